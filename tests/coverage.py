@@ -6,19 +6,19 @@ import jax
 import numpy as np
 
 import reljax as rj
-from tests.known import CASES, DODECAHEDRON, by_sweep, known, spread_out
+from tests.known import CASES, DODECAHEDRON, by_exact, known, spread_out
 
 CYCLE = {"networkx": "cycle_graph", "args": [60]}
 REGIMES = {
     "common": lambda: known("dodecahedral() at 0.1"),
     "rare": lambda: known("dodecahedral() at 1e-06"),
     "hidden": lambda: known("joined_cliques(10, 4) at 0.0001"),
-    "cycle": lambda: by_sweep(CYCLE, 1e-4),
+    "cycle": lambda: by_exact(CYCLE, 1e-4),
     "spread": lambda: spread_out(DODECAHEDRON),
     "common spread": lambda: spread_out(DODECAHEDRON, 0.9),
     "two terminals": lambda: known("dodecahedral() at 0.001, 2 terminals"),
-    "tiny": lambda: by_sweep(DODECAHEDRON, 0.9),
-    "tiny spread": lambda: by_sweep(
+    "tiny": lambda: by_exact(DODECAHEDRON, 0.9),
+    "tiny spread": lambda: by_exact(
         DODECAHEDRON, tuple(1 - np.geomspace(1e-3, 0.5, 30)[7 * np.arange(30) % 30])
     ),
     "acyclic": lambda: next(case for case in CASES if "layered_dag" in case.spec),

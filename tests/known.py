@@ -106,7 +106,7 @@ def known(name):
     return next(case for case in CASES if str(case) == name)
 
 
-def by_sweep(spec, p_fail, terminals=None):
+def by_exact(spec, p_fail, terminals=None):
     """A further case, from method `exact`, which other tests hold to brute force and the known values."""
     estimate = rj.solve(graph_of(spec), p_fail, terminals=terminals, method="exact")
     side = "unreliability" if estimate.unreliability < 0.5 else "reliability"
@@ -116,7 +116,7 @@ def by_sweep(spec, p_fail, terminals=None):
 def spread_out(spec, high=1e-2):
     """A case whose probabilities span six orders of magnitude."""
     exponents = np.random.default_rng(0).permutation(np.linspace(-6, 0, graph_of(spec).num_edges))
-    return by_sweep(spec, tuple(high * 10**exponents))
+    return by_exact(spec, tuple(high * 10**exponents))
 
 
 DODECAHEDRON = {"networkx": "dodecahedral_graph", "args": []}

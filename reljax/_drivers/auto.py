@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from reljax._drivers.frontier_runs import Beam, BracketRun, ExactRun
 from reljax._drivers.pieces import Piece
 from reljax._drivers.question import Goal
 from reljax._drivers.refine import Run
 from reljax._drivers.sampling import SamplerRun
-from reljax._drivers.sweeping import Beam, BracketRun, ExactRun
 from reljax._estimate.answer import FAILS, UNKNOWN, WORKS, Answer
-from reljax._methods.base import Options, Refusal, is_sweepable
+from reljax._methods.base import Options, Refusal, is_acyclic_or_undirected
 from reljax._methods.dag.dag_paths import DagPaths
 from reljax._methods.exact import Exact
 from reljax._methods.monte_carlo import MonteCarlo
@@ -25,8 +25,8 @@ from reljax._methods.rare.tuning import tune
 from reljax._methods.sequential import Sequential, suits
 from reljax._methods.splitting import Splitting, sample_nanoseconds
 from reljax._methods.table import sampler_of
-from reljax._structure.sweep.cost import SECONDS_A_TRANSITION, STEP_COST
-from reljax._structure.sweep.order import OrderSearch
+from reljax._structure.frontier.cost import SECONDS_A_TRANSITION, STEP_COST
+from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.traversal import certain_outcome
 
 # In modelled seconds.
@@ -35,7 +35,7 @@ CHEAP_BRACKET = 0.4
 CHEAP_SIMULATION = 0.5
 PILOT = 0.01
 PACKING_AN_EDGE = 3e-4  # to pack trees and rank their cuts
-_EDGES_ALWAYS_SWEPT = 30
+_EDGES_ALWAYS_SEARCHED = 30
 _DEGREE_PAST_BEAMS = 8  # a beam would have to follow too many failures at once to meet a cut
 _MOST_NODES_FOR_PACKING = 15_000
 _MOST_NODES_FOR_MERGING = 32  # past it, permutation has too large a variance for a tiny reliability
@@ -47,11 +47,11 @@ def exact_is_cheap(search: OrderSearch, seconds: float) -> bool:
 
 
 def budget_shares(pieces: list[Piece], goal: Goal) -> list[float]:
-    """Each piece's share of the time allowed for sweeps. Many pieces are quicker sampled."""
+    """Each piece's share of the time allowed for searches. Many pieces are quicker sampled."""
     if goal.seed is None or len(pieces) == 1:
         return [1.0] * len(pieces)
     sizes = np.array([piece.network.num_edges for piece in pieces])
-    parts = sizes / max(sizes[sizes > _EDGES_ALWAYS_SWEPT].sum(), 1)
+    parts = sizes / max(sizes[sizes > _EDGES_ALWAYS_SEARCHED].sum(), 1)
     return np.minimum(np.clip(2 * parts, 0.03, 1), parts * (goal.max_seconds or math.inf) / 2).tolist()
 
 
@@ -113,29 +113,29 @@ class AutoRun:
 
     def _steps(self) -> Iterator[bool]:
         keyed, m = self.goal.seed is not None, self.network.num_edges
-        sweepable = is_sweepable(self.network)
-        if sweepable and (not keyed or 2 * STEP_COST * SECONDS_A_TRANSITION * m < 4 * CHEAP_BRACKET):
-            yield from self._sweeps(keyed)
+        searchable = is_acyclic_or_undirected(self.network)
+        if searchable and (not keyed or 2 * STEP_COST * SECONDS_A_TRANSITION * m < 4 * CHEAP_BRACKET):
+            yield from self._searches(keyed)
         if (outcome := certain_outcome(self.piece.problem)) is not None:
             self.best = Answer.exactly(WORKS if outcome else FAILS)
             self.name, self.reason = "exact", "its outcome is certain"
             yield True
         elif keyed:
-            yield from self._samplers(sweepable)
-        elif not sweepable:
+            yield from self._samplers(searchable)
+        elif not searchable:
             raise Refusal(
                 "the arcs between the terminals hold a cycle, so only sampling applies; pass a key, "
                 "such as key=jax.random.key(0)"
             )
 
-    def _sweeps(self, keyed: bool) -> Iterator[bool]:
+    def _searches(self, keyed: bool) -> Iterator[bool]:
         if self.goal.seconds_left <= 0:
             return
         search, budget = OrderSearch(self.network, self.piece.block.nodes), CHEAP_BRACKET * self.share
         if exact_is_cheap(search, CHEAP_EXACT * (self.share if keyed else 4)):
             try:
                 exact = ExactRun(Exact(300_000), self.piece, self.goal, search)
-                yield from self._follow(exact, "it is narrow enough for an exact sweep")
+                yield from self._follow(exact, "it is narrow enough for an exact search")
             except Refusal:  # terminals and node failures can make more states than the model counts
                 pass
         if keyed and self.network.spanning and min(map(len, search.shape.near)) >= _DEGREE_PAST_BEAMS:
@@ -150,13 +150,13 @@ class AutoRun:
 
         if not keyed or beam.seconds(run.next_size(1)) < 4 * budget:
             yield from self._follow(
-                run, "it is too wide to sweep exactly, so a beam of states brackets it", too_slow
+                run, "it is too wide for an exact search, so a beam of states brackets it", too_slow
             )
 
-    def _samplers(self, sweepable: bool) -> Iterator[bool]:
+    def _samplers(self, searchable: bool) -> Iterator[bool]:
         if self.goal.seconds_left <= 0:
             return
-        if sweepable and self.network.directed and len(self.network.terminals) == 2:
+        if searchable and self.network.directed and len(self.network.terminals) == 2:
             yield from self._paths()
         if self.network.spanning and self._failures_are_very_rare():
             yield from self._rare_failure()

@@ -102,13 +102,13 @@ def _slopes(problem: Problem, method: Choice, estimate: Estimate, goal: Goal) ->
         return sampled_slopes(method, problem, estimate, goal)
     if isinstance(method, DiagramMethod):
         return diagram_slopes(method, problem, log_u, goal)
-    sweeps: dict[str, list[DiagramMethod]] = {
+    searches: dict[str, list[DiagramMethod]] = {
         "exact": [ExactMethod(Exact()), FrontierMethod(Frontier())],
         "certified": [FrontierMethod(Frontier())],
     }
-    for sweep in sweeps.get(estimate.kind, []):
+    for search in searches.get(estimate.kind, []):
         with contextlib.suppress(Refusal):
-            slopes = diagram_slopes(sweep, problem, log_u, goal)
+            slopes = diagram_slopes(search, problem, log_u, goal)
             if slopes.converged or goal.seed is None:
                 return slopes
     require_key(goal.seed, "auto")

@@ -15,7 +15,7 @@ MOST_EDGES_REDUCED = 200_000
 
 
 class Piece:
-    """One part of a problem: a `block` of decimals for sweeps, and a `problem` of floats for samplers."""
+    """One part of a problem: a `block` of decimals for searches, and a `problem` of floats for samplers."""
 
     def __init__(self, source: Block | Problem) -> None:
         self.source, self.network = source, source.network

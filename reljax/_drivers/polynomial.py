@@ -21,7 +21,7 @@ from reljax._polynomial.batches import STEADY, polynomial_of
 from reljax._polynomial.exact import exact_counts
 from reljax._polynomial.result import Polynomial, from_counts
 from reljax._polynomial.samplers import Sampler, TopDown, draws_in, sampler_of
-from reljax._structure.sweep.run import Limits
+from reljax._structure.frontier.search import Limits
 from reljax._structure.traversal import works
 
 CHEAP_WORK = 2e8  # transitions times edges: a second or two of exact counting

@@ -38,8 +38,8 @@ class EdgeSlopes(NamedTuple):
 def _tape_slopes(diagram: Diagram, inputs: Inputs) -> Any:
     """For each pair of outputs, the unreliability's slopes over 2^exponent, and the smaller output."""
     p = tape_inputs(diagram, inputs)
-    small = run(diagram.program, p)
-    slopes = jax.jacrev(lambda p: run(diagram.program, p).mantissa)(p)
+    small = run(diagram.tape, p)
+    slopes = jax.jacrev(lambda p: run(diagram.tape, p).mantissa)(p)
     return jnp.where(small.is_failure[:, None], slopes, -slopes), small
 
 

@@ -7,12 +7,12 @@ from typing import Any
 from reljax._drivers.auto import AutoRun, budget_shares
 from reljax._drivers.dklr import DklrRun
 from reljax._drivers.fpras import Fpras, FprasRun
+from reljax._drivers.frontier_runs import ExactRun, FrontierRun
 from reljax._drivers.pieces import Piece, glued, split
 from reljax._drivers.progress import reporter
 from reljax._drivers.question import Goal, goal_of, problem_of
 from reljax._drivers.refine import Run, refine
 from reljax._drivers.sampling import SamplerRun
-from reljax._drivers.sweeping import ExactRun, FrontierRun
 from reljax._estimate.answer import FAILS, Answer, wide_decimals
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._graph.graph import Graph

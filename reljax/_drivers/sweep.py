@@ -21,11 +21,11 @@ from reljax._graph.aside import Aside
 from reljax._graph.graph import Graph
 from reljax._graph.network import Odds, Problem
 from reljax._graph.probabilities import in_range
-from reljax._methods.base import Inputs, Refusal, is_sweepable
+from reljax._methods.base import Inputs, Refusal, is_acyclic_or_undirected
 from reljax._methods.diagram import DiagramMethod
 from reljax._methods.exact import Exact, ExactMethod
 from reljax._methods.frontier import Frontier, FrontierMethod
-from reljax._structure.sweep.order import OrderSearch
+from reljax._structure.frontier.order import OrderSearch
 
 _WORTH_A_PLAN = 4  # points
 _BATCH = 10  # points a call
@@ -121,7 +121,7 @@ def sweep(
 def _by_exact_plan(problems: list[Problem], method: Choice, goal: Goal) -> dict[int, Estimate]:
     if len(problems) < _WORTH_A_PLAN or not (method is None or isinstance(method, ExactMethod)):
         return {}
-    if not is_sweepable(problems[0].network):
+    if not is_acyclic_or_undirected(problems[0].network):
         return {}
     with wide_decimals():  # at a probability that hides no block
         pieces = split(

@@ -16,7 +16,7 @@ from reljax._kernels.loops import as_one_kernel, put, take
 _ZERO = -1e30
 
 
-class Program(NamedTuple):
+class TapeArrays(NamedTuple):
     """The arrays of a tape, whose layout `reljax._structure.tape` gives."""
 
     operations: Any  # (capacity, 3): value[target] += value[a] * value[b]
@@ -62,66 +62,66 @@ def _accumulate(values: Array, target: Array, a: Array, b: Array) -> Array:
     return put(values, target, _normalised(total, top))
 
 
-def _start(program: Program, p: Array) -> Array:
-    given = jnp.where((jnp.arange(len(p)) < program.num_inputs)[:, None], jnp.stack([p, 1 - p], axis=1), 0)
+def _start(tape: TapeArrays, p: Array) -> Array:
+    given = jnp.where((jnp.arange(len(p)) < tape.num_inputs)[:, None], jnp.stack([p, 1 - p], axis=1), 0)
     return jnp.concatenate([jnp.array([0, 1, 0.5], p.dtype), given.ravel()])
 
 
-def _forward(program: Program, p: Array, rows: int) -> Array:
-    start = _start(program, p)
+def _forward(tape: TapeArrays, p: Array, rows: int) -> Array:
+    start = _start(tape, p)
     start = _normalised(start, jnp.where(start > 0, 0, _ZERO).astype(p.dtype))
     values = lax.dynamic_update_slice(jnp.tile(jnp.array([1, _ZERO], p.dtype), (rows, 1)), start, (0, 0))
 
     def step(i: Array, values: Array) -> Array:
-        return _accumulate(values, *take(program.operations, i))
+        return _accumulate(values, *take(tape.operations, i))
 
-    return lax.fori_loop(np.int32(0), program.num_operations, step, values)
+    return lax.fori_loop(np.int32(0), tape.num_operations, step, values)
 
 
-def _forward_in_floats(program: Program, p: Array, rows: int) -> Array:
+def _forward_in_floats(tape: TapeArrays, p: Array, rows: int) -> Array:
     def step(i: Array, values: Array) -> Array:
-        target, a, b = take(program.operations, i)
+        target, a, b = take(tape.operations, i)
         return put(values, target, take(values, target) + take(values, a) * take(values, b))
 
-    start = _start(program, p)
-    return lax.fori_loop(np.int32(0), program.num_operations, step, jnp.pad(start, (0, rows - len(start))))
+    start = _start(tape, p)
+    return lax.fori_loop(np.int32(0), tape.num_operations, step, jnp.pad(start, (0, rows - len(start))))
 
 
-def _slots(program: Program, p: Array) -> int:
-    return max(len(program.slots), 3 + 2 * len(p))
+def _slots(tape: TapeArrays, p: Array) -> int:
+    return max(len(tape.slots), 3 + 2 * len(p))
 
 
 @as_one_kernel
-def _outputs(program: Program, p: Array, *, slots: int) -> Array:
+def _outputs(tape: TapeArrays, p: Array, *, slots: int) -> Array:
     """(pairs, 2, 2). Plain floats are four times as fast, and right unless an output is near underflow."""
 
     def read(values: Array) -> Array:
-        return jnp.stack([take(values, slot) for slot in program.outputs.ravel()])
+        return jnp.stack([take(values, slot) for slot in tape.outputs.ravel()])
 
-    quick, info = read(_forward_in_floats(program, p, slots)), jnp.finfo(p.dtype)
-    safe = quick.min() > program.num_operations * (float(info.tiny) / float(info.eps))
-    outputs = lax.cond(safe, lambda: _normalised(quick, 0), lambda: read(_forward(program, p, slots)))
+    quick, info = read(_forward_in_floats(tape, p, slots)), jnp.finfo(p.dtype)
+    safe = quick.min() > tape.num_operations * (float(info.tiny) / float(info.eps))
+    outputs = lax.cond(safe, lambda: _normalised(quick, 0), lambda: read(_forward(tape, p, slots)))
     return outputs.reshape(-1, 2, 2)
 
 
 @as_one_kernel
-def _adjoints(program: Program, p: Array, output: Array, *, slots: int) -> Array:
+def _adjoints(tape: TapeArrays, p: Array, output: Array, *, slots: int) -> Array:
     """(inputs, 2, 2): the derivative of one slot in each p and in each 1 - p, taken as independent."""
-    values = put(_forward(program, p, 2 * slots), slots + output, jnp.array([1, 0]))
+    values = put(_forward(tape, p, 2 * slots), slots + output, jnp.array([1, 0]))
 
     def step(i: Array, values: Array) -> Array:
-        target, a, b = take(program.operations, program.num_operations - 1 - (i >> 1))
+        target, a, b = take(tape.operations, tape.num_operations - 1 - (i >> 1))
         first = (i & 1) == 0
         return _accumulate(values, slots + jnp.where(first, a, b), slots + target, jnp.where(first, b, a))
 
-    values = lax.fori_loop(np.int32(0), 2 * program.num_operations, step, values)
+    values = lax.fori_loop(np.int32(0), 2 * tape.num_operations, step, values)
     return values[slots + 3 : slots + 3 + 2 * len(p)].reshape(-1, 2, 2)
 
 
 @jax.custom_jvp
-def run(program: Program, p: Array) -> Smaller:
+def run(tape: TapeArrays, p: Array) -> Smaller:
     """Run the tape on (inputs,) probabilities."""
-    pairs = _outputs(program._replace(slots=None), p, slots=_slots(program, p))
+    pairs = _outputs(tape._replace(slots=None), p, slots=_slots(tape, p))
     (r, r_exponent), (u, u_exponent) = jnp.moveaxis(pairs, 0, -1)
     is_failure = (u_exponent < r_exponent) | ((u_exponent == r_exponent) & (u <= r))
     mantissa, exponent = jnp.where(is_failure, u, r), jnp.where(is_failure, u_exponent, r_exponent)
@@ -131,36 +131,36 @@ def run(program: Program, p: Array) -> Smaller:
 
 @run.defjvp
 def _run_jvp(primals: Any, tangents: Any) -> Any:
-    program, p = primals
-    result = run(program, p)
-    slots = jnp.where(result.is_failure, program.outputs[:, 1], program.outputs[:, 0])
+    tape, p = primals
+    result = run(tape, p)
+    slots = jnp.where(result.is_failure, tape.outputs[:, 1], tape.outputs[:, 0])
     value, mantissa = jnp.sum(
-        _slopes(program, p, slots, lax.stop_gradient(result.exponent)) * tangents[1], axis=-1
+        _slopes(tape, p, slots, lax.stop_gradient(result.exponent)) * tangents[1], axis=-1
     )
     fixed: Any = jnp.zeros_like(result.exponent), np.zeros(result.is_failure.shape, jax.dtypes.float0)
     return result, Smaller(value, mantissa, *fixed)
 
 
 @jax.custom_jvp
-def _slopes(program: Program, p: Array, outputs: Array, exponent: Array) -> Array:
+def _slopes(tape: TapeArrays, p: Array, outputs: Array, exponent: Array) -> Array:
     """(2, pairs, inputs): the derivatives of the slots `outputs`, plain and divided by 2^exponent."""
-    slots, arrays = _slots(program, p), program._replace(slots=None)
+    slots, arrays = _slots(tape, p), tape._replace(slots=None)
     adjoints = lax.map(lambda output: _adjoints(arrays, p, output, slots=slots), outputs)
     shift = jnp.stack([0 * exponent, exponent])[:, :, None, None]
     parts = adjoints[..., 0] * _power_of_two(
         jnp.minimum(adjoints[..., 1] - shift, jnp.finfo(p.dtype).maxexp - 8)
     )
-    return jnp.where(jnp.arange(len(p)) < program.num_inputs, parts[..., 0] - parts[..., 1], 0)
+    return jnp.where(jnp.arange(len(p)) < tape.num_inputs, parts[..., 0] - parts[..., 1], 0)
 
 
 @_slopes.defjvp
 def _slopes_jvp(primals: Any, tangents: Any) -> Any:
     """A slope is linear in each input, so its derivative is its value at 1 less its value at 0."""
-    program, p, *rest = primals
+    tape, p, *rest = primals
 
     def difference(i: Array) -> Array:
         def at(value: float) -> Array:
-            return _slopes(program, jnp.where(jnp.arange(len(p)) == i, value, p), *rest)
+            return _slopes(tape, jnp.where(jnp.arange(len(p)) == i, value, p), *rest)
 
         return at(1) - at(0)
 

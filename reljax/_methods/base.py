@@ -23,13 +23,13 @@ def _useful_cycle(network: Network) -> list[int] | None:
     return None if useful is None else directed_cycle(network.num_nodes, network.ends[useful])
 
 
-def is_sweepable(network: Network) -> bool:
+def is_acyclic_or_undirected(network: Network) -> bool:
     """Whether it is undirected, or has no cycle on the paths to its terminals."""
     return not _useful_cycle(network)
 
 
 def require_acyclic(network: Network, method: str) -> None:
-    """Refuse a network that is not sweepable."""
+    """Refuse a network with a cycle on the paths to its terminals."""
     if cycle := _useful_cycle(network):
         shown = [network.name_of(node) for node in cycle[:8]] + ["..."] * (len(cycle) > 8)
         raise Refusal(

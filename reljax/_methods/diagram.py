@@ -1,4 +1,4 @@
-"""What `exact` and `frontier` share: record a sweep as a tape, and read an estimate off it."""
+"""What `exact` and `frontier` share: record a decision diagram as a tape, and read an estimate off it."""
 
 import math
 from abc import abstractmethod
@@ -11,17 +11,17 @@ from jax import Array, lax
 
 from reljax._graph.network import Network, Odds
 from reljax._graph.padding import bucket
-from reljax._kernels.tape import Program, run
+from reljax._kernels.tape import TapeArrays, run
 from reljax._methods.base import Inputs, Method, Refusal, require_acyclic
+from reljax._structure.frontier.search import Outcome
 from reljax._structure.reductions import Reduced, reduce
-from reljax._structure.sweep.run import Outcome
 from reljax._structure.tape import Tape
 
 MAX_OPERATIONS = 1 << 25  # of a plan, at 12 bytes each
 
 
 class Diagram(NamedTuple):
-    program: Program
+    tape: TapeArrays
     node_slots: Any  # (node capacity, 0): only its shape is used
     num_edges: Any
     roundings: Any  # a bound on the rounded operations behind any one term
@@ -33,7 +33,7 @@ class DiagramMethod(Method):
     def record(
         self, network: Network, tape: Tape, with_nodes: bool, odds: Odds | None
     ) -> tuple[list[Any], int]:
-        """Sweep onto `tape`. Returns (reliability, unreliability) pairs of slots, and the roundings."""
+        """Search onto `tape`. Returns (reliability, unreliability) pairs of slots, and the roundings."""
 
     def prepare(self, network: Network, odds: Odds | None) -> Diagram:
         require_acyclic(network, self.name)
@@ -53,7 +53,7 @@ class DiagramMethod(Method):
         count = sum(map(len, pieces))
         operations = np.zeros((_room(max(count, tape.size)), 3), np.int32)
         np.concatenate(pieces, out=operations[:count])
-        program = Program(
+        arrays = TapeArrays(
             operations,
             np.array(count, np.int32),
             np.array(num_inputs, np.int32),
@@ -65,7 +65,7 @@ class DiagramMethod(Method):
             np.array(roundings + other_roundings(network), np.int32),
         )
         return Diagram(
-            program, np.zeros((bucket(network.num_nodes), 0), bool), *sizes, np.array(not with_nodes)
+            arrays, np.zeros((bucket(network.num_nodes), 0), bool), *sizes, np.array(not with_nodes)
         )
 
     def check_node_failures(self, arrays: Diagram) -> None:
@@ -83,7 +83,7 @@ def _room(size: int) -> int:
 
 
 def other_roundings(network: Network) -> int:
-    """A bound on a term's roundings outside the sweeps' steps: in reductions, and in its final sum."""
+    """A bound on a term's roundings outside the search's steps: in reductions, and in its final sum."""
     return 8 * (network.num_edges + network.num_nodes) + 400
 
 
@@ -110,7 +110,7 @@ def tape_inputs(diagram: Diagram, inputs: Inputs) -> Array:
 
 def run_diagram(diagram: Diagram, inputs: Inputs) -> tuple[Array, Array]:
     """Values and logs, each (2, pairs): reliabilities, then unreliabilities."""
-    small = run(diagram.program, tape_inputs(diagram, inputs))
+    small = run(diagram.tape, tape_inputs(diagram, inputs))
     positive = small.mantissa > 0
     log_small = jnp.log(jnp.where(positive, small.mantissa, 1)) + small.exponent * math.log(2)
     values = jnp.stack([1 - small.value, small.value])

@@ -1,4 +1,4 @@
-"""The exact reliability, by a frontier sweep that keeps every state."""
+"""The exact reliability, by a frontier-based search that keeps every state."""
 
 import math
 import time
@@ -19,10 +19,10 @@ from reljax._methods.diagram import (
     reduced_onto,
     run_diagram,
 )
+from reljax._structure.frontier.masses import Masses
+from reljax._structure.frontier.order import OrderSearch
+from reljax._structure.frontier.search import FrontierSearch, Limits, Outcome, OverBudget
 from reljax._structure.reductions import Block
-from reljax._structure.sweep.masses import Masses
-from reljax._structure.sweep.order import OrderSearch
-from reljax._structure.sweep.run import Limits, Outcome, OverBudget, Sweep
 from reljax._structure.tape import Slots, Tape
 
 SEARCH_SECONDS = 1.2
@@ -31,7 +31,7 @@ _MODEL_ERROR = 30  # the states are seldom this many times fewer than the cost m
 
 @dataclass(frozen=True)
 class Exact(Options):
-    """Reductions, then a sweep over connectivity states: any terminals, undirected or acyclic.
+    """Reductions, then frontier-based search: any terminals, undirected or acyclic.
 
     Attributes
     ----------
@@ -49,7 +49,9 @@ class Exact(Options):
         require_positive(self, "max_states")
 
 
-def sweep_exactly(block: Block, masses: Masses, limits: Limits, search: OrderSearch | None = None) -> Outcome:
+def search_exactly(
+    block: Block, masses: Masses, limits: Limits, search: OrderSearch | None = None
+) -> Outcome:
     """One block's outcome in the numbers of its links, or a refusal. Out of time, all is undecided."""
     search = search or OrderSearch(block.network, block.nodes)
     order = search.improve(SEARCH_SECONDS, hopeless=1e3 * min(100 * limits.states, limits.transitions))
@@ -58,7 +60,7 @@ def sweep_exactly(block: Block, masses: Masses, limits: Limits, search: OrderSea
             raise OverBudget(f"would need about {order.peak:.0e} states at one step, over {limits.states:,}")
         if order.cost > _MODEL_ERROR * max(limits.transitions, 1e6):
             raise OverBudget(f"would need about {order.cost:.0e} transitions, over {limits.transitions:,.0f}")
-        return Sweep([(block, masses)], limits).run(order.program)[0]
+        return FrontierSearch([(block, masses)], limits).run(order.order)[0]
     except OverBudget as error:
         if time.monotonic() > limits.deadline:
             return Outcome(0, 0, 1)
@@ -84,7 +86,7 @@ class ExactMethod(DiagramMethod):
             8 if optional else 1
         )
         outcomes = [
-            sweep_exactly(
+            search_exactly(
                 block,
                 Slots(tape),
                 Limits(self.options.max_states, room - tape.size),

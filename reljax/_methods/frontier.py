@@ -1,4 +1,4 @@
-"""A certified bracket, by a frontier sweep that keeps the heaviest states."""
+"""A certified bracket, by a frontier-based search that keeps the heaviest states."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -20,11 +20,11 @@ from reljax._methods.diagram import (
     reduced_onto,
     run_diagram,
 )
+from reljax._structure.frontier.beam import Heaviest
+from reljax._structure.frontier.masses import Floats
+from reljax._structure.frontier.order import OrderSearch
+from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
 from reljax._structure.reductions import Link, reduce
-from reljax._structure.sweep.beam import Heaviest
-from reljax._structure.sweep.masses import Floats
-from reljax._structure.sweep.order import OrderSearch
-from reljax._structure.sweep.run import Limits, OverBudget, Sweep
 from reljax._structure.tape import HALF, Slot, Slots, Tape
 
 SEARCH_SECONDS = 0.4
@@ -33,13 +33,13 @@ PLAN_STATES = 4096
 
 @dataclass(frozen=True)
 class Frontier(Options):
-    """The sweep of `exact` with a bounded number of states. What it drops gives a rigorous bracket.
+    """The search of `exact` with a bounded number of states. What it drops gives a rigorous bracket.
 
     Attributes
     ----------
     max_states : int or None
         The states kept at each step. A plan keeps this many, by default up to 4096. `solve` widens the
-        beam up to it, by default while a sweep takes under a minute or so.
+        beam up to it, by default while a search takes under a minute or so.
     resample : bool or None
         Whether `solve` resamples the light states without bias instead of dropping them, for a
         statistical estimate. None means when it has a key and the bracket stays wide. Plans never do.
@@ -78,14 +78,16 @@ class FrontierMethod(DiagramMethod):
             for guiding, block in zip(guide.blocks, reduced.blocks, strict=True):
                 order = OrderSearch(block.network, block.nodes, joins=False).improve(SEARCH_SECONDS)
                 limits = Limits(transitions=2 * MAX_OPERATIONS - tape.size)
-                sweep = Sweep([(guiding, Floats()), (block, Slots(tape))], limits, Heaviest(size, True))
+                search = FrontierSearch(
+                    [(guiding, Floats()), (block, Slots(tape))], limits, Heaviest(size, True)
+                )
                 try:
-                    outcomes.append(sweep.run(order.program)[1])
+                    outcomes.append(search.run(order.order)[1])
                 except OverBudget as error:
                     raise Refusal(
                         f"this plan of 'frontier' {error}; lower max_states, or use solve"
                     ) from None
-                roundings += sweep.roundings
+                roundings += search.roundings
         works, fails, undecided = outcome_of(reduced, outcomes)
         half = Slot(tape, HALF) * undecided
         return [

@@ -142,7 +142,7 @@ def _force(
 ) -> Array:
     """For the first `count` of `rows`, the share of trials that work with it up and fail with it down.
 
-    Each costs two sweeps, so many such rows share out a few chunks.
+    Each costs two passes over the graph, so many such rows share out a few chunks.
     """
     chunks = span.stop - span.first
     used = jnp.where(count > 0, jnp.minimum(chunks, 1 + chunks // (1 + count // 8)), 0)

@@ -20,14 +20,7 @@ from reljax._graph.network import Network, Odds
 from reljax._kernels.draws import exponentials
 from reljax._kernels.loops import Later, as_one_kernel, put, take
 from reljax._methods.base import Options, Refusal, require_undirected
-from reljax._methods.rare.tuning import (
-    Tuned,
-    Weights,
-    log_over_p,
-    tune,
-    tuned_arrays,
-    weights_of,
-)
+from reljax._methods.rare.tuning import Tuned, Weights, log_over_p, tune, tuned_arrays, weights_of
 from reljax._methods.sampler import Slopes
 from reljax._methods.weighted import WeightedSampler
 

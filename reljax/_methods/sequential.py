@@ -1,8 +1,8 @@
-"""Sequential Monte Carlo along a sweep, for a small chance that all nodes stay connected.
+"""Sequential Monte Carlo along an edge order, for a small chance that all nodes stay connected.
 
-A population of particles decides the edges in the order of a sweep. Each edge is drawn in proportion to a
-guess at the chance to end connected, so a component is seldom sealed off, and the weights correct for that.
-When the weights, times the guess, grow uneven, the population is resampled. The final mean is unbiased.
+A population of particles decides the edges as a frontier-based search would. Each edge is drawn in
+proportion to the look-ahead, so a component is seldom sealed off, and the weights correct for that.
+When the weights, times the look-ahead, grow uneven, the population is resampled. The final mean is unbiased.
 
 A particle is one word for each node on the frontier. Its high bits name the component by the member that
 leaves last, and its low bits hold the weight of the component's undecided edges.
@@ -25,9 +25,10 @@ from reljax._kernels.threefry import threefry
 from reljax._methods.base import Options, Refusal, require_all_terminal
 from reljax._methods.sampler import Slopes
 from reljax._methods.weighted import WeightedSampler
-from reljax._structure.sweep.guess import Rivals, Scale
-from reljax._structure.sweep.order import OrderSearch
-from reljax._structure.sweep.steps import lay_out
+from reljax._structure.frontier.bottlenecks import Bottlenecks
+from reljax._structure.frontier.lookahead import Scale
+from reljax._structure.frontier.order import OrderSearch
+from reljax._structure.frontier.steps import lay_out
 
 BLOCK = 16  # steps between chances to resample
 MOST_NODES = 1 << 18
@@ -41,7 +42,7 @@ _RAREST = 2.0**12  # of them, for an outcome that is possible
 
 @dataclass(frozen=True)
 class Sequential(Options):
-    """Sequential Monte Carlo along a sweep: all-terminal, undirected, for a small reliability.
+    """Sequential Monte Carlo along an edge order: all-terminal, undirected, for a small reliability.
 
     One sample is a population of 64 to 8192 particles, by the size of the graph.
     """
@@ -55,7 +56,7 @@ class Arrays(NamedTuple):
     slots: Any  # (edge capacity, 2)
     enters: Any  # (edge capacity, 2)
     gone: Any  # (edge capacity,): the nodes that have left after each step, but for the last node
-    rivals: Rivals
+    bottlenecks: Bottlenecks
     frontier: Any  # (width, 0): only its shape is used
     node_room: Any  # (node capacity, 0): likewise
     num_steps: Any
@@ -88,9 +89,9 @@ def _population(edge_capacity: int) -> int:
 
 
 def suits(network: Network, odds: Odds) -> bool:
-    """Whether an interval can narrow in a few thousand samples, for all that the guess may slight."""
+    """Whether an interval can narrow in a few thousand samples, for all that the look-ahead may underrate."""
     population = _population(bucket(network.num_edges))
-    return Rivals.of(network, odds.log_q).log_shortfall(odds, np.True_, population, np) < 3
+    return Bottlenecks.of(network, odds.log_q).log_shortfall(odds, np.True_, population, np) < 3
 
 
 def _low_bits(arrays: Arrays) -> int:
@@ -110,27 +111,29 @@ class SequentialMethod(WeightedSampler):
         if n > MOST_NODES:
             raise Refusal(f"method 'sequential' takes at most {MOST_NODES:,} nodes; use 'monte_carlo'")
         search = OrderSearch(network, joins=False)
-        program = search.improve(_SEARCH_SECONDS).program
-        layout = lay_out(program, search.shape.ends, search.shape.degree)
+        order = search.improve(_SEARCH_SECONDS).order
+        layout = lay_out(order, search.shape.ends, search.shape.degree)
         leaving = [node for step in layout.steps for node in step.leaving]
         rank, slot = np.zeros((2, n), int)
         rank[leaving], slot[leaving] = np.arange(len(leaving)), [layout.slot[node] for node in leaving]
-        ends = network.ends[program]
+        ends = network.ends[order]
         enters = np.array([[node in step.entering for node in step.nodes] for step in layout.steps], bool)
         gone = np.minimum(np.cumsum([len(step.leaving) for step in layout.steps]), n - 1)
-        rivals = Rivals.of(network, np.zeros(network.num_edges) if odds is None else odds.log_q)
+        bottlenecks = Bottlenecks.of(network, np.zeros(network.num_edges) if odds is None else odds.log_q)
         return Arrays(
-            padded(np.array(program), room, np.int32),
+            padded(np.array(order), room, np.int32),
             padded(rank[ends], room, np.int32),
             padded(slot[ends], room, np.int32),
             padded(enters.reshape(-1, 2), room),
             padded(gone, room, np.int32),
-            Rivals(
-                padded(rivals.joins, room), padded(rivals.rival, room, np.int32), padded(rivals.log_q, room)
+            Bottlenecks(
+                padded(bottlenecks.joins, room),
+                padded(bottlenecks.cycle_edge, room, np.int32),
+                padded(bottlenecks.log_q, room),
             ),
             np.zeros((snug_bucket(layout.width), 0), bool),
             np.zeros((bucket(n), 0), bool),
-            np.array(len(program), np.int32),
+            np.array(len(order), np.int32),
             np.array(max(len(leaving), 1) == n),
             np.array(network.num_edges, np.int32),
             np.array(n, np.int32),
@@ -174,7 +177,7 @@ class SequentialMethod(WeightedSampler):
             steps,
             scale,
             edges,
-            arrays.rivals.log_shortfall(edges, real, _population(len(arrays.edges)), jnp),
+            arrays.bottlenecks.log_shortfall(edges, real, _population(len(arrays.edges)), jnp),
         )
 
     def chunk(
@@ -202,14 +205,14 @@ class SequentialMethod(WeightedSampler):
                 bits=bits,
             )
             each = context.scale.log_chance(words & (2**bits - 1), jnp)
-            guess = jnp.where((words >> bits == holders[:, None]) & (i < blocks - 1), each, 0).sum(axis=0)
-            guess = (guess - guess.max()).astype(dtype)
-            shift = _finite((logs + guess).max())
-            weights = jnp.exp(logs + guess - shift)
+            ahead = jnp.where((words >> bits == holders[:, None]) & (i < blocks - 1), each, 0).sum(axis=0)
+            ahead = (ahead - ahead.max()).astype(dtype)
+            shift = _finite((logs + ahead).max())
+            weights = jnp.exp(logs + ahead - shift)
 
             def resample() -> tuple[Array, Array, Array]:
                 parents = systematic(weights, unit(threefry(seed, (0, -1, i, index))[0], dtype))
-                return words[:, parents], jnp.log(weights.mean()) + shift - guess[parents], parents
+                return words[:, parents], jnp.log(weights.mean()) + shift - ahead[parents], parents
 
             crowding = jnp.sum(weights**2) / jnp.maximum(weights.sum(), 1) ** 2  # one over the effective size
             uneven = crowding * _EVEN * size > 1

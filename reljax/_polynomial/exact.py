@@ -1,11 +1,11 @@
-"""Exact counts, by the reductions and the sweep of method `exact` run on integer polynomials."""
+"""Exact counts, by the reductions and the search of method `exact` run on integer polynomials."""
 
 from reljax._graph.network import Network
 from reljax._methods.base import Refusal, require_acyclic
-from reljax._methods.exact import sweep_exactly
+from reljax._methods.exact import search_exactly
+from reljax._structure.frontier.masses import Objects
+from reljax._structure.frontier.search import Limits
 from reljax._structure.reductions import Link, as_given, reduce
-from reljax._structure.sweep.masses import Objects
-from reljax._structure.sweep.run import Limits
 
 _BYTES = 1 << 30  # for the polynomials of one step
 
@@ -21,7 +21,7 @@ def exact_counts(network: Network, limits: Limits, reduced: bool) -> list[int]:
     for block in parts.blocks:
         size = sum(link.kept.degree() for link in block.links)
         room = min(limits.states, _BYTES // (3 * (100 + size * (40 + size // 8))) + 100)
-        outcome = sweep_exactly(block, Objects(), limits._replace(states=room))
+        outcome = search_exactly(block, Objects(), limits._replace(states=room))
         if outcome.undecided:
             raise Refusal("method 'exact' ran out of time; raise max_seconds")
         total *= outcome.works

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from reljax._structure.frontier.steps import CONNECTED, FAILED, FIRST_STATE
 from reljax._structure.reductions import Link
-from reljax._structure.sweep.steps import CONNECTED, FAILED, FIRST_STATE
 
 HALF, FIRST_INPUT = 2, 3
 FAN_IN = 32  # a long sum is a tree of short ones, or float32 would round its small terms away
@@ -80,7 +80,7 @@ class Slot:
 
 
 class Slots:
-    """The masses of a sweep, recorded."""
+    """The masses of a search, recorded."""
 
     def __init__(self, tape: Tape, index: Any = ()) -> None:
         self.tape, self.index = tape, np.asarray(index, np.int32)

@@ -97,7 +97,7 @@ def test_out_of_time_it_warns_and_its_interval_still_holds():
     assert not estimate.converged and case.holds(estimate)
 
 
-def test_importance_of_a_graph_too_wide_to_sweep():
+def test_importance_of_a_graph_too_wide_for_a_diagram():
     graph = rj.from_networkx(WIDE)
     result = rj.importance(graph, 0.5, key=KEY, rtol=0.1)
     slope = 2 * 0.5**38  # either end is cut off

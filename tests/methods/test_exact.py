@@ -13,15 +13,15 @@ from jax.test_util import check_grads
 
 import reljax as rj
 from reljax._graph.graph import network_of
+from reljax._structure.frontier import steps, trees
+from reljax._structure.frontier.masses import Floats
+from reljax._structure.frontier.order import OrderSearch
+from reljax._structure.frontier.search import FrontierSearch, Limits
 from reljax._structure.reductions import Block, Link
-from reljax._structure.sweep import steps, trees
-from reljax._structure.sweep.masses import Floats
-from reljax._structure.sweep.order import OrderSearch
-from reljax._structure.sweep.run import Limits, Sweep
 from tests.brute_force import ANY_RARITY, BRIDGE, Case, cases, log_of
 from tests.marks import thorough
 
-SWEEPABLE = cases(directed=False, p=ANY_RARITY) | cases(directed=True, acyclic=True, p=ANY_RARITY)
+SEARCHABLE = cases(directed=False, p=ANY_RARITY) | cases(directed=True, acyclic=True, p=ANY_RARITY)
 K4 = Case(4, tuple(nx.complete_graph(4).edges), (0.1, 0.2, 0.3, 0.4, 0.5, 0.6))
 
 
@@ -33,7 +33,7 @@ def assert_exact(estimate, u):
 
 
 @settings(max_examples=400)
-@given(SWEEPABLE)
+@given(SEARCHABLE)
 def test_solve_and_plans_agree_with_brute_force(x64, case):
     u, nodes = case.unreliability(), {"p_node_fail": case.p_node_fail}
     for reduce in (True, False):
@@ -85,15 +85,17 @@ def test_the_second_derivative_at_zero():
 
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.sampled_from([2, 3, 5, None]))
-def test_joins_agree_with_a_plain_sweep(seed, num_terminals):
+def test_joins_agree_with_a_plain_search(seed, num_terminals):
     rng = random.Random(seed)
     graph = rj.from_networkx(nx.connected_watts_strogatz_graph(14, 4, 0.5, seed=seed))
     network = network_of(graph, num_terminals and rng.sample(range(14), num_terminals))
     block = Block(network, [Link(1 - p, p) for p in (Decimal(rng.random()) for _ in network.ends)], {})
     search = OrderSearch(network, joins=False)
-    branching = trees.tree(search.shape, rng).program
+    branching = trees.tree(search.shape, rng).order
     assert any(isinstance(item, list) for item in branching)
-    plain, joined = (Sweep([(block, Floats())], Limits()).run(p)[0] for p in (search.best.program, branching))
+    plain, joined = (
+        FrontierSearch([(block, Floats())], Limits()).run(p)[0] for p in (search.best.order, branching)
+    )
     assert list(map(float, joined)) == pytest.approx(list(map(float, plain)), rel=1e-12)
 
 

@@ -14,7 +14,7 @@ from tests.brute_force import ANY_RARITY, cases, log_of
 from tests.marks import thorough
 
 GRID = rj.from_networkx(nx.grid_2d_graph(7, 7))
-SWEEPABLE = cases(directed=False, p=ANY_RARITY, edges=10) | cases(directed=True, acyclic=True, p=ANY_RARITY)
+SEARCHABLE = cases(directed=False, p=ANY_RARITY, edges=10) | cases(directed=True, acyclic=True, p=ANY_RARITY)
 
 
 def assert_brackets(estimate, u):
@@ -27,7 +27,7 @@ def assert_brackets(estimate, u):
 
 
 @settings(max_examples=300)
-@given(SWEEPABLE, st.integers(1, 4))
+@given(SEARCHABLE, st.integers(1, 4))
 def test_a_narrow_beam_holds_the_truth_in_exact_arithmetic(x64, case, size):
     u, method = case.unreliability(), rj.Frontier(max_states=size)
     question = {"terminals": case.terminals, "p_node_fail": case.p_node_fail}

@@ -8,7 +8,7 @@ import reljax as rj
 from reljax._drivers.fpras import num_groups
 from tests.brute_force import ANY_RARITY, cases, log_of
 from tests.coverage import RARE, REGIMES, many_runs
-from tests.known import DODECAHEDRON, by_sweep, known
+from tests.known import DODECAHEDRON, by_exact, known
 from tests.marks import thorough
 
 KEY = jax.random.key(0)
@@ -105,10 +105,10 @@ def test_other_questions_are_refused(method):
     [
         ("Karger's", lambda: known("complete(12) at 0.1")),
         ("tree_packing", lambda: known("dodecahedral() at 0.001")),
-        ("monte_carlo", lambda: by_sweep(DODECAHEDRON, 0.45)),
+        ("monte_carlo", lambda: by_exact(DODECAHEDRON, 0.45)),
         (
             "two_step",
-            lambda: by_sweep(
+            lambda: by_exact(
                 {"networkx": "lollipop_graph", "args": [8, 50]}, (0.1,) * 28 + (1e-9,) * 49 + (0.16,)
             ),
         ),

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 import reljax as rj
 from tests.brute_force import ANY_RARITY, cases, log_of
 from tests.coverage import REGIMES, many_runs
-from tests.known import by_sweep
+from tests.known import by_exact
 
 KEY = jax.random.key(0)
 GRID = {"networkx": "grid_2d_graph", "args": [6, 6]}
@@ -40,8 +40,8 @@ def test_its_interval_holds_for_probabilities_of_any_scale(case):
     [
         REGIMES["tiny"],
         REGIMES["tiny spread"],
-        lambda: by_sweep(GRID, 1 - 1e-12),
-        lambda: by_sweep({"networkx": "cycle_graph", "args": [60]}, 0.3),
+        lambda: by_exact(GRID, 1 - 1e-12),
+        lambda: by_exact({"networkx": "cycle_graph", "args": [60]}, 0.3),
     ],
 )
 def test_unbiased_and_covered(case):
@@ -60,7 +60,7 @@ def test_weak_links_between_strong_cycles_stay_inside_the_interval(tuned, x64):
         rj.evaluate(plan, p_fail, key=KEY, num_samples=512),
         rj.solve(graph, p_fail).log_reliability,
     )
-    assert estimate.log_reliability < truth - 1  # the guess does fail here
+    assert estimate.log_reliability < truth - 1  # the look-ahead does fail here
     assert truth < estimate.log_reliability_interval[1]
 
 
@@ -85,7 +85,7 @@ def test_the_slopes_of_edges_that_hardly_ever_change():
 
 
 @pytest.mark.thorough
-def test_float32_does_not_drift_along_a_long_sweep():
+def test_float32_does_not_drift_along_a_long_order():
     plan = rj.prepare(rj.from_networkx(nx.path_graph(8001)), "sequential")
     estimate = rj.evaluate(plan, np.float32(0.875), key=KEY, num_samples=1)
     assert estimate.log_reliability == pytest.approx(8000 * np.log(0.125), abs=0.01)

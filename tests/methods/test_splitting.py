@@ -6,7 +6,7 @@ from hypothesis import given, settings
 import reljax as rj
 from tests.brute_force import cases
 from tests.coverage import many_runs
-from tests.known import DODECAHEDRON, by_sweep
+from tests.known import DODECAHEDRON, by_exact
 from tests.marks import thorough
 
 KEY = jax.random.key(0)
@@ -14,7 +14,7 @@ KEY = jax.random.key(0)
 
 @pytest.mark.parametrize(("p_fail", "terminals"), [(1e-3, [0, 10]), thorough(1e-3, None), (0.97, [0, 15])])
 def test_unbiased_and_covered(p_fail, terminals):
-    runs = many_runs(by_sweep(DODECAHEDRON, p_fail, terminals), "splitting", 100, 16)
+    runs = many_runs(by_exact(DODECAHEDRON, p_fail, terminals), "splitting", 100, 16)
     assert abs(runs.bias) < 4 * runs.bias_error and runs.covered >= 0.9 and runs.half_width < 0.5
 
 

@@ -19,14 +19,7 @@ from reljax._kernels.loops import as_one_kernel, put, take
 from reljax._kernels.small_graphs import NODES, PAIRS, UNBREAKABLE, log_unreliability
 from reljax._methods.base import Options, require_all_terminal, require_choice
 from reljax._methods.rare.schedule import MOST_LEVELS, TYPICAL_LEAF, levels
-from reljax._methods.rare.tuning import (
-    Tuned,
-    Tuning,
-    log_over_p,
-    tune,
-    tuned_arrays,
-    weights_of,
-)
+from reljax._methods.rare.tuning import Tuned, Tuning, log_over_p, tune, tuned_arrays, weights_of
 from reljax._methods.sampler import Slopes
 from reljax._methods.weighted import WeightedSampler
 

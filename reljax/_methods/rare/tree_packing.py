@@ -23,12 +23,7 @@ from reljax._methods.base import Options, require_all_terminal, require_choice
 from reljax._methods.rare import contraction
 from reljax._methods.rare.cut_draws import draw_pools
 from reljax._methods.rare.cut_proposal import MOST_DRAWN, Proposal, proposal
-from reljax._methods.rare.tuning import (
-    Tuned,
-    Weights,
-    tune,
-    weights_of,
-)
+from reljax._methods.rare.tuning import Tuned, Weights, tune, weights_of
 from reljax._methods.sampler import Slopes, Span
 from reljax._methods.weighted import WeightedSampler
 from reljax._structure.cuts.tours import OUT_OF_REACH

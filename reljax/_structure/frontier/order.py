@@ -1,4 +1,4 @@
-"""Search for a cheap program. A sweep's cost is exponential in its frontier, so the order is everything."""
+"""Find a cheap edge order. The cost of a search is exponential in its frontier, which the order sets."""
 
 import random
 from collections.abc import Collection, Iterator
@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from reljax._graph.network import Network
-from reljax._structure.sweep import paths, trees
-from reljax._structure.sweep.cost import SECONDS_A_TRANSITION, STEP_COST, Order, Shape
-from reljax._structure.sweep.steps import Node, Program
+from reljax._structure.frontier import paths, trees
+from reljax._structure.frontier.cost import SECONDS_A_TRANSITION, STEP_COST, Candidate, Shape
+from reljax._structure.frontier.steps import EdgeOrder, Node
 from reljax._structure.traversal import component_edges, on_terminal_paths
 
-SHARE = 0.3  # of the sweep's own time that the search may take
+SHARE = 0.3  # of the frontier search's own time that finding its order may take
 _BEAM, _LARGEST_FOR_BEAM = 32, 3000
 
 
@@ -20,7 +20,7 @@ class OrderSearch:
 
     `fragile` are the nodes that need a step of their own. Joins are tried only if `joins`, and never
     with such nodes. A directed network must have no cycle on its terminals' paths. `uses` is how
-    often the sweep is expected to run.
+    often the order is expected to be used.
     """
 
     def __init__(
@@ -32,24 +32,24 @@ class OrderSearch:
         self.uses = uses
         self.shape = Shape(network.num_nodes, network.ends.tolist(), edges)
         self.spent, self._candidates = 0.0, self._generate()
-        self.best = Order(0, 1, [])
+        self.best = Candidate(0, 1, [])
         if edges:
             self.spent, self.best = next(self._candidates)  # type: ignore[assignment]
 
-    def improve(self, seconds: float, hopeless: float = np.inf) -> Order:
+    def improve(self, seconds: float, hopeless: float = np.inf) -> Candidate:
         """Search while it pays, for at most `seconds` in all. A cost above `hopeless` ends it early."""
         while self.spent < min(seconds if self.best.cost < hopeless else seconds / 8, self._worth()):
-            effort, order = next(self._candidates)
+            effort, found = next(self._candidates)
             self.spent += effort
-            if order is not None and order.cost < self.best.cost:
-                self.best = order
-        return self.best._replace(program=self._with_node_steps(self.best.program))
+            if found is not None and found.cost < self.best.cost:
+                self.best = found
+        return self.best._replace(order=self._with_node_steps(self.best.order))
 
     def _worth(self) -> float:
         avoidable = self.best.cost - STEP_COST * len(self.shape.edges)
         return SHARE * self.uses * SECONDS_A_TRANSITION * avoidable
 
-    def _generate(self) -> Iterator[tuple[float, Order | None]]:
+    def _generate(self) -> Iterator[tuple[float, Candidate | None]]:
         """Candidates, each with the seconds that it took."""
         shape, rng = self.shape, random.Random(0)
         n, once = len(shape.nodes), 3e-6 * len(shape.edges)
@@ -71,16 +71,16 @@ class OrderSearch:
                 nodes = paths.beam(shape, _BEAM, rng.choice(shape.nodes), rng)
                 yield n * (8e-5 + 8e-8 * n), paths.path(shape, nodes)
 
-    def _with_node_steps(self, edges: Program) -> Program:
+    def _with_node_steps(self, edges: EdgeOrder) -> EdgeOrder:
         """A node is decided just before its first edge, or if directed, its first outgoing arc."""
         if not self.fragile:
             return edges
-        program: Program = []
+        order: EdgeOrder = []
         waiting = set(self.fragile)
         for edge in edges:
             for node in self.shape.ends[edge][: 1 if self.network.directed else 2]:
                 if node in waiting:
                     waiting.remove(node)
-                    program.append(Node(node))
-            program.append(edge)
-        return program
+                    order.append(Node(node))
+            order.append(edge)
+        return order

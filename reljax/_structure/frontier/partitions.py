@@ -1,4 +1,4 @@
-"""States of an undirected sweep: which frontier nodes are connected to which.
+"""States of an undirected search: which frontier nodes are connected to which.
 
 A state is a column of 64-bit words, cut into one lane a slot. A lane holds the slot of its component's
 leader: the member that leaves the frontier last. So equal partitions have equal words, a departure
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from reljax._structure.sweep.steps import Layout, Node, Step, settle
+from reljax._structure.frontier.steps import Layout, Node, Step, settle
 
 
 class Partitions:

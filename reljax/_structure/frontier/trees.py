@@ -1,11 +1,11 @@
-"""Orders that sweep branches apart and join them, for graphs whose treewidth is far below their pathwidth."""
+"""Orders that take branches apart and join them, for graphs whose treewidth is far below their pathwidth."""
 
 import heapq
 import random
 from typing import NamedTuple
 
-from reljax._structure.sweep.cost import STEP_COST, Order, Shape
-from reljax._structure.sweep.steps import Program
+from reljax._structure.frontier.cost import STEP_COST, Candidate, Shape
+from reljax._structure.frontier.steps import EdgeOrder
 
 _WIDEST = 14  # no join is affordable past this
 
@@ -13,10 +13,10 @@ _WIDEST = 14  # no join is affordable past this
 class _Branch(NamedTuple):
     states: float
     boundary: dict[int, int]  # how many of each boundary node's edges are inside
-    program: Program
+    order: EdgeOrder
 
 
-def tree(shape: Shape, rng: random.Random) -> Order | None:
+def tree(shape: Shape, rng: random.Random) -> Candidate | None:
     """Bucket elimination: the branches that hold a node are joined when its turn comes."""
     nodes = _least_fill(shape, rng)
     if nodes is None:
@@ -36,14 +36,14 @@ def tree(shape: Shape, rng: random.Random) -> Order | None:
             boundary, work, single = (
                 _union(shape, large, small),
                 large.states * small.states,
-                len(small.program) == 1,
+                len(small.order) == 1,
             )
-            large.program.append(small.program[0] if single else small.program)
-            bucket.append(_Branch(min(work, shape.states(len(boundary))), boundary, large.program))
+            large.order.append(small.order[0] if single else small.order)
+            bucket.append(_Branch(min(work, shape.states(len(boundary))), boundary, large.order))
             cost += work + STEP_COST if single else 2 * (work + STEP_COST)
             peak = max(peak, bucket[-1].states, work / 4)
         if not bucket[0].boundary:
-            return Order(cost, peak, bucket[0].program)
+            return Candidate(cost, peak, bucket[0].order)
         buckets[min(rank[node] for node in bucket[0].boundary)].append(bucket[0])
     return None
 

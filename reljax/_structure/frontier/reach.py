@@ -1,8 +1,8 @@
-"""States of a sweep over an acyclic directed graph: which frontier nodes the root reaches, a bit each."""
+"""States of a search over an acyclic directed graph: which frontier nodes the root reaches, a bit each."""
 
 import numpy as np
 
-from reljax._structure.sweep.steps import Layout, Node, Step, settle
+from reljax._structure.frontier.steps import Layout, Node, Step, settle
 
 
 class Reach:

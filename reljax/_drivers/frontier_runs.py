@@ -1,4 +1,4 @@
-"""Run sweeps on the host: exact, with a widening beam, or resampled. None builds a diagram or compiles."""
+"""Run searches on the host: exact, with a widening beam, or resampled. None builds a diagram or compiles."""
 
 import math
 from decimal import Decimal
@@ -13,20 +13,20 @@ from reljax._kernels.threefry import require_key
 from reljax._methods import frontier
 from reljax._methods.base import require_acyclic
 from reljax._methods.diagram import other_roundings
-from reljax._methods.exact import Exact, sweep_exactly
-from reljax._structure.sweep.beam import Heaviest, Resample
-from reljax._structure.sweep.cost import SECONDS_A_TRANSITION, STEP_COST
-from reljax._structure.sweep.guess import Rivals
-from reljax._structure.sweep.masses import Floats
-from reljax._structure.sweep.order import OrderSearch
-from reljax._structure.sweep.promise import ByComponents, ByPaths
-from reljax._structure.sweep.run import Limits, Outcome, OverBudget, Sweep
+from reljax._methods.exact import Exact, search_exactly
+from reljax._structure.frontier.beam import Heaviest, Resample
+from reljax._structure.frontier.bottlenecks import Bottlenecks
+from reljax._structure.frontier.cost import SECONDS_A_TRANSITION, STEP_COST
+from reljax._structure.frontier.lookahead import ByComponents, ByPaths
+from reljax._structure.frontier.masses import Floats
+from reljax._structure.frontier.order import OrderSearch
+from reljax._structure.frontier.search import FrontierSearch, Limits, Outcome, OverBudget
 from reljax._structure.witnesses import light_tree
 
 FIRST_BEAM = 128
 WIDEST_BEAM = 1 << 21
-LONGEST_SWEEP = 60.0  # modelled seconds, without max_seconds
-LONGEST_WITH_KEY = 5.0  # modelled seconds of one certified sweep, where resampling could take over
+LONGEST_SEARCH = 60.0  # modelled seconds, without max_seconds
+LONGEST_WITH_KEY = 5.0  # modelled seconds of one certified search, where resampling could take over
 MOST_RESAMPLING = 600.0
 
 
@@ -35,40 +35,40 @@ class ExactRun:
 
     def __init__(self, options: Exact, piece: Piece, goal: Goal, search: OrderSearch | None = None) -> None:
         require_acyclic(piece.network, self.name)
-        self.piece, self.search = piece, search
+        self.piece, self.orders = piece, search
         self.limits = Limits(options.max_states, deadline=goal.deadline)
 
     def improve(self, shrink: float) -> Answer | None:
-        works, fails, undecided = sweep_exactly(self.piece.block, Floats(), self.limits, self.search)
+        works, fails, undecided = search_exactly(self.piece.block, Floats(), self.limits, self.orders)
         return UNKNOWN if undecided else Answer.exactly(Chance(Decimal(works), Decimal(fails)))
 
 
 class Beam:
-    """Sweeps of one piece along one order, and what they cost."""
+    """Searches of one piece along one order, and what they cost."""
 
     def __init__(self, piece: Piece, goal: Goal) -> None:
         require_acyclic(piece.network, "frontier")
         self.piece, self.block, self.goal = piece, piece.block, goal
-        self.search = OrderSearch(piece.network, self.block.nodes, joins=False)
-        self.order = self.search.improve(0)
+        self.orders = OrderSearch(piece.network, self.block.nodes, joins=False)
+        self.order = self.orders.improve(0)
 
     def seconds(self, size: float) -> float:
-        """A model of one sweep's time. Wider states take more words."""
+        """A model of one search's time. Wider states take more words."""
         words = 1 + math.log2(self.order.peak) / 40
-        transitions = len(self.order.program) * (2 * STEP_COST + 2 * words * min(size, self.order.peak))
+        transitions = len(self.order.order) * (2 * STEP_COST + 2 * words * min(size, self.order.peak))
         return SECONDS_A_TRANSITION * transitions
 
-    def sweep(self, prune: Heaviest | Resample) -> tuple[Outcome, int] | None:
+    def search(self, prune: Heaviest | Resample) -> tuple[Outcome, int] | None:
         """The outcome and its roundings, or None if time ran out."""
-        self.order = self.search.improve(
+        self.order = self.orders.improve(
             min(self.seconds(prune.size) / 2, frontier.SEARCH_SECONDS, self.goal.seconds_left / 4)
         )
-        sweep = Sweep([(self.block, Floats())], Limits(deadline=self.goal.deadline), prune)
+        search = FrontierSearch([(self.block, Floats())], Limits(deadline=self.goal.deadline), prune)
         try:
-            outcome = Outcome(*map(Decimal, sweep.run(self.order.program)[0]))
+            outcome = Outcome(*map(Decimal, search.run(self.order.order)[0]))
         except OverBudget:
             return None
-        return outcome, sweep.roundings + other_roundings(self.block.network)
+        return outcome, search.roundings + other_roundings(self.block.network)
 
 
 class BracketRun:
@@ -76,10 +76,10 @@ class BracketRun:
 
     name, reason = "frontier", ""
 
-    def __init__(self, beam: Beam, max_states: int | None = None, longest: float = LONGEST_SWEEP) -> None:
+    def __init__(self, beam: Beam, max_states: int | None = None, longest: float = LONGEST_SEARCH) -> None:
         self.beam, self.widest = beam, max_states or WIDEST_BEAM
         self.longest = (
-            math.inf if max_states or (beam.goal.max_seconds and longest == LONGEST_SWEEP) else longest
+            math.inf if max_states or (beam.goal.max_seconds and longest == LONGEST_SEARCH) else longest
         )
         self.size, self.last = 0, Outcome(Decimal(0), Decimal(0), Decimal(1))
         self.decay: float | None = None  # the undecided mass falls like size^-decay
@@ -105,7 +105,7 @@ class BracketRun:
             size == self.size or not self.last.undecided or self.beam.seconds(size) > self.longest
         ):
             return None
-        result = self.beam.sweep(Heaviest(size))
+        result = self.beam.search(Heaviest(size))
         if result is None and self.size:
             return None
         outcome, roundings = result or (self.last, 0)
@@ -118,10 +118,10 @@ class BracketRun:
 
 
 class ResampledRun:
-    """Independent resampled sweeps. The beam widens until one sweep has a small relative variance."""
+    """Independent resampled searches. The beam widens until one search has a small relative variance."""
 
     name, reason = "frontier", ""
-    _STEADY = 0.25  # the largest relative variance of one sweep for which Student's interval is trusted
+    _STEADY = 0.25  # the largest relative variance of one search for which Student's interval is trusted
     _PILOT = 6
 
     def __init__(self, beam: Beam, max_states: int | None = None) -> None:
@@ -132,7 +132,7 @@ class ResampledRun:
         self.size, self.of_failure, self.spent = min(4 * FIRST_BEAM, self.widest), False, 0.0
         problem = beam.piece.problem
         network, edges, nodes = problem.network, problem.edges, problem.nodes
-        self.rivals = Rivals.of(network, edges.log_q) if network.spanning else None
+        self.bottlenecks = Bottlenecks.of(network, edges.log_q) if network.spanning else None
         tree, needed = light_tree(network, np.minimum(-edges.log_q, 1e3))
         self.log_least = edges.log_q[tree].sum() + (0 if nodes is None else nodes.log_q[needed].sum())
         self.samples: list[float] = []
@@ -146,11 +146,11 @@ class ResampledRun:
         ):
             return None
         problem = self.beam.piece.problem
-        guess = ByComponents if problem.network.spanning else ByPaths
+        look_ahead = ByComponents if problem.network.spanning else ByPaths
         prune = Resample(
-            self.size, None if self.of_failure else guess(problem.network, problem.edges), self.rng
+            self.size, None if self.of_failure else look_ahead(problem.network, problem.edges), self.rng
         )
-        result = self.beam.sweep(prune)
+        result = self.beam.search(prune)
         self.spent += self.seconds(self.size)
         if result is not None:
             works, fails, _ = result[0]
@@ -161,8 +161,8 @@ class ResampledRun:
             self.samples.append(float((fails if self.of_failure else works).ln()))
             if self.of_failure:  # a state of this mass could have been missed, and gone on to fail
                 self.log_unseen = max(self.log_unseen, prune.log2_heaviest * math.log(2))
-            elif self.rivals is not None:
-                shortfall = self.rivals.log_shortfall(problem.edges, np.True_, self.size, np)
+            elif self.bottlenecks is not None:
+                shortfall = self.bottlenecks.log_shortfall(problem.edges, np.True_, self.size, np)
                 self.log_unseen = float(log_missed(max(self.samples), shortfall, np))
         tally = self._tally()
         answer = Answer.sampled(tally.summary(self.beam.goal.confidence, np), len(self.samples))
@@ -174,14 +174,14 @@ class ResampledRun:
         logs = np.array(self.samples or [-np.inf])
         valid = np.arange(len(logs)) < len(self.samples)
         sound = len(self.samples) >= self._PILOT and max(logs.max(), self.log_unseen) > -math.inf
-        if not self.of_failure:  # sweeps that fall short of one tree's chance have lost what matters
+        if not self.of_failure:  # searches that fall short of one tree's chance have lost what matters
             sound &= logs.max() > self.log_least - 1e-9
         return Moments.of(
             logs, valid, np, of_failure=self.of_failure, log_unseen=self.log_unseen, sound=sound
         )
 
     def seconds(self, size: int) -> float:
-        """A model of one sweep's time. Guessing at the states' chances costs more than moving them."""
+        """A model of one search's time. Looking ahead at the states' chances costs more than moving them."""
         fixed = self.beam.seconds(0)
         return fixed + (1 if self.of_failure else 2.5) * (self.beam.seconds(size) - fixed)
 
@@ -192,13 +192,13 @@ class ResampledRun:
             unseen = np.exp(tally.log_unseen - tally.log_scale) / tally.mean
 
         def total_seconds(growth: int) -> float:
-            """The half-width after n sweeps is about a / sqrt(n) + b / n."""
+            """The half-width after n searches is about a / sqrt(n) + b / n."""
             a, b, rtol = 2 * np.sqrt(variance / growth), 3 + 2 * unseen / growth, self.beam.goal.rtol
-            sweeps = ((a + np.sqrt(a**2 + 4 * b * rtol)) / (2 * rtol)) ** 2
-            return max(sweeps, TRUSTED_SIZE) * self.seconds(growth * self.size)
+            searches = ((a + np.sqrt(a**2 + 4 * b * rtol)) / (2 * rtol)) ** 2
+            return max(searches, TRUSTED_SIZE) * self.seconds(growth * self.size)
 
         wider = not (tally.sound and variance <= self._STEADY and 0.8 * total_seconds(1) <= total_seconds(4))
-        if wider and self.size < self.widest and self.seconds(4 * self.size) < LONGEST_SWEEP / 4:
+        if wider and self.size < self.widest and self.seconds(4 * self.size) < LONGEST_SEARCH / 4:
             self.size, self.samples, self.log_unseen = min(4 * self.size, self.widest), [], -math.inf
         else:
             self.settled = True

@@ -1,4 +1,4 @@
-"""Run a sweep over one block."""
+"""Frontier-based search over one block."""
 
 import math
 import time
@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reljax._structure.frontier.masses import Masses
+from reljax._structure.frontier.partitions import Partitions
+from reljax._structure.frontier.reach import Reach
+from reljax._structure.frontier.steps import FIRST_STATE, EdgeOrder, Layout, Node, Step, lay_out
 from reljax._structure.reductions import Block, Factor, Link
-from reljax._structure.sweep.masses import Masses
-from reljax._structure.sweep.partitions import Partitions
-from reljax._structure.sweep.reach import Reach
-from reljax._structure.sweep.steps import FIRST_STATE, Layout, Node, Program, Step, lay_out
 
 
 class OverBudget(Exception):
-    """A sweep passed one of its `Limits`."""
+    """A search passed one of its `Limits`."""
 
 
 class Limits(NamedTuple):
@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
 
 @dataclass
 class Track:
-    """One kind of number, carried through a sweep."""
+    """One kind of number, carried through a search."""
 
     block: Block
     masses: Any
@@ -67,8 +67,8 @@ class Track:
 Prune = Callable[[Any, list[Track], Step], np.ndarray | None]
 
 
-class Sweep:
-    """Sweeps one block with each kind of number in `kinds`: (the block in those numbers, any masses of them).
+class FrontierSearch:
+    """Searches one block in each of `kinds`: (the block in some kind of number, any masses of that kind).
 
     Attributes
     ----------
@@ -83,21 +83,21 @@ class Sweep:
         self.ends = self.network.ends.tolist()
         self.transitions = self.roundings = 0
 
-    def run(self, program: Program) -> list[Outcome]:
-        """The outcome in each kind of number. Edges that `program` leaves out must not matter."""
-        swept = np.zeros(self.network.num_edges, bool)
-        swept[_edges_of(program)] = True
-        degree = np.bincount(self.network.ends[swept].ravel(), minlength=self.network.num_nodes)
-        if program:
-            _, tracks = self._chain(lay_out(program, self.ends, degree.tolist()))
+    def run(self, order: EdgeOrder) -> list[Outcome]:
+        """The outcome in each kind of number. Edges that `order` leaves out must not matter."""
+        searched = np.zeros(self.network.num_edges, bool)
+        searched[_edges_of(order)] = True
+        degree = np.bincount(self.network.ends[searched].ravel(), minlength=self.network.num_nodes)
+        if order:
+            _, tracks = self._chain(lay_out(order, self.ends, degree.tolist()))
         else:  # there is one terminal, or they cannot be connected
             alone = int(len(self.network.terminals) == 1)
             tracks = [Track(block, None, Outcome(alone, 1 - alone)) for block, _ in self.kinds]
         outcomes = []
         for track in tracks:
-            # The sweep weighs an edge by up and down alone, so what is lost inside edges is added here.
+            # The search weighs an edge by up and down alone, so what is lost inside edges is added here.
             inside, outside = Factor(), Factor()
-            for link, used in zip(track.block.links, swept.tolist(), strict=True):
+            for link, used in zip(track.block.links, searched.tolist(), strict=True):
                 (inside if used else outside).ignore(link)
             ended = track.ended._replace(fails=track.ended.fails + inside.fails)
             outcomes.append(ended.and_also(Outcome(outside.works, outside.fails)))
@@ -151,10 +151,8 @@ def _link(block: Block, item: Any) -> Link:
     return block.nodes[item.node] if isinstance(item, Node) else block.links[item]
 
 
-def _edges_of(program: Program) -> list[int]:
+def _edges_of(order: EdgeOrder) -> list[int]:
     nested = (
-        _edges_of(item) if isinstance(item, list) else [item]
-        for item in program
-        if not isinstance(item, Node)
+        _edges_of(item) if isinstance(item, list) else [item] for item in order if not isinstance(item, Node)
     )
     return [edge for edges in nested for edge in edges]

@@ -1,4 +1,4 @@
-"""A weight for each state of a sweep. The same transitions carry floats, polynomials or tape slots."""
+"""A weight for each state of a search. The same transitions carry floats, polynomials or tape slots."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from reljax._structure.sweep.steps import CONNECTED, FAILED, FIRST_STATE
+from reljax._structure.frontier.steps import CONNECTED, FAILED, FIRST_STATE
 
 
 class Masses(Protocol):

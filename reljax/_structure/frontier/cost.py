@@ -1,26 +1,26 @@
-"""A model of a sweep's cost, and the view of a graph that the order searches share."""
+"""A model of a frontier search's cost, and the view of a graph that the order searches share."""
 
 import math
 from functools import cache
 from typing import NamedTuple
 
-from reljax._structure.sweep.steps import Program
+from reljax._structure.frontier.steps import EdgeOrder
 
 STEP_COST = 4000  # the fixed cost of a step, in transitions
 SECONDS_A_TRANSITION = 3e-8
 _WIDEST = 60
 
 
-class Order(NamedTuple):
-    """A program, with estimates of its cost in transitions and of its states at the widest step."""
+class Candidate(NamedTuple):
+    """An order, with estimates of its cost in transitions and of its states at the widest step."""
 
     cost: float
     peak: float
-    program: Program
+    order: EdgeOrder
 
 
 class Shape:
-    """The edges to sweep, as `near[u][v]`: the numbers of the edges between u and v."""
+    """The edges to decide, as `near[u][v]`: the numbers of the edges between u and v."""
 
     def __init__(self, num_nodes: int, ends: list[list[int]], edges: list[int]) -> None:
         self.ends, self.edges = ends, edges

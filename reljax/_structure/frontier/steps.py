@@ -1,4 +1,4 @@
-"""A sweep's program, and the frontier at each of its steps."""
+"""An edge order, and the frontier at each of its steps."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ class Node(NamedTuple):
     node: int
 
 
-# Edge numbers, `Node`s, and nested programs, which are swept apart and then joined as one step.
-Program = list[Any]
+# Edge numbers, `Node`s, and nested orders, which are searched apart and then joined as one step.
+EdgeOrder = list[Any]
 
 
 class Step(NamedTuple):
@@ -28,20 +28,20 @@ class Step(NamedTuple):
 
 @dataclass
 class Layout:
-    """A program with a slot for each node while it is on the frontier."""
+    """An order with a slot for each node while it is on the frontier."""
 
     steps: list[Step]
     slot: dict[int, int]
     width: int
-    boundary: dict[int, int]  # the nodes that outlast the program, and how many of their edges it has
+    boundary: dict[int, int]  # the nodes that outlast the order, and how many of their edges it has
     inside: set[int]  # every node that it touches
 
 
-def lay_out(program: Program, ends: list[list[int]], degree: list[int]) -> Layout:
+def lay_out(order: EdgeOrder, ends: list[list[int]], degree: list[int]) -> Layout:
     seen: Counter[int] = Counter()
     layout = Layout([], {}, 0, {}, set())
     free: list[int] = []
-    for item in program:
+    for item in order:
         if isinstance(item, list):
             item = lay_out(item, ends, degree)
             touched = item.boundary

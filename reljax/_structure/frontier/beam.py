@@ -1,13 +1,13 @@
-"""Two ways to keep a sweep's states few: drop the lightest, or resample them without bias."""
+"""Two ways to keep a search's states few: drop the lightest, or resample them without bias."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from reljax._structure.sweep.promise import Promise
-from reljax._structure.sweep.run import Track
-from reljax._structure.sweep.steps import Step
+from reljax._structure.frontier.lookahead import LookAhead
+from reljax._structure.frontier.search import Track
+from reljax._structure.frontier.steps import Step
 
 
 @dataclass
@@ -32,10 +32,10 @@ class Heaviest:
 
 @dataclass
 class Resample:
-    """Keep about `size` states, each with a chance in proportion to its promise but at most 1, and divide
+    """Keep about `size` states, each with a chance in proportion to its priority but at most 1, and divide
     its mass by that chance (Fearnhead and Clifford, 2003).
 
-    A state's promise is its mass, times its chance to connect by `guess`, if that is given.
+    A state's priority is its mass, times its chance to connect by `look_ahead`, if that is given.
 
     Attributes
     ----------
@@ -43,22 +43,22 @@ class Resample:
     """
 
     size: int
-    guess: Promise | None
+    look_ahead: LookAhead | None
     rng: np.random.Generator
     log2_heaviest: float = -np.inf
 
     def __call__(self, space: Any, tracks: list[Track], step: Step) -> np.ndarray | None:
         (track,) = tracks
-        if self.guess is not None:
-            self.guess.follow(step)
+        if self.look_ahead is not None:
+            self.look_ahead.follow(step)
         if space.states.shape[1] <= 1.5 * self.size:
             return None
         log2_mass = track.masses.log2()
-        log2_promise = log2_mass + (0 if self.guess is None else self.guess.log2(space))
-        if log2_promise.max() == -np.inf:
+        log2_priority = log2_mass + (0 if self.look_ahead is None else self.look_ahead.log2(space))
+        if log2_priority.max() == -np.inf:
             return None
-        promise = np.exp2(np.maximum(log2_promise - log2_promise.max(), -900)) * (log2_mass > -np.inf)
-        chance = np.minimum(promise / _threshold(promise, self.size), 1)
+        priority = np.exp2(np.maximum(log2_priority - log2_priority.max(), -900)) * (log2_mass > -np.inf)
+        chance = np.minimum(priority / _threshold(priority, self.size), 1)
         unsure = np.flatnonzero(chance < 1)
         keep = chance == 1
         keep[unsure] = np.diff(np.floor(np.cumsum(chance[unsure]) + self.rng.random()), prepend=0) > 0
@@ -69,8 +69,8 @@ class Resample:
         return kept
 
 
-def _threshold(promise: np.ndarray, size: int) -> float:
-    """The c for which the sum of min(promise / c, 1) is `size`."""
-    ordered = np.sort(promise)
+def _threshold(priority: np.ndarray, size: int) -> float:
+    """The c for which the sum of min(priority / c, 1) is `size`."""
+    ordered = np.sort(priority)
     candidates = np.cumsum(ordered)[-size:] / np.arange(1, size + 1)
     return max(candidates.min(), 2.0**-901)

@@ -1,14 +1,14 @@
-"""Orders that sweep the edges in one line."""
+"""Orders that take the edges in one line."""
 
 import heapq
 import random
 
 import numpy as np
 
-from reljax._structure.sweep.cost import STEP_COST, Order, Shape
+from reljax._structure.frontier.cost import STEP_COST, Candidate, Shape
 
 
-def path(shape: Shape, nodes: list[int]) -> Order:
+def path(shape: Shape, nodes: list[int]) -> Candidate:
     """Add the nodes in turn, each with its edges to earlier ones; those that close a node go first."""
     rank = {node: i for i, node in enumerate(nodes)}
     left, edges, widths, width = list(shape.degree), [], [], 0
@@ -23,7 +23,7 @@ def path(shape: Shape, nodes: list[int]) -> Order:
                 edges.append(edge)
                 widths.append(width)
     forward, backward = _cost(shape, widths), _cost(shape, widths[-2::-1])
-    return Order(*forward, edges) if forward <= backward else Order(*backward, edges[::-1])
+    return Candidate(*forward, edges) if forward <= backward else Candidate(*backward, edges[::-1])
 
 
 def _cost(shape: Shape, widths: list[int]) -> tuple[float, float]:
@@ -104,7 +104,7 @@ def beam(shape: Shape, size: int, start: int, rng: random.Random) -> list[int]:
     return order[::-1]
 
 
-def topological(shape: Shape, root: int, rng: random.Random) -> Order:
+def topological(shape: Shape, root: int, rng: random.Random) -> Candidate:
     """For arcs without a cycle: each node's incoming arcs together, in a topological order of the nodes."""
     incoming: list[list[int]] = [[] for _ in shape.near]
     outgoing: list[list[int]] = [[] for _ in shape.near]
@@ -128,4 +128,4 @@ def topological(shape: Shape, root: int, rng: random.Random) -> Order:
             waiting[head] -= 1
             if not waiting[head]:
                 heapq.heappush(heap, (len(edges) * (-1 if depth_first else 1) + rng.random(), head))
-    return Order(cost, peak, edges)
+    return Candidate(cost, peak, edges)

@@ -1,0 +1,60 @@
+"""Weak edges between strong clusters, where the look-ahead errs."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reljax._graph.network import Network, Odds
+from reljax._structure.frontier.lookahead import LOG_MOST, PARTS, Scale, log_edge_weights
+
+_HARMLESS = 4  # a ratio of two edges' chances that is no more than the look-ahead errs by anyway
+_WAYS_IN = 4  # a cycle has several edges, and a cluster several ways in
+
+
+class Bottlenecks(NamedTuple):
+    """The edges that the look-ahead underrates.
+
+    A cycle of strong edges seems to lead on when it does not. The weaker edge that joins its cluster to the
+    rest is then taken too seldom, by as much as it is weaker, and counts many times when it is.
+    """
+
+    joins: Any  # (edges,): a mask of the spanning tree that takes the strongest edges first
+    cycle_edge: (
+        Any  # (edges,): the strongest edge that closes a cycle in the smaller cluster joined, or itself
+    )
+    log_q: Any  # (edges,): at which these were found
+
+    @classmethod
+    def of(cls, network: Network, log_q: np.ndarray) -> "Bottlenecks":
+        from scipy.cluster.hierarchy import DisjointSet
+
+        joins, cycle_edge = np.zeros(network.num_edges, bool), np.arange(network.num_edges)
+        clusters, ends, strength = (
+            DisjointSet(range(network.num_nodes)),
+            network.ends.tolist(),
+            log_q.tolist(),
+        )
+        closing: dict[int, int] = {}
+        for edge in np.argsort(-log_q, kind="stable").tolist():
+            small, large = sorted((clusters[end] for end in ends[edge]), key=clusters.subset_size)
+            if small != large:
+                joins[edge], cycle_edge[edge] = True, closing.get(small, edge)
+                clusters.merge(small, large)
+                if cycles := [closing.pop(root) for root in (small, large) if root in closing]:
+                    closing[clusters[large]] = max(cycles, key=strength.__getitem__)
+            elif len(set(ends[edge])) == 2:
+                closing.setdefault(small, edge)
+        return cls(joins, cycle_edge, np.maximum(log_q, -1e4))
+
+    def log_shortfall(self, odds: Odds, real: Any, population: int, xp: Any) -> Any:
+        """How far short a typical population may fall. Probabilities of another shape widen every gap."""
+        log_q, found = odds.log_q, self.log_q.astype(odds.log_q.dtype)
+        relative = log_edge_weights(odds, xp) - Scale.of(odds, real, self.joins.sum() + 1, xp).log_typical
+        out_of_range = xp.maximum(relative - LOG_MOST, -math.log(PARTS) - relative)
+        counts = real & (log_q > -xp.inf)
+        change = xp.where(counts, log_q - found, -1e30)
+        gaps = xp.maximum(found[self.cycle_edge] - found + change.max() - change, out_of_range)
+        gaps = xp.where(self.joins & counts, gaps, 0)
+        excess = xp.maximum(xp.exp(xp.minimum(gaps, 40)) - _HARMLESS, 0)
+        return (xp.log1p(_WAYS_IN * excess / population) + xp.maximum(gaps - 40, 0)).sum()

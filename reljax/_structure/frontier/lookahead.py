@@ -1,0 +1,147 @@
+"""The look-ahead: a rough chance that a frontier state ends connected. Resampling by any one is unbiased.
+
+If every node is a terminal, each component needs one of its undecided edges to work and to lead on. An edge
+weighs -log(p_fail), and less where little lies beyond it: weights add in parallel, and p / q adds in series.
+A component whose undecided edges weigh w in all is given the chance 1 - exp(-w), as it would have on a tree.
+"""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reljax._graph.network import Network, Odds
+from reljax._structure.frontier.steps import Node, Step
+from reljax._structure.witnesses import lengths_to
+
+PARTS = 256  # weights are counted in this many parts of the typical one
+_SUREST = 60.0  # the weight of an edge that cannot fail
+
+LOG_MOST = 4  # no edge is taken to weigh more than exp(this) typical ones
+_HORIZON = 48  # how many edges ahead a weight looks
+
+
+def log_edge_weights(odds: Odds, xp: Any) -> Any:
+    """The logs of -log(p_fail), which is q where that is tiny."""
+    return xp.where(odds.log_q < -15, odds.log_q, xp.log(xp.clip(-odds.log_p, 1e-9, _SUREST)))
+
+
+class Scale(NamedTuple):
+    """The median weight of the strongest edges, one a node, or 1 if that is less.
+
+    `xp` is NumPy or `jax.numpy`.
+    """
+
+    log_typical: Any
+    typical: Any  # in float32, and no smaller than where a chance has become proportional to it
+
+    @classmethod
+    def of(cls, odds: Odds, real: Any, num_nodes: Any, xp: Any) -> "Scale":
+        usable = real & (odds.log_q > -xp.inf)
+        ranked = -xp.sort(xp.where(usable, -log_edge_weights(odds, xp), xp.inf))
+        median = xp.where(usable.any(), xp.minimum(ranked[xp.minimum(usable.sum(), num_nodes) // 2], 0), 0)
+        return cls(median, xp.exp(xp.maximum(median, -10)).astype(np.float32))
+
+    def parts(
+        self,
+        ends: Any,
+        odds: Odds,
+        real: Any,
+        add_up: Callable[[Any], Any],
+        loop: Callable[..., Any],
+        xp: Any,
+    ) -> Any:
+        """(edges, 2) whole numbers: each edge's weight to each of its ends.
+
+        `add_up` sums such an array into one over the nodes, and `loop` is like `lax.fori_loop`.
+        """
+        own = (
+            self.typical
+            * xp.exp(xp.minimum(log_edge_weights(odds, xp) - self.log_typical, LOG_MOST))[:, None]
+        )
+
+        def look_further(_: Any, weights: Any) -> Any:
+            beyond = xp.clip(add_up(weights)[ends] - weights, 1e-20, _SUREST)[:, ::-1]
+            return xp.log1p(1 / (1 / xp.expm1(xp.maximum(own, 1e-20)) + 1 / xp.expm1(beyond))) * real[:, None]
+
+        weights = loop(0, _HORIZON, look_further, xp.tile(own * real[:, None], 2))
+        return xp.maximum(xp.round(PARTS / self.typical * weights), 1) * real[:, None]
+
+    def chance(self, parts: Any, xp: Any) -> Any:
+        """For a component whose undecided edges add up to that many parts."""
+        hazard = xp.minimum(self.typical / PARTS * xp.maximum(parts, 1).astype(np.float32), 1e3)
+        odds = hazard * (1 + hazard * (1 / 2 + hazard * (1 / 6 + hazard / 24)))  # near expm1, and cheaper
+        return odds / (1 + odds)
+
+    def log_chance(self, parts: Any, xp: Any) -> Any:
+        """The same in logs, where `typical` need not stand in for a smaller weight."""
+        return xp.log(self.chance(parts, xp)) + xp.minimum(self.log_typical + 10, 0).astype(np.float32)
+
+
+class LookAhead(ABC):
+    """Follows a search on the host, step by step."""
+
+    def __init__(self) -> None:
+        self.nodes: set[int] = set()  # of the frontier
+
+    def follow(self, step: Step) -> None:
+        self.nodes.update(step.entering)
+        self.nodes.difference_update(step.leaving)
+
+    @abstractmethod
+    def log2(self, space: Any) -> np.ndarray:
+        """Of each state's chance to end connected, up to a common term."""
+
+
+class ByComponents(LookAhead):
+    """Where every node is a terminal."""
+
+    def __init__(self, network: Network, odds: Odds) -> None:
+        super().__init__()
+        self.ends, real = network.ends, network.ends[:, 0] != network.ends[:, 1]
+        scale = Scale.of(odds, real, network.num_nodes, np)
+
+        def add_up(values: np.ndarray) -> np.ndarray:
+            return np.bincount(network.ends.ravel(), values.ravel(), network.num_nodes)
+
+        def loop(first: int, stop: int, body: Callable[..., Any], start: Any) -> Any:
+            return functools.reduce(lambda state, i: body(i, state), range(first, stop), start)
+
+        self.parts = scale.parts(network.ends, odds, real, add_up, loop, np)
+        self.undecided = add_up(self.parts)
+        sums = np.arange(1, min(self.parts.sum(), 2**18) + 1)
+        self.table = np.append(0, scale.log_chance(sums, np) / np.log(2))
+
+    def follow(self, step: Step) -> None:
+        super().follow(step)
+        if not isinstance(step.item, Node):
+            self.undecided[self.ends[step.item]] -= self.parts[step.item]
+
+    def log2(self, space: Any) -> np.ndarray:
+        nodes = list(self.nodes)
+        sums = space.component_sums(nodes, self.undecided[nodes])
+        return self.table.take(sums.astype(np.intp), mode="clip").sum(axis=0)
+
+
+class ByPaths(LookAhead):
+    """With a terminal subset: the frontier nodes that are reached, each counted by its best path to the other
+    terminal while the search has met one of two."""
+
+    def __init__(self, network: Network, odds: Odds) -> None:
+        super().__init__()
+        pair = network.terminals.tolist() if len(network.terminals) == 2 else []
+        weights = np.minimum(-odds.log_q, 1e3)
+        self.unmet = {target: lengths_to(network, weights, target) for target in pair}
+
+    def follow(self, step: Step) -> None:
+        super().follow(step)
+        for node in step.entering:
+            self.unmet.pop(node, None)
+
+    def log2(self, space: Any) -> np.ndarray:
+        nodes = list(self.nodes)
+        lengths = next(iter(self.unmet.values()))[nodes] if len(self.unmet) == 1 else np.zeros(len(nodes))
+        lengths = np.minimum(lengths, 1e9)
+        return np.log2(np.exp(lengths.min() - lengths) @ space.reached(nodes) + 1e-200)

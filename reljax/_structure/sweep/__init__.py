@@ -1,5 +1,0 @@
-"""The frontier sweep: add one part at a time, and merge the histories that the rest cannot tell apart.
-
-`order` decides the sequence, `partitions` and `reach` say how states change, `masses` carries a
-weight for each state, and `run` puts them together.
-"""
