@@ -13,9 +13,9 @@ import numpy as np
 
 import reljax as rj
 from benchmarks.common import TIMED_OUT, clock, isolated, report, seconds, table, timed, verdict
-from reljax._drivers.workers import in_parallel
 from reljax._estimate.estimate import show_log
 from reljax._methods.table import NAMES
+from reljax._runs.workers import on_all_cores
 from tests.known import CASES, Known
 
 KEY = jax.random.key(0)
@@ -150,7 +150,7 @@ def grid_by(method: str) -> tuple[float, str, float, float]:
     ) -> rj.Estimate:  # the lowest counts carry no weight at 0.5, and need not converge
         return rj.sample_polynomial(graph, rj.Smc(128, 1), key=key, num_samples=64)(0.5)
 
-    took, halves = clock(lambda: in_parallel(half, jax.random.split(KEY)))
+    took, halves = clock(lambda: on_all_cores(half, jax.random.split(KEY)))
     values = np.array([each.reliability for each in halves])
     error = np.hypot(*(values * [each.rel_error for each in halves])) / values.sum()
     return took, method, math.log(values.mean()), error

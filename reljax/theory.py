@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from reljax._drivers.question import problem_of
+from reljax._drivers.arguments import problem_of
 from reljax._estimate.sample_sizes import upsilon
 from reljax._graph.graph import Graph, network_of
 from reljax._kernels.spanning_trees import count_spanning_trees

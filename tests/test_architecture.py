@@ -11,6 +11,7 @@ LAYERS = [
     "_structure",
     "_kernels",
     "_formats",
+    "_runs",
     "_methods",
     "_polynomial",
     "_bounds",

@@ -7,10 +7,10 @@ from reljax import plot
 from reljax._cli import arguments, files
 from reljax._cli.output import estimate_record, graph_facts, graph_record, print_facts, print_json
 from reljax._cli.pieces import piece_facts, pieces
-from reljax._drivers.progress import bar
-from reljax._drivers.question import STOPPING
 from reljax._drivers.solve import solve
 from reljax._estimate.estimate import Estimate, show_log
+from reljax._runs.progress import bar
+from reljax._runs.settings import STOPPING
 
 HELP = "how likely the network is to stay connected"
 INTERRUPTED = 130

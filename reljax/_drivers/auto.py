@@ -1,4 +1,4 @@
-"""Choose a method for one piece: exact if cheap, then certified if that narrows fast, then a sampler."""
+"""Choose a method for one subproblem: exact if cheap, then certified if that narrows fast, then a sampler."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,11 +9,8 @@ from typing import Any
 import numpy as np
 
 from reljax._drivers.frontier_runs import Beam, BracketRun, ExactRun
-from reljax._drivers.pieces import Piece
-from reljax._drivers.question import Goal
-from reljax._drivers.refine import Run
 from reljax._drivers.sampling import SamplerRun
-from reljax._estimate.answer import FAILS, UNKNOWN, WORKS, Answer
+from reljax._estimate.interval import FAILS, UNKNOWN, WORKS, Interval
 from reljax._methods.base import Options, Refusal, is_acyclic_or_undirected
 from reljax._methods.dag.dag_paths import DagPaths
 from reljax._methods.exact import Exact
@@ -25,6 +22,9 @@ from reljax._methods.rare.tuning import tune
 from reljax._methods.sequential import Sequential, suits
 from reljax._methods.splitting import Splitting, sample_nanoseconds
 from reljax._methods.table import sampler_of
+from reljax._runs.refine import Run
+from reljax._runs.settings import RunSettings
+from reljax._runs.subproblems import Subproblem
 from reljax._structure.frontier.cost import SECONDS_A_TRANSITION, STEP_COST
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.traversal import certain_outcome
@@ -46,25 +46,30 @@ def exact_is_cheap(search: OrderSearch, seconds: float) -> bool:
     return SECONDS_A_TRANSITION * (order.cost - STEP_COST * len(search.shape.edges)) <= seconds
 
 
-def budget_shares(pieces: list[Piece], goal: Goal) -> list[float]:
-    """Each piece's share of the time allowed for searches. Many pieces are quicker sampled."""
-    if goal.seed is None or len(pieces) == 1:
-        return [1.0] * len(pieces)
-    sizes = np.array([piece.network.num_edges for piece in pieces])
+def budget_shares(subproblems: list[Subproblem], settings: RunSettings) -> list[float]:
+    """Each subproblem's share of the time allowed for searches. Many subproblems are quicker sampled."""
+    if settings.seed is None or len(subproblems) == 1:
+        return [1.0] * len(subproblems)
+    sizes = np.array([subproblem.network.num_edges for subproblem in subproblems])
     parts = sizes / max(sizes[sizes > _EDGES_ALWAYS_SEARCHED].sum(), 1)
-    return np.minimum(np.clip(2 * parts, 0.03, 1), parts * (goal.max_seconds or math.inf) / 2).tolist()
+    return np.minimum(np.clip(2 * parts, 0.03, 1), parts * (settings.max_seconds or math.inf) / 2).tolist()
 
 
 class AutoRun:
-    def __init__(self, piece: Piece, goal: Goal, share: float) -> None:
-        self.piece, self.goal, self.network, self.share = piece, goal, piece.network, share
+    def __init__(self, subproblem: Subproblem, settings: RunSettings, share: float) -> None:
+        self.subproblem, self.settings, self.network, self.share = (
+            subproblem,
+            settings,
+            subproblem.network,
+            share,
+        )
         self.name, self.reason = "none", "time ran out before any method had an answer"
-        self.best: Answer | None = None
+        self.best: Interval | None = None
         self.leader: Run | None = None  # which gave it
         self.shrink = 1.0  # asked of `best`
         self.steps = self._steps()
 
-    def improve(self, shrink: float) -> Answer | None:
+    def improve(self, shrink: float) -> Interval | None:
         """Answers from a method that has yet to catch up with an earlier one are held back."""
         first, self.shrink = self.best is None, shrink
         if next(self.steps, None) is None and not first:
@@ -75,12 +80,12 @@ class AutoRun:
     def wanted(self) -> float:
         """The relative half-width to reach."""
         known = self.best is not None and 0 < self.best.rel_width < 0.9
-        return self.shrink * self.best.rel_width if self.best and known else self.goal.rtol
+        return self.shrink * self.best.rel_width if self.best and known else self.settings.rtol
 
     def _follow(self, run: Run, reason: str, until: Callable[[float], bool] | None = None) -> Iterator[bool]:
         """Improve `run` while it can, and keep its answer whenever that is the best so far."""
-        answer: Answer | None = None
-        while self.goal.seconds_left > 0 or (self.best is None and answer is None):
+        answer: Interval | None = None
+        while self.settings.seconds_left > 0 or (self.best is None and answer is None):
             shrink = (
                 1.0
                 if answer is None
@@ -101,10 +106,10 @@ class AutoRun:
 
     def _sample(self, options: Options, reason: str, most_seconds: float = math.inf) -> Iterator[bool]:
         """Follow a sampler, unless it refuses or shows that it would take longer than that."""
-        if self.goal.seconds_left <= 0:
+        if self.settings.seconds_left <= 0:
             return
         try:
-            run = SamplerRun(sampler_of(options), self.piece.problem, self.goal)
+            run = SamplerRun(sampler_of(options), self.subproblem.problem, self.settings)
         except Refusal:
             return
         yield from self._follow(
@@ -112,12 +117,12 @@ class AutoRun:
         )
 
     def _steps(self) -> Iterator[bool]:
-        keyed, m = self.goal.seed is not None, self.network.num_edges
+        keyed, m = self.settings.seed is not None, self.network.num_edges
         searchable = is_acyclic_or_undirected(self.network)
         if searchable and (not keyed or 2 * STEP_COST * SECONDS_A_TRANSITION * m < 4 * CHEAP_BRACKET):
             yield from self._searches(keyed)
-        if (outcome := certain_outcome(self.piece.problem)) is not None:
-            self.best = Answer.exactly(WORKS if outcome else FAILS)
+        if (outcome := certain_outcome(self.subproblem.problem)) is not None:
+            self.best = Interval.exactly(WORKS if outcome else FAILS)
             self.name, self.reason = "exact", "its outcome is certain"
             yield True
         elif keyed:
@@ -129,18 +134,18 @@ class AutoRun:
             )
 
     def _searches(self, keyed: bool) -> Iterator[bool]:
-        if self.goal.seconds_left <= 0:
+        if self.settings.seconds_left <= 0:
             return
-        search, budget = OrderSearch(self.network, self.piece.block.nodes), CHEAP_BRACKET * self.share
+        search, budget = OrderSearch(self.network, self.subproblem.block.nodes), CHEAP_BRACKET * self.share
         if exact_is_cheap(search, CHEAP_EXACT * (self.share if keyed else 4)):
             try:
-                exact = ExactRun(Exact(300_000), self.piece, self.goal, search)
+                exact = ExactRun(Exact(300_000), self.subproblem, self.settings, search)
                 yield from self._follow(exact, "it is narrow enough for an exact search")
             except Refusal:  # terminals and node failures can make more states than the model counts
                 pass
         if keyed and self.network.spanning and min(map(len, search.shape.near)) >= _DEGREE_PAST_BEAMS:
             return
-        beam = Beam(self.piece, self.goal)
+        beam = Beam(self.subproblem, self.settings)
         run = BracketRun(beam)
 
         def too_slow(shrink: float) -> bool:
@@ -154,7 +159,7 @@ class AutoRun:
             )
 
     def _samplers(self, searchable: bool) -> Iterator[bool]:
-        if self.goal.seconds_left <= 0:
+        if self.settings.seconds_left <= 0:
             return
         if searchable and self.network.directed and len(self.network.terminals) == 2:
             yield from self._paths()
@@ -162,15 +167,15 @@ class AutoRun:
             yield from self._rare_failure()
         else:
             yield from self._after_a_pilot()
-        if self.goal.seconds_left > 0 and (self.best is None or not self.best.trusted):
+        if self.settings.seconds_left > 0 and (self.best is None or not self.best.trusted):
             yield from self._follow(
                 self._direct, "no method made headway, so it is simulated directly", self._direct.hopeless
             )
-        if self.leader is not None and (self.goal.max_seconds or isinstance(self.leader, SamplerRun)):
+        if self.leader is not None and (self.settings.max_seconds or isinstance(self.leader, SamplerRun)):
             yield from self._follow(self.leader, self.reason)  # those that it gave way to did no better
 
     def _paths(self) -> Iterator[bool]:
-        paths = SamplerRun(sampler_of(DagPaths()), self.piece.problem, self.goal)
+        paths = SamplerRun(sampler_of(DagPaths()), self.subproblem.problem, self.settings)
         context: Any = paths.arguments[0]
         log_paths = float(np.asarray(context.log_paths))
 
@@ -185,15 +190,15 @@ class AutoRun:
 
     @cached_property
     def _direct(self) -> SamplerRun:
-        return SamplerRun(sampler_of(MonteCarlo()), self.piece.problem, self.goal)
+        return SamplerRun(sampler_of(MonteCarlo()), self.subproblem.problem, self.settings)
 
     @property
     def _samples_a_variance(self) -> float:
         """The samples that the goal takes, where one has a relative variance of 1."""
-        return (NormalDist().inv_cdf((1 + self.goal.confidence) / 2) / self.wanted) ** 2
+        return (NormalDist().inv_cdf((1 + self.settings.confidence) / 2) / self.wanted) ** 2
 
     def _after_a_pilot(self) -> Iterator[bool]:
-        if self.goal.seconds_left <= 0:
+        if self.settings.seconds_left <= 0:
             return
         direct = self._direct
         pilot = direct.draw(math.ceil(PILOT / direct.chunk_seconds))
@@ -216,7 +221,7 @@ class AutoRun:
 
     def _failures_are_very_rare(self) -> bool:
         """Whether n exp(-lambda / 2) < 0.2. The lightest node settles most cases without a cut tree."""
-        network, edges = self.network, self.piece.problem.edges
+        network, edges = self.network, self.subproblem.problem.edges
         least_cut = 2 * math.log(network.num_nodes / 0.2)
         degrees = np.bincount(network.ends.ravel(), np.repeat(-edges.log_p, 2), network.num_nodes)
         return bool(degrees.min() > least_cut) and tune(network, edges).min_cut > least_cut
@@ -236,7 +241,7 @@ class AutoRun:
         )
 
     def _tiny_reliability(self) -> Iterator[bool]:
-        if self.network.spanning and suits(self.network, self.piece.problem.edges):
+        if self.network.spanning and suits(self.network, self.subproblem.problem.edges):
             yield from self._sample(
                 Sequential(), "the reliability is tiny, so particles are steered to stay connected"
             )

@@ -8,9 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from reljax._drivers.question import Goal
 from reljax._drivers.sampling import LONGEST_ROUND
-from reljax._drivers.workers import in_parallel, on_device
 from reljax._graph.graph import padded_graph
 from reljax._graph.network import Network
 from reljax._graph.padding import snug_bucket
@@ -19,8 +17,10 @@ from reljax._kernels.loops import wide_jit
 from reljax._polynomial import samplers
 from reljax._polynomial.batches import Known, log_binomials
 from reljax._polynomial.noise import BATCHES
-from reljax._polynomial.samplers import BottomUp, Hybrid, Sampler, Smc, TopDown
+from reljax._polynomial.samplers import BottomUp, CoefficientSampler, Hybrid, Smc, TopDown
 from reljax._polynomial.smc import stride
+from reljax._runs.settings import RunSettings
+from reljax._runs.workers import on_all_cores, on_device
 from reljax._structure.cuts.counting import minimum_cuts
 from reljax._structure.spanning_trees import sparse_log_count
 from reljax._structure.traversal import arcs_of, distances
@@ -36,7 +36,7 @@ _JOBS = 4  # a chunk is shared out in this many
 
 @wide_jit
 def _log_shares(
-    method: Sampler, devices: Any, samples: Any, setting: Any, seed: Any, chunk: Any, highest: Any
+    method: CoefficientSampler, devices: Any, samples: Any, setting: Any, seed: Any, chunk: Any, highest: Any
 ) -> Any:
     def run(samples: Any, setting: Any, seed: Any, chunk: Any, highest: Any) -> Any:
         return samplers.log_shares(method, setting, seed, samples, chunk, highest)
@@ -50,7 +50,7 @@ class _Devices:
     mesh: Any
 
 
-def _each(method: Sampler) -> int:
+def _each(method: CoefficientSampler) -> int:
     """Samples a batch in one chunk."""
     return 16 if isinstance(method, TopDown) else 1 if isinstance(method, Smc) else 2
 
@@ -58,13 +58,13 @@ def _each(method: Sampler) -> int:
 class Sampling:
     """One connected network, ready to be sampled. Per-coefficient arrays are padded."""
 
-    def __init__(self, network: Network, goal: Goal) -> None:
-        self.network, self.goal, n, m = network, goal, network.num_nodes, network.num_edges
+    def __init__(self, network: Network, settings: RunSettings) -> None:
+        self.network, self.settings, n, m = network, settings, network.num_nodes, network.num_edges
         self.log_trees = sparse_log_count(n, network.ends, np.ones(m)) if network.all_terminal else 0.0
         graph = padded_graph(network, snug_bucket(n), snug_bucket(m))
-        (setting,) = in_parallel(partial(_setting, graph), [np.float64(self.log_trees)])
+        (setting,) = on_all_cores(partial(_setting, graph), [np.float64(self.log_trees)])
         self.setting, self.known, self.t = (
-            setting if goal.mesh else on_device(setting),
+            setting if settings.mesh else on_device(setting),
             setting.known,
             np.arange(len(setting.known.mask)),
         )
@@ -91,15 +91,17 @@ class Sampling:
 class CoefficientRun:
     """One sampler's tally for the coefficients in `wanted`."""
 
-    def __init__(self, sampling: Sampling, method: Sampler, wanted: np.ndarray, stream: int) -> None:
+    def __init__(
+        self, sampling: Sampling, method: CoefficientSampler, wanted: np.ndarray, stream: int
+    ) -> None:
         network = sampling.network
         self.method = samplers.completed(method, network.num_nodes, network.num_edges, network.all_terminal)
         self.sampling, self.wanted = sampling, wanted & ~sampling.known.mask
         self.highest = int(sampling.t[self.wanted].max(initial=0))
-        self.seed, self.chunks = sampling.goal.for_piece(stream).seed, 0
+        self.seed, self.chunks = sampling.settings.substream(stream).seed, 0
         self.batches: Any = None
         if isinstance(method, Smc) and method.particles is None:  # the first 32 runs must fit the time
-            fits = max(sampling.goal.seconds_left, 0) / (BATCHES * self.sample_seconds())
+            fits = max(sampling.settings.seconds_left, 0) / (BATCHES * self.sample_seconds())
             self.method = replace(
                 method, particles=max(int(samplers.draws_in(self.method) * min(fits, 1)), 8)
             )
@@ -134,7 +136,7 @@ class CoefficientRun:
         """Draw about that many more samples, or a round's worth."""
         size = BATCHES * _each(self.method)
         count = math.ceil(min(samples, 2 * LONGEST_ROUND / self.sample_seconds()) / size)
-        mesh, setting, logs = self.sampling.goal.mesh, self.sampling.setting, []
+        mesh, setting, logs = self.sampling.settings.mesh, self.sampling.setting, []
         parts = np.split(np.arange(size, dtype=np.int32), 1 if mesh else _JOBS)
         jobs = [
             (part, setting, self.seed, np.int32(self.chunks + i), np.int32(self.highest))
@@ -144,7 +146,7 @@ class CoefficientRun:
         for together in (
             [[job] for job in jobs] if mesh else [jobs]
         ):  # every process must call a mesh in one order
-            logs += in_parallel(lambda job: _log_shares(self.method, _Devices(mesh), *job), together)
+            logs += on_all_cores(lambda job: _log_shares(self.method, _Devices(mesh), *job), together)
         with np.errstate(divide="ignore"):
             drawn = samplers.batches_of(self.method, np.reshape(logs, (BATCHES, -1, logs[0].shape[-1])), np)
         self.batches = drawn if self.batches is None else self.batches.merge(drawn, np)

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reljax._drivers.question import Goal
 from reljax._drivers.sampling import LONGEST_ROUND, MOST_EFFORT, SamplerRun
-from reljax._estimate.answer import Answer, epsilon_for
 from reljax._estimate.binomial import Counts
+from reljax._estimate.interval import Interval, epsilon_for
 from reljax._estimate.moments import BothSides
 from reljax._estimate.sample_sizes import upsilon
 from reljax._graph.network import Problem
 from reljax._methods.base import Refusal
 from reljax._methods.sampler import Sampler
+from reljax._runs.settings import RunSettings
 
 Rounds = Generator[None, None, Any]  # pauses after each round of samples, so that the driver can look
 
@@ -35,39 +35,39 @@ class _OutOfReach(Exception):
     pass
 
 
-def _last_short(high: int, goal: float, total: Callable[[int], float]) -> tuple[int, float]:
-    """The largest k below `high` whose rising `total(k)` is short of `goal`, and that total."""
+def _last_short(high: int, target: float, total: Callable[[int], float]) -> tuple[int, float]:
+    """The largest k below `high` whose rising `total(k)` is short of `target`, and that total."""
     low, gained = 0, 0.0
     while high - low > 1:
         middle = (low + high) // 2
         more = total(middle)
-        low, high, gained = (low, middle, gained) if more >= goal else (middle, high, more)
+        low, high, gained = (low, middle, gained) if more >= target else (middle, high, more)
     return low, gained
 
 
 class DklrRun:
-    def __init__(self, method: Sampler, problem: Problem, goal: Goal) -> None:
+    def __init__(self, method: Sampler, problem: Problem, settings: RunSettings) -> None:
         if not method.bounded:
             raise Refusal(
-                f"stopping={goal.stopping!r} needs bounded samples, and {method.name!r} has none; use "
+                f"stopping={settings.stopping!r} needs bounded samples, and {method.name!r} has none; use "
                 "'contraction'"
             )
-        self.run, self.goal, self.name = SamplerRun(method, problem, goal), goal, method.name
+        self.run, self.settings, self.name = SamplerRun(method, problem, settings), settings, method.name
         self.reason = (
-            f"{method.name} ran under the {'AA algorithm' if goal.stopping == 'aa' else 'Stopping Rule'}"
+            f"{method.name} ran under the {'AA algorithm' if settings.stopping == 'aa' else 'Stopping Rule'}"
         )
         self.run.draw(1)  # a pilot, to see which side is the smaller
         pilot = self.run.answer(self.run.tally).value
         self.of_failure = bool(getattr(self.run.tally, "of_failure", pilot.fails <= pilot.works))
         self.log_bound = float(method.log_bound(self.run.tally))
-        self.epsilon, self.used = min(epsilon_for(goal.rtol), 0.5), 0
-        self.delta = 1 - goal.confidence
+        self.epsilon, self.used = min(epsilon_for(settings.rtol), 0.5), 0
+        self.delta = 1 - settings.confidence
         self.rounds: Rounds | None = None
 
-    def improve(self, shrink: float) -> Answer | None:
+    def improve(self, shrink: float) -> Interval | None:
         if self.rounds is None:
             self.epsilon *= 0.99 * shrink if self.used else 1
-            rule = self.aa if self.goal.stopping == "aa" else self.stopping_rule
+            rule = self.aa if self.settings.stopping == "aa" else self.stopping_rule
             # A further pass follows if the sampled side proves the larger, so the passes share delta.
             self.rounds, self.delta = rule(self.epsilon, 0.9 * self.delta), 0.1 * self.delta
         try:
@@ -93,32 +93,32 @@ class DklrRun:
         )
 
     def _round(self, chunks: float) -> int:
-        if self.goal.max_seconds is None and chunks * self.run.chunk_seconds > MOST_EFFORT:
+        if self.settings.max_seconds is None and chunks * self.run.chunk_seconds > MOST_EFFORT:
             raise _OutOfReach
         return math.ceil(min(chunks, LONGEST_ROUND / self.run.chunk_seconds))
 
     def stopping_rule(self, epsilon: float, delta: float) -> Rounds:
         """Draw until the sum reaches Upsilon_1, and return that over the number of draws."""
-        goal, total, start = 1 + (1 + epsilon) * upsilon(epsilon, delta), 0.0, self.run.chunks
+        threshold, total, start = 1 + (1 + epsilon) * upsilon(epsilon, delta), 0.0, self.run.chunks
         while True:
             first, done = self.run.chunks, self.run.chunks - start
-            count = min(self._round((goal - total) / max(total, 1) * done), 8 * done) if done else 1
+            count = min(self._round((threshold - total) / max(total, 1) * done), 8 * done) if done else 1
             gained = self.sums(self.run.draw(count)).total
             yield
-            if total + gained >= goal:
+            if total + gained >= threshold:
                 break
             total += gained
         # Samples depend on their numbers alone, so bisection finds the one that reached the goal.
         chunks, gained = _last_short(
-            count, goal - total, lambda k: self.sums(self.run.look(first, k * self.run.size)).total
+            count, threshold - total, lambda k: self.sums(self.run.look(first, k * self.run.size)).total
         )
         first += chunks
         low, _ = _last_short(
-            self.run.size, goal - total - gained, lambda k: self.sums(self.run.look(first, k)).total
+            self.run.size, threshold - total - gained, lambda k: self.sums(self.run.look(first, k)).total
         )
         draws = (first - start) * self.run.size + low + 1
         self.used += draws
-        return goal / draws
+        return threshold / draws
 
     def aa(self, epsilon: float, delta: float) -> Rounds:
         """A rough mean, then the variance, then as many samples as those two call for."""

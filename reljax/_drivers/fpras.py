@@ -11,9 +11,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from reljax._drivers.question import Goal
 from reljax._drivers.sampling import LONGEST_ROUND, MOST_EFFORT, SamplerRun
-from reljax._estimate.answer import Answer, epsilon_for
+from reljax._estimate.interval import Interval, epsilon_for
 from reljax._graph.network import Problem
 from reljax._methods.base import Options, require_all_terminal, require_choice
 from reljax._methods.monte_carlo import MonteCarlo
@@ -22,6 +21,7 @@ from reljax._methods.rare.tree_packing import TreePacking
 from reljax._methods.rare.tuning import tune
 from reljax._methods.rare.two_step import TwoStep
 from reljax._methods.table import sampler_of
+from reljax._runs.settings import RunSettings
 
 # The paper's first case is n <= O~(1 / epsilon^2), to hide a bias that these estimators do not have.
 SMALL = 16
@@ -53,14 +53,14 @@ def unreliable_threshold(n: int) -> float:
     return n ** (-1 / math.log2(math.log2(n)))
 
 
-def choose_branch(options: Fpras, problem: Problem, goal: Goal) -> tuple[Options, str]:
+def choose_branch(options: Fpras, problem: Problem, settings: RunSettings) -> tuple[Options, str]:
     n = problem.network.num_nodes
     if n <= SMALL:
         return Contraction("karger"), f"Karger's recursive contraction, as n <= {SMALL}"
     min_cut = tune(problem.network, problem.edges).min_cut
     if -min_cut < math.log(VERY_RELIABLE) - 3 * math.log(n):
         return TreePacking(options.proposal), f"tree_packing, as p^lambda < {VERY_RELIABLE} / n^3"
-    pilot = SamplerRun(sampler_of(MonteCarlo()), problem, goal.for_piece(1))
+    pilot = SamplerRun(sampler_of(MonteCarlo()), problem, settings.substream(1))
     if pilot.answer(pilot.draw(math.ceil(4096 / pilot.size))).value.fails >= unreliable_threshold(n):
         return MonteCarlo(), "monte_carlo, as a pilot run failed more often than n^(-1 / log log n)"
     if -min_cut > -math.log(n) / 2:
@@ -84,16 +84,16 @@ class FprasRun:
 
     name = "fpras"
 
-    def __init__(self, options: Fpras, problem: Problem, goal: Goal) -> None:
+    def __init__(self, options: Fpras, problem: Problem, settings: RunSettings) -> None:
         require_all_terminal(problem.network, self.name)
-        branch, why = choose_branch(options, problem, goal)
+        branch, why = choose_branch(options, problem, settings)
         self.reason = f"fpras took the branch {why}"
-        self.run, self.goal = SamplerRun(sampler_of(branch), problem, goal), goal
-        self.last: Answer | None = None
+        self.run, self.settings = SamplerRun(sampler_of(branch), problem, settings), settings
+        self.last: Interval | None = None
         self.groups: list[Any] = []  # the tallies of the finished groups, then of the one being filled
         self.epsilon, self.group_chunks, self.filled = 0.0, 0, 0
 
-    def improve(self, shrink: float) -> Answer | None:
+    def improve(self, shrink: float) -> Interval | None:
         last = self.last
         if not self.group_chunks and (last is None or not last.trusted or last.rel_width > PILOT_WIDTH):
             self.last = self.run.improve(
@@ -102,7 +102,7 @@ class FprasRun:
             return self.last and replace(self.last, trusted=False)
         assert last is not None
         if not self.group_chunks and not self._plan(
-            last, max(shrink * last.rel_width, self.goal.rtol * (shrink == 1))
+            last, max(shrink * last.rel_width, self.settings.rtol * (shrink == 1))
         ):
             return None
         chunks = min(self.group_chunks - self.filled, max(int(LONGEST_ROUND / self.run.chunk_seconds), 2))
@@ -110,21 +110,21 @@ class FprasRun:
         self.groups.append(self.groups.pop().merge(drawn, np) if self.filled else drawn)
         self.filled = (self.filled + chunks) % self.group_chunks
         self.last = self.run.answer(self.run.tally)
-        if self.filled or len(self.groups) < num_groups(self.goal.confidence):
+        if self.filled or len(self.groups) < num_groups(self.settings.confidence):
             return replace(self.last, trusted=False)
         self.last, self.groups, self.group_chunks = self._median(self.last), [], 0
         return self.last
 
-    def _plan(self, pilot: Answer, width: float) -> bool:
+    def _plan(self, pilot: Interval, width: float) -> bool:
         """Size the groups for that relative half-width. False if they would take too long."""
         self.epsilon = 0.98 * epsilon_for(width)
         variance = VARIANCE_MARGIN * float(pilot.error / min(pilot.value)) ** 2 * self.run.chunks
-        for_width = self.run.chunks * (pilot.rel_width / self.epsilon) / num_groups(self.goal.confidence)
+        for_width = self.run.chunks * (pilot.rel_width / self.epsilon) / num_groups(self.settings.confidence)
         self.group_chunks = math.ceil(max(variance / (GROUP_MISS * self.epsilon**2), for_width))
-        seconds = num_groups(self.goal.confidence) * self.group_chunks * self.run.chunk_seconds
-        return self.goal.max_seconds is not None or seconds <= MOST_EFFORT
+        seconds = num_groups(self.settings.confidence) * self.group_chunks * self.run.chunk_seconds
+        return self.settings.max_seconds is not None or seconds <= MOST_EFFORT
 
-    def _median(self, pooled: Answer) -> Answer:
+    def _median(self, pooled: Interval) -> Interval:
         """The median's interval, joined with the pooled one, which allows for samples that never came up."""
         of_failure = pooled.value.fails <= pooled.value.works
         means = sorted(self.run.answer(tally).value[of_failure] for tally in self.groups)

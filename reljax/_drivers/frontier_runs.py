@@ -5,15 +5,15 @@ from decimal import Decimal
 
 import numpy as np
 
-from reljax._drivers.pieces import Piece
-from reljax._drivers.question import Goal
-from reljax._estimate.answer import UNKNOWN, Answer, Chance
+from reljax._estimate.interval import UNKNOWN, Chance, Interval
 from reljax._estimate.moments import TRUSTED_SIZE, Moments, log_missed
 from reljax._kernels.threefry import require_key
 from reljax._methods import frontier
 from reljax._methods.base import require_acyclic
 from reljax._methods.diagram import other_roundings
 from reljax._methods.exact import Exact, search_exactly
+from reljax._runs.settings import RunSettings
+from reljax._runs.subproblems import Subproblem
 from reljax._structure.frontier.beam import Heaviest, Resample
 from reljax._structure.frontier.bottlenecks import Bottlenecks
 from reljax._structure.frontier.cost import SECONDS_A_TRANSITION, STEP_COST
@@ -33,23 +33,25 @@ MOST_RESAMPLING = 600.0
 class ExactRun:
     name, reason = "exact", ""
 
-    def __init__(self, options: Exact, piece: Piece, goal: Goal, search: OrderSearch | None = None) -> None:
-        require_acyclic(piece.network, self.name)
-        self.piece, self.orders = piece, search
-        self.limits = Limits(options.max_states, deadline=goal.deadline)
+    def __init__(
+        self, options: Exact, subproblem: Subproblem, settings: RunSettings, search: OrderSearch | None = None
+    ) -> None:
+        require_acyclic(subproblem.network, self.name)
+        self.subproblem, self.orders = subproblem, search
+        self.limits = Limits(options.max_states, deadline=settings.deadline)
 
-    def improve(self, shrink: float) -> Answer | None:
-        works, fails, undecided = search_exactly(self.piece.block, Floats(), self.limits, self.orders)
-        return UNKNOWN if undecided else Answer.exactly(Chance(Decimal(works), Decimal(fails)))
+    def improve(self, shrink: float) -> Interval | None:
+        works, fails, undecided = search_exactly(self.subproblem.block, Floats(), self.limits, self.orders)
+        return UNKNOWN if undecided else Interval.exactly(Chance(Decimal(works), Decimal(fails)))
 
 
 class Beam:
-    """Searches of one piece along one order, and what they cost."""
+    """Searches of one subproblem along one order, and what they cost."""
 
-    def __init__(self, piece: Piece, goal: Goal) -> None:
-        require_acyclic(piece.network, "frontier")
-        self.piece, self.block, self.goal = piece, piece.block, goal
-        self.orders = OrderSearch(piece.network, self.block.nodes, joins=False)
+    def __init__(self, subproblem: Subproblem, settings: RunSettings) -> None:
+        require_acyclic(subproblem.network, "frontier")
+        self.subproblem, self.block, self.settings = subproblem, subproblem.block, settings
+        self.orders = OrderSearch(subproblem.network, self.block.nodes, joins=False)
         self.order = self.orders.improve(0)
 
     def seconds(self, size: float) -> float:
@@ -61,9 +63,9 @@ class Beam:
     def search(self, prune: Heaviest | Resample) -> tuple[Outcome, int] | None:
         """The outcome and its roundings, or None if time ran out."""
         self.order = self.orders.improve(
-            min(self.seconds(prune.size) / 2, frontier.SEARCH_SECONDS, self.goal.seconds_left / 4)
+            min(self.seconds(prune.size) / 2, frontier.SEARCH_SECONDS, self.settings.seconds_left / 4)
         )
-        search = FrontierSearch([(self.block, Floats())], Limits(deadline=self.goal.deadline), prune)
+        search = FrontierSearch([(self.block, Floats())], Limits(deadline=self.settings.deadline), prune)
         try:
             outcome = Outcome(*map(Decimal, search.run(self.order.order)[0]))
         except OverBudget:
@@ -79,7 +81,7 @@ class BracketRun:
     def __init__(self, beam: Beam, max_states: int | None = None, longest: float = LONGEST_SEARCH) -> None:
         self.beam, self.widest = beam, max_states or WIDEST_BEAM
         self.longest = (
-            math.inf if max_states or (beam.goal.max_seconds and longest == LONGEST_SEARCH) else longest
+            math.inf if max_states or (beam.settings.max_seconds and longest == LONGEST_SEARCH) else longest
         )
         self.size, self.last = 0, Outcome(Decimal(0), Decimal(0), Decimal(1))
         self.decay: float | None = None  # the undecided mass falls like size^-decay
@@ -99,7 +101,7 @@ class BracketRun:
         )
         return math.exp(min(math.log(swamped / shrink) / max(self.decay or 2.0, 1e-3), 100))
 
-    def improve(self, shrink: float) -> Answer | None:
+    def improve(self, shrink: float) -> Interval | None:
         size = self.next_size(shrink)
         if self.size and (
             size == self.size or not self.last.undecided or self.beam.seconds(size) > self.longest
@@ -114,7 +116,7 @@ class BracketRun:
                 float((self.last.undecided / outcome.undecided).ln()) / math.log(size / self.size), 1e-3
             )
         self.size, self.last = size, outcome
-        return Answer.bracket(*outcome, slack=Decimal(roundings) * Decimal(2) ** -52)
+        return Interval.bracket(*outcome, slack=Decimal(roundings) * Decimal(2) ** -52)
 
 
 class ResampledRun:
@@ -125,12 +127,12 @@ class ResampledRun:
     _PILOT = 6
 
     def __init__(self, beam: Beam, max_states: int | None = None) -> None:
-        if beam.goal.seed is None:
+        if beam.settings.seed is None:
             require_key(None, "frontier with resample=True")
         self.beam, self.widest = beam, max_states or WIDEST_BEAM
-        self.rng = np.random.default_rng(beam.goal.seed)
+        self.rng = np.random.default_rng(beam.settings.seed)
         self.size, self.of_failure, self.spent = min(4 * FIRST_BEAM, self.widest), False, 0.0
-        problem = beam.piece.problem
+        problem = beam.subproblem.problem
         network, edges, nodes = problem.network, problem.edges, problem.nodes
         self.bottlenecks = Bottlenecks.of(network, edges.log_q) if network.spanning else None
         tree, needed = light_tree(network, np.minimum(-edges.log_q, 1e3))
@@ -139,13 +141,13 @@ class ResampledRun:
         self.log_unseen = -math.inf
         self.settled = False  # the beam and the side are fixed, and the samples count
 
-    def improve(self, shrink: float) -> Answer | None:
+    def improve(self, shrink: float) -> Interval | None:
         if self.spent and (
-            self.beam.goal.seconds_left <= 0
-            or (self.spent > MOST_RESAMPLING and not self.beam.goal.max_seconds)
+            self.beam.settings.seconds_left <= 0
+            or (self.spent > MOST_RESAMPLING and not self.beam.settings.max_seconds)
         ):
             return None
-        problem = self.beam.piece.problem
+        problem = self.beam.subproblem.problem
         look_ahead = ByComponents if problem.network.spanning else ByPaths
         prune = Resample(
             self.size, None if self.of_failure else look_ahead(problem.network, problem.edges), self.rng
@@ -155,7 +157,9 @@ class ResampledRun:
         if result is not None:
             works, fails, _ = result[0]
             if prune.log2_heaviest == -math.inf:  # nothing was resampled
-                return Answer.bracket(works, fails, Decimal(0), slack=Decimal(result[1]) * Decimal(2) ** -52)
+                return Interval.bracket(
+                    works, fails, Decimal(0), slack=Decimal(result[1]) * Decimal(2) ** -52
+                )
             if not self.settled and not self.of_failure and works > 0.5:
                 self.of_failure, self.samples = True, []
             self.samples.append(float((fails if self.of_failure else works).ln()))
@@ -165,7 +169,7 @@ class ResampledRun:
                 shortfall = self.bottlenecks.log_shortfall(problem.edges, np.True_, self.size, np)
                 self.log_unseen = float(log_missed(max(self.samples), shortfall, np))
         tally = self._tally()
-        answer = Answer.sampled(tally.summary(self.beam.goal.confidence, np), len(self.samples))
+        answer = Interval.sampled(tally.summary(self.beam.settings.confidence, np), len(self.samples))
         if not self.settled and len(self.samples) >= self._PILOT:
             self._settle(tally)
         return answer
@@ -193,7 +197,7 @@ class ResampledRun:
 
         def total_seconds(growth: int) -> float:
             """The half-width after n searches is about a / sqrt(n) + b / n."""
-            a, b, rtol = 2 * np.sqrt(variance / growth), 3 + 2 * unseen / growth, self.beam.goal.rtol
+            a, b, rtol = 2 * np.sqrt(variance / growth), 3 + 2 * unseen / growth, self.beam.settings.rtol
             searches = ((a + np.sqrt(a**2 + 4 * b * rtol)) / (2 * rtol)) ** 2
             return max(searches, TRUSTED_SIZE) * self.seconds(growth * self.size)
 
@@ -209,16 +213,16 @@ class FrontierRun:
 
     name, reason = "frontier", ""
 
-    def __init__(self, options: frontier.Frontier, piece: Piece, goal: Goal) -> None:
-        self.beam, self.options = Beam(piece, goal), options
-        self.may_resample = options.resample is None and goal.seed is not None
+    def __init__(self, options: frontier.Frontier, subproblem: Subproblem, settings: RunSettings) -> None:
+        self.beam, self.options = Beam(subproblem, settings), options
+        self.may_resample = options.resample is None and settings.seed is not None
         self.run: BracketRun | ResampledRun = (
             ResampledRun(self.beam, options.max_states)
             if options.resample
             else BracketRun(self.beam, options.max_states)
         )
 
-    def improve(self, shrink: float) -> Answer | None:
+    def improve(self, shrink: float) -> Interval | None:
         run = self.run
         if not (self.may_resample and isinstance(run, BracketRun)):
             return run.improve(shrink)
@@ -227,7 +231,7 @@ class FrontierRun:
             and self.beam.seconds(run.size * run.growth_needed(shrink)) > LONGEST_WITH_KEY
         )
         answer = None if slow else run.improve(shrink)
-        if answer is None and run.last.undecided and self.beam.goal.seconds_left > 0:
+        if answer is None and run.last.undecided and self.beam.settings.seconds_left > 0:
             self.run = ResampledRun(self.beam, self.options.max_states)
             return self.run.improve(shrink)
         return answer

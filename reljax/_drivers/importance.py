@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from reljax._drivers.question import Goal, goal_of, problem_of
+from reljax._drivers.arguments import problem_of
 from reljax._drivers.slopes import EdgeSlopes, diagram_slopes, sampled_slopes
 from reljax._drivers.solve import Choice, chosen_method, solve_problem, warn_short
 from reljax._estimate.estimate import Estimate
@@ -25,6 +25,7 @@ from reljax._methods.sampler import Sampler
 from reljax._methods.sequential import Sequential
 from reljax._methods.splitting import Splitting
 from reljax._methods.table import sampler_of
+from reljax._runs.settings import RunSettings, settings_of
 from reljax._structure.traversal import certain_outcome
 
 
@@ -54,12 +55,12 @@ def importance(
     [0.99, 0.09, 0.09]
     """
     problem = problem_of(graph, p_fail, terminals, p_node_fail)
-    goal = goal_of(rtol, confidence, max_seconds, key, mesh)
-    chosen = chosen_method(method, goal)
+    settings = settings_of(rtol, confidence, max_seconds, key, mesh)
+    chosen = chosen_method(method, settings)
     estimate = solve_problem(
-        problem, chosen, goal.lasting(goal.max_seconds and goal.max_seconds / 2), reduce, progress
+        problem, chosen, settings.lasting(settings.max_seconds and settings.max_seconds / 2), reduce, progress
     )
-    slopes = _slopes(problem, chosen, estimate, goal)
+    slopes = _slopes(problem, chosen, estimate, settings)
     converged = bool(estimate.converged & slopes.converged)
 
     (p, q, _, _), log_u = problem.edges, estimate.log_unreliability
@@ -81,37 +82,37 @@ def importance(
         perfect = Problem(problem.network, Odds.of(np.where(np.arange(len(p)) == edge, 0, p)), problem.nodes)
         if certain_outcome(perfect):
             reduction[edge] = np.inf
-        elif (up := solve_problem(perfect, chosen, goal, reduce, False)).converged:
+        elif (up := solve_problem(perfect, chosen, settings, reduce, False)).converged:
             with np.errstate(over="ignore"):
                 reduction[edge] = np.exp(max(log_u - up.log_unreliability, 0))
         else:  # what stands is a lower limit
             converged = False
     estimate = replace(estimate, converged=np.bool_(converged))
     if not converged:
-        warn_short(estimate.method, goal)
+        warn_short(estimate.method, settings)
     scale = np.exp(slopes.log_scale)
     return Importance(
         value * scale, criticality, achievement, reduction, slopes.error * scale, criticality_error, estimate
     )
 
 
-def _slopes(problem: Problem, method: Choice, estimate: Estimate, goal: Goal) -> EdgeSlopes:
+def _slopes(problem: Problem, method: Choice, estimate: Estimate, settings: RunSettings) -> EdgeSlopes:
     """By the named method, or by the kind that gave the estimate. They see the whole graph, unreduced."""
     log_u, used = float(estimate.log_unreliability), estimate.method.split("+")
     if isinstance(method, Sampler):
-        return sampled_slopes(method, problem, estimate, goal)
+        return sampled_slopes(method, problem, estimate, settings)
     if isinstance(method, DiagramMethod):
-        return diagram_slopes(method, problem, log_u, goal)
+        return diagram_slopes(method, problem, log_u, settings)
     searches: dict[str, list[DiagramMethod]] = {
         "exact": [ExactMethod(Exact()), FrontierMethod(Frontier())],
         "certified": [FrontierMethod(Frontier())],
     }
     for search in searches.get(estimate.kind, []):
         with contextlib.suppress(Refusal):
-            slopes = diagram_slopes(search, problem, log_u, goal)
-            if slopes.converged or goal.seed is None:
+            slopes = diagram_slopes(search, problem, log_u, settings)
+            if slopes.converged or settings.seed is None:
                 return slopes
-    require_key(goal.seed, "auto")
+    require_key(settings.seed, "auto")
     network, rarer = problem.network, min(estimate.reliability, estimate.unreliability)
     if "dag_paths" in used:
         options: Options = DagPaths()
@@ -122,6 +123,6 @@ def _slopes(problem: Problem, method: Choice, estimate: Estimate, goal: Goal) ->
     else:
         options = Contraction() if network.spanning else Splitting("failure")
     try:
-        return sampled_slopes(sampler_of(options), problem, estimate, goal)
+        return sampled_slopes(sampler_of(options), problem, estimate, settings)
     except Refusal:  # it suited what the reductions left, and not the whole graph
-        return sampled_slopes(sampler_of(Splitting()), problem, estimate, goal)
+        return sampled_slopes(sampler_of(Splitting()), problem, estimate, settings)

@@ -8,8 +8,6 @@ import jax
 import numpy as np
 
 from reljax._drivers.coefficients import CoefficientRun, Sampling, automatic_runs
-from reljax._drivers.progress import reporter
-from reljax._drivers.question import Goal, goal_of
 from reljax._drivers.sampling import LEAST_EFFORT, MOST_EFFORT
 from reljax._drivers.solve import warn_short
 from reljax._graph.graph import Graph, network_of
@@ -20,7 +18,9 @@ from reljax._methods.exact import Exact
 from reljax._polynomial.batches import STEADY, polynomial_of
 from reljax._polynomial.exact import exact_counts
 from reljax._polynomial.result import Polynomial, from_counts
-from reljax._polynomial.samplers import Sampler, TopDown, draws_in, sampler_of
+from reljax._polynomial.samplers import CoefficientSampler, TopDown, coefficient_sampler, draws_in
+from reljax._runs.progress import reporter
+from reljax._runs.settings import RunSettings, settings_of
 from reljax._structure.frontier.search import Limits
 from reljax._structure.traversal import works
 
@@ -59,15 +59,15 @@ def polynomial(
     >>> polynomial(rj.from_edges([(0, 1), (1, 2), (2, 0)])).counts
     (0, 0, 3, 1)
     """
-    network, goal = network_of(graph, terminals), goal_of(rtol, confidence, max_seconds, key, mesh)
+    network, settings = network_of(graph, terminals), settings_of(rtol, confidence, max_seconds, key, mesh)
     automatic = isinstance(method, str) and method == "auto"
     exact = method if isinstance(method, Exact) else Exact() if method == "exact" else None
-    sampler = None if automatic or exact else sampler_of(method, ("auto", "exact"))
+    sampler = None if automatic or exact else coefficient_sampler(method, ("auto", "exact"))
     if sampler is not None:
         require_key(key, sampler.name)
     trivial = len(network.terminals) == 1 or not works(network, np.ones(network.num_edges, bool))
     if sampler is None or trivial:
-        limits = Limits((exact or Exact()).max_states, deadline=goal.deadline)
+        limits = Limits((exact or Exact()).max_states, deadline=settings.deadline)
         may_sample = automatic and key is not None and not network.directed
         if may_sample:
             limits = limits._replace(transitions=CHEAP_WORK // max(network.num_edges, 100))
@@ -81,22 +81,24 @@ def polynomial(
                 raise Refusal(f"{str(refusal).rsplit('; ', 1)[0]}; {advice}") from None
     if network.directed:
         raise Refusal("the polynomial samplers need an undirected graph; use method 'exact', or solve")
-    result = _sampled(network, sampler, goal, progress)
+    result = _sampled(network, sampler, settings, progress)
     if not result.converged:
-        warn_short(result.method, goal)
+        warn_short(result.method, settings)
     return result
 
 
-def _sampled(network: Network, sampler: Sampler | None, goal: Goal, progress: Any) -> Polynomial:
-    sampling = Sampling(network, goal)
+def _sampled(
+    network: Network, sampler: CoefficientSampler | None, settings: RunSettings, progress: Any
+) -> Polynomial:
+    sampling = Sampling(network, settings)
     if sampler is None and network.all_terminal:
         sampling.pin()
         runs = automatic_runs(sampling)
     else:
         runs = [CoefficientRun(sampling, sampler or TopDown(), sampling.t >= 0, 0)]
     runs = [run for run in runs if run.wanted.any()] or runs[:1]
-    z = -NormalDist().inv_cdf((1 - goal.confidence) / 2)
-    target = min(goal.rtol / z, STEADY / 1.5) / 1.01
+    z = -NormalDist().inv_cdf((1 - settings.confidence) / 2)
+    target = min(settings.rtol / z, STEADY / 1.5) / 1.01
 
     def result(converged: bool) -> Polynomial:
         batches = runs[0].batches
@@ -107,22 +109,22 @@ def _sampled(network: Network, sampler: Sampler | None, goal: Goal, progress: An
             np.int64(sum(run.num_samples for run in runs)),
         )
         whole = polynomial_of(
-            batches, sampling.known, np.int32(network.num_edges), name, count, goal.confidence, np
+            batches, sampling.known, np.int32(network.num_edges), name, count, settings.confidence, np
         )
         trimmed = jax.tree.map(lambda x: x[..., : network.num_edges + 1] if np.ndim(x) else x, whole)
         return replace(trimmed, converged=np.bool_(converged))
 
-    with reporter(progress, goal.rtol) as report:
+    with reporter(progress, settings.rtol) as report:
         for run in runs:
             run.grow(_LEAST_SAMPLES / draws_in(run.method))
         while (run := max(runs, key=CoefficientRun.worst_error)).worst_error() > target:
             needed = min(run.worst_error() / target, 1e3) ** 2
             hopeless = (
-                goal.max_seconds is None
+                settings.max_seconds is None
                 and run.seconds > LEAST_EFFORT
                 and needed * run.seconds > 2 * MOST_EFFORT
             )
-            if hopeless or goal.seconds_left <= 0:
+            if hopeless or settings.seconds_left <= 0:
                 return result(False)
             report(z * run.worst_error(), lambda: result(False))
             run.grow(run.num_samples * min(max(1.1 * needed - 1, 0.2), 3))

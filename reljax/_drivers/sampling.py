@@ -9,15 +9,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from reljax._drivers.question import Goal
-from reljax._drivers.workers import in_parallel, on_device, threads
-from reljax._estimate.answer import UNKNOWN, Answer
+from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._graph.network import Odds, Problem
 from reljax._graph.padding import bucket, padded
 from reljax._kernels.loops import wide_jit
 from reljax._kernels.threefry import require_key
 from reljax._methods.sampler import MAX_CHUNKS, Sampler, Span
 from reljax._methods.weighted import WeightedSampler
+from reljax._runs.settings import RunSettings
+from reljax._runs.workers import on_all_cores, on_device, threads
 
 # In seconds of the sampler's cost model, so that the same key gives the same answer on any machine.
 FIRST_ROUND = 0.001
@@ -54,27 +54,27 @@ def _context(method: Any, arrays: Any, edges: Odds, nodes: Odds | None) -> Any:
 class SamplerRun:
     """The samples drawn so far for one problem."""
 
-    def __init__(self, method: Sampler, problem: Problem, goal: Goal) -> None:
-        if goal.seed is None:
+    def __init__(self, method: Sampler, problem: Problem, settings: RunSettings) -> None:
+        if settings.seed is None:
             require_key(None, method.name)
         problem, arrays = method.prepare_problem(problem)
-        self.method, self.goal = method, goal
+        self.method, self.settings = method, settings
         self.name, self.reason = method.name, ""
         self.size = method.chunk_size(arrays, None)
         self.chunk_seconds = 1e-9 * self.size * method.nanoseconds(arrays)
         odds = padded_odds(problem.edges), problem.nodes and padded_odds(problem.nodes)
         context = (arrays, *odds)
         if method.shares_context:
-            (context,) = in_parallel(lambda given: _context(method, *given), [context])
-        self.arguments = (context, goal.seed) if goal.mesh else on_device((context, goal.seed))
+            (context,) = on_all_cores(lambda given: _context(method, *given), [context])
+        self.arguments = (context, settings.seed) if settings.mesh else on_device((context, settings.seed))
         self.chunks, self.answered = 0, False
         self.tally: Any = None
         self.chunks_a_second = math.inf
         self.widths: list[tuple[int, float]] = []  # chunks so far, and the relative width then
 
-    def improve(self, shrink: float) -> Answer | None:
+    def improve(self, shrink: float) -> Interval | None:
         """Sample toward an interval `shrink` times as wide. None once that is out of reach."""
-        if self.chunk_seconds > max(self.goal.seconds_left, 0) + LONGEST_OVERRUN:
+        if self.chunk_seconds > max(self.settings.seconds_left, 0) + LONGEST_OVERRUN:
             answered, self.answered = self.answered, True
             return None if answered else UNKNOWN
         self.answered = True
@@ -88,8 +88,8 @@ class SamplerRun:
         self.widths.append((self.chunks, answer.rel_width))
         return answer
 
-    def answer(self, tally: Any) -> Answer:
-        return Answer.sampled(tally.summary(self.goal.confidence, np), self.chunks * self.size)
+    def answer(self, tally: Any) -> Interval:
+        return Interval.sampled(tally.summary(self.settings.confidence, np), self.chunks * self.size)
 
     def _stalled(self) -> bool:
         """Whether eight times the samples left the width as it was, as when it bounds a bias."""
@@ -106,36 +106,36 @@ class SamplerRun:
         judged = spent >= LEAST_EFFORT and (
             self.chunks * self.size >= LEAST_SAMPLES or spent > MOST_EFFORT / 4
         )
-        most = max(MOST_EFFORT, self.goal.max_seconds or 0)
+        most = max(MOST_EFFORT, self.settings.max_seconds or 0)
         return judged and (self.seconds_needed(shrink) > most or self._stalled())
 
     def _round_size(self, shrink: float) -> int:
         if not self.widths:
             pairs = math.ceil(FIRST_ROUND / 2 / self.chunk_seconds)
-            return 2 * pairs if 2 * self.chunk_seconds < self.goal.seconds_left + LONGEST_OVERRUN else 1
-        if self.goal.max_seconds is None and self.hopeless(shrink):
+            return 2 * pairs if 2 * self.chunk_seconds < self.settings.seconds_left + LONGEST_OVERRUN else 1
+        if self.settings.max_seconds is None and self.hopeless(shrink):
             return 0
         needed = self.seconds_needed(shrink) / self.chunk_seconds
         count = min(max(1.02 * needed - self.chunks, self.chunks / 32), 7 * self.chunks)
         count = max(min(count, LONGEST_ROUND / self.chunk_seconds), 2)
-        in_time = max(self.goal.seconds_left * self.chunks_a_second, 1)
+        in_time = max(self.settings.seconds_left * self.chunks_a_second, 1)
         return math.ceil(min(count, in_time, MAX_CHUNKS - self.chunks))
 
     def look(self, first: int, samples: int) -> Any:
         """The tally of that many samples from chunk `first` on. They are not counted."""
         span = Span.of(samples, self.size, first)
-        return in_parallel(lambda span: _tally(self.method, self.arguments, span), [span])[0]
+        return on_all_cores(lambda span: _tally(self.method, self.arguments, span), [span])[0]
 
     def draw(self, count: int) -> Any:
         """Add `count` chunks to the tally, and return their own."""
         # One job a thread: the system often wakes two short ones on the same core.
-        jobs = 1 if self.goal.mesh else min(count, threads())
+        jobs = 1 if self.settings.mesh else min(count, threads())
         cuts = [self.chunks + count * j // jobs for j in range(jobs + 1)]
         spans = [
-            Span.of((stop - first) * self.size, self.size, first, self.goal.mesh)
+            Span.of((stop - first) * self.size, self.size, first, self.settings.mesh)
             for first, stop in pairwise(cuts)
         ]
-        tallies = in_parallel(lambda span: _tally(self.method, self.arguments, span), spans)
+        tallies = on_all_cores(lambda span: _tally(self.method, self.arguments, span), spans)
         drawn = reduce(lambda a, b: a.merge(b, np), tallies)
         self.tally = drawn if self.tally is None else self.tally.merge(drawn, np)
         self.chunks += count

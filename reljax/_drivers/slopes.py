@@ -9,9 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from reljax._drivers.question import Goal
 from reljax._drivers.sampling import LEAST_EFFORT, MOST_EFFORT, padded_odds
-from reljax._drivers.workers import in_parallel
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.moments import student_quantile
 from reljax._graph.network import Problem
@@ -21,6 +19,8 @@ from reljax._methods.base import Inputs
 from reljax._methods.diagram import Diagram, DiagramMethod, tape_inputs
 from reljax._methods.frontier import FrontierMethod
 from reljax._methods.sampler import Sampler, Slopes, Span
+from reljax._runs.settings import RunSettings
+from reljax._runs.workers import on_all_cores
 
 _BATCHES = 32
 
@@ -43,7 +43,9 @@ def _tape_slopes(diagram: Diagram, inputs: Inputs) -> Any:
     return jnp.where(small.is_failure[:, None], slopes, -slopes), small
 
 
-def diagram_slopes(method: DiagramMethod, problem: Problem, log_u: float, goal: Goal) -> EdgeSlopes:
+def diagram_slopes(
+    method: DiagramMethod, problem: Problem, log_u: float, settings: RunSettings
+) -> EdgeSlopes:
     """Exact slopes, or certified ones from a beam that widens until they meet the goal."""
     options = replace(method.options, node_failures=problem.nodes is not None)
     if not isinstance(method, FrontierMethod):
@@ -51,8 +53,8 @@ def diagram_slopes(method: DiagramMethod, problem: Problem, log_u: float, goal: 
     size, widest = 512, options.max_states or max((1 << 23) // problem.network.num_edges, 512)
     while True:
         result = _from_diagram(FrontierMethod(replace(options, max_states=min(size, widest))), problem)
-        precise = _shortfall(result, problem, log_u, goal.rtol) <= 1
-        if precise or size >= widest or goal.seconds_left <= 0:
+        precise = _shortfall(result, problem, log_u, settings.rtol) <= 1
+        if precise or size >= widest or settings.seconds_left <= 0:
             return result._replace(converged=precise)
         size *= 4
 
@@ -72,7 +74,9 @@ def _batch(method: Sampler, arguments: Any, span: Span) -> Slopes:
     return span.spread(partial(method.slopes, wanted=(True, False)), *arguments)[1]
 
 
-def sampled_slopes(method: Sampler, problem: Problem, estimate: Estimate, goal: Goal) -> EdgeSlopes:
+def sampled_slopes(
+    method: Sampler, problem: Problem, estimate: Estimate, settings: RunSettings
+) -> EdgeSlopes:
     """The mean and the standard error over independent batches, in growing rounds."""
     m, log_u = problem.network.num_edges, float(estimate.log_unreliability)
     log_small = min(log_u, float(estimate.log_reliability))
@@ -82,19 +86,19 @@ def sampled_slopes(method: Sampler, problem: Problem, estimate: Estimate, goal: 
         arrays,
         padded_odds(problem.edges),
         problem.nodes and padded_odds(problem.nodes),
-        goal.for_piece(1 << 20).seed,
+        settings.substream(1 << 20).seed,
     )
     seconds, z = (
         3e-9 * size * method.nanoseconds(arrays) * _BATCHES,
-        student_quantile(goal.confidence, _BATCHES - 1),
+        student_quantile(settings.confidence, _BATCHES - 1),
     )
     sums, log_scale, done, chunks = np.zeros((_BATCHES, m)), -np.inf, 0, math.ceil(0.05 / seconds)
     while True:
         spans = [
-            Span.of(chunks * size, size, done * _BATCHES + i * chunks, goal.mesh) for i in range(_BATCHES)
+            Span.of(chunks * size, size, done * _BATCHES + i * chunks, settings.mesh) for i in range(_BATCHES)
         ]
-        groups = [[span] for span in spans] if goal.mesh else [spans]
-        parts = [part for group in groups for part in in_parallel(partial(_batch, method, arguments), group)]
+        groups = [[span] for span in spans] if settings.mesh else [spans]
+        parts = [part for group in groups for part in on_all_cores(partial(_batch, method, arguments), group)]
         top = max(log_scale, *(float(part.log_scale) for part in parts), -1e300)
         sums = sums * math.exp(log_scale - top) + [
             chunks * part.edges[:m] * math.exp(part.log_scale - top) for part in parts
@@ -107,15 +111,17 @@ def sampled_slopes(method: Sampler, problem: Problem, estimate: Estimate, goal: 
         )
         result = EdgeSlopes(sums.mean(axis=0) / done, error, log_scale)
         short = (
-            z * _shortfall(result, problem, log_u, goal.rtol)
+            z * _shortfall(result, problem, log_u, settings.rtol)
             if sums.any() or log_u == -math.inf
             else math.inf
         )
         needed = done * min(short, 1e6) ** 2
         hopeless = (
-            goal.max_seconds is None and done * seconds > LEAST_EFFORT and needed * seconds > MOST_EFFORT / 4
+            settings.max_seconds is None
+            and done * seconds > LEAST_EFFORT
+            and needed * seconds > MOST_EFFORT / 4
         )
-        if short <= 1 or hopeless or goal.seconds_left <= 0:
+        if short <= 1 or hopeless or settings.seconds_left <= 0:
             return result._replace(converged=short <= 1)
         chunks = math.ceil(min(max(needed - done, done / 4), 4 * done, 2 / seconds))
 

@@ -4,17 +4,14 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+from reljax._drivers.arguments import problem_of
 from reljax._drivers.auto import AutoRun, budget_shares
 from reljax._drivers.dklr import DklrRun
 from reljax._drivers.fpras import Fpras, FprasRun
 from reljax._drivers.frontier_runs import ExactRun, FrontierRun
-from reljax._drivers.pieces import Piece, glued, split
-from reljax._drivers.progress import reporter
-from reljax._drivers.question import Goal, goal_of, problem_of
-from reljax._drivers.refine import Run, refine
 from reljax._drivers.sampling import SamplerRun
-from reljax._estimate.answer import FAILS, Answer, wide_decimals
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
+from reljax._estimate.interval import FAILS, Interval, wide_decimals
 from reljax._graph.graph import Graph
 from reljax._graph.network import Problem
 from reljax._kernels.threefry import require_key
@@ -22,6 +19,10 @@ from reljax._methods.base import Method
 from reljax._methods.exact import ExactMethod
 from reljax._methods.sampler import Sampler
 from reljax._methods.table import method_of
+from reljax._runs.progress import reporter
+from reljax._runs.refine import Run, refine
+from reljax._runs.settings import RunSettings, settings_of
+from reljax._runs.subproblems import Subproblem, glued, split
 from reljax._structure.traversal import certain_outcome
 
 Choice = Method | Fpras | None
@@ -83,19 +84,21 @@ def solve(
     Estimate(unreliability=3e-18, kind='exact', method='exact')
     """
     problem = problem_of(graph, p_fail, terminals, p_node_fail)
-    goal = goal_of(rtol, confidence, max_seconds, key, mesh, stopping)
-    estimate = solve_problem(problem, chosen_method(method, goal), goal, reduce, progress)
+    settings = settings_of(rtol, confidence, max_seconds, key, mesh, stopping)
+    estimate = solve_problem(problem, chosen_method(method, settings), settings, reduce, progress)
     if not estimate.converged:
-        warn_short(estimate.method, goal)
+        warn_short(estimate.method, settings)
     return estimate
 
 
-def chosen_method(method: Any, goal: Goal) -> Choice:
+def chosen_method(method: Any, settings: RunSettings) -> Choice:
     """The method of that name, or None for "auto"."""
     chosen = _named(method)
-    if goal.stopping != "interval" and not isinstance(chosen, Sampler):
-        raise ValueError(f"stopping={goal.stopping!r} needs a sampler by name, such as method='dag_paths'")
-    if isinstance(chosen, Sampler | Fpras) and goal.seed is None:
+    if settings.stopping != "interval" and not isinstance(chosen, Sampler):
+        raise ValueError(
+            f"stopping={settings.stopping!r} needs a sampler by name, such as method='dag_paths'"
+        )
+    if isinstance(chosen, Sampler | Fpras) and settings.seed is None:
         require_key(None, chosen.name)
     return chosen
 
@@ -106,52 +109,67 @@ def _named(method: Any) -> Choice:
     return method if isinstance(method, Fpras) else method_of(method, ["auto", "fpras"])
 
 
-def warn_short(method: str, goal: Goal) -> None:
+def warn_short(method: str, settings: RunSettings) -> None:
     advice = (
         "pass a key, so that it may sample"
-        if goal.seed is None
+        if settings.seed is None
         else "try method 'auto', a larger rtol or more time"
     )
-    message = f"{method} stopped before reaching rtol={goal.rtol:g}, so its interval is wider; {advice}"
+    message = f"{method} stopped before reaching rtol={settings.rtol:g}, so its interval is wider; {advice}"
     warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
 
-def solve_problem(problem: Problem, method: Choice, goal: Goal, reduce: bool, progress: Any) -> Estimate:
-    with wide_decimals(), reporter(progress, goal.rtol) as report:
-        factor, pieces = split(problem, reduce)
-        known, runs = _runs(Answer.exactly(factor), pieces, method, goal)
+def solve_problem(
+    problem: Problem, method: Choice, settings: RunSettings, reduce: bool, progress: Any
+) -> Estimate:
+    with wide_decimals(), reporter(progress, settings.rtol) as report:
+        factor, subproblems = split(problem, reduce)
+        known, runs = _runs(Interval.exactly(factor), subproblems, method, settings)
 
-        def estimate(answer: Answer, converged: bool) -> Estimate:
+        def estimate(answer: Interval, converged: bool) -> Estimate:
             name = method.name if method else "+".join(sorted({run.name for run in runs})) or "exact"
-            return answer.estimate(name, converged, _reason(pieces, runs, reduce))
+            return answer.estimate(name, converged, _reason(subproblems, runs, reduce))
 
-        return estimate(*refine(known, runs, goal, lambda a: report(a.rel_width, lambda: estimate(a, False))))
+        return estimate(
+            *refine(known, runs, settings, lambda a: report(a.rel_width, lambda: estimate(a, False)))
+        )
 
 
-def _runs(known: Answer, pieces: list[Piece], method: Choice, goal: Goal) -> tuple[Answer, list[Run]]:
+def _runs(
+    known: Interval, subproblems: list[Subproblem], method: Choice, settings: RunSettings
+) -> tuple[Interval, list[Run]]:
     if method is None:
-        shares = budget_shares(pieces, goal)
-        return known, [AutoRun(piece, goal.for_piece(i), shares[i]) for i, piece in enumerate(pieces)]
+        shares = budget_shares(subproblems, settings)
+        return known, [
+            AutoRun(subproblem, settings.substream(i), shares[i]) for i, subproblem in enumerate(subproblems)
+        ]
     if isinstance(method, ExactMethod):
-        return known, [ExactRun(method.options, piece, goal) for piece in pieces]
+        return known, [ExactRun(method.options, subproblem, settings) for subproblem in subproblems]
     if not isinstance(method, Sampler | Fpras):
         runs: list[Run] = [
-            FrontierRun(method.options, piece, goal.for_piece(i)) for i, piece in enumerate(pieces)
+            FrontierRun(method.options, subproblem, settings.substream(i))
+            for i, subproblem in enumerate(subproblems)
         ]
         return replace(known, kind="certified"), runs
-    outcome = certain_outcome((whole := glued(pieces)).problem) if pieces else True
+    outcome = certain_outcome((whole := glued(subproblems)).problem) if subproblems else True
     if outcome is not None:
-        return known if outcome else Answer.exactly(FAILS), []
+        return known if outcome else Interval.exactly(FAILS), []
     if isinstance(method, Fpras):
-        return known, [FprasRun(method, whole.problem, goal)]
-    return known, [(SamplerRun if goal.stopping == "interval" else DklrRun)(method, whole.problem, goal)]
+        return known, [FprasRun(method, whole.problem, settings)]
+    return known, [
+        (SamplerRun if settings.stopping == "interval" else DklrRun)(method, whole.problem, settings)
+    ]
 
 
-def _reason(pieces: list[Piece], runs: list[Run], reduced: bool) -> str:
+def _reason(subproblems: list[Subproblem], runs: list[Run], reduced: bool) -> str:
     if not runs:
-        return "The outcome is certain." if pieces else "Reductions alone gave the answer."
-    largest = max(pieces, key=lambda piece: piece.network.num_edges)
+        return "The outcome is certain." if subproblems else "Reductions alone gave the answer."
+    largest = max(subproblems, key=lambda subproblem: subproblem.network.num_edges)
     size = f"{largest.network.num_nodes:,} nodes and {largest.network.num_edges:,} links"
-    left = f"one block of {size}" if len(pieces) == 1 else f"{len(pieces):,} blocks, the largest of {size}"
-    why = runs[pieces.index(largest) if len(runs) > 1 else 0].reason or f"{runs[0].name} was asked for"
+    left = (
+        f"one block of {size}"
+        if len(subproblems) == 1
+        else f"{len(subproblems):,} blocks, the largest of {size}"
+    )
+    why = runs[subproblems.index(largest) if len(runs) > 1 else 0].reason or f"{runs[0].name} was asked for"
     return f"Reductions left {left}; {why}." if reduced else f"{why[0].upper()}{why[1:]}."

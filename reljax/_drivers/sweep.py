@@ -8,23 +8,24 @@ from typing import Any
 import jax
 import numpy as np
 
+from reljax._drivers.arguments import problem_of
 from reljax._drivers.auto import CHEAP_EXACT, exact_is_cheap
-from reljax._drivers.pieces import split
-from reljax._drivers.progress import reporter
-from reljax._drivers.question import Goal, goal_of, problem_of
 from reljax._drivers.sampling import padded_odds
 from reljax._drivers.solve import Choice, chosen_method, solve_problem, warn_short
-from reljax._drivers.workers import in_parallel, on_device
-from reljax._estimate.answer import KINDS, wide_decimals
 from reljax._estimate.estimate import Estimate
-from reljax._graph.aside import Aside
+from reljax._estimate.interval import KINDS, wide_decimals
 from reljax._graph.graph import Graph
+from reljax._graph.host_data import HostData
 from reljax._graph.network import Odds, Problem
 from reljax._graph.probabilities import in_range
 from reljax._methods.base import Inputs, Refusal, is_acyclic_or_undirected
 from reljax._methods.diagram import DiagramMethod
 from reljax._methods.exact import Exact, ExactMethod
 from reljax._methods.frontier import Frontier, FrontierMethod
+from reljax._runs.progress import reporter
+from reljax._runs.settings import RunSettings, settings_of
+from reljax._runs.subproblems import split
+from reljax._runs.workers import on_all_cores, on_device
 from reljax._structure.frontier.order import OrderSearch
 
 _WORTH_A_PLAN = 4  # points
@@ -70,28 +71,32 @@ def sweep(
         raise ValueError(
             f"p_values has shape {values.shape}; pass a list of probabilities, or one row of them a point"
         )
-    first, goal = (
+    first, settings = (
         problem_of(graph, values[0], terminals, p_node_fail),
-        goal_of(rtol, confidence, max_seconds, key, mesh),
+        settings_of(rtol, confidence, max_seconds, key, mesh),
     )
     problems = [replace(first, edges=Odds.of(np.broadcast_to(p, first.network.num_edges))) for p in values]
-    chosen = chosen_method(method, goal)
-    results = _by_exact_plan(problems, chosen, goal) if reduce else {}
+    chosen = chosen_method(method, settings)
+    results = _by_exact_plan(problems, chosen, settings) if reduce else {}
     pending = [
         i
         for i in np.argsort(-values.reshape(len(values), -1).sum(axis=1), kind="stable").tolist()
         if i not in results
     ]
-    if goal.seconds_left < _SHORT_OF_TIME:  # the common failures come first otherwise, and need a compile
+    if settings.seconds_left < _SHORT_OF_TIME:  # the common failures come first otherwise, and need a compile
         pending.reverse()
     may_plan = reduce and (chosen is None or isinstance(chosen, FrontierMethod))
     with reporter(progress, 1) as report:
         while pending:
             i = pending.pop(0)
             share = (
-                None if goal.max_seconds is None else max(goal.seconds_left, 0) / math.sqrt(len(pending) + 1)
+                None
+                if settings.max_seconds is None
+                else max(settings.seconds_left, 0) / math.sqrt(len(pending) + 1)
             )
-            results[i] = solve_problem(problems[i], chosen, goal.for_piece(i).lasting(share), reduce, False)
+            results[i] = solve_problem(
+                problems[i], chosen, settings.substream(i).lasting(share), reduce, False
+            )
             if (
                 may_plan
                 and results[i].kind == "certified"
@@ -109,26 +114,30 @@ def sweep(
                     pending,
                     i,
                 )
-                results |= {j: estimate for j, estimate in planned.items() if estimate.rel_error <= goal.rtol}
+                results |= {
+                    j: estimate for j, estimate in planned.items() if estimate.rel_error <= settings.rtol
+                }
                 pending, may_plan = [j for j in pending if j not in results], False
             report(math.sqrt(len(values) / len(results)), partial(results.__getitem__, i))
     estimate = _stacked([results[i] for i in range(len(values))])
     if not estimate.converged.all():
-        warn_short(estimate.method, goal)
+        warn_short(estimate.method, settings)
     return estimate
 
 
-def _by_exact_plan(problems: list[Problem], method: Choice, goal: Goal) -> dict[int, Estimate]:
+def _by_exact_plan(problems: list[Problem], method: Choice, settings: RunSettings) -> dict[int, Estimate]:
     if len(problems) < _WORTH_A_PLAN or not (method is None or isinstance(method, ExactMethod)):
         return {}
     if not is_acyclic_or_undirected(problems[0].network):
         return {}
     with wide_decimals():  # at a probability that hides no block
-        pieces = split(
+        subproblems = split(
             replace(problems[0], edges=Odds.of(np.full(problems[0].network.num_edges, 0.5))), True
         )[1]
-    budget = min(2 * CHEAP_EXACT if method is None else math.inf, goal.seconds_left / 4)
-    if budget < math.inf and not all(exact_is_cheap(OrderSearch(piece.network), budget) for piece in pieces):
+    budget = min(2 * CHEAP_EXACT if method is None else math.inf, settings.seconds_left / 4)
+    if budget < math.inf and not all(
+        exact_is_cheap(OrderSearch(subproblem.network), budget) for subproblem in subproblems
+    ):
         return {}
     return _by_plan(
         ExactMethod(method.options if method else Exact(), uses=3), problems, list(range(len(problems))), 0
@@ -153,7 +162,7 @@ def _by_plan(
     nodes = problem.nodes and padded_odds(problem.nodes).p
     rows = np.array([padded_odds(problems[i].edges).p for i in points])
     batches = np.resize(rows, (-(-len(rows) // _BATCH), _BATCH, rows.shape[1]))
-    parts = in_parallel(lambda batch: _evaluate(method, arrays, batch, nodes), batches)
+    parts = on_all_cores(lambda batch: _evaluate(method, arrays, batch, nodes), batches)
     whole = replace(
         jax.tree.map(lambda *x: np.concatenate(x), *parts), num_samples=np.zeros(len(rows), np.int64)
     )
@@ -168,6 +177,6 @@ def _stacked(estimates: list[Estimate]) -> Estimate:
         "+".join(sorted(set(names))),
     )
     reason = f"Points by method: {', '.join(f'{name} {names.count(name)}' for name in sorted(set(names)))}."
-    template = replace(estimates[0], kind=kind, method=method, _reason=Aside(reason))
+    template = replace(estimates[0], kind=kind, method=method, _reason=HostData(reason))
     columns = zip(*map(jax.tree.leaves, estimates), strict=True)
     return jax.tree.unflatten(jax.tree.structure(template), [np.array(column) for column in columns])

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from reljax._graph.aside import Aside
+from reljax._graph.host_data import HostData
 
 Array = Any
 
@@ -54,7 +54,7 @@ class Estimate:
     converged: Array
     kind: str = field(metadata={"static": True})
     method: str = field(metadata={"static": True})
-    _reason: Aside[str] = field(default=Aside(""), metadata={"static": True})
+    _reason: HostData[str] = field(default=HostData(""), metadata={"static": True})
 
     @property
     def reason(self) -> str:

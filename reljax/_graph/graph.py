@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from reljax._graph.aside import Aside
+from reljax._graph.host_data import HostData
 from reljax._graph.labels import LIVE, Labels
 from reljax._graph.network import Network
 from reljax._graph.padding import padded
@@ -45,7 +45,7 @@ class Graph:
     _token: Array
     directed: bool = field(metadata={"static": True})
     _padded: bool = field(metadata={"static": True})
-    _labels: Aside[dict[int, Labels]] = field(metadata={"static": True})
+    _labels: HostData[dict[int, Labels]] = field(metadata={"static": True})
 
     @property
     def num_nodes(self) -> Any:
@@ -119,7 +119,7 @@ def build_graph(
     for array in arrays:
         if array is not None:
             array.flags.writeable = False
-    static: list[Any] = [bool(directed), False, Aside({labels.token: labels})]
+    static: list[Any] = [bool(directed), False, HostData({labels.token: labels})]
     return Graph(*arrays, *static)
 
 
@@ -195,4 +195,4 @@ def padded_graph(network: Network, nodes: int, edges: int) -> Graph:
     rank = None if network.all_terminal else np.zeros(nodes, np.int32)
     if rank is not None:
         rank[network.terminals] = np.arange(1, len(network.terminals) + 1)
-    return Graph(senders, receivers, *masks, None, rank, np.uint32(0), network.directed, True, Aside({}))
+    return Graph(senders, receivers, *masks, None, rank, np.uint32(0), network.directed, True, HostData({}))

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.answer import wide_decimals
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
+from reljax._estimate.interval import wide_decimals
 from reljax._graph.network import Network, Odds
 from reljax._methods.base import DEFAULT_P_FAIL, Inputs, Options, Refusal, require_positive
 from reljax._methods.diagram import (
@@ -24,7 +24,7 @@ from reljax._structure.frontier.beam import Heaviest
 from reljax._structure.frontier.masses import Floats
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
-from reljax._structure.reductions import Link, reduce
+from reljax._structure.reductions import PartStates, reduce
 from reljax._structure.tape import HALF, Slot, Slots, Tape
 
 SEARCH_SECONDS = 0.4
@@ -71,9 +71,11 @@ class FrontierMethod(DiagramMethod):
         p_fail = np.full(network.num_edges, DEFAULT_P_FAIL) if odds is None else odds.p
         with wide_decimals():
             # Reductions look at structure alone, so these blocks are the twins of the recorded ones.
-            links = [Link(1 - Decimal(p), Decimal(p)) for p in p_fail.tolist()]
+            links = [PartStates(1 - Decimal(p), Decimal(p)) for p in p_fail.tolist()]
             rare = Decimal(float(np.median(p_fail)) if len(p_fail) else 0) / 100
-            guide = reduce(network, links, [Link(1 - rare, rare)] * network.num_nodes if with_nodes else None)
+            guide = reduce(
+                network, links, [PartStates(1 - rare, rare)] * network.num_nodes if with_nodes else None
+            )
             outcomes, roundings = [], 0
             for guiding, block in zip(guide.blocks, reduced.blocks, strict=True):
                 order = OrderSearch(block.network, block.nodes, joins=False).improve(SEARCH_SECONDS)

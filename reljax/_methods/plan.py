@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from reljax._estimate.estimate import Estimate, nan_unless
-from reljax._graph.aside import Aside
 from reljax._graph.graph import Graph, network_of
+from reljax._graph.host_data import HostData
 from reljax._graph.network import Odds
 from reljax._graph.padding import bucket, padded
 from reljax._graph.probabilities import check_shape, checked, missing_p_fail
@@ -35,7 +35,7 @@ class Plan:
     _masks: tuple[Any, Any]  # (edge capacity,) and (node capacity,): False on padding
     _lengths: Any  # (2,): of per-edge and per-node vectors; in a stack, those of the largest graph
     _method: Method = field(metadata={"static": True})
-    _traced_lengths: Aside[tuple[int, int]] = field(metadata={"static": True})  # to check shapes under jit
+    _traced_lengths: HostData[tuple[int, int]] = field(metadata={"static": True})  # to check shapes under jit
 
     @property
     def method(self) -> str:
@@ -69,7 +69,7 @@ def prepare(graph: Graph, method: Any, *, terminals: Any = None, p_fail: Any = N
         (np.arange(bucket(m)) < m, np.arange(bucket(n)) < n),
         np.array([m, n], np.int32),
         chosen,
-        Aside((m, n)),
+        HostData((m, n)),
     )
 
 

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from reljax._graph.aside import Aside
 from reljax._graph.graph import Graph, labels_of
+from reljax._graph.host_data import HostData
 from reljax._graph.padding import stack_leaves
 from reljax._methods.plan import Plan
 
@@ -44,7 +44,7 @@ def _require_alike(values: Iterable[Any], problem: str) -> None:
 def _stack_graphs(graphs: Sequence[Graph]) -> Any:
     _require_alike((g.directed for g in graphs), "some graphs are directed and some are not")
     _require_alike((g.p_fail is None for g in graphs), "some graphs carry p_fail and some do not")
-    labels = Aside({each.token: each for each in map(labels_of, graphs)})
+    labels = HostData({each.token: each for each in map(labels_of, graphs)})
     any_terminals = any(g._terminal_rank is not None for g in graphs)
 
     def rank(graph: Graph) -> Any:
@@ -61,5 +61,5 @@ def _stack_plans(plans: Sequence[Plan]) -> Any:
     stacked = stack_leaves(plans)
     lengths = stacked._lengths.max(axis=0)
     return replace(
-        stacked, _lengths=np.tile(lengths, (len(plans), 1)), _traced_lengths=Aside(tuple(lengths.tolist()))
+        stacked, _lengths=np.tile(lengths, (len(plans), 1)), _traced_lengths=HostData(tuple(lengths.tolist()))
     )

@@ -5,7 +5,7 @@ from reljax._methods.base import Refusal, require_acyclic
 from reljax._methods.exact import search_exactly
 from reljax._structure.frontier.masses import Objects
 from reljax._structure.frontier.search import Limits
-from reljax._structure.reductions import Link, as_given, reduce
+from reljax._structure.reductions import PartStates, as_given, reduce
 
 _BYTES = 1 << 30  # for the polynomials of one step
 
@@ -15,7 +15,7 @@ def exact_counts(network: Network, limits: Limits, reduced: bool) -> list[int]:
     from flint import fmpz_poly
 
     require_acyclic(network, "exact")
-    links = [Link(fmpz_poly([1]), fmpz_poly([0, 1]))] * network.num_edges
+    links = [PartStates(fmpz_poly([1]), fmpz_poly([0, 1]))] * network.num_edges
     parts = (reduce if reduced else as_given)(network, links, None)
     total = fmpz_poly([1]) * parts.factor.works
     for block in parts.blocks:

@@ -91,11 +91,11 @@ class Smc(Options):
         require_positive(self, "particles", "moves")
 
 
-Sampler = TopDown | BottomUp | Hybrid | Smc
+CoefficientSampler = TopDown | BottomUp | Hybrid | Smc
 SAMPLERS: tuple[Any, ...] = (TopDown, BottomUp, Hybrid, Smc)
 
 
-def sampler_of(method: Any, also: tuple[str, ...] = ()) -> Sampler:
+def coefficient_sampler(method: Any, also: tuple[str, ...] = ()) -> CoefficientSampler:
     for kind in SAMPLERS:
         if isinstance(method, kind):
             return method
@@ -106,7 +106,7 @@ def sampler_of(method: Any, also: tuple[str, ...] = ()) -> Sampler:
     )
 
 
-def completed(method: Sampler, nodes: int, edges: int, all_terminal: bool) -> Sampler:
+def completed(method: CoefficientSampler, nodes: int, edges: int, all_terminal: bool) -> CoefficientSampler:
     """The options with their defaults filled in for a graph of about that size."""
     if isinstance(method, TopDown):
         return method if all_terminal else TopDown("simple")
@@ -151,7 +151,12 @@ def setting_of(graph: Graph, log_trees: Array) -> Setting:
 
 
 def log_shares(
-    method: Sampler, setting: Setting, seed: Array, samples: Array, chunk: Array, highest: Any = None
+    method: CoefficientSampler,
+    setting: Setting,
+    seed: Array,
+    samples: Array,
+    chunk: Array,
+    highest: Any = None,
 ) -> Array:
     """(samples, m + 1) estimates of each count over C(m, t). Bottom-up goes no further than `highest`
     edges.
@@ -177,12 +182,12 @@ def log_shares(
     return top_down.nonbridge(graph, seed, samples, chunk, dtype=dtype)
 
 
-def draws_in(method: Sampler) -> int:
+def draws_in(method: CoefficientSampler) -> int:
     """The passes over the graph's subgraphs behind one sample."""
     return (method.particles or 1) if isinstance(method, Smc) else 1
 
 
-def batches_of(method: Sampler, logs: Any, xp: Any) -> Batches:
+def batches_of(method: CoefficientSampler, logs: Any, xp: Any) -> Batches:
     return Batches.of(logs, xp, draws_in(method), isinstance(method, TopDown | Smc))
 
 
@@ -200,7 +205,7 @@ def favours_bottom_up(setting: Setting, rho: Any) -> Array:
     return (t < n) | (smaller & (t < m))
 
 
-def needs_trees(method: Sampler) -> bool:
+def needs_trees(method: CoefficientSampler) -> bool:
     return isinstance(method, BottomUp | Hybrid)
 
 
@@ -220,7 +225,7 @@ def sample_polynomial(graph: Graph, method: Any, *, key: Any, num_samples: int |
     if not len(graph.senders):
         raise ValueError("the graph has no edges to sample; use polynomial")
     chosen = completed(
-        sampler_of(method), len(graph.node_mask), len(graph.senders), graph._terminal_rank is None
+        coefficient_sampler(method), len(graph.node_mask), len(graph.senders), graph._terminal_rank is None
     )
     count = (
         (BATCHES if isinstance(chosen, Smc) else 1024) if num_samples is None else sample_count(num_samples)
@@ -229,7 +234,7 @@ def sample_polynomial(graph: Graph, method: Any, *, key: Any, num_samples: int |
 
 
 @jax.jit(static_argnums=0)
-def _sample(method: Sampler, graph: Graph, seed: Array, chunks: Array) -> Polynomial:
+def _sample(method: CoefficientSampler, graph: Graph, seed: Array, chunks: Array) -> Polynomial:
     ones = jnp.ones(len(graph.senders), float_dtype())
     setting = setting_of(graph, dense_log_count(graph, ones) if needs_trees(method) else ones[0])
     size = len(ones) + 1

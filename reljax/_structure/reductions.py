@@ -17,8 +17,8 @@ from reljax._structure.traversal import on_terminal_paths
 Number = Any
 
 
-class Link(NamedTuple):
-    """The outcomes of a part. `lost` means that a terminal hidden inside it is cut off."""
+class PartStates(NamedTuple):
+    """The chances of a link's or a node's states. In `lost`, a terminal hidden inside it is cut off."""
 
     up: Number
     down: Number
@@ -29,20 +29,20 @@ class Link(NamedTuple):
         return self.up + self.down
 
 
-def in_parallel(a: Link, b: Link) -> Link:
-    return Link(a.up * b.kept + a.down * b.up, a.down * b.down, _either_lost(a, b))
+def in_parallel(a: PartStates, b: PartStates) -> PartStates:
+    return PartStates(a.up * b.kept + a.down * b.up, a.down * b.down, _either_lost(a, b))
 
 
-def in_series(a: Link, b: Link) -> Link:
-    return Link(a.up * b.up, a.down * b.kept + a.up * b.down, _either_lost(a, b))
+def in_series(a: PartStates, b: PartStates) -> PartStates:
+    return PartStates(a.up * b.up, a.down * b.kept + a.up * b.down, _either_lost(a, b))
 
 
-def through_terminal(a: Link, b: Link) -> Link:
+def through_terminal(a: PartStates, b: PartStates) -> PartStates:
     """Two links in series between three terminals. The middle one needs only one of them."""
-    return Link(a.up * b.up, a.up * b.down + a.down * b.up, _either_lost(a, b) + a.down * b.down)
+    return PartStates(a.up * b.up, a.up * b.down + a.down * b.up, _either_lost(a, b) + a.down * b.down)
 
 
-def _either_lost(a: Link, b: Link) -> Number:
+def _either_lost(a: PartStates, b: PartStates) -> Number:
     return a.lost + a.kept * b.lost
 
 
@@ -56,7 +56,7 @@ class Factor:
     def require(self, works: Number, fails: Number) -> None:
         self.works, self.fails = self.works * works, self.fails + self.works * fails
 
-    def ignore(self, link: Link) -> None:
+    def ignore(self, link: PartStates) -> None:
         self.require(link.kept, link.lost)
 
 
@@ -65,8 +65,8 @@ class Block:
     """What no reduction removes. `nodes` holds the non-terminals that can fail."""
 
     network: Network
-    links: list[Link]
-    nodes: dict[int, Link]
+    links: list[PartStates]
+    nodes: dict[int, PartStates]
 
 
 @dataclass
@@ -77,7 +77,7 @@ class Reduced:
     blocks: list[Block] = field(default_factory=list)
 
 
-def as_given(network: Network, links: Sequence[Link], nodes: Sequence[Link] | None) -> Reduced:
+def as_given(network: Network, links: Sequence[PartStates], nodes: Sequence[PartStates] | None) -> Reduced:
     """No reduction: only the failures of terminals are taken out, as each fails the network alone."""
     reduced, fragile = Reduced(), dict(enumerate(nodes or ()))
     for terminal in network.terminals.tolist() if fragile else ():
@@ -86,7 +86,9 @@ def as_given(network: Network, links: Sequence[Link], nodes: Sequence[Link] | No
     return reduced
 
 
-def reduce(network: Network, links: Sequence[Link], nodes: Sequence[Link] | None = None) -> Reduced:
+def reduce(
+    network: Network, links: Sequence[PartStates], nodes: Sequence[PartStates] | None = None
+) -> Reduced:
     """Apply every reduction that is valid for the terminals, in time linear in the size."""
     reduced = as_given(network, links, nodes)
     fragile = reduced.blocks.pop().nodes
@@ -96,21 +98,21 @@ def reduce(network: Network, links: Sequence[Link], nodes: Sequence[Link] | None
     return reduced
 
 
-Neighbours = dict[int, dict[int, Link]]
+Neighbours = dict[int, dict[int, PartStates]]
 
 
 @dataclass
 class _Reducer:
     reduced: Reduced
-    fragile: dict[int, Link]
+    fragile: dict[int, PartStates]
     terminals: set[int]
     name_of: Callable[[int], str]
 
-    def through(self, first: Link, node: int, second: Link) -> Link:
+    def through(self, first: PartStates, node: int, second: PartStates) -> PartStates:
         """Two links in series with the non-terminal between them."""
         return in_series(in_series(first, self.fragile[node]) if node in self.fragile else first, second)
 
-    def emit(self, order: list[int], edges: Iterable[tuple[int, int, Link]], directed: bool) -> None:
+    def emit(self, order: list[int], edges: Iterable[tuple[int, int, PartStates]], directed: bool) -> None:
         """Add a block on the nodes of `order`, whose first terminal is the root."""
         index, listed = {node: i for i, node in enumerate(order)}, list(edges)
         ends = np.array([(index[u], index[v]) for u, v, _ in listed], np.int64).reshape(-1, 2)
@@ -121,7 +123,7 @@ class _Reducer:
 
 
 class _Undirected(_Reducer):
-    def run(self, network: Network, links: Sequence[Link]) -> bool:
+    def run(self, network: Network, links: Sequence[PartStates]) -> bool:
         """False if the terminals are not connected."""
         graph: Neighbours = {node: {} for node in range(network.num_nodes)}
         for (u, v), link in zip(network.ends.tolist(), links, strict=True):
@@ -147,7 +149,7 @@ class _Undirected(_Reducer):
         self.ignore_all(graph)
         return reached >= self.terminals
 
-    def join(self, graph: Neighbours, u: int, v: int, link: Link) -> None:
+    def join(self, graph: Neighbours, u: int, v: int, link: PartStates) -> None:
         if u == v:
             self.reduced.factor.ignore(link)
         else:
@@ -181,12 +183,12 @@ class _Undirected(_Reducer):
             self.emit(sorted(block), _edges(block), directed=False)
 
 
-def _edges(graph: Neighbours) -> Iterable[tuple[int, int, Link]]:
+def _edges(graph: Neighbours) -> Iterable[tuple[int, int, PartStates]]:
     return ((u, v, link) for u, near in graph.items() for v, link in near.items() if u < v)
 
 
 class _Directed(_Reducer):
-    def run(self, network: Network, links: Sequence[Link]) -> bool:
+    def run(self, network: Network, links: Sequence[PartStates]) -> bool:
         useful = on_terminal_paths(network)
         if useful is None:
             return False
@@ -210,7 +212,7 @@ class _Directed(_Reducer):
             self.emit([network.root, *others], arcs, directed=True)
         return True
 
-    def join(self, u: int, v: int, link: Link) -> None:
+    def join(self, u: int, v: int, link: PartStates) -> None:
         if u == v:
             self.reduced.factor.ignore(link)
         else:

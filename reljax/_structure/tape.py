@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reljax._structure.frontier.steps import CONNECTED, FAILED, FIRST_STATE
-from reljax._structure.reductions import Link
+from reljax._structure.reductions import PartStates
 
 HALF, FIRST_INPUT = 2, 3
 FAN_IN = 32  # a long sum is a tree of short ones, or float32 would round its small terms away
@@ -21,8 +21,8 @@ class Tape:
         self._arrays: list[np.ndarray] = []
         self._scalars: list[int] = []
 
-    def link(self, i: int) -> Link:
-        return Link(up=Slot(self, FIRST_INPUT + 2 * i + 1), down=Slot(self, FIRST_INPUT + 2 * i))
+    def link(self, i: int) -> PartStates:
+        return PartStates(up=Slot(self, FIRST_INPUT + 2 * i + 1), down=Slot(self, FIRST_INPUT + 2 * i))
 
     def new(self, *products: tuple[int, int]) -> "Slot":
         for a, b in products:

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from reljax._drivers import progress
+from reljax._runs import progress
 
 GERMANY = ("solve", "topohub:sndlib/germany50", "--p-fail", "0.01")
 SAMPLED = (*GERMANY, "--method", "monte_carlo", "--rtol", "0.05")

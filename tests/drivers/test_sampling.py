@@ -44,7 +44,7 @@ def test_the_stopping_rule_keeps_its_coverage_on_ideal_coins(u, rtol, monkeypatc
             for n, k in zip(trials, rng.binomial(trials, u), strict=True)
         ]
 
-    monkeypatch.setattr(sampling, "in_parallel", coins)
+    monkeypatch.setattr(sampling, "on_all_cores", coins)
     runs = [rj.solve(BRIDGE.graph, 0.1, key=KEY, rtol=rtol, **DIRECT) for _ in range(1000)]
     assert np.mean([e.unreliability_interval[0] <= u <= e.unreliability_interval[1] for e in runs]) >= 0.935
 

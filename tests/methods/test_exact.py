@@ -17,7 +17,7 @@ from reljax._structure.frontier import steps, trees
 from reljax._structure.frontier.masses import Floats
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import FrontierSearch, Limits
-from reljax._structure.reductions import Block, Link
+from reljax._structure.reductions import Block, PartStates
 from tests.brute_force import ANY_RARITY, BRIDGE, Case, cases, log_of
 from tests.marks import thorough
 
@@ -89,7 +89,7 @@ def test_joins_agree_with_a_plain_search(seed, num_terminals):
     rng = random.Random(seed)
     graph = rj.from_networkx(nx.connected_watts_strogatz_graph(14, 4, 0.5, seed=seed))
     network = network_of(graph, num_terminals and rng.sample(range(14), num_terminals))
-    block = Block(network, [Link(1 - p, p) for p in (Decimal(rng.random()) for _ in network.ends)], {})
+    block = Block(network, [PartStates(1 - p, p) for p in (Decimal(rng.random()) for _ in network.ends)], {})
     search = OrderSearch(network, joins=False)
     branching = trees.tree(search.shape, rng).order
     assert any(isinstance(item, list) for item in branching)

@@ -12,7 +12,7 @@ from reljax._structure.frontier.masses import Masses
 from reljax._structure.frontier.partitions import Partitions
 from reljax._structure.frontier.reach import Reach
 from reljax._structure.frontier.steps import FIRST_STATE, EdgeOrder, Layout, Node, Step, lay_out
-from reljax._structure.reductions import Block, Factor, Link
+from reljax._structure.reductions import Block, Factor, PartStates
 
 
 class OverBudget(Exception):
@@ -147,7 +147,7 @@ class FrontierSearch:
             raise OverBudget("ran out of time")
 
 
-def _link(block: Block, item: Any) -> Link:
+def _link(block: Block, item: Any) -> PartStates:
     return block.nodes[item.node] if isinstance(item, Node) else block.links[item]
 
 

@@ -1,21 +1,21 @@
-"""Split a problem into a known factor and independent pieces that must all work."""
+"""Split a problem into a known factor and independent subproblems that must all work."""
 
 from decimal import Decimal
 from functools import cached_property
 
 import numpy as np
 
-from reljax._estimate.answer import FAILS, Chance
+from reljax._estimate.interval import FAILS, Chance
 from reljax._graph.network import Network, Odds, Problem
-from reljax._structure.reductions import Block, Link, Reduced, as_given, reduce
+from reljax._structure.reductions import Block, PartStates, Reduced, as_given, reduce
 from reljax._structure.traversal import on_terminal_paths
 
 # Reductions take about 10 microseconds and 500 bytes an edge, too much for larger graphs.
 MOST_EDGES_REDUCED = 200_000
 
 
-class Piece:
-    """One part of a problem: a `block` of decimals for searches, and a `problem` of floats for samplers."""
+class Subproblem:
+    """One block of a problem: a `block` of decimals for searches, and a `problem` of floats for samplers."""
 
     def __init__(self, source: Block | Problem) -> None:
         self.source, self.network = source, source.network
@@ -32,13 +32,13 @@ class Piece:
     def problem(self) -> Problem:
         if isinstance(self.source, Problem):
             return self.source
-        perfect, fragile = Link(Decimal(1), Decimal(0)), self.source.nodes
+        perfect, fragile = PartStates(Decimal(1), Decimal(0)), self.source.nodes
         nodes = [fragile.get(node, perfect) for node in range(self.network.num_nodes)]
         return Problem(self.network, _odds(self.source.links), _odds(nodes) if fragile else None)
 
 
-def split(problem: Problem, reduced: bool) -> tuple[Chance, list[Piece]]:
-    """Terminals never fail in the pieces: their failures are part of the factor."""
+def split(problem: Problem, reduced: bool) -> tuple[Chance, list[Subproblem]]:
+    """Terminals never fail in the subproblems: their failures are part of the factor."""
     network = problem.network
     if (
         reduced
@@ -53,22 +53,22 @@ def split(problem: Problem, reduced: bool) -> tuple[Chance, list[Piece]]:
     result = reduce(network, _links(problem.edges) or [], _links(problem.nodes))
     blocks = [_normalised(block, result) for block in result.blocks]
     factor = Chance(Decimal(result.factor.works), Decimal(result.factor.fails))
-    return (factor, [Piece(block) for block in blocks]) if factor.works else (FAILS, [])
+    return (factor, [Subproblem(block) for block in blocks]) if factor.works else (FAILS, [])
 
 
-def _without_terminal_failures(problem: Problem) -> tuple[Chance, list[Piece]]:
+def _without_terminal_failures(problem: Problem) -> tuple[Chance, list[Subproblem]]:
     factor = as_given(problem.network, [], _links(problem.nodes)).factor
     p_node = None if problem.nodes is None else problem.nodes.p * ~problem.network.is_terminal
     nodes = Odds.of(p_node) if p_node is not None and p_node.any() else None
-    rest = [Piece(Problem(problem.network, problem.edges, nodes))]
+    rest = [Subproblem(Problem(problem.network, problem.edges, nodes))]
     return Chance(Decimal(factor.works), Decimal(factor.fails)), rest if factor.works else []
 
 
-def _links(odds: Odds | None) -> list[Link] | None:
+def _links(odds: Odds | None) -> list[PartStates] | None:
     if odds is None:
         return None
     values = odds.p.tolist()
-    link = {p: Link(1 - Decimal(p), +Decimal(p)) for p in set(values)}
+    link = {p: PartStates(1 - Decimal(p), +Decimal(p)) for p in set(values)}
     return [link[p] for p in values]
 
 
@@ -78,11 +78,11 @@ def _normalised(block: Block, reduced: Reduced) -> Block:
     for i, link in enumerate(links):
         if link.lost:
             reduced.factor.ignore(link)
-            links[i] = Link(link.up / link.kept, link.down / link.kept) if link.kept else link
+            links[i] = PartStates(link.up / link.kept, link.down / link.kept) if link.kept else link
     return Block(block.network, links, {node: link for node, link in block.nodes.items() if link.down})
 
 
-def _odds(links: list[Link]) -> Odds:
+def _odds(links: list[PartStates]) -> Odds:
     rows = {}
     for link in set(links):
         q, p, log_q, log_p = Chance(Decimal(link.up), Decimal(link.down)).floats()
@@ -90,18 +90,18 @@ def _odds(links: list[Link]) -> Odds:
     return Odds(*np.array([rows[link] for link in links]).reshape(-1, 4).T.copy())
 
 
-def glued(pieces: list[Piece]) -> Piece:
-    """One piece that works when all do: they share their roots. A sampler then compiles and runs once."""
-    if len(pieces) == 1:
-        return pieces[0]
+def glued(subproblems: list[Subproblem]) -> Subproblem:
+    """One subproblem that works when all do: they share their roots. A sampler then runs once."""
+    if len(subproblems) == 1:
+        return subproblems[0]
     ends, terminals, links, size = [], [np.zeros(1, int)], [], 1
-    fragile: dict[int, Link] = {}
-    for piece in pieces:
-        network, old = piece.network, np.arange(piece.network.num_nodes)
+    fragile: dict[int, PartStates] = {}
+    for subproblem in subproblems:
+        network, old = subproblem.network, np.arange(subproblem.network.num_nodes)
         new = np.where(old == network.root, 0, size + old - (old > network.root))
         ends.append(new[network.ends])
         terminals.append(new[network.terminals[1:]])
-        links += piece.block.links
-        fragile |= {int(new[node]): link for node, link in piece.block.nodes.items()}
+        links += subproblem.block.links
+        fragile |= {int(new[node]): link for node, link in subproblem.block.nodes.items()}
         size += network.num_nodes - 1
-    return Piece(Block(Network(size, np.concatenate(ends), np.concatenate(terminals)), links, fragile))
+    return Subproblem(Block(Network(size, np.concatenate(ends), np.concatenate(terminals)), links, fragile))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
-from reljax._graph.aside import Aside
+from reljax._graph.host_data import HostData
 
 ZERO, ONE = Decimal(0), Decimal(1)
 _TINY = Decimal("1e-17")
@@ -20,7 +20,7 @@ KINDS = ("exact", "certified", "statistical")
 
 
 def wide_decimals() -> AbstractContextManager[decimal.Context]:
-    """The context for all arithmetic on `Chance` and `Answer`, whatever the caller's own."""
+    """The context for all arithmetic on `Chance` and `Interval`, whatever the caller's own."""
     return decimal.localcontext(decimal.Context(prec=34, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX))
 
 
@@ -65,7 +65,7 @@ WORKS, FAILS = Chance(ONE, ZERO), Chance(ZERO, ONE)
 
 
 @dataclass(frozen=True)
-class Answer:
+class Interval:
     """A value between a worst and a best case. `error` is absolute: a standard error or a half-width."""
 
     value: Chance
@@ -77,11 +77,11 @@ class Answer:
     trusted: bool = True
 
     @classmethod
-    def exactly(cls, value: Chance) -> "Answer":
+    def exactly(cls, value: Chance) -> "Interval":
         return cls(value, value, value)
 
     @classmethod
-    def bracket(cls, works: Decimal, fails: Decimal, undecided: Decimal, slack: Decimal) -> "Answer":
+    def bracket(cls, works: Decimal, fails: Decimal, undecided: Decimal, slack: Decimal) -> "Interval":
         """From three masses that add up to 1, each right to within the relative error `slack`."""
         low, high = 1 - slack, 1 + slack
         worst = Chance(works * low, min((fails + undecided) * high, ONE))
@@ -90,7 +90,7 @@ class Answer:
         return replace(answer, error=answer.half_width)
 
     @classmethod
-    def sampled(cls, summary: Summary, num_samples: int) -> "Answer":
+    def sampled(cls, summary: Summary, num_samples: int) -> "Interval":
         log_r, log_u = summary.log_reliability, summary.log_unreliability
         value, worst, best = (Chance.from_logs(log_r[i], log_u[j]) for i, j in ((0, 0), (1, 2), (2, 1)))
         answer = cls(value, worst, best, ZERO, "statistical", num_samples, bool(summary.trusted))
@@ -98,9 +98,9 @@ class Answer:
             return replace(answer, error=Decimal(float(summary.rel_error)) * min(value))
         return replace(answer, error=answer.half_width)
 
-    def and_also(self, other: "Answer") -> "Answer":
+    def and_also(self, other: "Interval") -> "Interval":
         """Two independent parts that must both work."""
-        return Answer(
+        return Interval(
             self.value.and_also(other.value),
             self.worst.and_also(other.worst),
             self.best.and_also(other.best),
@@ -110,7 +110,7 @@ class Answer:
             self.trusted and other.trusted,
         )
 
-    def within(self, value: Decimal, epsilon: float, of_failure: bool) -> "Answer":
+    def within(self, value: Decimal, epsilon: float, of_failure: bool) -> "Interval":
         """This answer, with one side replaced by a value whose relative error is at most `epsilon`."""
         ends = (min(value / (1 + sign * Decimal(epsilon)), ONE) for sign in (0, 1, -1))
         middle, low, high = (Chance(1 - x, x) if of_failure else Chance(x, 1 - x) for x in ends)
@@ -147,25 +147,25 @@ class Answer:
         error = self.half_width if self.kind == "certified" else self.error
         summary = Summary(works[:, 1], fails[:, 1], np.float64(self._relative(error)), np.bool_(converged))
         result = estimate_of(works[:, 0], fails[:, 0], summary, np.int64(self.num_samples), self.kind, method)
-        return replace(result, _reason=Aside(reason))
+        return replace(result, _reason=HostData(reason))
 
 
-UNKNOWN = Answer(Chance(ONE / 2, ONE / 2), FAILS, WORKS, ONE / 2, "certified", trusted=False)
+UNKNOWN = Interval(Chance(ONE / 2, ONE / 2), FAILS, WORKS, ONE / 2, "certified", trusted=False)
 
 
 def epsilon_for(rel_width: float) -> float:
-    """The epsilon for which `Answer.within` has just under this relative half-width."""
+    """The epsilon for which `Interval.within` has just under this relative half-width."""
     return 0.999 * (math.sqrt(1 + 4 * rel_width**2) - 1) / (2 * rel_width)
 
 
-def product(answers: Sequence[Answer]) -> Answer:
+def product(answers: Sequence[Interval]) -> Interval:
     """Independent parts that must all work. Guaranteed widths add, and sampled ones add in squares.
 
     The latter is the method of variance estimates recovery (Zou and Donner, 2008) on the hazards.
     """
     sampled = [answer for answer in answers if answer.kind == "statistical"]
     if len(sampled) > 1 and all(answer.value.works for answer in sampled):
-        joint = reduce(Answer.and_also, sampled)
+        joint = reduce(Interval.and_also, sampled)
 
         def norm(parts: Any) -> Decimal:
             return sum((part**2 for part in parts), ZERO).sqrt()
@@ -176,4 +176,4 @@ def product(answers: Sequence[Answer]) -> Answer:
         error = joint.value.works * norm(a.error / a.value.works for a in sampled)
         joint = replace(joint, worst=worst, best=best, error=error)
         answers = [joint, *(answer for answer in answers if answer.kind != "statistical")]
-    return reduce(Answer.and_also, answers)
+    return reduce(Interval.and_also, answers)

@@ -22,7 +22,7 @@ def _pool(process: int, size: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, thread_name_prefix="reljax")
 
 
-def in_parallel(job: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+def on_all_cores(job: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """`job` on each item with float64 on, as NumPy pytrees in order.
 
     One CPU device runs the calls of one thread in turn, but those of different threads side by side.

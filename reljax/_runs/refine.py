@@ -1,21 +1,21 @@
-"""Improve the answers for a problem's pieces until their product is precise enough."""
+"""Improve the answers for a problem's subproblems until their product is precise enough."""
 
 import math
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Protocol
 
-from reljax._drivers.question import Goal
-from reljax._estimate.answer import Answer, product
+from reljax._estimate.interval import Interval, product
+from reljax._runs.settings import RunSettings
 
 
 class Run(Protocol):
-    """The work on one piece. `name` and `reason` say what gave its latest answer."""
+    """The work on one subproblem. `name` and `reason` say what gave its latest answer."""
 
     name: str
     reason: str
 
-    def improve(self, shrink: float) -> Answer | None:
+    def improve(self, shrink: float) -> Interval | None:
         """A better answer, aiming at an interval `shrink` times as wide. None once there is none to be had.
 
         The first call always gives an answer.
@@ -23,10 +23,10 @@ class Run(Protocol):
 
 
 def refine(
-    known: Answer, runs: list[Run], goal: Goal, report: Callable[[Answer], None]
-) -> tuple[Answer, bool]:
-    """The answer for all pieces together, and whether it meets the goal."""
-    answers: dict[int, Answer] = {}
+    known: Interval, runs: list[Run], settings: RunSettings, report: Callable[[Interval], None]
+) -> tuple[Interval, bool]:
+    """The answer for all subproblems together, and whether it meets the goal."""
+    answers: dict[int, Interval] = {}
     for i, run in enumerate(runs):
         first = run.improve(1.0)
         assert first is not None
@@ -37,17 +37,19 @@ def refine(
     active = set(answers)
     while True:
         total = product([known, *answers.values()])
-        if total.trusted and total.rel_width <= goal.rtol:
+        if total.trusted and total.rel_width <= settings.rtol:
             return total, True
-        if not active or goal.seconds_left <= 0:
+        if not active or settings.seconds_left <= 0:
             return total, False
         report(total)
         share = {i: _share(answer) for i, answer in answers.items()}
         worst = max(
-            active, key=lambda i: (not answers[i].trusted and total.rel_width <= goal.rtol, share[i], -i)
+            active, key=lambda i: (not answers[i].trusted and total.rel_width <= settings.rtol, share[i], -i)
         )
         shrink = (
-            min(goal.rtol / max(total.rel_width, 1e-300), 1) if min(total.value) else min(2 * goal.rtol, 0.5)
+            min(settings.rtol / max(total.rel_width, 1e-300), 1)
+            if min(total.value)
+            else min(2 * settings.rtol, 0.5)
         )
         stuck = max((share[i] for i in answers if i not in active), default=Decimal(0))
         better = (
@@ -61,6 +63,6 @@ def refine(
             answers[worst] = better
 
 
-def _share(answer: Answer) -> Decimal:
-    """A piece's part in the width of the product, up to a common factor."""
+def _share(answer: Interval) -> Decimal:
+    """A subproblem's part in the width of the product, up to a common factor."""
     return answer.half_width / answer.value.works if answer.value.works else Decimal(math.inf)

@@ -5,10 +5,10 @@ from typing import Generic, TypeVar
 T = TypeVar("T")
 
 
-class Aside(Generic[T]):
-    """Static pytree data that compares equal to every other `Aside`, so it never causes a recompile.
+class HostData(Generic[T]):
+    """Static pytree data that compares equal to every other `HostData`, so it never causes a recompile.
 
-    The price: a tree returned by a compiled function carries the `Aside` of the call that traced it.
+    The price: a tree returned by a compiled function carries the `HostData` of the call that traced it.
     """
 
     __slots__ = ("value",)
@@ -17,7 +17,7 @@ class Aside(Generic[T]):
         self.value = value
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Aside)
+        return isinstance(other, HostData)
 
     def __hash__(self) -> int:
         return 0

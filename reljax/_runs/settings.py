@@ -1,40 +1,22 @@
-"""Turn a driver's arguments into a checked problem and a goal."""
+"""When a driver's run stops, and what it may use."""
 
 import math
 import numbers
 import time
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from reljax._graph.graph import Graph, labels_of, network_of
-from reljax._graph.network import Odds, Problem
-from reljax._graph.probabilities import checked, missing_p_fail
 from reljax._kernels.devices import flat_mesh
 from reljax._kernels.threefry import seed_of, substream
 
 STOPPING = ("interval", "dklr", "aa")
 
 
-def problem_of(graph: Graph, p_fail: Any, terminals: Any, p_node_fail: Any) -> Problem:
-    network, labels = network_of(graph, terminals), labels_of(graph)
-    if p_fail is None and graph.p_fail is not None:
-        p_fail = np.asarray(graph.p_fail)[: network.num_edges]
-    if p_fail is None and network.num_edges:
-        raise missing_p_fail(labels.unused_column)
-    edges = Odds.of(checked(0 if p_fail is None else p_fail, network.num_edges, "p_fail", "edge"))
-    if isinstance(p_node_fail, Mapping):
-        by_node = {labels.index(label, "node"): p for label, p in p_node_fail.items()}
-        p_node_fail = [by_node.get(node, 0.0) for node in range(network.num_nodes)]
-    nodes = None if p_node_fail is None else checked(p_node_fail, network.num_nodes, "p_node_fail", "node")
-    return Problem(network, edges, Odds.of(nodes) if nodes is not None and nodes.any() else None)
-
-
 @dataclass(frozen=True)
-class Goal:
-    """When to stop, and what a run may use."""
+class RunSettings:
+    """The checked arguments of a driver."""
 
     rtol: float
     confidence: float
@@ -52,18 +34,18 @@ class Goal:
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
 
-    def lasting(self, seconds: float | None) -> "Goal":
-        """This goal, with its own time from now."""
+    def lasting(self, seconds: float | None) -> "RunSettings":
+        """These settings, with their own time from now."""
         return replace(self, max_seconds=seconds, started=time.monotonic())
 
-    def for_piece(self, index: int) -> "Goal":
-        """This goal with an independent stream of random numbers."""
+    def substream(self, index: int) -> "RunSettings":
+        """These settings with an independent stream of random numbers."""
         return self if self.seed is None else replace(self, seed=substream(self.seed, index))
 
 
-def goal_of(
+def settings_of(
     rtol: Any, confidence: Any, max_seconds: Any, key: Any, mesh: Any, stopping: str = "interval"
-) -> Goal:
+) -> RunSettings:
     if stopping not in STOPPING:
         raise ValueError(f"stopping is {stopping!r}; choose one of {', '.join(STOPPING)}")
 
@@ -83,7 +65,7 @@ def goal_of(
             "max_seconds cannot go with a mesh of several processes, whose clocks would disagree on "
             "when to stop"
         )
-    return Goal(
+    return RunSettings(
         number(rtol, "rtol", math.inf, "a positive number, such as 0.01"),
         number(confidence, "confidence", 1, "between 0 and 1, such as 0.95"),
         None if unlimited else number(max_seconds, "max_seconds", math.inf, "a positive number"),

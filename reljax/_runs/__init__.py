@@ -1,0 +1,1 @@
+"""What every run on the host shares: its settings, subproblems, rounds, threads and progress."""
