@@ -6,6 +6,7 @@ import reljax
 PACKAGE = Path(reljax.__file__).parent
 # Each may import only those before it.
 LAYERS = [
+    "_types",
     "_graph",
     "_estimate",
     "_structure",

@@ -10,7 +10,8 @@ import numpy as np
 
 from reljax._drivers.frontier_runs import Beam, BracketRun, ExactRun
 from reljax._drivers.sampling import SamplerRun
-from reljax._estimate.interval import FAILS, UNKNOWN, WORKS, Interval
+from reljax._estimate.interval import UNKNOWN, Interval
+from reljax._estimate.outcome import FAILS, WORKS
 from reljax._methods.base import Options, Refusal, is_acyclic_or_undirected
 from reljax._methods.dag.dag_paths import DagPaths
 from reljax._methods.exact import Exact
@@ -89,7 +90,7 @@ class AutoRun:
             shrink = (
                 1.0
                 if answer is None
-                else min(self.wanted / (answer.rel_width if min(answer.value) else 0.5), 1)
+                else min(self.wanted / (answer.rel_width if answer.value.smaller else 0.5), 1)
             )
             if (answer is not None and until and until(shrink)) or not (answer := run.improve(shrink)):
                 return

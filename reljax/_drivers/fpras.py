@@ -118,7 +118,7 @@ class FprasRun:
     def _plan(self, pilot: Interval, width: float) -> bool:
         """Size the groups for that relative half-width. False if they would take too long."""
         self.epsilon = 0.98 * epsilon_for(width)
-        variance = VARIANCE_MARGIN * float(pilot.error / min(pilot.value)) ** 2 * self.run.chunks
+        variance = VARIANCE_MARGIN * float(pilot.error / pilot.value.smaller) ** 2 * self.run.chunks
         for_width = self.run.chunks * (pilot.rel_width / self.epsilon) / num_groups(self.settings.confidence)
         self.group_chunks = math.ceil(max(variance / (GROUP_MISS * self.epsilon**2), for_width))
         seconds = num_groups(self.settings.confidence) * self.group_chunks * self.run.chunk_seconds

@@ -5,8 +5,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from reljax._estimate.interval import UNKNOWN, Chance, Interval
+from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._estimate.moments import TRUSTED_SIZE, Moments, log_missed
+from reljax._estimate.outcome import Outcome
 from reljax._kernels.threefry import require_key
 from reljax._methods import frontier
 from reljax._methods.base import require_acyclic
@@ -20,7 +21,7 @@ from reljax._structure.frontier.cost import SECONDS_A_TRANSITION, STEP_COST
 from reljax._structure.frontier.lookahead import ByComponents, ByPaths
 from reljax._structure.frontier.masses import Floats
 from reljax._structure.frontier.order import OrderSearch
-from reljax._structure.frontier.search import FrontierSearch, Limits, Outcome, OverBudget
+from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
 from reljax._structure.witnesses import light_tree
 
 FIRST_BEAM = 128
@@ -42,7 +43,7 @@ class ExactRun:
 
     def improve(self, shrink: float) -> Interval | None:
         works, fails, undecided = search_exactly(self.subproblem.block, Floats(), self.limits, self.orders)
-        return UNKNOWN if undecided else Interval.exactly(Chance(Decimal(works), Decimal(fails)))
+        return UNKNOWN if undecided else Interval.exactly(Outcome(Decimal(works), Decimal(fails)))
 
 
 class Beam:

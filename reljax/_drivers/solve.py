@@ -11,7 +11,8 @@ from reljax._drivers.fpras import Fpras, FprasRun
 from reljax._drivers.frontier_runs import ExactRun, FrontierRun
 from reljax._drivers.sampling import SamplerRun
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
-from reljax._estimate.interval import FAILS, Interval, wide_decimals
+from reljax._estimate.interval import Interval
+from reljax._estimate.outcome import FAILS, wide_decimals
 from reljax._graph.graph import Graph
 from reljax._graph.network import Problem
 from reljax._kernels.threefry import require_key

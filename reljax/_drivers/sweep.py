@@ -13,7 +13,8 @@ from reljax._drivers.auto import CHEAP_EXACT, exact_is_cheap
 from reljax._drivers.sampling import padded_odds
 from reljax._drivers.solve import Choice, chosen_method, solve_problem, warn_short
 from reljax._estimate.estimate import Estimate
-from reljax._estimate.interval import KINDS, wide_decimals
+from reljax._estimate.interval import KINDS
+from reljax._estimate.outcome import wide_decimals
 from reljax._graph.graph import Graph
 from reljax._graph.host_data import HostData
 from reljax._graph.network import Odds, Problem

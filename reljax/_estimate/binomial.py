@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reljax._estimate.estimate import Summary
+from reljax._types import Array
 
-Array = Any
 TRUSTED_COUNT = 10  # fewer of the rarer outcome leave the interval valid, but the standard error crude
 
 

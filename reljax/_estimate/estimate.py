@@ -9,8 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from reljax._graph.host_data import HostData
-
-Array = Any
+from reljax._types import Array
 
 
 class ConvergenceWarning(UserWarning):

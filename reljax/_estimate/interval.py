@@ -1,101 +1,53 @@
-"""Answers on the host, in decimal arithmetic, which neither underflows nor loses float64 digits."""
+"""A reliability with its interval, as a driver carries it: in decimals, which do not underflow."""
 
-import decimal
 import math
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
+from reljax._estimate.outcome import FAILS, ONE, WORKS, ZERO, Outcome
 from reljax._graph.host_data import HostData
 
-ZERO, ONE = Decimal(0), Decimal(1)
-_TINY = Decimal("1e-17")
 KINDS = ("exact", "certified", "statistical")
-
-
-def wide_decimals() -> AbstractContextManager[decimal.Context]:
-    """The context for all arithmetic on `Chance` and `Interval`, whatever the caller's own."""
-    return decimal.localcontext(decimal.Context(prec=34, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX))
-
-
-class Chance(NamedTuple):
-    """A probability and its complement."""
-
-    works: Decimal
-    fails: Decimal
-
-    @classmethod
-    def from_logs(cls, log_works: Any, log_fails: Any) -> "Chance":
-        return cls(Decimal(float(log_works)).exp(), Decimal(float(log_fails)).exp())
-
-    def and_also(self, other: "Chance") -> "Chance":
-        """Two independent parts that must both work."""
-        return Chance(self.works * other.works, self.fails + self.works * other.fails)
-
-    @classmethod
-    def from_hazard(cls, hazard: Decimal) -> "Chance":
-        return cls(1 - hazard, hazard) if hazard < _TINY else cls((-hazard).exp(), 1 - (-hazard).exp())
-
-    @property
-    def hazard(self) -> Decimal:
-        """-log(works), which adds over independent parts."""
-        return (
-            self.fails
-            if self.fails < _TINY
-            else -(1 - self.fails if self.fails < self.works else self.works).ln()
-        )
-
-    def floats(self) -> tuple[float, float, float, float]:
-        """Works, fails, and their logs. The larger of the two is derived from the smaller."""
-        small = min(self)
-        value = float(small)
-        log = math.log(value) if value > 1e-300 else float(small.ln())
-        pairs = [(value, log), (float(1 - small), math.log1p(-value) + 0.0)]
-        (works, log_works), (fails, log_fails) = pairs if self.works <= self.fails else pairs[::-1]
-        return works, fails, log_works, log_fails
-
-
-WORKS, FAILS = Chance(ONE, ZERO), Chance(ZERO, ONE)
 
 
 @dataclass(frozen=True)
 class Interval:
     """A value between a worst and a best case. `error` is absolute: a standard error or a half-width."""
 
-    value: Chance
-    worst: Chance
-    best: Chance
+    value: Outcome
+    worst: Outcome
+    best: Outcome
     error: Decimal = ZERO
     kind: str = "exact"
     num_samples: int = 0
     trusted: bool = True
 
     @classmethod
-    def exactly(cls, value: Chance) -> "Interval":
+    def exactly(cls, value: Outcome) -> "Interval":
         return cls(value, value, value)
 
     @classmethod
     def bracket(cls, works: Decimal, fails: Decimal, undecided: Decimal, slack: Decimal) -> "Interval":
         """From three masses that add up to 1, each right to within the relative error `slack`."""
         low, high = 1 - slack, 1 + slack
-        worst = Chance(works * low, min((fails + undecided) * high, ONE))
-        best = Chance(min((works + undecided) * high, ONE), fails * low)
-        answer = cls(Chance(works + undecided / 2, fails + undecided / 2), worst, best, ZERO, "certified")
+        worst = Outcome(works * low, min((fails + undecided) * high, ONE))
+        best = Outcome(min((works + undecided) * high, ONE), fails * low)
+        answer = cls(Outcome(works + undecided / 2, fails + undecided / 2), worst, best, ZERO, "certified")
         return replace(answer, error=answer.half_width)
 
     @classmethod
     def sampled(cls, summary: Summary, num_samples: int) -> "Interval":
         log_r, log_u = summary.log_reliability, summary.log_unreliability
-        value, worst, best = (Chance.from_logs(log_r[i], log_u[j]) for i, j in ((0, 0), (1, 2), (2, 1)))
+        value, worst, best = (Outcome.from_logs(log_r[i], log_u[j]) for i, j in ((0, 0), (1, 2), (2, 1)))
         answer = cls(value, worst, best, ZERO, "statistical", num_samples, bool(summary.trusted))
         if math.isfinite(summary.rel_error):
-            return replace(answer, error=Decimal(float(summary.rel_error)) * min(value))
+            return replace(answer, error=Decimal(float(summary.rel_error)) * value.smaller)
         return replace(answer, error=answer.half_width)
 
     def and_also(self, other: "Interval") -> "Interval":
@@ -113,7 +65,7 @@ class Interval:
     def within(self, value: Decimal, epsilon: float, of_failure: bool) -> "Interval":
         """This answer, with one side replaced by a value whose relative error is at most `epsilon`."""
         ends = (min(value / (1 + sign * Decimal(epsilon)), ONE) for sign in (0, 1, -1))
-        middle, low, high = (Chance(1 - x, x) if of_failure else Chance(x, 1 - x) for x in ends)
+        middle, low, high = (Outcome(1 - x, x) if of_failure else Outcome(x, 1 - x) for x in ends)
         return replace(
             self,
             value=middle,
@@ -131,7 +83,7 @@ class Interval:
     def _relative(self, amount: Decimal) -> float:
         if not amount:
             return 0.0
-        return float(amount / min(self.value)) if min(self.value) else math.inf
+        return float(amount / self.value.smaller) if self.value.smaller else math.inf
 
     @property
     def rel_width(self) -> float:
@@ -142,7 +94,7 @@ class Interval:
         table = np.array([chance.floats() for chance in (self.value, self.worst, self.best)])
         works, fails = table[:, ::2], table[[0, 2, 1], 1::2]
         if self.kind != "exact":  # rounding to float64 must not narrow an interval
-            for side in (works, fails) if self.worst != self.best or min(self.value) else ():
+            for side in (works, fails) if self.worst != self.best or self.value.smaller else ():
                 side[1], side[2] = np.nextafter(side[1], [0, -np.inf]), np.nextafter(side[2], [1, 0])
         error = self.half_width if self.kind == "certified" else self.error
         summary = Summary(works[:, 1], fails[:, 1], np.float64(self._relative(error)), np.bool_(converged))
@@ -150,7 +102,7 @@ class Interval:
         return replace(result, _reason=HostData(reason))
 
 
-UNKNOWN = Interval(Chance(ONE / 2, ONE / 2), FAILS, WORKS, ONE / 2, "certified", trusted=False)
+UNKNOWN = Interval(Outcome(ONE / 2, ONE / 2), FAILS, WORKS, ONE / 2, "certified", trusted=False)
 
 
 def epsilon_for(rel_width: float) -> float:
@@ -171,8 +123,8 @@ def product(answers: Sequence[Interval]) -> Interval:
             return sum((part**2 for part in parts), ZERO).sqrt()
 
         hazard = sum((a.value.hazard for a in sampled), ZERO)
-        worst = Chance.from_hazard(hazard + norm(a.worst.hazard - a.value.hazard for a in sampled))
-        best = Chance.from_hazard(max(hazard - norm(a.value.hazard - a.best.hazard for a in sampled), ZERO))
+        worst = Outcome.from_hazard(hazard + norm(a.worst.hazard - a.value.hazard for a in sampled))
+        best = Outcome.from_hazard(max(hazard - norm(a.value.hazard - a.best.hazard for a in sampled), ZERO))
         error = joint.value.works * norm(a.error / a.value.works for a in sampled)
         joint = replace(joint, worst=worst, best=best, error=error)
         answers = [joint, *(answer for answer in answers if answer.kind != "statistical")]

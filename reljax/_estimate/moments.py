@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reljax._estimate.estimate import Summary
+from reljax._estimate.outcome import Outcome
+from reljax._types import Array
 
-Array = Any
 # The least effective sample size, (sum x)^2 / sum x^2, and the least where it is under half the count.
 TRUSTED_SIZE, TRUSTED_SKEWED_SIZE = 20, 100
 FEWEST_SAMPLES = 4  # with fewer, the interval is all of [0, 1]
@@ -131,10 +132,9 @@ class WithFactor(NamedTuple):
 
     def summary(self, confidence: float, xp: Any) -> Summary:
         inner = self.tally.summary(confidence, xp)
-        log_r = self.log_works + inner.log_reliability
-        log_u = xp.minimum(
-            xp.logaddexp(log_complement(self.log_works, xp), self.log_works + inner.log_unreliability), 0
-        )
+        factor = Outcome(self.log_works, log_complement(self.log_works, xp), -np.inf)
+        log_r, log_u, _ = factor.and_also(Outcome(inner[0], inner[1], -np.inf), xp.logaddexp, xp.add)
+        log_u = xp.minimum(log_u, 0)
         before = xp.minimum(inner.log_reliability[0], inner.log_unreliability[0]) + self.log_works
         shrink = _scaled(before, xp.minimum(log_r[0], log_u[0]), xp)
         return Summary(

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from reljax._estimate.interval import wide_decimals
+from reljax._estimate.outcome import wide_decimals
 from reljax._formats import topohub
 from reljax._formats.columns import meaning
 from reljax._formats.delimited import read_delimited

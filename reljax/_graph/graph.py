@@ -12,8 +12,7 @@ from reljax._graph.labels import LIVE, Labels
 from reljax._graph.network import Network
 from reljax._graph.padding import padded
 from reljax._graph.probabilities import checked
-
-Array = Any  # a NumPy array on the host, a tracer under a transform
+from reljax._types import Array
 
 
 @jax.tree_util.register_dataclass

@@ -13,7 +13,6 @@ from reljax._graph.network import Network, Odds
 from reljax._graph.padding import bucket
 from reljax._kernels.tape import TapeArrays, run
 from reljax._methods.base import Inputs, Method, Refusal, require_acyclic
-from reljax._structure.frontier.search import Outcome
 from reljax._structure.reductions import Reduced, reduce
 from reljax._structure.tape import Tape
 
@@ -91,13 +90,6 @@ def reduced_onto(tape: Tape, network: Network, with_nodes: bool) -> Reduced:
     m, n = network.num_edges, network.num_nodes
     nodes = [tape.link(m + node) for node in range(n)] if with_nodes else None
     return reduce(network, [tape.link(edge) for edge in range(m)], nodes)
-
-
-def outcome_of(reduced: Reduced, blocks: list[Outcome]) -> Outcome:
-    total = Outcome(reduced.factor.works, reduced.factor.fails)
-    for outcome in blocks:
-        total = total.and_also(outcome)
-    return total
 
 
 def tape_inputs(diagram: Diagram, inputs: Inputs) -> Array:

@@ -9,19 +9,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
+from reljax._estimate.outcome import Outcome, all_of
 from reljax._graph.network import Network, Odds
 from reljax._methods.base import Inputs, Options, Refusal, require_positive
-from reljax._methods.diagram import (
-    MAX_OPERATIONS,
-    Diagram,
-    DiagramMethod,
-    outcome_of,
-    reduced_onto,
-    run_diagram,
-)
+from reljax._methods.diagram import MAX_OPERATIONS, Diagram, DiagramMethod, reduced_onto, run_diagram
 from reljax._structure.frontier.masses import Masses
 from reljax._structure.frontier.order import OrderSearch
-from reljax._structure.frontier.search import FrontierSearch, Limits, Outcome, OverBudget
+from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
 from reljax._structure.reductions import Block
 from reljax._structure.tape import Slots, Tape
 
@@ -94,7 +88,7 @@ class ExactMethod(DiagramMethod):
             )
             for block in reduced.blocks
         ]
-        return [outcome_of(reduced, outcomes)[:2]], 0
+        return [all_of(outcomes, reduced.factor)[:2]], 0
 
     def evaluate(self, arrays: Diagram, inputs: Inputs, seed: Array | None, request: None) -> Estimate:
         values, logs = (jnp.tile(x, 3) for x in run_diagram(arrays, inputs))

@@ -9,17 +9,10 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
-from reljax._estimate.interval import wide_decimals
+from reljax._estimate.outcome import all_of, wide_decimals
 from reljax._graph.network import Network, Odds
 from reljax._methods.base import DEFAULT_P_FAIL, Inputs, Options, Refusal, require_positive
-from reljax._methods.diagram import (
-    MAX_OPERATIONS,
-    Diagram,
-    DiagramMethod,
-    outcome_of,
-    reduced_onto,
-    run_diagram,
-)
+from reljax._methods.diagram import MAX_OPERATIONS, Diagram, DiagramMethod, reduced_onto, run_diagram
 from reljax._structure.frontier.beam import Heaviest
 from reljax._structure.frontier.masses import Floats
 from reljax._structure.frontier.order import OrderSearch
@@ -90,7 +83,7 @@ class FrontierMethod(DiagramMethod):
                         f"this plan of 'frontier' {error}; lower max_states, or use solve"
                     ) from None
                 roundings += search.roundings
-        works, fails, undecided = outcome_of(reduced, outcomes)
+        works, fails, undecided = all_of(outcomes, reduced.factor)
         half = Slot(tape, HALF) * undecided
         return [
             (works + half, fails + half),

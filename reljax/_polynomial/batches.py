@@ -9,8 +9,8 @@ import numpy as np
 from reljax._polynomial.bernstein import Signed
 from reljax._polynomial.noise import BATCHES, Noise, quantile
 from reljax._polynomial.result import Polynomial
+from reljax._types import Array
 
-Array = Any
 STEADY = 0.2  # past this relative error, 32 batch means are too skewed for their spread to be trusted
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
-Array = Any
+from reljax._types import Array
 
 
 class Signed(NamedTuple):

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-Array = Any
+from reljax._types import Array
+
 _POINTS = 96
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from reljax._estimate.moments import student_quantile
 from reljax._polynomial.bernstein import log_weights
+from reljax._types import Array
 
-Array = Any
 BATCHES = 32
 
 

@@ -15,8 +15,7 @@ from reljax._kernels.inputs import as_probabilities, float_dtype, harmless
 from reljax._polynomial.bernstein import Signed, bernstein
 from reljax._polynomial.forms import binomials, f_from_counts, h_from_f
 from reljax._polynomial.noise import Noise, interval
-
-Array = Any
+from reljax._types import Array
 
 
 @jax.tree_util.register_dataclass

@@ -48,7 +48,7 @@ def refine(
         )
         shrink = (
             min(settings.rtol / max(total.rel_width, 1e-300), 1)
-            if min(total.value)
+            if total.value.smaller
             else min(2 * settings.rtol, 0.5)
         )
         stuck = max((share[i] for i in answers if i not in active), default=Decimal(0))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reljax._estimate.interval import FAILS, Chance
+from reljax._estimate.outcome import FAILS, WORKS, Outcome
 from reljax._graph.network import Network, Odds, Problem
 from reljax._structure.reductions import Block, PartStates, Reduced, as_given, reduce
 from reljax._structure.traversal import on_terminal_paths
@@ -37,7 +37,7 @@ class Subproblem:
         return Problem(self.network, _odds(self.source.links), _odds(nodes) if fragile else None)
 
 
-def split(problem: Problem, reduced: bool) -> tuple[Chance, list[Subproblem]]:
+def split(problem: Problem, reduced: bool) -> tuple[Outcome, list[Subproblem]]:
     """Terminals never fail in the subproblems: their failures are part of the factor."""
     network = problem.network
     if (
@@ -52,16 +52,16 @@ def split(problem: Problem, reduced: bool) -> tuple[Chance, list[Subproblem]]:
         return _without_terminal_failures(problem)
     result = reduce(network, _links(problem.edges) or [], _links(problem.nodes))
     blocks = [_normalised(block, result) for block in result.blocks]
-    factor = Chance(Decimal(result.factor.works), Decimal(result.factor.fails))
+    factor = WORKS.and_also(result.factor)
     return (factor, [Subproblem(block) for block in blocks]) if factor.works else (FAILS, [])
 
 
-def _without_terminal_failures(problem: Problem) -> tuple[Chance, list[Subproblem]]:
+def _without_terminal_failures(problem: Problem) -> tuple[Outcome, list[Subproblem]]:
     factor = as_given(problem.network, [], _links(problem.nodes)).factor
     p_node = None if problem.nodes is None else problem.nodes.p * ~problem.network.is_terminal
     nodes = Odds.of(p_node) if p_node is not None and p_node.any() else None
     rest = [Subproblem(Problem(problem.network, problem.edges, nodes))]
-    return Chance(Decimal(factor.works), Decimal(factor.fails)), rest if factor.works else []
+    return WORKS.and_also(factor), rest if factor.works else []
 
 
 def _links(odds: Odds | None) -> list[PartStates] | None:
@@ -77,7 +77,7 @@ def _normalised(block: Block, reduced: Reduced) -> Block:
     links = list(block.links)
     for i, link in enumerate(links):
         if link.lost:
-            reduced.factor.ignore(link)
+            reduced.require(link.spare)
             links[i] = PartStates(link.up / link.kept, link.down / link.kept) if link.kept else link
     return Block(block.network, links, {node: link for node, link in block.nodes.items() if link.down})
 
@@ -85,7 +85,7 @@ def _normalised(block: Block, reduced: Reduced) -> Block:
 def _odds(links: list[PartStates]) -> Odds:
     rows = {}
     for link in set(links):
-        q, p, log_q, log_p = Chance(Decimal(link.up), Decimal(link.down)).floats()
+        q, p, log_q, log_p = Outcome(Decimal(link.up), Decimal(link.down)).floats()
         rows[link] = p, q, log_p, log_q
     return Odds(*np.array([rows[link] for link in links]).reshape(-1, 4).T.copy())
 

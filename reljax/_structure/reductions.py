@@ -6,15 +6,15 @@ answer, polynomials for counts, or the slots of a tape that records them for dif
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from reljax._estimate.outcome import ALWAYS, Outcome
 from reljax._graph.network import Network
 from reljax._structure.blocks import blocks
 from reljax._structure.traversal import on_terminal_paths
-
-Number = Any
+from reljax._types import Number
 
 
 class PartStates(NamedTuple):
@@ -27,6 +27,16 @@ class PartStates(NamedTuple):
     @property
     def kept(self) -> Number:
         return self.up + self.down
+
+    @property
+    def needed(self) -> Outcome:
+        """The outcome if the network cannot do without this part."""
+        return Outcome(self.up, self.down + self.lost)
+
+    @property
+    def spare(self) -> Outcome:
+        """The outcome if only the terminals inside this part depend on it."""
+        return Outcome(self.kept, self.lost)
 
 
 def in_parallel(a: PartStates, b: PartStates) -> PartStates:
@@ -43,21 +53,7 @@ def through_terminal(a: PartStates, b: PartStates) -> PartStates:
 
 
 def _either_lost(a: PartStates, b: PartStates) -> Number:
-    return a.lost + a.kept * b.lost
-
-
-@dataclass
-class Factor:
-    """The chance that every requirement so far is met, and that one is not."""
-
-    works: Number = 1
-    fails: Number = 0
-
-    def require(self, works: Number, fails: Number) -> None:
-        self.works, self.fails = self.works * works, self.fails + self.works * fails
-
-    def ignore(self, link: PartStates) -> None:
-        self.require(link.kept, link.lost)
+    return a.spare.and_also(Outcome(0, b.lost)).fails if b.lost else a.lost
 
 
 @dataclass
@@ -73,15 +69,18 @@ class Block:
 class Reduced:
     """The network works when `factor` and every block do."""
 
-    factor: Factor = field(default_factory=Factor)
+    factor: Outcome = ALWAYS
     blocks: list[Block] = field(default_factory=list)
+
+    def require(self, outcome: Outcome) -> None:
+        self.factor = self.factor.and_also(outcome)
 
 
 def as_given(network: Network, links: Sequence[PartStates], nodes: Sequence[PartStates] | None) -> Reduced:
     """No reduction: only the failures of terminals are taken out, as each fails the network alone."""
     reduced, fragile = Reduced(), dict(enumerate(nodes or ()))
     for terminal in network.terminals.tolist() if fragile else ():
-        reduced.factor.require(*fragile.pop(terminal)[:2])
+        reduced.require(fragile.pop(terminal).needed)
     reduced.blocks.append(Block(network, list(links), fragile))
     return reduced
 
@@ -94,7 +93,7 @@ def reduce(
     fragile = reduced.blocks.pop().nodes
     reducer = _Directed if network.directed else _Undirected
     if not reducer(reduced, fragile, set(network.terminals.tolist()), network.name_of).run(network, links):
-        return Reduced(Factor(0, 1))
+        return Reduced(Outcome(0, 1))
     return reduced
 
 
@@ -144,20 +143,20 @@ class _Undirected(_Reducer):
                 continue
             self.terminals.add(top)
             if top in self.fragile:
-                self.reduced.factor.require(*self.fragile.pop(top)[:2])
+                self.reduced.require(self.fragile.pop(top).needed)
             self.shrink(block)
         self.ignore_all(graph)
         return reached >= self.terminals
 
     def join(self, graph: Neighbours, u: int, v: int, link: PartStates) -> None:
         if u == v:
-            self.reduced.factor.ignore(link)
+            self.reduced.require(link.spare)
         else:
             graph[u][v] = graph[v][u] = in_parallel(graph[u][v], link) if v in graph[u] else link
 
     def ignore_all(self, graph: Neighbours) -> None:
         for _, _, link in _edges(graph):
-            self.reduced.factor.ignore(link)
+            self.reduced.require(link.spare)
 
     def shrink(self, block: Neighbours) -> None:
         """Series and parallel steps. They keep a block biconnected, until it is one bridge."""
@@ -178,7 +177,7 @@ class _Undirected(_Reducer):
             waiting += (u, v)
         if len(block) == 2:
             ((_, _, bridge),) = _edges(block)
-            self.reduced.factor.require(bridge.up, bridge.down + bridge.lost)
+            self.reduced.require(bridge.needed)
         else:
             self.emit(sorted(block), _edges(block), directed=False)
 
@@ -206,7 +205,7 @@ class _Directed(_Reducer):
                 waiting += (u, v)
         arcs = [(u, v, link) for u, near in self.out.items() for v, link in near.items()]
         if len(arcs) == 1:
-            self.reduced.factor.require(*arcs[0][2][:2])
+            self.reduced.require(arcs[0][2].needed)
         elif arcs:
             others = [node for node, near in self.into.items() if near]
             self.emit([network.root, *others], arcs, directed=True)
@@ -214,6 +213,6 @@ class _Directed(_Reducer):
 
     def join(self, u: int, v: int, link: PartStates) -> None:
         if u == v:
-            self.reduced.factor.ignore(link)
+            self.reduced.require(link.spare)
         else:
             self.out[u][v] = self.into[v][u] = in_parallel(self.out[u][v], link) if v in self.out[u] else link

@@ -1,5 +1,6 @@
 """Frontier-based search over one block."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -8,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reljax._estimate.outcome import Outcome, all_of
 from reljax._structure.frontier.masses import Masses
 from reljax._structure.frontier.partitions import Partitions
 from reljax._structure.frontier.reach import Reach
 from reljax._structure.frontier.steps import FIRST_STATE, EdgeOrder, Layout, Node, Step, lay_out
-from reljax._structure.reductions import Block, Factor, PartStates
+from reljax._structure.reductions import Block, PartStates
 
 
 class OverBudget(Exception):
@@ -23,22 +25,6 @@ class Limits(NamedTuple):
     states: float = math.inf  # at one step
     transitions: float = math.inf  # in all
     deadline: float = math.inf  # by time.monotonic
-
-
-class Outcome(NamedTuple):
-    """Where the probability went. It adds up to 1."""
-
-    works: Any
-    fails: Any
-    undecided: Any = 0
-
-    def and_also(self, other: "Outcome") -> "Outcome":
-        """Two independent parts that must both work."""
-        return Outcome(
-            self.works * other.works,
-            self.fails + (self.works + self.undecided) * other.fails,
-            self.works * other.undecided + self.undecided * (other.works + other.undecided),
-        )
 
 
 @dataclass
@@ -96,11 +82,11 @@ class FrontierSearch:
         outcomes = []
         for track in tracks:
             # The search weighs an edge by up and down alone, so what is lost inside edges is added here.
-            inside, outside = Factor(), Factor()
-            for link, used in zip(track.block.links, searched.tolist(), strict=True):
-                (inside if used else outside).ignore(link)
-            ended = track.ended._replace(fails=track.ended.fails + inside.fails)
-            outcomes.append(ended.and_also(Outcome(outside.works, outside.fails)))
+            inside, outside = (
+                all_of(link.spare for link in itertools.compress(track.block.links, mask.tolist()))
+                for mask in (searched, ~searched)
+            )
+            outcomes.append(track.ended._replace(fails=track.ended.fails + inside.fails).and_also(outside))
         return outcomes
 
     def _chain(self, layout: Layout) -> tuple[Any, list[Track]]:

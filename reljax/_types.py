@@ -1,0 +1,14 @@
+"""Type aliases. Those that are `Any` name something that has no one static type."""
+
+from typing import Any, TypeAlias
+
+Array: TypeAlias = Any  # a NumPy array or scalar on the host, and a JAX array or tracer in pure code
+ArrayLike: TypeAlias = Any  # a number, a list or an array, not yet checked
+Namespace: TypeAlias = Any  # `numpy` or `jax.numpy`
+DType: TypeAlias = Any
+PyTree: TypeAlias = Any
+Key: TypeAlias = Any  # a JAX random key, typed or raw
+NodeLabels: TypeAlias = Any  # a list or an array of them
+MethodLike: TypeAlias = Any  # a method's name, or its options object
+Number: TypeAlias = Any  # whatever adds and multiplies: a decimal, a polynomial or a slot of a tape
+Tally: TypeAlias = Any  # a pytree of sums over samples, with `merge` and `summary`
