@@ -2,7 +2,7 @@
 
 from typing import Any, TypeAlias
 
-Array: TypeAlias = Any  # a NumPy array or scalar on the host, and a JAX array or tracer in pure code
+AnyArray: TypeAlias = Any  # a NumPy array or scalar on the host, and a JAX array or tracer in pure code
 ArrayLike: TypeAlias = Any  # a number, a list or an array, not yet checked
 Namespace: TypeAlias = Any  # `numpy` or `jax.numpy`
 DType: TypeAlias = Any

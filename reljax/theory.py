@@ -9,7 +9,6 @@ derived again from that paper's prose and proofs, so its own constants may diffe
 """
 
 import math
-from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -112,10 +111,10 @@ def edge_vertex_bound(graph: Graph) -> Fraction:
 def _paths(graph: Graph, p_fail: Any, terminals: Any) -> tuple[Trimmed, np.ndarray]:
     """The arcs on s-t paths that can work, and their chances to."""
     problem = problem_of(graph, p_fail, terminals, None)
-    network, q = replace(problem.network, ends=problem.network.ends[problem.edges.q > 0]), problem.edges.q
-    require_two_terminal_dag(network, "dag_paths")
-    dag = trimmed(network)
-    return dag, q[q > 0][dag.edges]
+    problem = problem.without_edges(problem.edges.q == 0)
+    require_two_terminal_dag(problem.network, "dag_paths")
+    dag = trimmed(problem.network)
+    return dag, problem.edges.q[dag.edges]
 
 
 def log_karp_luby_ratio(graph: Graph, p_fail: Any = None, *, terminals: Any = None) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reljax._graph.graph import Graph, labels_of, network_of
-from reljax._graph.network import Odds, Problem
+from reljax._graph.parts import Parts, Problem
 from reljax._graph.probabilities import checked, missing_p_fail
 
 
@@ -16,9 +16,9 @@ def problem_of(graph: Graph, p_fail: Any, terminals: Any, p_node_fail: Any) -> P
         p_fail = np.asarray(graph.p_fail)[: network.num_edges]
     if p_fail is None and network.num_edges:
         raise missing_p_fail(labels.unused_column)
-    edges = Odds.of(checked(0 if p_fail is None else p_fail, network.num_edges, "p_fail", "edge"))
+    edges = checked(0 if p_fail is None else p_fail, network.num_edges, "p_fail", "edge")
     if isinstance(p_node_fail, Mapping):
         by_node = {labels.index(label, "node"): p for label, p in p_node_fail.items()}
         p_node_fail = [by_node.get(node, 0.0) for node in range(network.num_nodes)]
     nodes = None if p_node_fail is None else checked(p_node_fail, network.num_nodes, "p_node_fail", "node")
-    return Problem(network, edges, Odds.of(nodes) if nodes is not None and nodes.any() else None)
+    return Problem(network, Parts.of(edges, nodes if nodes is not None and nodes.any() else None))

@@ -17,7 +17,7 @@ from reljax._estimate.binomial import Counts
 from reljax._estimate.interval import Interval, epsilon_for
 from reljax._estimate.moments import BothSides
 from reljax._estimate.sample_sizes import upsilon
-from reljax._graph.network import Problem
+from reljax._graph.parts import Problem
 from reljax._methods.base import Refusal
 from reljax._methods.sampler import Sampler
 from reljax._runs.settings import RunSettings

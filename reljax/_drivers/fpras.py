@@ -13,7 +13,7 @@ import numpy as np
 
 from reljax._drivers.sampling import LONGEST_ROUND, MOST_EFFORT, SamplerRun
 from reljax._estimate.interval import Interval, epsilon_for
-from reljax._graph.network import Problem
+from reljax._graph.parts import Problem
 from reljax._methods.base import Options, require_all_terminal, require_choice
 from reljax._methods.monte_carlo import MonteCarlo
 from reljax._methods.rare.contraction import Contraction

@@ -134,7 +134,7 @@ class ResampledRun:
         self.rng = np.random.default_rng(beam.settings.seed)
         self.size, self.of_failure, self.spent = min(4 * FIRST_BEAM, self.widest), False, 0.0
         problem = beam.subproblem.problem
-        network, edges, nodes = problem.network, problem.edges, problem.nodes
+        network, edges, nodes = problem.network, problem.edges, problem.parts.nodes
         self.bottlenecks = Bottlenecks.of(network, edges.log_q) if network.spanning else None
         tree, needed = light_tree(network, np.minimum(-edges.log_q, 1e3))
         self.log_least = edges.log_q[tree].sum() + (0 if nodes is None else nodes.log_q[needed].sum())

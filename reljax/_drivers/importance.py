@@ -12,7 +12,7 @@ from reljax._drivers.solve import Choice, chosen_method, solve_problem, warn_sho
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.importance import Importance
 from reljax._graph.graph import Graph
-from reljax._graph.network import Odds, Problem
+from reljax._graph.parts import Problem
 from reljax._kernels.threefry import require_key
 from reljax._methods.base import Options, Refusal
 from reljax._methods.dag.dag_paths import DagPaths
@@ -63,7 +63,7 @@ def importance(
     slopes = _slopes(problem, chosen, estimate, settings)
     converged = bool(estimate.converged & slopes.converged)
 
-    (p, q, _, _), log_u = problem.edges, estimate.log_unreliability
+    p, q, log_u = problem.edges.p, problem.edges.q, estimate.log_unreliability
     value = np.maximum(slopes.value, 0)
     with np.errstate(all="ignore"):
         over_u = np.exp(slopes.log_scale - log_u)
@@ -79,7 +79,7 @@ def importance(
     doubtful = (1 - criticality < 0.001 + 10 * criticality_error) & (criticality > 0.5)
     reduction = 1 / np.clip(1 - criticality + doubtful * 2 * criticality_error, 1e-300, 1)
     for edge in np.flatnonzero(doubtful).tolist():  # 1 - criticality has no digits left, so solve again
-        perfect = Problem(problem.network, Odds.of(np.where(np.arange(len(p)) == edge, 0, p)), problem.nodes)
+        perfect = Problem(problem.network, problem.parts.forced(edge, False))
         if certain_outcome(perfect):
             reduction[edge] = np.inf
         elif (up := solve_problem(perfect, chosen, settings, reduce, False)).converged:

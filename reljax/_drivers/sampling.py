@@ -10,8 +10,7 @@ import jax
 import numpy as np
 
 from reljax._estimate.interval import UNKNOWN, Interval
-from reljax._graph.network import Odds, Problem
-from reljax._graph.padding import bucket, padded
+from reljax._graph.parts import Parts, Problem
 from reljax._kernels.loops import wide_jit
 from reljax._kernels.threefry import require_key
 from reljax._methods.sampler import MAX_CHUNKS, Sampler, Span
@@ -28,27 +27,19 @@ LEAST_SAMPLES = 16  # likewise, since fewer say little about how many are needed
 MOST_EFFORT = 600.0  # without max_seconds, a run that would need more gives up
 
 
-def padded_odds(odds: Odds) -> Odds:
-    """`odds` at capacity, padded with parts that never fail."""
-    size, capacity = len(odds.p), bucket(len(odds.p))
-    result = Odds(*(padded(values, capacity) for values in odds))
-    result.q[size:], result.log_p[size:] = 1, -np.inf
-    return result
-
-
 @wide_jit
 def _tally(method: Sampler, arguments: Any, span: Span) -> Any:
     def run(context: Any, seed: Any, span: Span) -> Any:
         if isinstance(method, WeightedSampler) and method.shares_context:
             return method.sum_chunks(context, seed, span, False)
-        return method.tally(context[0], context[1], context[2], seed, span), None
+        return method.tally(context[0], context[1], seed, span), None
 
     return span.spread(run, *arguments)[0]
 
 
 @jax.jit
-def _context(method: Any, arrays: Any, edges: Odds, nodes: Odds | None) -> Any:
-    return method.context(arrays, edges, nodes)
+def _context(method: Any, arrays: Any, parts: Parts) -> Any:
+    return method.context(arrays, parts)
 
 
 class SamplerRun:
@@ -62,8 +53,7 @@ class SamplerRun:
         self.name, self.reason = method.name, ""
         self.size = method.chunk_size(arrays, None)
         self.chunk_seconds = 1e-9 * self.size * method.nanoseconds(arrays)
-        odds = padded_odds(problem.edges), problem.nodes and padded_odds(problem.nodes)
-        context = (arrays, *odds)
+        context = arrays, problem.parts.padded()
         if method.shares_context:
             (context,) = on_all_cores(lambda given: _context(method, *given), [context])
         self.arguments = (context, settings.seed) if settings.mesh else on_device((context, settings.seed))

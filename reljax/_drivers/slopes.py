@@ -9,13 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from reljax._drivers.sampling import LEAST_EFFORT, MOST_EFFORT, padded_odds
+from reljax._drivers.sampling import LEAST_EFFORT, MOST_EFFORT
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.moments import student_quantile
-from reljax._graph.network import Problem
+from reljax._graph.parts import ByKind, Problem
 from reljax._kernels.loops import wide_jit
 from reljax._kernels.tape import run
-from reljax._methods.base import Inputs
 from reljax._methods.diagram import Diagram, DiagramMethod, tape_inputs
 from reljax._methods.frontier import FrontierMethod
 from reljax._methods.sampler import Sampler, Slopes, Span
@@ -35,9 +34,9 @@ class EdgeSlopes(NamedTuple):
 
 
 @jax.jit
-def _tape_slopes(diagram: Diagram, inputs: Inputs) -> Any:
+def _tape_slopes(diagram: Diagram, given: ByKind) -> Any:
     """For each pair of outputs, the unreliability's slopes over 2^exponent, and the smaller output."""
-    p = tape_inputs(diagram, inputs)
+    p = tape_inputs(diagram, given)
     small = run(diagram.tape, p)
     slopes = jax.jacrev(lambda p: run(diagram.tape, p).mantissa)(p)
     return jnp.where(small.is_failure[:, None], slopes, -slopes), small
@@ -47,7 +46,7 @@ def diagram_slopes(
     method: DiagramMethod, problem: Problem, log_u: float, settings: RunSettings
 ) -> EdgeSlopes:
     """Exact slopes, or certified ones from a beam that widens until they meet the goal."""
-    options = replace(method.options, node_failures=problem.nodes is not None)
+    options = replace(method.options, node_failures=problem.parts.nodes is not None)
     if not isinstance(method, FrontierMethod):
         return _from_diagram(type(method)(options), problem)
     size, widest = 512, options.max_states or max((1 << 23) // problem.network.num_edges, 512)
@@ -82,12 +81,7 @@ def sampled_slopes(
     log_small = min(log_u, float(estimate.log_reliability))
     problem, arrays = method.prepare_problem(problem)
     size = method.chunk_size(arrays, None)
-    arguments = (
-        arrays,
-        padded_odds(problem.edges),
-        problem.nodes and padded_odds(problem.nodes),
-        settings.substream(1 << 20).seed,
-    )
+    arguments = (arrays, problem.parts.padded(), settings.substream(1 << 20).seed)
     seconds, z = (
         3e-9 * size * method.nanoseconds(arrays) * _BATCHES,
         student_quantile(settings.confidence, _BATCHES - 1),
@@ -101,10 +95,10 @@ def sampled_slopes(
         parts = [part for group in groups for part in on_all_cores(partial(_batch, method, arguments), group)]
         top = max(log_scale, *(float(part.log_scale) for part in parts), -1e300)
         sums = sums * math.exp(log_scale - top) + [
-            chunks * part.edges[:m] * math.exp(part.log_scale - top) for part in parts
+            chunks * part.values[:m] * math.exp(part.log_scale - top) for part in parts
         ]
         log_scale, done = top, done + chunks
-        unseen = method.unseen_slopes(problem.edges.at(slice(m)), done * _BATCHES * size)
+        unseen = method.unseen_slopes(problem.edges.at(slice(m)), np.ones(m, bool), done * _BATCHES * size)
         error = np.hypot(
             sums.std(axis=0, ddof=1) / done / math.sqrt(_BATCHES),
             unseen * math.exp(min(log_small - log_scale, 700)),
@@ -127,7 +121,8 @@ def sampled_slopes(
 
 
 def _from_diagram(method: DiagramMethod, problem: Problem) -> EdgeSlopes:
-    inputs = Inputs(padded_odds(problem.edges).p, problem.nodes and padded_odds(problem.nodes).p)
+    padded = problem.parts.padded()
+    inputs = padded.by_kind(padded.p)
     with jax.enable_x64(True):
         slopes, small = jax.tree.map(
             np.asarray, _tape_slopes(method.prepare(problem.network, problem.edges), inputs)

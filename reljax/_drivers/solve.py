@@ -14,7 +14,7 @@ from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import FAILS, wide_decimals
 from reljax._graph.graph import Graph
-from reljax._graph.network import Problem
+from reljax._graph.parts import Problem
 from reljax._kernels.threefry import require_key
 from reljax._methods.base import Method
 from reljax._methods.exact import ExactMethod

@@ -10,16 +10,15 @@ import numpy as np
 
 from reljax._drivers.arguments import problem_of
 from reljax._drivers.auto import CHEAP_EXACT, exact_is_cheap
-from reljax._drivers.sampling import padded_odds
 from reljax._drivers.solve import Choice, chosen_method, solve_problem, warn_short
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.interval import KINDS
 from reljax._estimate.outcome import wide_decimals
 from reljax._graph.graph import Graph
 from reljax._graph.host_data import HostData
-from reljax._graph.network import Odds, Problem
+from reljax._graph.parts import ByKind, Problem
 from reljax._graph.probabilities import in_range
-from reljax._methods.base import Inputs, Refusal, is_acyclic_or_undirected
+from reljax._methods.base import Refusal, is_acyclic_or_undirected
 from reljax._methods.diagram import DiagramMethod
 from reljax._methods.exact import Exact, ExactMethod
 from reljax._methods.frontier import Frontier, FrontierMethod
@@ -76,7 +75,7 @@ def sweep(
         problem_of(graph, values[0], terminals, p_node_fail),
         settings_of(rtol, confidence, max_seconds, key, mesh),
     )
-    problems = [replace(first, edges=Odds.of(np.broadcast_to(p, first.network.num_edges))) for p in values]
+    problems = [first.with_edges(p) for p in values]
     chosen = chosen_method(method, settings)
     results = _by_exact_plan(problems, chosen, settings) if reduce else {}
     pending = [
@@ -132,9 +131,7 @@ def _by_exact_plan(problems: list[Problem], method: Choice, settings: RunSetting
     if not is_acyclic_or_undirected(problems[0].network):
         return {}
     with wide_decimals():  # at a probability that hides no block
-        subproblems = split(
-            replace(problems[0], edges=Odds.of(np.full(problems[0].network.num_edges, 0.5))), True
-        )[1]
+        subproblems = split(problems[0].with_edges(0.5), True)[1]
     budget = min(2 * CHEAP_EXACT if method is None else math.inf, settings.seconds_left / 4)
     if budget < math.inf and not all(
         exact_is_cheap(OrderSearch(subproblem.network), budget) for subproblem in subproblems
@@ -146,8 +143,8 @@ def _by_exact_plan(problems: list[Problem], method: Choice, settings: RunSetting
 
 
 @jax.jit
-def _evaluate(method: DiagramMethod, arrays: Any, rows: Any, nodes: Any) -> Estimate:
-    return jax.lax.map(lambda p_fail: method.evaluate(arrays, Inputs(p_fail, nodes), None, None), rows)
+def _evaluate(method: DiagramMethod, arrays: Any, rows: ByKind) -> Estimate:
+    return jax.lax.map(lambda p: method.evaluate(arrays, p, None, None), rows)
 
 
 def _by_plan(
@@ -155,15 +152,14 @@ def _by_plan(
 ) -> dict[int, Estimate]:
     """The estimates of one plan at those points, or none if it refuses."""
     problem = problems[tuned]
-    method = replace(method, options=replace(method.options, node_failures=problem.nodes is not None))
+    method = replace(method, options=replace(method.options, node_failures=problem.parts.nodes is not None))
     try:
         arrays = on_device(method.prepare(problem.network, problem.edges))
     except Refusal:
         return {}
-    nodes = problem.nodes and padded_odds(problem.nodes).p
-    rows = np.array([padded_odds(problems[i].edges).p for i in points])
+    layout, rows = problem.parts.padded(), np.array([problems[i].parts.padded().p for i in points])
     batches = np.resize(rows, (-(-len(rows) // _BATCH), _BATCH, rows.shape[1]))
-    parts = on_all_cores(lambda batch: _evaluate(method, arrays, batch, nodes), batches)
+    parts = on_all_cores(lambda batch: _evaluate(method, arrays, layout.by_kind(batch)), batches)
     whole = replace(
         jax.tree.map(lambda *x: np.concatenate(x), *parts), num_samples=np.zeros(len(rows), np.int64)
     )

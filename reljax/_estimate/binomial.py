@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reljax._estimate.estimate import Summary
-from reljax._types import Array
+from reljax._types import AnyArray
 
 TRUSTED_COUNT = 10  # fewer of the rarer outcome leave the interval valid, but the standard error crude
 
@@ -15,8 +15,8 @@ TRUSTED_COUNT = 10  # fewer of the rarer outcome leave the interval valid, but t
 class Counts(NamedTuple):
     """A tally of independent trials, as floats."""
 
-    failures: Array
-    successes: Array
+    failures: AnyArray
+    successes: AnyArray
 
     def merge(self, other: "Counts", xp: Any) -> "Counts":
         return Counts(self.failures + other.failures, self.successes + other.successes)
@@ -31,7 +31,7 @@ class Counts(NamedTuple):
             return Summary(logs[1], logs[0], xp.sqrt((1 - rarer / total) / rarer), rarer >= TRUSTED_COUNT)
 
 
-def _upper_limit(hits: Array, misses: Array, tail: float, xp: Any) -> tuple[Array, Array]:
+def _upper_limit(hits: AnyArray, misses: AnyArray, tail: float, xp: Any) -> tuple[AnyArray, AnyArray]:
     """Logs of an upper confidence limit for the chance of a hit, and of its complement.
 
     By Zubkov and Serov (2013), P(X <= k) <= Phi(-sqrt(2 n KL((k + 1) / n, p))) for p above (k + 1) / n.

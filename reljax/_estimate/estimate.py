@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from reljax._graph.host_data import HostData
-from reljax._types import Array
+from reljax._types import AnyArray
 
 
 class ConvergenceWarning(UserWarning):
@@ -40,17 +40,17 @@ class Estimate:
     method : str
     """
 
-    reliability: Array
-    unreliability: Array
-    log_reliability: Array
-    log_unreliability: Array
-    reliability_interval: tuple[Array, Array]
-    unreliability_interval: tuple[Array, Array]
-    log_reliability_interval: tuple[Array, Array]
-    log_unreliability_interval: tuple[Array, Array]
-    rel_error: Array
-    num_samples: Array
-    converged: Array
+    reliability: AnyArray
+    unreliability: AnyArray
+    log_reliability: AnyArray
+    log_unreliability: AnyArray
+    reliability_interval: tuple[AnyArray, AnyArray]
+    unreliability_interval: tuple[AnyArray, AnyArray]
+    log_reliability_interval: tuple[AnyArray, AnyArray]
+    log_unreliability_interval: tuple[AnyArray, AnyArray]
+    rel_error: AnyArray
+    num_samples: AnyArray
+    converged: AnyArray
     kind: str = field(metadata={"static": True})
     method: str = field(metadata={"static": True})
     _reason: HostData[str] = field(default=HostData(""), metadata={"static": True})
@@ -89,14 +89,19 @@ def show_log(log_value: Any, digits: int = 6) -> str:
 class Summary(NamedTuple):
     """What a sample says. Both log fields are (3,): the estimate, the low end and the high end."""
 
-    log_reliability: Array
-    log_unreliability: Array
-    rel_error: Array
-    trusted: Array
+    log_reliability: AnyArray
+    log_unreliability: AnyArray
+    rel_error: AnyArray
+    trusted: AnyArray
 
 
 def estimate_of(
-    reliability: Array, unreliability: Array, summary: Summary, num_samples: Array, kind: str, method: str
+    reliability: AnyArray,
+    unreliability: AnyArray,
+    summary: Summary,
+    num_samples: AnyArray,
+    kind: str,
+    method: str,
 ) -> Estimate:
     """Name the parts of two (3,) value arrays and their `summary`."""
     log_r, log_u = summary.log_reliability, summary.log_unreliability
@@ -117,7 +122,7 @@ def estimate_of(
     )
 
 
-def nan_unless(valid: Array, estimate: Estimate) -> Estimate:
+def nan_unless(valid: AnyArray, estimate: Estimate) -> Estimate:
     """The estimate, or NaN throughout where the input was not valid."""
     poison = jnp.where(valid, 1, jnp.nan).astype(estimate.reliability.dtype)
     result = jax.tree.map(lambda x: x & valid if x.dtype == bool else x * poison, estimate)

@@ -8,7 +8,7 @@ import numpy as np
 
 from reljax._estimate.estimate import Summary
 from reljax._estimate.outcome import Outcome
-from reljax._types import Array
+from reljax._types import AnyArray, Namespace
 
 # The least effective sample size, (sum x)^2 / sum x^2, and the least where it is under half the count.
 TRUSTED_SIZE, TRUSTED_SKEWED_SIZE = 20, 100
@@ -18,20 +18,20 @@ FEWEST_SAMPLES = 4  # with fewer, the interval is all of [0, 1]
 class Moments(NamedTuple):
     """A tally of independent samples of a reliability or an unreliability, in units of exp(`log_scale`)."""
 
-    count: Array
-    log_scale: Array  # of the largest sample
-    mean: Array
-    squares: Array  # the sum of squared deviations
-    log_unseen: Array  # how large a sample that has not come up may be
-    log_missing: Array  # a bound on a part of the mean that sampling cannot be expected to find
-    of_failure: Array
-    sound: Array  # False where the method knows that it is outside its regime
+    count: AnyArray
+    log_scale: AnyArray  # of the largest sample
+    mean: AnyArray
+    squares: AnyArray  # the sum of squared deviations
+    log_unseen: AnyArray  # how large a sample that has not come up may be
+    log_missing: AnyArray  # a bound on a part of the mean that sampling cannot be expected to find
+    of_failure: AnyArray
+    sound: AnyArray  # False where the method knows that it is outside its regime
 
     @classmethod
     def of(
         cls,
-        log_samples: Array,
-        valid: Array,
+        log_samples: AnyArray,
+        valid: AnyArray,
         xp: Any,
         *,
         of_failure: Any,
@@ -125,7 +125,7 @@ class WithFactor(NamedTuple):
     """A tally, and an independent requirement whose chance is known."""
 
     tally: Any
-    log_works: Array
+    log_works: AnyArray
 
     def merge(self, other: "WithFactor", xp: Any) -> "WithFactor":
         return WithFactor(self.tally.merge(other.tally, xp), self.log_works)
@@ -142,22 +142,22 @@ class WithFactor(NamedTuple):
         )
 
 
-def _scaled(log_value: Array, log_scale: Array, xp: Any) -> Array:
-    return xp.exp(log_value - xp.where(log_scale > -xp.inf, log_scale, 0))
+def _scaled(log_value: AnyArray, log_scale: AnyArray, xp: Any) -> AnyArray:
+    return xp.exp(log_value - finite(log_scale, xp))
 
 
-def log_complement(log_p: Array, xp: Any) -> Array:
+def log_complement(log_p: AnyArray, xp: Any) -> AnyArray:
     """log(1 - p), accurate at both ends."""
     with np.errstate(divide="ignore"):
         return xp.where(log_p < -0.7, xp.log1p(-xp.exp(log_p)), xp.log(-xp.expm1(log_p)))
 
 
-def log_missed(log_value: Any, shortfall: Any, xp: Any) -> Array:
+def log_missed(log_value: Any, shortfall: Any, xp: Any) -> AnyArray:
     """What a value misses if the truth is exp(shortfall) times as large. A chance, so at most 1."""
     return xp.minimum(log_value + shortfall + log_complement(-shortfall, xp), 0)
 
 
-def student_quantile(confidence: float, freedom: Array) -> Array:
+def student_quantile(confidence: float, freedom: AnyArray) -> AnyArray:
     """The two-sided quantile of Student's t, by its Cornish-Fisher series, good from 5 degrees up."""
     z = -NormalDist().inv_cdf((1 - confidence) / 2)
     terms = (
@@ -166,3 +166,8 @@ def student_quantile(confidence: float, freedom: Array) -> Array:
         (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
     )
     return z + (terms[0] + (terms[1] + (terms[2] + z**9 / 100 / freedom) / freedom) / freedom) / freedom
+
+
+def finite(log_scale: AnyArray, xp: Namespace) -> AnyArray:
+    """A shift for logs whose largest is `log_scale`, which is safe to subtract if they are all -inf."""
+    return xp.where(log_scale > -xp.inf, log_scale, 0)

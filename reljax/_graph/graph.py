@@ -12,7 +12,7 @@ from reljax._graph.labels import LIVE, Labels
 from reljax._graph.network import Network
 from reljax._graph.padding import padded
 from reljax._graph.probabilities import checked
-from reljax._types import Array
+from reljax._types import AnyArray
 
 
 @jax.tree_util.register_dataclass
@@ -35,13 +35,13 @@ class Graph:
     directed : bool
     """
 
-    senders: Array
-    receivers: Array
-    edge_mask: Array
-    node_mask: Array
-    p_fail: Array | None
-    _terminal_rank: Array | None  # (num_nodes,): 1 for the first terminal, 2 for the second, else 0
-    _token: Array
+    senders: AnyArray
+    receivers: AnyArray
+    edge_mask: AnyArray
+    node_mask: AnyArray
+    p_fail: AnyArray | None
+    _terminal_rank: AnyArray | None  # (num_nodes,): 1 for the first terminal, 2 for the second, else 0
+    _token: AnyArray
     directed: bool = field(metadata={"static": True})
     _padded: bool = field(metadata={"static": True})
     _labels: HostData[dict[int, Labels]] = field(metadata={"static": True})

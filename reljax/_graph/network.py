@@ -1,8 +1,7 @@
-"""The plain NumPy view of a question, which all host code works on."""
+"""The plain NumPy view of a graph and its terminals, which all host code works on."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,35 +38,3 @@ class Network:
         mask = np.zeros(self.num_nodes, bool)
         mask[self.terminals] = True
         return mask
-
-
-class Odds(NamedTuple):
-    """Failure probabilities `p`, their complements `q`, and the logs of both.
-
-    All four are kept because a reduced edge can have a `p` or a `q` that no float holds.
-    """
-
-    p: Any
-    q: Any
-    log_p: Any
-    log_q: Any
-
-    @classmethod
-    def of(cls, p: Any, xp: Any = np) -> "Odds":
-        with np.errstate(divide="ignore"):
-            return cls(p, 1 - p, xp.log(p), xp.log1p(-p))
-
-    def at(self, index: Any) -> "Odds":
-        return Odds(*(values[index] for values in self))
-
-    def followed_by(self, other: "Odds | None", xp: Any = np) -> "Odds":
-        return self if other is None else Odds(*map(xp.concatenate, zip(self, other, strict=True)))
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """A network with float64 odds for each edge and, if nodes can fail, for each node."""
-
-    network: Network
-    edges: Odds
-    nodes: Odds | None = None

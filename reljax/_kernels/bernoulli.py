@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._graph.network import Odds
+from reljax._graph.parts import Parts
 from reljax._kernels.loops import put_rows, take_rows
 from reljax._kernels.threefry import threefry
 
@@ -27,12 +27,12 @@ _ROWS_A_STEP = 8
 ALL_ONES = np.uint32(0xFFFFFFFF)
 
 
-def thresholds(odds: Odds) -> Array:
+def thresholds(parts: Parts) -> Array:
     """(rows, MARKS + 3) uint32: the high and low words of P(more than j marks), then the digits of a.
 
     The last column also has bit DIGITS set where the marked bits are the working ones.
     """
-    small = jnp.minimum(odds.p, odds.q)
+    small = jnp.minimum(parts.p, parts.q)
     digits = jnp.floor(small * 2**DIGITS)
     below, above = digits / 2**DIGITS, (digits + 1) / 2**DIGITS
     rest = (small - below) / (1 - below)
@@ -48,7 +48,7 @@ def thresholds(odds: Odds) -> Array:
         tail *= jnp.where(k >> bit & 1, mean ** (1 << bit), 1)
     tail *= jnp.exp(-mean) * np.array([2.0**32 / math.factorial(count) for count in k], mean.dtype)
     words = jnp.where(np.arange(len(k)) < MARKS, tail, (tail - jnp.floor(tail)) * 2.0**32)
-    flags = digits + jnp.where((odds.q < odds.p) ^ by_larger, 2**DIGITS, 0)
+    flags = digits + jnp.where((parts.q < parts.p) ^ by_larger, 2**DIGITS, 0)
     return jnp.where(k == 0, flags[:, None], words).astype(jnp.uint32)
 
 

@@ -11,6 +11,7 @@ from reljax._graph.padding import bucket, padded
 from reljax._kernels.bernoulli import ALL_ONES
 from reljax._kernels.loops import put, take
 from reljax._structure.traversal import arcs_of, breadth_first
+from reljax._types import AnyArray
 
 
 class Schedule(NamedTuple):
@@ -27,6 +28,10 @@ class Schedule(NamedTuple):
     num_terminals: np.ndarray
     num_nodes: np.ndarray
     num_edges: np.ndarray
+
+    def sections(self, first_node: int | None) -> list[tuple[int, AnyArray]]:
+        """The first row and the number of each kind of part."""
+        return [(0, self.num_edges), *([] if first_node is None else [(first_node, self.num_nodes)])]
 
 
 def schedule(network: Network) -> Schedule:

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-NODES = 7
-PAIRS = list(combinations(range(NODES), 2))
+LEAF_NODES = 7
+PAIRS = list(combinations(range(LEAF_NODES), 2))
 UNBREAKABLE = 1e20  # a weight that stands for infinity, and still multiplies by 0
 
 
@@ -17,8 +17,8 @@ def _levels() -> list[tuple[np.ndarray, np.ndarray]]:
     """For each size of set S with node 0: the pairs across each split (T, S - T), and the position of T."""
     position: dict[tuple[int, ...], int] = {(0,): 0}
     levels = []
-    for size in range(1, NODES):
-        sets = [(0, *others) for others in combinations(range(1, NODES), size)]
+    for size in range(1, LEAF_NODES):
+        sets = [(0, *others) for others in combinations(range(1, LEAF_NODES), size)]
         splits = [[(s, (0, *t)) for k in range(size) for t in combinations(s[1:], k)] for s in sets]
         across = [
             [[a in s and b in s and (a in t) != (b in t) for a, b in PAIRS] for s, t in row] for row in splits

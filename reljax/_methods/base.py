@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax
 from jax import Array
 
 from reljax._estimate.estimate import Estimate
-from reljax._graph.network import Network, Odds
+from reljax._graph.network import Network
+from reljax._graph.parts import ByKind, Parts
 from reljax._structure.traversal import directed_cycle, on_terminal_paths
 
 DEFAULT_P_FAIL = 0.01  # where a plan is tuned if nothing else is known
@@ -70,13 +71,6 @@ def require_choice(options: Options, name: str, choices: tuple[str | None, ...])
         raise ValueError(f"{given}: {name} must be one of {', '.join(map(repr, choices))}")
 
 
-class Inputs(NamedTuple):
-    """Probabilities as pure code sees them: padded with zeros to the plan's capacity."""
-
-    p_fail: Array
-    p_node_fail: Array | None
-
-
 @dataclass(frozen=True)
 class Method(ABC):
     """A method bound to its options. It is hashable, and static under `jit`."""
@@ -89,15 +83,15 @@ class Method(ABC):
         jax.tree_util.register_static(cls)
 
     @abstractmethod
-    def prepare(self, network: Network, odds: Odds | None) -> Any:
+    def prepare(self, network: Network, edges: Parts | None) -> Any:
         """Host work, giving a pytree of NumPy arrays that stays valid when padded with zeros.
 
-        `odds` say where to tune, if the method tunes.
+        `edges` say where to tune, if the method tunes.
         """
 
     @abstractmethod
-    def evaluate(self, arrays: Any, inputs: Inputs, seed: Array | None, request: Any) -> Estimate:
-        """The pure half. `request` is what `request` returned."""
+    def evaluate(self, arrays: Any, p: ByKind, seed: Array | None, request: Any) -> Estimate:
+        """The pure half. `p` is padded with zeros, and `request` is what `request` returned."""
 
     def check_node_failures(self, arrays: Any) -> None:  # noqa: B027
         """Raise if this plan cannot take `p_node_fail`."""

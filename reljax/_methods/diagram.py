@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._graph.network import Network, Odds
+from reljax._graph.network import Network
 from reljax._graph.padding import bucket
+from reljax._graph.parts import EDGES, NODES, ByKind, Parts
 from reljax._kernels.tape import TapeArrays, run
-from reljax._methods.base import Inputs, Method, Refusal, require_acyclic
+from reljax._methods.base import Method, Refusal, require_acyclic
 from reljax._structure.reductions import Reduced, reduce
 from reljax._structure.tape import Tape
 
@@ -30,24 +31,24 @@ class Diagram(NamedTuple):
 class DiagramMethod(Method):
     @abstractmethod
     def record(
-        self, network: Network, tape: Tape, with_nodes: bool, odds: Odds | None
+        self, network: Network, tape: Tape, with_nodes: bool, edges: Parts | None
     ) -> tuple[list[Any], int]:
         """Search onto `tape`. Returns (reliability, unreliability) pairs of slots, and the roundings."""
 
-    def prepare(self, network: Network, odds: Odds | None) -> Diagram:
+    def prepare(self, network: Network, edges: Parts | None) -> Diagram:
         require_acyclic(network, self.name)
         wanted = self.options.node_failures
         try:
-            return self._diagram(network, wanted is not False, odds)
+            return self._diagram(network, wanted is not False, edges)
         except Refusal:
             if wanted is not None or network.all_terminal:
                 raise
-            return self._diagram(network, False, odds)
+            return self._diagram(network, False, edges)
 
-    def _diagram(self, network: Network, with_nodes: bool, odds: Odds | None) -> Diagram:
+    def _diagram(self, network: Network, with_nodes: bool, edges: Parts | None) -> Diagram:
         num_inputs = network.num_edges + network.num_nodes
         tape = Tape(num_inputs)
-        pairs, roundings = self.record(network, tape, with_nodes, odds)
+        pairs, roundings = self.record(network, tape, with_nodes, edges)
         pieces = tape.operations()
         count = sum(map(len, pieces))
         operations = np.zeros((_room(max(count, tape.size)), 3), np.int32)
@@ -92,23 +93,19 @@ def reduced_onto(tape: Tape, network: Network, with_nodes: bool) -> Reduced:
     return reduce(network, [tape.link(edge) for edge in range(m)], nodes)
 
 
-def tape_inputs(diagram: Diagram, inputs: Inputs) -> Array:
-    """The edges' probabilities, followed at once by the nodes'."""
-    p = jnp.pad(inputs.p_fail, (0, len(diagram.node_slots)))
-    if inputs.p_node_fail is None:
-        return p
-    return lax.dynamic_update_slice_in_dim(p, inputs.p_node_fail, diagram.num_edges, 0)
+def tape_inputs(diagram: Diagram, p: ByKind) -> Array:
+    """The vector of parts with no padding between its kinds, as a tape numbers them."""
+    edges, nodes = jnp.pad(p[EDGES], (0, len(diagram.node_slots))), p[NODES]
+    return edges if nodes is None else lax.dynamic_update_slice_in_dim(edges, nodes, diagram.num_edges, 0)
 
 
-def run_diagram(diagram: Diagram, inputs: Inputs) -> tuple[Array, Array]:
+def run_diagram(diagram: Diagram, p: ByKind) -> tuple[Array, Array]:
     """Values and logs, each (2, pairs): reliabilities, then unreliabilities."""
-    small = run(diagram.tape, tape_inputs(diagram, inputs))
+    small = run(diagram.tape, tape_inputs(diagram, p))
     positive = small.mantissa > 0
     log_small = jnp.log(jnp.where(positive, small.mantissa, 1)) + small.exponent * math.log(2)
     values = jnp.stack([1 - small.value, small.value])
     logs = jnp.stack([jnp.log1p(-small.value), jnp.where(positive, log_small, -jnp.inf)])
-    poison = jnp.where((inputs.p_node_fail is not None) & diagram.without_nodes, jnp.nan, 1).astype(
-        logs.dtype
-    )
+    poison = jnp.where((p[NODES] is not None) & diagram.without_nodes, jnp.nan, 1).astype(logs.dtype)
     values, logs = (jnp.where(small.is_failure, x, x[::-1]) * poison for x in (values, logs))
     return values, logs

@@ -10,8 +10,9 @@ from jax import Array
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
 from reljax._estimate.outcome import Outcome, all_of
-from reljax._graph.network import Network, Odds
-from reljax._methods.base import Inputs, Options, Refusal, require_positive
+from reljax._graph.network import Network
+from reljax._graph.parts import ByKind, Parts
+from reljax._methods.base import Options, Refusal, require_positive
 from reljax._methods.diagram import MAX_OPERATIONS, Diagram, DiagramMethod, reduced_onto, run_diagram
 from reljax._structure.frontier.masses import Masses
 from reljax._structure.frontier.order import OrderSearch
@@ -71,7 +72,7 @@ class ExactMethod(DiagramMethod):
     options_type = Exact
 
     def record(
-        self, network: Network, tape: Tape, with_nodes: bool, odds: Odds | None
+        self, network: Network, tape: Tape, with_nodes: bool, edges: Parts | None
     ) -> tuple[list[Any], int]:
         reduced = reduced_onto(tape, network, with_nodes)
         # Node failures that nobody asked for may not make a plan huge.
@@ -90,8 +91,8 @@ class ExactMethod(DiagramMethod):
         ]
         return [all_of(outcomes, reduced.factor)[:2]], 0
 
-    def evaluate(self, arrays: Diagram, inputs: Inputs, seed: Array | None, request: None) -> Estimate:
-        values, logs = (jnp.tile(x, 3) for x in run_diagram(arrays, inputs))
+    def evaluate(self, arrays: Diagram, p: ByKind, seed: Array | None, request: None) -> Estimate:
+        values, logs = (jnp.tile(x, 3) for x in run_diagram(arrays, p))
         zero = jnp.zeros((), values.dtype)
         return estimate_of(
             values[0], values[1], Summary(logs[0], logs[1], zero, jnp.bool_(True)), zero, "exact", self.name

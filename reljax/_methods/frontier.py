@@ -10,8 +10,9 @@ from jax import Array, lax
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
 from reljax._estimate.outcome import all_of, wide_decimals
-from reljax._graph.network import Network, Odds
-from reljax._methods.base import DEFAULT_P_FAIL, Inputs, Options, Refusal, require_positive
+from reljax._graph.network import Network
+from reljax._graph.parts import ByKind, Parts
+from reljax._methods.base import DEFAULT_P_FAIL, Options, Refusal, require_positive
 from reljax._methods.diagram import MAX_OPERATIONS, Diagram, DiagramMethod, reduced_onto, run_diagram
 from reljax._structure.frontier.beam import Heaviest
 from reljax._structure.frontier.masses import Floats
@@ -54,14 +55,14 @@ class FrontierMethod(DiagramMethod):
     options_type = Frontier
 
     def record(
-        self, network: Network, tape: Tape, with_nodes: bool, odds: Odds | None
+        self, network: Network, tape: Tape, with_nodes: bool, edges: Parts | None
     ) -> tuple[list[Any], int]:
         if self.options.resample:
             raise Refusal("a plan of 'frontier' is always certified; to resample, call solve with a key")
         reduced = reduced_onto(tape, network, with_nodes)
         steps = sum(block.network.num_edges + len(block.nodes) for block in reduced.blocks)
         size = self.options.max_states or max(min(PLAN_STATES, MAX_OPERATIONS // (8 * steps + 1)), 2)
-        p_fail = np.full(network.num_edges, DEFAULT_P_FAIL) if odds is None else odds.p
+        p_fail = np.full(network.num_edges, DEFAULT_P_FAIL) if edges is None else edges.p
         with wide_decimals():
             # Reductions look at structure alone, so these blocks are the twins of the recorded ones.
             links = [PartStates(1 - Decimal(p), Decimal(p)) for p in p_fail.tolist()]
@@ -91,9 +92,9 @@ class FrontierMethod(DiagramMethod):
             (works + undecided, fails),
         ], roundings
 
-    def evaluate(self, arrays: Diagram, inputs: Inputs, seed: Array | None, request: None) -> Estimate:
+    def evaluate(self, arrays: Diagram, p: ByKind, seed: Array | None, request: None) -> Estimate:
         """The estimate is the middle of the bracket, which is widened for rounding."""
-        values, logs = (jnp.stack([x[0], x[1, np.array([0, 2, 1])]]) for x in run_diagram(arrays, inputs))
+        values, logs = (jnp.stack([x[0], x[1, np.array([0, 2, 1])]]) for x in run_diagram(arrays, p))
         eps, outward = jnp.finfo(values.dtype).eps, np.array([0, -1, 1], values.dtype)
         slack = jnp.expm1(arrays.roundings.astype(values.dtype) * eps)
         fixed = lax.stop_gradient(values)

@@ -1,7 +1,6 @@
 """Direct simulation, 32 trials a word."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,13 +8,14 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._estimate.binomial import Counts
-from reljax._graph.network import Network, Odds
+from reljax._graph.network import Network
 from reljax._graph.padding import bucket
+from reljax._graph.parts import Parts
 from reljax._kernels.bernoulli import ALL_ONES, draw_into, thresholds
-from reljax._kernels.loops import as_one_kernel, put, take
+from reljax._kernels.loops import as_one_kernel, put
 from reljax._kernels.reachability import Schedule, connected_bits, schedule
 from reljax._methods.base import Options
-from reljax._methods.sampler import Sampler, Slopes, Span
+from reljax._methods.sampler import Forced, Sampler, Slopes, Span
 
 # A part that is expected to change state fewer times than this tells the score function nothing.
 _FEW_CHANGES = 16
@@ -33,8 +33,9 @@ class MonteCarloMethod(Sampler):
     name = "monte_carlo"
     options_type = MonteCarlo
     default_samples = 1 << 16
+    forced_a_chunk = 8  # they reuse its random bits
 
-    def prepare(self, network: Network, odds: Odds | None) -> Schedule:
+    def prepare(self, network: Network, edges: Parts | None) -> Schedule:
         return schedule(network)
 
     def chunk_size(self, arrays: Schedule, num_samples: int | None) -> int:
@@ -48,42 +49,25 @@ class MonteCarloMethod(Sampler):
         narrow_rows = 4096 / min(self.chunk_size(arrays, None), 4096)
         return 1 + 0.1 * narrow_rows * float(arrays.num_edges + arrays.num_nodes)
 
-    def tally(self, arrays: Schedule, edges: Odds, nodes: Odds | None, seed: Array, span: Span) -> Counts:
-        return self.slopes(arrays, edges, nodes, seed, span, (False, False))[0]
-
-    def slopes(
-        self,
-        arrays: Schedule,
-        edges: Odds,
-        nodes: Odds | None,
-        seed: Array,
-        span: Span,
-        wanted: tuple[bool, bool],
-    ) -> tuple[Counts, Slopes]:
-        """The score function: cov(network fails, part fails) / (p q).
-
-        Parts that hardly ever change state, as at p = 0 or 1, are forced up and then down instead.
-        """
-        dtype, capacity = edges.p.dtype, len(edges.p)
-        odds = edges.followed_by(nodes, jnp)
-        first_node = None if nodes is None else capacity
-        table = thresholds(odds)
-        counts, covariance = _simulate(arrays, table, seed, span, first_node=first_node, scored=any(wanted))
-        tally = Counts(*counts.astype(dtype).sum(axis=1))
-        if not any(wanted):
-            return tally, Slopes(jnp.zeros((), dtype), None, None)
-        row, total = jnp.arange(len(odds.p)), span.total(dtype)
-        real = jnp.where(
-            row < capacity,
-            wanted[0] & (row < arrays.num_edges),
-            wanted[1] & (row - capacity < arrays.num_nodes),
+    def tally(self, arrays: Schedule, parts: Parts, seed: Array, span: Span) -> Counts:
+        counts, _ = _simulate(
+            arrays, thresholds(parts), seed, span, first_node=parts.first_node, scored=False
         )
-        forced = real & (total * odds.p * odds.q < _FEW_CHANGES)
-        rows = jnp.argsort(~forced).astype(jnp.int32)
-        pivotal = _force(arrays, table, seed, span, rows, forced.sum(dtype=jnp.int32), first_node=first_node)
-        scored = covariance / jnp.where(real & ~forced, odds.p * odds.q, jnp.inf)
-        slopes = jnp.where(forced, pivotal, scored).astype(dtype)
-        return tally, Slopes(jnp.zeros((), dtype), slopes[:capacity], slopes[capacity:])
+        return Counts(*counts.astype(parts.p.dtype).sum(axis=1))
+
+    def scores(self, arrays: Schedule, parts: Parts, seed: Array, span: Span) -> tuple[Counts, Slopes]:
+        """cov(network fails, part fails) / (p q)."""
+        table, dtype, variance = thresholds(parts), parts.p.dtype, parts.p * parts.q
+        counts, covariance = _simulate(arrays, table, seed, span, first_node=parts.first_node, scored=True)
+        slopes = Slopes(jnp.zeros((), dtype), covariance / jnp.where(variance > 0, variance, jnp.inf))
+        return Counts(*counts.astype(dtype).sum(axis=1)), slopes
+
+    def has_no_score(self, parts: Parts, wanted: Array, span: Span) -> Array:
+        return span.total(parts.p.dtype) * parts.p * parts.q < _FEW_CHANGES
+
+    def differences(self, arrays: Schedule, parts: Parts, seed: Array, span: Span, forced: Forced) -> Slopes:
+        shares = _pivotal(arrays, thresholds(parts), seed, span, forced, first_node=parts.first_node)
+        return Slopes(jnp.zeros((), parts.p.dtype), shares.astype(parts.p.dtype))
 
 
 def _draw(
@@ -93,9 +77,7 @@ def _draw(
     words = span.size // 32
     lane = jnp.arange(words, dtype=jnp.uint32)
     index = chunk.astype(jnp.uint32)
-    sections: list[Any] = [(0, arrays.num_edges)]
-    if first_node is not None:
-        sections.append((first_node, arrays.num_nodes))
+    sections = arrays.sections(first_node)
     # Words are numbered through all chunks, in 64 bits, so the size of a chunk does not matter.
     up = draw_into(up, seed, table, sections, index * words + lane, index >> (33 - words.bit_length()))
     left = jnp.maximum(span.samples_in(chunk) - 32 * lane.astype(jnp.int32), 0).astype(jnp.uint32)
@@ -130,42 +112,20 @@ def _simulate(
 
 
 @as_one_kernel
-def _force(
-    arrays: Schedule,
-    table: Array,
-    seed: Array,
-    span: Span,
-    rows: Array,
-    count: Array,
-    *,
-    first_node: int | None,
+def _pivotal(
+    arrays: Schedule, table: Array, seed: Array, span: Span, forced: Forced, *, first_node: int | None
 ) -> Array:
-    """For the first `count` of `rows`, the share of trials that work with it up and fail with it down.
+    """For each forced part, the share of trials that work with it up and fail with it down."""
 
-    Each costs two passes over the graph, so many such rows share out a few chunks.
-    """
-    chunks = span.stop - span.first
-    used = jnp.where(count > 0, jnp.minimum(chunks, 1 + chunks // (1 + count // 8)), 0)
+    def run(chunk: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        up, valid = _draw(state[0], arrays, table, seed, span, chunk, first_node)
 
-    def run(chunk: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        up, pivotal, trials = state
-        up, valid = _draw(up, arrays, table, seed, span, chunk, first_node)
+        def working(part: Array, is_down: Array) -> Array:
+            row = jnp.where(is_down == 1, 0, valid)
+            return _ones(connected_bits(arrays, put(up, part, row), first_node) & valid)
 
-        def force(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            up, pivotal = state
-            row = take(rows, i)
+        with_up, with_down = forced.up_and_down(working, jnp.float32(0))
+        return up, state[1] + (with_up - with_down)
 
-            def flip(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-                up = put(state[0], row, ~take(state[0], row))
-                return up, state[1] ^ connected_bits(arrays, up, first_node)
-
-            up, differs = lax.fori_loop(0, 2, flip, (up, jnp.zeros_like(valid)))
-            return up, put(pivotal, row, take(pivotal, row) + _ones(differs & valid))
-
-        up, pivotal = lax.fori_loop(np.int32(0), count, force, (up, pivotal))
-        return up, pivotal, trials + _ones(valid)
-
-    up = jnp.zeros((len(table), span.size // 32), jnp.uint32)
-    state = (up, jnp.zeros(len(table), jnp.float32), jnp.float32(0))
-    _, pivotal, trials = lax.fori_loop(span.first, span.first + used, run, state)
-    return pivotal / jnp.maximum(trials, 1)
+    start = jnp.zeros((len(table), span.size // 32), jnp.uint32), jnp.zeros(len(table), jnp.float32)
+    return lax.fori_loop(span.first, span.stop, run, start)[1] / jnp.maximum(span.total(jnp.float32), 1)

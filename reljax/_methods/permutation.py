@@ -15,8 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.moments import BothSides, Moments, log_complement
-from reljax._graph.network import Network, Odds
+from reljax._estimate.moments import BothSides, Moments, finite, log_complement
+from reljax._graph.network import Network
+from reljax._graph.parts import Parts
 from reljax._kernels.draws import exponentials
 from reljax._kernels.loops import Later, as_one_kernel, put, take
 from reljax._methods.base import Options, Refusal, require_undirected
@@ -43,9 +44,9 @@ class PermutationMethod(WeightedSampler):
     options_type = Permutation
     default_samples = 8192
 
-    def prepare(self, network: Network, odds: Odds | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
         require_undirected(network, self.name)
-        tuned = tuned_arrays(network, tune(network, odds))
+        tuned = tuned_arrays(network, tune(network, edges))
         return Arrays(tuned, tuned.num_edges, tuned.num_nodes)
 
     def check_node_failures(self, arrays: Arrays) -> None:
@@ -58,7 +59,7 @@ class PermutationMethod(WeightedSampler):
                 "'frontier' or 'monte_carlo'"
             )
 
-    def log_nodes_work(self, arrays: Arrays, nodes: Odds) -> Array:
+    def log_nodes_work(self, arrays: Arrays, nodes: Parts) -> Array:
         return jnp.where(arrays.tuned.is_terminal.sum() < arrays.num_nodes, jnp.nan, nodes.log_q.sum())
 
     def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
@@ -67,14 +68,11 @@ class PermutationMethod(WeightedSampler):
     def nanoseconds(self, arrays: Arrays) -> float:
         return 180.0 * len(arrays.tuned.ends)
 
-    def context(self, arrays: Arrays, edges: Odds, nodes: Odds | None) -> tuple[Tuned, Weights, Odds]:
-        weights = weights_of(arrays.tuned, edges)
-        real = jnp.arange(len(edges.p)) < arrays.num_edges
-        return (
-            arrays.tuned,
-            weights._replace(values=jnp.where(real, jnp.minimum(weights.values, _HEAVIEST), 0)),
-            edges,
-        )
+    def context(self, arrays: Arrays, parts: Parts) -> tuple[Tuned, Weights, Parts]:
+        weights = weights_of(arrays.tuned, parts)
+        real = jnp.arange(len(parts.p)) < arrays.num_edges
+        rates = jnp.where(real, jnp.minimum(weights.values, _HEAVIEST), 0)
+        return arrays.tuned, weights._replace(values=rates), parts
 
     def chunk(
         self, context: Any, seed: Array, index: Array, valid: Array, scored: bool
@@ -149,7 +147,7 @@ class PermutationMethod(WeightedSampler):
         logs = jnp.where(use, jnp.where(fails_less, log_u, log_r), -jnp.inf)
         log_density = jnp.where(use & (left > 0), log_weight - final * left, -jnp.inf)
         top = jnp.maximum(jnp.maximum(logs, log_density), jnp.where(use, log_tail, -jnp.inf)).max()
-        shift = jnp.where(top > -jnp.inf, top, 0)
+        shift = finite(top, jnp)
         values = jnp.exp(logs - shift)
         centred = (
             jnp.where(fails_less, 1, -1)
@@ -160,7 +158,7 @@ class PermutationMethod(WeightedSampler):
         tail = jnp.where(use, jnp.where(late, 1, -1) * jnp.exp(log_tail - shift), 0)
         by_weight = centred[:, None] * score + tail[:, None] * through(jnp.where(early, inverse - waits, 0))
         by_weight -= (left * jnp.exp(log_density - shift))[:, None] * (run.death >= last)
-        return tally, Slopes(*log_over_p(top, by_weight.sum(axis=0).astype(dtype), edges), None)
+        return tally, Slopes(*log_over_p(top, by_weight.sum(axis=0).astype(dtype), edges))
 
 
 class _Tilt(NamedTuple):

@@ -1,8 +1,9 @@
 """`prepare` and `evaluate`: a method split into host combinatorics and a pure function."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,14 +13,17 @@ from jax import Array
 from reljax._estimate.estimate import Estimate, nan_unless
 from reljax._graph.graph import Graph, network_of
 from reljax._graph.host_data import HostData
-from reljax._graph.network import Odds
 from reljax._graph.padding import bucket, padded
+from reljax._graph.parts import EDGES, NODES, ByKind, Parts
 from reljax._graph.probabilities import check_shape, checked, missing_p_fail
 from reljax._kernels.devices import flat_mesh, over_rows
 from reljax._kernels.inputs import as_probabilities, float_dtype, harmless, sample_count
 from reljax._kernels.loops import wide_jit
-from reljax._methods.base import Inputs, Method
+from reljax._methods.base import Method
 from reljax._methods.table import method_of
+from reljax._types import AnyArray, ArrayLike, DType, Namespace, PyTree
+
+_ARGUMENTS = (("p_fail", "edge"), ("p_node_fail", "node"))  # for each kind of part
 
 
 @jax.tree_util.register_dataclass
@@ -32,8 +36,8 @@ class Plan:
 
     _arrays: Any
     _p_fail: Any  # (edge capacity,) or None
-    _masks: tuple[Any, Any]  # (edge capacity,) and (node capacity,): False on padding
-    _lengths: Any  # (2,): of per-edge and per-node vectors; in a stack, those of the largest graph
+    _masks: ByKind  # (capacity,) for each kind of part: False on padding
+    _lengths: Any  # (kinds,): of their vectors; in a stack, those of the largest graph
     _method: Method = field(metadata={"static": True})
     _traced_lengths: HostData[tuple[int, int]] = field(metadata={"static": True})  # to check shapes under jit
 
@@ -64,7 +68,7 @@ def prepare(graph: Graph, method: Any, *, terminals: Any = None, p_fail: Any = N
     carried = None if graph.p_fail is None else np.asarray(graph.p_fail, np.float64)[:m]
     tuning = carried if p_fail is None else checked(p_fail, m, "p_fail", "edge")
     return Plan(
-        chosen.prepare(network, None if tuning is None else Odds.of(tuning)),
+        chosen.prepare(network, None if tuning is None else Parts.of(tuning)),
         None if carried is None else padded(carried, bucket(m)),
         (np.arange(bucket(m)) < m, np.arange(bucket(n)) < n),
         np.array([m, n], np.int32),
@@ -116,12 +120,11 @@ def evaluate(
     if plan._lengths.ndim != 1:
         return _evaluate_stack(plan, p_fail, p_node_fail, key, num_samples, flat_mesh(mesh))
     dtype = float_dtype(p_fail, p_node_fail)
-    edges = edge_vector(plan, p_fail, dtype)
-    nodes = None if p_node_fail is None else _vector(plan, 1, p_node_fail, dtype)
-    if nodes is not None:
+    given = tuple(checked_vector(plan, kind, p, dtype) for kind, p in enumerate((p_fail, p_node_fail)))
+    if given[NODES] is not None:
         plan._method.check_node_failures(plan._arrays)
     seed, request = plan._method.request(plan._arrays, key, num_samples, flat_mesh(mesh))
-    return _evaluate(replace(plan, _p_fail=None), edges, nodes, seed, request)
+    return _evaluate(replace(plan, _p_fail=None), given, seed, request)
 
 
 def _evaluate_stack(
@@ -153,45 +156,47 @@ def _evaluate_rows(
     return over_rows(mesh, each, rows, shared)
 
 
-def edge_vector(plan: Plan, p_fail: Any, dtype: Any) -> tuple[Any, Any]:
-    if p_fail is not None:
-        return _vector(plan, 0, p_fail, dtype)
-    if plan._p_fail is None:
-        raise missing_p_fail()
-    return as_probabilities(plan._p_fail, "p_fail", dtype), np.int32(-1)
+class Given(NamedTuple):
+    """The probabilities of one kind of part."""
+
+    values: AnyArray  # (capacity,)
+    length: AnyArray  # before padding, or -1 for a scalar
 
 
-def _vector(plan: Plan, axis: int, values: Any, dtype: Any) -> tuple[Any, Any]:
-    """Per-edge or per-node values padded to capacity, and their given length (-1 for a scalar)."""
-    name, item = (("p_fail", "edge"), ("p_node_fail", "node"))[axis]
-    array, mask = as_probabilities(values, name, dtype), plan._masks[axis]
-    xp: Any = jnp if isinstance(array, jax.core.Tracer) else np
+def checked_vector(plan: Plan, kind: int, values: ArrayLike, dtype: DType) -> Given | None:
+    if values is None and kind == EDGES:
+        if plan._p_fail is None:
+            raise missing_p_fail()
+        return Given(as_probabilities(plan._p_fail, "p_fail", dtype), np.int32(-1))
+    if values is None:
+        return None
+    name, item = _ARGUMENTS[kind]
+    array, mask = as_probabilities(values, name, dtype), plan._masks[kind]
+    xp: Namespace = jnp if isinstance(array, jax.core.Tracer) else np
     if array.ndim == 0:
-        return xp.full(len(mask), array, dtype), np.int32(-1)
+        return Given(xp.full(len(mask), array, dtype), np.int32(-1))
     if isinstance(mask, jax.core.Tracer):
-        lengths = {plan._traced_lengths.value[axis]}
+        lengths = {plan._traced_lengths.value[kind]}
     else:
-        lengths = {int(np.sum(np.asarray(mask))), int(np.asarray(plan._lengths)[axis])}
+        lengths = {int(np.sum(np.asarray(mask))), int(np.asarray(plan._lengths)[kind])}
     check_shape(array.shape, lengths, name, item)
-    return xp.pad(array[: len(mask)], (0, max(len(mask) - len(array), 0))), np.int32(len(array))
+    return Given(xp.pad(array[: len(mask)], (0, max(len(mask) - len(array), 0))), np.int32(len(array)))
 
 
-def validated(plan: Plan, edges: Any, nodes: Any) -> tuple[Inputs, Array]:
+def validated(plan: Plan, given: Sequence[Given | None]) -> tuple[ByKind, Array]:
     """Probabilities that are safe to run on, and whether they were valid."""
-    valid = jnp.bool_(True)
-    vectors: list[Any] = []
-    for axis, given in enumerate((edges, nodes)):
-        if given is not None:
-            (values, length), mask = given, plan._masks[axis]
-            values = jnp.where(mask, values, 0)
+    valid, vectors = jnp.bool_(True), list[AnyArray]()
+    for kind, (each, mask) in enumerate(zip(given, plan._masks, strict=False)):
+        if each is not None:
+            values = jnp.where(mask, each.values, 0)
             # Code compiled for one graph also runs for others of its size, whose lengths differ.
-            valid &= (length < 0) | (length == mask.sum()) | (length == plan._lengths[axis])
+            valid &= (each.length < 0) | (each.length == mask.sum()) | (each.length == plan._lengths[kind])
             valid &= jnp.all((values >= 0) & (values <= 1))
-        vectors.append(None if given is None else harmless(values))
-    return Inputs(*vectors), valid
+        vectors.append(None if each is None else harmless(values))
+    return tuple(vectors), valid
 
 
 @wide_jit
-def _evaluate(plan: Plan, edges: Any, nodes: Any, seed: Any, request: Any) -> Estimate:
-    inputs, valid = validated(plan, edges, nodes)
-    return nan_unless(valid, plan._method.evaluate(plan._arrays, inputs, seed, request))
+def _evaluate(plan: Plan, given: Sequence[Given | None], seed: Array, request: PyTree) -> Estimate:
+    p, valid = validated(plan, given)
+    return nan_unless(valid, plan._method.evaluate(plan._arrays, p, seed, request))

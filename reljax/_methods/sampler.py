@@ -1,5 +1,6 @@
 """What the sampling methods share: chunks, the estimate of a tally, and its derivative."""
 
+import operator
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,12 +15,14 @@ from jax.custom_derivatives import SymbolicZero
 from jax.sharding import Mesh
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
-from reljax._graph.network import Odds, Problem
+from reljax._estimate.moments import finite
+from reljax._graph.parts import EDGES, ByKind, Parts, Problem, Wanted
 from reljax._kernels.devices import on_each_device
 from reljax._kernels.inputs import sample_count
-from reljax._kernels.loops import as_one_kernel
+from reljax._kernels.loops import as_one_kernel, put, take
 from reljax._kernels.threefry import require_key
-from reljax._methods.base import Inputs, Method
+from reljax._methods.base import Method
+from reljax._types import AnyArray, PyTree, Tally
 
 CONFIDENCE = 0.95  # of the intervals that `evaluate` returns
 MAX_CHUNKS = 1 << 27
@@ -73,6 +76,10 @@ class Span:
         parts = (tallies, slopes), sizes
         return lax.scan(add, jax.tree.map(lambda x: x[0], parts[0]), jax.tree.map(lambda x: x[1:], parts))[0]
 
+    def head(self, chunks: Array) -> "Span":
+        stop = jnp.minimum(self.stop, self.first + chunks)
+        return Span(self.first, stop, jnp.where(stop == self.stop, self.tail, self.size), self.size)
+
     def resized(self, size: int) -> "Span":
         """The same chunks, each full and of another size."""
         return Span(self.first, self.stop, np.int32(size), size)
@@ -85,39 +92,55 @@ class Span:
 
 
 class Slopes(NamedTuple):
-    """The derivative of the unreliability in each `p_fail`, divided by exp(`log_scale`)."""
+    """(parts,) derivatives of the unreliability in each part's `p`, divided by exp(`log_scale`)."""
 
     log_scale: Array
-    edges: Any
-    nodes: Any
+    values: Array
 
     def plus(self, other: "Slopes") -> "Slopes":
         log_scale = jnp.maximum(self.log_scale, other.log_scale)
-        a, b = (
-            jnp.exp(part.log_scale - jnp.where(log_scale > -jnp.inf, log_scale, 0)) for part in (self, other)
-        )
-        return Slopes(log_scale, *jax.tree.map(lambda x, y: a * x + b * y, self[1:], other[1:]))
+        a, b = (jnp.exp(each.log_scale - finite(log_scale, jnp)) * each.values for each in (self, other))
+        return Slopes(log_scale, a + b)
+
+
+class Forced(NamedTuple):
+    """The parts whose slopes come from forcing them up and then down: the first `number` of `rows`."""
+
+    rows: Array
+    number: Array
+
+    def up_and_down(self, run: Callable[[Array, Array], Array], blank: Array) -> Array:
+        """(2, parts, ...): `run(part, is_down)` with each part up, then down, and `blank` for the others."""
+        size = len(self.rows)
+
+        def one(i: Array, results: Array) -> Array:
+            part, is_down = take(self.rows, i >> 1), i & 1
+            return put(results, is_down * size + part, run(part, is_down))
+
+        results = jnp.broadcast_to(blank, (2 * size, *blank.shape))
+        return lax.fori_loop(np.int32(0), 2 * self.number, one, results).reshape(2, size, *blank.shape)
 
 
 class Sampler(Method):
     """A method that averages independent samples.
 
     A tally is a pytree with `merge(other, xp)` and `summary(confidence, xp)`, where `xp` is NumPy in a
-    driver and `jax.numpy` in `evaluate`.
+    driver and `jax.numpy` in `evaluate`. Its arrays must have `num_edges` and `num_nodes`.
     """
 
     bounded: ClassVar[bool] = True  # samples lie between 0 and exp(`log_bound`)
+    forced_a_chunk: ClassVar[int] = 2  # how many forced parts cost about as much as a chunk with scores
     shares_context: ClassVar[bool] = False  # a `WeightedSampler` whose context costs more than a chunk
 
     def prepare_problem(self, problem: Problem) -> tuple[Problem, Any]:
-        """For a driver, which knows the nodes' odds too: the problem to sample, and its arrays."""
+        """For a driver, which knows the nodes' probabilities too: the problem to sample, and its arrays."""
         arrays = self.prepare(problem.network, problem.edges)
-        if problem.nodes is not None:
+        if problem.parts.nodes is not None:
             self.check_node_failures(arrays)
         return problem, arrays
 
-    def unseen_slopes(self, edges: Odds, num_samples: int) -> Any:
-        """What each edge's slope may lack, over the estimate, if its rarer state has never come up."""
+    def unseen_slopes(self, parts: Parts, wanted: np.ndarray, num_samples: int) -> AnyArray:
+        """What each `wanted` part's slope may lack, over the estimate, if its rarer state never came up."""
         return 0.0
 
     def log_bound(self, tally: Any) -> Any:
@@ -136,31 +159,46 @@ class Sampler(Method):
         """A model of one sample's cost. Drivers budget by it and not by a clock, so runs repeat."""
 
     @abstractmethod
-    def tally(self, arrays: Any, edges: Odds, nodes: Odds | None, seed: Array, span: Span) -> Any:
+    def tally(self, arrays: Any, parts: Parts, seed: Array, span: Span) -> Any:
         """The tally of the samples in `span`."""
 
     @abstractmethod
+    def scores(self, arrays: PyTree, parts: Parts, seed: Array, span: Span) -> tuple[Tally, Slopes]:
+        """The same tally, and slopes by the score function."""
+
+    @abstractmethod
+    def has_no_score(self, parts: Parts, wanted: Array, span: Span) -> Array:
+        """(parts,) mask of those that change state too seldom for their score to tell anything."""
+
+    @abstractmethod
+    def differences(self, arrays: PyTree, parts: Parts, seed: Array, span: Span, forced: Forced) -> Slopes:
+        """U(down) - U(up) for the `forced` parts, and 0 for the others."""
+
     def slopes(
-        self, arrays: Any, edges: Odds, nodes: Odds | None, seed: Array, span: Span, wanted: tuple[bool, bool]
-    ) -> tuple[Any, Slopes]:
-        """The same tally, and unbiased slopes for the edges and for the nodes, as `wanted`."""
+        self, arrays: PyTree, parts: Parts, seed: Array, span: Span, wanted: Wanted
+    ) -> tuple[Tally, Slopes]:
+        """The tally, and unbiased slopes for the `wanted` kinds: by its score, or else by forcing a part.
+
+        Many forced parts share out the chunks, but each takes at least one.
+        """
+        tally, scores = self.scores(arrays, parts, seed, span)
+        real = parts.first(map(operator.mul, (arrays.num_edges, arrays.num_nodes), wanted), jnp)
+        unscored = real & self.has_no_score(parts, real, span)
+        forced = Forced(jnp.argsort(~unscored).astype(jnp.int32), unscored.sum(dtype=jnp.int32))
+        chunks = 1 + (span.stop - span.first) // (1 + forced.number // self.forced_a_chunk)
+        differences = self.differences(arrays, parts, seed, span.head(chunks * unscored.any()), forced)
+        return tally, scores._replace(values=jnp.where(real & ~unscored, scores.values, 0)).plus(differences)
 
     def request(self, arrays: Any, key: Any, num_samples: int | None, mesh: Any) -> tuple[Any, Span]:
         seed = require_key(key, self.name)
         count = self.default_samples if num_samples is None else sample_count(num_samples)
         return seed, Span.of(count, self.chunk_size(arrays, count), mesh=mesh)
 
-    def evaluate(self, arrays: Any, inputs: Inputs, seed: Array | None, request: Span) -> Estimate:
-        *values, rel_error, trusted = _sampled(self, arrays, seed, request, inputs)
+    def evaluate(self, arrays: Any, p: ByKind, seed: Array | None, request: Span) -> Estimate:
+        *values, rel_error, trusted = _sampled(self, arrays, seed, request, p)
         summary = Summary(values[2], values[3], rel_error, trusted)
-        total = request.total(inputs.p_fail.dtype)
+        total = request.total(p[EDGES].dtype)
         return estimate_of(values[0], values[1], summary, total, "statistical", self.name)
-
-
-def odds_of(inputs: Inputs) -> tuple[Odds, Odds | None]:
-    return Odds.of(inputs.p_fail, jnp), None if inputs.p_node_fail is None else Odds.of(
-        inputs.p_node_fail, jnp
-    )
 
 
 @as_one_kernel  # many small steps compile far faster as one
@@ -170,23 +208,22 @@ def _outputs(tally: Any) -> tuple[Array, ...]:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _sampled(method: Sampler, arrays: Any, seed: Any, span: Span, inputs: Inputs) -> tuple[Array, ...]:
-    return _outputs(
-        span.spread(lambda *given: (method.tally(*given), None), arrays, *odds_of(inputs), seed)[0]
-    )
+def _sampled(method: Sampler, arrays: Any, seed: Any, span: Span, p: ByKind) -> tuple[Array, ...]:
+    parts = Parts.of(*p, xp=jnp)
+    return _outputs(span.spread(lambda *given: (method.tally(*given), None), arrays, parts, seed)[0])
 
 
 @partial(_sampled.defjvp, symbolic_zeros=True)
 def _sampled_jvp(method: Sampler, primals: Any, tangents: Any) -> Any:
     """The ends of an interval move with the estimate, and `rel_error` is held fixed."""
-    arrays, seed, span, inputs = primals
+    arrays, seed, span, p = primals
     moved = [None if isinstance(t, SymbolicZero) else t for t in tangents[3]]
-    wanted = (moved[0] is not None, moved[1] is not None)
-    odds = odds_of(_first_order_only(inputs))
-    tally, slopes = span.spread(partial(method.slopes, wanted=wanted), arrays, *odds, seed)
+    wanted, parts = tuple(t is not None for t in moved), Parts.of(*_first_order_only(p), xp=jnp)
+    tally, slopes = span.spread(partial(method.slopes, wanted=wanted), arrays, parts, seed)
     outputs = _outputs(tally)
     log_r, log_u, rel_error, trusted = outputs[2:]
-    change = sum((jnp.sum(s * t) for s, t in zip(slopes[1:], moved, strict=True) if t is not None), start=0.0)
+    pairs = zip(parts.by_kind(slopes.values), moved, strict=True)
+    change = sum((jnp.sum(s * t) for s, t in pairs if t is not None), start=0.0)
 
     def over(log_value: Any) -> Array:
         factor = jnp.where(log_value > -jnp.inf, jnp.exp(slopes.log_scale - log_value), 0)
@@ -197,8 +234,8 @@ def _sampled_jvp(method: Sampler, primals: Any, tangents: Any) -> Any:
 
 
 @jax.custom_jvp
-def _first_order_only(inputs: Inputs) -> Inputs:
-    return inputs
+def _first_order_only(p: ByKind) -> ByKind:
+    return p
 
 
 @_first_order_only.defjvp

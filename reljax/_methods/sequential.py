@@ -16,9 +16,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.moments import Moments, log_missed
-from reljax._graph.network import Network, Odds
+from reljax._estimate.moments import Moments, finite, log_missed
+from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded, snug_bucket
+from reljax._graph.parts import Parts
 from reljax._kernels.draws import systematic, unit
 from reljax._kernels.loops import as_one_kernel, put, put_rows, take
 from reljax._kernels.threefry import threefry
@@ -29,6 +30,7 @@ from reljax._structure.frontier.bottlenecks import Bottlenecks
 from reljax._structure.frontier.lookahead import Scale
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.steps import lay_out
+from reljax._types import AnyArray, Namespace
 
 BLOCK = 16  # steps between chances to resample
 MOST_NODES = 1 << 18
@@ -71,7 +73,7 @@ class Steps(NamedTuple):
     slots: Array
     fresh: Array  # (2,): the word of each end if it enters, else 0
     gone: Array
-    parts: Array  # (2,): of the edge's weight to each end
+    ticks: Array  # (2,): of the edge's weight to each end
     odds: Array  # q / p, over the typical weight
     logs: Array  # (2,): of p and q
 
@@ -80,7 +82,7 @@ class Context(NamedTuple):
     arrays: Arrays
     steps: Steps
     scale: Scale
-    edges: Odds
+    edges: Parts
     log_shortfall: Array
 
 
@@ -88,10 +90,10 @@ def _population(edge_capacity: int) -> int:
     return min(max(edge_capacity // 4, 64), 8192)
 
 
-def suits(network: Network, odds: Odds) -> bool:
+def suits(network: Network, edges: Parts) -> bool:
     """Whether an interval can narrow in a few thousand samples, for all that the look-ahead may underrate."""
     population = _population(bucket(network.num_edges))
-    return Bottlenecks.of(network, odds.log_q).log_shortfall(odds, np.True_, population, np) < 3
+    return Bottlenecks.of(network, edges.log_q).log_shortfall(edges, np.True_, population, np) < 3
 
 
 def _low_bits(arrays: Arrays) -> int:
@@ -105,7 +107,7 @@ class SequentialMethod(WeightedSampler):
     bounded = False
     lineages = 4
 
-    def prepare(self, network: Network, odds: Odds | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
         require_all_terminal(network, self.name)
         n, room = network.num_nodes, bucket(network.num_edges)
         if n > MOST_NODES:
@@ -119,7 +121,7 @@ class SequentialMethod(WeightedSampler):
         ends = network.ends[order]
         enters = np.array([[node in step.entering for node in step.nodes] for step in layout.steps], bool)
         gone = np.minimum(np.cumsum([len(step.leaving) for step in layout.steps]), n - 1)
-        bottlenecks = Bottlenecks.of(network, np.zeros(network.num_edges) if odds is None else odds.log_q)
+        bottlenecks = Bottlenecks.of(network, np.zeros(network.num_edges) if edges is None else edges.log_q)
         return Arrays(
             padded(np.array(order), room, np.int32),
             padded(rank[ends], room, np.int32),
@@ -147,38 +149,32 @@ class SequentialMethod(WeightedSampler):
             300 + _population(len(arrays.edges)) * (5 + 0.12 * len(arrays.frontier))
         )
 
-    def has_no_score(self, odds: Odds, real: Any, xp: Any) -> Any:
+    def outliers(self, parts: Parts, wanted: AnyArray, xp: Namespace) -> AnyArray:
         """Resampling soon loses the few particles in which an edge has a rare state."""
-        weak = odds.log_q < xp.sort(xp.where(real, odds.log_q, xp.inf))[3 * real.sum() // 4] - _SELDOM
-        return super().has_no_score(odds, real, xp) | (odds.log_p < -_SELDOM) | weak
+        weak = parts.log_q < xp.sort(xp.where(wanted, parts.log_q, xp.inf))[3 * wanted.sum() // 4] - _SELDOM
+        return super().outliers(parts, wanted, xp) | (parts.log_p < -_SELDOM) | weak
 
-    def context(self, arrays: Arrays, edges: Odds, nodes: Odds | None) -> Context:
-        own, real = edges.at(arrays.edges), jnp.arange(len(arrays.edges)) < arrays.num_steps
+    def context(self, arrays: Arrays, parts: Parts) -> Context:
+        own, real = parts.at(arrays.edges), jnp.arange(len(arrays.edges)) < arrays.num_steps
         scale, bits = Scale.of(own, real, arrays.num_nodes, jnp), _low_bits(arrays)
 
         def add_up(values: Array) -> Array:
             return jnp.zeros(len(arrays.node_room), values.dtype).at[arrays.nodes].add(values)
 
-        parts = scale.parts(arrays.nodes, own, real, add_up, lax.fori_loop, jnp).astype(jnp.uint32)
+        ticks = scale.ticks(arrays.nodes, own, real, add_up, lax.fori_loop, jnp).astype(jnp.uint32)
         words = arrays.nodes.astype(jnp.uint32) << bits | jnp.minimum(
-            add_up(parts)[arrays.nodes], 2**bits - 1
+            add_up(ticks)[arrays.nodes], 2**bits - 1
         )
         steps = Steps(
             arrays.slots,
             words * arrays.enters,
             arrays.gone.astype(jnp.uint32),
-            parts,
+            ticks,
             jnp.exp(jnp.clip(own.log_q - own.log_p - scale.log_typical, -30, 30)).astype(jnp.float32),
             jnp.stack([own.log_p, own.log_q], axis=1),
         )
-        real = jnp.arange(len(edges.p)) < arrays.num_edges
-        return Context(
-            arrays,
-            steps,
-            scale,
-            edges,
-            arrays.bottlenecks.log_shortfall(edges, real, _population(len(arrays.edges)), jnp),
-        )
+        real, size = jnp.arange(len(parts.p)) < arrays.num_edges, _population(len(arrays.edges))
+        return Context(arrays, steps, scale, parts, arrays.bottlenecks.log_shortfall(parts, real, size, jnp))
 
     def chunk(
         self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
@@ -207,7 +203,7 @@ class SequentialMethod(WeightedSampler):
             each = context.scale.log_chance(words & (2**bits - 1), jnp)
             ahead = jnp.where((words >> bits == holders[:, None]) & (i < blocks - 1), each, 0).sum(axis=0)
             ahead = (ahead - ahead.max()).astype(dtype)
-            shift = _finite((logs + ahead).max())
+            shift = finite((logs + ahead).max(), jnp)
             weights = jnp.exp(logs + ahead - shift)
 
             def resample() -> tuple[Array, Array, Array]:
@@ -219,7 +215,7 @@ class SequentialMethod(WeightedSampler):
             words, logs, parents = lax.cond(uneven, resample, lambda: (words, logs, particle))
             if scored:
                 history = put_rows(history[0], i * BLOCK, outcomes), put(history[1], i, parents)
-            top = _finite(logs.max())
+            top = finite(logs.max(), jnp)
             return words, holders, logs - top, _added(total, top), variance + uneven * crowding, history
 
         room = len(arrays.edges)
@@ -244,7 +240,7 @@ class SequentialMethod(WeightedSampler):
         log_rounding = log_value + jnp.log(1e-7 * (arrays.num_steps + 1)).astype(dtype)
         bounds = {"log_unseen": log_unseen, "log_missing": log_rounding}
         tally = Moments.of(log_value[None], valid, jnp, of_failure=False, **bounds)
-        return tally, Slopes(log_value, _scores(context, history, blocks, weights), None) if scored else None
+        return tally, Slopes(log_value, _scores(context, history, blocks, weights)) if scored else None
 
 
 def _added(total: Array, term: Array) -> Array:
@@ -252,10 +248,6 @@ def _added(total: Array, term: Array) -> Array:
     term += total[1]
     rounded = lax.optimization_barrier(total[0] + term)
     return jnp.stack([rounded, term - (rounded - total[0])])
-
-
-def _finite(log_value: Array) -> Array:
-    return jnp.where(log_value > -jnp.inf, log_value, 0)
 
 
 @as_one_kernel
@@ -291,17 +283,17 @@ def _decide(
             jnp.where(now.fresh[end] > 0, now.fresh[end], take(words, now.slots[end])) for end in range(2)
         )
 
-        def without(label: Array, parts: Array, decided: Array) -> Array:
-            return label & ~mask | jnp.minimum(jnp.maximum(parts, decided + 1) - decided, mask)
+        def without(label: Array, ticks: Array, decided: Array) -> Array:
+            return label & ~mask | jnp.minimum(jnp.maximum(ticks, decided + 1) - decided, mask)
 
         def chance(word: Array) -> Array:
             return jnp.where(word >> bits < now.gone, 0, scale.chance(word & mask, jnp))
 
         same = a == b
         merged = without(
-            jnp.maximum(a, b), (a & mask) + jnp.where(same, 0, b & mask), now.parts.sum(dtype=jnp.uint32)
+            jnp.maximum(a, b), (a & mask) + jnp.where(same, 0, b & mask), now.ticks.sum(dtype=jnp.uint32)
         )
-        apart = without(a, a & mask, now.parts[0]), without(b, b & mask, now.parts[1])
+        apart = without(a, a & mask, now.ticks[0]), without(b, b & mask, now.ticks[1])
         down = jnp.where(now.logs[0] > -jnp.inf, chance(apart[0]) * chance(apart[1]), 0)
         up = jnp.where(now.logs[1] > -jnp.inf, now.odds * scale.typical * chance(merged), 0)
         odds = jnp.clip(jnp.floor(_GRID * up / jnp.maximum(up + down, 1e-37)), _RAREST, _GRID - _RAREST)

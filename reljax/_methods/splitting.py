@@ -12,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.moments import Moments, log_complement
-from reljax._graph.network import Network, Odds, Problem
+from reljax._estimate.moments import Moments, finite, log_complement
+from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
+from reljax._graph.parts import EDGES, NODES, Parts, Problem
 from reljax._kernels.bernoulli import ALL_ONES, draw_into, thresholds
 from reljax._kernels.draws import systematic, unit
 from reljax._kernels.loops import as_one_kernel
@@ -64,16 +65,16 @@ class Arrays(NamedTuple):
 
 class Context(NamedTuple):
     arrays: Arrays
-    odds: Odds  # of edges, then nodes
+    parts: Parts
     table: Array
     levels: Array
     witness: Array  # the lightest
     weight: Array  # of it
 
 
-def _weights(odds: Odds, of_failure: Any, xp: Any) -> Any:
+def _weights(parts: Parts, of_failure: Any, xp: Any) -> Any:
     """-log of each part's chance to be in the state that favours the rare outcome."""
-    return -xp.where(of_failure, odds.log_p, odds.log_q)
+    return -xp.where(of_failure, parts.log_p, parts.log_q)
 
 
 def _levels(weights: Any, witnesses: Any, xp: Any) -> Any:
@@ -94,11 +95,11 @@ class SplittingMethod(WeightedSampler):
     samples_nodes = True
     lineages = 8
 
-    def prepare(self, network: Network, odds: Odds | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
         """A plan may be given `p_node_fail` later, so its second witness takes nodes to be like links."""
-        edges = odds or Odds.of(np.full(network.num_edges, DEFAULT_P_FAIL))
-        typical = float(np.median(edges.p)) if network.num_edges else DEFAULT_P_FAIL
-        return self._arrays(Problem(network, edges, Odds.of(np.full(network.num_nodes, typical))))
+        p = np.full(network.num_edges, DEFAULT_P_FAIL) if edges is None else edges.p
+        typical = float(np.median(p)) if network.num_edges else DEFAULT_P_FAIL
+        return self._arrays(Problem(network, Parts.of(p, np.full(network.num_nodes, typical))))
 
     def prepare_problem(self, problem: Problem) -> tuple[Problem, Arrays]:
         return problem, self._arrays(problem)
@@ -110,13 +111,11 @@ class SplittingMethod(WeightedSampler):
             trials = np.random.default_rng(0).random((7, network.num_edges)) >= problem.edges.p
             of_failure = sum(works(network, up) for up in trials) > 3
 
-        def capped(odds: Odds) -> np.ndarray:
-            return np.minimum(_weights(odds, of_failure, np), 1e3)
-
-        find, weights = light_cut if of_failure else light_tree, capped(problem.edges)
-        found = [find(network, weights)] * 2
-        if problem.nodes is not None and not network.all_terminal:
-            found[1] = find(network, weights, capped(problem.nodes))
+        find = light_cut if of_failure else light_tree
+        weights = problem.parts.by_kind(np.minimum(_weights(problem.parts, of_failure, np), 1e3))
+        found = [find(network, weights[EDGES])] * 2
+        if weights[NODES] is not None and not network.all_terminal:
+            found[1] = find(network, *weights)
         edges, nodes = (np.stack(masks, axis=1) for masks in zip(*found, strict=True))
         plan, room = schedule(network), bucket(network.num_nodes)
         return Arrays(
@@ -137,13 +136,12 @@ class SplittingMethod(WeightedSampler):
     def nanoseconds(self, arrays: Arrays) -> float:
         return sample_nanoseconds(float(arrays.tuned_levels), float(arrays.num_edges))
 
-    def context(self, arrays: Arrays, edges: Odds, nodes: Odds | None) -> Context:
-        odds = edges.followed_by(nodes, jnp)
-        weights = _weights(odds, arrays.of_failure, jnp)
-        if nodes is None:
+    def context(self, arrays: Arrays, parts: Parts) -> Context:
+        weights = _weights(parts, arrays.of_failure, jnp)
+        if (nodes := parts.nodes) is None:
             witnesses = arrays.witness_edges[:, :1]
         else:  # the weakest terminal is a cut too
-            weakest = jnp.argmax(jnp.where(arrays.is_terminal, nodes.log_p, -jnp.inf)) + len(edges.p)
+            weakest = jnp.argmax(jnp.where(arrays.is_terminal, nodes.log_p, -jnp.inf)) + parts.sizes[EDGES]
             counts = arrays.of_failure & jnp.any(arrays.is_terminal & (nodes.p > 0))
             witnesses = jnp.concatenate([arrays.witness_edges, arrays.witness_nodes])
             third = jnp.where(counts, jnp.arange(len(weights)) == weakest, witnesses[:, 0])
@@ -151,19 +149,13 @@ class SplittingMethod(WeightedSampler):
         totals = jnp.where(witnesses, weights[:, None], 0).sum(axis=0)
         levels, witness = _levels(weights, witnesses, jnp), witnesses[:, jnp.argmin(totals)]
         stays = -weights / levels.astype(weights.dtype)
-        step = Odds(jnp.exp(stays), -jnp.expm1(stays), stays, log_complement(stays, jnp))
-        return Context(arrays, odds, thresholds(step), levels, witness, totals.min())
+        step = Parts(jnp.exp(stays), -jnp.expm1(stays), stays, log_complement(stays, jnp), parts.sizes)
+        return Context(arrays, parts, thresholds(step), levels, witness, totals.min())
 
     def chunk(
         self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, Slopes | None]:
-        arrays, odds, dtype, capacity = (
-            context.arrays,
-            context.odds,
-            context.weight.dtype,
-            len(context.arrays.witness_edges),
-        )
-        first_node = capacity if len(odds.p) > capacity else None
+        arrays, parts, dtype = context.arrays, context.parts, context.weight.dtype
         levels = context.levels.astype(dtype)
 
         def level(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -176,7 +168,7 @@ class SplittingMethod(WeightedSampler):
                 seed,
                 index,
                 i,
-                first_node=first_node,
+                first_node=parts.first_node,
             )
             changed, share = _clone(changed, alive, ~seed, index, i, dtype)
             log_value += jnp.log(share)
@@ -185,14 +177,14 @@ class SplittingMethod(WeightedSampler):
             return changed, log_value, jnp.where(share > 0, jnp.minimum(log_fewest, log_share), log_fewest)
 
         zero = jnp.zeros((), dtype)
-        start = jnp.zeros((len(odds.p), WORDS), jnp.uint32), zero, zero
+        start = jnp.zeros((len(parts.p), WORDS), jnp.uint32), zero, zero
         changed, log_value, log_fewest = lax.fori_loop(np.int32(0), context.levels, level, start)
         # Where fewer than one trial holds the witness, a run seldom keeps it, and then counts it many times.
         boost = jnp.maximum(jnp.log(levels / (32 * WORDS)) - log_fewest, 0)
         log_unseen = jnp.where(
             context.weight < jnp.inf,
             jnp.minimum(boost - context.weight, 0),
-            jnp.where(log_value > -jnp.inf, log_value, 0),
+            finite(log_value, jnp),
         )
         # The witness's own chance is known, so the trials need only find the rest.
         broken = jnp.bitwise_or.reduce(jnp.where(context.witness[:, None], changed, 0), axis=0)
@@ -203,12 +195,10 @@ class SplittingMethod(WeightedSampler):
         tally = Moments.of(log_sample[None], valid, jnp, of_failure=arrays.of_failure, log_unseen=log_unseen)
         if not scored:
             return tally, None
-        # A part's state among the survivors, against its own odds, is its score.
+        # A part's state among the survivors, against its own chance, is its score.
         stayed = lax.population_count(~changed).sum(axis=1, dtype=jnp.uint32).astype(dtype) / (32 * WORDS)
-        slopes = (stayed - jnp.where(arrays.of_failure, odds.p, odds.q)) / jnp.where(
-            odds.p * odds.q > 0, odds.p * odds.q, jnp.inf
-        )
-        return tally, Slopes(log_value, slopes[:capacity], first_node and slopes[capacity:])
+        gain, variance = stayed - jnp.where(arrays.of_failure, parts.p, parts.q), parts.p * parts.q
+        return tally, Slopes(log_value, gain / jnp.where(variance > 0, variance, jnp.inf))
 
 
 @as_one_kernel
@@ -226,7 +216,7 @@ def _advance(
     """One step of time. Returns which parts have left their first state, and the trials that are still
     rare.
     """
-    sections: list[Any] = [(0, plan.num_edges)] + [(first_node, plan.num_nodes)] * (first_node is not None)
+    sections = plan.sections(first_node)
     words = run.astype(jnp.uint32) * WORDS + jnp.arange(WORDS, dtype=jnp.uint32)
     changed |= draw_into(
         jnp.zeros_like(changed), seed, table, sections, words, level + (run >> 25) * MOST_LEVELS

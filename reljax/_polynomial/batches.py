@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reljax._estimate.moments import finite
 from reljax._polynomial.bernstein import Signed
 from reljax._polynomial.noise import BATCHES, Noise, quantile
 from reljax._polynomial.result import Polynomial
-from reljax._types import Array
+from reljax._types import AnyArray
 
 STEADY = 0.2  # past this relative error, 32 batch means are too skewed for their spread to be trusted
 
@@ -17,17 +18,17 @@ STEADY = 0.2  # past this relative error, 32 batch means are too skewed for thei
 class Batches(NamedTuple):
     """Sums over each batch's samples, (BATCHES, num_edges + 1), and their number for each coefficient."""
 
-    log_working: Array
-    failing: Array  # 1 - share, summed apart so that it keeps its digits near t = m
-    size: Array
-    draws: Array  # the independent passes behind a coefficient, which for `smc` are its particles
-    log_spread: Array  # the sum of squared deviations of the logs of the nonzero samples
+    log_working: AnyArray
+    failing: AnyArray  # 1 - share, summed apart so that it keeps its digits near t = m
+    size: AnyArray
+    draws: AnyArray  # the independent passes behind a coefficient, which for `smc` are its particles
+    log_spread: AnyArray  # the sum of squared deviations of the logs of the nonzero samples
 
     @classmethod
-    def of(cls, log_shares: Array, xp: Any, draws: int, descends: bool) -> "Batches":
+    def of(cls, log_shares: AnyArray, xp: Any, draws: int, descends: bool) -> "Batches":
         """From (BATCHES, samples, num_edges + 1) logs. Only a sampler that descends keeps its spread."""
         top = log_shares.max(axis=1)
-        log_sum = top + xp.log(xp.exp(log_shares - xp.where(top > -xp.inf, top, 0)[:, None]).sum(axis=1))
+        log_sum = top + xp.log(xp.exp(log_shares - finite(top, xp)[:, None]).sum(axis=1))
         size = xp.full(log_shares.shape[2], log_shares.shape[1], log_shares.dtype)
         nonzero = (log_shares > -xp.inf) & descends
         centre = xp.where(nonzero, log_shares, 0).sum(axis=(0, 1)) / xp.maximum(nonzero.sum(axis=(0, 1)), 1)
@@ -42,16 +43,16 @@ class Batches(NamedTuple):
             *(a + b for a, b in zip(self[1:], other[1:], strict=True)),
         )
 
-    def where(self, keep: Array, other: "Batches", xp: Any) -> "Batches":
+    def where(self, keep: AnyArray, other: "Batches", xp: Any) -> "Batches":
         """These for the coefficients in `keep`, and `other` for the rest."""
         return Batches(*(xp.where(keep, a, b) for a, b in zip(self, other, strict=True)))
 
-    def mean(self, xp: Any) -> tuple[Array, Array, Array]:
+    def mean(self, xp: Any) -> tuple[AnyArray, AnyArray, AnyArray]:
         """The log of the working share, the failing share, and each batch's deviation relative to the
         former.
         """
         top = self.log_working.max(axis=0)
-        scaled = xp.exp(self.log_working - xp.where(top > -xp.inf, top, 0))
+        scaled = xp.exp(self.log_working - finite(top, xp))
         log_share, failing = (
             top + xp.log(scaled.mean(axis=0) / self.size),
             self.failing.mean(axis=0) / self.size,
@@ -66,7 +67,7 @@ class Batches(NamedTuple):
             xp.where(top > -xp.inf, deviations, 0),
         )
 
-    def rel_error(self, xp: Any) -> Array:
+    def rel_error(self, xp: Any) -> AnyArray:
         """Raised by the ratio of Student's quantile to the normal one, so that 1.96 of it is a 95%
         interval.
         """
@@ -79,7 +80,7 @@ class Batches(NamedTuple):
             error = xp.maximum(error, xp.sqrt(xp.expm1(xp.minimum(self.log_spread / count, 60)) / count))
             return xp.where(log_share > -xp.inf, error * quantile(0.95) / NormalDist().inv_cdf(0.975), xp.inf)
 
-    def full_error(self, xp: Any) -> Array:
+    def full_error(self, xp: Any) -> AnyArray:
         """A share may also be off by one part in `draws` with no sample showing it."""
         return xp.hypot(self.rel_error(xp), 2 / self.draws)
 
@@ -87,12 +88,12 @@ class Batches(NamedTuple):
 class Known(NamedTuple):
     """The coefficients that need no sampling, as (num_edges + 1,) arrays."""
 
-    mask: Array
-    log_working: Array  # shares of C(m, t)
-    log_failing: Array
+    mask: AnyArray
+    log_working: AnyArray  # shares of C(m, t)
+    log_failing: AnyArray
 
 
-def log_binomials(size: int, m: Array, dtype: Any, xp: Any) -> Array:
+def log_binomials(size: int, m: AnyArray, dtype: Any, xp: Any) -> AnyArray:
     """(size,) logs of C(m, t), summed from the nearer end."""
     t = xp.arange(size)
     steps = xp.log(xp.maximum(m - t + 1, 1).astype(dtype) / xp.maximum(t, 1).astype(dtype))
@@ -101,7 +102,7 @@ def log_binomials(size: int, m: Array, dtype: Any, xp: Any) -> Array:
 
 
 def polynomial_of(
-    batches: Batches, known: Known, m: Array, method: str, num_samples: Any, confidence: float, xp: Any
+    batches: Batches, known: Known, m: AnyArray, method: str, num_samples: Any, confidence: float, xp: Any
 ) -> Polynomial:
     dtype = batches.log_working.dtype
     with np.errstate(all="ignore"):

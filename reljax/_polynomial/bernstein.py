@@ -8,17 +8,18 @@ import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
-from reljax._types import Array
+from reljax._estimate.moments import finite
+from reljax._types import AnyArray
 
 
 class Signed(NamedTuple):
     """Numbers as sign * exp(log)."""
 
-    log: Array
-    sign: Array
+    log: AnyArray
+    sign: AnyArray
 
 
-def log_weights(size: int, degree: Array, p: Array, xp: Any) -> Array:
+def log_weights(size: int, degree: AnyArray, p: AnyArray, xp: Any) -> AnyArray:
     """(size,) logs of (1 - p)^t p^(degree - t), and -inf past the degree."""
     t = xp.arange(size).astype(p.dtype)
     rest = degree - t
@@ -27,13 +28,13 @@ def log_weights(size: int, degree: Array, p: Array, xp: Any) -> Array:
     return xp.where(rest >= 0, logs, -xp.inf)
 
 
-def _sum(terms: Signed, degree: Array, p: Array, shift: Array, xp: Any) -> Array:
+def _sum(terms: Signed, degree: AnyArray, p: AnyArray, shift: AnyArray, xp: Any) -> AnyArray:
     logs = terms.log + log_weights(len(terms.log), degree, p, xp) - shift
     return xp.sum(terms.sign * xp.exp(xp.minimum(logs, np.log(xp.finfo(p.dtype).max) - 12)))
 
 
 @jax.custom_jvp
-def _differentiable_sum(terms: Signed, degree: Array, p: Array, shift: Array) -> Array:
+def _differentiable_sum(terms: Signed, degree: AnyArray, p: AnyArray, shift: AnyArray) -> AnyArray:
     return _sum(terms, degree, p, shift, jnp)
 
 
@@ -51,11 +52,11 @@ def _sum_jvp(primals: Any, tangents: Any) -> Any:
 _differentiable_sum.defjvp(_sum_jvp, symbolic_zeros=True)
 
 
-def bernstein(terms: Signed, degree: Array, p: Array, xp: Any) -> tuple[Array, Array]:
+def bernstein(terms: Signed, degree: AnyArray, p: AnyArray, xp: Any) -> tuple[AnyArray, AnyArray]:
     """The sum and its log, which is -inf if the sum is not positive."""
     fixed = p if xp is np else lax.stop_gradient(p)
     shift = xp.max(terms.log + log_weights(len(terms.log), degree, fixed, xp))
-    shift = xp.where(shift > -xp.inf, shift, 0)
+    shift = finite(shift, xp)
     value, scaled = (
         _sum(terms, degree, p, by, np) if xp is np else _differentiable_sum(terms, degree, p, by)
         for by in (0 * shift, shift)

@@ -10,26 +10,26 @@ from typing import Any
 
 import numpy as np
 
-from reljax._types import Array
+from reljax._types import AnyArray
 
 _POINTS = 96
 
 
-def _l(x: Array, xp: Any) -> Array:
+def _l(x: AnyArray, xp: Any) -> AnyArray:
     return xp.where(x > 0, x * xp.log(xp.where(x > 0, x, 1)), 0)
 
 
-def top_down(alpha: Array, beta: Array, gamma: Array, xp: Any) -> Array:
+def top_down(alpha: AnyArray, beta: AnyArray, gamma: AnyArray, xp: Any) -> AnyArray:
     """f_T."""
     return _l(alpha / 2, xp) - _l(beta, xp) - _l(gamma, xp) + _l(beta + gamma - alpha / 2, xp)
 
 
-def bottom_up(alpha: Array, beta: Array, gamma: Array, xp: Any) -> Array:
+def bottom_up(alpha: AnyArray, beta: AnyArray, gamma: AnyArray, xp: Any) -> AnyArray:
     """f_B."""
     return -_l(beta - 1, xp) - _l(1 - alpha / 2 + gamma, xp) + _l(beta - alpha / 2 + gamma, xp)
 
 
-def weighted(alpha: Array, beta: Array, gamma: Array, rho: Array, xp: Any) -> Array:
+def weighted(alpha: AnyArray, beta: AnyArray, gamma: AnyArray, rho: AnyArray, xp: Any) -> AnyArray:
     """f_B2: the expression of Lemma 4, plus the exponent of the factor kappa / C(m', m - t) that it omits."""
     half = alpha / 2
     log_trees = _l(gamma, xp) - _l(half - 1, xp) - _l(1 - half + gamma, xp)

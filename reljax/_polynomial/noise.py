@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reljax._estimate.moments import student_quantile
+from reljax._estimate.moments import finite, student_quantile
 from reljax._polynomial.bernstein import log_weights
-from reljax._types import Array
+from reljax._types import AnyArray
 
 BATCHES = 32
 
@@ -15,12 +15,12 @@ BATCHES = 32
 class Noise(NamedTuple):
     """Per-coefficient arrays are (num_edges + 1,), and logs of absolute amounts."""
 
-    log_error: Array
-    directions: Array  # (BATCHES, num_edges + 1), with unit columns: how each batch deviates
-    log_rounding: Array
-    log_unseen_working: Array  # what the working sets that no sample has met could add
-    log_unseen_failing: Array
-    quantile: Array
+    log_error: AnyArray
+    directions: AnyArray  # (BATCHES, num_edges + 1), with unit columns: how each batch deviates
+    log_rounding: AnyArray
+    log_unseen_working: AnyArray  # what the working sets that no sample has met could add
+    log_unseen_failing: AnyArray
+    quantile: AnyArray
 
 
 def quantile(confidence: float) -> float:
@@ -28,16 +28,16 @@ def quantile(confidence: float) -> float:
 
 
 def interval(
-    noise: Noise, degree: Array, p: Array, log_value: Array, of_failure: Array, xp: Any
-) -> tuple[Array, Array]:
+    noise: Noise, degree: AnyArray, p: AnyArray, log_value: AnyArray, of_failure: AnyArray, xp: Any
+) -> tuple[AnyArray, AnyArray]:
     """The logs of both ends around the smaller probability, and its relative standard error."""
     weights = log_weights(len(noise.log_error), degree, p, xp)
 
-    def scaled(logs: Array) -> tuple[Array, Array]:
+    def scaled(logs: AnyArray) -> tuple[AnyArray, AnyArray]:
         top = xp.max(logs + weights)
-        return top, xp.exp(logs + weights - xp.where(top > -xp.inf, top, 0))
+        return top, xp.exp(logs + weights - finite(top, xp))
 
-    def total(logs: Array) -> Array:
+    def total(logs: AnyArray) -> AnyArray:
         top, terms = scaled(logs)
         return top + xp.log(terms.sum())
 

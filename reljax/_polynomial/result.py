@@ -15,7 +15,7 @@ from reljax._kernels.inputs import as_probabilities, float_dtype, harmless
 from reljax._polynomial.bernstein import Signed, bernstein
 from reljax._polynomial.forms import binomials, f_from_counts, h_from_f
 from reljax._polynomial.noise import Noise, interval
-from reljax._types import Array
+from reljax._types import AnyArray
 
 
 @jax.tree_util.register_dataclass
@@ -34,13 +34,13 @@ class Polynomial:
         the reliability is (1 - p)^(num_edges - d) * sum(h_vector[i] * p^i).
     """
 
-    log_counts: Array
-    rel_error: Array
-    num_samples: Array
-    converged: Array
-    _sign: Array
+    log_counts: AnyArray
+    rel_error: AnyArray
+    num_samples: AnyArray
+    converged: AnyArray
+    _sign: AnyArray
     _failing: Signed  # the sets that do not connect, kept apart so that no tail needs a subtraction
-    _num_edges: Array
+    _num_edges: AnyArray
     _noise: Noise | None
     counts: tuple[int, ...] | None = field(metadata={"static": True})
     kind: str = field(metadata={"static": True})
@@ -67,7 +67,7 @@ class Polynomial:
             return _evaluate(self, as_probabilities(p_fail, "p_fail", float_dtype(p_fail)))
         return self._at(in_range(p_fail, "p_fail"), np)
 
-    def _at(self, p: Array, xp: Any) -> Estimate:
+    def _at(self, p: AnyArray, xp: Any) -> Estimate:
         def cast(tree: Any) -> Any:
             return jax.tree.map(lambda x: xp.asarray(x, p.dtype), tree)
 
@@ -98,7 +98,7 @@ class Polynomial:
 
 
 @jax.jit
-def _evaluate(polynomial: Polynomial, p: Array) -> Estimate:
+def _evaluate(polynomial: Polynomial, p: AnyArray) -> Estimate:
     return nan_unless((p >= 0) & (p <= 1), polynomial._at(harmless(p), jnp))
 
 

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from reljax._estimate.moments import finite
 from reljax._kernels.draws import systematic, unit
 from reljax._kernels.loops import as_one_kernel
 from reljax._kernels.threefry import threefry
@@ -40,7 +41,7 @@ def smc(
         last = jnp.maximum(level - stride(level - trees, graph.num_nodes, jnp), trees)
         orders, weights = _advance(graph, orders, level, last, own, moves=moves, dtype=dtype)
         top = weights.max(axis=0)
-        mean = top + jnp.log1p(jnp.expm1(weights - jnp.where(top > -jnp.inf, top, 0)).mean(axis=0))
+        mean = top + jnp.log1p(jnp.expm1(weights - finite(top, jnp)).mean(axis=0))
         parents = systematic(
             jax.nn.softmax(weights[:, last]), unit(threefry(own, (0, 0, level, -1))[0], dtype)
         )

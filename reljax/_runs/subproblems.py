@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from reljax._estimate.outcome import FAILS, WORKS, Outcome
-from reljax._graph.network import Network, Odds, Problem
+from reljax._estimate.outcome import FAILS, ONE, WORKS, ZERO, Outcome
+from reljax._graph.network import Network
+from reljax._graph.parts import EDGES, NODES, Parts, Problem
 from reljax._structure.reductions import Block, PartStates, Reduced, as_given, reduce
 from reljax._structure.traversal import on_terminal_paths
 
@@ -24,52 +25,45 @@ class Subproblem:
     def block(self) -> Block:
         if isinstance(self.source, Block):
             return self.source
-        nodes = _links(self.source.nodes) or []
-        fragile = {node: link for node, link in enumerate(nodes) if link.down}
-        return Block(self.network, _links(self.source.edges) or [], fragile)
+        links, nodes = _decimals(self.source.parts)
+        return Block(self.network, links, {node: part for node, part in enumerate(nodes or ()) if part.down})
 
     @cached_property
     def problem(self) -> Problem:
         if isinstance(self.source, Problem):
             return self.source
-        perfect, fragile = PartStates(Decimal(1), Decimal(0)), self.source.nodes
-        nodes = [fragile.get(node, perfect) for node in range(self.network.num_nodes)]
-        return Problem(self.network, _odds(self.source.links), _odds(nodes) if fragile else None)
+        links, fragile, perfect = self.source.links, self.source.nodes, PartStates(ONE, ZERO)
+        nodes = [fragile.get(node, perfect) for node in range(self.network.num_nodes if fragile else 0)]
+        return Problem(self.network, _floats(links + nodes, (len(links), len(nodes))))
 
 
 def split(problem: Problem, reduced: bool) -> tuple[Outcome, list[Subproblem]]:
     """Terminals never fail in the subproblems: their failures are part of the factor."""
-    network = problem.network
-    if (
-        reduced
-        and network.directed
-        and (useful := on_terminal_paths(network)) is not None
-        and not useful.all()
-    ):
-        trimmed = Network(network.num_nodes, network.ends[useful], network.terminals, True, network.name_of)
-        problem, network = Problem(trimmed, problem.edges.at(useful), problem.nodes), trimmed
-    if not reduced or network.num_edges > MOST_EDGES_REDUCED:
+    useful = on_terminal_paths(problem.network) if reduced and problem.network.directed else None
+    if useful is not None and not useful.all():
+        problem = problem.without_edges(~useful)
+    if not reduced or problem.network.num_edges > MOST_EDGES_REDUCED:
         return _without_terminal_failures(problem)
-    result = reduce(network, _links(problem.edges) or [], _links(problem.nodes))
+    result = reduce(problem.network, *_decimals(problem.parts))
     blocks = [_normalised(block, result) for block in result.blocks]
     factor = WORKS.and_also(result.factor)
     return (factor, [Subproblem(block) for block in blocks]) if factor.works else (FAILS, [])
 
 
 def _without_terminal_failures(problem: Problem) -> tuple[Outcome, list[Subproblem]]:
-    factor = as_given(problem.network, [], _links(problem.nodes)).factor
-    p_node = None if problem.nodes is None else problem.nodes.p * ~problem.network.is_terminal
-    nodes = Odds.of(p_node) if p_node is not None and p_node.any() else None
-    rest = [Subproblem(Problem(problem.network, problem.edges, nodes))]
-    return WORKS.and_also(factor), rest if factor.works else []
+    if (nodes := problem.parts.nodes) is None:
+        return WORKS, [Subproblem(problem)]
+    factor = WORKS.and_also(as_given(problem.network, [], _decimals(nodes)[0]).factor)
+    others = nodes.p * ~problem.network.is_terminal
+    rest = Problem(problem.network, Parts.of(problem.edges.p, others if others.any() else None))
+    return factor, [Subproblem(rest)] if factor.works else []
 
 
-def _links(odds: Odds | None) -> list[PartStates] | None:
-    if odds is None:
-        return None
-    values = odds.p.tolist()
-    link = {p: PartStates(1 - Decimal(p), +Decimal(p)) for p in set(values)}
-    return [link[p] for p in values]
+def _decimals(parts: Parts) -> tuple[list[PartStates], list[PartStates] | None]:
+    values = parts.p.tolist()
+    states = {p: PartStates(1 - Decimal(p), +Decimal(p)) for p in set(values)}
+    listed = [states[p] for p in values]
+    return listed[parts.rows(EDGES)], listed[parts.rows(NODES)] or None
 
 
 def _normalised(block: Block, reduced: Reduced) -> Block:
@@ -82,12 +76,10 @@ def _normalised(block: Block, reduced: Reduced) -> Block:
     return Block(block.network, links, {node: link for node, link in block.nodes.items() if link.down})
 
 
-def _odds(links: list[PartStates]) -> Odds:
-    rows = {}
-    for link in set(links):
-        q, p, log_q, log_p = Outcome(Decimal(link.up), Decimal(link.down)).floats()
-        rows[link] = p, q, log_p, log_q
-    return Odds(*np.array([rows[link] for link in links]).reshape(-1, 4).T.copy())
+def _floats(parts: list[PartStates], sizes: tuple[int, ...]) -> Parts:
+    rows = {part: Outcome(Decimal(part.up), Decimal(part.down)).floats() for part in set(parts)}
+    q, p, log_q, log_p = np.array([rows[part] for part in parts]).reshape(-1, 4).T.copy()
+    return Parts(p, q, log_p, log_q, sizes)
 
 
 def glued(subproblems: list[Subproblem]) -> Subproblem:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._graph.network import Network, Problem
+from reljax._graph.network import Network
+from reljax._graph.parts import Problem
 from reljax._structure.traversal import adjacency, on_terminal_paths, stable_order
 
 
@@ -59,22 +60,12 @@ def _topological_rank(num_nodes: int, tail: np.ndarray, head: np.ndarray) -> np.
 
 def with_nodes_as_arcs(problem: Problem) -> Problem:
     """A directed problem in which each node that can fail has become an arc. No terminal may be one."""
-    if problem.nodes is None:
+    if (nodes := problem.parts.nodes) is None:
         return problem
-    network, fragile = problem.network, np.flatnonzero(problem.nodes.log_p > -np.inf)
-    n, exit_ = network.num_nodes, np.arange(network.num_nodes)
+    network, fragile = problem.network, np.flatnonzero(nodes.log_p > -np.inf)
+    n, m, (tail, head), exit_ = network.num_nodes, network.num_edges, network.ends.T, np.arange(len(nodes.p))
     exit_[fragile] = n + np.arange(len(fragile))
-    ends = np.stack(
-        [np.append(exit_[network.ends[:, 0]], fragile), np.append(network.ends[:, 1], exit_[fragile])], axis=1
-    )
-    odds = problem.edges.followed_by(problem.nodes.at(fragile))
-    return Problem(
-        Network(
-            n + len(fragile),
-            ends,
-            network.terminals,
-            True,
-            lambda v: network.name_of(v if v < n else int(fragile[v - n])),
-        ),
-        odds,
-    )
+    ends = np.stack([np.append(exit_[tail], fragile), np.append(head, exit_[fragile])], axis=1)
+    old = np.append(np.arange(n), fragile)
+    split = Network(len(old), ends, network.terminals, True, lambda v: network.name_of(int(old[v])))
+    return Problem(split, problem.parts.at(np.append(np.arange(m), m + fragile)))

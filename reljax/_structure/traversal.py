@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from reljax._graph.network import Network, Problem
+from reljax._graph.network import Network
+from reljax._graph.parts import Problem
+from reljax._types import AnyArray
 
 
 def arcs_of(network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -67,7 +69,7 @@ def components(num_nodes: int, ends: np.ndarray) -> tuple[int, np.ndarray]:
     return csgraph.connected_components(adjacency(num_nodes, ends[:, 0], ends[:, 1]), directed=False)
 
 
-def works(network: Network, edge_up: np.ndarray, node_up: np.ndarray | None = None) -> bool:
+def works(network: Network, edge_up: AnyArray, node_up: AnyArray | None = None) -> bool:
     """Whether the root reaches every terminal through the parts that are up."""
     tail, head, edge = arcs_of(network)
     usable = edge_up[edge]
@@ -80,25 +82,12 @@ def works(network: Network, edge_up: np.ndarray, node_up: np.ndarray | None = No
 
 def certain_outcome(problem: Problem) -> bool | None:
     """True if the network cannot fail, False if it cannot work, else None."""
-    edges, nodes = problem.edges, problem.nodes
-    if (
-        problem.network.directed
-        and nodes is None
-        and edges.p.min(initial=0.5) > 0
-        and edges.q.min(initial=0.5) > 0
-    ):
-        return (
-            True
-            if len(problem.network.terminals) == 1
-            else False
-            if on_terminal_paths(problem.network) is None
-            else None
-        )
-    if not works(problem.network, edges.log_q > -np.inf, nodes and nodes.log_q > -np.inf):
+    network, parts = problem.network, problem.parts
+    if network.directed and parts.p.min(initial=1) > 0 and parts.q.min(initial=1) > 0 and not parts.nodes:
+        return True if len(network.terminals) == 1 else False if on_terminal_paths(network) is None else None
+    if not works(network, *parts.by_kind(parts.log_q > -np.inf)):
         return False
-    if works(problem.network, edges.log_p == -np.inf, nodes and nodes.log_p == -np.inf):
-        return True
-    return None
+    return works(network, *parts.by_kind(parts.log_p == -np.inf)) or None
 
 
 def on_terminal_paths(network: Network) -> np.ndarray | None:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from reljax._graph.network import Odds
+from reljax._graph.parts import Parts
 from reljax._kernels.bernoulli import DIGITS, MARKS, draw_into, thresholds
 from reljax._kernels.threefry import seed_of, threefry
 
@@ -38,7 +38,7 @@ def test_the_thresholds_give_the_probability_to_a_millionth(dtype, x64):
     )
     p_fail = np.concatenate([small, 1 - small[small > 1e-6]]).astype(dtype)
     for p, row in zip(
-        p_fail.tolist(), jax.jit(lambda p: thresholds(Odds.of(p, jnp)))(p_fail).tolist(), strict=True
+        p_fail.tolist(), jax.jit(lambda p: thresholds(Parts.of(p, xp=jnp)))(p_fail).tolist(), strict=True
     ):
         tails = [Fraction(high, 2**32) for high in row[:MARKS]]
         tails[:2] = [tail + Fraction(low, 2**64) for tail, low in zip(tails[:2], row[MARKS:-1], strict=True)]
@@ -51,7 +51,7 @@ def test_the_thresholds_give_the_probability_to_a_millionth(dtype, x64):
 
 @jax.jit
 def draw(key, p_fail, stream=0):
-    table, words = thresholds(Odds.of(jnp.full(8, p_fail), jnp)), jnp.arange(1 << 17)
+    table, words = thresholds(Parts.of(jnp.full(8, p_fail), xp=jnp)), jnp.arange(1 << 17)
     blank = jnp.zeros((8, len(words)), jnp.uint32)
     return ~draw_into(blank, seed_of(key), table, [(0, jnp.int32(8))], words, stream)
 

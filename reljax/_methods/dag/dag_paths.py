@@ -12,8 +12,9 @@ import numpy as np
 from jax import Array
 
 from reljax._estimate.moments import Moments
-from reljax._graph.network import Network, Odds, Problem
+from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
+from reljax._graph.parts import Parts, Problem
 from reljax._methods.base import Options, Refusal, require_acyclic, require_choice
 from reljax._methods.dag.explore import explore
 from reljax._methods.dag.paths import Dag, backward
@@ -60,15 +61,15 @@ class DagPathsMethod(WeightedSampler):
     default_samples = 8192
     shares_context = True
 
-    def prepare(self, network: Network, odds: Odds | None) -> Dag:
+    def prepare(self, network: Network, edges: Parts | None) -> Dag:
         require_two_terminal_dag(network, self.name)
-        starts, heads, edges = trimmed(network)
+        starts, heads, arcs = trimmed(network)
         sizes = (np.array(size, np.int32) for size in (len(starts) - 1, network.num_edges, network.num_nodes))
         room = bucket(network.num_edges)
         return Dag(
             padded(starts, bucket(network.num_nodes) + 1, np.int32),
             padded(heads, room, np.int32),
-            padded(edges, room, np.int32),
+            padded(arcs, room, np.int32),
             *sizes,
         )
 
@@ -84,9 +85,9 @@ class DagPathsMethod(WeightedSampler):
     def nanoseconds(self, arrays: Dag) -> float:
         return 100 + 20 * float(arrays.size) ** 0.5
 
-    def context(self, arrays: Dag, edges: Odds, nodes: Odds | None) -> Context:
-        log_paths, choice = backward(arrays, edges.log_q[arrays.edges])
-        return Context(arrays, choice, -edges.log_p[arrays.edges], log_paths[0])
+    def context(self, arrays: Dag, parts: Parts) -> Context:
+        log_paths, choice = backward(arrays, parts.log_q[arrays.edges])
+        return Context(arrays, choice, -parts.log_p[arrays.edges], log_paths[0])
 
     def log_bound(self, tally: Moments) -> Any:
         return tally.log_unseen
@@ -107,4 +108,4 @@ class DagPathsMethod(WeightedSampler):
         by_arc = jnp.where(up != 0, up / -jnp.expm1(-weights), 0) - jnp.where(
             down != 0, down * jnp.exp(weights), 0
         )
-        return tally, Slopes(log_paths, jnp.zeros_like(weights).at[dag.edges].add(by_arc), None)
+        return tally, Slopes(log_paths, jnp.zeros_like(weights).at[dag.edges].add(by_arc))

@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reljax._graph.parts import EDGES
 from reljax._kernels.inputs import float_dtype
 from reljax._methods.dag.paths import log_paths
-from reljax._methods.plan import Plan, edge_vector, validated
+from reljax._methods.plan import Given, Plan, checked_vector, validated
 
 
 def log_expected_paths(plan: Plan, p_fail: Any = None) -> Array:
@@ -28,10 +29,10 @@ def log_expected_paths(plan: Plan, p_fail: Any = None) -> Array:
         raise ValueError(
             'log_expected_paths takes one plan from prepare(graph, "dag_paths"); vmap it over a stack'
         )
-    return _log_expected_paths(plan, edge_vector(plan, p_fail, float_dtype(p_fail)))
+    return _log_expected_paths(plan, checked_vector(plan, EDGES, p_fail, float_dtype(p_fail)))
 
 
 @jax.jit
-def _log_expected_paths(plan: Plan, edges: Any) -> Array:
-    inputs, valid = validated(plan, edges, None)
-    return log_paths(plan._arrays, inputs.p_fail) * jnp.where(valid, 1, jnp.nan).astype(inputs.p_fail.dtype)
+def _log_expected_paths(plan: Plan, edges: Given) -> Array:
+    (p,), valid = validated(plan, [edges])
+    return log_paths(plan._arrays, p) * jnp.where(valid, 1, jnp.nan).astype(p.dtype)

@@ -11,12 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.moments import Moments
-from reljax._graph.network import Network, Odds
+from reljax._estimate.moments import Moments, finite
+from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
+from reljax._graph.parts import Parts
 from reljax._kernels.contraction import Workspace, thin
 from reljax._kernels.loops import as_one_kernel, put, take
-from reljax._kernels.small_graphs import NODES, PAIRS, UNBREAKABLE, log_unreliability
+from reljax._kernels.small_graphs import LEAF_NODES, PAIRS, UNBREAKABLE, log_unreliability
 from reljax._methods.base import Options, require_all_terminal, require_choice
 from reljax._methods.rare.schedule import MOST_LEVELS, TYPICAL_LEAF, levels
 from reljax._methods.rare.tuning import Tuned, Tuning, log_over_p, tune, tuned_arrays, weights_of
@@ -59,7 +60,7 @@ class Context(NamedTuple):
     depth: Array
     chain: Array  # (edges,): the derivative of a leaf's weight in the original one
     lightest: Array  # under the weight that any cut has left after the last level
-    edges: Odds
+    edges: Parts
 
 
 class ContractionMethod(WeightedSampler):
@@ -74,9 +75,9 @@ class ContractionMethod(WeightedSampler):
     def _recursive(self) -> bool:
         return self.options.variant != "one_step"
 
-    def prepare(self, network: Network, odds: Odds | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
         require_all_terminal(network, self.name)
-        return self.arrays(network, tune(network, odds))
+        return self.arrays(network, tune(network, edges))
 
     def arrays(self, network: Network, tuning: Tuning) -> Arrays:
         steps = np.array(levels(network, tuning, self.options.variant)).reshape(-1, 2)
@@ -93,8 +94,8 @@ class ContractionMethod(WeightedSampler):
         depth = int(np.count_nonzero(arrays.times + arrays.dropped))
         return 25.0 * max(depth, 1) * float(arrays.num_edges) + 1000.0 * 2 ** (depth * self._recursive)
 
-    def context(self, arrays: Arrays, edges: Odds, nodes: Odds | None) -> Context:
-        weights, dtype = weights_of(arrays.tuned, edges), edges.p.dtype
+    def context(self, arrays: Arrays, parts: Parts) -> Context:
+        weights, dtype = weights_of(arrays.tuned, parts), parts.p.dtype
         times, kept = arrays.times.astype(dtype), 1 - arrays.dropped.astype(dtype)
         elapsed = jnp.minimum(jnp.cumsum(times) / jnp.maximum(weights.mean_ratio, 1e-30), 1)
         before = jnp.concatenate([jnp.zeros(1, dtype), elapsed[:-1]])
@@ -113,13 +114,13 @@ class ContractionMethod(WeightedSampler):
             chain *= jnp.where(thinned, jnp.exp(after - weight) / keep, 1)
             return (after, chain), jnp.where(kept < 1, -jnp.log(keep), share * weight)
 
-        (leaves, chain), hazards = lax.scan(descend, (weights.values, jnp.ones_like(edges.p)), (shares, kept))
+        (leaves, chain), hazards = lax.scan(descend, (weights.values, jnp.ones_like(parts.p)), (shares, kept))
         depth = active.sum(dtype=jnp.int32)
         lightest = (1 - elapsed[-1]) * weights.min_cut
         hazards = jnp.where(
             (jnp.arange(len(times) + 1) < depth)[:, None], jnp.pad(hazards, ((0, 1), (0, 0))), leaves
         )
-        return Context(arrays.tuned, hazards, jnp.append(kept == 1, True), depth, chain, lightest, edges)
+        return Context(arrays.tuned, hazards, jnp.append(kept == 1, True), depth, chain, lightest, parts)
 
     def chunk(
         self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
@@ -147,15 +148,15 @@ class ContractionMethod(WeightedSampler):
             leaf = first + jnp.arange(BATCH, dtype=jnp.int32)
 
             def finish(pairs: Array) -> Array:
-                return jnp.where(leaves.num_nodes > NODES, 0, log_unreliability(pairs, leaves.num_nodes))
+                return jnp.where(leaves.num_nodes > LEAF_NODES, 0, log_unreliability(pairs, leaves.num_nodes))
 
             values, pull_back = jax.vjp(finish, leaves.pairs[:, 1:].T)
             values = jnp.where(leaf < count, values, -jnp.inf) - bits * np.log(2).astype(dtype)
             if scored:
-                top = jnp.where(values.max() > -jnp.inf, values.max(), 0)
+                top = finite(values.max(), jnp)
                 by_pair = jnp.pad(pull_back(jnp.exp(values - top))[0].T, ((0, 0), (1, 0)))
                 by_edge = jnp.take_along_axis(by_pair, leaves.pair_of.astype(jnp.int32), axis=1).sum(axis=0)
-                slopes = slopes.plus(Slopes(values.max(), by_edge, None))
+                slopes = slopes.plus(Slopes(values.max(), by_edge))
             if self._recursive:
                 values = jax.nn.logsumexp(
                     jnp.where(leaf >> bits == jnp.arange(size)[:, None], values, -jnp.inf), axis=1
@@ -164,11 +165,11 @@ class ContractionMethod(WeightedSampler):
 
         space = Workspace.of(tuned.ends, len(tuned.is_terminal), len(context.hazards) + 1, dtype)
         sizes = jnp.tile(jnp.stack([tuned.num_nodes, tuned.num_edges]), (len(context.hazards) + 1, 1))
-        slopes = Slopes(jnp.array(-jnp.inf, dtype), jnp.zeros_like(context.chain), None) if scored else None
+        slopes = Slopes(jnp.array(-jnp.inf, dtype), jnp.zeros_like(context.chain)) if scored else None
         state = (space, sizes), jnp.full(size, -jnp.inf, dtype), jnp.zeros((), dtype), slopes
         _, logs, left, slopes = lax.fori_loop(np.int32(0), (count + BATCH - 1) // BATCH, batch, state)
         if slopes is not None:
-            slopes = Slopes(*log_over_p(slopes.log_scale, slopes.edges * context.chain, context.edges), None)
+            slopes = Slopes(*log_over_p(slopes.log_scale, slopes.values * context.chain, context.edges))
         # A light cut that has never survived would give this much to a typical leaf, and in a recursion
         # it would reach about `depth` of them.
         log_unseen = (
@@ -179,7 +180,7 @@ class ContractionMethod(WeightedSampler):
 
 class _Leaves(NamedTuple):
     pairs: Array  # (batch, 1 + pairs): the weight between each two nodes, after a spare entry
-    num_nodes: Array  # (batch,): above NODES only if no weight is left, so that the leaf has failed
+    num_nodes: Array  # (batch,): above LEAF_NODES only if no weight is left, so that the leaf has failed
     left: Array  # (batch,): the share of the weights that steps past the schedule have left
     pair_of: Array  # (batch, edges): each original edge's entry in `pairs`
 
@@ -234,7 +235,7 @@ def _leaves(
 
         def unfinished(state: Any) -> Array:
             _, sizes, step, left = state
-            return (step < depth) | ((take(sizes, jnp.minimum(step, depth + 1))[0] > NODES) & (left > 0))
+            return (step < depth) | ((take(sizes, jnp.minimum(step, depth + 1))[0] > LEAF_NODES) & (left > 0))
 
         # Leaf numbers count in binary through the tree, so the lowest set bit says where to branch off.
         redone = jnp.minimum(lax.population_count((leaf & -leaf) - 1) + 1, bits)
@@ -249,7 +250,7 @@ def _leaves(
             pairs, pair_of = state
             u, v, edge = take(space.edges, last * capacity + j)
             low, high = jnp.minimum(u, v), jnp.maximum(u, v)
-            pair = jnp.where(low < high, low * (2 * NODES - 3 - low) // 2 + high, 0)
+            pair = jnp.where(low < high, low * (2 * LEAF_NODES - 3 - low) // 2 + high, 0)
             cell, weight = i * (len(PAIRS) + 1) + pair, leaf_weight(edge)
             pairs = put(
                 pairs, cell, take(pairs, cell) + jnp.where(weight < UNBREAKABLE, left * weight, weight)
@@ -257,7 +258,7 @@ def _leaves(
             return pairs, put(pair_of, i * capacity + edge, pair) if scored else pair_of
 
         pairs, pair_of = lax.fori_loop(
-            np.int32(0), jnp.where(size[0] > NODES, 0, size[1]), collect, (pairs, pair_of)
+            np.int32(0), jnp.where(size[0] > LEAF_NODES, 0, size[1]), collect, (pairs, pair_of)
         )
         return (space, sizes), pairs, put(nodes, i, size[0]), put(lefts, i, left), pair_of
 

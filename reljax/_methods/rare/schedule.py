@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._graph.network import Network
-from reljax._kernels.small_graphs import NODES
+from reljax._kernels.small_graphs import LEAF_NODES
 from reljax._methods.rare.tuning import Tuning
 from reljax._structure.cuts.gomory_hu import CutTree, gomory_hu
 from reljax._structure.traversal import components, lightest_forest
 
-TYPICAL_LEAF = 5  # nodes; below `NODES`, so that few leaves need a further step
+TYPICAL_LEAF = 5  # nodes; below `LEAF_NODES`, so that few leaves need a further step
 MOST_LEVELS = 24
 DENSE = 1.4  # the paper sparsifies when m > n^(1.5 - xi)
 _PILOTS = 7
@@ -30,7 +30,7 @@ class Level(NamedTuple):
 
 def time_to_leaves(network: Network, weights: np.ndarray, rng: np.random.Generator) -> float:
     """When a typical contraction, with each edge arriving at the rate of its weight, is down to a leaf."""
-    if network.num_nodes <= NODES:
+    if network.num_nodes <= LEAF_NODES:
         return 0.0
     ends, rates, times = network.ends[weights > 0], weights[weights > 0], []
     for _ in range(_PILOTS):
@@ -59,7 +59,7 @@ def levels(network: Network, tuning: Tuning, variant: str) -> list[Level]:
         list[Level](),
     )
     kept = 1.0  # the pilot keeps its edges, since sparsification changes no cut by much
-    while n > NODES and left > 0 and len(result) < MOST_LEVELS - 1:
+    while n > LEAF_NODES and left > 0 and len(result) < MOST_LEVELS - 1:
         if variant == "paper" and kept * len(ends) > n**DENSE:
             # Lemma 5.2: a constant variance needs about (minimum cut in weight)^2 edges in each cut.
             share = 2 * tree.min_cut() * float(weights.mean()) / kept

@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._estimate.moments import Moments
-from reljax._graph.network import Network, Odds
+from reljax._graph.network import Network
+from reljax._graph.parts import Parts, Wanted
 from reljax._kernels.draws import exponentials, unit
 from reljax._kernels.loops import Later, as_one_kernel, put, take
 from reljax._kernels.threefry import threefry
@@ -60,7 +61,7 @@ class Arrays(NamedTuple):
 
 class Context(NamedTuple):
     arrays: Arrays
-    edges: Odds
+    edges: Parts
     weights: Weights
     listed: Array  # (list capacity,): the running share of the listed cuts
     log_listed: Array
@@ -74,9 +75,9 @@ class TreePackingMethod(WeightedSampler):
     default_samples = 2048
     bounded = False
 
-    def prepare(self, network: Network, odds: Odds | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
         require_all_terminal(network, self.name)
-        tuning = tune(network, odds)
+        tuning = tune(network, edges)
         cuts = proposal(network, tuning, self.options.proposal == "concentrated")
         return Arrays(_FOR_SLOPES.arrays(network, tuning), cuts)
 
@@ -91,9 +92,9 @@ class TreePackingMethod(WeightedSampler):
         a_draw = 1500 if self.options.proposal == "concentrated" else 3000
         return 100.0 * len(arrays.tuned.ends) + a_draw * self._draws(arrays)
 
-    def context(self, arrays: Arrays, edges: Odds, nodes: Odds | None) -> Context:
+    def context(self, arrays: Arrays, parts: Parts) -> Context:
         """Cuts are weighed by the tuned weights times `least_ratio`, which the check can only lower."""
-        weights, cuts, dtype = weights_of(arrays.tuned, edges), arrays.proposal, edges.p.dtype
+        weights, cuts, dtype = weights_of(arrays.tuned, parts), arrays.proposal, parts.p.dtype
         ratio, listed = weights.least_ratio, cuts.listed
         logs = jnp.where(
             jnp.arange(len(listed.weights)) < listed.size, -ratio * listed.weights.astype(dtype), -jnp.inf
@@ -108,7 +109,7 @@ class TreePackingMethod(WeightedSampler):
         log_missing = jnp.where(
             missing[-1] <= missing[-2] - 0.7, jax.nn.logsumexp(jnp.append(missing, missing[-1])), 0
         )
-        return Context(arrays, edges, weights, shares, log_listed, log_unseen, log_missing)
+        return Context(arrays, parts, weights, shares, log_listed, log_unseen, log_missing)
 
     def chunk(
         self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
@@ -128,19 +129,11 @@ class TreePackingMethod(WeightedSampler):
         return tally, None
 
     def slopes(
-        self,
-        arrays: Arrays,
-        edges: Odds,
-        nodes: Odds | None,
-        seed: Array,
-        span: Span,
-        wanted: tuple[bool, bool],
+        self, arrays: Arrays, parts: Parts, seed: Array, span: Span, wanted: Wanted
     ) -> tuple[Any, Slopes]:
         """From contraction, since the proposal all but ignores an edge that is in no light cut."""
-        slopes = _FOR_SLOPES.slopes(
-            arrays.one_step, edges, nodes, ~seed, span.resized(contraction.BATCH), wanted
-        )[1]
-        return self.tally(arrays, edges, nodes, seed, span), slopes
+        slopes = _FOR_SLOPES.slopes(arrays.one_step, parts, ~seed, span.resized(contraction.BATCH), wanted)[1]
+        return self.tally(arrays, parts, seed, span), slopes
 
     def _cuts(self, context: Context, seed: Array, index: Array, size: int) -> tuple[Array, Array]:
         """Each sample's cut as a (nodes,) side, and the log of the weight by which to multiply its chance."""

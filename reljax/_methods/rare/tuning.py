@@ -7,8 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reljax._graph.network import Network, Odds
+from reljax._estimate.moments import finite
+from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
+from reljax._graph.parts import Parts
 from reljax._kernels.small_graphs import UNBREAKABLE
 from reljax._methods.base import DEFAULT_P_FAIL
 from reljax._structure.cuts.gomory_hu import CutTree, gomory_hu
@@ -33,22 +35,22 @@ class Tuning(NamedTuple):
     min_cut: float
 
 
-_LATEST: weakref.WeakKeyDictionary[Network, tuple[Odds | None, Tuning]] = weakref.WeakKeyDictionary()
+_LATEST: weakref.WeakKeyDictionary[Network, tuple[Parts | None, Tuning]] = weakref.WeakKeyDictionary()
 
 
-def tune(network: Network, odds: Odds | None) -> Tuning:
-    """Weights and their cut tree. Odds under which the outcome is certain give way to uniform ones."""
+def tune(network: Network, edges: Parts | None) -> Tuning:
+    """Weights and their cut tree. Where the outcome is certain, uniform ones stand in."""
     latest = _LATEST.get(network)  # a driver asks in order to choose a method, and then the method does
-    if latest is None or latest[0] is not odds:
-        latest = _LATEST[network] = odds, _tuned(network, odds)
+    if latest is None or latest[0] is not edges:
+        latest = _LATEST[network] = edges, _tuned(network, edges)
     return latest[1]
 
 
-def _tuned(network: Network, odds: Odds | None) -> Tuning:
-    if odds is not None:
-        finite = np.isfinite(odds.log_p)
-        ceiling = 1 + _HEAVIEST * float(-odds.log_p[finite].sum())
-        weights = np.where(finite, -odds.log_p, ceiling)
+def _tuned(network: Network, edges: Parts | None) -> Tuning:
+    if edges is not None:
+        finite = np.isfinite(edges.log_p)
+        ceiling = 1 + _HEAVIEST * float(-edges.log_p[finite].sum())
+        weights = np.where(finite, -edges.log_p, ceiling)
         tree = gomory_hu(network.num_nodes, network.ends, weights)
         if 0 < (min_cut := tree.min_cut(network.terminals)) < ceiling / 2:
             return Tuning(np.minimum(weights, _HEAVIEST * min_cut), tree, min_cut)
@@ -82,7 +84,7 @@ class Weights(NamedTuple):
     min_cut: Array  # a lower bound
 
 
-def weights_of(tuned: Tuned, edges: Odds) -> Weights:
+def weights_of(tuned: Tuned, edges: Parts) -> Weights:
     values, before = jnp.minimum(-edges.log_p, UNBREAKABLE), tuned.weights.astype(edges.p.dtype)
     counts = (before > 0) & (tuned.ends[:, 0] != tuned.ends[:, 1])
     least = jnp.where(counts, values / jnp.where(counts, before, 1), UNBREAKABLE / 1e6).min()
@@ -93,10 +95,10 @@ def weights_of(tuned: Tuned, edges: Odds) -> Weights:
     return Weights(values, least, mean, jnp.minimum(least * tuned.min_cut.astype(values.dtype), UNBREAKABLE))
 
 
-def log_over_p(log_scale: Array, by_weight: Array, edges: Odds) -> tuple[Array, Array]:
+def log_over_p(log_scale: Array, by_weight: Array, edges: Parts) -> tuple[Array, Array]:
     """A derivative in the weights, as one in the probabilities: its new log scale, and its values."""
     logs = jnp.where(
         (by_weight != 0) & (edges.log_p > -jnp.inf), jnp.log(jnp.abs(by_weight)) - edges.log_p, -jnp.inf
     )
-    top = jnp.where(logs.max() > -jnp.inf, logs.max(), 0)
+    top = finite(logs.max(), jnp)
     return log_scale + top, -jnp.sign(by_weight) * jnp.exp(logs - top)

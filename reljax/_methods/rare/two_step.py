@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._estimate.moments import Moments
-from reljax._graph.network import Network, Odds
+from reljax._graph.network import Network
+from reljax._graph.parts import Parts, Wanted
 from reljax._kernels.contraction import Workspace, thin
 from reljax._kernels.draws import unit
 from reljax._kernels.loops import as_one_kernel, put, take
@@ -44,9 +45,9 @@ class TwoStepMethod(WeightedSampler):
     options_type = TwoStep
     default_samples = 4096
 
-    def prepare(self, network: Network, odds: Odds | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
         require_all_terminal(network, self.name)
-        tuned, rounds = tuned_arrays(network, tune(network, odds)), math.isqrt(network.num_nodes - 1) + 1
+        tuned, rounds = tuned_arrays(network, tune(network, edges)), math.isqrt(network.num_nodes - 1) + 1
         return Arrays(tuned, schedule(network), np.array(rounds, np.int32), tuned.num_edges, tuned.num_nodes)
 
     def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
@@ -56,9 +57,9 @@ class TwoStepMethod(WeightedSampler):
         working = float(-np.expm1(-arrays.tuned.weights).sum())
         return 200 + 25 * float(arrays.num_edges) + 30 * float(arrays.rounds) * working
 
-    def context(self, arrays: Arrays, edges: Odds, nodes: Odds | None) -> Any:
-        weights = weights_of(arrays.tuned, edges)
-        min_cut = weights.mean_ratio * arrays.tuned.min_cut.astype(edges.p.dtype)
+    def context(self, arrays: Arrays, parts: Parts) -> Any:
+        weights = weights_of(arrays.tuned, parts)
+        min_cut = weights.mean_ratio * arrays.tuned.min_cut.astype(parts.p.dtype)
         return arrays.tuned, arrays.rounds, weights.values, jnp.clip(math.log(2) / min_cut, 1e-6, 1)
 
     def chunk(
@@ -85,20 +86,12 @@ class TwoStepMethod(WeightedSampler):
         return Moments.of(jnp.log(shares), valid, jnp, of_failure=True, log_unseen=0), None
 
     def slopes(
-        self,
-        arrays: Arrays,
-        edges: Odds,
-        nodes: Odds | None,
-        seed: Array,
-        span: Span,
-        wanted: tuple[bool, bool],
+        self, arrays: Arrays, parts: Parts, seed: Array, span: Span, wanted: Wanted
     ) -> tuple[Any, Slopes]:
         """Where this method works, so does direct simulation, whose slopes cost less."""
         trials = span.resized(32 * max(span.size, 8))
-        slopes = MonteCarloMethod(MonteCarlo()).slopes(arrays.schedule, edges, nodes, ~seed, trials, wanted)[
-            1
-        ]
-        return self.tally(arrays, edges, nodes, seed, span), slopes
+        slopes = MonteCarloMethod(MonteCarlo()).slopes(arrays.schedule, parts, ~seed, trials, wanted)[1]
+        return self.tally(arrays, parts, seed, span), slopes
 
 
 @as_one_kernel

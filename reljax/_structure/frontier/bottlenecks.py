@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reljax._graph.network import Network, Odds
-from reljax._structure.frontier.lookahead import LOG_MOST, PARTS, Scale, log_edge_weights
+from reljax._graph.network import Network
+from reljax._graph.parts import Parts
+from reljax._structure.frontier.lookahead import LOG_MOST, TICKS, Scale, log_edge_weights
 
 _HARMLESS = 4  # a ratio of two edges' chances that is no more than the look-ahead errs by anyway
 _WAYS_IN = 4  # a cycle has several edges, and a cluster several ways in
@@ -47,11 +48,11 @@ class Bottlenecks(NamedTuple):
                 closing.setdefault(small, edge)
         return cls(joins, cycle_edge, np.maximum(log_q, -1e4))
 
-    def log_shortfall(self, odds: Odds, real: Any, population: int, xp: Any) -> Any:
+    def log_shortfall(self, edges: Parts, real: Any, population: int, xp: Any) -> Any:
         """How far short a typical population may fall. Probabilities of another shape widen every gap."""
-        log_q, found = odds.log_q, self.log_q.astype(odds.log_q.dtype)
-        relative = log_edge_weights(odds, xp) - Scale.of(odds, real, self.joins.sum() + 1, xp).log_typical
-        out_of_range = xp.maximum(relative - LOG_MOST, -math.log(PARTS) - relative)
+        log_q, found = edges.log_q, self.log_q.astype(edges.log_q.dtype)
+        relative = log_edge_weights(edges, xp) - Scale.of(edges, real, self.joins.sum() + 1, xp).log_typical
+        out_of_range = xp.maximum(relative - LOG_MOST, -math.log(TICKS) - relative)
         counts = real & (log_q > -xp.inf)
         change = xp.where(counts, log_q - found, -1e30)
         gaps = xp.maximum(found[self.cycle_edge] - found + change.max() - change, out_of_range)

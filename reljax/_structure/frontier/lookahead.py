@@ -12,20 +12,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reljax._graph.network import Network, Odds
+from reljax._graph.network import Network
+from reljax._graph.parts import Parts
 from reljax._structure.frontier.steps import Node, Step
 from reljax._structure.witnesses import lengths_to
 
-PARTS = 256  # weights are counted in this many parts of the typical one
+TICKS = 256  # weights are whole numbers of ticks, and the typical one has this many
 _SUREST = 60.0  # the weight of an edge that cannot fail
 
 LOG_MOST = 4  # no edge is taken to weigh more than exp(this) typical ones
 _HORIZON = 48  # how many edges ahead a weight looks
 
 
-def log_edge_weights(odds: Odds, xp: Any) -> Any:
+def log_edge_weights(edges: Parts, xp: Any) -> Any:
     """The logs of -log(p_fail), which is q where that is tiny."""
-    return xp.where(odds.log_q < -15, odds.log_q, xp.log(xp.clip(-odds.log_p, 1e-9, _SUREST)))
+    return xp.where(edges.log_q < -15, edges.log_q, xp.log(xp.clip(-edges.log_p, 1e-9, _SUREST)))
 
 
 class Scale(NamedTuple):
@@ -38,16 +39,16 @@ class Scale(NamedTuple):
     typical: Any  # in float32, and no smaller than where a chance has become proportional to it
 
     @classmethod
-    def of(cls, odds: Odds, real: Any, num_nodes: Any, xp: Any) -> "Scale":
-        usable = real & (odds.log_q > -xp.inf)
-        ranked = -xp.sort(xp.where(usable, -log_edge_weights(odds, xp), xp.inf))
+    def of(cls, edges: Parts, real: Any, num_nodes: Any, xp: Any) -> "Scale":
+        usable = real & (edges.log_q > -xp.inf)
+        ranked = -xp.sort(xp.where(usable, -log_edge_weights(edges, xp), xp.inf))
         median = xp.where(usable.any(), xp.minimum(ranked[xp.minimum(usable.sum(), num_nodes) // 2], 0), 0)
         return cls(median, xp.exp(xp.maximum(median, -10)).astype(np.float32))
 
-    def parts(
+    def ticks(
         self,
         ends: Any,
-        odds: Odds,
+        edges: Parts,
         real: Any,
         add_up: Callable[[Any], Any],
         loop: Callable[..., Any],
@@ -59,7 +60,7 @@ class Scale(NamedTuple):
         """
         own = (
             self.typical
-            * xp.exp(xp.minimum(log_edge_weights(odds, xp) - self.log_typical, LOG_MOST))[:, None]
+            * xp.exp(xp.minimum(log_edge_weights(edges, xp) - self.log_typical, LOG_MOST))[:, None]
         )
 
         def look_further(_: Any, weights: Any) -> Any:
@@ -67,17 +68,17 @@ class Scale(NamedTuple):
             return xp.log1p(1 / (1 / xp.expm1(xp.maximum(own, 1e-20)) + 1 / xp.expm1(beyond))) * real[:, None]
 
         weights = loop(0, _HORIZON, look_further, xp.tile(own * real[:, None], 2))
-        return xp.maximum(xp.round(PARTS / self.typical * weights), 1) * real[:, None]
+        return xp.maximum(xp.round(TICKS / self.typical * weights), 1) * real[:, None]
 
-    def chance(self, parts: Any, xp: Any) -> Any:
-        """For a component whose undecided edges add up to that many parts."""
-        hazard = xp.minimum(self.typical / PARTS * xp.maximum(parts, 1).astype(np.float32), 1e3)
-        odds = hazard * (1 + hazard * (1 / 2 + hazard * (1 / 6 + hazard / 24)))  # near expm1, and cheaper
-        return odds / (1 + odds)
+    def chance(self, ticks: Any, xp: Any) -> Any:
+        """For a component whose undecided edges add up to that many ticks."""
+        hazard = xp.minimum(self.typical / TICKS * xp.maximum(ticks, 1).astype(np.float32), 1e3)
+        ratio = hazard * (1 + hazard * (1 / 2 + hazard * (1 / 6 + hazard / 24)))  # near expm1, and cheaper
+        return ratio / (1 + ratio)
 
-    def log_chance(self, parts: Any, xp: Any) -> Any:
+    def log_chance(self, ticks: Any, xp: Any) -> Any:
         """The same in logs, where `typical` need not stand in for a smaller weight."""
-        return xp.log(self.chance(parts, xp)) + xp.minimum(self.log_typical + 10, 0).astype(np.float32)
+        return xp.log(self.chance(ticks, xp)) + xp.minimum(self.log_typical + 10, 0).astype(np.float32)
 
 
 class LookAhead(ABC):
@@ -98,10 +99,10 @@ class LookAhead(ABC):
 class ByComponents(LookAhead):
     """Where every node is a terminal."""
 
-    def __init__(self, network: Network, odds: Odds) -> None:
+    def __init__(self, network: Network, edges: Parts) -> None:
         super().__init__()
         self.ends, real = network.ends, network.ends[:, 0] != network.ends[:, 1]
-        scale = Scale.of(odds, real, network.num_nodes, np)
+        scale = Scale.of(edges, real, network.num_nodes, np)
 
         def add_up(values: np.ndarray) -> np.ndarray:
             return np.bincount(network.ends.ravel(), values.ravel(), network.num_nodes)
@@ -109,15 +110,15 @@ class ByComponents(LookAhead):
         def loop(first: int, stop: int, body: Callable[..., Any], start: Any) -> Any:
             return functools.reduce(lambda state, i: body(i, state), range(first, stop), start)
 
-        self.parts = scale.parts(network.ends, odds, real, add_up, loop, np)
-        self.undecided = add_up(self.parts)
-        sums = np.arange(1, min(self.parts.sum(), 2**18) + 1)
+        self.ticks = scale.ticks(network.ends, edges, real, add_up, loop, np)
+        self.undecided = add_up(self.ticks)
+        sums = np.arange(1, min(self.ticks.sum(), 2**18) + 1)
         self.table = np.append(0, scale.log_chance(sums, np) / np.log(2))
 
     def follow(self, step: Step) -> None:
         super().follow(step)
         if not isinstance(step.item, Node):
-            self.undecided[self.ends[step.item]] -= self.parts[step.item]
+            self.undecided[self.ends[step.item]] -= self.ticks[step.item]
 
     def log2(self, space: Any) -> np.ndarray:
         nodes = list(self.nodes)
@@ -129,10 +130,10 @@ class ByPaths(LookAhead):
     """With a terminal subset: the frontier nodes that are reached, each counted by its best path to the other
     terminal while the search has met one of two."""
 
-    def __init__(self, network: Network, odds: Odds) -> None:
+    def __init__(self, network: Network, edges: Parts) -> None:
         super().__init__()
         pair = network.terminals.tolist() if len(network.terminals) == 2 else []
-        weights = np.minimum(-odds.log_q, 1e3)
+        weights = np.minimum(-edges.log_q, 1e3)
         self.unmet = {target: lengths_to(network, weights, target) for target in pair}
 
     def follow(self, step: Step) -> None:

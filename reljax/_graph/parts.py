@@ -1,0 +1,110 @@
+"""One vector of the parts that can fail, and the problem that it makes with a network."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import jax
+import numpy as np
+
+from reljax._graph.network import Network
+from reljax._graph.padding import bucket
+from reljax._types import AnyArray, Namespace
+
+EDGES, NODES = range(2)  # the kinds of part, in the order in which a vector holds them
+ByKind: TypeAlias = tuple[AnyArray, ...]  # a vector for each kind, or None where that kind never fails
+Wanted: TypeAlias = tuple[bool, ...]  # for each kind, whether its derivatives are
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The (parts,) failure probabilities `p`, their complements `q`, and the logs of both.
+
+    All four are kept because a reduced edge can have a `p` or a `q` that no float holds.
+    """
+
+    p: AnyArray
+    q: AnyArray
+    log_p: AnyArray
+    log_q: AnyArray
+    sizes: tuple[int, ...] = field(metadata={"static": True})  # of each kind; 0 if it never fails
+
+    @classmethod
+    def of(cls, edges: AnyArray, nodes: AnyArray | None = None, *, xp: Namespace = np) -> "Parts":
+        p = edges if nodes is None else xp.concatenate([edges, nodes])
+        with np.errstate(divide="ignore"):
+            return cls(p, 1 - p, xp.log(p), xp.log1p(-p), (len(edges), len(p) - len(edges)))
+
+    @property
+    def vectors(self) -> tuple[AnyArray, AnyArray, AnyArray, AnyArray]:
+        return self.p, self.q, self.log_p, self.log_q
+
+    def rows(self, kind: int) -> slice:
+        return slice(sum(self.sizes[:kind]), sum(self.sizes[: kind + 1]))
+
+    def at(self, index: AnyArray) -> "Parts":
+        """Those parts, as the edges of another network."""
+        p, q, log_p, log_q = (values[index] for values in self.vectors)
+        return Parts(p, q, log_p, log_q, (len(p), 0))
+
+    @property
+    def edges(self) -> "Parts":
+        return self.at(self.rows(EDGES)) if self.sizes[NODES] else self
+
+    @property
+    def nodes(self) -> "Parts | None":
+        return self.at(self.rows(NODES)) if self.sizes[NODES] else None
+
+    @property
+    def first_node(self) -> int | None:
+        """The row of node 0, if nodes can fail."""
+        return self.sizes[EDGES] if self.sizes[NODES] else None
+
+    def by_kind(self, values: AnyArray) -> ByKind:
+        """A (..., parts) array, cut where its kinds end."""
+        own = [values[..., self.rows(kind)] for kind in range(len(self.sizes))]
+        return own[EDGES], *(x if x.shape[-1] else None for x in own[1:])
+
+    def first(self, counts: Iterable[AnyArray], xp: Namespace = np) -> AnyArray:
+        """(parts,) mask of the first so many parts of each kind."""
+        return xp.concatenate([xp.arange(size) < n for size, n in zip(self.sizes, counts, strict=True)])
+
+    def forced(self, part: AnyArray, is_down: AnyArray, xp: Namespace = np) -> "Parts":
+        """These parts, with one that is sure to be up or sure to be down."""
+        sure, here = Parts.of(xp.full(1, is_down, self.p.dtype), xp=xp), xp.arange(len(self.p)) == part
+        p, q, log_p, log_q = (xp.where(here, *pair) for pair in zip(sure.vectors, self.vectors, strict=True))
+        return Parts(p, q, log_p, log_q, self.sizes)
+
+    def padded(self) -> "Parts":
+        """Each kind at the capacity of a plan, followed by parts that never fail."""
+        sizes = tuple(bucket(size) if size or k == EDGES else 0 for k, size in enumerate(self.sizes))
+        p, q, log_p, log_q = (np.full(sum(sizes), value) for value in (0.0, 1.0, -np.inf, 0.0))
+        result = Parts(p, q, log_p, log_q, sizes)
+        for kind, size in enumerate(self.sizes):
+            for new, old in zip(result.vectors, self.vectors, strict=True):
+                new[result.rows(kind)][:size] = old[self.rows(kind)]
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A network and its parts in float64: every edge, then every node if any can fail."""
+
+    network: Network
+    parts: Parts
+
+    @cached_property
+    def edges(self) -> Parts:
+        return self.parts.edges
+
+    def with_edges(self, p_fail: AnyArray) -> "Problem":
+        """At other probabilities for the edges."""
+        others = self.parts.by_kind(self.parts.p)[1:]
+        return Problem(self.network, Parts.of(np.broadcast_to(p_fail, self.network.num_edges), *others))
+
+    def without_edges(self, gone: np.ndarray) -> "Problem":
+        network = replace(self.network, ends=self.network.ends[~gone])
+        kept = self.parts.at(np.append(~gone, np.ones(len(self.parts.p) - len(gone), bool)))
+        return Problem(network, replace(kept, sizes=(network.num_edges, *self.parts.sizes[1:])))
