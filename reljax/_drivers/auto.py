@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import Any
 
@@ -23,7 +23,7 @@ from reljax._methods.rare.tuning import tune
 from reljax._methods.sequential import Sequential, suits
 from reljax._methods.splitting import Splitting, sample_nanoseconds
 from reljax._methods.table import sampler_of
-from reljax._runs.refine import Run
+from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 from reljax._runs.subproblems import Subproblem
 from reljax._structure.frontier.cost import SECONDS_A_TRANSITION, STEP_COST
@@ -56,7 +56,7 @@ def budget_shares(subproblems: list[Subproblem], settings: RunSettings) -> list[
     return np.minimum(np.clip(2 * parts, 0.03, 1), parts * (settings.max_seconds or math.inf) / 2).tolist()
 
 
-class AutoRun:
+class AutoRun(Run):
     def __init__(self, subproblem: Subproblem, settings: RunSettings, share: float) -> None:
         self.subproblem, self.settings, self.network, self.share = (
             subproblem,
@@ -113,9 +113,7 @@ class AutoRun:
             run = SamplerRun(sampler_of(options), self.subproblem.problem, self.settings)
         except Refusal:
             return
-        yield from self._follow(
-            run, reason, lambda shrink: run.hopeless(shrink) or run.seconds_needed(shrink) > most_seconds
-        )
+        yield from self._follow(run, reason, lambda shrink: run.is_too_slow(shrink, most_seconds))
 
     def _steps(self) -> Iterator[bool]:
         keyed, m = self.settings.seed is not None, self.network.num_edges
@@ -150,11 +148,11 @@ class AutoRun:
         run = BracketRun(beam)
 
         def too_slow(shrink: float) -> bool:
-            size = run.next_size(shrink) if run.decay is None else run.size * run.growth_needed(shrink)
-            # A sampler's cost grows as 1 / width^2, so a tight goal makes a bracket worth more.
-            return keyed and beam.seconds(size) > budget * max(4, (0.01 / self.wanted) ** 2)
 
-        if not keyed or beam.seconds(run.next_size(1)) < 4 * budget:
+            # A sampler's cost grows as 1 / width^2, so a tight goal makes a bracket worth more.
+            return keyed and run.is_too_slow(shrink, budget * max(4, (0.01 / self.wanted) ** 2))
+
+        if not keyed or beam.seconds(run.width.size) < 4 * budget:
             yield from self._follow(
                 run, "it is too wide for an exact search, so a beam of states brackets it", too_slow
             )
@@ -170,7 +168,9 @@ class AutoRun:
             yield from self._after_a_pilot()
         if self.settings.seconds_left > 0 and (self.best is None or not self.best.trusted):
             yield from self._follow(
-                self._direct, "no method made headway, so it is simulated directly", self._direct.hopeless
+                self._direct,
+                "no method made headway, so it is simulated directly",
+                partial(self._direct.is_too_slow, seconds=math.inf),
             )
         if self.leader is not None and (self.settings.max_seconds or isinstance(self.leader, SamplerRun)):
             yield from self._follow(self.leader, self.reason)  # those that it gave way to did no better
@@ -183,7 +183,7 @@ class AutoRun:
         def slower_than_splitting(shrink: float) -> bool:
             """As where the paths mostly come together, so that their number overstates the reliability."""
             a_sample = 1e-9 * sample_nanoseconds(10 - 2 * log_paths, self.network.num_edges)
-            return paths.hopeless(shrink) or paths.seconds_needed(shrink) > 2 + 10 / self.wanted * a_sample
+            return paths.is_too_slow(shrink, 2 + 10 / self.wanted * a_sample)
 
         if log_paths < 0:  # Laumanns and Zenklusen's rule
             reason = "it is acyclic and under one intact path is expected, so paths are sampled"
@@ -209,7 +209,9 @@ class AutoRun:
             # Other samplers cost some 200 trials a sample, at a relative variance near 1.
             if seconds < CHEAP_SIMULATION or rarer > (0.005 if self.network.spanning else 0.001):
                 yield from self._follow(
-                    direct, "a pilot saw both outcomes often, so it is simulated directly", direct.hopeless
+                    direct,
+                    "a pilot saw both outcomes often, so it is simulated directly",
+                    partial(direct.is_too_slow, seconds=math.inf),
                 )
         if pilot.failures > pilot.successes:
             yield from self._tiny_reliability()

@@ -8,7 +8,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from reljax._drivers.sampling import LONGEST_ROUND
 from reljax._graph.graph import padded_graph
 from reljax._graph.network import Network
 from reljax._graph.padding import snug_bucket
@@ -19,6 +18,7 @@ from reljax._polynomial.batches import Known, log_binomials
 from reljax._polynomial.noise import BATCHES
 from reljax._polynomial.samplers import BottomUp, CoefficientSampler, Hybrid, Smc, TopDown
 from reljax._polynomial.smc import stride
+from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT, Growth
 from reljax._runs.settings import RunSettings
 from reljax._runs.workers import on_all_cores, on_device
 from reljax._structure.cuts.counting import minimum_cuts
@@ -29,8 +29,7 @@ for _kind in samplers.SAMPLERS:
     jax.tree_util.register_static(_kind)
 
 _setting = jax.jit(samplers.setting_of)
-
-
+_GROWTH = Growth(margin=1.1, least=0.2, most=3, longest=2 * LONGEST_ROUND, patience=2 * MOST_EFFORT)
 _JOBS = 4  # a chunk is shared out in this many
 
 
@@ -121,9 +120,14 @@ class CoefficientRun:
         ascent = 5e-11 * n**3 + steps * (2e-10 * n**2 + 8e-9 * m + 5e-7)
         return {TopDown: descent, BottomUp: ascent, Hybrid: descent + ascent / 4}[type(self.method)]
 
-    @property
-    def seconds(self) -> float:
-        return float(self.num_samples * self.sample_seconds())
+    def improve(self, target: float) -> bool:
+        """A round toward that error. False if it would take too long."""
+        needed = self.num_samples * min(self.worst_error() / target, 1e3) ** 2
+        work = self.num_samples, needed, float(self.sample_seconds())
+        if self.sampling.settings.max_seconds is None and _GROWTH.is_hopeless(*work):
+            return False
+        self.grow(_GROWTH.next_round(*work))
+        return True
 
     def worst_error(self) -> float:
         return (
@@ -135,18 +139,15 @@ class CoefficientRun:
     def grow(self, samples: float) -> None:
         """Draw about that many more samples, or a round's worth."""
         size = BATCHES * _each(self.method)
-        count = math.ceil(min(samples, 2 * LONGEST_ROUND / self.sample_seconds()) / size)
-        mesh, setting, logs = self.sampling.settings.mesh, self.sampling.setting, []
+        count = math.ceil(min(samples, _GROWTH.longest / self.sample_seconds()) / size)
+        mesh, setting = self.sampling.settings.mesh, self.sampling.setting
         parts = np.split(np.arange(size, dtype=np.int32), 1 if mesh else _JOBS)
         jobs = [
             (part, setting, self.seed, np.int32(self.chunks + i), np.int32(self.highest))
             for i in range(count)
             for part in parts
         ]
-        for together in (
-            [[job] for job in jobs] if mesh else [jobs]
-        ):  # every process must call a mesh in one order
-            logs += on_all_cores(lambda job: _log_shares(self.method, _Devices(mesh), *job), together)
+        logs = on_all_cores(lambda job: _log_shares(self.method, _Devices(mesh), *job), jobs, bool(mesh))
         with np.errstate(divide="ignore"):
             drawn = samplers.batches_of(self.method, np.reshape(logs, (BATCHES, -1, logs[0].shape[-1])), np)
         self.batches = drawn if self.batches is None else self.batches.merge(drawn, np)

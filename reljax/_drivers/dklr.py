@@ -5,14 +5,13 @@ from independent descriptions and public implementations, and not from the origi
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
-from reljax._drivers.sampling import LONGEST_ROUND, MOST_EFFORT, SamplerRun
+from reljax._drivers.sampling import SamplerRun
 from reljax._estimate.binomial import Counts
 from reljax._estimate.interval import Interval, epsilon_for
 from reljax._estimate.moments import BothSides
@@ -20,9 +19,13 @@ from reljax._estimate.sample_sizes import upsilon
 from reljax._graph.parts import Problem
 from reljax._methods.base import Refusal
 from reljax._methods.sampler import Sampler
+from reljax._runs.rounds import Growth
+from reljax._runs.run import SteppedRun
 from reljax._runs.settings import RunSettings
 
-Rounds = Generator[None, None, Any]  # pauses after each round of samples, so that the driver can look
+T = TypeVar("T")
+Rounds = Generator[Interval, None, T]  # pauses after each round of samples, so that the driver can look
+_GROWTH = Growth(margin=1, least=0, most=8)
 
 
 class Sums(NamedTuple):
@@ -45,7 +48,7 @@ def _last_short(high: int, target: float, total: Callable[[int], float]) -> tupl
     return low, gained
 
 
-class DklrRun:
+class DklrRun(SteppedRun):
     def __init__(self, method: Sampler, problem: Problem, settings: RunSettings) -> None:
         if not method.bounded:
             raise Refusal(
@@ -60,27 +63,18 @@ class DklrRun:
         pilot = self.run.answer(self.run.tally).value
         self.of_failure = bool(getattr(self.run.tally, "of_failure", pilot.fails <= pilot.works))
         self.log_bound = float(method.log_bound(self.run.tally))
-        self.epsilon, self.used = min(epsilon_for(settings.rtol), 0.5), 0
-        self.delta = 1 - settings.confidence
-        self.rounds: Rounds | None = None
+        self.used = 0
 
-    def improve(self, shrink: float) -> Interval | None:
-        if self.rounds is None:
-            self.epsilon *= 0.99 * shrink if self.used else 1
-            rule = self.aa if self.settings.stopping == "aa" else self.stopping_rule
-            # A further pass follows if the sampled side proves the larger, so the passes share delta.
-            self.rounds, self.delta = rule(self.epsilon, 0.9 * self.delta), 0.1 * self.delta
-        try:
-            next(self.rounds)
-        except _OutOfReach:
-            return None
-        except StopIteration as done:
-            value, self.rounds = Decimal(done.value) * Decimal(self.log_bound).exp(), None
-            return replace(
-                self.run.answer(self.run.tally).within(value, self.epsilon, self.of_failure),
-                num_samples=self.used,
-            )
-        return replace(self.run.answer(self.run.tally), trusted=False)
+    def answers(self) -> Iterator[Interval]:
+        """A further pass follows if the sampled side proves the larger, so the passes share delta."""
+        epsilon, delta = min(epsilon_for(self.settings.rtol), 0.5), 1 - self.settings.confidence
+        rule = self.aa if self.settings.stopping == "aa" else self.stopping_rule
+        with suppress(_OutOfReach):
+            while True:
+                value = Decimal((yield from rule(epsilon, 0.9 * delta))) * Decimal(self.log_bound).exp()
+                answer = self.run.answer(self.run.tally).within(value, epsilon, self.of_failure)
+                yield replace(answer, num_samples=self.used)
+                epsilon, delta = epsilon * (0.99 * self.shrink), 0.1 * delta
 
     def sums(self, tally: Any) -> Sums:
         if isinstance(tally, Counts):
@@ -92,19 +86,19 @@ class DklrRun:
             float(tally.count), float(tally.count * tally.mean * scale), float(tally.squares * scale**2)
         )
 
-    def _round(self, chunks: float) -> int:
-        if self.settings.max_seconds is None and chunks * self.run.chunk_seconds > MOST_EFFORT:
+    def _within_reach(self, chunks: float) -> float:
+        if self.run.is_out_of_reach(chunks):
             raise _OutOfReach
-        return math.ceil(min(chunks, LONGEST_ROUND / self.run.chunk_seconds))
+        return chunks
 
-    def stopping_rule(self, epsilon: float, delta: float) -> Rounds:
+    def stopping_rule(self, epsilon: float, delta: float) -> Rounds[float]:
         """Draw until the sum reaches Upsilon_1, and return that over the number of draws."""
         threshold, total, start = 1 + (1 + epsilon) * upsilon(epsilon, delta), 0.0, self.run.chunks
         while True:
             first, done = self.run.chunks, self.run.chunks - start
-            count = min(self._round((threshold - total) / max(total, 1) * done), 8 * done) if done else 1
-            gained = self.sums(self.run.draw(count)).total
-            yield
+            needed = self._within_reach((threshold - total) / max(total, 1) * done)
+            count = math.ceil(_GROWTH.next_round(done, done + needed, self.run.chunk_seconds)) if done else 1
+            gained = self.sums((yield from self.run.draw_in_rounds(count))).total
             if total + gained >= threshold:
                 break
             total += gained
@@ -120,29 +114,20 @@ class DklrRun:
         self.used += draws
         return threshold / draws
 
-    def aa(self, epsilon: float, delta: float) -> Rounds:
+    def aa(self, epsilon: float, delta: float) -> Rounds[float]:
         """A rough mean, then the variance, then as many samples as those two call for."""
         root = math.sqrt(epsilon)
         rough = yield from self.stopping_rule(min(0.5, root), delta / 3)
-        scale = (
-            2
-            * (1 + root)
-            * (1 + 2 * root)
-            * (1 + math.log(1.5) / math.log(2 / delta))
-            * upsilon(epsilon, delta)
-        )
+        inflation = 2 * (1 + root) * (1 + 2 * root) * (1 + math.log(1.5) / math.log(2 / delta))
+        scale = inflation * upsilon(epsilon, delta)
         # The sample variance is the paper's mean of (Z - Z')^2 / 2, averaged over all ways to pair them.
         pairs = yield from self._draw(2 * math.ceil(scale * epsilon / rough))
         spread = max(pairs.squares / (pairs.size - 1), epsilon * rough)
         final = yield from self._draw(math.ceil(scale * spread / rough**2))
         return final.total / final.size
 
-    def _draw(self, samples: int) -> Rounds:
-        left, tally = math.ceil(samples / self.run.size), None
-        while left:
-            count = self._round(left)
-            drawn, left = self.run.draw(count), left - count
-            tally = drawn if tally is None else tally.merge(drawn, np)
-            yield
-        self.used += int(self.sums(tally).size)
-        return self.sums(tally)
+    def _draw(self, samples: int) -> Rounds[Sums]:
+        chunks = math.ceil(self._within_reach(samples / self.run.size))
+        sums = self.sums((yield from self.run.draw_in_rounds(chunks)))
+        self.used += int(sums.size)
+        return sums

@@ -4,14 +4,13 @@ The paper's thresholds are asymptotic. The constants chosen for them are the cap
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import count
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import numpy as np
-
-from reljax._drivers.sampling import LONGEST_ROUND, MOST_EFFORT, SamplerRun
+from reljax._drivers.sampling import SamplerRun
 from reljax._estimate.interval import Interval, epsilon_for
 from reljax._graph.parts import Problem
 from reljax._methods.base import Options, require_all_terminal, require_choice
@@ -21,7 +20,9 @@ from reljax._methods.rare.tree_packing import TreePacking
 from reljax._methods.rare.tuning import tune
 from reljax._methods.rare.two_step import TwoStep
 from reljax._methods.table import sampler_of
+from reljax._runs.run import SteppedRun
 from reljax._runs.settings import RunSettings
+from reljax._types import Tally
 
 # The paper's first case is n <= O~(1 / epsilon^2), to hide a bias that these estimators do not have.
 SMALL = 16
@@ -79,7 +80,7 @@ def num_groups(confidence: float) -> int:
     return next(k for k in count(1, 2) if miss(k) <= 1 - confidence)
 
 
-class FprasRun:
+class FprasRun(SteppedRun):
     """A pilot measures the relative variance. Fresh groups, sized by it, then give the median of means."""
 
     name = "fpras"
@@ -89,46 +90,34 @@ class FprasRun:
         branch, why = choose_branch(options, problem, settings)
         self.reason = f"fpras took the branch {why}"
         self.run, self.settings = SamplerRun(sampler_of(branch), problem, settings), settings
-        self.last: Interval | None = None
-        self.groups: list[Any] = []  # the tallies of the finished groups, then of the one being filled
-        self.epsilon, self.group_chunks, self.filled = 0.0, 0, 0
 
-    def improve(self, shrink: float) -> Interval | None:
-        last = self.last
-        if not self.group_chunks and (last is None or not last.trusted or last.rel_width > PILOT_WIDTH):
-            self.last = self.run.improve(
-                1 if last is None else min(PILOT_WIDTH / min(last.rel_width, 100), 1)
-            )
-            return self.last and replace(self.last, trusted=False)
-        assert last is not None
-        if not self.group_chunks and not self._plan(
-            last, max(shrink * last.rel_width, self.settings.rtol * (shrink == 1))
-        ):
-            return None
-        chunks = min(self.group_chunks - self.filled, max(int(LONGEST_ROUND / self.run.chunk_seconds), 2))
-        drawn = self.run.draw(chunks)
-        self.groups.append(self.groups.pop().merge(drawn, np) if self.filled else drawn)
-        self.filled = (self.filled + chunks) % self.group_chunks
-        self.last = self.run.answer(self.run.tally)
-        if self.filled or len(self.groups) < num_groups(self.settings.confidence):
-            return replace(self.last, trusted=False)
-        self.last, self.groups, self.group_chunks = self._median(self.last), [], 0
-        return self.last
+    def answers(self) -> Iterator[Interval]:
+        last, count = self.run.improve(1), num_groups(self.settings.confidence)
+        while last is not None:
+            yield replace(last, trusted=False)
+            while last.trusted and last.rel_width <= PILOT_WIDTH:
+                width = max(self.shrink * last.rel_width, self.settings.rtol * (self.shrink == 1))
+                epsilon, groups = 0.98 * epsilon_for(width), []
+                chunks = self._group_size(last, epsilon, count)
+                if self.run.is_out_of_reach(count * chunks):
+                    return
+                for _ in range(count):
+                    groups.append((yield from self.run.draw_in_rounds(chunks)))
+                yield (last := self._median(groups, epsilon))
+            last = self.run.improve(min(PILOT_WIDTH / min(last.rel_width, 100), 1))
 
-    def _plan(self, pilot: Interval, width: float) -> bool:
-        """Size the groups for that relative half-width. False if they would take too long."""
-        self.epsilon = 0.98 * epsilon_for(width)
+    def _group_size(self, pilot: Interval, epsilon: float, groups: int) -> int:
+        """In chunks, for Chebyshev's inequality and for the pooled interval."""
         variance = VARIANCE_MARGIN * float(pilot.error / pilot.value.smaller) ** 2 * self.run.chunks
-        for_width = self.run.chunks * (pilot.rel_width / self.epsilon) / num_groups(self.settings.confidence)
-        self.group_chunks = math.ceil(max(variance / (GROUP_MISS * self.epsilon**2), for_width))
-        seconds = num_groups(self.settings.confidence) * self.group_chunks * self.run.chunk_seconds
-        return self.settings.max_seconds is not None or seconds <= MOST_EFFORT
+        for_width = self.run.chunks * (pilot.rel_width / epsilon) / groups
+        return math.ceil(max(variance / (GROUP_MISS * epsilon**2), for_width))
 
-    def _median(self, pooled: Interval) -> Interval:
+    def _median(self, groups: list[Tally], epsilon: float) -> Interval:
         """The median's interval, joined with the pooled one, which allows for samples that never came up."""
+        pooled = self.run.answer(self.run.tally)
         of_failure = pooled.value.fails <= pooled.value.works
-        means = sorted(self.run.answer(tally).value[of_failure] for tally in self.groups)
-        median = pooled.within(means[len(means) // 2], self.epsilon, of_failure)
+        means = sorted(self.run.answer(tally).value[of_failure] for tally in groups)
+        median = pooled.within(means[len(means) // 2], epsilon, of_failure)
         # Each end is judged by the side that holds its digits.
         side, sign = of_failure, 1 if of_failure else -1
         worst = max(median.worst, pooled.worst, key=lambda chance: sign * chance[side])

@@ -7,12 +7,14 @@ import numpy as np
 
 from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._estimate.moments import TRUSTED_SIZE, Moments, log_missed
-from reljax._estimate.outcome import Outcome
+from reljax._estimate.outcome import ONE, ZERO, Outcome
 from reljax._kernels.threefry import require_key
 from reljax._methods import frontier
 from reljax._methods.base import require_acyclic
 from reljax._methods.diagram import other_roundings
 from reljax._methods.exact import Exact, search_exactly
+from reljax._runs.rounds import MOST_EFFORT, BeamWidth
+from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 from reljax._runs.subproblems import Subproblem
 from reljax._structure.frontier.beam import Heaviest, Resample
@@ -28,11 +30,11 @@ FIRST_BEAM = 128
 WIDEST_BEAM = 1 << 21
 LONGEST_SEARCH = 60.0  # modelled seconds, without max_seconds
 LONGEST_WITH_KEY = 5.0  # modelled seconds of one certified search, where resampling could take over
-MOST_RESAMPLING = 600.0
+_MOST_GROWTH = 8  # of the beam, from one search to the next
 
 
-class ExactRun:
-    name, reason = "exact", ""
+class ExactRun(Run):
+    name = "exact"
 
     def __init__(
         self, options: Exact, subproblem: Subproblem, settings: RunSettings, search: OrderSearch | None = None
@@ -74,65 +76,65 @@ class Beam:
         return outcome, search.roundings + other_roundings(self.block.network)
 
 
-class BracketRun:
+class BracketRun(Run):
     """Certified brackets from a widening beam."""
 
-    name, reason = "frontier", ""
+    name = "frontier"
 
-    def __init__(self, beam: Beam, max_states: int | None = None, longest: float = LONGEST_SEARCH) -> None:
-        self.beam, self.widest = beam, max_states or WIDEST_BEAM
-        self.longest = (
-            math.inf if max_states or (beam.settings.max_seconds and longest == LONGEST_SEARCH) else longest
+    def __init__(self, beam: Beam, max_states: int | None = None) -> None:
+        longest = math.inf if max_states or beam.settings.max_seconds else LONGEST_SEARCH
+        self.beam, self.last, self.searched = beam, Outcome(ZERO, ZERO, ONE), False
+        self.width = BeamWidth(
+            FIRST_BEAM, max_states or WIDEST_BEAM, lambda size: beam.seconds(size) <= longest
         )
-        self.size, self.last = 0, Outcome(Decimal(0), Decimal(0), Decimal(1))
         self.decay: float | None = None  # the undecided mass falls like size^-decay
 
-    def next_size(self, shrink: float) -> int:
-        if not self.size:
-            return min(FIRST_BEAM, self.widest)
-        growth = 8 if self.decay is None else min(max(1.5 * self.growth_needed(shrink), 2), 8)
-        return min(int(growth * self.size), self.widest)
-
-    def growth_needed(self, shrink: float) -> float:
+    def _growth_needed(self, shrink: float) -> float:
         """How many times wider the beam must be, if it goes on as it has."""
-        works, fails, undecided = self.last
+        if self.decay is None:
+            return _MOST_GROWTH
         # While the undecided mass swamps the answer, the relative width shows only part of the way.
-        swamped = (
-            float(min(1 + undecided / 2 / min(works, fails), Decimal("1e300"))) if min(works, fails) else 1e3
-        )
-        return math.exp(min(math.log(swamped / shrink) / max(self.decay or 2.0, 1e-3), 100))
+        smaller = self.last.smaller
+        swamped = float(min(1 + self.last.undecided / 2 / smaller, Decimal("1e300"))) if smaller else 1e3
+        return math.exp(min(math.log(swamped / shrink) / self.decay, 100))
+
+    def is_too_slow(self, shrink: float, seconds: float) -> bool:
+        return self.beam.seconds(self.width.size * self._growth_needed(shrink)) > seconds
 
     def improve(self, shrink: float) -> Interval | None:
-        size = self.next_size(shrink)
-        if self.size and (
-            size == self.size or not self.last.undecided or self.beam.seconds(size) > self.longest
-        ):
+        before, growth = self.width.size, min(max(1.5 * self._growth_needed(shrink), 2), _MOST_GROWTH)
+        if self.searched and not (self.last.undecided and self.width.widen(growth)):
             return None
-        result = self.beam.search(Heaviest(size))
-        if result is None and self.size:
+        result = self.beam.search(Heaviest(self.width.size))
+        if result is None and self.searched:
             return None
         outcome, roundings = result or (self.last, 0)
-        if self.size and outcome.undecided:
-            self.decay = max(
-                float((self.last.undecided / outcome.undecided).ln()) / math.log(size / self.size), 1e-3
-            )
-        self.size, self.last = size, outcome
-        return Interval.bracket(*outcome, slack=Decimal(roundings) * Decimal(2) ** -52)
+        if self.searched and outcome.undecided:
+            gain = float((self.last.undecided / outcome.undecided).ln())
+            self.decay = max(gain / math.log(self.width.size / before), 1e-3)
+        self.last, self.searched = outcome, True
+        return Interval.bracket(outcome, roundings)
 
 
-class ResampledRun:
+class ResampledRun(Run):
     """Independent resampled searches. The beam widens until one search has a small relative variance."""
 
-    name, reason = "frontier", ""
+    name = "frontier"
     _STEADY = 0.25  # the largest relative variance of one search for which Student's interval is trusted
     _PILOT = 6
 
     def __init__(self, beam: Beam, max_states: int | None = None) -> None:
         if beam.settings.seed is None:
             require_key(None, "frontier with resample=True")
-        self.beam, self.widest = beam, max_states or WIDEST_BEAM
-        self.rng = np.random.default_rng(beam.settings.seed)
-        self.size, self.of_failure, self.spent = min(4 * FIRST_BEAM, self.widest), False, 0.0
+        self.beam, self.rng, self.of_failure, self.spent = (
+            beam,
+            np.random.default_rng(beam.settings.seed),
+            False,
+            0.0,
+        )
+        self.width = BeamWidth(
+            4 * FIRST_BEAM, max_states or WIDEST_BEAM, lambda size: self.seconds(size) < LONGEST_SEARCH / 4
+        )
         problem = beam.subproblem.problem
         network, edges, nodes = problem.network, problem.edges, problem.parts.nodes
         self.bottlenecks = Bottlenecks.of(network, edges.log_q) if network.spanning else None
@@ -145,29 +147,27 @@ class ResampledRun:
     def improve(self, shrink: float) -> Interval | None:
         if self.spent and (
             self.beam.settings.seconds_left <= 0
-            or (self.spent > MOST_RESAMPLING and not self.beam.settings.max_seconds)
+            or (self.spent > MOST_EFFORT and not self.beam.settings.max_seconds)
         ):
             return None
         problem = self.beam.subproblem.problem
         look_ahead = ByComponents if problem.network.spanning else ByPaths
         prune = Resample(
-            self.size, None if self.of_failure else look_ahead(problem.network, problem.edges), self.rng
+            self.width.size, None if self.of_failure else look_ahead(problem.network, problem.edges), self.rng
         )
         result = self.beam.search(prune)
-        self.spent += self.seconds(self.size)
+        self.spent += self.seconds(self.width.size)
         if result is not None:
             works, fails, _ = result[0]
             if prune.log2_heaviest == -math.inf:  # nothing was resampled
-                return Interval.bracket(
-                    works, fails, Decimal(0), slack=Decimal(result[1]) * Decimal(2) ** -52
-                )
+                return Interval.bracket(Outcome(works, fails, ZERO), result[1])
             if not self.settled and not self.of_failure and works > 0.5:
                 self.of_failure, self.samples = True, []
             self.samples.append(float((fails if self.of_failure else works).ln()))
             if self.of_failure:  # a state of this mass could have been missed, and gone on to fail
                 self.log_unseen = max(self.log_unseen, prune.log2_heaviest * math.log(2))
             elif self.bottlenecks is not None:
-                shortfall = self.bottlenecks.log_shortfall(problem.edges, np.True_, self.size, np)
+                shortfall = self.bottlenecks.log_shortfall(problem.edges, np.True_, self.width.size, np)
                 self.log_unseen = float(log_missed(max(self.samples), shortfall, np))
         tally = self._tally()
         answer = Interval.sampled(tally.summary(self.beam.settings.confidence, np), len(self.samples))
@@ -200,19 +200,19 @@ class ResampledRun:
             """The half-width after n searches is about a / sqrt(n) + b / n."""
             a, b, rtol = 2 * np.sqrt(variance / growth), 3 + 2 * unseen / growth, self.beam.settings.rtol
             searches = ((a + np.sqrt(a**2 + 4 * b * rtol)) / (2 * rtol)) ** 2
-            return max(searches, TRUSTED_SIZE) * self.seconds(growth * self.size)
+            return max(searches, TRUSTED_SIZE) * self.seconds(growth * self.width.size)
 
         wider = not (tally.sound and variance <= self._STEADY and 0.8 * total_seconds(1) <= total_seconds(4))
-        if wider and self.size < self.widest and self.seconds(4 * self.size) < LONGEST_SEARCH / 4:
-            self.size, self.samples, self.log_unseen = min(4 * self.size, self.widest), [], -math.inf
+        if wider and self.width.widen():
+            self.samples, self.log_unseen = [], -math.inf
         else:
             self.settled = True
 
 
-class FrontierRun:
+class FrontierRun(Run):
     """Brackets while they narrow, then with a key, resampling."""
 
-    name, reason = "frontier", ""
+    name = "frontier"
 
     def __init__(self, options: frontier.Frontier, subproblem: Subproblem, settings: RunSettings) -> None:
         self.beam, self.options = Beam(subproblem, settings), options
@@ -227,10 +227,7 @@ class FrontierRun:
         run = self.run
         if not (self.may_resample and isinstance(run, BracketRun)):
             return run.improve(shrink)
-        slow = (
-            run.decay is not None
-            and self.beam.seconds(run.size * run.growth_needed(shrink)) > LONGEST_WITH_KEY
-        )
+        slow = run.decay is not None and run.is_too_slow(shrink, LONGEST_WITH_KEY)
         answer = None if slow else run.improve(shrink)
         if answer is None and run.last.undecided and self.beam.settings.seconds_left > 0:
             self.run = ResampledRun(self.beam, self.options.max_states)

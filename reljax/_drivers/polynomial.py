@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 from reljax._drivers.coefficients import CoefficientRun, Sampling, automatic_runs
-from reljax._drivers.sampling import LEAST_EFFORT, MOST_EFFORT
 from reljax._drivers.solve import warn_short
 from reljax._graph.graph import Graph, network_of
 from reljax._graph.network import Network
@@ -20,6 +19,7 @@ from reljax._polynomial.exact import exact_counts
 from reljax._polynomial.result import Polynomial, from_counts
 from reljax._polynomial.samplers import CoefficientSampler, TopDown, coefficient_sampler, draws_in
 from reljax._runs.progress import reporter
+from reljax._runs.rounds import until_precise
 from reljax._runs.settings import RunSettings, settings_of
 from reljax._structure.frontier.search import Limits
 from reljax._structure.traversal import works
@@ -114,18 +114,14 @@ def _sampled(
         trimmed = jax.tree.map(lambda x: x[..., : network.num_edges + 1] if np.ndim(x) else x, whole)
         return replace(trimmed, converged=np.bool_(converged))
 
+    def worst() -> CoefficientRun:
+        return max(runs, key=CoefficientRun.worst_error)
+
+    def improve() -> bool:
+        report(z * worst().worst_error(), lambda: result(False))
+        return worst().improve(target)
+
     with reporter(progress, settings.rtol) as report:
         for run in runs:
             run.grow(_LEAST_SAMPLES / draws_in(run.method))
-        while (run := max(runs, key=CoefficientRun.worst_error)).worst_error() > target:
-            needed = min(run.worst_error() / target, 1e3) ** 2
-            hopeless = (
-                settings.max_seconds is None
-                and run.seconds > LEAST_EFFORT
-                and needed * run.seconds > 2 * MOST_EFFORT
-            )
-            if hopeless or settings.seconds_left <= 0:
-                return result(False)
-            report(z * run.worst_error(), lambda: result(False))
-            run.grow(run.num_samples * min(max(1.1 * needed - 1, 0.2), 3))
-    return result(True)
+        return result(until_precise(lambda: worst().worst_error() <= target, improve, settings))

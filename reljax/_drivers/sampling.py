@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Generator
+from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
 from typing import Any
@@ -15,16 +17,16 @@ from reljax._kernels.loops import wide_jit
 from reljax._kernels.threefry import require_key
 from reljax._methods.sampler import MAX_CHUNKS, Sampler, Span
 from reljax._methods.weighted import WeightedSampler
+from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT, Growth
+from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 from reljax._runs.workers import on_all_cores, on_device, threads
+from reljax._types import Tally
 
-# In seconds of the sampler's cost model, so that the same key gives the same answer on any machine.
-FIRST_ROUND = 0.001
-LONGEST_ROUND = 0.5
+FIRST_ROUND = 0.001  # modelled seconds
 LONGEST_OVERRUN = 1.0  # of max_seconds, by one chunk
-LEAST_EFFORT = 2.0  # spent before giving up
-LEAST_SAMPLES = 16  # likewise, since fewer say little about how many are needed
-MOST_EFFORT = 600.0  # without max_seconds, a run that would need more gives up
+LEAST_SAMPLES = 16  # drawn before giving up, since fewer say little about how many are needed
+GROWTH = Growth(margin=1.02, least=1 / 32, most=7)
 
 
 @wide_jit
@@ -42,15 +44,14 @@ def _context(method: Any, arrays: Any, parts: Parts) -> Any:
     return method.context(arrays, parts)
 
 
-class SamplerRun:
+class SamplerRun(Run):
     """The samples drawn so far for one problem."""
 
     def __init__(self, method: Sampler, problem: Problem, settings: RunSettings) -> None:
         if settings.seed is None:
             require_key(None, method.name)
         problem, arrays = method.prepare_problem(problem)
-        self.method, self.settings = method, settings
-        self.name, self.reason = method.name, ""
+        self.method, self.settings, self.name = method, settings, method.name
         self.size = method.chunk_size(arrays, None)
         self.chunk_seconds = 1e-9 * self.size * method.nanoseconds(arrays)
         context = arrays, problem.parts.padded()
@@ -86,30 +87,39 @@ class SamplerRun:
         earlier = [width for chunks, width in self.widths if 8 * chunks <= self.chunks]
         return bool(earlier) and 0.8 * earlier[-1] < self.widths[-1][1] < 1.2 * earlier[-1]
 
-    def seconds_needed(self, shrink: float) -> float:
-        """In all, for an interval `shrink` times as wide."""
-        return self.chunks * self.chunk_seconds / max(shrink, 1e-9) ** 2
-
-    def hopeless(self, shrink: float) -> bool:
-        """Whether it has shown that such an interval would take many minutes, and more than is allowed."""
-        spent = self.chunks * self.chunk_seconds
-        judged = spent >= LEAST_EFFORT and (
-            self.chunks * self.size >= LEAST_SAMPLES or spent > MOST_EFFORT / 4
+    def is_too_slow(self, shrink: float, seconds: float) -> bool:
+        spent, needed = self.chunks * self.chunk_seconds, self.chunks / max(shrink, 1e-9) ** 2
+        judged = self.chunks * self.size >= LEAST_SAMPLES or spent > MOST_EFFORT / 4
+        growth = GROWTH._replace(patience=max(MOST_EFFORT, self.settings.max_seconds or 0))
+        hopeless = growth.is_hopeless(
+            self.chunks, math.inf if self._stalled() else needed, self.chunk_seconds
         )
-        most = max(MOST_EFFORT, self.settings.max_seconds or 0)
-        return judged and (self.seconds_needed(shrink) > most or self._stalled())
+        return (judged and hopeless) or needed * self.chunk_seconds > seconds
 
     def _round_size(self, shrink: float) -> int:
         if not self.widths:
             pairs = math.ceil(FIRST_ROUND / 2 / self.chunk_seconds)
             return 2 * pairs if 2 * self.chunk_seconds < self.settings.seconds_left + LONGEST_OVERRUN else 1
-        if self.settings.max_seconds is None and self.hopeless(shrink):
+        if self.settings.max_seconds is None and self.is_too_slow(shrink, math.inf):
             return 0
-        needed = self.seconds_needed(shrink) / self.chunk_seconds
-        count = min(max(1.02 * needed - self.chunks, self.chunks / 32), 7 * self.chunks)
-        count = max(min(count, LONGEST_ROUND / self.chunk_seconds), 2)
+        count = max(
+            GROWTH.next_round(self.chunks, self.chunks / max(shrink, 1e-9) ** 2, self.chunk_seconds), 2
+        )
         in_time = max(self.settings.seconds_left * self.chunks_a_second, 1)
         return math.ceil(min(count, in_time, MAX_CHUNKS - self.chunks))
+
+    def is_out_of_reach(self, chunks: float) -> bool:
+        return self.settings.max_seconds is None and chunks * self.chunk_seconds > MOST_EFFORT
+
+    def draw_in_rounds(self, chunks: int) -> Generator[Interval, None, Tally]:
+        """Draw that many chunks and return their tally. Between rounds, yields an answer not to stop on."""
+        tally = None
+        while chunks:
+            count = min(chunks, max(math.ceil(LONGEST_ROUND / self.chunk_seconds), 2))
+            drawn, chunks = self.draw(count), chunks - count
+            tally = drawn if tally is None else tally.merge(drawn, np)
+            yield replace(self.answer(self.tally), trusted=False)
+        return tally
 
     def look(self, first: int, samples: int) -> Any:
         """The tally of that many samples from chunk `first` on. They are not counted."""

@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from reljax._drivers.sampling import LEAST_EFFORT, MOST_EFFORT
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.moments import student_quantile
 from reljax._graph.parts import ByKind, Problem
@@ -18,10 +17,12 @@ from reljax._kernels.tape import run
 from reljax._methods.diagram import Diagram, DiagramMethod, tape_inputs
 from reljax._methods.frontier import FrontierMethod
 from reljax._methods.sampler import Sampler, Slopes, Span
+from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT, BeamWidth, Growth, until_precise
 from reljax._runs.settings import RunSettings
 from reljax._runs.workers import on_all_cores
 
 _BATCHES = 32
+_GROWTH = Growth(margin=1, least=1 / 4, most=4, longest=4 * LONGEST_ROUND, patience=MOST_EFFORT / 4)
 
 
 class EdgeSlopes(NamedTuple):
@@ -49,13 +50,12 @@ def diagram_slopes(
     options = replace(method.options, node_failures=problem.parts.nodes is not None)
     if not isinstance(method, FrontierMethod):
         return _from_diagram(type(method)(options), problem)
-    size, widest = 512, options.max_states or max((1 << 23) // problem.network.num_edges, 512)
-    while True:
-        result = _from_diagram(FrontierMethod(replace(options, max_states=min(size, widest))), problem)
-        precise = _shortfall(result, problem, log_u, settings.rtol) <= 1
-        if precise or size >= widest or settings.seconds_left <= 0:
-            return result._replace(converged=precise)
-        size *= 4
+    width = BeamWidth(512, options.max_states or max((1 << 23) // problem.network.num_edges, 512))
+    found = cache(lambda size: _from_diagram(FrontierMethod(replace(options, max_states=size)), problem))
+    precise = until_precise(
+        lambda: _shortfall(found(width.size), problem, log_u, settings.rtol) <= 1, width.widen, settings
+    )
+    return found(width.size)._replace(converged=precise)
 
 
 def _shortfall(slopes: EdgeSlopes, problem: Problem, log_u: float, rtol: float) -> float:
@@ -73,51 +73,53 @@ def _batch(method: Sampler, arguments: Any, span: Span) -> Slopes:
     return span.spread(partial(method.slopes, wanted=(True, False)), *arguments)[1]
 
 
+class SampledSlopes:
+    """The mean and the standard error over independent batches, in growing rounds."""
+
+    def __init__(self, method: Sampler, problem: Problem, estimate: Estimate, settings: RunSettings) -> None:
+        self.method, self.settings, self.problem, self.estimate = method, settings, problem, estimate
+        sampled, arrays = method.prepare_problem(problem)
+        self.arguments = arrays, sampled.parts.padded(), settings.substream(1 << 20).seed
+        self.size = method.chunk_size(arrays, None)
+        self.seconds = 3e-9 * self.size * method.nanoseconds(arrays) * _BATCHES  # of a chunk in every batch
+        self.sums, self.log_scale, self.done = np.zeros((_BATCHES, problem.network.num_edges)), -np.inf, 0
+        self._draw(math.ceil(0.05 / self.seconds))
+
+    def _draw(self, chunks: int) -> None:
+        mesh, m, first = self.settings.mesh, self.sums.shape[1], self.done * _BATCHES
+        spans = [Span.of(chunks * self.size, self.size, first + i * chunks, mesh) for i in range(_BATCHES)]
+        batches = on_all_cores(partial(_batch, self.method, self.arguments), spans, in_turn=bool(mesh))
+        top = max(self.log_scale, *(float(batch.log_scale) for batch in batches), -1e300)
+        self.sums *= math.exp(self.log_scale - top)
+        self.sums += [chunks * batch.values[:m] * math.exp(batch.log_scale - top) for batch in batches]
+        self.log_scale, self.done = top, self.done + chunks
+        log_u = float(self.estimate.log_unreliability)
+        smaller = math.exp(min(min(log_u, float(self.estimate.log_reliability)) - top, 700))
+        unseen = self.method.unseen_slopes(
+            self.problem.edges, np.ones(m, bool), self.done * _BATCHES * self.size
+        )
+        error = np.hypot(self.sums.std(axis=0, ddof=1) / self.done / math.sqrt(_BATCHES), unseen * smaller)
+        self.result = EdgeSlopes(self.sums.mean(axis=0) / self.done, error, top)
+        short = _shortfall(self.result, self.problem, log_u, self.settings.rtol)
+        seen = self.sums.any() or log_u == -math.inf
+        self.shortfall = (
+            student_quantile(self.settings.confidence, _BATCHES - 1) * short if seen else math.inf
+        )
+
+    def improve(self) -> bool:
+        work = self.done, self.done * min(self.shortfall, 1e6) ** 2, self.seconds
+        if self.settings.max_seconds is None and _GROWTH.is_hopeless(*work):
+            return False
+        self._draw(math.ceil(_GROWTH.next_round(*work)))
+        return True
+
+
 def sampled_slopes(
     method: Sampler, problem: Problem, estimate: Estimate, settings: RunSettings
 ) -> EdgeSlopes:
-    """The mean and the standard error over independent batches, in growing rounds."""
-    m, log_u = problem.network.num_edges, float(estimate.log_unreliability)
-    log_small = min(log_u, float(estimate.log_reliability))
-    problem, arrays = method.prepare_problem(problem)
-    size = method.chunk_size(arrays, None)
-    arguments = (arrays, problem.parts.padded(), settings.substream(1 << 20).seed)
-    seconds, z = (
-        3e-9 * size * method.nanoseconds(arrays) * _BATCHES,
-        student_quantile(settings.confidence, _BATCHES - 1),
-    )
-    sums, log_scale, done, chunks = np.zeros((_BATCHES, m)), -np.inf, 0, math.ceil(0.05 / seconds)
-    while True:
-        spans = [
-            Span.of(chunks * size, size, done * _BATCHES + i * chunks, settings.mesh) for i in range(_BATCHES)
-        ]
-        groups = [[span] for span in spans] if settings.mesh else [spans]
-        parts = [part for group in groups for part in on_all_cores(partial(_batch, method, arguments), group)]
-        top = max(log_scale, *(float(part.log_scale) for part in parts), -1e300)
-        sums = sums * math.exp(log_scale - top) + [
-            chunks * part.values[:m] * math.exp(part.log_scale - top) for part in parts
-        ]
-        log_scale, done = top, done + chunks
-        unseen = method.unseen_slopes(problem.edges.at(slice(m)), np.ones(m, bool), done * _BATCHES * size)
-        error = np.hypot(
-            sums.std(axis=0, ddof=1) / done / math.sqrt(_BATCHES),
-            unseen * math.exp(min(log_small - log_scale, 700)),
-        )
-        result = EdgeSlopes(sums.mean(axis=0) / done, error, log_scale)
-        short = (
-            z * _shortfall(result, problem, log_u, settings.rtol)
-            if sums.any() or log_u == -math.inf
-            else math.inf
-        )
-        needed = done * min(short, 1e6) ** 2
-        hopeless = (
-            settings.max_seconds is None
-            and done * seconds > LEAST_EFFORT
-            and needed * seconds > MOST_EFFORT / 4
-        )
-        if short <= 1 or hopeless or settings.seconds_left <= 0:
-            return result._replace(converged=short <= 1)
-        chunks = math.ceil(min(max(needed - done, done / 4), 4 * done, 2 / seconds))
+    run = SampledSlopes(method, problem, estimate, settings)
+    converged = until_precise(lambda: run.shortfall <= 1, run.improve, settings)
+    return run.result._replace(converged=converged)
 
 
 def _from_diagram(method: DiagramMethod, problem: Problem) -> EdgeSlopes:

@@ -21,7 +21,9 @@ from reljax._methods.exact import ExactMethod
 from reljax._methods.sampler import Sampler
 from reljax._methods.table import method_of
 from reljax._runs.progress import reporter
-from reljax._runs.refine import Run, refine
+from reljax._runs.refine import Refinement
+from reljax._runs.rounds import until_precise
+from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings, settings_of
 from reljax._runs.subproblems import Subproblem, glued, split
 from reljax._structure.traversal import certain_outcome
@@ -126,14 +128,17 @@ def solve_problem(
     with wide_decimals(), reporter(progress, settings.rtol) as report:
         factor, subproblems = split(problem, reduce)
         known, runs = _runs(Interval.exactly(factor), subproblems, method, settings)
+        refinement = Refinement(known, runs, settings.rtol)
 
-        def estimate(answer: Interval, converged: bool) -> Estimate:
+        def estimate(converged: bool) -> Estimate:
             name = method.name if method else "+".join(sorted({run.name for run in runs})) or "exact"
-            return answer.estimate(name, converged, _reason(subproblems, runs, reduce))
+            return refinement.total.estimate(name, converged, _reason(subproblems, runs, reduce))
 
-        return estimate(
-            *refine(known, runs, settings, lambda a: report(a.rel_width, lambda: estimate(a, False)))
-        )
+        def improve() -> bool:
+            report(refinement.total.rel_width, lambda: estimate(False))
+            return bool(refinement.active) and refinement.improve()
+
+        return estimate(until_precise(refinement.is_precise, improve, settings))
 
 
 def _runs(

@@ -33,8 +33,9 @@ class Interval:
         return cls(value, value, value)
 
     @classmethod
-    def bracket(cls, works: Decimal, fails: Decimal, undecided: Decimal, slack: Decimal) -> "Interval":
-        """From three masses that add up to 1, each right to within the relative error `slack`."""
+    def bracket(cls, outcome: Outcome, roundings: int) -> "Interval":
+        """From three masses, each within that many float64 roundings of its true value."""
+        (works, fails, undecided), slack = outcome, Decimal(roundings) * Decimal(2) ** -52
         low, high = 1 - slack, 1 + slack
         worst = Outcome(works * low, min((fails + undecided) * high, ONE))
         best = Outcome(min((works + undecided) * high, ONE), fails * low)

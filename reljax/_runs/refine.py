@@ -1,66 +1,47 @@
 """Improve the answers for a problem's subproblems until their product is precise enough."""
 
 import math
-from collections.abc import Callable
 from decimal import Decimal
-from typing import Protocol
 
-from reljax._estimate.interval import Interval, product
-from reljax._runs.settings import RunSettings
-
-
-class Run(Protocol):
-    """The work on one subproblem. `name` and `reason` say what gave its latest answer."""
-
-    name: str
-    reason: str
-
-    def improve(self, shrink: float) -> Interval | None:
-        """A better answer, aiming at an interval `shrink` times as wide. None once there is none to be had.
-
-        The first call always gives an answer.
-        """
+from reljax._estimate.interval import UNKNOWN, Interval, product
+from reljax._estimate.outcome import ZERO
+from reljax._runs.run import Run
 
 
-def refine(
-    known: Interval, runs: list[Run], settings: RunSettings, report: Callable[[Interval], None]
-) -> tuple[Interval, bool]:
-    """The answer for all subproblems together, and whether it meets the goal."""
-    answers: dict[int, Interval] = {}
-    for i, run in enumerate(runs):
-        first = run.improve(1.0)
-        assert first is not None
-        if first.kind == "exact":
-            known = known.and_also(first)
-        else:
-            answers[i] = first
-    active = set(answers)
-    while True:
-        total = product([known, *answers.values()])
-        if total.trusted and total.rel_width <= settings.rtol:
-            return total, True
-        if not active or settings.seconds_left <= 0:
-            return total, False
-        report(total)
-        share = {i: _share(answer) for i, answer in answers.items()}
+class Refinement:
+    """The latest answer of each run, and their product with what is `known`."""
+
+    def __init__(self, known: Interval, runs: list[Run], rtol: float) -> None:
+        self.known, self.rtol, self.answers = known, rtol, dict[Run, Interval]()
+        for run in runs:
+            first = run.improve(1.0) or UNKNOWN
+            if first.kind == "exact":
+                self.known = self.known.and_also(first)
+            else:
+                self.answers[run] = first
+        self.active = list(self.answers)
+        self.total = product([self.known, *self.answers.values()])
+
+    def is_precise(self) -> bool:
+        return self.total.trusted and self.total.rel_width <= self.rtol
+
+    def improve(self) -> bool:
+        """Give a round to the run that matters most. False if none can do better."""
+        width, shares = self.total.rel_width, {run: _share(answer) for run, answer in self.answers.items()}
         worst = max(
-            active, key=lambda i: (not answers[i].trusted and total.rel_width <= settings.rtol, share[i], -i)
+            self.active, key=lambda r: (not self.answers[r].trusted and width <= self.rtol, shares[r])
         )
         shrink = (
-            min(settings.rtol / max(total.rel_width, 1e-300), 1)
-            if total.value.smaller
-            else min(2 * settings.rtol, 0.5)
+            min(self.rtol / max(width, 1e-300), 1) if self.total.value.smaller else min(2 * self.rtol, 0.5)
         )
-        stuck = max((share[i] for i in answers if i not in active), default=Decimal(0))
-        better = (
-            None
-            if share[worst] < stuck / 10
-            else runs[worst].improve(shrink if len(answers) == 1 else max(shrink, 0.5))
-        )
-        if better is None:
-            active.remove(worst)
+        stuck = max((shares[run] for run in shares.keys() - self.active), default=ZERO)
+        aim = shrink if len(shares) == 1 else max(shrink, 0.5)
+        if shares[worst] >= stuck / 10 and (better := worst.improve(aim)):
+            self.answers[worst] = better
+            self.total = product([self.known, *self.answers.values()])
         else:
-            answers[worst] = better
+            self.active.remove(worst)
+        return bool(self.active)
 
 
 def _share(answer: Interval) -> Decimal:

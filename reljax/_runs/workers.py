@@ -22,17 +22,18 @@ def _pool(process: int, size: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, thread_name_prefix="reljax")
 
 
-def on_all_cores(job: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+def on_all_cores(job: Callable[[Any], Any], items: Iterable[Any], in_turn: bool = False) -> list[Any]:
     """`job` on each item with float64 on, as NumPy pytrees in order.
 
     One CPU device runs the calls of one thread in turn, but those of different threads side by side.
+    Jobs on a mesh must go `in_turn`, since every process has to make them in one order.
     """
 
     def run(item: Any) -> Any:
         with jax.enable_x64(True):
             return jax.tree.map(np.asarray, job(item))
 
-    return list(_pool(os.getpid(), threads()).map(run, items))
+    return list(_pool(os.getpid(), 1 if in_turn else threads()).map(run, items))
 
 
 def on_device(tree: Any) -> Any:
