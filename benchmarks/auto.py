@@ -14,7 +14,7 @@ import numpy as np
 import reljax as rj
 from benchmarks.common import TIMED_OUT, clock, isolated, report, seconds, table, timed, verdict
 from reljax._estimate.estimate import show_log
-from reljax._methods.table import NAMES
+from reljax._methods.table import METHODS
 from reljax._runs.workers import on_all_cores
 from tests.known import CASES, Known
 
@@ -43,7 +43,7 @@ def first_call(index: int, method: str, limit: float) -> tuple[float, rj.Estimat
 def best_named(index: int, chosen: str) -> tuple[float, str]:
     """Each method is given as long as the best before it, starting with the one that `auto` chose."""
     best = 60.0, "none"
-    for method in sorted(NAMES, key=lambda name: name != chosen):
+    for method in sorted((method.name for method in METHODS[1:]), key=lambda name: name != chosen):
         if (run := isolated(first_call, index, method, best[0])) and run[0][1] is not None:
             best = min(best, (run[0][0], method))
     return best

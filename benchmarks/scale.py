@@ -11,7 +11,7 @@ import numpy as np
 import reljax as rj
 from benchmarks.common import SCRATCH, clock, isolated, report, seconds, table, timed, verdict
 from benchmarks.polynomial import preferential, random_graph
-from reljax._methods.table import METHODS
+from reljax._methods.table import PLANNED
 
 KEY = jax.random.key(0)
 
@@ -150,7 +150,7 @@ def second_graph() -> str:
 
     jax.clear_caches()
     rows = []
-    for method in METHODS:
+    for method in PLANNED:
         compiles.clear()
         times, shapes = zip(*(call(method.name, seed) for seed in range(20)), strict=True)
         count, buckets = sum("backend_compile" in event for event in compiles), len(set(shapes))

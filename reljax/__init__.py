@@ -3,7 +3,6 @@
 from reljax import chip_firing, generators, plot, theory
 from reljax._bounds.bounds import BallProvan, Bcn, ClementsLindstrom, bounds
 from reljax._bounds.result import Bounds
-from reljax._drivers.fpras import Fpras
 from reljax._drivers.importance import importance
 from reljax._drivers.polynomial import polynomial
 from reljax._drivers.solve import solve
@@ -17,12 +16,13 @@ from reljax._kernels.connectivity import is_connected
 from reljax._kernels.spanning_trees import count_spanning_trees, log_spanning_trees, random_spanning_trees
 from reljax._methods.dag.dag_paths import DagPaths
 from reljax._methods.dag.expected_paths import log_expected_paths
-from reljax._methods.exact import Exact
-from reljax._methods.frontier import Frontier
+from reljax._methods.diagrams.exact import Exact
+from reljax._methods.diagrams.frontier import Frontier
 from reljax._methods.monte_carlo import MonteCarlo
 from reljax._methods.permutation import Permutation
 from reljax._methods.plan import Plan, evaluate, prepare
 from reljax._methods.rare.contraction import Contraction
+from reljax._methods.rare.fpras import Fpras
 from reljax._methods.rare.tree_packing import TreePacking
 from reljax._methods.rare.two_step import TwoStep
 from reljax._methods.sequential import Sequential

@@ -1,5 +1,6 @@
 """Type aliases. Those that are `Any` name something that has no one static type."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 AnyArray: TypeAlias = Any  # a NumPy array or scalar on the host, and a JAX array or tracer in pure code
@@ -10,5 +11,6 @@ PyTree: TypeAlias = Any
 Key: TypeAlias = Any  # a JAX random key, typed or raw
 NodeLabels: TypeAlias = Any  # a list or an array of them
 MethodLike: TypeAlias = Any  # a method's name, or its options object
+Progress: TypeAlias = bool | Callable[[Any], object] | None  # a bar, or a function of the result so far
 Number: TypeAlias = Any  # whatever adds and multiplies: a decimal, a polynomial or a slot of a tape
 Tally: TypeAlias = Any  # a pytree of sums over samples, with `merge` and `summary`

@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from reljax._drivers.arguments import problem_of
 from reljax._estimate.sample_sizes import upsilon
 from reljax._graph.graph import Graph, network_of
 from reljax._kernels.spanning_trees import count_spanning_trees
-from reljax._methods.dag.dag_paths import require_two_terminal_dag
+from reljax._methods.dag.dag_paths import DagPathsMethod
 from reljax._polynomial import exponents as _exponents
+from reljax._runs.problem import problem_of
 from reljax._structure.acyclic import Trimmed, trimmed
 from reljax._structure.density import densest
 
@@ -112,7 +112,7 @@ def _paths(graph: Graph, p_fail: Any, terminals: Any) -> tuple[Trimmed, np.ndarr
     """The arcs on s-t paths that can work, and their chances to."""
     problem = problem_of(graph, p_fail, terminals, None)
     problem = problem.without_edges(problem.edges.q == 0)
-    require_two_terminal_dag(problem.network, "dag_paths")
+    DagPathsMethod.require(problem.network)
     dag = trimmed(problem.network)
     return dag, problem.edges.q[dag.edges]
 

@@ -12,7 +12,8 @@ from reljax._bounds.bcn import bcn
 from reljax._bounds.inputs import Facts, facts_of
 from reljax._bounds.result import Bounds
 from reljax._graph.graph import Graph, network_of
-from reljax._methods.base import Options, Refusal
+from reljax._methods.options import Options
+from reljax._methods.scope import Refusal
 from reljax._polynomial.forms import counts_from_f, f_from_h
 from reljax._polynomial.result import from_counts
 from reljax._structure.traversal import components

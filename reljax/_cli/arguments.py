@@ -11,10 +11,10 @@ import numpy as np
 from reljax._formats.read import READERS, read
 from reljax._formats.source import Settings
 from reljax._graph.graph import Graph, labels_of, network_of
-from reljax._methods.table import NAMES
+from reljax._methods.table import METHODS
 from reljax._structure.derived import largest_component, with_sources
 
-METHOD_NAMES = ", ".join(NAMES)
+METHOD_NAMES = ", ".join(method.name for method in METHODS[1:])
 
 
 def probability(text: str) -> float:

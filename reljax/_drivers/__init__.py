@@ -1,1 +1,1 @@
-"""Host drivers: they choose a method, run it until the answer is good enough, and use float64."""
+"""The entry points that run on the host, one a file."""

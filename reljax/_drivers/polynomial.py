@@ -7,16 +7,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from reljax._drivers.coefficients import CoefficientRun, Sampling, automatic_runs
-from reljax._drivers.solve import warn_short
 from reljax._graph.graph import Graph, network_of
 from reljax._graph.network import Network
 from reljax._kernels.threefry import require_key
-from reljax._methods.base import Refusal
-from reljax._methods.exact import Exact
+from reljax._methods.diagrams.exact import Exact
+from reljax._methods.scope import Refusal
 from reljax._polynomial.batches import STEADY, polynomial_of
 from reljax._polynomial.exact import exact_counts
 from reljax._polynomial.result import Polynomial, from_counts
+from reljax._polynomial.runs import CoefficientRun, Sampling, automatic_runs
 from reljax._polynomial.samplers import CoefficientSampler, TopDown, coefficient_sampler, draws_in
 from reljax._runs.progress import reporter
 from reljax._runs.rounds import until_precise
@@ -82,8 +81,7 @@ def polynomial(
     if network.directed:
         raise Refusal("the polynomial samplers need an undirected graph; use method 'exact', or solve")
     result = _sampled(network, sampler, settings, progress)
-    if not result.converged:
-        warn_short(result.method, settings)
+    settings.warn_unless(result.converged, result.method)
     return result
 
 

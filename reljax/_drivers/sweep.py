@@ -8,30 +8,24 @@ from typing import Any
 import jax
 import numpy as np
 
-from reljax._drivers.arguments import problem_of
-from reljax._drivers.auto import CHEAP_EXACT, exact_is_cheap
-from reljax._drivers.solve import Choice, chosen_method, solve_problem, warn_short
+from reljax._drivers.solve import solve_problem
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.interval import KINDS
-from reljax._estimate.outcome import wide_decimals
 from reljax._graph.graph import Graph
 from reljax._graph.host_data import HostData
 from reljax._graph.parts import ByKind, Problem
 from reljax._graph.probabilities import in_range
-from reljax._methods.base import Refusal, is_acyclic_or_undirected
-from reljax._methods.diagram import DiagramMethod
-from reljax._methods.exact import Exact, ExactMethod
-from reljax._methods.frontier import Frontier, FrontierMethod
+from reljax._methods.method import PlannedMethod
+from reljax._methods.scope import Refusal
+from reljax._methods.table import driver_method
+from reljax._runs.problem import problem_of
 from reljax._runs.progress import reporter
-from reljax._runs.settings import RunSettings, settings_of
-from reljax._runs.subproblems import split
+from reljax._runs.settings import settings_of
 from reljax._runs.workers import on_all_cores, on_device
-from reljax._structure.frontier.order import OrderSearch
 
 _WORTH_A_PLAN = 4  # points
 _BATCH = 10  # points a call
 _SHORT_OF_TIME = 10.0  # seconds
-_SPARE_STATES = 1024  # of the frontier plan that the easier points try first
 
 
 def sweep(
@@ -71,100 +65,56 @@ def sweep(
         raise ValueError(
             f"p_values has shape {values.shape}; pass a list of probabilities, or one row of them a point"
         )
-    first, settings = (
-        problem_of(graph, values[0], terminals, p_node_fail),
-        settings_of(rtol, confidence, max_seconds, key, mesh),
-    )
-    problems = [first.with_edges(p) for p in values]
-    chosen = chosen_method(method, settings)
-    results = _by_exact_plan(problems, chosen, settings) if reduce else {}
-    pending = [
-        i
-        for i in np.argsort(-values.reshape(len(values), -1).sum(axis=1), kind="stable").tolist()
-        if i not in results
-    ]
+    first = problem_of(graph, values[0], terminals, p_node_fail)
+    settings = settings_of(rtol, confidence, max_seconds, key, mesh)
+    chosen, problems = driver_method(method, settings), [first.with_edges(p) for p in values]
+    pending = np.argsort(-values.reshape(len(values), -1).sum(axis=1), kind="stable").tolist()
+    results: dict[int, Estimate] = {}
+
+    def try_a_plan(point: int) -> bool:
+        """Answer the pending points that a plan, tuned at `point`, can. False if none was worth making."""
+        worth = reduce and len(pending) >= _WORTH_A_PLAN
+        planned = worth and chosen.sweep_plan(problems[point], results.get(point), settings.seconds_left / 4)
+        if planned:
+            found = _by_plan(planned, problems[point], [problems[i] for i in pending])
+            results.update((i, e) for i, e in zip(pending, found, strict=False) if e.rel_error <= rtol)
+            pending[:] = [i for i in pending if i not in results]
+        return bool(planned)
+
+    try_a_plan(0)
     if settings.seconds_left < _SHORT_OF_TIME:  # the common failures come first otherwise, and need a compile
         pending.reverse()
-    may_plan = reduce and (chosen is None or isinstance(chosen, FrontierMethod))
+    tried = False
     with reporter(progress, 1) as report:
         while pending:
-            i = pending.pop(0)
-            share = (
-                None
-                if settings.max_seconds is None
-                else max(settings.seconds_left, 0) / math.sqrt(len(pending) + 1)
-            )
-            results[i] = solve_problem(
-                problems[i], chosen, settings.substream(i).lasting(share), reduce, False
-            )
-            if (
-                may_plan
-                and results[i].kind == "certified"
-                and results[i].converged
-                and len(pending) >= _WORTH_A_PLAN
-            ):
-                options = (
-                    replace(chosen.options, resample=None)
-                    if isinstance(chosen, FrontierMethod)
-                    else Frontier()
-                )
-                planned = _by_plan(
-                    FrontierMethod(replace(options, max_states=options.max_states or _SPARE_STATES)),
-                    problems,
-                    pending,
-                    i,
-                )
-                results |= {
-                    j: estimate for j, estimate in planned.items() if estimate.rel_error <= settings.rtol
-                }
-                pending, may_plan = [j for j in pending if j not in results], False
+            share, i = max(settings.seconds_left, 0) / math.sqrt(len(pending)), pending.pop(0)
+            own = settings.substream(i).lasting(settings.max_seconds and share)
+            results[i] = solve_problem(problems[i], chosen, own, reduce).estimate
+            tried = tried or try_a_plan(i)
             report(math.sqrt(len(values) / len(results)), partial(results.__getitem__, i))
     estimate = _stacked([results[i] for i in range(len(values))])
-    if not estimate.converged.all():
-        warn_short(estimate.method, settings)
+    settings.warn_unless(estimate.converged, estimate.method)
     return estimate
 
 
-def _by_exact_plan(problems: list[Problem], method: Choice, settings: RunSettings) -> dict[int, Estimate]:
-    if len(problems) < _WORTH_A_PLAN or not (method is None or isinstance(method, ExactMethod)):
-        return {}
-    if not is_acyclic_or_undirected(problems[0].network):
-        return {}
-    with wide_decimals():  # at a probability that hides no block
-        subproblems = split(problems[0].with_edges(0.5), True)[1]
-    budget = min(2 * CHEAP_EXACT if method is None else math.inf, settings.seconds_left / 4)
-    if budget < math.inf and not all(
-        exact_is_cheap(OrderSearch(subproblem.network), budget) for subproblem in subproblems
-    ):
-        return {}
-    return _by_plan(
-        ExactMethod(method.options if method else Exact(), uses=3), problems, list(range(len(problems))), 0
-    )
-
-
 @jax.jit
-def _evaluate(method: DiagramMethod, arrays: Any, rows: ByKind) -> Estimate:
+def _evaluate(method: PlannedMethod, arrays: Any, rows: ByKind) -> Estimate:
     return jax.lax.map(lambda p: method.evaluate(arrays, p, None, None), rows)
 
 
-def _by_plan(
-    method: DiagramMethod, problems: list[Problem], points: list[int], tuned: int
-) -> dict[int, Estimate]:
-    """The estimates of one plan at those points, or none if it refuses."""
-    problem = problems[tuned]
-    method = replace(method, options=replace(method.options, node_failures=problem.parts.nodes is not None))
+def _by_plan(method: PlannedMethod, tuned: Problem, problems: list[Problem]) -> list[Estimate]:
+    """The estimates of one plan for those problems, or none if it refuses."""
     try:
-        arrays = on_device(method.prepare(problem.network, problem.edges))
+        method.require(tuned.network)
+        arrays = on_device(method.prepare(tuned.network, tuned.edges))
     except Refusal:
-        return {}
-    layout, rows = problem.parts.padded(), np.array([problems[i].parts.padded().p for i in points])
+        return []
+    layout, rows = tuned.parts.padded(), np.array([problem.parts.padded().p for problem in problems])
     batches = np.resize(rows, (-(-len(rows) // _BATCH), _BATCH, rows.shape[1]))
     parts = on_all_cores(lambda batch: _evaluate(method, arrays, layout.by_kind(batch)), batches)
-    whole = replace(
-        jax.tree.map(lambda *x: np.concatenate(x), *parts), num_samples=np.zeros(len(rows), np.int64)
-    )
-    leaves, structure = jax.tree.flatten(whole)
-    return {i: jax.tree.unflatten(structure, [leaf[row] for leaf in leaves]) for row, i in enumerate(points)}
+    whole = jax.tree.map(lambda *x: np.concatenate(x), *parts)
+    leaves, structure = jax.tree.flatten(replace(whole, num_samples=np.zeros(len(rows), np.int64)))
+    return [jax.tree.unflatten(structure, [leaf[row] for leaf in leaves]) for row in range(len(rows))]
 
 
 def _stacked(estimates: list[Estimate]) -> Estimate:

@@ -1,6 +1,9 @@
-"""Host data that rides on a pytree without taking part in its structure."""
+"""Two ways for host data to ride on a pytree."""
 
-from typing import Generic, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import jax
 
 T = TypeVar("T")
 
@@ -24,3 +27,11 @@ class HostData(Generic[T]):
 
     def __repr__(self) -> str:
         return "..."
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Static:
+    """A hashable value that `jit` compiles for, passed among the arrays."""
+
+    value: Any

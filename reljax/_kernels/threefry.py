@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from reljax._types import AnyArray, Key
+
 # The authors found that 12 rounds pass TestU01's BigCrush; 13 is the least with published test vectors.
 ROUNDS = 13
 _ROTATIONS = ((10, 26), (11, 21), (13, 27), (23, 5), (6, 20), (17, 11), (25, 10), (18, 20))
@@ -57,10 +59,12 @@ def substream(seed: np.ndarray, index: int) -> np.ndarray:
     return np.random.SeedSequence(seed, spawn_key=(index,)).generate_state(4)
 
 
-def require_key(key: Any, method: str) -> Any:
+def missing_key(method: str) -> ValueError:
+    return ValueError(f"method {method!r} draws random samples and needs a key; pass key=jax.random.key(0)")
+
+
+def require_key(key: Key, method: str) -> AnyArray:
     """The seed of `key`, which a sampling method cannot do without."""
     if key is None:
-        raise ValueError(
-            f"method {method!r} draws random samples and needs a key; pass key=jax.random.key(0)"
-        )
+        raise missing_key(method)
     return seed_of(key)

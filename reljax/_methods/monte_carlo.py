@@ -14,8 +14,9 @@ from reljax._graph.parts import Parts
 from reljax._kernels.bernoulli import ALL_ONES, draw_into, thresholds
 from reljax._kernels.loops import as_one_kernel, put
 from reljax._kernels.reachability import Schedule, connected_bits, schedule
-from reljax._methods.base import Options
-from reljax._methods.sampler import Forced, Sampler, Slopes, Span
+from reljax._methods.options import Options
+from reljax._methods.sampling.sampler import Sampler
+from reljax._methods.sampling.span import Forced, Slopes, Span
 
 # A part that is expected to change state fewer times than this tells the score function nothing.
 _FEW_CHANGES = 16

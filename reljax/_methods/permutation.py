@@ -20,10 +20,11 @@ from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._kernels.draws import exponentials
 from reljax._kernels.loops import Later, as_one_kernel, put, take
-from reljax._methods.base import Options, Refusal, require_undirected
+from reljax._methods.options import Options
 from reljax._methods.rare.tuning import Tuned, Weights, log_over_p, tune, tuned_arrays, weights_of
-from reljax._methods.sampler import Slopes
-from reljax._methods.weighted import WeightedSampler
+from reljax._methods.sampling.span import Slopes
+from reljax._methods.sampling.weighted import WeightedSampler
+from reljax._methods.scope import Refusal, Scope
 
 _HEAVIEST = 1e12  # stands for an infinite rate
 
@@ -42,10 +43,10 @@ class Arrays(NamedTuple):
 class PermutationMethod(WeightedSampler):
     name = "permutation"
     options_type = Permutation
+    scope = Scope(directed="none")
     default_samples = 8192
 
     def prepare(self, network: Network, edges: Parts | None) -> Arrays:
-        require_undirected(network, self.name)
         tuned = tuned_arrays(network, tune(network, edges))
         return Arrays(tuned, tuned.num_edges, tuned.num_nodes)
 

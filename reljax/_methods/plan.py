@@ -19,8 +19,8 @@ from reljax._graph.probabilities import check_shape, checked, missing_p_fail
 from reljax._kernels.devices import flat_mesh, over_rows
 from reljax._kernels.inputs import as_probabilities, float_dtype, harmless, sample_count
 from reljax._kernels.loops import wide_jit
-from reljax._methods.base import Method
-from reljax._methods.table import method_of
+from reljax._methods.method import PlannedMethod
+from reljax._methods.table import PLANNED, method_of
 from reljax._types import AnyArray, ArrayLike, DType, Namespace, PyTree
 
 _ARGUMENTS = (("p_fail", "edge"), ("p_node_fail", "node"))  # for each kind of part
@@ -38,7 +38,7 @@ class Plan:
     _p_fail: Any  # (edge capacity,) or None
     _masks: ByKind  # (capacity,) for each kind of part: False on padding
     _lengths: Any  # (kinds,): of their vectors; in a stack, those of the largest graph
-    _method: Method = field(metadata={"static": True})
+    _method: PlannedMethod = field(metadata={"static": True})
     _traced_lengths: HostData[tuple[int, int]] = field(metadata={"static": True})  # to check shapes under jit
 
     @property
@@ -62,8 +62,10 @@ def prepare(graph: Graph, method: Any, *, terminals: Any = None, p_fail: Any = N
     p_fail : float or (num_edges,) array, optional
         Where to tune, for methods that tune. By default the values that the graph carries.
     """
-    chosen = method_of(method)
-    network = network_of(graph, terminals)
+    chosen, network = method_of(method, PLANNED), network_of(graph, terminals)
+    if not isinstance(chosen, PlannedMethod):
+        raise ValueError(f"method {method!r} decides as it runs, so it has no plan; use it with solve")
+    chosen.require(network)
     m, n = network.num_edges, network.num_nodes
     carried = None if graph.p_fail is None else np.asarray(graph.p_fail, np.float64)[:m]
     tuning = carried if p_fail is None else checked(p_fail, m, "p_fail", "edge")

@@ -23,9 +23,10 @@ from reljax._graph.parts import Parts
 from reljax._kernels.draws import systematic, unit
 from reljax._kernels.loops import as_one_kernel, put, put_rows, take
 from reljax._kernels.threefry import threefry
-from reljax._methods.base import Options, Refusal, require_all_terminal
-from reljax._methods.sampler import Slopes
-from reljax._methods.weighted import WeightedSampler
+from reljax._methods.options import Options
+from reljax._methods.sampling.span import Slopes
+from reljax._methods.sampling.weighted import WeightedSampler
+from reljax._methods.scope import ALL_TERMINAL, Refusal
 from reljax._structure.frontier.bottlenecks import Bottlenecks
 from reljax._structure.frontier.lookahead import Scale
 from reljax._structure.frontier.order import OrderSearch
@@ -103,12 +104,12 @@ def _low_bits(arrays: Arrays) -> int:
 class SequentialMethod(WeightedSampler):
     name = "sequential"
     options_type = Sequential
+    scope = ALL_TERMINAL
     default_samples = 256
     bounded = False
     lineages = 4
 
     def prepare(self, network: Network, edges: Parts | None) -> Arrays:
-        require_all_terminal(network, self.name)
         n, room = network.num_nodes, bucket(network.num_edges)
         if n > MOST_NODES:
             raise Refusal(f"method 'sequential' takes at most {MOST_NODES:,} nodes; use 'monte_carlo'")

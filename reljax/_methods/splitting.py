@@ -21,9 +21,9 @@ from reljax._kernels.draws import systematic, unit
 from reljax._kernels.loops import as_one_kernel
 from reljax._kernels.reachability import Schedule, connected_bits, schedule
 from reljax._kernels.threefry import threefry
-from reljax._methods.base import DEFAULT_P_FAIL, Options, require_choice
-from reljax._methods.sampler import Slopes
-from reljax._methods.weighted import WeightedSampler
+from reljax._methods.options import DEFAULT_P_FAIL, Options, require_choice
+from reljax._methods.sampling.span import Slopes
+from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._structure.traversal import works
 from reljax._structure.witnesses import light_cut, light_tree
 

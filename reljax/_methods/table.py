@@ -1,22 +1,26 @@
 """The one table of methods."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from reljax._methods.base import Method, Options
+from reljax._kernels.threefry import missing_key
+from reljax._methods.auto.auto import AutoMethod
 from reljax._methods.dag.dag_paths import DagPathsMethod
-from reljax._methods.exact import ExactMethod
-from reljax._methods.frontier import FrontierMethod
+from reljax._methods.diagrams.exact import ExactMethod
+from reljax._methods.diagrams.frontier import FrontierMethod
+from reljax._methods.method import Method, PlannedMethod
 from reljax._methods.monte_carlo import MonteCarloMethod
 from reljax._methods.permutation import PermutationMethod
 from reljax._methods.rare.contraction import ContractionMethod
+from reljax._methods.rare.fpras import FprasMethod
 from reljax._methods.rare.tree_packing import TreePackingMethod
 from reljax._methods.rare.two_step import TwoStepMethod
-from reljax._methods.sampler import Sampler
 from reljax._methods.sequential import SequentialMethod
 from reljax._methods.splitting import SplittingMethod
+from reljax._runs.settings import RunSettings
+from reljax._types import MethodLike
 
 METHODS: tuple[type[Method], ...] = (
+    AutoMethod,
     ExactMethod,
     FrontierMethod,
     MonteCarloMethod,
@@ -27,24 +31,27 @@ METHODS: tuple[type[Method], ...] = (
     DagPathsMethod,
     SplittingMethod,
     SequentialMethod,
+    FprasMethod,
 )
-NAMES = (*(entry.name for entry in METHODS), "fpras")  # what `solve` takes besides "auto"
+PLANNED = tuple(method for method in METHODS if issubclass(method, PlannedMethod))
 
 
-def method_of(method: Any, also: Sequence[str] = ()) -> Method:
-    """The method for a name or an options object. `also` are other names that the caller takes."""
+def method_of(method: MethodLike, among: Sequence[type[Method]] | None = None) -> Method:
+    """The method for a name or an options object. An unknown one is told the names `among` those."""
     for entry in METHODS:
         if isinstance(method, entry.options_type):
             return entry(method)
         if isinstance(method, str) and method == entry.name:
             return entry(entry.options_type())
-    if method in ("auto", "fpras") or type(method).__name__ == "Fpras":
-        raise ValueError(f"method {method!r} chooses as it runs, so it has no plan; use it with solve")
-    names = ", ".join([*also, *(entry.name for entry in METHODS)])
+    names = ", ".join(entry.name for entry in among or METHODS)
     raise ValueError(f"unknown method {method!r}; choose one of {names}")
 
 
-def sampler_of(options: Options) -> Sampler:
-    method = method_of(options)
-    assert isinstance(method, Sampler)
-    return method
+def driver_method(method: MethodLike, settings: RunSettings) -> Method:
+    """The method, once it is known to suit a driver's other arguments."""
+    chosen, stopping = method_of(method), settings.stopping
+    if stopping != "interval" and not chosen.has_stopping_rules:
+        raise ValueError(f"stopping={stopping!r} needs a sampler by name, such as method='dag_paths'")
+    if chosen.is_sampled and settings.seed is None:
+        raise missing_key(chosen.name)
+    return chosen

@@ -1,8 +1,8 @@
 """Exact counts, by the reductions and the search of method `exact` run on integer polynomials."""
 
 from reljax._graph.network import Network
-from reljax._methods.base import Refusal, require_acyclic
-from reljax._methods.exact import search_exactly
+from reljax._methods.diagrams.exact import ExactMethod, search_exactly
+from reljax._methods.scope import Refusal
 from reljax._structure.frontier.masses import Objects
 from reljax._structure.frontier.search import Limits
 from reljax._structure.reductions import PartStates, as_given, reduce
@@ -14,7 +14,7 @@ def exact_counts(network: Network, limits: Limits, reduced: bool) -> list[int]:
     """The number of working edge sets of each size. A failed edge weighs x, and a working one 1."""
     from flint import fmpz_poly
 
-    require_acyclic(network, "exact")
+    ExactMethod.require(network)
     links = [PartStates(fmpz_poly([1]), fmpz_poly([0, 1]))] * network.num_edges
     parts = (reduce if reduced else as_given)(network, links, None)
     total = fmpz_poly([1]) * parts.factor.works

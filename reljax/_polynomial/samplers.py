@@ -14,7 +14,8 @@ from reljax._kernels.connectivity import Arcs, arcs_by_tail, is_connected, termi
 from reljax._kernels.inputs import float_dtype, sample_count
 from reljax._kernels.spanning_trees import dense_log_count, require_one_undirected
 from reljax._kernels.threefry import require_key
-from reljax._methods.base import Options, Refusal, require_choice, require_positive
+from reljax._methods.options import Options, require_choice, require_positive
+from reljax._methods.scope import Refusal
 from reljax._polynomial import exponents, top_down
 from reljax._polynomial.batches import Batches, Known, log_binomials, polynomial_of
 from reljax._polynomial.bottom_up import bottom_up

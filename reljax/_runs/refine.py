@@ -12,7 +12,7 @@ class Refinement:
     """The latest answer of each run, and their product with what is `known`."""
 
     def __init__(self, known: Interval, runs: list[Run], rtol: float) -> None:
-        self.known, self.rtol, self.answers = known, rtol, dict[Run, Interval]()
+        self.known, self.runs, self.rtol, self.answers = known, runs, rtol, dict[Run, Interval]()
         for run in runs:
             first = run.improve(1.0) or UNKNOWN
             if first.kind == "exact":

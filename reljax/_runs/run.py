@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 from reljax._estimate.interval import Interval
@@ -40,3 +41,14 @@ class SteppedRun(Run):
     def improve(self, shrink: float) -> Interval | None:
         self.shrink = shrink
         return next(self._answers, None)
+
+
+@dataclass(eq=False)
+class Settled(Run):
+    """A run whose answer is known from the start."""
+
+    name: str
+    answer: Interval
+
+    def improve(self, shrink: float) -> Interval:
+        return self.answer

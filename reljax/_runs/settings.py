@@ -3,13 +3,16 @@
 import math
 import numbers
 import time
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from reljax._estimate.estimate import ConvergenceWarning
 from reljax._kernels.devices import flat_mesh
 from reljax._kernels.threefry import seed_of, substream
+from reljax._types import AnyArray
 
 STOPPING = ("interval", "dklr", "aa")
 
@@ -33,6 +36,14 @@ class RunSettings:
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
+
+    def warn_unless(self, converged: AnyArray, method: str) -> None:
+        """For a driver to call, so that the warning points at its caller."""
+        if not np.all(converged):
+            keyed = "try method 'auto', a larger rtol or more time"
+            advice = "pass a key, so that it may sample" if self.seed is None else keyed
+            message = f"{method} stopped before reaching rtol={self.rtol:g}, so its interval is wider"
+            warnings.warn(f"{message}; {advice}", ConvergenceWarning, stacklevel=3)
 
     def lasting(self, seconds: float | None) -> "RunSettings":
         """These settings, with their own time from now."""

@@ -1,13 +1,16 @@
 """Breadth-first order and connected components."""
 
 import weakref
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from reljax._graph.network import Network
 from reljax._graph.parts import Problem
 from reljax._types import AnyArray
+
+T = TypeVar("T")
 
 
 def arcs_of(network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -90,20 +93,26 @@ def certain_outcome(problem: Problem) -> bool | None:
     return works(network, *parts.by_kind(parts.log_p == -np.inf)) or None
 
 
+def _once_a_network(function: Callable[[Network], T]) -> Callable[[Network], T]:
+    """For what several steps ask, and what on a large graph is most of their time."""
+    found: weakref.WeakKeyDictionary[Network, T] = weakref.WeakKeyDictionary()
+    return lambda network: (
+        found[network] if network in found else found.setdefault(network, function(network))
+    )
+
+
+@_once_a_network
+def cycle_on_terminal_paths(network: Network) -> list[int] | None:
+    useful = on_terminal_paths(network) if network.directed else None
+    return None if useful is None else directed_cycle(network.num_nodes, network.ends[useful])
+
+
+@_once_a_network
 def on_terminal_paths(network: Network) -> np.ndarray | None:
     """(num_edges,) mask of the arcs on a walk from the root to another terminal. None if one has none.
 
     Loops and arcs that return to the root are left out, and so are arcs that leave the only target.
     """
-    if network not in _TRIMMED:  # several steps ask, and on a large graph this is most of their time
-        _TRIMMED[network] = _on_terminal_paths(network)
-    return _TRIMMED[network]
-
-
-_TRIMMED: weakref.WeakKeyDictionary[Network, np.ndarray | None] = weakref.WeakKeyDictionary()
-
-
-def _on_terminal_paths(network: Network) -> np.ndarray | None:
     n, (tail, head), targets = network.num_nodes, network.ends.T, network.terminals[1:]
     keep = (tail != head) & (head != network.root)
     if len(targets) == 1:

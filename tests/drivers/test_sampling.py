@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import reljax as rj
-from reljax._drivers import sampling
 from reljax._estimate.binomial import Counts
+from reljax._methods.sampling import run as sampling
 from tests.brute_force import BRIDGE
 
 KEY = jax.random.key(0)

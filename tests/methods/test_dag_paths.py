@@ -11,7 +11,7 @@ from jax.test_util import check_grads
 
 import reljax as rj
 from reljax import generators
-from reljax._drivers import dklr
+from reljax._methods.sampling import dklr
 from tests.brute_force import Case, cases
 from tests.coverage import many_runs
 from tests.known import graph_of, known

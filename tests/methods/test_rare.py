@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import reljax as rj
-from reljax._drivers.fpras import num_groups
+from reljax._methods.rare.fpras import num_groups
 from tests.brute_force import ANY_RARITY, cases, log_of
 from tests.coverage import RARE, REGIMES, many_runs
 from tests.known import DODECAHEDRON, by_exact, known

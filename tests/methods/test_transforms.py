@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import reljax as rj
-from reljax._methods.table import METHODS
+from reljax._methods.table import PLANNED
 from tests.brute_force import Case
 from tests.marks import thorough
 
-NAMES = [method.name for method in METHODS]
+NAMES = [method.name for method in PLANNED]
 RING = ((0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (6, 7), (7, 8), (8, 0), (0, 4), (2, 6), (2, 6))
 ARCS = ((0, 2), (0, 3), (2, 3), (2, 4), (3, 4), (3, 5), (4, 5), (4, 1), (5, 1))
 SAMPLES = {

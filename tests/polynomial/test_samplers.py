@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import reljax as rj
-from reljax._drivers import coefficients, polynomial
+from reljax._drivers import polynomial
+from reljax._polynomial import runs as coefficients
 from tests.brute_force import BRIDGE
 from tests.marks import thorough
 from tests.polynomial.graphs import COUNTED

@@ -7,6 +7,7 @@ which it is intact. If Z is one over the number of intact paths, then W E[Z] is 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,11 +16,13 @@ from reljax._estimate.moments import Moments
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import Parts, Problem
-from reljax._methods.base import Options, Refusal, require_acyclic, require_choice
 from reljax._methods.dag.explore import explore
 from reljax._methods.dag.paths import Dag, backward
-from reljax._methods.sampler import Slopes
-from reljax._methods.weighted import WeightedSampler
+from reljax._methods.options import Options, require_choice
+from reljax._methods.sampling.span import Slopes, Span
+from reljax._methods.sampling.weighted import WeightedSampler
+from reljax._methods.scope import Refusal, Scope
+from reljax._runs.workers import on_all_cores
 from reljax._structure.acyclic import trimmed, with_nodes_as_arcs
 
 
@@ -47,22 +50,13 @@ class Context(NamedTuple):
     log_paths: Array
 
 
-def require_two_terminal_dag(network: Network, method: str) -> None:
-    if not network.directed:
-        raise Refusal(f"method {method!r} needs a directed graph; use 'frontier' or 'permutation'")
-    if len(network.terminals) > 2:
-        raise Refusal(f"method {method!r} needs two terminals; pass terminals=[s, t], or use 'monte_carlo'")
-    require_acyclic(network, method)
-
-
 class DagPathsMethod(WeightedSampler):
     name = "dag_paths"
     options_type = DagPaths
+    scope = Scope(undirected=False, directed="acyclic", terminals="two")
     default_samples = 8192
-    shares_context = True
 
     def prepare(self, network: Network, edges: Parts | None) -> Dag:
-        require_two_terminal_dag(network, self.name)
         starts, heads, arcs = trimmed(network)
         sizes = (np.array(size, np.int32) for size in (len(starts) - 1, network.num_edges, network.num_nodes))
         room = bucket(network.num_edges)
@@ -74,7 +68,7 @@ class DagPathsMethod(WeightedSampler):
         )
 
     def prepare_problem(self, problem: Problem) -> tuple[Problem, Dag]:
-        return super().prepare_problem(with_nodes_as_arcs(problem) if problem.network.directed else problem)
+        return super().prepare_problem(with_nodes_as_arcs(problem))
 
     def check_node_failures(self, arrays: Dag) -> None:
         raise Refusal("a plan of 'dag_paths' takes no p_node_fail; use solve, or a plan of 'monte_carlo'")
@@ -88,6 +82,13 @@ class DagPathsMethod(WeightedSampler):
     def context(self, arrays: Dag, parts: Parts) -> Context:
         log_paths, choice = backward(arrays, parts.log_q[arrays.edges])
         return Context(arrays, choice, -parts.log_p[arrays.edges], log_paths[0])
+
+    def shared(self, arrays: Dag, parts: Parts) -> Context:
+        """The context costs more than a chunk, so a run finds it once."""
+        return on_all_cores(lambda given: _context(self, *given), [(arrays, parts)])[0]
+
+    def tally_shared(self, shared: Context, seed: Array, span: Span) -> Moments:
+        return self.sum_chunks(shared, seed, span, False)[0]
 
     def log_bound(self, tally: Moments) -> Any:
         return tally.log_unseen
@@ -109,3 +110,6 @@ class DagPathsMethod(WeightedSampler):
             down != 0, down * jnp.exp(weights), 0
         )
         return tally, Slopes(log_paths, jnp.zeros_like(weights).at[dag.edges].add(by_arc))
+
+
+_context = jax.jit(DagPathsMethod.context)

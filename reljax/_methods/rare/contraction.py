@@ -18,11 +18,12 @@ from reljax._graph.parts import Parts
 from reljax._kernels.contraction import Workspace, thin
 from reljax._kernels.loops import as_one_kernel, put, take
 from reljax._kernels.small_graphs import LEAF_NODES, PAIRS, UNBREAKABLE, log_unreliability
-from reljax._methods.base import Options, require_all_terminal, require_choice
+from reljax._methods.options import Options, require_choice
 from reljax._methods.rare.schedule import MOST_LEVELS, TYPICAL_LEAF, levels
 from reljax._methods.rare.tuning import Tuned, Tuning, log_over_p, tune, tuned_arrays, weights_of
-from reljax._methods.sampler import Slopes
-from reljax._methods.weighted import WeightedSampler
+from reljax._methods.sampling.span import Slopes
+from reljax._methods.sampling.weighted import WeightedSampler
+from reljax._methods.scope import ALL_TERMINAL
 
 BATCH = 128  # leaves that are finished together
 
@@ -66,6 +67,7 @@ class Context(NamedTuple):
 class ContractionMethod(WeightedSampler):
     name = "contraction"
     options_type = Contraction
+    scope = ALL_TERMINAL
 
     @property
     def default_samples(self) -> int:
@@ -76,7 +78,6 @@ class ContractionMethod(WeightedSampler):
         return self.options.variant != "one_step"
 
     def prepare(self, network: Network, edges: Parts | None) -> Arrays:
-        require_all_terminal(network, self.name)
         return self.arrays(network, tune(network, edges))
 
     def arrays(self, network: Network, tuning: Tuning) -> Arrays:

@@ -8,8 +8,8 @@ import numpy as np
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, stack_leaves
 from reljax._graph.padding import padded as pad
-from reljax._methods.base import Refusal
 from reljax._methods.rare.tuning import Tuning
+from reljax._methods.scope import Refusal
 from reljax._structure.cuts.gomory_hu import merge_parallel
 from reljax._structure.cuts.packing import pack_weighted
 from reljax._structure.cuts.tours import OUT_OF_REACH, Tour, lightest_pairs, range_table, single_cuts, tour

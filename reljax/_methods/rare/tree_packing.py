@@ -20,13 +20,14 @@ from reljax._kernels.draws import exponentials, unit
 from reljax._kernels.loops import Later, as_one_kernel, put, take
 from reljax._kernels.threefry import threefry
 from reljax._kernels.union_find import number_sets, reset, unite
-from reljax._methods.base import Options, require_all_terminal, require_choice
+from reljax._methods.options import Options, require_choice
 from reljax._methods.rare import contraction
 from reljax._methods.rare.cut_draws import draw_pools
 from reljax._methods.rare.cut_proposal import MOST_DRAWN, Proposal, proposal
 from reljax._methods.rare.tuning import Tuned, Weights, tune, weights_of
-from reljax._methods.sampler import Slopes, Span
-from reljax._methods.weighted import WeightedSampler
+from reljax._methods.sampling.span import Slopes, Span
+from reljax._methods.sampling.weighted import WeightedSampler
+from reljax._methods.scope import ALL_TERMINAL
 from reljax._structure.cuts.tours import OUT_OF_REACH
 
 _FOR_SLOPES = contraction.ContractionMethod(contraction.Contraction())
@@ -72,11 +73,11 @@ class Context(NamedTuple):
 class TreePackingMethod(WeightedSampler):
     name = "tree_packing"
     options_type = TreePacking
+    scope = ALL_TERMINAL
     default_samples = 2048
     bounded = False
 
     def prepare(self, network: Network, edges: Parts | None) -> Arrays:
-        require_all_terminal(network, self.name)
         tuning = tune(network, edges)
         cuts = proposal(network, tuning, self.options.proposal == "concentrated")
         return Arrays(_FOR_SLOPES.arrays(network, tuning), cuts)

@@ -12,7 +12,7 @@ from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import Parts
 from reljax._kernels.small_graphs import UNBREAKABLE
-from reljax._methods.base import DEFAULT_P_FAIL
+from reljax._methods.options import DEFAULT_P_FAIL
 from reljax._structure.cuts.gomory_hu import CutTree, gomory_hu
 
 _HEAVIEST = 8  # no edge is tuned as heavier than this many minimum cuts

@@ -17,11 +17,12 @@ from reljax._kernels.loops import as_one_kernel, put, take
 from reljax._kernels.reachability import Schedule, schedule
 from reljax._kernels.threefry import threefry
 from reljax._kernels.union_find import reset, unite
-from reljax._methods.base import Options, require_all_terminal
 from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
+from reljax._methods.options import Options
 from reljax._methods.rare.tuning import Tuned, tune, tuned_arrays, weights_of
-from reljax._methods.sampler import Slopes, Span
-from reljax._methods.weighted import WeightedSampler
+from reljax._methods.sampling.span import Slopes, Span
+from reljax._methods.sampling.weighted import WeightedSampler
+from reljax._methods.scope import ALL_TERMINAL
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,10 @@ class Arrays(NamedTuple):
 class TwoStepMethod(WeightedSampler):
     name = "two_step"
     options_type = TwoStep
+    scope = ALL_TERMINAL
     default_samples = 4096
 
     def prepare(self, network: Network, edges: Parts | None) -> Arrays:
-        require_all_terminal(network, self.name)
         tuned, rounds = tuned_arrays(network, tune(network, edges)), math.isqrt(network.num_nodes - 1) + 1
         return Arrays(tuned, schedule(network), np.array(rounds, np.int32), tuned.num_edges, tuned.num_nodes)
 

@@ -45,6 +45,11 @@ class OrderSearch:
                 self.best = found
         return self.best._replace(order=self._with_node_steps(self.best.order))
 
+    def is_cheap(self, seconds: float) -> bool:
+        """Whether an exact search takes no longer, beyond the fixed cost of its steps."""
+        cost = self.improve(seconds / 4, hopeless=300 * seconds / SECONDS_A_TRANSITION).cost
+        return SECONDS_A_TRANSITION * (cost - STEP_COST * len(self.shape.edges)) <= seconds
+
     def _worth(self) -> float:
         avoidable = self.best.cost - STEP_COST * len(self.shape.edges)
         return SHARE * self.uses * SECONDS_A_TRANSITION * avoidable

@@ -1,20 +1,18 @@
-"""Run searches on the host: exact, with a widening beam, or resampled. None builds a diagram or compiles."""
+"""Runs of `frontier`: a widening beam, or a resampled one. Neither builds a diagram or compiles."""
 
 import math
+from collections.abc import Iterator
 from decimal import Decimal
 
 import numpy as np
 
-from reljax._estimate.interval import UNKNOWN, Interval
+from reljax._estimate.interval import Interval
 from reljax._estimate.moments import TRUSTED_SIZE, Moments, log_missed
 from reljax._estimate.outcome import ONE, ZERO, Outcome
-from reljax._kernels.threefry import require_key
-from reljax._methods import frontier
-from reljax._methods.base import require_acyclic
-from reljax._methods.diagram import other_roundings
-from reljax._methods.exact import Exact, search_exactly
+from reljax._kernels.threefry import missing_key
+from reljax._methods.diagrams.diagram import other_roundings
 from reljax._runs.rounds import MOST_EFFORT, BeamWidth
-from reljax._runs.run import Run
+from reljax._runs.run import Run, SteppedRun
 from reljax._runs.settings import RunSettings
 from reljax._runs.subproblems import Subproblem
 from reljax._structure.frontier.beam import Heaviest, Resample
@@ -26,6 +24,7 @@ from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
 from reljax._structure.witnesses import light_tree
 
+ORDER_SECONDS = 0.4  # to find an edge order
 FIRST_BEAM = 128
 WIDEST_BEAM = 1 << 21
 LONGEST_SEARCH = 60.0  # modelled seconds, without max_seconds
@@ -33,26 +32,10 @@ LONGEST_WITH_KEY = 5.0  # modelled seconds of one certified search, where resamp
 _MOST_GROWTH = 8  # of the beam, from one search to the next
 
 
-class ExactRun(Run):
-    name = "exact"
-
-    def __init__(
-        self, options: Exact, subproblem: Subproblem, settings: RunSettings, search: OrderSearch | None = None
-    ) -> None:
-        require_acyclic(subproblem.network, self.name)
-        self.subproblem, self.orders = subproblem, search
-        self.limits = Limits(options.max_states, deadline=settings.deadline)
-
-    def improve(self, shrink: float) -> Interval | None:
-        works, fails, undecided = search_exactly(self.subproblem.block, Floats(), self.limits, self.orders)
-        return UNKNOWN if undecided else Interval.exactly(Outcome(Decimal(works), Decimal(fails)))
-
-
 class Beam:
     """Searches of one subproblem along one order, and what they cost."""
 
     def __init__(self, subproblem: Subproblem, settings: RunSettings) -> None:
-        require_acyclic(subproblem.network, "frontier")
         self.subproblem, self.block, self.settings = subproblem, subproblem.block, settings
         self.orders = OrderSearch(subproblem.network, self.block.nodes, joins=False)
         self.order = self.orders.improve(0)
@@ -66,7 +49,7 @@ class Beam:
     def search(self, prune: Heaviest | Resample) -> tuple[Outcome, int] | None:
         """The outcome and its roundings, or None if time ran out."""
         self.order = self.orders.improve(
-            min(self.seconds(prune.size) / 2, frontier.SEARCH_SECONDS, self.settings.seconds_left / 4)
+            min(self.seconds(prune.size) / 2, ORDER_SECONDS, self.settings.seconds_left / 4)
         )
         search = FrontierSearch([(self.block, Floats())], Limits(deadline=self.settings.deadline), prune)
         try:
@@ -125,7 +108,7 @@ class ResampledRun(Run):
 
     def __init__(self, beam: Beam, max_states: int | None = None) -> None:
         if beam.settings.seed is None:
-            require_key(None, "frontier with resample=True")
+            raise missing_key("frontier with resample=True")
         self.beam, self.rng, self.of_failure, self.spent = (
             beam,
             np.random.default_rng(beam.settings.seed),
@@ -209,27 +192,20 @@ class ResampledRun(Run):
             self.settled = True
 
 
-class FrontierRun(Run):
-    """Brackets while they narrow, then with a key, resampling."""
+class FrontierRun(SteppedRun):
+    """Brackets while they narrow fast enough, and then resampling."""
 
     name = "frontier"
 
-    def __init__(self, options: frontier.Frontier, subproblem: Subproblem, settings: RunSettings) -> None:
-        self.beam, self.options = Beam(subproblem, settings), options
-        self.may_resample = options.resample is None and settings.seed is not None
-        self.run: BracketRun | ResampledRun = (
-            ResampledRun(self.beam, options.max_states)
-            if options.resample
-            else BracketRun(self.beam, options.max_states)
-        )
+    def __init__(self, beam: Beam, max_states: int | None) -> None:
+        self.beam, self.max_states = beam, max_states
 
-    def improve(self, shrink: float) -> Interval | None:
-        run = self.run
-        if not (self.may_resample and isinstance(run, BracketRun)):
-            return run.improve(shrink)
-        slow = run.decay is not None and run.is_too_slow(shrink, LONGEST_WITH_KEY)
-        answer = None if slow else run.improve(shrink)
-        if answer is None and run.last.undecided and self.beam.settings.seconds_left > 0:
-            self.run = ResampledRun(self.beam, self.options.max_states)
-            return self.run.improve(shrink)
-        return answer
+    def answers(self) -> Iterator[Interval]:
+        run = BracketRun(self.beam, self.max_states)
+        while run.decay is None or not run.is_too_slow(self.shrink, LONGEST_WITH_KEY):
+            if (answer := run.improve(self.shrink)) is None:
+                break
+            yield answer
+        if run.last.undecided and self.beam.settings.seconds_left > 0:
+            resampled = ResampledRun(self.beam, self.max_states)
+            yield from iter(lambda: resampled.improve(self.shrink), None)

@@ -10,7 +10,8 @@ from jax import Array, lax
 
 from reljax._estimate.moments import WithFactor, finite
 from reljax._graph.parts import Parts, Wanted
-from reljax._methods.sampler import CONFIDENCE, Forced, Sampler, Slopes, Span
+from reljax._methods.sampling.sampler import CONFIDENCE, Sampler
+from reljax._methods.sampling.span import Forced, Slopes, Span
 from reljax._types import AnyArray, Namespace, PyTree, Tally
 
 _OUTLYING = 6.0  # in log p_fail, below the median

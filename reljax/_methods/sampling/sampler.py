@@ -1,136 +1,63 @@
-"""What the sampling methods share: chunks, the estimate of a tally, and its derivative."""
+"""The base of the sampling methods: the estimate of a tally, and its derivative."""
 
 import operator
 from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.custom_derivatives import SymbolicZero
-from jax.sharding import Mesh
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
-from reljax._estimate.moments import finite
 from reljax._graph.parts import EDGES, ByKind, Parts, Problem, Wanted
-from reljax._kernels.devices import on_each_device
 from reljax._kernels.inputs import sample_count
-from reljax._kernels.loops import as_one_kernel, put, take
+from reljax._kernels.loops import as_one_kernel
 from reljax._kernels.threefry import require_key
-from reljax._methods.base import Method
+from reljax._methods.method import PlannedMethod
+from reljax._methods.sampling.dklr import DklrRun
+from reljax._methods.sampling.gradient import GradientRun
+from reljax._methods.sampling.run import SamplerRun
+from reljax._methods.sampling.span import Forced, Slopes, Span
+from reljax._runs.rounds import until_precise
+from reljax._runs.run import Run
+from reljax._runs.settings import RunSettings
+from reljax._runs.solution import Gradient, Solution
+from reljax._runs.subproblems import Subproblem
 from reljax._types import AnyArray, PyTree, Tally
 
 CONFIDENCE = 0.95  # of the intervals that `evaluate` returns
-MAX_CHUNKS = 1 << 27
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Span:
-    """Chunks `first` to `stop - 1`, of `size` samples each, except that the last has `tail`."""
-
-    first: Any
-    stop: Any
-    tail: Any
-    size: int = field(metadata={"static": True})
-    mesh: Mesh | None = field(default=None, metadata={"static": True})
-
-    @classmethod
-    def of(cls, num_samples: int, size: int, first: int = 0, mesh: Mesh | None = None) -> "Span":
-        chunks = -(-num_samples // size)
-        if first + chunks > MAX_CHUNKS:
-            raise ValueError(
-                f"one key gives at most {MAX_CHUNKS * size:,} samples here; lower num_samples, or vmap "
-                "over several keys"
-            )
-        tail = num_samples - (chunks - 1) * size
-        return cls(np.int32(first), np.int32(first + chunks), np.int32(tail), size, mesh)
-
-    def spread(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
-        """`function(*arguments, span)`, giving a tally and slopes or None, with the chunks shared out."""
-        if self.mesh is None:
-            return function(*arguments, self)
-        devices = self.mesh.size
-
-        def share(device: Array, span: Span, *arguments: Any) -> Any:
-            each, extra = jnp.divmod(span.stop - span.first, devices)
-            first, stop = (span.first + d * each + jnp.minimum(d, extra) for d in (device, device + 1))
-            own = Span(first, stop, jnp.where(stop == span.stop, span.tail, span.size), span.size)
-            return function(*arguments, own), jnp.where(stop > first, own.total(float), 0)
-
-        (tallies, slopes), sizes = on_each_device(self.mesh, share, self, *arguments)
-        if slopes is not None:
-            slopes = slopes._replace(
-                log_scale=slopes.log_scale + jnp.log(sizes / sizes.sum()).astype(slopes.log_scale.dtype)
-            )
-
-        def add(total: Any, part: Any) -> Any:
-            (tally, slope), size = part
-            merged = total[0].merge(tally, jnp), slope and total[1].plus(slope)
-            return jax.tree.map(lambda new, old: jnp.where(size > 0, new, old), merged, total), None
-
-        parts = (tallies, slopes), sizes
-        return lax.scan(add, jax.tree.map(lambda x: x[0], parts[0]), jax.tree.map(lambda x: x[1:], parts))[0]
-
-    def head(self, chunks: Array) -> "Span":
-        stop = jnp.minimum(self.stop, self.first + chunks)
-        return Span(self.first, stop, jnp.where(stop == self.stop, self.tail, self.size), self.size)
-
-    def resized(self, size: int) -> "Span":
-        """The same chunks, each full and of another size."""
-        return Span(self.first, self.stop, np.int32(size), size)
-
-    def samples_in(self, chunk: Array) -> Array:
-        return jnp.where(chunk == self.stop - 1, self.tail, np.int32(self.size))
-
-    def total(self, dtype: Any) -> Array:
-        return jnp.maximum((self.stop - self.first - 1).astype(dtype) * self.size + self.tail, 0)
-
-
-class Slopes(NamedTuple):
-    """(parts,) derivatives of the unreliability in each part's `p`, divided by exp(`log_scale`)."""
-
-    log_scale: Array
-    values: Array
-
-    def plus(self, other: "Slopes") -> "Slopes":
-        log_scale = jnp.maximum(self.log_scale, other.log_scale)
-        a, b = (jnp.exp(each.log_scale - finite(log_scale, jnp)) * each.values for each in (self, other))
-        return Slopes(log_scale, a + b)
-
-
-class Forced(NamedTuple):
-    """The parts whose slopes come from forcing them up and then down: the first `number` of `rows`."""
-
-    rows: Array
-    number: Array
-
-    def up_and_down(self, run: Callable[[Array, Array], Array], blank: Array) -> Array:
-        """(2, parts, ...): `run(part, is_down)` with each part up, then down, and `blank` for the others."""
-        size = len(self.rows)
-
-        def one(i: Array, results: Array) -> Array:
-            part, is_down = take(self.rows, i >> 1), i & 1
-            return put(results, is_down * size + part, run(part, is_down))
-
-        results = jnp.broadcast_to(blank, (2 * size, *blank.shape))
-        return lax.fori_loop(np.int32(0), 2 * self.number, one, results).reshape(2, size, *blank.shape)
-
-
-class Sampler(Method):
+class Sampler(PlannedMethod):
     """A method that averages independent samples.
 
     A tally is a pytree with `merge(other, xp)` and `summary(confidence, xp)`, where `xp` is NumPy in a
     driver and `jax.numpy` in `evaluate`. Its arrays must have `num_edges` and `num_nodes`.
     """
 
+    is_sampled = has_stopping_rules = True
     bounded: ClassVar[bool] = True  # samples lie between 0 and exp(`log_bound`)
     forced_a_chunk: ClassVar[int] = 2  # how many forced parts cost about as much as a chunk with scores
-    shares_context: ClassVar[bool] = False  # a `WeightedSampler` whose context costs more than a chunk
+
+    def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
+        run = SamplerRun if settings.stopping == "interval" else DklrRun
+        return run(self, subproblem.problem, settings)
+
+    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> Gradient:
+        self.require(solution.problem.network)
+        run = GradientRun(self, solution, wanted, settings)
+        converged = until_precise(lambda: run.shortfall <= 1, run.improve, settings)
+        return run.result._replace(converged=converged)
+
+    def shared(self, arrays: PyTree, parts: Parts) -> PyTree:
+        """What all the rounds of a run share, for `tally_shared`."""
+        return arrays, parts
+
+    def tally_shared(self, shared: PyTree, seed: Array, span: Span) -> Tally:
+        return self.tally(shared[0], shared[1], seed, span)
 
     def prepare_problem(self, problem: Problem) -> tuple[Problem, Any]:
         """For a driver, which knows the nodes' probabilities too: the problem to sample, and its arrays."""

@@ -2,19 +2,24 @@
 
 import math
 import time
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import jax.numpy as jnp
 from jax import Array
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
-from reljax._estimate.outcome import Outcome, all_of
+from reljax._estimate.interval import UNKNOWN, Interval
+from reljax._estimate.outcome import WORKS, Outcome, all_of, wide_decimals
 from reljax._graph.network import Network
-from reljax._graph.parts import ByKind, Parts
-from reljax._methods.base import Options, Refusal, require_positive
-from reljax._methods.diagram import MAX_OPERATIONS, Diagram, DiagramMethod, reduced_onto, run_diagram
-from reljax._structure.frontier.masses import Masses
+from reljax._graph.parts import ByKind, Parts, Problem
+from reljax._methods.diagrams.diagram import MAX_OPERATIONS, Diagram, DiagramMethod, reduced_onto, run_diagram
+from reljax._methods.options import Options, require_positive
+from reljax._methods.scope import Refusal
+from reljax._runs.run import Run
+from reljax._runs.settings import RunSettings
+from reljax._runs.subproblems import Subproblem, split
+from reljax._structure.frontier.masses import Floats, Masses
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
 from reljax._structure.reductions import Block
@@ -65,11 +70,36 @@ def search_exactly(
         ) from None
 
 
+class ExactRun(Run):
+    """One search in floats, which builds no diagram and compiles nothing."""
+
+    name = "exact"
+
+    def __init__(self, options: Exact, subproblem: Subproblem, settings: RunSettings) -> None:
+        self.block, self.limits = subproblem.block, Limits(options.max_states, deadline=settings.deadline)
+        self.orders = OrderSearch(subproblem.network, self.block.nodes)
+
+    def improve(self, shrink: float) -> Interval:
+        outcome = search_exactly(self.block, Floats(), self.limits, self.orders)
+        return UNKNOWN if outcome.undecided else Interval.exactly(WORKS.and_also(outcome))
+
+
 @dataclass(frozen=True)
 class ExactMethod(DiagramMethod):
     uses: int = field(default=100, compare=False)  # of a plan, for how long to search its order
     name = "exact"
     options_type = Exact
+
+    def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
+        return ExactRun(self.options, subproblem, settings)
+
+    def sweep_plan(self, problem: Problem, solved: Estimate | None, seconds: float) -> Self | None:
+        if solved is not None or self.scope.lack(problem.network):
+            return None
+        with wide_decimals():  # at a probability that hides no block
+            blocks = split(problem.with_edges(0.5), True)[1] if seconds < math.inf else []
+        cheap = all(OrderSearch(block.network).is_cheap(seconds) for block in blocks)
+        return replace(self, uses=3).for_problem(problem) if cheap else None
 
     def record(
         self, network: Network, tape: Tape, with_nodes: bool, edges: Parts | None

@@ -6,22 +6,22 @@ from collections.abc import Generator
 from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from reljax._estimate.interval import UNKNOWN, Interval
-from reljax._graph.parts import Parts, Problem
+from reljax._graph.parts import Problem
 from reljax._kernels.loops import wide_jit
-from reljax._kernels.threefry import require_key
-from reljax._methods.sampler import MAX_CHUNKS, Sampler, Span
-from reljax._methods.weighted import WeightedSampler
+from reljax._methods.sampling.span import MAX_CHUNKS, Span
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT, Growth
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 from reljax._runs.workers import on_all_cores, on_device, threads
-from reljax._types import Tally
+from reljax._types import PyTree, Tally
+
+if TYPE_CHECKING:
+    from reljax._methods.sampling.sampler import Sampler
 
 FIRST_ROUND = 0.001  # modelled seconds
 LONGEST_OVERRUN = 1.0  # of max_seconds, by one chunk
@@ -30,34 +30,20 @@ GROWTH = Growth(margin=1.02, least=1 / 32, most=7)
 
 
 @wide_jit
-def _tally(method: Sampler, arguments: Any, span: Span) -> Any:
-    def run(context: Any, seed: Any, span: Span) -> Any:
-        if isinstance(method, WeightedSampler) and method.shares_context:
-            return method.sum_chunks(context, seed, span, False)
-        return method.tally(context[0], context[1], seed, span), None
-
-    return span.spread(run, *arguments)[0]
-
-
-@jax.jit
-def _context(method: Any, arrays: Any, parts: Parts) -> Any:
-    return method.context(arrays, parts)
+def _tally(method: "Sampler", arguments: PyTree, span: Span) -> Tally:
+    return span.spread(lambda *given: (method.tally_shared(*given), None), *arguments)[0]
 
 
 class SamplerRun(Run):
     """The samples drawn so far for one problem."""
 
-    def __init__(self, method: Sampler, problem: Problem, settings: RunSettings) -> None:
-        if settings.seed is None:
-            require_key(None, method.name)
+    def __init__(self, method: "Sampler", problem: Problem, settings: RunSettings) -> None:
         problem, arrays = method.prepare_problem(problem)
         self.method, self.settings, self.name = method, settings, method.name
         self.size = method.chunk_size(arrays, None)
         self.chunk_seconds = 1e-9 * self.size * method.nanoseconds(arrays)
-        context = arrays, problem.parts.padded()
-        if method.shares_context:
-            (context,) = on_all_cores(lambda given: _context(method, *given), [context])
-        self.arguments = (context, settings.seed) if settings.mesh else on_device((context, settings.seed))
+        arguments = method.shared(arrays, problem.parts.padded()), settings.seed
+        self.arguments = arguments if settings.mesh else on_device(arguments)
         self.chunks, self.answered = 0, False
         self.tally: Any = None
         self.chunks_a_second = math.inf

@@ -1,19 +1,29 @@
 """A certified bracket, by a frontier-based search that keeps the heaviest states."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any
+from functools import cache
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
+from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import all_of, wide_decimals
 from reljax._graph.network import Network
-from reljax._graph.parts import ByKind, Parts
-from reljax._methods.base import DEFAULT_P_FAIL, Options, Refusal, require_positive
-from reljax._methods.diagram import MAX_OPERATIONS, Diagram, DiagramMethod, reduced_onto, run_diagram
+from reljax._graph.parts import ByKind, Parts, Problem, Wanted
+from reljax._methods.diagrams.beam_runs import ORDER_SECONDS, Beam, BracketRun, FrontierRun, ResampledRun
+from reljax._methods.diagrams.diagram import MAX_OPERATIONS, Diagram, DiagramMethod, reduced_onto, run_diagram
+from reljax._methods.options import DEFAULT_P_FAIL, Options, require_positive
+from reljax._methods.scope import Refusal
+from reljax._runs.refine import Refinement
+from reljax._runs.rounds import BeamWidth, until_precise
+from reljax._runs.run import Run
+from reljax._runs.settings import RunSettings
+from reljax._runs.solution import Gradient, Solution
+from reljax._runs.subproblems import Subproblem
 from reljax._structure.frontier.beam import Heaviest
 from reljax._structure.frontier.masses import Floats
 from reljax._structure.frontier.order import OrderSearch
@@ -21,8 +31,10 @@ from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
 from reljax._structure.reductions import PartStates, reduce
 from reljax._structure.tape import HALF, Slot, Slots, Tape
 
-SEARCH_SECONDS = 0.4
 PLAN_STATES = 4096
+_SWEEP_STATES = 1024  # of the plan that the easier points of a sweep try first
+_GRADIENT_STATES = 512  # of the first plan for a gradient
+_GRADIENT_TRANSITIONS = 1 << 23  # and the most, over all steps, of the last
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,35 @@ class FrontierMethod(DiagramMethod):
     name = "frontier"
     options_type = Frontier
 
+    def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
+        beam, resample = Beam(subproblem, settings), self.options.resample
+        run = FrontierRun if resample is None and settings.seed is not None else BracketRun
+        return (ResampledRun if resample else run)(beam, self.options.max_states)
+
+    def start_all(self, known: Interval, blocks: list[Subproblem], settings: RunSettings) -> Refinement:
+        return super().start_all(replace(known, kind="certified"), blocks, settings)
+
+    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> Gradient:
+        """From plans of a widening beam."""
+        fitting = max(_GRADIENT_TRANSITIONS // max(solution.problem.network.num_edges, 1), _GRADIENT_STATES)
+        width = BeamWidth(_GRADIENT_STATES, self.options.max_states or fitting)
+
+        @cache
+        def at(size: int) -> Gradient:
+            return DiagramMethod.gradient(self.with_options(max_states=size), solution, wanted, settings)
+
+        def is_precise() -> bool:
+            return at(width.size).shortfall(solution.estimate, settings.rtol) <= 1
+
+        converged = until_precise(is_precise, width.widen, settings)
+        return at(width.size)._replace(converged=converged)
+
+    def sweep_plan(self, problem: Problem, solved: Estimate | None, seconds: float) -> Self | None:
+        if solved is None or solved.kind != "certified" or not solved.converged:
+            return None
+        max_states = self.options.max_states or _SWEEP_STATES
+        return self.with_options(max_states=max_states, resample=None).for_problem(problem)
+
     def record(
         self, network: Network, tape: Tape, with_nodes: bool, edges: Parts | None
     ) -> tuple[list[Any], int]:
@@ -72,7 +113,7 @@ class FrontierMethod(DiagramMethod):
             )
             outcomes, roundings = [], 0
             for guiding, block in zip(guide.blocks, reduced.blocks, strict=True):
-                order = OrderSearch(block.network, block.nodes, joins=False).improve(SEARCH_SECONDS)
+                order = OrderSearch(block.network, block.nodes, joins=False).improve(ORDER_SECONDS)
                 limits = Limits(transitions=2 * MAX_OPERATIONS - tape.size)
                 search = FrontierSearch(
                     [(guiding, Floats()), (block, Slots(tape))], limits, Heaviest(size, True)

@@ -1,7 +1,7 @@
 """Run polynomial samplers in rounds, and choose among them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from reljax._graph.graph import padded_graph
+from reljax._graph.host_data import Static
 from reljax._graph.network import Network
 from reljax._graph.padding import snug_bucket
 from reljax._kernels.devices import over_rows
@@ -35,18 +36,12 @@ _JOBS = 4  # a chunk is shared out in this many
 
 @wide_jit
 def _log_shares(
-    method: CoefficientSampler, devices: Any, samples: Any, setting: Any, seed: Any, chunk: Any, highest: Any
+    method: CoefficientSampler, mesh: Static, samples: Any, setting: Any, seed: Any, chunk: Any, highest: Any
 ) -> Any:
     def run(samples: Any, setting: Any, seed: Any, chunk: Any, highest: Any) -> Any:
         return samplers.log_shares(method, setting, seed, samples, chunk, highest)
 
-    return over_rows(devices.mesh, run, samples, setting, seed, chunk, highest)
-
-
-@jax.tree_util.register_static
-@dataclass(frozen=True)
-class _Devices:
-    mesh: Any
+    return over_rows(mesh.value, run, samples, setting, seed, chunk, highest)
 
 
 def _each(method: CoefficientSampler) -> int:
@@ -147,7 +142,7 @@ class CoefficientRun:
             for i in range(count)
             for part in parts
         ]
-        logs = on_all_cores(lambda job: _log_shares(self.method, _Devices(mesh), *job), jobs, bool(mesh))
+        logs = on_all_cores(lambda job: _log_shares(self.method, Static(mesh), *job), jobs, bool(mesh))
         with np.errstate(divide="ignore"):
             drawn = samplers.batches_of(self.method, np.reshape(logs, (BATCHES, -1, logs[0].shape[-1])), np)
         self.batches = drawn if self.batches is None else self.batches.merge(drawn, np)

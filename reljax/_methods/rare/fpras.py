@@ -10,18 +10,21 @@ from decimal import Decimal
 from itertools import count
 from typing import ClassVar
 
-from reljax._drivers.sampling import SamplerRun
 from reljax._estimate.interval import Interval, epsilon_for
 from reljax._graph.parts import Problem
-from reljax._methods.base import Options, require_all_terminal, require_choice
-from reljax._methods.monte_carlo import MonteCarlo
-from reljax._methods.rare.contraction import Contraction
-from reljax._methods.rare.tree_packing import TreePacking
+from reljax._methods.method import Method
+from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
+from reljax._methods.options import Options, require_choice
+from reljax._methods.rare.contraction import Contraction, ContractionMethod
+from reljax._methods.rare.tree_packing import TreePacking, TreePackingMethod
 from reljax._methods.rare.tuning import tune
-from reljax._methods.rare.two_step import TwoStep
-from reljax._methods.table import sampler_of
-from reljax._runs.run import SteppedRun
+from reljax._methods.rare.two_step import TwoStep, TwoStepMethod
+from reljax._methods.sampling.run import SamplerRun
+from reljax._methods.sampling.sampler import Sampler
+from reljax._methods.scope import ALL_TERMINAL
+from reljax._runs.run import Run, SteppedRun
 from reljax._runs.settings import RunSettings
+from reljax._runs.subproblems import Subproblem
 from reljax._types import Tally
 
 # The paper's first case is n <= O~(1 / epsilon^2), to hide a bias that these estimators do not have.
@@ -49,24 +52,36 @@ class Fpras(Options):
         require_choice(self, "proposal", ("concentrated", "paper"))
 
 
+class FprasMethod(Method):
+    name = Fpras.name
+    options_type = Fpras
+    scope = ALL_TERMINAL
+    is_sampled = True
+
+    def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
+        return FprasRun(self.options, subproblem.problem, settings)
+
+
 def unreliable_threshold(n: int) -> float:
     """u(theta) = n^-O(1 / log log n), with the constant 1 and logs to base 2."""
     return n ** (-1 / math.log2(math.log2(n)))
 
 
-def choose_branch(options: Fpras, problem: Problem, settings: RunSettings) -> tuple[Options, str]:
+def choose_branch(options: Fpras, problem: Problem, settings: RunSettings) -> tuple[Sampler, str]:
     n = problem.network.num_nodes
     if n <= SMALL:
-        return Contraction("karger"), f"Karger's recursive contraction, as n <= {SMALL}"
+        return ContractionMethod(Contraction("karger")), f"Karger's recursive contraction, as n <= {SMALL}"
     min_cut = tune(problem.network, problem.edges).min_cut
     if -min_cut < math.log(VERY_RELIABLE) - 3 * math.log(n):
-        return TreePacking(options.proposal), f"tree_packing, as p^lambda < {VERY_RELIABLE} / n^3"
-    pilot = SamplerRun(sampler_of(MonteCarlo()), problem, settings.substream(1))
+        why = f"tree_packing, as p^lambda < {VERY_RELIABLE} / n^3"
+        return TreePackingMethod(TreePacking(options.proposal)), why
+    pilot = SamplerRun(MonteCarloMethod(MonteCarlo()), problem, settings.substream(1))
     if pilot.answer(pilot.draw(math.ceil(4096 / pilot.size))).value.fails >= unreliable_threshold(n):
-        return MonteCarlo(), "monte_carlo, as a pilot run failed more often than n^(-1 / log log n)"
+        return pilot.method, "monte_carlo, as a pilot run failed more often than n^(-1 / log log n)"
     if -min_cut > -math.log(n) / 2:
-        return TwoStep(), "two_step, as p^lambda > 1 / sqrt(n)"
-    return Contraction("paper"), f"recursive contraction, as {VERY_RELIABLE} / n^3 <= p^lambda <= 1 / sqrt(n)"
+        return TwoStepMethod(TwoStep()), "two_step, as p^lambda > 1 / sqrt(n)"
+    why = f"recursive contraction, as {VERY_RELIABLE} / n^3 <= p^lambda <= 1 / sqrt(n)"
+    return ContractionMethod(Contraction("paper")), why
 
 
 def num_groups(confidence: float) -> int:
@@ -86,10 +101,9 @@ class FprasRun(SteppedRun):
     name = "fpras"
 
     def __init__(self, options: Fpras, problem: Problem, settings: RunSettings) -> None:
-        require_all_terminal(problem.network, self.name)
         branch, why = choose_branch(options, problem, settings)
         self.reason = f"fpras took the branch {why}"
-        self.run, self.settings = SamplerRun(sampler_of(branch), problem, settings), settings
+        self.run, self.settings = SamplerRun(branch, problem, settings), settings
 
     def answers(self) -> Iterator[Interval]:
         last, count = self.run.improve(1), num_groups(self.settings.confidence)

@@ -9,19 +9,21 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from reljax._drivers.sampling import SamplerRun
 from reljax._estimate.binomial import Counts
 from reljax._estimate.interval import Interval, epsilon_for
 from reljax._estimate.moments import BothSides
 from reljax._estimate.sample_sizes import upsilon
 from reljax._graph.parts import Problem
-from reljax._methods.base import Refusal
-from reljax._methods.sampler import Sampler
+from reljax._methods.sampling.run import SamplerRun
+from reljax._methods.scope import Refusal
 from reljax._runs.rounds import Growth
 from reljax._runs.run import SteppedRun
 from reljax._runs.settings import RunSettings
+
+if TYPE_CHECKING:
+    from reljax._methods.sampling.sampler import Sampler
 
 T = TypeVar("T")
 Rounds = Generator[Interval, None, T]  # pauses after each round of samples, so that the driver can look
@@ -49,7 +51,7 @@ def _last_short(high: int, target: float, total: Callable[[int], float]) -> tupl
 
 
 class DklrRun(SteppedRun):
-    def __init__(self, method: Sampler, problem: Problem, settings: RunSettings) -> None:
+    def __init__(self, method: "Sampler", problem: Problem, settings: RunSettings) -> None:
         if not method.bounded:
             raise Refusal(
                 f"stopping={settings.stopping!r} needs bounded samples, and {method.name!r} has none; use "

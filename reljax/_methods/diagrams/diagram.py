@@ -1,8 +1,11 @@
 """What `exact` and `frontier` share: record a decision diagram as a tape, and read an estimate off it."""
 
 import math
+import operator
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,9 +14,13 @@ from jax import Array, lax
 
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket
-from reljax._graph.parts import EDGES, NODES, ByKind, Parts
-from reljax._kernels.tape import TapeArrays, run
-from reljax._methods.base import Method, Refusal, require_acyclic
+from reljax._graph.parts import EDGES, NODES, ByKind, Parts, Problem, Wanted
+from reljax._kernels.tape import Smaller, TapeArrays, run
+from reljax._methods.method import PlannedMethod
+from reljax._methods.scope import Refusal, Scope
+from reljax._runs.settings import RunSettings
+from reljax._runs.solution import Gradient, Solution
+from reljax._runs.workers import on_all_cores
 from reljax._structure.reductions import Reduced, reduce
 from reljax._structure.tape import Tape
 
@@ -28,7 +35,9 @@ class Diagram(NamedTuple):
     without_nodes: Any  # True if some nodes' failures were left out to fit the budget
 
 
-class DiagramMethod(Method):
+class DiagramMethod(PlannedMethod):
+    scope = Scope(directed="acyclic")
+
     @abstractmethod
     def record(
         self, network: Network, tape: Tape, with_nodes: bool, edges: Parts | None
@@ -36,7 +45,6 @@ class DiagramMethod(Method):
         """Search onto `tape`. Returns (reliability, unreliability) pairs of slots, and the roundings."""
 
     def prepare(self, network: Network, edges: Parts | None) -> Diagram:
-        require_acyclic(network, self.name)
         wanted = self.options.node_failures
         try:
             return self._diagram(network, wanted is not False, edges)
@@ -67,6 +75,24 @@ class DiagramMethod(Method):
         return Diagram(
             arrays, np.zeros((bucket(network.num_nodes), 0), bool), *sizes, np.array(not with_nodes)
         )
+
+    def with_options(self, **changes: object) -> Self:
+        return replace(self, options=replace(self.options, **changes))
+
+    def for_problem(self, problem: Problem) -> Self:
+        """The method of a plan that has room for this problem's kinds of part, and no others."""
+        return self.with_options(node_failures=problem.parts.nodes is not None)
+
+    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> Gradient:
+        """From one plan: exact if it has one output, and otherwise within its bracket."""
+        problem, network, parts = solution.problem, solution.problem.network, solution.problem.parts
+        self.require(network)
+        diagram, padded = self.for_problem(problem).prepare(network, problem.edges), parts.padded()
+        slopes, small = on_all_cores(partial(_tape_slopes, diagram), [padded.by_kind(padded.p)])[0]
+        rows = np.flatnonzero(parts.first(map(operator.mul, parts.sizes, wanted)))
+        slopes, own = slopes[:, rows], parts.at(rows)
+        error = 0 * slopes[0] if len(slopes) == 1 else _slope_error(slopes, small, own)
+        return Gradient(own.p, slopes[0], error, float(small.exponent[0]) * math.log(2))
 
     def check_node_failures(self, arrays: Diagram) -> None:
         if not isinstance(arrays.without_nodes, jax.core.Tracer) and arrays.without_nodes:
@@ -109,3 +135,26 @@ def run_diagram(diagram: Diagram, p: ByKind) -> tuple[Array, Array]:
     poison = jnp.where((p[NODES] is not None) & diagram.without_nodes, jnp.nan, 1).astype(logs.dtype)
     values, logs = (jnp.where(small.is_failure, x, x[::-1]) * poison for x in (values, logs))
     return values, logs
+
+
+@jax.jit
+def _tape_slopes(diagram: Diagram, given: ByKind) -> Any:
+    """For each pair of outputs, the unreliability's slopes over 2^exponent, and the smaller output."""
+    p = tape_inputs(diagram, given)
+    small = run(diagram.tape, p)
+    slopes = jax.jacrev(lambda p: run(diagram.tape, p).mantissa)(p)
+    return jnp.where(small.is_failure[:, None], slopes, -slopes), small
+
+
+def _slope_error(slopes: np.ndarray, small: Smaller, parts: Parts) -> np.ndarray:
+    """How far the true slopes may be from those of a bracket's middle.
+
+    The truth is the low end plus a part of the undecided mass D, whichever state a part is in. So a slope
+    is within (D given down + D given up) / 2 of that of the middle.
+    """
+    scale = np.exp2(np.minimum(small.exponent - small.exponent[0], 1000))
+    side = np.where(small.is_failure, 1, -1)
+    gap = side[1] * small.mantissa[1] * scale[1] - side[2] * small.mantissa[2] * scale[2]
+    gap += (side[1] != side[2]) * np.exp2(np.minimum(-small.exponent[0], 1000))
+    gap_slope = slopes[1] * scale[1] - slopes[2] * scale[2]
+    return np.abs(gap + (parts.q - parts.p) / 2 * gap_slope) + 1e-10 * (np.abs(slopes[0]) + 2)

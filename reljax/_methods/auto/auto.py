@@ -1,0 +1,110 @@
+"""`auto`: one more method, which follows the rules."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from reljax._estimate.estimate import Estimate
+from reljax._estimate.interval import UNKNOWN, Interval
+from reljax._graph.parts import Problem, Wanted
+from reljax._kernels.threefry import missing_key
+from reljax._methods.auto.evidence import CHEAP_EXACT, Evidence, SolvedEvidence
+from reljax._methods.auto.rules import CERTAIN, RULES, Rule, applicable
+from reljax._methods.method import Method, PlannedMethod
+from reljax._methods.options import Options
+from reljax._methods.scope import Refusal
+from reljax._runs.refine import Refinement
+from reljax._runs.run import Run
+from reljax._runs.settings import RunSettings
+from reljax._runs.solution import Gradient, Solution
+from reljax._runs.subproblems import Subproblem
+from reljax._structure.traversal import cycle_on_terminal_paths
+
+EXACT_FOR_A_SWEEP = 2 * CHEAP_EXACT  # since one plan then serves every point
+_EDGES_ALWAYS_SEARCHED = 30
+
+
+@dataclass(frozen=True)
+class Auto(Options):
+    """It has no options."""
+
+
+class AutoMethod(Method):
+    name = "auto"
+    options_type = Auto
+
+    def start(self, subproblem: Subproblem, settings: RunSettings, share: float = 1.0) -> Run:
+        return AutoRun(Evidence(subproblem, settings, share))
+
+    def start_all(self, known: Interval, blocks: list[Subproblem], settings: RunSettings) -> Refinement:
+        """Blocks share the time allowed for frontier-based searches, since many are quicker sampled."""
+        shares = np.ones(len(blocks))
+        if settings.seed is not None and len(blocks) > 1:
+            sizes = np.array([block.network.num_edges for block in blocks])
+            parts = sizes / max(sizes[sizes > _EDGES_ALWAYS_SEARCHED].sum(), 1)
+            shares = np.minimum(np.clip(2 * parts, 0.03, 1), parts * (settings.max_seconds or math.inf) / 2)
+        runs = [self.start(block, settings.substream(i), shares[i]) for i, block in enumerate(blocks)]
+        return Refinement(known, runs, settings.rtol)
+
+    def label(self, names: Collection[str]) -> str:
+        return "+".join(sorted(names)) or "exact"
+
+    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> Gradient:
+        """By the first rule that suits the whole graph, unreduced. A wide bracket gives way to a sampler."""
+        evidence = SolvedEvidence(solution, settings)
+        for rule in applicable(evidence, (rule for rule in RULES if rule.for_gradients)):
+            with suppress(Refusal):
+                found = rule.method.gradient(solution, wanted, settings)
+                if found and (found.converged or rule.method.is_sampled or not evidence.has_key):
+                    return found
+        raise missing_key(self.name)  # with one, the last rule never refuses
+
+    def sweep_plan(self, problem: Problem, solved: Estimate | None, seconds: float) -> PlannedMethod | None:
+        methods, seconds = dict.fromkeys(rule.method for rule in RULES), min(seconds, EXACT_FOR_A_SWEEP)
+        return next(filter(None, (method.sweep_plan(problem, solved, seconds) for method in methods)), None)
+
+
+class AutoRun(Run):
+    """Answers from a method that has yet to catch up with an earlier one are held back."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence, self.settings, self.rounds = evidence, evidence.settings, self._rounds()
+        self.name, self.reason = "none", "time ran out before any method had an answer"
+        self.leader: tuple[Rule, Run] | None = None
+
+    def improve(self, shrink: float) -> Interval | None:
+        first, self.evidence.shrink = self.evidence.best is None, shrink
+        return (self.evidence.best or UNKNOWN) if next(self.rounds, False) or first else None
+
+    def _rounds(self) -> Iterator[bool]:
+        evidence, settings = self.evidence, self.settings
+        for rule in applicable(evidence, (r for r in RULES if settings.seconds_left > 0 or r is CERTAIN)):
+            run = evidence.started.get(rule.method.name)
+            if settings.seconds_left > 0 or (run and (evidence.best is None or rule is CERTAIN)):
+                with suppress(Refusal):
+                    yield from self._follow(rule, run or rule.method.start(evidence.block, settings), True)
+        if not evidence.has_key and cycle_on_terminal_paths(evidence.network):
+            raise Refusal(
+                "the arcs between the terminals hold a cycle, so only sampling applies; pass a key, "
+                "such as key=jax.random.key(0)"
+            )
+        in_time = evidence.has_key and settings.seconds_left > 0
+        if self.leader and in_time and (settings.max_seconds or self.leader[0].method.is_sampled):
+            yield from self._follow(*self.leader, False)  # those that it gave way to did no better
+
+    def _follow(self, rule: Rule, run: Run, gives_way: bool) -> Iterator[bool]:
+        """Improve `run` while it can, and keep its answer whenever that is the best so far."""
+        evidence, shrink = self.evidence, 1.0
+        while (answer := run.improve(shrink)) and answer is not UNKNOWN:
+            best, leads = evidence.best, self.leader is not None and run is self.leader[1]
+            if best is None or leads or answer.trusted > best.trusted or answer.half_width < best.half_width:
+                evidence.best, evidence.leader, self.leader = answer, run.name, (rule, run)
+                self.name, self.reason = run.name, rule.reason
+            yield True
+            shrink = min(evidence.wanted / (answer.rel_width if answer.value.smaller else 0.5), 1)
+            is_late = self.settings.seconds_left <= 0
+            if is_late or (gives_way and run.is_too_slow(shrink, rule.patience(evidence))):
+                return

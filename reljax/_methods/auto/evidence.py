@@ -1,0 +1,157 @@
+"""What `auto` can find out about a block. Each fact costs something, and is found when a rule first asks."""
+
+import math
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from reljax._estimate.binomial import TRUSTED_COUNT, Counts
+from reljax._estimate.interval import Interval
+from reljax._estimate.outcome import FAILS, WORKS
+from reljax._methods.dag.dag_paths import DagPaths, DagPathsMethod
+from reljax._methods.diagrams.beam_runs import Beam, BracketRun
+from reljax._methods.diagrams.exact import Exact, ExactRun
+from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
+from reljax._methods.rare.tuning import tune
+from reljax._methods.sampling.run import SamplerRun
+from reljax._methods.sampling.sampler import Sampler
+from reljax._methods.sequential import suits
+from reljax._runs.run import Run, Settled
+from reljax._runs.settings import RunSettings
+from reljax._runs.solution import Solution
+from reljax._runs.subproblems import Subproblem
+from reljax._structure.frontier.cost import SECONDS_A_TRANSITION, STEP_COST
+from reljax._structure.traversal import certain_outcome
+
+# In modelled seconds.
+CHEAP_EXACT = 0.5
+KEYLESS_EXACT = 2.0  # where nothing can be sampled instead
+CHEAP_BRACKET = 0.4
+CHEAP_SIMULATION = 0.5
+PILOT = 0.01
+EXACT_STATES = 300_000  # terminals and node failures can make more states than the model counts
+DEGREE_PAST_BEAMS = 8  # a beam would have to follow too many failures at once to meet a cut
+# An outcome this common is simulated: other samplers cost some 200 trials a sample, at a relative variance
+# near 1. Only splitting, which costs more, serves terminal subsets and arcs.
+COMMON_IF_SPANNING, COMMON = 0.005, 0.001
+VERY_RARE = 0.2  # n exp(-lambda / 2), below which a packing's light cuts are nearly all of the risk
+
+
+class Evidence:
+    """`share` is the block's share of the time allowed for frontier-based searches."""
+
+    def __init__(self, block: Subproblem, settings: RunSettings, share: float = 1.0) -> None:
+        self.block, self.network, self.settings, self.share = block, block.network, settings, share
+        self.has_key = settings.seed is not None
+        self.started: dict[str, Run] = {}  # by method: a run that a fact needed, for its rule to go on with
+        self.best: Interval | None = None  # the answer so far
+        self.leader = "none"  # the method that gave it
+        self.shrink = 1.0  # asked of it
+
+    @property
+    def wanted(self) -> float:
+        """The relative half-width to reach."""
+        known = self.best is not None and 0 < self.best.rel_width < 0.9
+        return self.shrink * self.best.rel_width if self.best and known else self.settings.rtol
+
+    @property
+    def samples_a_variance(self) -> float:
+        """The samples that this takes, where one has a relative variance of 1."""
+        return (NormalDist().inv_cdf((1 + self.settings.confidence) / 2) / self.wanted) ** 2
+
+    @cached_property
+    def _exact(self) -> ExactRun | None:
+        """None if the fixed cost of its steps alone is more than a sampler's."""
+        if self.has_key and STEP_COST * SECONDS_A_TRANSITION * self.network.num_edges >= 2 * CHEAP_BRACKET:
+            return None
+        self.started["exact"] = run = ExactRun(Exact(EXACT_STATES), self.block, self.settings)
+        return run
+
+    def is_narrow(self) -> bool:
+        seconds = CHEAP_EXACT * self.share if self.has_key else KEYLESS_EXACT
+        return self._exact is not None and self._exact.orders.is_cheap(seconds)
+
+    def suits_a_beam(self) -> bool:
+        if not self.has_key or self._exact is None:
+            return not self.has_key
+        if self.network.spanning and min(map(len, self._exact.orders.shape.near)) >= DEGREE_PAST_BEAMS:
+            return False
+        self.started["frontier"] = run = BracketRun(Beam(self.block, self.settings))
+        return run.beam.seconds(run.width.size) < 4 * CHEAP_BRACKET * self.share
+
+    def is_certain(self) -> bool:
+        if (works := certain_outcome(self.block.problem)) is not None:
+            self.started["exact"] = Settled("exact", Interval.exactly(WORKS if works else FAILS))
+        return works is not None
+
+    def _sampler(self, method: Sampler) -> SamplerRun:
+        self.started[method.name] = run = SamplerRun(method, self.block.problem, self.settings)
+        return run
+
+    @cached_property
+    def log_paths(self) -> float:
+        """Of the expected number of intact paths."""
+        return float(np.asarray(self._sampler(DagPathsMethod(DagPaths())).arguments[0].log_paths))
+
+    def has_few_paths(self) -> bool:
+        return self.log_paths < 0  # Laumanns and Zenklusen's rule
+
+    @cached_property
+    def is_very_rare(self) -> bool:
+        """The lightest node settles most cases without a cut tree."""
+        if not self.network.spanning:
+            return False
+        network, edges = self.network, self.block.problem.edges
+        least_cut = 2 * math.log(network.num_nodes / VERY_RARE)
+        degrees = np.bincount(network.ends.ravel(), np.repeat(-edges.log_p, 2), network.num_nodes)
+        return bool(degrees.min() > least_cut) and tune(network, edges).min_cut > least_cut
+
+    @cached_property
+    def _pilot(self) -> tuple[Counts, float]:
+        """Its counts, and the seconds that one trial takes."""
+        run = self._sampler(MonteCarloMethod(MonteCarlo()))
+        return run.draw(math.ceil(PILOT / run.chunk_seconds)), run.chunk_seconds / run.size
+
+    def _is_common(self, share: float) -> bool:
+        return share > (COMMON_IF_SPANNING if self.network.spanning else COMMON)
+
+    def suits_simulation(self) -> bool:
+        if self.is_very_rare or min(self._pilot[0]) < TRUSTED_COUNT:
+            return False
+        counts, seconds = self._pilot
+        rarer = min(counts) / sum(counts)
+        return self._is_common(rarer) or self.samples_a_variance / rarer * seconds < CHEAP_SIMULATION
+
+    def mostly_fails(self) -> bool:
+        return not self.is_very_rare and self._pilot[0].failures > self._pilot[0].successes
+
+    def suits_particles(self) -> bool:
+        return self.mostly_fails() and suits(self.network, self.block.problem.edges)
+
+
+class SolvedEvidence(Evidence):
+    """The same facts about a whole problem, read off its solution, for choosing how to differentiate it."""
+
+    def __init__(self, solution: Solution, settings: RunSettings) -> None:
+        super().__init__(Subproblem(solution.problem), settings)
+        self.estimate, self.methods = solution.estimate, solution.methods
+
+    def is_narrow(self) -> bool:
+        return self.estimate.kind == "exact"
+
+    def suits_a_beam(self) -> bool:
+        return self.estimate.kind != "statistical"
+
+    def has_few_paths(self) -> bool:
+        return "dag_paths" in self.methods
+
+    def suits_simulation(self) -> bool:
+        rarer = min(self.estimate.reliability, self.estimate.unreliability)
+        return self._is_common(rarer) or (self.estimate.kind == "exact" and not rarer)
+
+    def mostly_fails(self) -> bool:
+        return self.estimate.unreliability > 0.5
+
+    def suits_particles(self) -> bool:
+        return self.mostly_fails() and "sequential" in self.methods

@@ -1,0 +1,128 @@
+"""The rules of `auto`, in the order in which they are tried. A rule is skipped outside its method's scope."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from reljax._methods.auto.evidence import CHEAP_BRACKET, Evidence
+from reljax._methods.dag.dag_paths import DagPaths, DagPathsMethod
+from reljax._methods.diagrams.exact import Exact, ExactMethod
+from reljax._methods.diagrams.frontier import Frontier, FrontierMethod
+from reljax._methods.method import Method
+from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
+from reljax._methods.permutation import Permutation, PermutationMethod
+from reljax._methods.rare.contraction import Contraction, ContractionMethod
+from reljax._methods.rare.tree_packing import TreePacking, TreePackingMethod
+from reljax._methods.sequential import Sequential, SequentialMethod
+from reljax._methods.splitting import Splitting, SplittingMethod, sample_nanoseconds
+
+MOST_NODES_FOR_PACKING = 15_000
+MOST_NODES_FOR_MERGING = 32  # past it, permutation has too large a variance for a tiny reliability
+LOOSE_GOAL = 20_000  # samples; for fewer, contraction ends before a packing is built
+PACKING, PACKING_AN_EDGE = 0.5, 3e-4  # modelled seconds to pack trees and rank their cuts
+
+
+class Rule(NamedTuple):
+    method: Method
+    applies: Callable[[Evidence], bool]
+    reason: str
+    # The modelled seconds past which it gives way to the next rule. It always does if it is hopeless.
+    patience: Callable[[Evidence], float] = lambda _: math.inf
+    for_gradients: bool = True
+
+
+def _beam_patience(e: Evidence) -> float:
+    """A sampler's cost grows as 1 / width^2, so a tight goal makes a bracket worth more."""
+    return CHEAP_BRACKET * e.share * max(4, (0.01 / e.wanted) ** 2) if e.has_key else math.inf
+
+
+def _paths_patience(e: Evidence) -> float:
+    """The time of splitting, which wins where paths mostly come together and so overstate the reliability."""
+    return 2 + 10 / e.wanted * 1e-9 * sample_nanoseconds(10 - 2 * e.log_paths, e.network.num_edges)
+
+
+def _suits_a_packing(e: Evidence) -> bool:
+    return e.network.num_nodes <= MOST_NODES_FOR_PACKING and e.is_very_rare
+
+
+def _seldom_works(e: Evidence) -> bool:
+    """Not once particles have made headway: they stopped for want of time, and the others are slower."""
+    return e.mostly_fails() and not (e.best and e.leader == "sequential" and e.best.rel_width < 1)
+
+
+_CONTRACTED = "failures are rare, so it is contracted at random and finished exactly"
+CERTAIN = Rule(ExactMethod(Exact()), lambda e: e.is_certain(), "its outcome is certain", for_gradients=False)
+RULES = (
+    Rule(ExactMethod(Exact()), lambda e: e.is_narrow(), "it is narrow enough for an exact search"),
+    Rule(
+        FrontierMethod(Frontier(resample=False)),
+        lambda e: e.suits_a_beam(),
+        "it is too wide for an exact search, so a beam of states brackets it",
+        _beam_patience,
+    ),
+    CERTAIN,
+    Rule(
+        DagPathsMethod(DagPaths()),
+        lambda e: e.has_few_paths(),
+        "it is acyclic and under one intact path is expected, so paths are sampled",
+        _paths_patience,
+    ),
+    Rule(
+        MonteCarloMethod(MonteCarlo()),
+        lambda e: e.suits_simulation(),
+        "a pilot saw both outcomes often, so it is simulated directly",
+    ),
+    Rule(
+        SequentialMethod(Sequential()),
+        lambda e: e.suits_particles(),
+        "the reliability is tiny, so particles are steered to stay connected",
+    ),
+    Rule(
+        PermutationMethod(Permutation()),
+        lambda e: _seldom_works(e) and e.network.spanning and e.network.num_nodes <= MOST_NODES_FOR_MERGING,
+        "the reliability is tiny and the nodes few, so merge orders are drawn",
+        for_gradients=False,
+    ),
+    Rule(
+        SplittingMethod(Splitting("success")),
+        _seldom_works,
+        "the reliability is tiny, so trials that work longest are split",
+    ),
+    Rule(
+        ContractionMethod(Contraction()),
+        lambda e: _suits_a_packing(e) and e.samples_a_variance < LOOSE_GOAL,
+        _CONTRACTED,
+        lambda e: PACKING + PACKING_AN_EDGE * e.network.num_edges,
+        for_gradients=False,
+    ),
+    Rule(
+        TreePackingMethod(TreePacking()),
+        _suits_a_packing,
+        "failures are very rare, so cuts are drawn from a tree packing",
+        for_gradients=False,
+    ),
+    Rule(ContractionMethod(Contraction()), lambda e: not e.mostly_fails(), _CONTRACTED),
+    Rule(
+        ContractionMethod(Contraction("paper")),
+        lambda e: not e.mostly_fails(),
+        "a light cut hides among many, so it is contracted recursively",
+    ),
+    Rule(
+        SplittingMethod(Splitting("failure")),
+        lambda e: not e.mostly_fails() and not e.network.spanning,
+        "failures are rare, so trials that fail longest are split",
+    ),
+    Rule(
+        MonteCarloMethod(MonteCarlo()),
+        lambda e: e.best is None or not e.best.trusted,
+        "no method made headway, so it is simulated directly",
+    ),
+)
+
+
+def applicable(evidence: Evidence, rules: Iterable[Rule]) -> Iterator[Rule]:
+    """Each is judged only once the one before it has had its turn."""
+    for rule in rules:
+        in_scope = rule is CERTAIN or not rule.method.scope.lack(evidence.network)
+        if in_scope and (evidence.has_key or not rule.method.is_sampled) and rule.applies(evidence):
+            yield rule

@@ -1,0 +1,1 @@
+"""Exact and certified answers from decision diagrams, built by frontier-based search."""

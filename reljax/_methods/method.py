@@ -1,0 +1,97 @@
+"""The interface of every method, `auto` included."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax
+from jax import Array
+from jax.sharding import Mesh
+
+from reljax._estimate.estimate import Estimate
+from reljax._estimate.interval import Interval
+from reljax._estimate.outcome import FAILS
+from reljax._graph.network import Network
+from reljax._graph.parts import ByKind, Parts, Problem, Wanted
+from reljax._methods.options import Options
+from reljax._methods.scope import Refusal, Scope
+from reljax._runs.refine import Refinement
+from reljax._runs.run import Run
+from reljax._runs.settings import RunSettings
+from reljax._runs.solution import Gradient, Solution
+from reljax._runs.subproblems import Subproblem, glued
+from reljax._structure.traversal import certain_outcome
+from reljax._types import Key, PyTree
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A method bound to its options. It is hashable, and static under `jit`."""
+
+    options: Any
+    name: ClassVar[str]
+    options_type: ClassVar[type[Options]]
+    scope: ClassVar[Scope] = Scope()
+    # A sampled method needs a key. It runs once, on all blocks glued together, and so compiles once.
+    is_sampled: ClassVar[bool] = False
+    has_stopping_rules: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_static(cls)
+
+    @classmethod
+    def require(cls, network: Network) -> None:
+        """Refuse a network outside `scope`."""
+        if lack := cls.scope.lack(network):
+            raise Refusal(f"method {cls.name!r} needs {lack}")
+
+    @abstractmethod
+    def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
+        """Begin the work on a subproblem that is in `scope`."""
+
+    def start_all(self, known: Interval, blocks: list[Subproblem], settings: RunSettings) -> Refinement:
+        """Begin the work on a problem: a `known` factor, and blocks that must all work too."""
+        if self.is_sampled and blocks:
+            blocks = [glued(blocks)]
+            if (works := certain_outcome(blocks[0].problem)) is not None:
+                known, blocks = known if works else Interval.exactly(FAILS), []
+        runs = []
+        for i, block in enumerate(blocks):
+            self.require(block.network)
+            runs.append(self.start(block, settings if self.is_sampled else settings.substream(i)))
+        return Refinement(known, runs, settings.rtol)
+
+    def label(self, names: Collection[str]) -> str:
+        """`Estimate.method`, after runs of those names."""
+        return self.name
+
+    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> Gradient | None:
+        """The derivatives in the `wanted` kinds of part. None leaves them to `auto`."""
+        return None
+
+    def sweep_plan(self, problem: Problem, solved: Estimate | None, seconds: float) -> "PlannedMethod | None":
+        """The method of a plan that may serve many points of a sweep at once, if one is worth making.
+
+        A sweep asks before its first point, and after each that it has `solved`. A plan may cost `seconds`.
+        """
+        return None
+
+
+class PlannedMethod(Method):
+    """A method that also splits into `prepare` and a pure `evaluate`."""
+
+    @abstractmethod
+    def prepare(self, network: Network, edges: Parts | None) -> PyTree:
+        """Host work, giving NumPy arrays that stay valid if padded with zeros. `edges` say where to tune."""
+
+    @abstractmethod
+    def evaluate(self, arrays: PyTree, p: ByKind, seed: Array | None, request: PyTree) -> Estimate:
+        """The pure half. `p` is padded with zeros, and `request` is what `request` returned."""
+
+    def check_node_failures(self, arrays: PyTree) -> None:
+        """Raise if this plan cannot take `p_node_fail`."""
+
+    def request(self, arrays: PyTree, key: Key, num_samples: int | None, mesh: Mesh | None) -> PyTree:
+        """Check the sampling arguments outside `jit`. Returns the seed, and a pytree for `evaluate`."""
+        return None, None

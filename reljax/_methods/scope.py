@@ -1,0 +1,37 @@
+"""The networks that a method supports."""
+
+from typing import Literal, NamedTuple
+
+from reljax._graph.network import Network
+from reljax._structure.traversal import cycle_on_terminal_paths
+
+
+class Refusal(ValueError):
+    """A method does not apply to a network. The message names one that does."""
+
+
+class Scope(NamedTuple):
+    undirected: bool = True
+    directed: Literal["any", "acyclic", "none"] = "any"
+    terminals: Literal["any", "two", "all"] = "any"
+
+    def lack(self, network: Network) -> str | None:
+        """What the network would need, and what to use instead. None if it is in scope."""
+        if network.directed and self.directed == "none":
+            return "an undirected graph; use 'monte_carlo', or 'dag_paths' if acyclic"
+        if not network.directed and not self.undirected:
+            return "a directed graph; use 'frontier' or 'permutation'"
+        if self.terminals == "all" and not network.all_terminal:
+            return "every node to be a terminal; for a subset use 'frontier' or 'splitting'"
+        if self.terminals == "two" and len(network.terminals) > 2:
+            return "two terminals; pass terminals=[s, t], or use 'monte_carlo'"
+        if self.directed == "acyclic" and (cycle := cycle_on_terminal_paths(network)):
+            shown = [network.name_of(node) for node in cycle[:8]] + ["..."] * (len(cycle) > 8)
+            return (
+                "the arcs between the terminals to be acyclic, but they hold the cycle "
+                f"{' -> '.join([*shown, shown[0]])}; use method 'monte_carlo'"
+            )
+        return None
+
+
+ALL_TERMINAL = Scope(directed="none", terminals="all")
