@@ -1,5 +1,6 @@
 """Split a problem into a known factor and independent subproblems that must all work."""
 
+from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property
 
@@ -73,7 +74,7 @@ def _normalised(block: Block, reduced: Reduced) -> Block:
         if link.lost:
             reduced.require(link.spare)
             links[i] = PartStates(link.up / link.kept, link.down / link.kept) if link.kept else link
-    return Block(block.network, links, {node: link for node, link in block.nodes.items() if link.down})
+    return replace(block, links=links, nodes={node: part for node, part in block.nodes.items() if part.down})
 
 
 def _floats(parts: list[PartStates], sizes: tuple[int, ...]) -> Parts:

@@ -56,6 +56,21 @@ def _either_lost(a: PartStates, b: PartStates) -> Number:
     return a.spare.and_also(Outcome(0, b.lost)).fails if b.lost else a.lost
 
 
+class Origin(NamedTuple):
+    """Where a block lies in the network that was reduced, by that network's node numbers."""
+
+    nodes: list[int]  # of each of the block's nodes
+    series: list[tuple[int, int, int]]  # each step in turn: a link's first end, the node taken out, its last
+
+    def links(self, block: Network, original: Network) -> np.ndarray:
+        """(original edges,): the link of the block that each became a part of, or -1."""
+        key = tuple if block.directed else frozenset
+        link = {key(self.nodes[end] for end in ends): i for i, ends in enumerate(block.ends.tolist())}
+        for u, node, v in reversed(self.series):
+            link[key((u, node))] = link[key((node, v))] = link.get(key((u, v)), -1)
+        return np.array([link.get(key(ends), -1) for ends in original.ends.tolist()], int)
+
+
 @dataclass
 class Block:
     """What no reduction removes. `nodes` holds the non-terminals that can fail."""
@@ -63,6 +78,7 @@ class Block:
     network: Network
     links: list[PartStates]
     nodes: dict[int, PartStates]
+    origin: Origin | None = None  # None if it is the network as given
 
 
 @dataclass
@@ -111,14 +127,15 @@ class _Reducer:
         """Two links in series with the non-terminal between them."""
         return in_series(in_series(first, self.fragile[node]) if node in self.fragile else first, second)
 
-    def emit(self, order: list[int], edges: Iterable[tuple[int, int, PartStates]], directed: bool) -> None:
-        """Add a block on the nodes of `order`, whose first terminal is the root."""
+    def emit(self, origin: Origin, edges: Iterable[tuple[int, int, PartStates]], directed: bool) -> None:
+        """Add a block on the nodes of `origin`, whose first terminal is the root."""
+        order = origin.nodes
         index, listed = {node: i for i, node in enumerate(order)}, list(edges)
         ends = np.array([(index[u], index[v]) for u, v, _ in listed], np.int64).reshape(-1, 2)
         terminals = np.array([i for i, node in enumerate(order) if node in self.terminals])
         fragile = {i: self.fragile[node] for i, node in enumerate(order) if node in self.fragile}
         network = Network(len(order), ends, terminals, directed, lambda i: self.name_of(order[i]))
-        self.reduced.blocks.append(Block(network, [link for _, _, link in listed], fragile))
+        self.reduced.blocks.append(Block(network, [link for _, _, link in listed], fragile, origin))
 
 
 class _Undirected(_Reducer):
@@ -160,7 +177,7 @@ class _Undirected(_Reducer):
 
     def shrink(self, block: Neighbours) -> None:
         """Series and parallel steps. They keep a block biconnected, until it is one bridge."""
-        waiting = [node for node, near in block.items() if len(near) == 2]
+        waiting, series = [node for node, near in block.items() if len(near) == 2], []
         while waiting and len(block) > 2:
             node = waiting.pop()
             if len(block.get(node, ())) != 2:
@@ -174,12 +191,13 @@ class _Undirected(_Reducer):
                 continue
             del block[node], block[u][node], block[v][node]
             self.join(block, u, v, link)
+            series.append((u, node, v))
             waiting += (u, v)
         if len(block) == 2:
             ((_, _, bridge),) = _edges(block)
             self.reduced.require(bridge.needed)
         else:
-            self.emit(sorted(block), _edges(block), directed=False)
+            self.emit(Origin(sorted(block), series), _edges(block), directed=False)
 
 
 def _edges(graph: Neighbours) -> Iterable[tuple[int, int, PartStates]]:
@@ -195,20 +213,21 @@ class _Directed(_Reducer):
         self.into: Neighbours = {node: {} for node in range(network.num_nodes)}
         for (u, v), link, keep in zip(network.ends.tolist(), links, useful.tolist(), strict=True):
             self.join(u, v if keep else u, link)
-        waiting = list(self.out)
+        waiting, series = list(self.out), []
         while waiting:
             node = waiting.pop()
             if node not in self.terminals and len(self.out[node]) == len(self.into[node]) == 1:
                 (u, first), (v, second) = self.into[node].popitem(), self.out[node].popitem()
                 del self.out[u][node], self.into[v][node]
                 self.join(u, v, self.through(first, node, second))
+                series.append((u, node, v))
                 waiting += (u, v)
         arcs = [(u, v, link) for u, near in self.out.items() for v, link in near.items()]
         if len(arcs) == 1:
             self.reduced.require(arcs[0][2].needed)
         elif arcs:
             others = [node for node, near in self.into.items() if near]
-            self.emit([network.root, *others], arcs, directed=True)
+            self.emit(Origin([network.root, *others], series), arcs, directed=True)
         return True
 
     def join(self, u: int, v: int, link: PartStates) -> None:

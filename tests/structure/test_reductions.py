@@ -1,0 +1,31 @@
+import numpy as np
+from hypothesis import given, settings
+
+from reljax._graph.graph import network_of
+from reljax._structure.reductions import PartStates, reduce
+from tests.brute_force import cases
+
+
+class Names(frozenset):
+    """A number that only remembers which parts it was computed from."""
+
+    def __add__(self, other):
+        return Names(self | other) if isinstance(other, Names) else self
+
+    def __mul__(self, other):
+        return self + other if other else 0
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+@settings(max_examples=400)
+@given(cases(nodes=9, edges=20, nodes_fail=False))
+def test_a_block_knows_its_original_nodes_and_links(case):
+    network = network_of(case.graph, case.terminals)
+    links = [PartStates(Names([edge]), Names([edge])) for edge in range(network.num_edges)]
+    for block in reduce(network, links).blocks:
+        merged_into = block.origin.links(block.network, network)
+        for i, (link, ends) in enumerate(zip(block.links, block.network.ends.tolist(), strict=True)):
+            assert set(np.flatnonzero(merged_into == i).tolist()) == link.up
+            touched = network.ends[merged_into == i].ravel().tolist()
+            assert set(touched) & set(block.origin.nodes) == {block.origin.nodes[end] for end in ends}
