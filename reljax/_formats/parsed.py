@@ -1,13 +1,14 @@
 """What a reader returns, and the rules that apply to every format."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from reljax._formats.source import FormatError, Source
 from reljax._graph.graph import Graph, build_graph
 from reljax._graph.labels import Labels
+from reljax._graph.per_item import PER_EDGE, taken
 
 
 @dataclass(frozen=True)
@@ -15,25 +16,19 @@ class Parsed:
     """A file's network. `ends` is (num_edges, 2), and it and `terminals` hold positions in `ids`."""
 
     ids: Sequence[Hashable]
-    ends: np.ndarray
+    ends: np.ndarray = field(metadata=PER_EDGE)
     directed: bool = False
-    p_fail: np.ndarray | None = None
+    p_fail: np.ndarray | None = field(default=None, metadata=PER_EDGE)
     terminals: Sequence[int] | None = None
     names: Sequence[str | None] | None = None
-    edge_names: Sequence[str | None] | None = None
+    edge_names: Sequence[str | None] | None = field(default=None, metadata=PER_EDGE)
     positions: np.ndarray | None = None
     unused_column: str | None = None
     mirrored: bool = True  # False where the format cannot list a link in both directions
 
     def only(self, keep: np.ndarray) -> "Parsed":
         """With the edges of a mask."""
-        return replace(
-            self,
-            ends=self.ends[keep],
-            p_fail=None if self.p_fail is None else self.p_fail[keep],
-            edge_names=self.edge_names
-            and [name for name, kept in zip(self.edge_names, keep, strict=True) if kept],
-        )
+        return replace(self, **taken(self, edges=np.flatnonzero(keep)))
 
 
 def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:

@@ -11,8 +11,9 @@ from reljax._graph.host_data import HostData
 from reljax._graph.labels import LIVE, Labels
 from reljax._graph.network import Network
 from reljax._graph.padding import padded
+from reljax._graph.per_item import PER_EDGE
 from reljax._graph.probabilities import checked
-from reljax._types import AnyArray
+from reljax._types import AnyArray, ArrayLike
 
 
 @jax.tree_util.register_dataclass
@@ -39,11 +40,11 @@ class Graph:
     receivers: AnyArray
     edge_mask: AnyArray
     node_mask: AnyArray
-    p_fail: AnyArray | None
+    p_fail: AnyArray | None = field(default=None, kw_only=True, metadata=PER_EDGE)
     _terminal_rank: AnyArray | None  # (num_nodes,): 1 for the first terminal, 2 for the second, else 0
     _token: AnyArray
     directed: bool = field(metadata={"static": True})
-    _padded: bool = field(metadata={"static": True})
+    _padded: bool = field(default=False, kw_only=True, metadata={"static": True})
     _labels: HostData[dict[int, Labels]] = field(metadata={"static": True})
 
     @property
@@ -94,32 +95,24 @@ def build_graph(
     labels: Labels,
     *,
     directed: bool,
-    p_fail: Any = None,
     terminals: Sequence[int] | None = None,
+    **data: ArrayLike,
 ) -> Graph:
-    """A graph from (num_edges, 2) node positions."""
-    num_nodes, num_edges = len(labels.ids), len(ends)
+    """A graph from (num_edges, 2) node positions. `data` are its per-edge and per-node fields."""
+    num_nodes, num_edges, rank = len(labels.ids), len(ends), None
     if num_nodes == 0:
         raise ValueError("the graph has no nodes; give at least one edge, or list the nodes")
-    rank = None
     if terminals is not None:
-        distinct = list(dict.fromkeys(terminals))
-        rank = np.zeros(num_nodes, np.int32)
+        distinct, rank = list(dict.fromkeys(terminals)), np.zeros(num_nodes, np.int32)
         rank[distinct] = np.arange(1, len(distinct) + 1)
-    arrays: list[Any] = [
-        ends[:, 0].astype(np.int32),
-        ends[:, 1].astype(np.int32),
-        np.ones(num_edges, bool),
-        np.ones(num_nodes, bool),
-        None if p_fail is None else checked(p_fail, num_edges, "p_fail", "edge"),
-        rank,
-        np.array(labels.token, np.uint32),
-    ]
-    for array in arrays:
-        if array is not None:
-            array.flags.writeable = False
-    static: list[Any] = [bool(directed), False, HostData({labels.token: labels})]
-    return Graph(*arrays, *static)
+    if data.get("p_fail") is not None:
+        data["p_fail"] = checked(data["p_fail"], num_edges, "p_fail", "edge")
+    (senders, receivers), token = ends.T.astype(np.int32, "C"), np.array(labels.token, np.uint32)
+    masks, known = (np.ones(num_edges, bool), np.ones(num_nodes, bool)), HostData({labels.token: labels})
+    graph = Graph(senders, receivers, *masks, rank, token, bool(directed), known, **data)
+    for array in jax.tree.leaves(graph):
+        array.flags.writeable = False
+    return graph
 
 
 def require_graph(graph: Any) -> None:
@@ -194,4 +187,4 @@ def padded_graph(network: Network, nodes: int, edges: int) -> Graph:
     rank = None if network.all_terminal else np.zeros(nodes, np.int32)
     if rank is not None:
         rank[network.terminals] = np.arange(1, len(network.terminals) + 1)
-    return Graph(senders, receivers, *masks, None, rank, np.uint32(0), network.directed, True, HostData({}))
+    return Graph(senders, receivers, *masks, rank, np.uint32(0), network.directed, HostData({}), _padded=True)

@@ -4,10 +4,12 @@ import difflib
 import weakref
 import zlib
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+
+from reljax._graph.per_item import PER_EDGE, PER_NODE
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +26,10 @@ class Labels:
     unused_column : a column of the file that might hold probabilities, but does not say which kind.
     """
 
-    ids: tuple[Hashable, ...]
-    names: tuple[str | None, ...] | None = None
-    edge_names: tuple[str | None, ...] | None = None
-    positions: np.ndarray | None = None
+    ids: tuple[Hashable, ...] = field(metadata=PER_NODE)
+    names: tuple[str | None, ...] | None = field(default=None, metadata=PER_NODE)
+    edge_names: tuple[str | None, ...] | None = field(default=None, metadata=PER_EDGE)
+    positions: np.ndarray | None = field(default=None, metadata=PER_NODE)
     notes: tuple[str, ...] = ()
     format: str | None = None
     unused_column: str | None = None

@@ -9,6 +9,7 @@ import numpy as np
 from reljax._graph.graph import Graph, labels_of
 from reljax._graph.host_data import HostData
 from reljax._graph.padding import stack_leaves
+from reljax._graph.per_item import item_fields
 from reljax._methods.plan import Plan
 
 T = TypeVar("T", Graph, Plan)
@@ -43,7 +44,10 @@ def _require_alike(values: Iterable[Any], problem: str) -> None:
 
 def _stack_graphs(graphs: Sequence[Graph]) -> Any:
     _require_alike((g.directed for g in graphs), "some graphs are directed and some are not")
-    _require_alike((g.p_fail is None for g in graphs), "some graphs carry p_fail and some do not")
+    for name in item_fields(Graph):
+        _require_alike(
+            (getattr(g, name) is None for g in graphs), f"some graphs carry {name} and some do not"
+        )
     labels = HostData({each.token: each for each in map(labels_of, graphs)})
     any_terminals = any(g._terminal_rank is not None for g in graphs)
 

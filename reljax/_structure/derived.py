@@ -7,21 +7,27 @@ import numpy as np
 
 from reljax._graph.graph import Graph, build_graph, labels_of, network_of, node_indices
 from reljax._graph.labels import Labels
+from reljax._graph.per_item import taken
 from reljax._structure.traversal import components
 
 
-def _of_nodes(labels: Labels, nodes: np.ndarray, note: str) -> Labels:
-    return replace(
-        labels,
-        ids=tuple(labels.ids[i] for i in nodes.tolist()),
-        names=labels.names and tuple(labels.names[i] for i in nodes.tolist()),
-        positions=None if labels.positions is None else labels.positions[nodes],
-        notes=(*labels.notes, note),
+def _derived(
+    graph: Graph,
+    labels: Labels,
+    target: np.ndarray,
+    nodes: np.ndarray,
+    terminals: np.ndarray | None,
+    note: str,
+) -> Graph:
+    """The graph on `nodes`, with all that it carries. Node v goes to position `target[v]`, or if that is
+    -1, is left out with its edges."""
+    ends = target[network_of(graph).ends]
+    kept = {"nodes": nodes, "edges": np.flatnonzero((ends >= 0).all(axis=1))}
+    labels = replace(labels, **taken(labels, **kept), notes=(*labels.notes, note))
+    ranked = None if terminals is None else target[terminals].tolist()
+    return build_graph(
+        ends[kept["edges"]], labels, directed=graph.directed, terminals=ranked, **taken(graph, **kept)
     )
-
-
-def _p_fail(graph: Graph, edges: Any) -> np.ndarray | None:
-    return None if graph.p_fail is None else np.asarray(graph.p_fail)[edges]
 
 
 def largest_component(graph: Graph) -> Graph:
@@ -35,21 +41,13 @@ def largest_component(graph: Graph) -> Graph:
         raise ValueError(
             "some of the graph's terminals lie outside its largest component, so they can never be joined"
         )
-    edges, renumber = np.flatnonzero(kept[network.ends[:, 0]]), np.cumsum(kept) - 1
-    lost = f"{np.count_nonzero(~kept):,} node(s) and {network.num_edges - len(edges):,} link(s)"
-    note = f"Kept the largest component, and left out {lost}."
-    labels = _of_nodes(labels, np.flatnonzero(kept), note)
-    labels = replace(
-        labels, edge_names=labels.edge_names and tuple(labels.edge_names[i] for i in edges.tolist())
+    lost = f"{np.count_nonzero(~kept):,} node(s) and {np.count_nonzero(~kept[network.ends[:, 0]]):,} link(s)"
+    target, note = (
+        np.where(kept, np.cumsum(kept) - 1, -1),
+        f"Kept the largest component, and left out {lost}.",
     )
-    terminals = None if graph.terminals is None else renumber[network.terminals].tolist()
-    return build_graph(
-        renumber[network.ends[edges]],
-        labels,
-        directed=graph.directed,
-        p_fail=_p_fail(graph, edges),
-        terminals=terminals,
-    )
+    terminals = None if graph.terminals is None else network.terminals
+    return _derived(graph, labels, target, np.flatnonzero(kept), terminals, note)
 
 
 def with_sources(graph: Graph, sources: Any, *, terminals: Any = None) -> Graph:
@@ -80,9 +78,5 @@ def with_sources(graph: Graph, sources: Any, *, terminals: Any = None) -> Graph:
     for edge in np.flatnonzero(np.isin(network.ends, merged[1:]).any(axis=1)).tolist():
         names[edge] = names[edge] or " - ".join(map(labels.describe, network.ends[edge].tolist()))
     note = f"The {len(merged)} source(s) act as one node, {labels.describe(int(merged[0]))}."
-    labels = replace(_of_nodes(labels, nodes, note), edge_names=tuple(names) if any(names) else None)
-    roots_first = target[np.append(merged[0], network.terminals)].tolist()
-    p_fail = _p_fail(graph, slice(network.num_edges))
-    return build_graph(
-        target[network.ends], labels, directed=graph.directed, p_fail=p_fail, terminals=roots_first
-    )
+    labels = replace(labels, edge_names=tuple(names) if any(names) else None)
+    return _derived(graph, labels, target, nodes, np.append(merged[0], network.terminals), note)
