@@ -7,7 +7,6 @@ It is a label, and by default the first node of the largest degree. Loops are ig
 
 import math
 from collections.abc import Hashable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +19,7 @@ from reljax._kernels.connectivity import is_connected
 from reljax._kernels.inputs import is_traced
 from reljax._kernels.spanning_trees import count_spanning_trees, require_one_undirected
 from reljax._polynomial.result import Polynomial, from_counts
+from reljax._types import ArrayLike
 
 __all__ = [
     "complete_graph_polynomial",
@@ -51,7 +51,7 @@ def _sink_mask(graph: Graph, sink: Hashable | None) -> Array:
     return jnp.arange(len(graph.node_mask)) == index
 
 
-def _chips(graph: Graph, chips: Any) -> Array:
+def _chips(graph: Graph, chips: ArrayLike) -> Array:
     if (
         not is_traced(chips)
         and np.abs(np.atleast_1d(chips).astype(float)).sum(axis=-1).max(initial=0) > _MOST_CHIPS
@@ -65,7 +65,7 @@ def _chips(graph: Graph, chips: Any) -> Array:
     return chips.astype(jnp.promote_types(chips.dtype, jnp.int32))
 
 
-def stabilise(graph: Graph, chips: Any, *, sink: Hashable | None = None) -> Array:
+def stabilise(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None) -> Array:
     """Fire until no node can. Pure. A disconnected graph might never stop, so it gives -1 throughout.
 
     >>> import reljax as rj
@@ -92,7 +92,7 @@ def _stabilise(graph: Graph, is_sink: Array, chips: Array) -> tuple[Array, Array
     return jnp.where(connected, chips * free, -1), fired
 
 
-def is_critical(graph: Graph, chips: Any, *, sink: Hashable | None = None) -> Array:
+def is_critical(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None) -> Array:
     """Dhar's burning test: stable, and firing the sink makes every other node fire exactly once. Pure."""
     return _is_critical(graph, _sink_mask(graph, sink), _chips(graph, chips))
 
@@ -105,7 +105,7 @@ def _is_critical(graph: Graph, is_sink: Array, chips: Array) -> Array:
     )
 
 
-def monomials(graph: Graph, chips: Any, *, sink: Hashable | None = None) -> Array:
+def monomials(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None) -> Array:
     """The exponents degree - 1 - chips of each configuration's monomial, with 0 for the sink. Pure."""
     return jnp.where(
         _sink_mask(graph, sink) | ~graph.node_mask, 0, _degrees(graph) - 1 - _chips(graph, chips)

@@ -3,17 +3,16 @@
 Both carry their terminals and probabilities, and every node lies on a path between the terminals.
 """
 
-from typing import Any
-
 import numpy as np
 
 from reljax._graph.graph import Graph, build_graph
 from reljax._graph.labels import Labels
+from reljax._types import ArrayLike
 
 __all__ = ["delaunay_dag", "topological_dag"]
 
 
-def delaunay_dag(num_nodes: int, p_fail: Any, *, seed: int) -> Graph:
+def delaunay_dag(num_nodes: int, p_fail: ArrayLike, *, seed: int) -> Graph:
     """DEL: the Delaunay triangulation of uniform points in the unit square.
 
     The terminals are the farthest pair, and every edge points the way from the first to the second. Nodes are

@@ -4,7 +4,6 @@ They need Matplotlib, which the `plot` extra installs.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from reljax._estimate.estimate import Estimate
 from reljax._estimate.importance import Importance
 from reljax._graph.graph import Graph, labels_of, network_of
 from reljax._polynomial.result import Polynomial
+from reljax._types import ArrayLike, Axes
 
 __all__ = ["coefficients", "curve", "network"]
 
@@ -20,7 +20,7 @@ _COLOURS = {"unreliability": "#c0392b", "reliability": "#1f6fb2"}
 _MOST_LABELS = 60
 
 
-def _axes(ax: Any) -> Any:
+def _axes(ax: Axes) -> Axes:
     if ax is not None:
         return ax
     try:
@@ -32,11 +32,11 @@ def _axes(ax: Any) -> Any:
     return pyplot.subplots(figsize=(7, 4.8), layout="constrained")[1]
 
 
-def _decades(logs: Any) -> np.ndarray:
+def _decades(logs: ArrayLike) -> np.ndarray:
     return np.asarray(logs, float) / math.log(10)
 
 
-def _powers_of_ten(ax: Any) -> None:
+def _powers_of_ten(ax: Axes) -> None:
     """Values are drawn as their exponents, since many lie outside the range of a float."""
     from matplotlib.ticker import MaxNLocator
 
@@ -47,8 +47,8 @@ def _powers_of_ten(ax: Any) -> None:
 
 
 def curve(
-    p_values: Any, estimate: Estimate | None = None, *, bounds: Bounds | None = None, ax: Any = None
-) -> Any:
+    p_values: ArrayLike, estimate: Estimate | None = None, *, bounds: Bounds | None = None, ax: Axes = None
+) -> Axes:
     """Unreliability and reliability against `p_fail` on log axes: a `sweep` with its error band, and
     `bounds`.
 
@@ -80,7 +80,7 @@ def curve(
     return ax
 
 
-def coefficients(polynomial: Polynomial, *, ax: Any = None) -> Any:
+def coefficients(polynomial: Polynomial, *, ax: Axes = None) -> Axes:
     """The counts against the number of working edges and, if sampled, their relative errors on a second
     axis.
     """
@@ -128,8 +128,8 @@ def _positions(graph: Graph) -> np.ndarray:
 
 
 def network(
-    graph: Graph, importance: Importance | None = None, *, measure: str = "criticality", ax: Any = None
-) -> Any:
+    graph: Graph, importance: Importance | None = None, *, measure: str = "criticality", ax: Axes = None
+) -> Axes:
     """The network, on its own coordinates where it has them, with links coloured by one `measure` of
     `importance`.
     """

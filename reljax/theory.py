@@ -10,7 +10,6 @@ derived again from that paper's prose and proofs, so its own constants may diffe
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from reljax._polynomial import exponents as _exponents
 from reljax._runs.problem import problem_of
 from reljax._structure.acyclic import Trimmed, trimmed
 from reljax._structure.density import densest
+from reljax._types import AnyArray, ArrayLike, NodeLabels
 
 __all__ = [
     "bottom_up_exponent",
@@ -43,12 +43,12 @@ def _check_alpha(alpha: float) -> float:
     return float(alpha)
 
 
-def top_down_exponent(alpha: float, beta: Any, gamma: Any) -> Any:
+def top_down_exponent(alpha: float, beta: ArrayLike, gamma: ArrayLike) -> AnyArray:
     """f_T, for beta in [1, alpha / 2] and gamma in [alpha / 2 - 1, alpha / 2]."""
     return _exponents.top_down(_check_alpha(alpha), np.asarray(beta, float), np.asarray(gamma, float), np)[()]
 
 
-def bottom_up_exponent(alpha: float, beta: Any, gamma: Any, rho: float | None = None) -> Any:
+def bottom_up_exponent(alpha: float, beta: ArrayLike, gamma: ArrayLike, rho: float | None = None) -> AnyArray:
     """f_B, or with `rho` the weighted f_B2, including the term that the paper's Lemma 4 leaves out."""
     point = _check_alpha(alpha), np.asarray(beta, float), np.asarray(gamma, float)
     return (_exponents.bottom_up(*point, np) if rho is None else _exponents.weighted(*point, rho, np))[()]
@@ -108,7 +108,7 @@ def edge_vertex_bound(graph: Graph) -> Fraction:
     return densest(network.num_nodes, network.ends)
 
 
-def _paths(graph: Graph, p_fail: Any, terminals: Any) -> tuple[Trimmed, np.ndarray]:
+def _paths(graph: Graph, p_fail: ArrayLike, terminals: NodeLabels) -> tuple[Trimmed, np.ndarray]:
     """The arcs on s-t paths that can work, and their chances to."""
     problem = problem_of(graph, p_fail, terminals, None)
     problem = problem.without_edges(problem.edges.q == 0)
@@ -117,12 +117,12 @@ def _paths(graph: Graph, p_fail: Any, terminals: Any) -> tuple[Trimmed, np.ndarr
     return dag, problem.edges.q[dag.edges]
 
 
-def log_karp_luby_ratio(graph: Graph, p_fail: Any = None, *, terminals: Any = None) -> float:
+def log_karp_luby_ratio(graph: Graph, p_fail: ArrayLike = None, *, terminals: NodeLabels = None) -> float:
     """The log of Theorem 4's bound on W / reliability: the product of 1 + q over the arcs on s-t paths."""
     return float(np.log1p(_paths(graph, p_fail, terminals)[1]).sum())
 
 
-def log_path_ratio(graph: Graph, p_fail: Any = None, *, terminals: Any = None) -> float:
+def log_path_ratio(graph: Graph, p_fail: ArrayLike = None, *, terminals: NodeLabels = None) -> float:
     """The log of Theorem 5's bound on W / reliability, where all arcs work with one probability q.
 
     With m arcs on paths of l to L arcs, the edge-vertex bound nu, and a = q m + log 2, it is the smaller of

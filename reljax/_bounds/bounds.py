@@ -17,6 +17,7 @@ from reljax._methods.scope import Refusal
 from reljax._polynomial.forms import counts_from_f, f_from_h
 from reljax._polynomial.result import from_counts
 from reljax._structure.traversal import components
+from reljax._types import MethodLike, NodeLabels
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,9 @@ METHODS: dict[str, Any] = {
 }
 
 
-def bounds(graph: Graph, *, method: Any = "clements_lindstrom", terminals: Any = None) -> Bounds:
+def bounds(
+    graph: Graph, *, method: MethodLike = "clements_lindstrom", terminals: NodeLabels = None
+) -> Bounds:
     """Polynomials that bound the all-terminal reliability at every uniform `p_fail`, in polynomial time.
 
     Parameters
@@ -122,7 +125,7 @@ def bounds(graph: Graph, *, method: Any = "clements_lindstrom", terminals: Any =
     return Bounds(lower, upper, not isinstance(chosen, Bcn))
 
 
-def _vectors(facts: Facts, method: Any) -> algorithms.Vectors:
+def _vectors(facts: Facts, method: MethodLike) -> algorithms.Vectors:
     if isinstance(method, Bcn):
         return bcn(facts, guarded=not method.published)
     if not isinstance(method, _Process):

@@ -6,7 +6,8 @@ Ball and Provan use, and caps of 1 give Kruskal and Katona's.
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
-from typing import Any
+
+from reljax._types import Number
 
 
 def monomial_counts(caps: Sequence[int], degree: int) -> Iterator[list[int]]:
@@ -54,7 +55,7 @@ class Pseudopowers:
         self._blocks(i, fits)
         return total
 
-    def least(self, i: int, worth: Callable[[int, int], Any], enough: Callable[[Any], bool]) -> int:
+    def least(self, i: int, worth: Callable[[int, int], Number], enough: Callable[[Number], bool]) -> int:
         """The least x whose blocks' worths add up to enough, found digit by digit with no search."""
         x, total = 0, 0 * worth(0, 0)
 

@@ -4,7 +4,6 @@ import argparse
 import secrets
 from dataclasses import fields
 from decimal import Decimal, InvalidOperation
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from reljax._formats.source import Settings
 from reljax._graph.graph import Graph, labels_of, network_of
 from reljax._methods.table import METHODS
 from reljax._structure.derived import largest_component, with_sources
+from reljax._types import Value
 
 METHOD_NAMES = ", ".join(method.name for method in METHODS[1:])
 
@@ -105,7 +105,7 @@ def terminals(args: argparse.Namespace, graph: Graph) -> list[str] | None:
     return None if args.sources else _node_list(graph, args.terminals)
 
 
-def p_node_fail(args: argparse.Namespace, graph: Graph) -> Any:
+def p_node_fail(args: argparse.Namespace, graph: Graph) -> Value:
     if args.p_node_fail is None or not args.sources:
         return args.p_node_fail
     return np.where(np.arange(graph.num_nodes) == network_of(graph).root, 0, args.p_node_fail)
@@ -121,7 +121,7 @@ def _node_list(graph: Graph, words: list[str] | None) -> list[str] | None:
     return [node for piece in pieces for node in piece if node]
 
 
-def driver_options(args: argparse.Namespace, graph: Graph) -> dict[str, Any]:
+def driver_options(args: argparse.Namespace, graph: Graph) -> dict[str, Value]:
     """The keyword arguments that every driver takes. Draws `args.seed` if there is none."""
     if args.seed is None:
         args.seed = secrets.randbelow(2**31)

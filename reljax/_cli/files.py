@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+
+from reljax._types import Axes, Value
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -53,7 +54,7 @@ def _replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def save_plot(path: Path | None, draw: Callable[[Any], Any]) -> None:
+def save_plot(path: Path | None, draw: Callable[[Axes], object]) -> None:
     if path is None:
         return
     from matplotlib.figure import Figure
@@ -65,12 +66,12 @@ def save_plot(path: Path | None, draw: Callable[[Any], Any]) -> None:
         figure.savefig(draft)
 
 
-def save_csv(path: Path | None, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def save_csv(path: Path | None, header: Sequence[str], rows: Iterable[Sequence[Value]]) -> None:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     if path is None:
         return
 
-    def cell(value: Any) -> Any:
+    def cell(value: Value) -> Value:
         return f"'{value}" if isinstance(value, str) and (value.lstrip()[:1] or " ") in "=+-@" else value
 
     with _replacing(path) as draft, draft.open("w", newline="", encoding="utf-8-sig") as file:

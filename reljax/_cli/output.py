@@ -5,12 +5,12 @@ import math
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
-from typing import Any
 
 import numpy as np
 
 from reljax._estimate.estimate import Estimate
 from reljax._graph.graph import Graph
+from reljax._types import Value
 
 
 def printable(text: str) -> str:
@@ -42,7 +42,7 @@ def print_table(
         print("  ".join(cells).rstrip())
 
 
-def plain(value: Any) -> Any:
+def plain(value: Value) -> Value:
     """`value` as strict JSON, which has no infinity: that becomes "Infinity" or "-Infinity", and NaN null."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
@@ -55,16 +55,16 @@ def plain(value: Any) -> Any:
     return value
 
 
-def print_json(record: dict[str, Any]) -> None:
+def print_json(record: dict[str, Value]) -> None:
     print(json.dumps(plain(record), indent=2, allow_nan=False, default=str))
 
 
-def estimate_record(estimate: Estimate) -> dict[str, Any]:
+def estimate_record(estimate: Estimate) -> dict[str, Value]:
     record = {f.name: getattr(estimate, f.name) for f in fields(estimate) if not f.name.startswith("_")}
     return record | {"reason": estimate.reason}
 
 
-def graph_record(source: str, graph: Graph) -> dict[str, Any]:
+def graph_record(source: str, graph: Graph) -> dict[str, Value]:
     return {
         "source": source,
         "num_nodes": graph.num_nodes,

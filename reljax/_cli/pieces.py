@@ -1,18 +1,17 @@
 """Say why a network fails even with every link up."""
 
-from typing import Any
-
 import numpy as np
 
 from reljax._cli.output import counted
 from reljax._graph.graph import Graph, labels_of, network_of
 from reljax._graph.labels import shortened
 from reljax._structure.traversal import arcs_of, components, reached
+from reljax._types import NodeLabels
 
 MOST_PIECES = 10
 
 
-def pieces(graph: Graph, terminals: Any) -> list[list[str]]:
+def pieces(graph: Graph, terminals: NodeLabels) -> list[list[str]]:
     """The parts that hold terminals, largest first, if there are several.
 
     For a directed graph: what the first terminal reaches, then the terminals that it does not.

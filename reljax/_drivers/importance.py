@@ -1,9 +1,9 @@
 """`importance`: how much each edge matters."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from jax.sharding import Mesh
 
 from reljax._drivers.solve import solve_problem
 from reljax._estimate.importance import Importance
@@ -14,22 +14,23 @@ from reljax._methods.table import driver_method
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
 from reljax._structure.traversal import certain_outcome
+from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
 
 
 def importance(
     graph: Graph,
-    p_fail: Any = None,
+    p_fail: ArrayLike = None,
     *,
-    terminals: Any = None,
-    p_node_fail: Any = None,
-    method: Any = "auto",
-    key: Any = None,
+    terminals: NodeLabels = None,
+    p_node_fail: ArrayLike = None,
+    method: MethodLike = "auto",
+    key: Key = None,
     rtol: float = 0.01,
     confidence: float = 0.95,
     max_seconds: float | None = None,
     reduce: bool = True,
-    mesh: Any = None,
-    progress: Any = None,
+    mesh: Mesh | None = None,
+    progress: Progress = None,
 ) -> Importance:
     """Four importance measures for every edge. The arguments are those of `solve`.
 

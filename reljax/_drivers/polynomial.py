@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 from statistics import NormalDist
-from typing import Any
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 
 from reljax._graph.graph import Graph, network_of
 from reljax._graph.network import Network
@@ -22,6 +22,7 @@ from reljax._runs.rounds import until_precise
 from reljax._runs.settings import RunSettings, settings_of
 from reljax._structure.frontier.search import Limits
 from reljax._structure.traversal import works
+from reljax._types import Key, MethodLike, NodeLabels, Progress
 
 CHEAP_WORK = 2e8  # transitions times edges: a second or two of exact counting
 _LEAST_SAMPLES = 512  # or runs' worth of particles; fewer cannot show how skewed the weights are
@@ -30,15 +31,15 @@ _LEAST_SAMPLES = 512  # or runs' worth of particles; fewer cannot show how skewe
 def polynomial(
     graph: Graph,
     *,
-    terminals: Any = None,
-    method: Any = "auto",
-    key: Any = None,
+    terminals: NodeLabels = None,
+    method: MethodLike = "auto",
+    key: Key = None,
     rtol: float = 0.1,
     confidence: float = 0.95,
     max_seconds: float | None = None,
     reduce: bool = True,
-    mesh: Any = None,
-    progress: Any = None,
+    mesh: Mesh | None = None,
+    progress: Progress = None,
 ) -> Polynomial:
     """The number of working edge sets of each size, which gives the reliability at every uniform `p_fail`.
 
@@ -86,7 +87,7 @@ def polynomial(
 
 
 def _sampled(
-    network: Network, sampler: CoefficientSampler | None, settings: RunSettings, progress: Any
+    network: Network, sampler: CoefficientSampler | None, settings: RunSettings, progress: Progress
 ) -> Polynomial:
     sampling = Sampling(network, settings)
     if sampler is None and network.all_terminal:

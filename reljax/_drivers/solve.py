@@ -1,6 +1,6 @@
 """`solve`: one reliability, to a requested precision."""
 
-from typing import Any
+from jax.sharding import Mesh
 
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.interval import Interval
@@ -16,23 +16,23 @@ from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings, settings_of
 from reljax._runs.solution import Solution
 from reljax._runs.subproblems import Subproblem, split
-from reljax._types import Progress
+from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
 
 
 def solve(
     graph: Graph,
-    p_fail: Any = None,
+    p_fail: ArrayLike = None,
     *,
-    terminals: Any = None,
-    p_node_fail: Any = None,
-    method: Any = "auto",
-    key: Any = None,
+    terminals: NodeLabels = None,
+    p_node_fail: ArrayLike = None,
+    method: MethodLike = "auto",
+    key: Key = None,
     rtol: float = 0.01,
     confidence: float = 0.95,
     max_seconds: float | None = None,
     reduce: bool = True,
-    mesh: Any = None,
-    progress: Any = None,
+    mesh: Mesh | None = None,
+    progress: Progress = None,
     stopping: str = "interval",
 ) -> Estimate:
     """How likely the terminals are to stay connected. Runs on the host, in float64.

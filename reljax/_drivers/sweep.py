@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 
 from reljax._drivers.solve import solve_problem
 from reljax._estimate.estimate import Estimate
@@ -22,6 +22,7 @@ from reljax._runs.problem import problem_of
 from reljax._runs.progress import reporter
 from reljax._runs.settings import settings_of
 from reljax._runs.workers import on_all_cores, on_device
+from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress, PyTree
 
 _WORTH_A_PLAN = 4  # points
 _BATCH = 10  # points a call
@@ -30,18 +31,18 @@ _SHORT_OF_TIME = 10.0  # seconds
 
 def sweep(
     graph: Graph,
-    p_values: Any,
+    p_values: ArrayLike,
     *,
-    terminals: Any = None,
-    p_node_fail: Any = None,
-    method: Any = "auto",
-    key: Any = None,
+    terminals: NodeLabels = None,
+    p_node_fail: ArrayLike = None,
+    method: MethodLike = "auto",
+    key: Key = None,
     rtol: float = 0.01,
     confidence: float = 0.95,
     max_seconds: float | None = None,
     reduce: bool = True,
-    mesh: Any = None,
-    progress: Any = None,
+    mesh: Mesh | None = None,
+    progress: Progress = None,
 ) -> Estimate:
     """`solve` at each of `p_values`, as one `Estimate` with a leading axis. The other arguments are those
     of `solve`.
@@ -98,7 +99,7 @@ def sweep(
 
 
 @jax.jit
-def _evaluate(method: PlannedMethod, arrays: Any, rows: ByKind) -> Estimate:
+def _evaluate(method: PlannedMethod, arrays: PyTree, rows: ByKind) -> Estimate:
     return jax.lax.map(lambda p: method.evaluate(arrays, p, None, None), rows)
 
 

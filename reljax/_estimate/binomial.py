@@ -2,12 +2,12 @@
 
 import math
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from reljax._estimate.estimate import Summary
-from reljax._types import AnyArray
+from reljax._types import AnyArray, Namespace
 
 TRUSTED_COUNT = 10  # fewer of the rarer outcome leave the interval valid, but the standard error crude
 
@@ -18,10 +18,10 @@ class Counts(NamedTuple):
     failures: AnyArray
     successes: AnyArray
 
-    def merge(self, other: "Counts", xp: Any) -> "Counts":
+    def merge(self, other: "Counts", xp: Namespace) -> "Counts":
         return Counts(self.failures + other.failures, self.successes + other.successes)
 
-    def summary(self, confidence: float, xp: Any) -> Summary:
+    def summary(self, confidence: float, xp: Namespace) -> Summary:
         counts = xp.stack([self.failures, self.successes])
         total, rarer = counts.sum(), counts.min()
         with np.errstate(all="ignore"):
@@ -31,7 +31,7 @@ class Counts(NamedTuple):
             return Summary(logs[1], logs[0], xp.sqrt((1 - rarer / total) / rarer), rarer >= TRUSTED_COUNT)
 
 
-def _upper_limit(hits: AnyArray, misses: AnyArray, tail: float, xp: Any) -> tuple[AnyArray, AnyArray]:
+def _upper_limit(hits: AnyArray, misses: AnyArray, tail: float, xp: Namespace) -> tuple[AnyArray, AnyArray]:
     """Logs of an upper confidence limit for the chance of a hit, and of its complement.
 
     By Zubkov and Serov (2013), P(X <= k) <= Phi(-sqrt(2 n KL((k + 1) / n, p))) for p above (k + 1) / n.

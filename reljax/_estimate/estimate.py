@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -76,7 +76,7 @@ class Estimate:
         return f"Estimate({text}, {tail}{'' if self.converged else ', converged=False'})"
 
 
-def show_log(log_value: Any, digits: int = 6) -> str:
+def show_log(log_value: AnyArray, digits: int = 6) -> str:
     """exp(log_value) as text, however far it is outside the range of a float."""
     log_value = float(log_value)
     if not math.isfinite(log_value) or abs(log_value) < 700:

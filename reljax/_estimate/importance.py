@@ -1,12 +1,12 @@
 """The `Importance` pytree."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
 
 from reljax._estimate.estimate import Estimate
+from reljax._types import AnyArray
 
 
 @jax.tree_util.register_dataclass
@@ -28,12 +28,12 @@ class Importance:
     A ratio of 0 to 0 counts as no change: criticality 0, and the risk ratios 1.
     """
 
-    birnbaum: Any
-    criticality: Any
-    risk_achievement: Any
-    risk_reduction: Any
-    birnbaum_error: Any
-    criticality_error: Any
+    birnbaum: AnyArray
+    criticality: AnyArray
+    risk_achievement: AnyArray
+    risk_reduction: AnyArray
+    birnbaum_error: AnyArray
+    criticality_error: AnyArray
     estimate: Estimate
 
     def __repr__(self) -> str:

@@ -1,11 +1,10 @@
 """A reliability with its interval, as a driver carries it: in decimals, which do not underflow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
@@ -120,7 +119,7 @@ def product(answers: Sequence[Interval]) -> Interval:
     if len(sampled) > 1 and all(answer.value.works for answer in sampled):
         joint = reduce(Interval.and_also, sampled)
 
-        def norm(parts: Any) -> Decimal:
+        def norm(parts: Iterable[Decimal]) -> Decimal:
             return sum((part**2 for part in parts), ZERO).sqrt()
 
         hazard = sum((a.value.hazard for a in sampled), ZERO)

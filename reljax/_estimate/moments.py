@@ -2,13 +2,13 @@
 
 import math
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from reljax._estimate.estimate import Summary
 from reljax._estimate.outcome import Outcome
-from reljax._types import AnyArray, Namespace
+from reljax._types import AnyArray, Namespace, Tally
 
 # The least effective sample size, (sum x)^2 / sum x^2, and the least where it is under half the count.
 TRUSTED_SIZE, TRUSTED_SKEWED_SIZE = 20, 100
@@ -32,12 +32,12 @@ class Moments(NamedTuple):
         cls,
         log_samples: AnyArray,
         valid: AnyArray,
-        xp: Any,
+        xp: Namespace,
         *,
-        of_failure: Any,
-        log_unseen: Any = -np.inf,
-        log_missing: Any = -np.inf,
-        sound: Any = True,
+        of_failure: AnyArray,
+        log_unseen: AnyArray = -np.inf,
+        log_missing: AnyArray = -np.inf,
+        sound: AnyArray = True,
     ) -> "Moments":
         """The tally of the `valid` entries of a vector of logs."""
         dtype = log_samples.dtype
@@ -56,7 +56,7 @@ class Moments(NamedTuple):
             xp.asarray(sound),
         )
 
-    def merge(self, other: "Moments", xp: Any) -> "Moments":
+    def merge(self, other: "Moments", xp: Namespace) -> "Moments":
         count, log_scale = self.count + other.count, xp.maximum(self.log_scale, other.log_scale)
         a, b = _scaled(self.log_scale, log_scale, xp), _scaled(other.log_scale, log_scale, xp)
         gap, share = b * other.mean - a * self.mean, other.count / xp.maximum(count, 1)
@@ -71,7 +71,7 @@ class Moments(NamedTuple):
             self.sound & other.sound,
         )
 
-    def summary(self, confidence: float, xp: Any) -> Summary:
+    def summary(self, confidence: float, xp: Namespace) -> Summary:
         """Student's interval, widened on each side for values too rare to have come up in `count` samples.
 
         Such values have a chance of at most log(2 / (1 - confidence)) / count. They are taken to be as
@@ -110,27 +110,27 @@ class BothSides(NamedTuple):
     failure: Moments
     success: Moments
 
-    def merge(self, other: "BothSides", xp: Any) -> "BothSides":
+    def merge(self, other: "BothSides", xp: Namespace) -> "BothSides":
         return BothSides(self.failure.merge(other.failure, xp), self.success.merge(other.success, xp))
 
-    def smaller(self, xp: Any) -> Moments:
+    def smaller(self, xp: Namespace) -> Moments:
         fails_less = self.failure.mean * xp.exp(self.failure.log_scale) <= 0.5
         return Moments(*(xp.where(fails_less, a, b) for a, b in zip(*self, strict=True)))
 
-    def summary(self, confidence: float, xp: Any) -> Summary:
+    def summary(self, confidence: float, xp: Namespace) -> Summary:
         return self.smaller(xp).summary(confidence, xp)
 
 
 class WithFactor(NamedTuple):
     """A tally, and an independent requirement whose chance is known."""
 
-    tally: Any
+    tally: Tally
     log_works: AnyArray
 
-    def merge(self, other: "WithFactor", xp: Any) -> "WithFactor":
+    def merge(self, other: "WithFactor", xp: Namespace) -> "WithFactor":
         return WithFactor(self.tally.merge(other.tally, xp), self.log_works)
 
-    def summary(self, confidence: float, xp: Any) -> Summary:
+    def summary(self, confidence: float, xp: Namespace) -> Summary:
         inner = self.tally.summary(confidence, xp)
         factor = Outcome(self.log_works, log_complement(self.log_works, xp), -np.inf)
         log_r, log_u, _ = factor.and_also(Outcome(inner[0], inner[1], -np.inf), xp.logaddexp, xp.add)
@@ -142,17 +142,17 @@ class WithFactor(NamedTuple):
         )
 
 
-def _scaled(log_value: AnyArray, log_scale: AnyArray, xp: Any) -> AnyArray:
+def _scaled(log_value: AnyArray, log_scale: AnyArray, xp: Namespace) -> AnyArray:
     return xp.exp(log_value - finite(log_scale, xp))
 
 
-def log_complement(log_p: AnyArray, xp: Any) -> AnyArray:
+def log_complement(log_p: AnyArray, xp: Namespace) -> AnyArray:
     """log(1 - p), accurate at both ends."""
     with np.errstate(divide="ignore"):
         return xp.where(log_p < -0.7, xp.log1p(-xp.exp(log_p)), xp.log(-xp.expm1(log_p)))
 
 
-def log_missed(log_value: Any, shortfall: Any, xp: Any) -> AnyArray:
+def log_missed(log_value: AnyArray, shortfall: AnyArray, xp: Namespace) -> AnyArray:
     """What a value misses if the truth is exp(shortfall) times as large. A chance, so at most 1."""
     return xp.minimum(log_value + shortfall + log_complement(-shortfall, xp), 0)
 

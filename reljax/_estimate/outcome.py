@@ -7,9 +7,9 @@ import operator
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from reljax._types import Number
+from reljax._types import AnyArray, Number
 
 ZERO, ONE = Decimal(0), Decimal(1)
 _TINY = Decimal("1e-17")  # below it, x and -log(1 - x) are the same float64
@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
     undecided: Number = 0
 
     @classmethod
-    def from_logs(cls, log_works: Any, log_fails: Any) -> "Outcome":
+    def from_logs(cls, log_works: AnyArray, log_fails: AnyArray) -> "Outcome":
         return cls(Decimal(float(log_works)).exp(), Decimal(float(log_fails)).exp())
 
     def and_also(

@@ -4,11 +4,12 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from reljax._formats.source import FormatError, Source
+from reljax._types import Value
 
 DOWN = ("p_fail", "unavailability", "unreliability", "failure_probability", "probability_of_failure")
 UP = ("availability", "reliability")
@@ -52,11 +53,11 @@ def meaning(name: str) -> tuple[str, str] | None:
     return None
 
 
-def looks_numeric(cell: Any) -> bool:
+def looks_numeric(cell: Value) -> bool:
     return bool(_NUMBER.fullmatch(str(cell).rstrip("% \xa0\u202f").replace(",", ".")))
 
 
-def probabilities(columns: Mapping[str, Sequence[Any]], lines: Lines, source: Source) -> Probabilities:
+def probabilities(columns: Mapping[str, Sequence[Value]], lines: Lines, source: Source) -> Probabilities:
     """The failure probabilities among a file's other columns, which have one cell a link."""
     declared = {name: kind for name in columns if (kind := meaning(name))}
     numeric = [
@@ -120,11 +121,11 @@ def _number(text: str, name: str, line: int | None) -> Decimal:
     return Decimal(plain)
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Value) -> str:
     return "" if cell is None else unicodedata.normalize("NFKC", str(cell)).strip().removeprefix("'")
 
 
-def failure_probability(cell: Any, name: str, kind: str, unit: str, line: int | None) -> float:
+def failure_probability(cell: Value, name: str, kind: str, unit: str, line: int | None) -> float:
     """One cell. The complement is taken in decimal, so 0.999999999999 keeps its digits."""
     text = _text(cell)
     value = _number(text.removesuffix("%").rstrip(), name, line)
@@ -138,7 +139,7 @@ def failure_probability(cell: Any, name: str, kind: str, unit: str, line: int | 
     return float(1 - value if kind == "up" else value)
 
 
-def _from_probability(name: str, cells: Sequence[Any], kind: str, unit: str, lines: Lines) -> np.ndarray:
+def _from_probability(name: str, cells: Sequence[Value], kind: str, unit: str, lines: Lines) -> np.ndarray:
     seen: dict[str, float] = {}
     values = np.empty(len(cells))
     for i, cell in enumerate(cells):
@@ -150,7 +151,7 @@ def _from_probability(name: str, cells: Sequence[Any], kind: str, unit: str, lin
 
 
 def _from_times(
-    columns: Mapping[str, Sequence[Any]], times: Mapping[str, tuple[str, str]], lines: Lines
+    columns: Mapping[str, Sequence[Value]], times: Mapping[str, tuple[str, str]], lines: Lines
 ) -> np.ndarray:
     """The long-run share of time under repair, mttr / (mtbf + mttr)."""
     (up_name, up_unit), (down_name, down_unit) = times["mtbf"], times["mttr"]
@@ -198,7 +199,7 @@ def _duration(text: str, name: str, marks: set[str], line: int | None) -> Decima
     return value
 
 
-def attribute_columns(attributes: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+def attribute_columns(attributes: Sequence[Mapping[str, Value]]) -> dict[str, list[Value]]:
     """Per-link attribute dictionaries as columns, with None where a link lacks one."""
     names = dict.fromkeys(name for data in attributes for name in data)
     return {str(name): [data.get(name) for data in attributes] for name in names}

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from reljax._formats.columns import attribute_columns, probabilities, simplified
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import FormatError, Source
 from reljax._graph.convert import node_details
+from reljax._types import Value
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,30}")
 
@@ -20,14 +20,14 @@ class Declared:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.index: dict[Hashable, int] = {}
-        self.nodes: list[dict[str, Any]] = []
+        self.nodes: list[dict[str, Value]] = []
         self._ends: list[Hashable] = []
         self._kept: list[bool] = []
         self._lines: list[int | None] = []
         self._names: list[str | None] = []
-        self._attributes: list[Mapping[str, Any]] = []
+        self._attributes: list[Mapping[str, Value]] = []
 
-    def node(self, label: Hashable, line: int | None, name: Any = None, position: Any = None) -> None:
+    def node(self, label: Hashable, line: int | None, name: Value = None, position: Value = None) -> None:
         if self.index.setdefault(label, len(self.nodes)) != len(self.nodes):
             raise FormatError(f"node {label!r} is declared twice; ids must be unique", line)
         self.nodes.append({"name": name} if position is None else {"name": name, "pos": position})
@@ -37,8 +37,8 @@ class Declared:
         u: Hashable,
         v: Hashable,
         line: int | None,
-        name: Any = None,
-        attributes: Mapping[str, Any] = {},
+        name: Value = None,
+        attributes: Mapping[str, Value] = {},
         kept: bool = True,
     ) -> None:
         """A link that is not `kept` is still checked."""
@@ -72,13 +72,13 @@ class Declared:
         return whole if all(self._kept) else whole.only(np.array(self._kept))
 
 
-def identifier(value: Any) -> Hashable:
+def identifier(value: Value) -> Hashable:
     """A whole number as an integer, and anything else, such as 007, as text."""
     text = str(value)
     return int(text) if _INTEGER.fullmatch(text) else text
 
 
-def position(attributes: Mapping[str, Any]) -> tuple[Any, Any] | None:
+def position(attributes: Mapping[str, Value]) -> tuple[Value, Value] | None:
     for x, y in (("Longitude", "Latitude"), ("lon", "lat"), ("x", "y")):
         if x in attributes and y in attributes:
             return attributes[x], attributes[y]

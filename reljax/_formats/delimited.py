@@ -5,12 +5,12 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 from reljax._formats.columns import looks_numeric
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import FormatError, Source
 from reljax._formats.table import Rows, end_columns, parse_table, same_spelling
+from reljax._types import Value
 
 _SAMPLE = 200
 _COMMENT = ("#", "%", "//")
@@ -132,7 +132,7 @@ def _cut_trailing_comments(rows: Rows) -> None:
 
 def _spread_attributes(rows: Rows) -> Rows:
     """Turn the dictionaries that `networkx.write_edgelist` appends into columns. They are never run."""
-    attributes: list[Any] = []
+    attributes: list[Value] = []
     for cells, line in zip(rows.cells, rows.lines, strict=True):
         try:
             text = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", cells[2]) if len(cells) == 3 else ""

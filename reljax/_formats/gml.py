@@ -3,11 +3,11 @@
 import html
 import re
 from collections.abc import Iterator
-from typing import Any
 
 from reljax._formats.declared import Declared, identifier, position
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import MAX_DEPTH, FormatError, Source
+from reljax._types import Value
 
 _TOKEN = re.compile(r'\s*+(?:#[^\n]*+|(\])|([A-Za-z_][\w.]*+)\s*+(?:(\[)|"([^"]*+)"|([^\s\[\]"]++))|(\S))')
 
@@ -35,9 +35,9 @@ def read_gml(source: Source) -> Parsed:
     return network.parsed(directed)
 
 
-def _lists(text: str) -> Iterator[tuple[str, int, dict[str, Any], int]]:
+def _lists(text: str) -> Iterator[tuple[str, int, dict[str, Value], int]]:
     """Each list as it closes: its key, its depth, its entries and its first line. Numbers stay text."""
-    open_lists: list[tuple[str, dict[str, Any], int]] = [("", {}, 1)]
+    open_lists: list[tuple[str, dict[str, Value], int]] = [("", {}, 1)]
     line, counted = 1, 0
 
     def line_of(token: re.Match[str]) -> int:

@@ -4,13 +4,13 @@ import json
 import re
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from reljax._formats.declared import Declared, position
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import MAX_DEPTH, FormatError, Source
+from reljax._types import Value
 
 
 def read_node_link(source: Source) -> Parsed:
@@ -26,7 +26,7 @@ def read_node_link(source: Source) -> Parsed:
     return parse_node_link(data, source)
 
 
-def parse_node_link(data: Any, source: Source) -> Parsed:
+def parse_node_link(data: Value, source: Source) -> Parsed:
     keys = [key for key in ("edges", "links") if key in data] if isinstance(data, dict) else []
     if len(keys) != 1 or not all(isinstance(data.get(key), list) for key in ("nodes", *keys)):
         raise FormatError('expected an object with the lists "nodes", and "edges" or "links"')
@@ -55,7 +55,7 @@ def parse_node_link(data: Any, source: Source) -> Parsed:
     return replace(parsed, terminals=[network.index[label] for label in terminals])
 
 
-def _label(value: Any) -> Hashable:
+def _label(value: Value) -> Hashable:
     if isinstance(value, dict):
         raise FormatError("a node id is an object; use a number or a string")
     return tuple(map(_label, value)) if isinstance(value, list) else value

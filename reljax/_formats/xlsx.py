@@ -4,11 +4,11 @@ import io
 import warnings
 import zipfile
 from decimal import Decimal
-from typing import Any
 
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import MAX_BYTES, FormatError, Source
 from reljax._formats.table import Rows, end_columns, parse_table, same_spelling
+from reljax._types import Value
 
 
 def read_xlsx(source: Source) -> Parsed:
@@ -49,7 +49,7 @@ def _sheets(data: bytes) -> dict[str, Rows]:
     return {name: rows for name, rows in sheets.items() if rows.cells}
 
 
-def _rows(sheet: Any) -> Rows:
+def _rows(sheet: Value) -> Rows:
     sheet.reset_dimensions()  # some writers declare too small a range
     rows = Rows([], [])
     for line, row in enumerate(sheet.iter_rows(), 1):
@@ -60,7 +60,7 @@ def _rows(sheet: Any) -> Rows:
     return Rows([row[margin:] for row in rows.cells], rows.lines)
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Value) -> str:
     value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
         if "%" in (cell.number_format or "").replace('"%"', "").replace("\\%", ""):

@@ -1,10 +1,11 @@
 """Stream the elements of an XML file, with their lines. Entities are never expanded."""
 
 from collections.abc import Collection, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from xml.parsers import expat
 
 from reljax._formats.source import MAX_DEPTH, FormatError, Source
+from reljax._types import Value
 
 _PIECE = 1 << 20
 
@@ -50,7 +51,7 @@ def elements(source: Source, tags: Collection[str]) -> Iterator[Element]:
         if not text.isspace() or path[-1].pieces:
             path[-1].pieces.append(text)
 
-    def refuse(*_: Any) -> None:
+    def refuse(*_: Value) -> None:
         raise FormatError(
             "the file uses an XML entity, which is never expanded; write its text out",
             parser.CurrentLineNumber,

@@ -1,19 +1,23 @@
 """Conversions between `Graph` and edge lists, NetworkX graphs and adjacency matrices."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
 
 import jax
 import numpy as np
 
 from reljax._graph.graph import Graph, build_graph, labels_of, network_of, node_indices
 from reljax._graph.labels import Labels
+from reljax._types import ArrayLike, NodeLabels, NxGraph, Value
 
 MAX_EDGES = 50_000_000
 
 
 def from_edges(
-    edges: Any, *, nodes: Iterable[Hashable] | None = None, directed: bool = False, p_fail: Any = None
+    edges: ArrayLike,
+    *,
+    nodes: Iterable[Hashable] | None = None,
+    directed: bool = False,
+    p_fail: ArrayLike = None,
 ) -> Graph:
     """Build a graph from pairs of node labels. Parallel edges and loops are kept.
 
@@ -45,7 +49,7 @@ def from_edges(
     return build_graph(ends, Labels(ids), directed=directed, p_fail=p_fail)
 
 
-def number_pairs(edges: Iterable[Any]) -> tuple[tuple[Hashable, ...], np.ndarray]:
+def number_pairs(edges: Iterable[NodeLabels]) -> tuple[tuple[Hashable, ...], np.ndarray]:
     """The labels in order of first appearance, and the edges as positions among them."""
     if isinstance(edges, str | bytes) or not np.iterable(edges):
         raise TypeError(f"edges must be pairs of node labels, not {edges!r:.60}; to open a file, use read")
@@ -94,7 +98,7 @@ def _positions(ids: Sequence[Hashable], listed: Sequence[Hashable]) -> np.ndarra
         raise ValueError(f"an edge ends at {error.args[0]!r}, which is not in nodes; add it there") from None
 
 
-def from_networkx(graph: Any, *, p_fail: str | None = None) -> Graph:
+def from_networkx(graph: NxGraph, *, p_fail: str | None = None) -> Graph:
     """Convert any of the four NetworkX graph classes, keeping its node and edge order.
 
     Parameters
@@ -124,9 +128,9 @@ def from_networkx(graph: Any, *, p_fail: str | None = None) -> Graph:
     return build_graph(ends, labels, directed=graph.is_directed(), p_fail=values, terminals=terminals)
 
 
-def node_details(attributes: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def node_details(attributes: Sequence[dict[str, Value]]) -> dict[str, Value]:
     """The `names` and `positions` of `Labels`, from each node's `name` and `pos`."""
-    details: dict[str, Any] = {}
+    details: dict[str, Value] = {}
     if any(data.get("name") is not None for data in attributes):
         details["names"] = tuple(None if d.get("name") is None else str(d["name"]) for d in attributes)
     if any("pos" in data for data in attributes):
@@ -134,7 +138,7 @@ def node_details(attributes: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return details
 
 
-def _point(value: Any) -> tuple[float, float]:
+def _point(value: Value) -> tuple[float, float]:
     try:
         x, y = [value] if isinstance(value, str) else value
         return float(x), float(y)
@@ -142,7 +146,7 @@ def _point(value: Any) -> tuple[float, float]:
         return np.nan, np.nan
 
 
-def from_adjacency(matrix: Any, *, directed: bool = False) -> Graph:
+def from_adjacency(matrix: ArrayLike, *, directed: bool = False) -> Graph:
     """Build a graph on nodes 0..n-1 from a square matrix of edge multiplicities.
 
     Parameters
@@ -187,7 +191,7 @@ def from_adjacency(matrix: Any, *, directed: bool = False) -> Graph:
     return build_graph(ends, Labels(tuple(range(shape[0]))), directed=directed)
 
 
-def to_networkx(graph: Graph) -> Any:
+def to_networkx(graph: Graph) -> NxGraph:
     """A `networkx.MultiGraph` or `MultiDiGraph`, with `p_fail`, `name` and `pos` where known."""
     import networkx as nx
 
@@ -201,7 +205,7 @@ def to_networkx(graph: Graph) -> Any:
             result.nodes[label]["pos"] = tuple(labels.positions[i].tolist())
     p_fail = None if graph.p_fail is None else np.asarray(graph.p_fail).tolist()
     for i, (u, v) in enumerate(network.ends.tolist()):
-        data: dict[str, Any] = {} if p_fail is None else {"p_fail": p_fail[i]}
+        data: dict[str, Value] = {} if p_fail is None else {"p_fail": p_fail[i]}
         if labels.edge_names and labels.edge_names[i] is not None:
             data["name"] = labels.edge_names[i]
         result.add_edge(labels.ids[u], labels.ids[v], **data)

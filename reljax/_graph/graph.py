@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import jax
 import numpy as np
@@ -13,7 +12,7 @@ from reljax._graph.network import Network
 from reljax._graph.padding import padded
 from reljax._graph.per_item import PER_EDGE
 from reljax._graph.probabilities import checked
-from reljax._types import AnyArray, ArrayLike
+from reljax._types import AnyArray, ArrayLike, NodeLabels
 
 
 @jax.tree_util.register_dataclass
@@ -48,12 +47,12 @@ class Graph:
     _labels: HostData[dict[int, Labels]] = field(metadata={"static": True})
 
     @property
-    def num_nodes(self) -> Any:
+    def num_nodes(self) -> AnyArray:
         """An `int`, or an array for stacked graphs."""
         return self.node_mask.sum(-1) if self._padded else self.node_mask.shape[-1]
 
     @property
-    def num_edges(self) -> Any:
+    def num_edges(self) -> AnyArray:
         """An `int`, or an array for stacked graphs."""
         return self.edge_mask.sum(-1) if self._padded else self.edge_mask.shape[-1]
 
@@ -115,7 +114,7 @@ def build_graph(
     return graph
 
 
-def require_graph(graph: Any) -> None:
+def require_graph(graph: object) -> None:
     if not isinstance(graph, Graph):
         raise TypeError(
             f"expected a reljax.Graph, got {type(graph).__name__}; build one with reljax.from_networkx, "
@@ -146,7 +145,7 @@ def labels_of(graph: Graph) -> Labels:
     return labels
 
 
-def network_of(graph: Graph, terminals: Any = None) -> Network:
+def network_of(graph: Graph, terminals: NodeLabels = None) -> Network:
     """The host view of one graph. `terminals` are labels; None means those it carries, else all nodes."""
     labels = labels_of(graph)
     num_nodes, num_edges = int(graph.num_nodes), int(graph.num_edges)
@@ -163,7 +162,7 @@ def network_of(graph: Graph, terminals: Any = None) -> Network:
     return Network(num_nodes, ends, chosen, graph.directed, labels.describe)
 
 
-def node_indices(labels: Labels, nodes: Any, role: str) -> np.ndarray:
+def node_indices(labels: Labels, nodes: NodeLabels, role: str) -> np.ndarray:
     """Positions of the distinct nodes in a collection of labels, in order."""
     if isinstance(nodes, str | bytes) or not np.iterable(nodes):
         raise TypeError(f"{role}s must be a list of node labels, such as [{nodes!r}]")

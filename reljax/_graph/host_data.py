@@ -1,9 +1,11 @@
 """Two ways for host data to ride on a pytree."""
 
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import jax
+
+from reljax._types import PyTree
 
 T = TypeVar("T")
 
@@ -34,4 +36,4 @@ class HostData(Generic[T]):
 class Static:
     """A hashable value that `jit` compiles for, passed among the arrays."""
 
-    value: Any
+    value: PyTree

@@ -1,10 +1,11 @@
 """Padding to a few static shapes, so that similar graphs share compiled code."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
+
+from reljax._types import DType, PyTree
 
 
 def bucket(size: int, least: int = 64) -> int:
@@ -18,21 +19,21 @@ def snug_bucket(size: int) -> int:
     return step * max(-(-size // step), 1)
 
 
-def padded(array: np.ndarray, length: int, dtype: Any = None) -> np.ndarray:
+def padded(array: np.ndarray, length: int, dtype: DType = None) -> np.ndarray:
     """`array` followed by zeros along its first axis."""
     result = np.zeros((length, *array.shape[1:]), dtype or array.dtype)
     result[: len(array)] = array
     return result
 
 
-def stack_leaves(trees: Sequence[Any]) -> Any:
+def stack_leaves(trees: Sequence[PyTree]) -> PyTree:
     """Stack pytrees of one structure. Leaves are padded with zeros, which every plan must ignore."""
-    structure: Any = jax.tree.structure(trees[0])
+    structure: PyTree = jax.tree.structure(trees[0])
     columns = zip(*(structure.flatten_up_to(tree) for tree in trees), strict=True)
     return structure.unflatten([_stack_padded(column) for column in columns])
 
 
-def _stack_padded(leaves: Sequence[Any]) -> np.ndarray:
+def _stack_padded(leaves: Sequence[PyTree]) -> np.ndarray:
     arrays = [np.asarray(leaf) for leaf in leaves]
     shapes = {array.shape for array in arrays}
     if len(shapes) == 1:

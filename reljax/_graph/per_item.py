@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
 
 import numpy as np
+
+from reljax._types import PyTree
 
 PER_EDGE, PER_NODE = {"per": "edges"}, {"per": "nodes"}  # as `field(metadata=...)`
 
 
-def item_fields(record: Any) -> dict[str, str]:
+def item_fields(record: PyTree) -> dict[str, str]:
     """For each marked field of a dataclass, "edges" or "nodes"."""
     return {each.name: each.metadata["per"] for each in fields(record) if "per" in each.metadata}
 
 
-def taken(record: Any, **kept: np.ndarray) -> dict[str, Any]:
+def taken(record: PyTree, **kept: np.ndarray) -> dict[str, PyTree]:
     """Its marked fields that are not None, at the positions given as `edges=` and `nodes=`."""
     data = {}
     for name, item in item_fields(record).items():

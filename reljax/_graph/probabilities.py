@@ -1,9 +1,9 @@
 """Checks on the probabilities that users pass in."""
 
-from typing import Any
-
 import jax
 import numpy as np
+
+from reljax._types import ArrayLike
 
 
 def check_shape(shape: tuple[int, ...], lengths: set[int], name: str, item: str) -> None:
@@ -14,7 +14,7 @@ def check_shape(shape: tuple[int, ...], lengths: set[int], name: str, item: str)
         )
 
 
-def in_range(values: Any, name: str) -> np.ndarray:
+def in_range(values: ArrayLike, name: str) -> np.ndarray:
     """`values` as a new float64 array, once each is known to be a probability."""
     if isinstance(values, jax.core.Tracer):
         raise TypeError(
@@ -39,7 +39,7 @@ def in_range(values: Any, name: str) -> np.ndarray:
     return array
 
 
-def checked(values: Any, length: int, name: str, item: str) -> np.ndarray:
+def checked(values: ArrayLike, length: int, name: str, item: str) -> np.ndarray:
     """One float64 probability an item, from a scalar or a vector."""
     array = in_range(values, name)
     check_shape(array.shape, {length}, name, item)

@@ -9,7 +9,6 @@ against 64-bit thresholds, so the smaller of p and 1 - p is met to 1e-6 relative
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +17,7 @@ from jax import Array, lax
 from reljax._graph.parts import Parts
 from reljax._kernels.loops import put_rows, take_rows
 from reljax._kernels.threefry import threefry
+from reljax._types import AnyArray
 
 DIGITS = 4
 MARKS = 12
@@ -78,7 +78,12 @@ def _dense(random: list[Array], table: Array, up: Array) -> Array:
 
 
 def draw_into(
-    up: Array, seed: Array, table: Array, sections: Sequence[tuple[int, Array]], words: Array, stream: Any
+    up: Array,
+    seed: Array,
+    table: Array,
+    sections: Sequence[tuple[int, Array]],
+    words: Array,
+    stream: AnyArray,
 ) -> Array:
     """Redraw the rows of `up` in one or two (start, length) sections, and leave the padding alone.
 
@@ -87,7 +92,7 @@ def draw_into(
     """
     steps = [(length + _ROWS_A_STEP - 1) // _ROWS_A_STEP for _, length in sections]
 
-    def over_rows(up: Array, count: Any, half: int, combine: Callable[..., Array]) -> Array:
+    def over_rows(up: Array, count: AnyArray, half: int, combine: Callable[..., Array]) -> Array:
         def step(i: Array, up: Array) -> Array:
             second = i >= steps[0]
             number = (i - second * steps[0]) * _ROWS_A_STEP

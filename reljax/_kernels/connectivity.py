@@ -1,6 +1,6 @@
 """Connectivity of one edge state on a graph that may itself be traced."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,10 @@ from jax import Array, lax
 
 from reljax._graph.graph import Graph, require_graph
 from reljax._kernels.loops import Later, as_one_kernel, take
+from reljax._types import ArrayLike
 
 
-def is_connected(graph: Graph, edge_up: Any) -> Array:
+def is_connected(graph: Graph, edge_up: ArrayLike) -> Array:
     """Whether the edges that are up connect the graph's terminals, or all its nodes if it carries none.
 
     In a directed graph the first of them must reach the others. Pure: `graph` may be traced.

@@ -1,7 +1,7 @@
 """One step of random contraction or sparsification on an edge list, for use inside `as_one_kernel`."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +10,7 @@ from jax import Array, lax
 from reljax._kernels.draws import refill
 from reljax._kernels.loops import Later, take
 from reljax._kernels.union_find import number_sets, reset, unite
+from reljax._types import AnyArray, DType, Words
 
 
 class Workspace(NamedTuple):
@@ -18,7 +19,7 @@ class Workspace(NamedTuple):
     draws: Array  # (edge capacity,)
 
     @classmethod
-    def of(cls, ends: Array, node_capacity: int, graphs: int, dtype: Any) -> "Workspace":
+    def of(cls, ends: Array, node_capacity: int, graphs: int, dtype: DType) -> "Workspace":
         """Room for that many edge lists, with the given graph in the first."""
         m = len(ends)
         edges = jnp.concatenate([ends, jnp.arange(m, dtype=jnp.int32)[:, None]], axis=1)
@@ -31,13 +32,13 @@ class Workspace(NamedTuple):
 
 def thin(
     space: Workspace,
-    source: Any,
-    target: Any,
+    source: AnyArray,
+    target: AnyArray,
     size: Array,
     hazard: Callable[[Array], Array],
-    contracts: Any,
+    contracts: AnyArray,
     seed: Array,
-    name: tuple[Any, Any, Any],
+    name: Words,
 ) -> tuple[Workspace, Array]:
     """Keep each edge e of list `source` with probability exp(-hazard(e)), and contract or delete the others.
 

@@ -1,7 +1,6 @@
 """Spread work over the devices of a mesh."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +8,12 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
+from reljax._types import PyTree
+
 AXIS = "reljax"
 
 
-def flat_mesh(mesh: Any) -> Mesh | None:
+def flat_mesh(mesh: Mesh | None) -> Mesh | None:
     """All the devices of a `Mesh` along one axis."""
     if mesh is None:
         return None
@@ -23,10 +24,10 @@ def flat_mesh(mesh: Any) -> Mesh | None:
     return Mesh(np.reshape(mesh.devices, -1), (AXIS,))
 
 
-def on_each_device(mesh: Mesh, function: Callable[..., Any], *arguments: Any) -> Any:
+def on_each_device(mesh: Mesh, function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
     """`function(device number, *arguments)` on every device. All get all results, along a leading axis."""
 
-    def local(*arguments: Any) -> Any:
+    def local(*arguments: PyTree) -> PyTree:
         return lax.all_gather(function(lax.axis_index(AXIS).astype(jnp.int32), *arguments), AXIS)
 
     everywhere = PartitionSpec()
@@ -35,7 +36,7 @@ def on_each_device(mesh: Mesh, function: Callable[..., Any], *arguments: Any) ->
     )
 
 
-def over_rows(mesh: Mesh | None, function: Callable[..., Any], rows: Any, *shared: Any) -> Any:
+def over_rows(mesh: Mesh | None, function: Callable[..., PyTree], rows: PyTree, *shared: PyTree) -> PyTree:
     """`function(rows, *shared)`, which maps a leading axis to a leading axis, with each device given a
     share.
     """
@@ -49,7 +50,7 @@ def over_rows(mesh: Mesh | None, function: Callable[..., Any], rows: Any, *share
             x[np.minimum(np.arange(each * mesh.size, dtype=np.int32), count - 1)] if count % mesh.size else x
         )
 
-    def local(rows: Any, *shared: Any) -> Any:
+    def local(rows: PyTree, *shared: PyTree) -> PyTree:
         return lax.all_gather(function(rows, *shared), AXIS, tiled=True)
 
     specs = (PartitionSpec(AXIS), *(PartitionSpec() for _ in shared))

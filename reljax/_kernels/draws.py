@@ -1,18 +1,17 @@
 """Uniform and exponential variates from the counter-based generator."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from reljax._kernels.loops import put_rows
 from reljax._kernels.threefry import threefry
+from reljax._types import AnyArray, DType, Words
 
 _BLOCK = 64
 
 
-def unit(word: Array, dtype: Any) -> Array:
+def unit(word: Array, dtype: DType) -> Array:
     """A word as a uniform on (0, 1], with all 32 bits near 0."""
     return (word.astype(dtype) + 0.5) * 2.0**-32
 
@@ -24,12 +23,12 @@ def _high_word(a: Array, b: Array) -> Array:
     return a1 * b1 + (middle >> 16) + (a0 * b1 + (middle & 0xFFFF) >> 16)
 
 
-def below(word: Array, count: Any) -> Array:
+def below(word: Array, count: AnyArray) -> Array:
     """A word as an integer from 0 to `count` - 1, uniform to within count / 2^32."""
     return _high_word(word, jnp.broadcast_to(count, word.shape).astype(jnp.uint32)).astype(jnp.int32)
 
 
-def exponentials(seed: Array, counter: tuple[Any, Any, Any, Any], dtype: Any) -> Array:
+def exponentials(seed: Array, counter: Words, dtype: DType) -> Array:
     """Standard exponentials in the shape of the counter. A part of weight w fails when its draw is >= w."""
     return -jnp.log(unit(threefry(seed, counter)[0], dtype))
 
@@ -41,7 +40,7 @@ def systematic(weights: Array, uniform: Array, search: str = "scan") -> Array:
     return jnp.minimum(jnp.searchsorted(running, points, method=search), size - 1).astype(jnp.int32)
 
 
-def refill(draws: Array, count: Any, seed: Array, name: tuple[Any, Any, Any]) -> Array:
+def refill(draws: Array, count: AnyArray, seed: Array, name: Words) -> Array:
     """Fresh exponentials in the first `count` entries. `name` is the rest of their counter."""
 
     def block(i: Array, draws: Array) -> Array:

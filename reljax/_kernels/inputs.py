@@ -1,7 +1,6 @@
 """Checks on the arguments of pure functions, which may or may not be traced."""
 
 import operator
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,19 +8,20 @@ import numpy as np
 from jax import Array
 
 from reljax._graph.probabilities import in_range
+from reljax._types import AnyArray, ArrayLike, DType, PyTree
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: PyTree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def float_dtype(*values: Any) -> Any:
+def float_dtype(*values: ArrayLike) -> DType:
     """The caller's floating type, and at least float32."""
     given = [v.dtype for v in values if hasattr(v, "dtype") and jnp.issubdtype(v.dtype, jnp.floating)]
     return jax.dtypes.canonicalize_dtype(float if not given or np.float64 in given else np.float32)
 
 
-def as_probabilities(values: Any, name: str, dtype: Any) -> Any:
+def as_probabilities(values: ArrayLike, name: str, dtype: DType) -> AnyArray:
     """`values` in `dtype`, checked now if they are concrete."""
     if is_traced(values):
         return jnp.asarray(values, dtype)
@@ -42,7 +42,7 @@ def harmless(p: Array) -> Array:
 harmless.defjvp(lambda primals, tangents: (harmless(*primals), tangents[0]))
 
 
-def sample_count(num_samples: Any) -> int:
+def sample_count(num_samples: ArrayLike) -> int:
     if isinstance(num_samples, jax.core.Tracer):
         raise TypeError("num_samples must be a Python integer, not traced; close over it or mark it static")
     try:

@@ -8,7 +8,7 @@ Inside such a function use `take` and `put` in place of indexing, and no sort or
 of floats there: XLA hands that to a library, and then cannot compile the kernel.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import wraps
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,6 +17,7 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from reljax._kernels.inputs import is_traced
+from reljax._types import AnyArray, PyTree
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,7 +26,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _HINT_IS_SAFE = jax.__version_info__ < (0, 13)
 
 
-def hinted(function: Callable[..., Any], *arrays: Any) -> Any:
+def hinted(function: Callable[..., PyTree], *arrays: PyTree) -> PyTree:
     """Call `function` with the single-kernel attribute. It must not be batched by `vmap`."""
     if not _HINT_IS_SAFE:
         return function(*arrays)
@@ -33,7 +34,7 @@ def hinted(function: Callable[..., Any], *arrays: Any) -> Any:
     # XLA aborts on such a call if an argument is unused. So one element of each is returned, and a
     # barrier keeps constants from being folded into the body.
     @wraps(function)
-    def touching_all(*arrays: Any) -> Any:
+    def touching_all(*arrays: PyTree) -> PyTree:
         return function(*arrays), [x[(0,) * x.ndim] for x in jax.tree.leaves(arrays)]
 
     outputs = set_xla_metadata(
@@ -52,9 +53,9 @@ def as_one_kernel(function: F) -> F:
     """
 
     @wraps(function)
-    def call(*arrays: Any, **static: Any) -> Any:
+    def call(*arrays: PyTree, **static: Hashable) -> PyTree:
         @wraps(function)
-        def bound(*arrays: Any) -> Any:
+        def bound(*arrays: PyTree) -> PyTree:
             return function(*arrays, **static)
 
         return jax.custom_batching.sequential_vmap(lambda *arrays: hinted(bound, *arrays))(*arrays)
@@ -71,7 +72,7 @@ def wide_jit(function: F) -> F:
     wide = jax.jit(function, compiler_options={"xla_cpu_prefer_vector_width": 512})
 
     @wraps(function)
-    def call(*arrays: Any) -> Any:
+    def call(*arrays: PyTree) -> PyTree:
         if not is_traced(arrays):
             try:
                 return wide(*arrays)
@@ -83,12 +84,12 @@ def wide_jit(function: F) -> F:
     return call  # type: ignore[return-value]
 
 
-def take(array: Any, index: Any) -> Array:
+def take(array: AnyArray, index: AnyArray) -> Array:
     """`array[index]` for a scalar index, which is clamped into range."""
     return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
 
 
-def put(array: Array, index: Any, value: Any) -> Array:
+def put(array: Array, index: AnyArray, value: AnyArray) -> Array:
     """`array` with row `index` replaced, in place when the old array is not used again."""
     value = jax.numpy.asarray(value, array.dtype)
     return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
@@ -114,11 +115,11 @@ class Later(NamedTuple):
         return put(*self)
 
 
-def take_rows(array: Any, start: Any, count: int) -> Array:
+def take_rows(array: AnyArray, start: AnyArray, count: int) -> Array:
     """`array[start : start + count]`."""
     return lax.dynamic_slice_in_dim(array, start, count, allow_negative_indices=False)
 
 
-def put_rows(array: Array, start: Any, rows: Array) -> Array:
+def put_rows(array: Array, start: AnyArray, rows: Array) -> Array:
     """`array` with `rows` written from row `start` on."""
     return lax.dynamic_update_slice_in_dim(array, rows, start, 0, allow_negative_indices=False)

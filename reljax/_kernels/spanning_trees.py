@@ -1,7 +1,5 @@
 """Spanning trees: their number, and uniform samples of them."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +13,7 @@ from reljax._kernels.inputs import float_dtype, is_traced, sample_count
 from reljax._kernels.loops import as_one_kernel, put, take
 from reljax._kernels.threefry import require_key, threefry
 from reljax._structure.spanning_trees import exact_count, sparse_log_count
+from reljax._types import ArrayLike, Key
 
 DENSE_NODES = 2000
 
@@ -27,7 +26,7 @@ def require_one_undirected(graph: Graph, name: str) -> None:
         raise ValueError(f"{name} takes one graph; vmap it over a stack")
 
 
-def log_spanning_trees(graph: Graph, weights: Any = None) -> Array:
+def log_spanning_trees(graph: Graph, weights: ArrayLike = None) -> Array:
     """The log of the number of spanning trees, or of the sum of their weight products; -inf if there is none.
 
     Pure: the graph and the weights may be traced, and the gradient in a weight is that edge's effective
@@ -82,7 +81,7 @@ def count_spanning_trees(graph: Graph) -> int:
     return exact_count(network.num_nodes, network.ends)
 
 
-def random_spanning_trees(graph: Graph, *, key: Any, num_samples: int = 1) -> Array:
+def random_spanning_trees(graph: Graph, *, key: Key, num_samples: int = 1) -> Array:
     """(num_samples, num_edges) masks of independent, exactly uniform spanning trees, by Wilson's algorithm.
 
     Pure: the graph may be traced. If it is disconnected, the masks are all False.

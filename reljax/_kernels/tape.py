@@ -4,7 +4,7 @@ A number is a mantissa in [1, 2) and an exponent, both floats, so nothing underf
 lost to logs. Zero is a number with a vastly negative exponent. Every output is linear in each input.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._kernels.loops import as_one_kernel, put, take
+from reljax._types import AnyArray, DType, PyTree
 
 _ZERO = -1e30
 
@@ -19,11 +20,11 @@ _ZERO = -1e30
 class TapeArrays(NamedTuple):
     """The arrays of a tape, whose layout `reljax._structure.tape` gives."""
 
-    operations: Any  # (capacity, 3): value[target] += value[a] * value[b]
-    num_operations: Any
-    num_inputs: Any
-    outputs: Any  # (pairs, 2): the slots of a reliability and of its complement
-    slots: Any  # (slot capacity, 0): only its shape is used
+    operations: AnyArray  # (capacity, 3): value[target] += value[a] * value[b]
+    num_operations: AnyArray
+    num_inputs: AnyArray
+    outputs: AnyArray  # (pairs, 2): the slots of a reliability and of its complement
+    slots: AnyArray  # (slot capacity, 0): only its shape is used
 
 
 class Smaller(NamedTuple):
@@ -35,7 +36,7 @@ class Smaller(NamedTuple):
     is_failure: Array
 
 
-def _bits(dtype: Any) -> tuple[Any, int, int]:
+def _bits(dtype: DType) -> tuple[DType, int, int]:
     info = jnp.finfo(dtype)
     return np.dtype(f"int{info.bits}"), info.nmant, info.maxexp - 1
 
@@ -47,7 +48,7 @@ def _power_of_two(exponent: Array) -> Array:
     return lax.bitcast_convert_type(biased << shift, exponent.dtype)
 
 
-def _normalised(value: Array, exponent: Any) -> Array:
+def _normalised(value: Array, exponent: AnyArray) -> Array:
     integer, shift, bias = _bits(value.dtype)
     bits = lax.bitcast_convert_type(jnp.abs(value), integer)
     mantissa = lax.bitcast_convert_type(bits & ((1 << shift) - 1) | (bias << shift), value.dtype)
@@ -130,14 +131,14 @@ def run(tape: TapeArrays, p: Array) -> Smaller:
 
 
 @run.defjvp
-def _run_jvp(primals: Any, tangents: Any) -> Any:
+def _run_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
     tape, p = primals
     result = run(tape, p)
     slots = jnp.where(result.is_failure, tape.outputs[:, 1], tape.outputs[:, 0])
     value, mantissa = jnp.sum(
         _slopes(tape, p, slots, lax.stop_gradient(result.exponent)) * tangents[1], axis=-1
     )
-    fixed: Any = jnp.zeros_like(result.exponent), np.zeros(result.is_failure.shape, jax.dtypes.float0)
+    fixed: PyTree = jnp.zeros_like(result.exponent), np.zeros(result.is_failure.shape, jax.dtypes.float0)
     return result, Smaller(value, mantissa, *fixed)
 
 
@@ -154,7 +155,7 @@ def _slopes(tape: TapeArrays, p: Array, outputs: Array, exponent: Array) -> Arra
 
 
 @_slopes.defjvp
-def _slopes_jvp(primals: Any, tangents: Any) -> Any:
+def _slopes_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
     """A slope is linear in each input, so its derivative is its value at 1 less its value at 0."""
     tape, p, *rest = primals
 

@@ -4,15 +4,12 @@ The output is a keyed bijection of a 128-bit counter. Kernels spell out in the c
 for (sample, edge, purpose), so streams cannot overlap, and no result depends on how work is split.
 """
 
-from collections.abc import Sequence
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reljax._types import AnyArray, Key
+from reljax._types import AnyArray, Key, Words
 
 # The authors found that 12 rounds pass TestU01's BigCrush; 13 is the least with published test vectors.
 ROUNDS = 13
@@ -20,7 +17,7 @@ _ROTATIONS = ((10, 26), (11, 21), (13, 27), (23, 5), (6, 20), (17, 11), (25, 10)
 _PARITY = np.uint32(0x1BD11BDA)
 
 
-def threefry(seed: Array, counter: Sequence[Any]) -> list[Array]:
+def threefry(seed: Array, counter: Words) -> list[Array]:
     """Four random uint32 arrays from a (4,) uint32 seed and four counter arrays that broadcast."""
     keys = [seed[i] for i in range(4)]
     keys.append(keys[0] ^ keys[1] ^ keys[2] ^ keys[3] ^ _PARITY)
@@ -41,7 +38,7 @@ def _rotate(x: Array, bits: int) -> Array:
     return (x << np.uint32(bits)) | (x >> np.uint32(32 - bits))
 
 
-def seed_of(key: Any) -> Any:
+def seed_of(key: Key) -> AnyArray:
     """The (4,) uint32 seed of a JAX key, typed or raw. A concrete key gives a NumPy array."""
     dtype = getattr(key, "dtype", None)
     if dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key):

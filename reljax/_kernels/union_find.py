@@ -1,15 +1,14 @@
 """Union-find for use inside `as_one_kernel`."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from reljax._kernels.loops import Later, put, take
+from reljax._types import AnyArray, PyTree
 
 
-def reset(parent: Array, count: Any) -> Array:
+def reset(parent: Array, count: AnyArray) -> Array:
     """Make the first `count` nodes singletons."""
     return lax.fori_loop(np.int32(0), count, lambda v, parent: put(parent, v, v), parent)
 
@@ -17,7 +16,7 @@ def reset(parent: Array, count: Any) -> Array:
 def unite(parent: Array, u: Array, v: Array) -> tuple[Array, Array]:
     """Join two sets by Rem's splicing, which keeps `parent[v] <= v`. Also returns whether they were two."""
 
-    def splice(state: Any) -> Any:
+    def splice(state: PyTree) -> PyTree:
         parent, u, v, above_u, above_v, _ = state
         swap = above_u < above_v
         high, low = jnp.where(swap, v, u), jnp.where(swap, u, v)
@@ -30,7 +29,7 @@ def unite(parent: Array, u: Array, v: Array) -> tuple[Array, Array]:
     return state[0], state[5]
 
 
-def number_sets(parent: Array, count: Any) -> tuple[Array, Array]:
+def number_sets(parent: Array, count: AnyArray) -> tuple[Array, Array]:
     """Replace each of the first `count` parents by its set's number. Also returns the number of sets."""
 
     def step(v: Array, state: tuple[Later, Array]) -> tuple[Later, Array]:

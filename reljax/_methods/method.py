@@ -29,7 +29,7 @@ from reljax._types import Key, PyTree
 class Method(ABC):
     """A method bound to its options. It is hashable, and static under `jit`."""
 
-    options: Any
+    options: Any  # of `options_type`
     name: ClassVar[str]
     options_type: ClassVar[type[Options]]
     scope: ClassVar[Scope] = Scope()

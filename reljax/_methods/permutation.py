@@ -8,7 +8,7 @@ exponentially tilted draw, with the last stage integrated out. The order does no
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,7 @@ from reljax._methods.rare.tuning import Tuned, Weights, log_over_p, tune, tuned_
 from reljax._methods.sampling.span import Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import Refusal, Scope
+from reljax._types import AnyArray, PyTree
 
 _HEAVIEST = 1e12  # stands for an infinite rate
 
@@ -36,8 +37,8 @@ class Permutation(Options):
 
 class Arrays(NamedTuple):
     tuned: Tuned
-    num_edges: Any
-    num_nodes: Any
+    num_edges: AnyArray
+    num_nodes: AnyArray
 
 
 class PermutationMethod(WeightedSampler):
@@ -76,7 +77,7 @@ class PermutationMethod(WeightedSampler):
         return arrays.tuned, weights._replace(values=rates), parts
 
     def chunk(
-        self, context: Any, seed: Array, index: Array, valid: Array, scored: bool
+        self, context: PyTree, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[BothSides, Slopes | None]:
         tuned, weights, edges = context
         rates, dtype, sample = weights.values, edges.p.dtype, jnp.arange(len(valid))[:, None]
@@ -203,7 +204,7 @@ def _merges(tuned: Tuned, rates: Array, order: Array, count: Array) -> _Run:
     start = jnp.stack([node, node * 0 + never, node * 0 + 1, tuned.is_terminal.astype(jnp.int32)], axis=1)
 
     def one(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        def arrive(j: Array, state: Any) -> Any:
+        def arrive(j: Array, state: PyTree) -> PyTree:
             write, link, totals, deaths, stage, meeting = state
             forest = put(write.done(), *link)  # its rows: parent, stage, size, terminals
             edge = take(order.ravel(), i * edges + j)

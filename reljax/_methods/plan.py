@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.sharding import Mesh
 
 from reljax._estimate.estimate import Estimate, nan_unless
 from reljax._graph.graph import Graph, network_of
@@ -21,7 +22,7 @@ from reljax._kernels.inputs import as_probabilities, float_dtype, harmless, samp
 from reljax._kernels.loops import wide_jit
 from reljax._methods.method import PlannedMethod
 from reljax._methods.table import PLANNED, method_of
-from reljax._types import AnyArray, ArrayLike, DType, Namespace, PyTree
+from reljax._types import AnyArray, ArrayLike, DType, Key, MethodLike, Namespace, NodeLabels, PyTree
 
 _ARGUMENTS = (("p_fail", "edge"), ("p_node_fail", "node"))  # for each kind of part
 
@@ -34,10 +35,10 @@ class Plan:
     Its arrays are padded to a few sizes, so plans of similar graphs share compiled code.
     """
 
-    _arrays: Any
-    _p_fail: Any  # (edge capacity,) or None
+    _arrays: PyTree
+    _p_fail: AnyArray  # (edge capacity,) or None
     _masks: ByKind  # (capacity,) for each kind of part: False on padding
-    _lengths: Any  # (kinds,): of their vectors; in a stack, those of the largest graph
+    _lengths: AnyArray  # (kinds,): of their vectors; in a stack, those of the largest graph
     _method: PlannedMethod = field(metadata={"static": True})
     _traced_lengths: HostData[tuple[int, int]] = field(metadata={"static": True})  # to check shapes under jit
 
@@ -50,7 +51,9 @@ class Plan:
         return f"Plan(method={self.method!r})"
 
 
-def prepare(graph: Graph, method: Any, *, terminals: Any = None, p_fail: Any = None) -> Plan:
+def prepare(
+    graph: Graph, method: MethodLike, *, terminals: NodeLabels = None, p_fail: ArrayLike = None
+) -> Plan:
     """Do a method's combinatorics once, on the host.
 
     Parameters
@@ -81,12 +84,12 @@ def prepare(graph: Graph, method: Any, *, terminals: Any = None, p_fail: Any = N
 
 def evaluate(
     plan: Plan,
-    p_fail: Any = None,
+    p_fail: ArrayLike = None,
     *,
-    p_node_fail: Any = None,
-    key: Any = None,
+    p_node_fail: ArrayLike = None,
+    key: Key = None,
     num_samples: int | None = None,
-    mesh: Any = None,
+    mesh: Mesh | None = None,
 ) -> Estimate:
     """The reliability of a prepared graph, as a pure function for `jit`, `vmap`, `grad` and `jvp`.
 
@@ -130,15 +133,20 @@ def evaluate(
 
 
 def _evaluate_stack(
-    plans: Plan, p_fail: Any, p_node_fail: Any, key: Any, num_samples: int | None, mesh: Any
+    plans: Plan,
+    p_fail: ArrayLike,
+    p_node_fail: ArrayLike,
+    key: Key,
+    num_samples: int | None,
+    mesh: Mesh | None,
 ) -> Estimate:
     count, dtype = len(plans._lengths), float_dtype(p_fail, p_node_fail)
     if plans._lengths.ndim != 2:
         raise ValueError("evaluate takes a plan or one stack of them; vmap it over further axes")
-    rows: dict[str, Any] = {"plan": plans}
-    shared: dict[str, Any] = {}
+    rows: dict[str, PyTree] = {"plan": plans}
+    shared: dict[str, PyTree] = {}
     for name, given in (("p_fail", p_fail), ("p_node_fail", p_node_fail)):
-        values: Any = None if given is None else as_probabilities(given, name, dtype)
+        values: PyTree = None if given is None else as_probabilities(given, name, dtype)
         if np.ndim(values) == 2 and np.shape(values)[0] != count:
             raise ValueError(f"{name} has {np.shape(values)[0]} rows, but the stack has {count} graphs")
         (rows if np.ndim(values) == 2 else shared)[name] = values
@@ -150,9 +158,9 @@ def _evaluate_stack(
 
 @partial(jax.jit, static_argnums=(2, 3))
 def _evaluate_rows(
-    rows: dict[str, Any], shared: dict[str, Any], num_samples: int | None, mesh: Any
+    rows: dict[str, PyTree], shared: dict[str, PyTree], num_samples: int | None, mesh: Mesh | None
 ) -> Estimate:
-    def each(rows: dict[str, Any], shared: dict[str, Any]) -> Estimate:
+    def each(rows: dict[str, PyTree], shared: dict[str, PyTree]) -> Estimate:
         return jax.vmap(lambda row: evaluate(**row, **shared, num_samples=num_samples))(rows)
 
     return over_rows(mesh, each, rows, shared)

@@ -9,7 +9,7 @@ leaves last, and its low bits hold the weight of the component's undecided edges
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +31,7 @@ from reljax._structure.frontier.bottlenecks import Bottlenecks
 from reljax._structure.frontier.lookahead import Scale
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.steps import lay_out
-from reljax._types import AnyArray, Namespace
+from reljax._types import AnyArray, Namespace, PyTree
 
 BLOCK = 16  # steps between chances to resample
 MOST_NODES = 1 << 18
@@ -54,18 +54,18 @@ class Sequential(Options):
 class Arrays(NamedTuple):
     """Nodes are numbered in the order in which they leave the frontier."""
 
-    edges: Any  # (edge capacity,): of each step
-    nodes: Any  # (edge capacity, 2)
-    slots: Any  # (edge capacity, 2)
-    enters: Any  # (edge capacity, 2)
-    gone: Any  # (edge capacity,): the nodes that have left after each step, but for the last node
+    edges: AnyArray  # (edge capacity,): of each step
+    nodes: AnyArray  # (edge capacity, 2)
+    slots: AnyArray  # (edge capacity, 2)
+    enters: AnyArray  # (edge capacity, 2)
+    gone: AnyArray  # (edge capacity,): the nodes that have left after each step, but for the last node
     bottlenecks: Bottlenecks
-    frontier: Any  # (width, 0): only its shape is used
-    node_room: Any  # (node capacity, 0): likewise
-    num_steps: Any
-    connected: Any
-    num_edges: Any
-    num_nodes: Any
+    frontier: AnyArray  # (width, 0): only its shape is used
+    node_room: AnyArray  # (node capacity, 0): likewise
+    num_steps: AnyArray
+    connected: AnyArray
+    num_edges: AnyArray
+    num_nodes: AnyArray
 
 
 class Steps(NamedTuple):
@@ -184,7 +184,7 @@ class SequentialMethod(WeightedSampler):
         size, bits, width = _population(len(arrays.edges)), _low_bits(arrays), len(arrays.frontier)
         particle, blocks = jnp.arange(size, dtype=jnp.int32), (arrays.num_steps + BLOCK - 1) // BLOCK
 
-        def block(i: Array, state: Any) -> Any:
+        def block(i: Array, state: PyTree) -> PyTree:
             words, holders, logs, total, variance, history = state
             counter = (particle, jnp.arange(BLOCK // 4)[:, None], i, index)
             coins = (jnp.concatenate(threefry(seed, counter)) >> 8).astype(jnp.float32)
@@ -276,7 +276,7 @@ def _decide(
             words = jnp.where((words == old[end]) | (slot == slots[end]), new[end], words)
         return words
 
-    def step(i: Array, state: Any) -> Any:
+    def step(i: Array, state: PyTree) -> PyTree:
         # Each turn makes the last one's change first, so that XLA can make it in place.
         words, change, holders, logs, outcomes = state
         words, now = rewritten(words, *change), jax.tree.map(lambda x: take(x, first + i), steps)

@@ -6,7 +6,7 @@ do not. The product of the surviving shares is unbiased. For a rare success, par
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,6 +26,7 @@ from reljax._methods.sampling.span import Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._structure.traversal import works
 from reljax._structure.witnesses import light_cut, light_tree
+from reljax._types import AnyArray, DType, Namespace
 
 WORDS = 128  # a population is 32 times this
 STEP = 1.0  # the witness survives a level with probability exp(-STEP)
@@ -53,14 +54,14 @@ class Splitting(Options):
 class Arrays(NamedTuple):
     schedule: Schedule
     # Two cuts, or trees, that bring about the rare outcome: one chosen as if nodes never failed.
-    witness_edges: Any  # (edge capacity, 2)
-    witness_nodes: Any  # (node capacity, 2)
-    is_terminal: Any  # (node capacity,)
-    is_witness: Any  # False where they force nothing, as a tree does that cannot reach every terminal
-    of_failure: Any
-    tuned_levels: Any
-    num_edges: Any
-    num_nodes: Any
+    witness_edges: AnyArray  # (edge capacity, 2)
+    witness_nodes: AnyArray  # (node capacity, 2)
+    is_terminal: AnyArray  # (node capacity,)
+    is_witness: AnyArray  # False where they force nothing, as a tree does that cannot reach every terminal
+    of_failure: AnyArray
+    tuned_levels: AnyArray
+    num_edges: AnyArray
+    num_nodes: AnyArray
 
 
 class Context(NamedTuple):
@@ -72,12 +73,12 @@ class Context(NamedTuple):
     weight: Array  # of it
 
 
-def _weights(parts: Parts, of_failure: Any, xp: Any) -> Any:
+def _weights(parts: Parts, of_failure: AnyArray, xp: Namespace) -> AnyArray:
     """-log of each part's chance to be in the state that favours the rare outcome."""
     return -xp.where(of_failure, parts.log_p, parts.log_q)
 
 
-def _levels(weights: Any, witnesses: Any, xp: Any) -> Any:
+def _levels(weights: AnyArray, witnesses: AnyArray, xp: Namespace) -> AnyArray:
     total = (
         xp.where(witnesses, xp.where(xp.isfinite(weights), weights, _CERTAIN)[:, None], 0).sum(axis=0).min()
     )
@@ -226,7 +227,7 @@ def _advance(
 
 
 def _clone(
-    changed: Array, alive: Array, seed: Array, run: Array, level: Array, dtype: Any
+    changed: Array, alive: Array, seed: Array, run: Array, level: Array, dtype: DType
 ) -> tuple[Array, Array]:
     """Resample without bias: within each word by five rounds of pairs, and then whole words.
 

@@ -2,7 +2,7 @@
 
 import math
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from reljax._estimate.moments import finite
 from reljax._polynomial.bernstein import Signed
 from reljax._polynomial.noise import BATCHES, Noise, quantile
 from reljax._polynomial.result import Polynomial
-from reljax._types import AnyArray
+from reljax._types import AnyArray, DType, Namespace
 
 STEADY = 0.2  # past this relative error, 32 batch means are too skewed for their spread to be trusted
 
@@ -25,7 +25,7 @@ class Batches(NamedTuple):
     log_spread: AnyArray  # the sum of squared deviations of the logs of the nonzero samples
 
     @classmethod
-    def of(cls, log_shares: AnyArray, xp: Any, draws: int, descends: bool) -> "Batches":
+    def of(cls, log_shares: AnyArray, xp: Namespace, draws: int, descends: bool) -> "Batches":
         """From (BATCHES, samples, num_edges + 1) logs. Only a sampler that descends keeps its spread."""
         top = log_shares.max(axis=1)
         log_sum = top + xp.log(xp.exp(log_shares - finite(top, xp)[:, None]).sum(axis=1))
@@ -37,17 +37,17 @@ class Batches(NamedTuple):
             log_sum, -xp.expm1(xp.minimum(log_shares, 30)).sum(axis=1), size, size * BATCHES * draws, spread
         )
 
-    def merge(self, other: "Batches", xp: Any) -> "Batches":
+    def merge(self, other: "Batches", xp: Namespace) -> "Batches":
         return Batches(
             xp.logaddexp(self.log_working, other.log_working),
             *(a + b for a, b in zip(self[1:], other[1:], strict=True)),
         )
 
-    def where(self, keep: AnyArray, other: "Batches", xp: Any) -> "Batches":
+    def where(self, keep: AnyArray, other: "Batches", xp: Namespace) -> "Batches":
         """These for the coefficients in `keep`, and `other` for the rest."""
         return Batches(*(xp.where(keep, a, b) for a, b in zip(self, other, strict=True)))
 
-    def mean(self, xp: Any) -> tuple[AnyArray, AnyArray, AnyArray]:
+    def mean(self, xp: Namespace) -> tuple[AnyArray, AnyArray, AnyArray]:
         """The log of the working share, the failing share, and each batch's deviation relative to the
         former.
         """
@@ -67,7 +67,7 @@ class Batches(NamedTuple):
             xp.where(top > -xp.inf, deviations, 0),
         )
 
-    def rel_error(self, xp: Any) -> AnyArray:
+    def rel_error(self, xp: Namespace) -> AnyArray:
         """Raised by the ratio of Student's quantile to the normal one, so that 1.96 of it is a 95%
         interval.
         """
@@ -80,7 +80,7 @@ class Batches(NamedTuple):
             error = xp.maximum(error, xp.sqrt(xp.expm1(xp.minimum(self.log_spread / count, 60)) / count))
             return xp.where(log_share > -xp.inf, error * quantile(0.95) / NormalDist().inv_cdf(0.975), xp.inf)
 
-    def full_error(self, xp: Any) -> AnyArray:
+    def full_error(self, xp: Namespace) -> AnyArray:
         """A share may also be off by one part in `draws` with no sample showing it."""
         return xp.hypot(self.rel_error(xp), 2 / self.draws)
 
@@ -93,7 +93,7 @@ class Known(NamedTuple):
     log_failing: AnyArray
 
 
-def log_binomials(size: int, m: AnyArray, dtype: Any, xp: Any) -> AnyArray:
+def log_binomials(size: int, m: AnyArray, dtype: DType, xp: Namespace) -> AnyArray:
     """(size,) logs of C(m, t), summed from the nearer end."""
     t = xp.arange(size)
     steps = xp.log(xp.maximum(m - t + 1, 1).astype(dtype) / xp.maximum(t, 1).astype(dtype))
@@ -102,7 +102,13 @@ def log_binomials(size: int, m: AnyArray, dtype: Any, xp: Any) -> AnyArray:
 
 
 def polynomial_of(
-    batches: Batches, known: Known, m: AnyArray, method: str, num_samples: Any, confidence: float, xp: Any
+    batches: Batches,
+    known: Known,
+    m: AnyArray,
+    method: str,
+    num_samples: AnyArray,
+    confidence: float,
+    xp: Namespace,
 ) -> Polynomial:
     dtype = batches.log_working.dtype
     with np.errstate(all="ignore"):

@@ -1,6 +1,6 @@
 """Sums of c[t] (1 - p)^t p^(m - t), with coefficients in logs, right at p = 0 and p = 1 to every order."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
 from reljax._estimate.moments import finite
-from reljax._types import AnyArray
+from reljax._types import AnyArray, Namespace, PyTree
 
 
 class Signed(NamedTuple):
@@ -19,7 +19,7 @@ class Signed(NamedTuple):
     sign: AnyArray
 
 
-def log_weights(size: int, degree: AnyArray, p: AnyArray, xp: Any) -> AnyArray:
+def log_weights(size: int, degree: AnyArray, p: AnyArray, xp: Namespace) -> AnyArray:
     """(size,) logs of (1 - p)^t p^(degree - t), and -inf past the degree."""
     t = xp.arange(size).astype(p.dtype)
     rest = degree - t
@@ -28,7 +28,7 @@ def log_weights(size: int, degree: AnyArray, p: AnyArray, xp: Any) -> AnyArray:
     return xp.where(rest >= 0, logs, -xp.inf)
 
 
-def _sum(terms: Signed, degree: AnyArray, p: AnyArray, shift: AnyArray, xp: Any) -> AnyArray:
+def _sum(terms: Signed, degree: AnyArray, p: AnyArray, shift: AnyArray, xp: Namespace) -> AnyArray:
     logs = terms.log + log_weights(len(terms.log), degree, p, xp) - shift
     return xp.sum(terms.sign * xp.exp(xp.minimum(logs, np.log(xp.finfo(p.dtype).max) - 12)))
 
@@ -38,7 +38,7 @@ def _differentiable_sum(terms: Signed, degree: AnyArray, p: AnyArray, shift: Any
     return _sum(terms, degree, p, shift, jnp)
 
 
-def _sum_jvp(primals: Any, tangents: Any) -> Any:
+def _sum_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
     terms, degree, p, shift = primals
     if not isinstance(tangents[0].log, SymbolicZero):
         raise TypeError("a Polynomial is differentiable in p_fail, and not in its coefficients")
@@ -52,7 +52,7 @@ def _sum_jvp(primals: Any, tangents: Any) -> Any:
 _differentiable_sum.defjvp(_sum_jvp, symbolic_zeros=True)
 
 
-def bernstein(terms: Signed, degree: AnyArray, p: AnyArray, xp: Any) -> tuple[AnyArray, AnyArray]:
+def bernstein(terms: Signed, degree: AnyArray, p: AnyArray, xp: Namespace) -> tuple[AnyArray, AnyArray]:
     """The sum and its log, which is -inf if the sum is not positive."""
     fixed = p if xp is np else lax.stop_gradient(p)
     shift = xp.max(terms.log + log_weights(len(terms.log), degree, fixed, xp))

@@ -5,8 +5,6 @@ the effective resistance across it in H. After k steps, kappa(G) / (k! kappa(H) 
 the count at n - 1 + k edges. (The paper prints the P_i in the numerator.)
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -17,6 +15,7 @@ from reljax._kernels.loops import as_one_kernel, put, take
 from reljax._kernels.spanning_trees import wilson
 from reljax._kernels.threefry import threefry
 from reljax._polynomial.orders import Edges
+from reljax._types import PyTree
 
 _ROW = 32  # an edge is chosen by row and then by place, so no sum is long
 
@@ -68,7 +67,7 @@ def grow(
     dtype = inverse.dtype
     words = threefry(seed, (jnp.arange(len(ends)), sample, chunk, 1))
 
-    def add(k: Array, state: Any) -> Any:
+    def add(k: Array, state: PyTree) -> PyTree:
         inverse, current, resistance, free, log_value, logs = state
         inverse -= current[:, None] * current
         weights = jnp.where(free, jnp.exp(-rho * jnp.log1p(jnp.maximum(resistance, 0))), 0)

@@ -6,30 +6,29 @@ A relative second moment is at most exp(n * exponent + o(n)).
 """
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from reljax._types import AnyArray
+from reljax._types import AnyArray, Namespace
 
 _POINTS = 96
 
 
-def _l(x: AnyArray, xp: Any) -> AnyArray:
+def _l(x: AnyArray, xp: Namespace) -> AnyArray:
     return xp.where(x > 0, x * xp.log(xp.where(x > 0, x, 1)), 0)
 
 
-def top_down(alpha: AnyArray, beta: AnyArray, gamma: AnyArray, xp: Any) -> AnyArray:
+def top_down(alpha: AnyArray, beta: AnyArray, gamma: AnyArray, xp: Namespace) -> AnyArray:
     """f_T."""
     return _l(alpha / 2, xp) - _l(beta, xp) - _l(gamma, xp) + _l(beta + gamma - alpha / 2, xp)
 
 
-def bottom_up(alpha: AnyArray, beta: AnyArray, gamma: AnyArray, xp: Any) -> AnyArray:
+def bottom_up(alpha: AnyArray, beta: AnyArray, gamma: AnyArray, xp: Namespace) -> AnyArray:
     """f_B."""
     return -_l(beta - 1, xp) - _l(1 - alpha / 2 + gamma, xp) + _l(beta - alpha / 2 + gamma, xp)
 
 
-def weighted(alpha: AnyArray, beta: AnyArray, gamma: AnyArray, rho: AnyArray, xp: Any) -> AnyArray:
+def weighted(alpha: AnyArray, beta: AnyArray, gamma: AnyArray, rho: AnyArray, xp: Namespace) -> AnyArray:
     """f_B2: the expression of Lemma 4, plus the exponent of the factor kappa / C(m', m - t) that it omits."""
     half = alpha / 2
     log_trees = _l(gamma, xp) - _l(half - 1, xp) - _l(1 - half + gamma, xp)

@@ -1,13 +1,13 @@
 """The error of a sampled polynomial's value. Its coefficients are correlated, so errors are kept by batch."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from reljax._estimate.moments import finite, student_quantile
 from reljax._polynomial.bernstein import log_weights
-from reljax._types import AnyArray
+from reljax._types import AnyArray, Namespace
 
 BATCHES = 32
 
@@ -28,7 +28,7 @@ def quantile(confidence: float) -> float:
 
 
 def interval(
-    noise: Noise, degree: AnyArray, p: AnyArray, log_value: AnyArray, of_failure: AnyArray, xp: Any
+    noise: Noise, degree: AnyArray, p: AnyArray, log_value: AnyArray, of_failure: AnyArray, xp: Namespace
 ) -> tuple[AnyArray, AnyArray]:
     """The logs of both ends around the smaller probability, and its relative standard error."""
     weights = log_weights(len(noise.log_error), degree, p, xp)

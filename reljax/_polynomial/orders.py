@@ -4,7 +4,7 @@ Removing random non-bridges one by one leaves the tree that Kruskal's rule takes
 and removes the other edges from the last to the first. So one near-linear pass gives the whole descent.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +14,7 @@ from reljax._kernels.draws import below
 from reljax._kernels.loops import Later, put, take
 from reljax._kernels.threefry import threefry
 from reljax._kernels.union_find import unite
+from reljax._types import AnyArray, DType, PyTree, Words
 
 
 class Edges(NamedTuple):
@@ -27,12 +28,12 @@ def _swapped(order: Array, i: Array, j: Array) -> tuple[Later, tuple[Array, Arra
     return Later(order, i, take(order, j)), (j, take(order, i))
 
 
-def shuffle(order: Array, first: Any, stop: Any, pool: Any, seed: Array, name: tuple[Any, Any, Any]) -> Array:
+def shuffle(order: Array, first: AnyArray, stop: AnyArray, pool: AnyArray, seed: Array, name: Words) -> Array:
     """Fill places `first` to `stop` - 1 with a random draw from places `first` to `pool` - 1."""
     places = jnp.arange(len(order), dtype=jnp.int32)
     partners = places + below(threefry(seed, (places, *name))[0], jnp.maximum(pool - places, 1))
 
-    def step(i: Array, state: Any) -> Any:
+    def step(i: Array, state: PyTree) -> PyTree:
         return _swapped(put(state[0].done(), *state[1]), i, take(partners, i))
 
     last = lax.fori_loop(first, stop, step, _swapped(order, jnp.int32(0), jnp.int32(0)))
@@ -55,7 +56,7 @@ def tree_first(graph: Edges, order: Array, count: Array) -> Array:
     return lax.fori_loop(np.int32(0), count, step, (order, graph.nodes, jnp.int32(0)))[0]
 
 
-def log_nonbridge_shares(graph: Edges, order: Array, count: Array, dtype: Any) -> Array:
+def log_nonbridge_shares(graph: Edges, order: Array, count: Array, dtype: DType) -> Array:
     """(edge capacity + 1,): for t from n to `count`, the log of the share of the first t edges that are no
     bridge.
 
@@ -72,7 +73,7 @@ def log_nonbridge_shares(graph: Edges, order: Array, count: Array, dtype: Any) -
 
     table = lax.fori_loop(np.int32(0), 2 * (n - 1), count_end, jnp.zeros((len(graph.nodes), 2), jnp.int32))
 
-    def peel(state: Any) -> Any:
+    def peel(state: PyTree) -> PyTree:
         pending, time, node, scan, clock = state
         table = pending.done()
         degree, above = take(table, node)
@@ -98,7 +99,7 @@ def log_nonbridge_shares(graph: Edges, order: Array, count: Array, dtype: Any) -
             next_ = jnp.where(bridge, take(above, u), take(top, u))
             return Later(top, u, take(top, next_)), next_, v, bridges - bridge
 
-        start: Any = Later.start(top), *take(graph.ends, take(order, t)), bridges
+        start: PyTree = Later.start(top), *take(graph.ends, take(order, t)), bridges
         pending, _, _, bridges = lax.while_loop(
             lambda state: (state[1] != state[2]) & (state[3] > 0), climb, start
         )

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +14,7 @@ from reljax._kernels.inputs import as_probabilities, float_dtype, harmless
 from reljax._polynomial.bernstein import Signed, bernstein
 from reljax._polynomial.forms import binomials, f_from_counts, h_from_f
 from reljax._polynomial.noise import Noise, interval
-from reljax._types import AnyArray
+from reljax._types import AnyArray, ArrayLike, Namespace, PyTree
 
 
 @jax.tree_util.register_dataclass
@@ -54,7 +53,7 @@ class Polynomial:
     def h_vector(self) -> tuple[int, ...] | None:
         return None if self.counts is None else h_from_f(f_from_counts(self.counts))
 
-    def __call__(self, p_fail: Any) -> Estimate:
+    def __call__(self, p_fail: ArrayLike) -> Estimate:
         """Pure, for `jit`, `vmap` and `grad`. A Python or NumPy number is evaluated in float64."""
         if np.ndim(p_fail):
             raise ValueError(
@@ -67,8 +66,8 @@ class Polynomial:
             return _evaluate(self, as_probabilities(p_fail, "p_fail", float_dtype(p_fail)))
         return self._at(in_range(p_fail, "p_fail"), np)
 
-    def _at(self, p: AnyArray, xp: Any) -> Estimate:
-        def cast(tree: Any) -> Any:
+    def _at(self, p: AnyArray, xp: Namespace) -> Estimate:
+        def cast(tree: PyTree) -> PyTree:
             return jax.tree.map(lambda x: xp.asarray(x, p.dtype), tree)
 
         degree, sides = cast(self._num_edges), cast((Signed(self.log_counts, self._sign), self._failing))

@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
 from reljax._graph.graph import padded_graph
 from reljax._graph.host_data import Static
@@ -17,7 +17,7 @@ from reljax._kernels.loops import wide_jit
 from reljax._polynomial import samplers
 from reljax._polynomial.batches import Known, log_binomials
 from reljax._polynomial.noise import BATCHES
-from reljax._polynomial.samplers import BottomUp, CoefficientSampler, Hybrid, Smc, TopDown
+from reljax._polynomial.samplers import BottomUp, CoefficientSampler, Hybrid, Setting, Smc, TopDown
 from reljax._polynomial.smc import stride
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT, Growth
 from reljax._runs.settings import RunSettings
@@ -25,6 +25,7 @@ from reljax._runs.workers import on_all_cores, on_device
 from reljax._structure.cuts.counting import minimum_cuts
 from reljax._structure.spanning_trees import sparse_log_count
 from reljax._structure.traversal import arcs_of, distances
+from reljax._types import AnyArray, PyTree, Tally
 
 for _kind in samplers.SAMPLERS:
     jax.tree_util.register_static(_kind)
@@ -35,13 +36,11 @@ _JOBS = 4  # a chunk is shared out in this many
 
 
 @wide_jit
-def _log_shares(
-    method: CoefficientSampler, mesh: Static, samples: Any, setting: Any, seed: Any, chunk: Any, highest: Any
-) -> Any:
-    def run(samples: Any, setting: Any, seed: Any, chunk: Any, highest: Any) -> Any:
+def _log_shares(method: CoefficientSampler, mesh: Static, samples: Array, *shared: PyTree) -> Array:
+    def run(samples: Array, setting: Setting, seed: Array, chunk: Array, highest: Array) -> Array:
         return samplers.log_shares(method, setting, seed, samples, chunk, highest)
 
-    return over_rows(mesh.value, run, samples, setting, seed, chunk, highest)
+    return over_rows(mesh.value, run, samples, *shared)
 
 
 def _each(method: CoefficientSampler) -> int:
@@ -93,7 +92,7 @@ class CoefficientRun:
         self.sampling, self.wanted = sampling, wanted & ~sampling.known.mask
         self.highest = int(sampling.t[self.wanted].max(initial=0))
         self.seed, self.chunks = sampling.settings.substream(stream).seed, 0
-        self.batches: Any = None
+        self.batches: Tally = None
         if isinstance(method, Smc) and method.particles is None:  # the first 32 runs must fit the time
             fits = max(sampling.settings.seconds_left, 0) / (BATCHES * self.sample_seconds())
             self.method = replace(
@@ -104,7 +103,7 @@ class CoefficientRun:
     def num_samples(self) -> int:
         return self.chunks * BATCHES * _each(self.method)
 
-    def sample_seconds(self, highest: Any = None) -> Any:
+    def sample_seconds(self, highest: AnyArray = None) -> AnyArray:
         """A model of one sample's cost."""
         n, m = self.sampling.network.num_nodes, self.sampling.network.num_edges
         descent = 5e-8 * (m + n)

@@ -1,7 +1,7 @@
 """The polynomial samplers as pure functions of a graph."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,7 @@ from reljax._polynomial.noise import BATCHES
 from reljax._polynomial.orders import Edges
 from reljax._polynomial.result import Polynomial
 from reljax._polynomial.smc import smc
+from reljax._types import AnyArray, Key, MethodLike, Namespace
 
 
 @dataclass(frozen=True)
@@ -93,10 +94,10 @@ class Smc(Options):
 
 
 CoefficientSampler = TopDown | BottomUp | Hybrid | Smc
-SAMPLERS: tuple[Any, ...] = (TopDown, BottomUp, Hybrid, Smc)
+SAMPLERS: tuple[type[CoefficientSampler], ...] = (TopDown, BottomUp, Hybrid, Smc)
 
 
-def coefficient_sampler(method: Any, also: tuple[str, ...] = ()) -> CoefficientSampler:
+def coefficient_sampler(method: MethodLike, also: tuple[str, ...] = ()) -> CoefficientSampler:
     for kind in SAMPLERS:
         if isinstance(method, kind):
             return method
@@ -157,7 +158,7 @@ def log_shares(
     seed: Array,
     samples: Array,
     chunk: Array,
-    highest: Any = None,
+    highest: AnyArray = None,
 ) -> Array:
     """(samples, m + 1) estimates of each count over C(m, t). Bottom-up goes no further than `highest`
     edges.
@@ -188,11 +189,11 @@ def draws_in(method: CoefficientSampler) -> int:
     return (method.particles or 1) if isinstance(method, Smc) else 1
 
 
-def batches_of(method: CoefficientSampler, logs: Any, xp: Any) -> Batches:
+def batches_of(method: CoefficientSampler, logs: AnyArray, xp: Namespace) -> Batches:
     return Batches.of(logs, xp, draws_in(method), isinstance(method, TopDown | Smc))
 
 
-def favours_bottom_up(setting: Setting, rho: Any) -> Array:
+def favours_bottom_up(setting: Setting, rho: AnyArray) -> Array:
     """(m + 1,): where f_B2 < f_T, with gamma from the Kruskal-Katona number m' of the spanning trees."""
     dtype = setting.log_trees.dtype
     m, n = setting.edges.num_edges.astype(dtype), setting.edges.num_nodes.astype(dtype)
@@ -210,7 +211,9 @@ def needs_trees(method: CoefficientSampler) -> bool:
     return isinstance(method, BottomUp | Hybrid)
 
 
-def sample_polynomial(graph: Graph, method: Any, *, key: Any, num_samples: int | None = None) -> Polynomial:
+def sample_polynomial(
+    graph: Graph, method: MethodLike, *, key: Key, num_samples: int | None = None
+) -> Polynomial:
     """A sampled `Polynomial`, as a pure function for `jit` and for `vmap` over keys and stacked graphs.
 
     Parameters

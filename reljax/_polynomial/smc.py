@@ -6,8 +6,6 @@ A move adds j random edges and removes j random non-bridges. It is accepted by t
 weights, which is 1 when j = 1. Stage lengths are fixed in advance, so every coefficient is unbiased.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,9 +16,10 @@ from reljax._kernels.draws import systematic, unit
 from reljax._kernels.loops import as_one_kernel
 from reljax._kernels.threefry import threefry
 from reljax._polynomial.orders import Edges, descend, log_nonbridge_shares, shuffle, tree_first
+from reljax._types import AnyArray, DType, Namespace, PyTree
 
 
-def stride(extra: Any, num_nodes: Any, xp: Any) -> Any:
+def stride(extra: AnyArray, num_nodes: AnyArray, xp: Namespace) -> AnyArray:
     """The steps over which log weights spread by about a half, at `extra` edges beyond a tree."""
     root = xp.sqrt(extra.astype(np.float32))
     # Bridges appear as the trees come near, so even a dense graph must not get there in one stage.
@@ -30,7 +29,7 @@ def stride(extra: Any, num_nodes: Any, xp: Any) -> Any:
 
 
 def smc(
-    graph: Edges, seed: Array, sample: Array, chunk: Array, particles: int, moves: int, dtype: Any
+    graph: Edges, seed: Array, sample: Array, chunk: Array, particles: int, moves: int, dtype: DType
 ) -> Array:
     """(m + 1,) log shares from one run."""
     trees = graph.num_nodes - 1
@@ -54,7 +53,7 @@ def smc(
 
 @as_one_kernel
 def _advance(
-    graph: Edges, orders: Array, level: Array, last: Array, seed: Array, *, moves: int, dtype: Any
+    graph: Edges, orders: Array, level: Array, last: Array, seed: Array, *, moves: int, dtype: DType
 ) -> tuple[Array, Array]:
     """Move each particle at `level` edges, then take it down to `last`. Returns orders and log weights."""
     m = graph.num_edges
@@ -62,7 +61,7 @@ def _advance(
     total = jnp.where(peak > level, 2 * moves, 0).astype(jnp.int32)
 
     def particle(pair: tuple[Array, Array]) -> tuple[Array, Array]:
-        def one_pass(i: Array, state: Any) -> Any:
+        def one_pass(i: Array, state: PyTree) -> PyTree:
             """Passes alternate between going up and coming down again. The final one descends."""
             current, raised, log_up, _ = state
             final, up = i == total, (i & 1 == 0) & (i != total)

@@ -1,7 +1,5 @@
 """Top-down estimates of every coefficient (Harris and Sullivan, section 3.1)."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -9,6 +7,7 @@ from jax import Array, lax
 from reljax._kernels.loops import as_one_kernel, take
 from reljax._kernels.union_find import unite
 from reljax._polynomial.orders import Edges, descend, log_nonbridge_shares, shuffle, tree_first
+from reljax._types import DType
 
 
 def _random_order(graph: Edges, seed: Array, sample: Array, chunk: Array) -> Array:
@@ -17,7 +16,7 @@ def _random_order(graph: Edges, seed: Array, sample: Array, chunk: Array) -> Arr
 
 
 @as_one_kernel
-def nonbridge(graph: Edges, seed: Array, samples: Array, chunk: Array, *, dtype: Any) -> Array:
+def nonbridge(graph: Edges, seed: Array, samples: Array, chunk: Array, *, dtype: DType) -> Array:
     """(samples, m + 1) log shares. Remove a random non-bridge at each step, and weigh by the choices."""
     m = graph.num_edges
 
@@ -32,7 +31,7 @@ def nonbridge(graph: Edges, seed: Array, samples: Array, chunk: Array, *, dtype:
 
 @as_one_kernel
 def simple(
-    graph: Edges, terminals: Array, count: Array, seed: Array, samples: Array, chunk: Array, *, dtype: Any
+    graph: Edges, terminals: Array, count: Array, seed: Array, samples: Array, chunk: Array, *, dtype: DType
 ) -> Array:
     """(samples, m + 1) log shares: 0 where the first t edges of a random order connect the `count`
     terminals.

@@ -1,16 +1,16 @@
 """Turn a driver's arguments into a checked problem."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from reljax._graph.graph import Graph, labels_of, network_of
 from reljax._graph.parts import Parts, Problem
 from reljax._graph.probabilities import checked, missing_p_fail
+from reljax._types import ArrayLike, NodeLabels
 
 
-def problem_of(graph: Graph, p_fail: Any, terminals: Any, p_node_fail: Any) -> Problem:
+def problem_of(graph: Graph, p_fail: ArrayLike, terminals: NodeLabels, p_node_fail: ArrayLike) -> Problem:
     network, labels = network_of(graph, terminals), labels_of(graph)
     if p_fail is None and graph.p_fail is not None:
         p_fail = np.asarray(graph.p_fail)[: network.num_edges]

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from reljax._types import Progress
+
 QUIET_SECONDS = 1.0
 
 
 @contextmanager
-def reporter(progress: Any, rtol: float) -> Iterator[Callable[[float, Callable[[], Any]], None]]:
+def reporter(progress: Progress, rtol: float) -> Iterator[Callable[[float, Callable[[], object]], object]]:
     """Yields `report(rel_width, result)`, where `result()` builds the result so far.
 
     `progress` is None (a bar if stderr is a terminal), a bool, or a function of the result so far.

@@ -5,14 +5,14 @@ import numbers
 import time
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
+from jax.sharding import Mesh
 
 from reljax._estimate.estimate import ConvergenceWarning
 from reljax._kernels.devices import flat_mesh
 from reljax._kernels.threefry import seed_of, substream
-from reljax._types import AnyArray
+from reljax._types import AnyArray, ArrayLike, Key
 
 STOPPING = ("interval", "dklr", "aa")
 
@@ -25,7 +25,7 @@ class RunSettings:
     confidence: float
     max_seconds: float | None
     seed: np.ndarray | None
-    mesh: Any = None
+    mesh: Mesh | None = None
     stopping: str = "interval"
     started: float = field(default_factory=time.monotonic)
 
@@ -55,12 +55,17 @@ class RunSettings:
 
 
 def settings_of(
-    rtol: Any, confidence: Any, max_seconds: Any, key: Any, mesh: Any, stopping: str = "interval"
+    rtol: ArrayLike,
+    confidence: ArrayLike,
+    max_seconds: ArrayLike,
+    key: Key,
+    mesh: Mesh | None,
+    stopping: str = "interval",
 ) -> RunSettings:
     if stopping not in STOPPING:
         raise ValueError(f"stopping is {stopping!r}; choose one of {', '.join(STOPPING)}")
 
-    def number(value: Any, name: str, high: float, rule: str) -> float:
+    def number(value: ArrayLike, name: str, high: float, rule: str) -> float:
         value = value.item() if getattr(value, "ndim", None) == 0 else value
         if not isinstance(value, numbers.Real) or not 0 < float(value) < high:
             raise ValueError(f"{name} is {value!r}, but must be {rule}")

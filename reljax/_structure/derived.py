@@ -1,7 +1,6 @@
 """Graphs made from other graphs."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from reljax._graph.graph import Graph, build_graph, labels_of, network_of, node_
 from reljax._graph.labels import Labels
 from reljax._graph.per_item import taken
 from reljax._structure.traversal import components
+from reljax._types import NodeLabels
 
 
 def _derived(
@@ -50,7 +50,7 @@ def largest_component(graph: Graph) -> Graph:
     return _derived(graph, labels, target, np.flatnonzero(kept), terminals, note)
 
 
-def with_sources(graph: Graph, sources: Any, *, terminals: Any = None) -> Graph:
+def with_sources(graph: Graph, sources: NodeLabels, *, terminals: NodeLabels = None) -> Graph:
     """The graph for the question whether every terminal is fed by at least one source.
 
     The sources become one node, with the first one's label, and the graph carries it as its first terminal.

@@ -1,13 +1,12 @@
 """Kirchhoff's theorem on the host: exactly, and sparsely."""
 
-from typing import Any
-
 import numpy as np
 
 from reljax._structure.traversal import components
+from reljax._types import SparseMatrix
 
 
-def _reduced_laplacian(num_nodes: int, ends: np.ndarray, weights: np.ndarray) -> Any:
+def _reduced_laplacian(num_nodes: int, ends: np.ndarray, weights: np.ndarray) -> SparseMatrix:
     from scipy import sparse
 
     keep = ends[:, 0] != ends[:, 1]

@@ -4,12 +4,12 @@ Slots 0, 1 and 2 hold 0, 1 and 1/2. Input i has its p in slot 3 + 2i, and its 1 
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from reljax._structure.frontier.steps import CONNECTED, FAILED, FIRST_STATE
 from reljax._structure.reductions import PartStates
+from reljax._types import ArrayLike, Number
 
 HALF, FIRST_INPUT = 2, 3
 FAN_IN = 32  # a long sum is a tree of short ones, or float32 would round its small terms away
@@ -30,7 +30,7 @@ class Tape:
         self.size += 1
         return Slot(self, self.size - 1)
 
-    def sums(self, position: np.ndarray, a: np.ndarray, b: Any, count: int) -> np.ndarray:
+    def sums(self, position: np.ndarray, a: np.ndarray, b: ArrayLike, count: int) -> np.ndarray:
         """`count` new slots, with a[i] * b[i] added to the one at position[i]."""
         self._flush()
         operations = np.empty((len(position), 3), np.int32)
@@ -39,7 +39,7 @@ class Tape:
         self.size += count
         return np.arange(self.size - count, self.size, dtype=np.int32)
 
-    def total(self, a: np.ndarray, b: Any = 1) -> Any:
+    def total(self, a: np.ndarray, b: ArrayLike = 1) -> Number:
         """The sum of a[i] * b[i]."""
         while len(a):
             a, b = self.sums(np.arange(len(a)) // FAN_IN, a, b, -(-len(a) // FAN_IN)), 1
@@ -68,10 +68,10 @@ class Slot:
     def __index__(self) -> int:
         return self.index
 
-    def __add__(self, other: Any) -> "Slot":
+    def __add__(self, other: Number) -> "Slot":
         return self.tape.new((self.index, 1), (int(other), 1)) if other else self
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: Number) -> Number:
         if isinstance(other, int):
             return self if other else 0
         return self.tape.new((self.index, other.index))
@@ -82,19 +82,19 @@ class Slot:
 class Slots:
     """The masses of a search, recorded."""
 
-    def __init__(self, tape: Tape, index: Any = ()) -> None:
+    def __init__(self, tape: Tape, index: ArrayLike = ()) -> None:
         self.tape, self.index = tape, np.asarray(index, np.int32)
 
-    def like(self, numbers: Sequence[Any]) -> "Slots":
+    def like(self, numbers: Sequence[Number]) -> "Slots":
         return Slots(self.tape, [int(number) for number in numbers])
 
-    def total(self) -> Any:
+    def total(self) -> Number:
         return self.tape.total(self.index)
 
     def take(self, index: np.ndarray) -> "Slots":
         return Slots(self.tape, self.index[index])
 
-    def push(self, other: "Slots", target: np.ndarray, count: int) -> tuple["Slots", Any, Any]:
+    def push(self, other: "Slots", target: np.ndarray, count: int) -> tuple["Slots", Number, Number]:
         target = target.ravel()
         a, b = np.tile(self.index, len(other.index)), np.repeat(other.index, len(self.index))
         going = np.flatnonzero(target >= FIRST_STATE)

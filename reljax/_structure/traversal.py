@@ -2,13 +2,13 @@
 
 import weakref
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from reljax._graph.network import Network
 from reljax._graph.parts import Problem
-from reljax._types import AnyArray
+from reljax._types import AnyArray, SparseMatrix
 
 T = TypeVar("T")
 
@@ -31,7 +31,7 @@ def stable_order(keys: np.ndarray) -> np.ndarray:
     return packed & 0xFFFFFFFF
 
 
-def adjacency(num_nodes: int, tail: np.ndarray, head: np.ndarray, merged: bool = False) -> Any:
+def adjacency(num_nodes: int, tail: np.ndarray, head: np.ndarray, merged: bool = False) -> SparseMatrix:
     """The arcs as a CSR matrix for `scipy.sparse.csgraph`. Parallel arcs are summed only if `merged`."""
     from scipy import sparse
 
@@ -126,7 +126,7 @@ def on_terminal_paths(network: Network) -> np.ndarray | None:
     return keep & forward[tail] & backward[head]
 
 
-def source_side(capacity: Any, flow: Any, source: int) -> np.ndarray:
+def source_side(capacity: SparseMatrix, flow: SparseMatrix, source: int) -> np.ndarray:
     """The mask of the nodes on the source's side of the minimum cut that a maximum flow fills."""
     spare = (capacity - flow > 0).tocoo()
     return reached(capacity.shape[0], spare.row, spare.col, source)

@@ -1,11 +1,10 @@
 """Sets of parts that force an outcome, and so bound its chance from below."""
 
-from typing import Any
-
 import numpy as np
 
 from reljax._graph.network import Network
 from reljax._structure.traversal import arcs_of, reached, source_side
+from reljax._types import SparseMatrix
 
 _FLOW_WORK = 1e6  # arcs, over all flows
 _FEWEST_FLOWS = 16
@@ -48,7 +47,7 @@ def light_cut(
 
 def _lengths(
     num_nodes: int, tail: np.ndarray, head: np.ndarray, weights: np.ndarray
-) -> tuple[Any, np.ndarray]:
+) -> tuple[SparseMatrix, np.ndarray]:
     """The matrix of the shortest arc between each two nodes, and those arcs by their ends."""
     from scipy import sparse
 

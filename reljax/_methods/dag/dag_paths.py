@@ -5,7 +5,7 @@ which it is intact. If Z is one over the number of intact paths, then W E[Z] is 
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,7 @@ from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import Refusal, Scope
 from reljax._runs.workers import on_all_cores
 from reljax._structure.acyclic import trimmed, with_nodes_as_arcs
+from reljax._types import AnyArray
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class DagPathsMethod(WeightedSampler):
     def tally_shared(self, shared: Context, seed: Array, span: Span) -> Moments:
         return self.sum_chunks(shared, seed, span, False)[0]
 
-    def log_bound(self, tally: Moments) -> Any:
+    def log_bound(self, tally: Moments) -> AnyArray:
         return tally.log_unseen
 
     def chunk(

@@ -1,7 +1,5 @@
 """`log_expected_paths`."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -10,9 +8,10 @@ from reljax._graph.parts import EDGES
 from reljax._kernels.inputs import float_dtype
 from reljax._methods.dag.paths import log_paths
 from reljax._methods.plan import Given, Plan, checked_vector, validated
+from reljax._types import ArrayLike
 
 
-def log_expected_paths(plan: Plan, p_fail: Any = None) -> Array:
+def log_expected_paths(plan: Plan, p_fail: ArrayLike = None) -> Array:
     """The log of the expected number of intact s-t paths, which bounds the reliability from above.
 
     Pure and differentiable, in linear time. `plan` comes from `prepare(graph, "dag_paths")`.

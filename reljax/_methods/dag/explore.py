@@ -5,7 +5,7 @@ stamped with the sample's number, so nothing is cleared between samples and no l
 exponential draw skips a whole run of failed arcs.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +14,7 @@ from jax import Array, lax
 from reljax._kernels.draws import refill
 from reljax._kernels.loops import Later, as_one_kernel, put, take
 from reljax._methods.dag.paths import Dag
+from reljax._types import DType, PyTree
 
 _DRAWS = 1024
 
@@ -152,11 +153,11 @@ def explore(
             baseline,
         )
 
-    def blank(*shape: int, dtype: Any = jnp.int32) -> Array:
+    def blank(*shape: int, dtype: DType = jnp.int32) -> Array:
         return jnp.zeros(shape, dtype)
 
     stores = blank(nodes, 4), blank(nodes, dtype=dtype), blank(arcs + nodes if scored else 1, 3)
-    fields: list[Any] = [*map(Later.start, stores), *[blank()] * 6]
+    fields: list[PyTree] = [*map(Later.start, stores), *[blank()] * 6]
     search = begun(_Search(*fields))
     start = _State(
         blank(_DRAWS, dtype=dtype),

@@ -1,6 +1,6 @@
 """The expected number of intact paths, and the distribution of one path in proportion to its chance."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,17 +8,18 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._kernels.loops import Later, as_one_kernel, put, take
+from reljax._types import AnyArray, PyTree
 
 
 class Dag(NamedTuple):
     """`reljax._structure.acyclic.Trimmed`, padded."""
 
-    starts: Any  # (node capacity + 1,)
-    heads: Any  # (edge capacity,)
-    edges: Any  # (edge capacity,)
-    size: Any  # of the trimmed graph, in nodes
-    num_edges: Any
-    num_nodes: Any
+    starts: AnyArray  # (node capacity + 1,)
+    heads: AnyArray  # (edge capacity,)
+    edges: AnyArray  # (edge capacity,)
+    size: AnyArray  # of the trimmed graph, in nodes
+    num_edges: AnyArray
+    num_nodes: AnyArray
 
     @property
     def num_arcs(self) -> Array:
@@ -79,7 +80,7 @@ def log_paths(dag: Dag, p_fail: Array) -> Array:
 
 
 @log_paths.defjvp
-def _log_paths_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _log_paths_jvp(primals: PyTree, tangents: PyTree) -> tuple[Array, Array]:
     dag, p_fail = primals
     log_q = jnp.log1p(-p_fail)[dag.edges]
     onward = backward(dag, log_q)[0]

@@ -3,9 +3,10 @@
 import math
 import operator
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -23,16 +24,17 @@ from reljax._runs.solution import Gradient, Solution
 from reljax._runs.workers import on_all_cores
 from reljax._structure.reductions import Reduced, reduce
 from reljax._structure.tape import Tape
+from reljax._types import AnyArray, Number, PyTree
 
 MAX_OPERATIONS = 1 << 25  # of a plan, at 12 bytes each
 
 
 class Diagram(NamedTuple):
     tape: TapeArrays
-    node_slots: Any  # (node capacity, 0): only its shape is used
-    num_edges: Any
-    roundings: Any  # a bound on the rounded operations behind any one term
-    without_nodes: Any  # True if some nodes' failures were left out to fit the budget
+    node_slots: AnyArray  # (node capacity, 0): only its shape is used
+    num_edges: AnyArray
+    roundings: AnyArray  # a bound on the rounded operations behind any one term
+    without_nodes: AnyArray  # True if some nodes' failures were left out to fit the budget
 
 
 class DiagramMethod(PlannedMethod):
@@ -41,7 +43,7 @@ class DiagramMethod(PlannedMethod):
     @abstractmethod
     def record(
         self, network: Network, tape: Tape, with_nodes: bool, edges: Parts | None
-    ) -> tuple[list[Any], int]:
+    ) -> tuple[list[Sequence[Number]], int]:
         """Search onto `tape`. Returns (reliability, unreliability) pairs of slots, and the roundings."""
 
     def prepare(self, network: Network, edges: Parts | None) -> Diagram:
@@ -138,7 +140,7 @@ def run_diagram(diagram: Diagram, p: ByKind) -> tuple[Array, Array]:
 
 
 @jax.jit
-def _tape_slopes(diagram: Diagram, given: ByKind) -> Any:
+def _tape_slopes(diagram: Diagram, given: ByKind) -> PyTree:
     """For each pair of outputs, the unreliability's slopes over 2^exponent, and the smaller output."""
     p = tape_inputs(diagram, given)
     small = run(diagram.tape, p)

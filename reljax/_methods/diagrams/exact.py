@@ -2,8 +2,9 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -24,6 +25,7 @@ from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
 from reljax._structure.reductions import Block
 from reljax._structure.tape import Slots, Tape
+from reljax._types import Number
 
 SEARCH_SECONDS = 1.2
 _MODEL_ERROR = 30  # the states are seldom this many times fewer than the cost model says
@@ -103,7 +105,7 @@ class ExactMethod(DiagramMethod):
 
     def record(
         self, network: Network, tape: Tape, with_nodes: bool, edges: Parts | None
-    ) -> tuple[list[Any], int]:
+    ) -> tuple[list[Sequence[Number]], int]:
         reduced = reduced_onto(tape, network, with_nodes)
         # Node failures that nobody asked for may not make a plan huge.
         optional = with_nodes and self.options.node_failures is None and not network.all_terminal

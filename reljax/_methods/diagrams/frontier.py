@@ -1,9 +1,10 @@
 """A certified bracket, by a frontier-based search that keeps the heaviest states."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
-from typing import Any, Self
+from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -30,6 +31,7 @@ from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
 from reljax._structure.reductions import PartStates, reduce
 from reljax._structure.tape import HALF, Slot, Slots, Tape
+from reljax._types import Number
 
 PLAN_STATES = 4096
 _SWEEP_STATES = 1024  # of the plan that the easier points of a sweep try first
@@ -97,7 +99,7 @@ class FrontierMethod(DiagramMethod):
 
     def record(
         self, network: Network, tape: Tape, with_nodes: bool, edges: Parts | None
-    ) -> tuple[list[Any], int]:
+    ) -> tuple[list[Sequence[Number]], int]:
         if self.options.resample:
             raise Refusal("a plan of 'frontier' is always certified; to resample, call solve with a key")
         reduced = reduced_onto(tape, network, with_nodes)

@@ -4,7 +4,7 @@ If H keeps each edge with probability q >= p and contracts the rest, then u_H(p 
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,7 @@ from reljax._methods.rare.tuning import Tuned, Tuning, log_over_p, tune, tuned_a
 from reljax._methods.sampling.span import Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import ALL_TERMINAL
+from reljax._types import AnyArray, PyTree
 
 BATCH = 128  # leaves that are finished together
 
@@ -48,10 +49,10 @@ class Contraction(Options):
 
 class Arrays(NamedTuple):
     tuned: Tuned
-    times: Any  # (levels,): of each contraction, as a share of the tuned weights
-    dropped: Any  # (levels,): of each sparsification, the share of edges that it deletes
-    num_edges: Any
-    num_nodes: Any
+    times: AnyArray  # (levels,): of each contraction, as a share of the tuned weights
+    dropped: AnyArray  # (levels,): of each sparsification, the share of edges that it deletes
+    num_edges: AnyArray
+    num_nodes: AnyArray
 
 
 class Context(NamedTuple):
@@ -104,7 +105,7 @@ class ContractionMethod(WeightedSampler):
         shares = jnp.where(active, (elapsed - before) / jnp.where(active, 1 - before, 1), 0)
         kept = jnp.where(active & (kept < 1), jnp.minimum(kept * weights.mean_ratio**2, 1), 1)
 
-        def descend(state: tuple[Array, Array], level: tuple[Array, Array]) -> Any:
+        def descend(state: tuple[Array, Array], level: tuple[Array, Array]) -> PyTree:
             """For a fixed sampling rule: the next weights, and their derivative in the first."""
             (weight, chain), (share, kept) = state, level
             works = -jnp.expm1(-weight)
@@ -131,7 +132,7 @@ class ContractionMethod(WeightedSampler):
         bits = context.depth if self._recursive else jnp.int32(0)
         count = valid.sum(dtype=jnp.int32) << bits
 
-        def batch(i: Array, state: Any) -> Any:
+        def batch(i: Array, state: PyTree) -> PyTree:
             walk, logs, left, slopes = state
             first = i * BATCH
             walk, leaves = _leaves(
@@ -207,11 +208,11 @@ def _leaves(
     def leaf_weight(edge: Array) -> Array:
         return take(flat, depth * capacity + edge)
 
-    def one_leaf(i: Array, state: Any) -> Any:
+    def one_leaf(i: Array, state: PyTree) -> PyTree:
         (space, sizes), pairs, nodes, lefts, pair_of = state
         leaf = first + i
 
-        def descend(state: Any) -> Any:
+        def descend(state: PyTree) -> PyTree:
             """A scheduled level; past those, a step that should bring the graph down to a leaf's size."""
             space, sizes, step, left = state
             level, source, extra = jnp.minimum(step, depth), jnp.minimum(step, depth + 1), step >= depth
@@ -234,7 +235,7 @@ def _leaves(
             )
             return space, put(sizes, level + 1, size), step + 1, jnp.where(extra, left - share, left)
 
-        def unfinished(state: Any) -> Array:
+        def unfinished(state: PyTree) -> Array:
             _, sizes, step, left = state
             return (step < depth) | ((take(sizes, jnp.minimum(step, depth + 1))[0] > LEAF_NODES) & (left > 0))
 

@@ -1,7 +1,7 @@
 """The cheap stage of `tree_packing`: draw many cuts at polylog cost each, and keep one in proportion to
 its importance weight."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +11,7 @@ from reljax._kernels.draws import below, unit
 from reljax._kernels.loops import as_one_kernel, put, take
 from reljax._kernels.threefry import threefry
 from reljax._methods.rare.cut_proposal import MOST_DRAWN, Listed, Proposal
+from reljax._types import AnyArray
 
 
 class Pool(NamedTuple):
@@ -23,7 +24,7 @@ class Pool(NamedTuple):
     log_chance: Array  # of drawing it by that tree
 
 
-def _at(array: Any, *index: Any) -> Array:
+def _at(array: AnyArray, *index: AnyArray) -> Array:
     """`array[index]` for scalar indices."""
     corner = [jnp.asarray(i, jnp.int32) for i in (*index, *[0] * (array.ndim - len(index)))]
     shape = array.shape[len(index) :]

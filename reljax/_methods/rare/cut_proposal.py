@@ -1,7 +1,7 @@
 """The distribution from which `tree_packing` draws cuts (section 3.2), and bounds on what it can miss."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from reljax._methods.scope import Refusal
 from reljax._structure.cuts.gomory_hu import merge_parallel
 from reljax._structure.cuts.packing import pack_weighted
 from reljax._structure.cuts.tours import OUT_OF_REACH, Tour, lightest_pairs, range_table, single_cuts, tour
+from reljax._types import AnyArray
 
 MOST_DRAWN = OUT_OF_REACH - 1  # tree edges in a drawn cut
 _MOST_PAIRS = 1e9  # past this, the cuts that cross a tree twice are not ranked by weight
@@ -22,37 +23,37 @@ _MOST_TABLE_BYTES = 2e9
 class Trees(NamedTuple):
     """Each has a leading axis over trees. Weights are whole numbers of `Proposal.unit`."""
 
-    position: Any  # (nodes,)
-    intervals: Any  # (nodes, 2)
-    parent: Any  # (nodes,)
-    cost: Any  # (nodes,)
-    num_drawable: Any
-    under: Any  # (nodes + 1,)
-    table: Any  # (levels, edges + 1, 2)
-    codes: Any  # (nodes + 1, 2): running XOR of the nodes' random codes, which names a cut
-    log_chance: Any  # (OUT_OF_REACH + 1,): of drawing, by this tree, one cut that crosses it so often
-    mixture: Any  # (MOST_DRAWN + 1,): the chance of this tree with so many draws
+    position: AnyArray  # (nodes,)
+    intervals: AnyArray  # (nodes, 2)
+    parent: AnyArray  # (nodes,)
+    cost: AnyArray  # (nodes,)
+    num_drawable: AnyArray
+    under: AnyArray  # (nodes + 1,)
+    table: AnyArray  # (levels, edges + 1, 2)
+    codes: AnyArray  # (nodes + 1, 2): running XOR of the nodes' random codes, which names a cut
+    log_chance: AnyArray  # (OUT_OF_REACH + 1,): of drawing, by this tree, one cut that crosses it so often
+    mixture: AnyArray  # (MOST_DRAWN + 1,): the chance of this tree with so many draws
 
 
 class Listed(NamedTuple):
     """Cuts that are weighed one by one and so are never drawn, sorted by code."""
 
-    codes: Any  # (capacity, 2)
-    cuts: Any  # (capacity, 3): a tree and two of its edges, which may be the same one
-    weights: Any  # (capacity,)
-    size: Any
+    codes: AnyArray  # (capacity, 2)
+    cuts: AnyArray  # (capacity, 3): a tree and two of its edges, which may be the same one
+    weights: AnyArray  # (capacity,)
+    size: AnyArray
 
 
 class Proposal(NamedTuple):
     trees: Trees
     listed: Listed
-    unit: Any
-    num_points: Any
-    num_levels: Any
+    unit: AnyArray
+    num_points: AnyArray
+    num_levels: AnyArray
     # A draw weighs at most exp(log_count - ratio * weight) for one row of `unseen`. The cuts that cross every
     # tree too often to be drawn add up to at most the sum of that over the rows of `missing`.
-    unseen: Any  # (rows, 2): log_count, weight
-    missing: Any
+    unseen: AnyArray  # (rows, 2): log_count, weight
+    missing: AnyArray
 
 
 def stirling(j: int, k: int) -> int:

@@ -6,7 +6,7 @@ equally among the cuts around its c - 1 smaller ones, so the mean is the unrelia
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -29,6 +29,7 @@ from reljax._methods.sampling.span import Slopes, Span
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import ALL_TERMINAL
 from reljax._structure.cuts.tours import OUT_OF_REACH
+from reljax._types import Tally
 
 _FOR_SLOPES = contraction.ContractionMethod(contraction.Contraction())
 _DRAWN, _LISTED, _ANY = range(3)
@@ -131,7 +132,7 @@ class TreePackingMethod(WeightedSampler):
 
     def slopes(
         self, arrays: Arrays, parts: Parts, seed: Array, span: Span, wanted: Wanted
-    ) -> tuple[Any, Slopes]:
+    ) -> tuple[Tally, Slopes]:
         """From contraction, since the proposal all but ignores an edge that is in no light cut."""
         slopes = _FOR_SLOPES.slopes(arrays.one_step, parts, ~seed, span.resized(contraction.BATCH), wanted)[1]
         return self.tally(arrays, parts, seed, span), slopes

@@ -1,7 +1,7 @@
 """The weights that a plan was tuned for, and how other weights relate to them."""
 
 import weakref
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +14,7 @@ from reljax._graph.parts import Parts
 from reljax._kernels.small_graphs import UNBREAKABLE
 from reljax._methods.options import DEFAULT_P_FAIL
 from reljax._structure.cuts.gomory_hu import CutTree, gomory_hu
+from reljax._types import AnyArray
 
 _HEAVIEST = 8  # no edge is tuned as heavier than this many minimum cuts
 
@@ -21,12 +22,12 @@ _HEAVIEST = 8  # no edge is tuned as heavier than this many minimum cuts
 class Tuned(NamedTuple):
     """The graph as arrays, with lower bounds on its edges' weights and on its minimum cut (lambda)."""
 
-    ends: Any  # (edge capacity, 2)
-    weights: Any  # (edge capacity,)
-    is_terminal: Any  # (node capacity,)
-    min_cut: Any
-    num_edges: Any
-    num_nodes: Any
+    ends: AnyArray  # (edge capacity, 2)
+    weights: AnyArray  # (edge capacity,)
+    is_terminal: AnyArray  # (node capacity,)
+    min_cut: AnyArray
+    num_edges: AnyArray
+    num_nodes: AnyArray
 
 
 class Tuning(NamedTuple):

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -23,6 +23,7 @@ from reljax._methods.rare.tuning import Tuned, tune, tuned_arrays, weights_of
 from reljax._methods.sampling.span import Slopes, Span
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import ALL_TERMINAL
+from reljax._types import AnyArray, PyTree, Tally
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,9 @@ class TwoStep(Options):
 class Arrays(NamedTuple):
     tuned: Tuned
     schedule: Schedule
-    rounds: Any
-    num_edges: Any
-    num_nodes: Any
+    rounds: AnyArray
+    num_edges: AnyArray
+    num_nodes: AnyArray
 
 
 class TwoStepMethod(WeightedSampler):
@@ -58,13 +59,13 @@ class TwoStepMethod(WeightedSampler):
         working = float(-np.expm1(-arrays.tuned.weights).sum())
         return 200 + 25 * float(arrays.num_edges) + 30 * float(arrays.rounds) * working
 
-    def context(self, arrays: Arrays, parts: Parts) -> Any:
+    def context(self, arrays: Arrays, parts: Parts) -> PyTree:
         weights = weights_of(arrays.tuned, parts)
         min_cut = weights.mean_ratio * arrays.tuned.min_cut.astype(parts.p.dtype)
         return arrays.tuned, arrays.rounds, weights.values, jnp.clip(math.log(2) / min_cut, 1e-6, 1)
 
     def chunk(
-        self, context: Any, seed: Array, index: Array, valid: Array, scored: bool
+        self, context: PyTree, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, None]:
         tuned, rounds, weights, time = context
         left = (1 - time) * jnp.where(jnp.arange(len(weights)) < tuned.num_edges, weights, 0)
@@ -88,7 +89,7 @@ class TwoStepMethod(WeightedSampler):
 
     def slopes(
         self, arrays: Arrays, parts: Parts, seed: Array, span: Span, wanted: Wanted
-    ) -> tuple[Any, Slopes]:
+    ) -> tuple[Tally, Slopes]:
         """Where this method works, so does direct simulation, whose slopes cost less."""
         trials = span.resized(32 * max(span.size, 8))
         slopes = MonteCarloMethod(MonteCarlo()).slopes(arrays.schedule, parts, ~seed, trials, wanted)[1]

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from reljax._estimate.binomial import Counts
 from reljax._estimate.interval import Interval, epsilon_for
@@ -21,6 +21,7 @@ from reljax._methods.scope import Refusal
 from reljax._runs.rounds import Growth
 from reljax._runs.run import SteppedRun
 from reljax._runs.settings import RunSettings
+from reljax._types import Tally
 
 if TYPE_CHECKING:
     from reljax._methods.sampling.sampler import Sampler
@@ -78,7 +79,7 @@ class DklrRun(SteppedRun):
                 yield replace(answer, num_samples=self.used)
                 epsilon, delta = epsilon * (0.99 * self.shrink), 0.1 * delta
 
-    def sums(self, tally: Any) -> Sums:
+    def sums(self, tally: Tally) -> Sums:
         if isinstance(tally, Counts):
             size, hits = tally.failures + tally.successes, tally[not self.of_failure]
             return Sums(size, hits, hits * (1 - hits / size))

@@ -6,7 +6,7 @@ from collections.abc import Generator
 from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class SamplerRun(Run):
         arguments = method.shared(arrays, problem.parts.padded()), settings.seed
         self.arguments = arguments if settings.mesh else on_device(arguments)
         self.chunks, self.answered = 0, False
-        self.tally: Any = None
+        self.tally: Tally = None
         self.chunks_a_second = math.inf
         self.widths: list[tuple[int, float]] = []  # chunks so far, and the relative width then
 
@@ -65,7 +65,7 @@ class SamplerRun(Run):
         self.widths.append((self.chunks, answer.rel_width))
         return answer
 
-    def answer(self, tally: Any) -> Interval:
+    def answer(self, tally: Tally) -> Interval:
         return Interval.sampled(tally.summary(self.settings.confidence, np), self.chunks * self.size)
 
     def _stalled(self) -> bool:
@@ -107,12 +107,12 @@ class SamplerRun(Run):
             yield replace(self.answer(self.tally), trusted=False)
         return tally
 
-    def look(self, first: int, samples: int) -> Any:
+    def look(self, first: int, samples: int) -> Tally:
         """The tally of that many samples from chunk `first` on. They are not counted."""
         span = Span.of(samples, self.size, first)
         return on_all_cores(lambda span: _tally(self.method, self.arguments, span), [span])[0]
 
-    def draw(self, count: int) -> Any:
+    def draw(self, count: int) -> Tally:
         """Add `count` chunks to the tally, and return their own."""
         # One job a thread: the system often wakes two short ones on the same core.
         jobs = 1 if self.settings.mesh else min(count, threads())

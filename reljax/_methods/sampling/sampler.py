@@ -3,13 +3,14 @@
 import operator
 from abc import abstractmethod
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
+from jax.sharding import Mesh
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
 from reljax._graph.parts import EDGES, ByKind, Parts, Problem, Wanted
@@ -26,7 +27,7 @@ from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import Gradient, Solution
 from reljax._runs.subproblems import Subproblem
-from reljax._types import AnyArray, PyTree, Tally
+from reljax._types import AnyArray, Key, PyTree, Tally
 
 CONFIDENCE = 0.95  # of the intervals that `evaluate` returns
 
@@ -59,7 +60,7 @@ class Sampler(PlannedMethod):
     def tally_shared(self, shared: PyTree, seed: Array, span: Span) -> Tally:
         return self.tally(shared[0], shared[1], seed, span)
 
-    def prepare_problem(self, problem: Problem) -> tuple[Problem, Any]:
+    def prepare_problem(self, problem: Problem) -> tuple[Problem, PyTree]:
         """For a driver, which knows the nodes' probabilities too: the problem to sample, and its arrays."""
         arrays = self.prepare(problem.network, problem.edges)
         if problem.parts.nodes is not None:
@@ -70,7 +71,7 @@ class Sampler(PlannedMethod):
         """What each `wanted` part's slope may lack, over the estimate, if its rarer state never came up."""
         return 0.0
 
-    def log_bound(self, tally: Any) -> Any:
+    def log_bound(self, tally: Tally) -> AnyArray:
         return 0.0
 
     @property
@@ -78,15 +79,15 @@ class Sampler(PlannedMethod):
     def default_samples(self) -> int: ...
 
     @abstractmethod
-    def chunk_size(self, arrays: Any, num_samples: int | None) -> int:
+    def chunk_size(self, arrays: PyTree, num_samples: int | None) -> int:
         """Samples a chunk, from shapes alone. None stands for a long run."""
 
     @abstractmethod
-    def nanoseconds(self, arrays: Any) -> float:
+    def nanoseconds(self, arrays: PyTree) -> float:
         """A model of one sample's cost. Drivers budget by it and not by a clock, so runs repeat."""
 
     @abstractmethod
-    def tally(self, arrays: Any, parts: Parts, seed: Array, span: Span) -> Any:
+    def tally(self, arrays: PyTree, parts: Parts, seed: Array, span: Span) -> Tally:
         """The tally of the samples in `span`."""
 
     @abstractmethod
@@ -116,12 +117,14 @@ class Sampler(PlannedMethod):
         differences = self.differences(arrays, parts, seed, span.head(chunks * unscored.any()), forced)
         return tally, scores._replace(values=jnp.where(real & ~unscored, scores.values, 0)).plus(differences)
 
-    def request(self, arrays: Any, key: Any, num_samples: int | None, mesh: Any) -> tuple[Any, Span]:
+    def request(
+        self, arrays: PyTree, key: Key, num_samples: int | None, mesh: Mesh | None
+    ) -> tuple[Array, Span]:
         seed = require_key(key, self.name)
         count = self.default_samples if num_samples is None else sample_count(num_samples)
         return seed, Span.of(count, self.chunk_size(arrays, count), mesh=mesh)
 
-    def evaluate(self, arrays: Any, p: ByKind, seed: Array | None, request: Span) -> Estimate:
+    def evaluate(self, arrays: PyTree, p: ByKind, seed: Array | None, request: Span) -> Estimate:
         *values, rel_error, trusted = _sampled(self, arrays, seed, request, p)
         summary = Summary(values[2], values[3], rel_error, trusted)
         total = request.total(p[EDGES].dtype)
@@ -129,19 +132,19 @@ class Sampler(PlannedMethod):
 
 
 @as_one_kernel  # many small steps compile far faster as one
-def _outputs(tally: Any) -> tuple[Array, ...]:
+def _outputs(tally: Tally) -> tuple[Array, ...]:
     summary = tally.summary(CONFIDENCE, jnp)
     return jnp.exp(summary.log_reliability), jnp.exp(summary.log_unreliability), *summary
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _sampled(method: Sampler, arrays: Any, seed: Any, span: Span, p: ByKind) -> tuple[Array, ...]:
+def _sampled(method: Sampler, arrays: PyTree, seed: Array, span: Span, p: ByKind) -> tuple[Array, ...]:
     parts = Parts.of(*p, xp=jnp)
     return _outputs(span.spread(lambda *given: (method.tally(*given), None), arrays, parts, seed)[0])
 
 
 @partial(_sampled.defjvp, symbolic_zeros=True)
-def _sampled_jvp(method: Sampler, primals: Any, tangents: Any) -> Any:
+def _sampled_jvp(method: Sampler, primals: PyTree, tangents: PyTree) -> PyTree:
     """The ends of an interval move with the estimate, and `rel_error` is held fixed."""
     arrays, seed, span, p = primals
     moved = [None if isinstance(t, SymbolicZero) else t for t in tangents[3]]
@@ -152,7 +155,7 @@ def _sampled_jvp(method: Sampler, primals: Any, tangents: Any) -> Any:
     pairs = zip(parts.by_kind(slopes.values), moved, strict=True)
     change = sum((jnp.sum(s * t) for s, t in pairs if t is not None), start=0.0)
 
-    def over(log_value: Any) -> Array:
+    def over(log_value: AnyArray) -> Array:
         factor = jnp.where(log_value > -jnp.inf, jnp.exp(slopes.log_scale - log_value), 0)
         return jnp.full(3, jnp.minimum(factor, jnp.finfo(log_r.dtype).max), log_r.dtype) * change
 
@@ -166,5 +169,5 @@ def _first_order_only(p: ByKind) -> ByKind:
 
 
 @_first_order_only.defjvp
-def _refuse_second_order(primals: Any, tangents: Any) -> Any:
+def _refuse_second_order(primals: PyTree, tangents: PyTree) -> PyTree:
     raise TypeError("a sampled estimate has first derivatives only; for higher ones use method 'exact'")

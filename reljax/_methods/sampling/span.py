@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jax.sharding import Mesh
 from reljax._estimate.moments import finite
 from reljax._kernels.devices import on_each_device
 from reljax._kernels.loops import put, take
+from reljax._types import AnyArray, DType, PyTree, Tally
 
 MAX_CHUNKS = 1 << 27
 
@@ -22,9 +23,9 @@ MAX_CHUNKS = 1 << 27
 class Span:
     """Chunks `first` to `stop - 1`, of `size` samples each, except that the last has `tail`."""
 
-    first: Any
-    stop: Any
-    tail: Any
+    first: AnyArray
+    stop: AnyArray
+    tail: AnyArray
     size: int = field(metadata={"static": True})
     mesh: Mesh | None = field(default=None, metadata={"static": True})
 
@@ -39,13 +40,13 @@ class Span:
         tail = num_samples - (chunks - 1) * size
         return cls(np.int32(first), np.int32(first + chunks), np.int32(tail), size, mesh)
 
-    def spread(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
+    def spread(self, function: Callable[..., PyTree], *arguments: PyTree) -> tuple[Tally, PyTree]:
         """`function(*arguments, span)`, giving a tally and slopes or None, with the chunks shared out."""
         if self.mesh is None:
             return function(*arguments, self)
         devices = self.mesh.size
 
-        def share(device: Array, span: Span, *arguments: Any) -> Any:
+        def share(device: Array, span: Span, *arguments: PyTree) -> PyTree:
             each, extra = jnp.divmod(span.stop - span.first, devices)
             first, stop = (span.first + d * each + jnp.minimum(d, extra) for d in (device, device + 1))
             own = Span(first, stop, jnp.where(stop == span.stop, span.tail, span.size), span.size)
@@ -57,7 +58,7 @@ class Span:
                 log_scale=slopes.log_scale + jnp.log(sizes / sizes.sum()).astype(slopes.log_scale.dtype)
             )
 
-        def add(total: Any, part: Any) -> Any:
+        def add(total: PyTree, part: PyTree) -> PyTree:
             (tally, slope), size = part
             merged = total[0].merge(tally, jnp), slope and total[1].plus(slope)
             return jax.tree.map(lambda new, old: jnp.where(size > 0, new, old), merged, total), None
@@ -76,7 +77,7 @@ class Span:
     def samples_in(self, chunk: Array) -> Array:
         return jnp.where(chunk == self.stop - 1, self.tail, np.int32(self.size))
 
-    def total(self, dtype: Any) -> Array:
+    def total(self, dtype: DType) -> Array:
         return jnp.maximum((self.stop - self.first - 1).astype(dtype) * self.size + self.tail, 0)
 
 

@@ -1,7 +1,7 @@
 """Samplers whose samples are weights: the loop over chunks, and nodes as a known factor."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -24,13 +24,13 @@ class WeightedSampler(Sampler):
     lineages: ClassVar[int] = 0
 
     @abstractmethod
-    def context(self, arrays: Any, parts: Parts) -> Any:
+    def context(self, arrays: PyTree, parts: Parts) -> PyTree:
         """What all chunks at these probabilities share."""
 
     @abstractmethod
     def chunk(
-        self, context: Any, seed: Array, index: Array, valid: Array, scored: bool
-    ) -> tuple[Any, Slopes | None]:
+        self, context: PyTree, seed: Array, index: Array, valid: Array, scored: bool
+    ) -> tuple[Tally, Slopes | None]:
         """The tally of one chunk's `valid` samples and, if `scored`, the sum of their slopes.
 
         The slopes of parts with a probability of 0 or 1 are not used.
@@ -41,7 +41,7 @@ class WeightedSampler(Sampler):
             return WithFactor(self.tally(arrays, parts.edges, seed, span), self.log_nodes_work(arrays, nodes))
         return self.sum_chunks(self.context(arrays, parts), seed, span, False)[0]
 
-    def log_nodes_work(self, arrays: Any, nodes: Parts) -> Array:
+    def log_nodes_work(self, arrays: PyTree, nodes: Parts) -> Array:
         return nodes.log_q.sum()
 
     def slopes(
@@ -62,14 +62,14 @@ class WeightedSampler(Sampler):
         tally, (log_scale, sums) = self.sum_chunks(self.context(arrays, parts), seed, span, True)
         return tally, Slopes(log_scale - jnp.log(jnp.maximum(span.total(parts.p.dtype), 1)), sums)
 
-    def sum_chunks(self, context: Any, seed: Array, span: Span, scored: bool) -> Any:
+    def sum_chunks(self, context: PyTree, seed: Array, span: Span, scored: bool) -> PyTree:
         """What `chunk` returns, over a span."""
 
         @jax.jit
-        def one(context: Any, seed: Array, index: Array, count: Array) -> Any:
+        def one(context: PyTree, seed: Array, index: Array, count: Array) -> PyTree:
             return self.chunk(context, seed, index, jnp.arange(span.size) < count, scored)
 
-        def add(index: Array, total: Any) -> Any:
+        def add(index: Array, total: PyTree) -> PyTree:
             tally, slopes = one(context, seed, index, span.samples_in(index))
             merged = total[0].merge(tally, jnp), total[1].plus(slopes) if scored else None
             return jax.tree.map(

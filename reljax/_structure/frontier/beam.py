@@ -1,13 +1,12 @@
 """Two ways to keep a search's states few: drop the lightest, or resample them without bias."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from reljax._structure.frontier.lookahead import LookAhead
 from reljax._structure.frontier.search import Track
-from reljax._structure.frontier.steps import Step
+from reljax._structure.frontier.steps import StateSpace, Step
 
 
 @dataclass
@@ -17,7 +16,7 @@ class Heaviest:
     size: int
     keep_weightless: bool = False  # a plan must, since they weigh something at other probabilities
 
-    def __call__(self, space: Any, tracks: list[Track], step: Step) -> np.ndarray | None:
+    def __call__(self, space: StateSpace, tracks: list[Track], step: Step) -> np.ndarray | None:
         weight = tracks[0].masses.ranking()
         keep = np.ones(len(weight), bool) if self.keep_weightless else tracks[0].masses.value > 0
         if np.count_nonzero(keep) > self.size:
@@ -47,7 +46,7 @@ class Resample:
     rng: np.random.Generator
     log2_heaviest: float = -np.inf
 
-    def __call__(self, space: Any, tracks: list[Track], step: Step) -> np.ndarray | None:
+    def __call__(self, space: StateSpace, tracks: list[Track], step: Step) -> np.ndarray | None:
         (track,) = tracks
         if self.look_ahead is not None:
             self.look_ahead.follow(step)

@@ -1,13 +1,14 @@
 """Weak edges between strong clusters, where the look-ahead errs."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._structure.frontier.lookahead import LOG_MOST, TICKS, Scale, log_edge_weights
+from reljax._types import AnyArray, Namespace
 
 _HARMLESS = 4  # a ratio of two edges' chances that is no more than the look-ahead errs by anyway
 _WAYS_IN = 4  # a cycle has several edges, and a cluster several ways in
@@ -20,11 +21,9 @@ class Bottlenecks(NamedTuple):
     rest is then taken too seldom, by as much as it is weaker, and counts many times when it is.
     """
 
-    joins: Any  # (edges,): a mask of the spanning tree that takes the strongest edges first
-    cycle_edge: (
-        Any  # (edges,): the strongest edge that closes a cycle in the smaller cluster joined, or itself
-    )
-    log_q: Any  # (edges,): at which these were found
+    joins: AnyArray  # (edges,): a mask of the spanning tree that takes the strongest edges first
+    cycle_edge: AnyArray  # (edges,): the strongest edge on a cycle of the smaller cluster joined, or itself
+    log_q: AnyArray  # (edges,): at which these were found
 
     @classmethod
     def of(cls, network: Network, log_q: np.ndarray) -> "Bottlenecks":
@@ -48,7 +47,7 @@ class Bottlenecks(NamedTuple):
                 closing.setdefault(small, edge)
         return cls(joins, cycle_edge, np.maximum(log_q, -1e4))
 
-    def log_shortfall(self, edges: Parts, real: Any, population: int, xp: Any) -> Any:
+    def log_shortfall(self, edges: Parts, real: AnyArray, population: int, xp: Namespace) -> AnyArray:
         """How far short a typical population may fall. Probabilities of another shape widen every gap."""
         log_q, found = edges.log_q, self.log_q.astype(edges.log_q.dtype)
         relative = log_edge_weights(edges, xp) - Scale.of(edges, real, self.joins.sum() + 1, xp).log_typical

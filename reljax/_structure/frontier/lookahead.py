@@ -8,14 +8,15 @@ A component whose undecided edges weigh w in all is given the chance 1 - exp(-w)
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts
-from reljax._structure.frontier.steps import Node, Step
+from reljax._structure.frontier.steps import Node, StateSpace, Step
 from reljax._structure.witnesses import lengths_to
+from reljax._types import AnyArray, Namespace, PyTree
 
 TICKS = 256  # weights are whole numbers of ticks, and the typical one has this many
 _SUREST = 60.0  # the weight of an edge that cannot fail
@@ -24,7 +25,7 @@ LOG_MOST = 4  # no edge is taken to weigh more than exp(this) typical ones
 _HORIZON = 48  # how many edges ahead a weight looks
 
 
-def log_edge_weights(edges: Parts, xp: Any) -> Any:
+def log_edge_weights(edges: Parts, xp: Namespace) -> AnyArray:
     """The logs of -log(p_fail), which is q where that is tiny."""
     return xp.where(edges.log_q < -15, edges.log_q, xp.log(xp.clip(-edges.log_p, 1e-9, _SUREST)))
 
@@ -35,11 +36,11 @@ class Scale(NamedTuple):
     `xp` is NumPy or `jax.numpy`.
     """
 
-    log_typical: Any
-    typical: Any  # in float32, and no smaller than where a chance has become proportional to it
+    log_typical: AnyArray
+    typical: AnyArray  # in float32, and no smaller than where a chance has become proportional to it
 
     @classmethod
-    def of(cls, edges: Parts, real: Any, num_nodes: Any, xp: Any) -> "Scale":
+    def of(cls, edges: Parts, real: AnyArray, num_nodes: AnyArray, xp: Namespace) -> "Scale":
         usable = real & (edges.log_q > -xp.inf)
         ranked = -xp.sort(xp.where(usable, -log_edge_weights(edges, xp), xp.inf))
         median = xp.where(usable.any(), xp.minimum(ranked[xp.minimum(usable.sum(), num_nodes) // 2], 0), 0)
@@ -47,13 +48,13 @@ class Scale(NamedTuple):
 
     def ticks(
         self,
-        ends: Any,
+        ends: AnyArray,
         edges: Parts,
-        real: Any,
-        add_up: Callable[[Any], Any],
-        loop: Callable[..., Any],
-        xp: Any,
-    ) -> Any:
+        real: AnyArray,
+        add_up: Callable[[AnyArray], AnyArray],
+        loop: Callable[..., AnyArray],
+        xp: Namespace,
+    ) -> AnyArray:
         """(edges, 2) whole numbers: each edge's weight to each of its ends.
 
         `add_up` sums such an array into one over the nodes, and `loop` is like `lax.fori_loop`.
@@ -63,20 +64,20 @@ class Scale(NamedTuple):
             * xp.exp(xp.minimum(log_edge_weights(edges, xp) - self.log_typical, LOG_MOST))[:, None]
         )
 
-        def look_further(_: Any, weights: Any) -> Any:
+        def look_further(_: AnyArray, weights: AnyArray) -> AnyArray:
             beyond = xp.clip(add_up(weights)[ends] - weights, 1e-20, _SUREST)[:, ::-1]
             return xp.log1p(1 / (1 / xp.expm1(xp.maximum(own, 1e-20)) + 1 / xp.expm1(beyond))) * real[:, None]
 
         weights = loop(0, _HORIZON, look_further, xp.tile(own * real[:, None], 2))
         return xp.maximum(xp.round(TICKS / self.typical * weights), 1) * real[:, None]
 
-    def chance(self, ticks: Any, xp: Any) -> Any:
+    def chance(self, ticks: AnyArray, xp: Namespace) -> AnyArray:
         """For a component whose undecided edges add up to that many ticks."""
         hazard = xp.minimum(self.typical / TICKS * xp.maximum(ticks, 1).astype(np.float32), 1e3)
         ratio = hazard * (1 + hazard * (1 / 2 + hazard * (1 / 6 + hazard / 24)))  # near expm1, and cheaper
         return ratio / (1 + ratio)
 
-    def log_chance(self, ticks: Any, xp: Any) -> Any:
+    def log_chance(self, ticks: AnyArray, xp: Namespace) -> AnyArray:
         """The same in logs, where `typical` need not stand in for a smaller weight."""
         return xp.log(self.chance(ticks, xp)) + xp.minimum(self.log_typical + 10, 0).astype(np.float32)
 
@@ -92,7 +93,7 @@ class LookAhead(ABC):
         self.nodes.difference_update(step.leaving)
 
     @abstractmethod
-    def log2(self, space: Any) -> np.ndarray:
+    def log2(self, space: StateSpace) -> np.ndarray:
         """Of each state's chance to end connected, up to a common term."""
 
 
@@ -107,7 +108,7 @@ class ByComponents(LookAhead):
         def add_up(values: np.ndarray) -> np.ndarray:
             return np.bincount(network.ends.ravel(), values.ravel(), network.num_nodes)
 
-        def loop(first: int, stop: int, body: Callable[..., Any], start: Any) -> Any:
+        def loop(first: int, stop: int, body: Callable[..., AnyArray], start: PyTree) -> AnyArray:
             return functools.reduce(lambda state, i: body(i, state), range(first, stop), start)
 
         self.ticks = scale.ticks(network.ends, edges, real, add_up, loop, np)
@@ -120,7 +121,7 @@ class ByComponents(LookAhead):
         if not isinstance(step.item, Node):
             self.undecided[self.ends[step.item]] -= self.ticks[step.item]
 
-    def log2(self, space: Any) -> np.ndarray:
+    def log2(self, space: StateSpace) -> np.ndarray:
         nodes = list(self.nodes)
         sums = space.component_sums(nodes, self.undecided[nodes])
         return self.table.take(sums.astype(np.intp), mode="clip").sum(axis=0)
@@ -141,7 +142,7 @@ class ByPaths(LookAhead):
         for node in step.entering:
             self.unmet.pop(node, None)
 
-    def log2(self, space: Any) -> np.ndarray:
+    def log2(self, space: StateSpace) -> np.ndarray:
         nodes = list(self.nodes)
         lengths = next(iter(self.unmet.values()))[nodes] if len(self.unmet) == 1 else np.zeros(len(nodes))
         lengths = np.minimum(lengths, 1e9)

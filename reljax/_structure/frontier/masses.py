@@ -3,22 +3,23 @@
 import math
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from reljax._structure.frontier.steps import CONNECTED, FAILED, FIRST_STATE
+from reljax._types import ArrayLike, Number
 
 
 class Masses(Protocol):
-    def like(self, numbers: Sequence[Any]) -> Self:
+    def like(self, numbers: Sequence[Number]) -> Self:
         """Masses of this kind with these values."""
 
-    def total(self) -> Any: ...
+    def total(self) -> Number: ...
 
     def take(self, index: np.ndarray) -> Self: ...
 
-    def push(self, other: Self, target: np.ndarray, count: int) -> tuple[Self, Any, Any]:
+    def push(self, other: Self, target: np.ndarray, count: int) -> tuple[Self, Number, Number]:
         """Add other[j] * self[i] to target[j, i]. Returns `count` states, then what failed and connected."""
 
 
@@ -29,10 +30,10 @@ _NO_EXPONENT = -(1 << 60)
 class Floats:
     """value * 2^exponent, for `Decimal` numbers. Exponents appear once a value nears underflow."""
 
-    def __init__(self, value: Any = (), exponent: np.ndarray | None = None) -> None:
+    def __init__(self, value: ArrayLike = (), exponent: np.ndarray | None = None) -> None:
         self.value, self.exponent = np.asarray(value, float), exponent
 
-    def like(self, numbers: Sequence[Any]) -> "Floats":
+    def like(self, numbers: Sequence[Number]) -> "Floats":
         values = [float(number) for number in numbers]
         if all(value > _SAFE or not number for value, number in zip(values, numbers, strict=True)):
             return Floats(np.array(values))
@@ -101,22 +102,22 @@ def _shifted(value: np.ndarray, shift: np.ndarray) -> np.ndarray:
 class Objects:
     """Exact numbers, such as polynomials with integer coefficients. What failed is not added up."""
 
-    def __init__(self, value: Any = ()) -> None:
+    def __init__(self, value: ArrayLike = ()) -> None:
         self.value = np.asarray(value, object)
 
-    def like(self, numbers: Sequence[Any]) -> "Objects":
+    def like(self, numbers: Sequence[Number]) -> "Objects":
         value = np.empty(len(numbers), object)
         for i, number in enumerate(numbers):
             value[i] = number
         return Objects(value)
 
-    def total(self) -> Any:
+    def total(self) -> Number:
         return self.value.sum()
 
     def take(self, index: np.ndarray) -> "Objects":
         return Objects(self.value[index])
 
-    def push(self, other: "Objects", target: np.ndarray, count: int) -> tuple["Objects", Any, Any]:
+    def push(self, other: "Objects", target: np.ndarray, count: int) -> tuple["Objects", Number, Number]:
         sums = np.zeros(count + FIRST_STATE, object)
         for j, row in enumerate(target):
             alive = np.flatnonzero(row != FAILED)

@@ -6,11 +6,10 @@ never relabels, and a component is sealed off exactly when its leader leaves. Th
 that the component holds a terminal, unless every node is one. An unused lane holds its own slot.
 """
 
-from typing import Any
-
 import numpy as np
 
 from reljax._structure.frontier.steps import Layout, Node, Step, settle
+from reljax._types import AnyArray
 
 
 class Partitions:
@@ -118,7 +117,7 @@ class Partitions:
         """For each state, the number of lanes that equal those of `words`."""
         return np.bitwise_count(self._zero_lanes(states ^ words).view(np.uint64)).sum(axis=0, dtype=np.int32)
 
-    def _merge(self, states: np.ndarray, a: np.ndarray, b: np.ndarray, flags: Any = 0) -> None:
+    def _merge(self, states: np.ndarray, a: np.ndarray, b: np.ndarray, flags: AnyArray = 0) -> None:
         """In place, join the components labelled `a` and `b` in each state."""
         differ = a ^ b
         leader = b ^ differ * (self.rank.take(a, mode="wrap") > self.rank.take(b, mode="wrap"))

@@ -13,8 +13,9 @@ from reljax._estimate.outcome import Outcome, all_of
 from reljax._structure.frontier.masses import Masses
 from reljax._structure.frontier.partitions import Partitions
 from reljax._structure.frontier.reach import Reach
-from reljax._structure.frontier.steps import FIRST_STATE, EdgeOrder, Layout, Node, Step, lay_out
+from reljax._structure.frontier.steps import FIRST_STATE, EdgeOrder, Layout, Node, StateSpace, Step, lay_out
 from reljax._structure.reductions import Block, PartStates
+from reljax._types import PyTree
 
 
 class OverBudget(Exception):
@@ -32,10 +33,12 @@ class Track:
     """One kind of number, carried through a search."""
 
     block: Block
-    masses: Any
+    masses: Any  # of one of the kinds of `Masses`
     ended: Outcome
 
-    def push(self, other: Masses, other_ended: Outcome, total: Any, target: np.ndarray, count: int) -> None:
+    def push(
+        self, other: Masses, other_ended: Outcome, total: PyTree, target: np.ndarray, count: int
+    ) -> None:
         works, fails, undecided = (part * total for part in self.ended)
         if other_ended.works or other_ended.fails:
             alive = self.masses.total()
@@ -50,7 +53,7 @@ class Track:
 
 # Looks at the states after a step, and may thin out the tracks. Returns the positions of the states to keep,
 # or None.
-Prune = Callable[[Any, list[Track], Step], np.ndarray | None]
+Prune = Callable[[StateSpace, list[Track], Step], np.ndarray | None]
 
 
 class FrontierSearch:
@@ -89,9 +92,9 @@ class FrontierSearch:
             outcomes.append(track.ended._replace(fails=track.ended.fails + inside.fails).and_also(outside))
         return outcomes
 
-    def _chain(self, layout: Layout) -> tuple[Any, list[Track]]:
+    def _chain(self, layout: Layout) -> tuple[StateSpace, list[Track]]:
         network, terminals = self.network, set(self.network.terminals.tolist())
-        space: Any = (
+        space: StateSpace = (
             Reach(layout, terminals, network.root, self.ends)
             if network.directed
             else Partitions(layout, terminals, network.all_terminal)
@@ -133,7 +136,7 @@ class FrontierSearch:
             raise OverBudget("ran out of time")
 
 
-def _link(block: Block, item: Any) -> PartStates:
+def _link(block: Block, item: int | Node) -> PartStates:
     return block.nodes[item.node] if isinstance(item, Node) else block.links[item]
 
 

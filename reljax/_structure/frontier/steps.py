@@ -2,9 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+
+from reljax._types import AnyArray
 
 FAILED, CONNECTED, FIRST_STATE = 0, 1, 2  # how a transition names its target
 
@@ -17,6 +19,7 @@ class Node(NamedTuple):
 
 # Edge numbers, `Node`s, and nested orders, which are searched apart and then joined as one step.
 EdgeOrder = list[Any]
+StateSpace: TypeAlias = Any  # `Partitions` or `Reach`
 
 
 class Step(NamedTuple):
@@ -91,7 +94,7 @@ def distinct(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return states.take(np.flatnonzero(new), axis=1, mode="wrap"), position
 
 
-def settle(states: np.ndarray, failed: Any, connected: Any) -> tuple[np.ndarray, np.ndarray]:
+def settle(states: np.ndarray, failed: AnyArray, connected: AnyArray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct states that go on, and a target for each column. The masks may be None."""
     if failed is None and connected is None:
         states, position = distinct(states)
