@@ -40,9 +40,8 @@ def _degrees(graph: Graph) -> Array:
 
 def _received(graph: Graph, firings: Array) -> Array:
     u, v, real = graph.senders, graph.receivers, graph.edge_mask & (graph.senders != graph.receivers)
-    return (
-        jnp.zeros_like(firings).at[..., u].add(firings[..., v] * real).at[..., v].add(firings[..., u] * real)
-    )
+    received = jnp.zeros_like(firings).at[..., u].add(firings[..., v] * real)
+    return received.at[..., v].add(firings[..., u] * real)
 
 
 def _sink_mask(graph: Graph, sink: Hashable | None) -> Array:
@@ -100,16 +99,14 @@ def is_critical(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None)
 @jax.jit
 def _is_critical(graph: Graph, is_sink: Array, chips: Array) -> Array:
     fired = _stabilise(graph, is_sink, chips + _received(graph, is_sink.astype(chips.dtype)))[1]
-    return jnp.all(
-        ((chips >= 0) & (chips < _degrees(graph)) & (fired == 1)) | is_sink | ~graph.node_mask, axis=-1
-    )
+    stable = (chips >= 0) & (chips < _degrees(graph))
+    return jnp.all((stable & (fired == 1)) | is_sink | ~graph.node_mask, axis=-1)
 
 
 def monomials(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None) -> Array:
     """The exponents degree - 1 - chips of each configuration's monomial, with 0 for the sink. Pure."""
-    return jnp.where(
-        _sink_mask(graph, sink) | ~graph.node_mask, 0, _degrees(graph) - 1 - _chips(graph, chips)
-    )
+    ignored = _sink_mask(graph, sink) | ~graph.node_mask
+    return jnp.where(ignored, 0, _degrees(graph) - 1 - _chips(graph, chips))
 
 
 def critical_configurations(graph: Graph, *, sink: Hashable | None = None) -> np.ndarray:
@@ -125,12 +122,10 @@ def critical_configurations(graph: Graph, *, sink: Hashable | None = None) -> np
     level = ((np.asarray(_degrees(graph)) - 1) * free)[None][: min(count, 1)].astype(np.int32)
     levels = [level]
     while len(level):  # the monomials are closed under division, so each level comes from the last
-        fewer = np.unique(
-            (level[:, None] - np.eye(len(free), dtype=np.int32)[free]).reshape(-1, len(free)), axis=0
-        )
-        level = fewer[
-            np.asarray(_is_critical(graph, is_sink, padded(fewer, bucket(len(fewer), 4096))))[: len(fewer)]
-        ]
+        fewer = level[:, None] - np.eye(len(free), dtype=np.int32)[free]
+        fewer = np.unique(fewer.reshape(-1, len(free)), axis=0)
+        critical = _is_critical(graph, is_sink, padded(fewer, bucket(len(fewer), 4096)))
+        level = fewer[np.asarray(critical)[: len(fewer)]]
         levels.append(level)
     return np.concatenate(levels)
 

@@ -29,9 +29,8 @@ def delaunay_dag(num_nodes: int, p_fail: ArrayLike, *, seed: int) -> Graph:
     starts, near = spatial.Delaunay(points).vertex_neighbor_vertices
     ends = np.stack([np.repeat(np.arange(num_nodes), np.diff(starts)), near], axis=1)
     labels = Labels(tuple(range(num_nodes)), positions=points)
-    return build_graph(
-        ends[ends[:, 0] < ends[:, 1]], labels, directed=True, p_fail=p_fail, terminals=[0, num_nodes - 1]
-    )
+    rising = ends[ends[:, 0] < ends[:, 1]]
+    return build_graph(rising, labels, directed=True, p_fail=p_fail, terminals=[0, num_nodes - 1])
 
 
 def topological_dag(num_nodes: int, alpha: float, *, seed: int, density: float | None = None) -> Graph:

@@ -66,13 +66,10 @@ def curve(
             shown += [value, high]
         for i, poly in enumerate((bounds.lower, bounds.upper) if bounds else ()):
             shown.append(_decades([getattr(poly(p), f"log_{side}") for p in ps.tolist()]))
-            label = (
-                f"{'bounds' if bounds and bounds.proved else 'unproved bounds'} on {side}" if i == 0 else None
-            )
+            what = "bounds" if bounds and bounds.proved else "unproved bounds"
+            label = f"{what} on {side}" if i == 0 else None
             ax.plot(ps, shown[-1], color=colour, linestyle="--", linewidth=1, label=label)
-    failing, working = (
-        np.array(half)[np.isfinite(half)].min(initial=-1) for half in np.split(np.array(shown), 2)
-    )
+    failing, working = (half[np.isfinite(half)].min(initial=-1) for half in np.split(np.array(shown), 2))
     lowest = min(failing, max(working, 2 * failing - 3))
     ax.set(xscale="log", xlabel="p_fail", ylabel="probability", ylim=(1.05 * lowest, -0.04 * lowest))
     _powers_of_ten(ax)
@@ -114,11 +111,8 @@ def _positions(graph: Graph) -> np.ndarray:
     ):
         simple = nx.empty_graph(n)
         simple.add_edges_from(plain.ends.tolist())
-        layout = (
-            nx.kamada_kawai_layout(simple)
-            if n <= 300 and nx.is_connected(simple)
-            else nx.spring_layout(simple, seed=0)
-        )
+        small = n <= 300 and nx.is_connected(simple)
+        layout = nx.kamada_kawai_layout(simple) if small else nx.spring_layout(simple, seed=0)
         return np.array([layout[node] for node in range(n)])
     near = sparse.csr_array((np.ones(2 * len(u) + n), (np.r_[u, v, :n], np.r_[v, u, :n])), shape=(n, n))
     points = np.where(known[:, None], given, given[known].mean(axis=0))
@@ -143,32 +137,19 @@ def network(
         high = finite.max()
         norm, order = LogNorm(min(max(finite.min(), high / 1e4), high / 2), high), np.argsort(values)
         values = np.clip(values[order], norm.vmin, high)
-        style = {
-            "array": values,
-            "norm": norm,
-            "cmap": "plasma_r",
-            "linewidths": 1 + 3 * np.asarray(norm(values)),
-        }
+        widths = 1 + 3 * np.asarray(norm(values))
+        style = {"array": values, "norm": norm, "cmap": "plasma_r", "linewidths": widths}
     lines = ax.add_collection(LineCollection(points[plain.ends[order]], capstyle="round", **style))  # type: ignore[arg-type]
     if "array" in style:
         ax.figure.colorbar(lines, ax=ax, label=measure.replace("_", " "), shrink=0.8)
     ax.scatter(*points.T, s=min(12, 3000 / len(points)), color="0.15", zorder=3)
     if not plain.all_terminal:
         ax.scatter(*points[plain.terminals].T, s=70, facecolors="none", edgecolors="0.15", zorder=3)
-    named = (
-        range(len(points))
-        if len(points) <= _MOST_LABELS
-        else np.unique(plain.ends[order[-6:]][: 6 * ("array" in style)])
-    )
+    strongest = np.unique(plain.ends[order[-6:]][: 6 * ("array" in style)])
+    named = range(len(points)) if len(points) <= _MOST_LABELS else strongest
     for node in map(int, named):
-        ax.annotate(
-            labels_of(graph).describe(node),
-            points[node],
-            xytext=(3, 3),
-            textcoords="offset points",
-            fontsize=6.5,
-            parse_math=False,
-        )
+        name, place = labels_of(graph).describe(node), points[node]
+        ax.annotate(name, place, xytext=(3, 3), textcoords="offset points", fontsize=6.5, parse_math=False)
     ax.autoscale()
     ax.set_axis_off()
     return ax

@@ -27,9 +27,8 @@ def sperner(facts: Facts) -> Vectors:
     """F[i] / C(m, i) never rises."""
     m, c, d = facts.num_edges, facts.connectivity, facts.dimension
     lower = [-(-facts.trees * math.comb(m, i) // math.comb(m, d)) for i in range(c + 1, d)]
-    return _from_f(
-        facts, lower, [facts.f_prefix[-1] * math.comb(m, i) // math.comb(m, c) for i in range(c + 1, d)]
-    )
+    upper = [facts.f_prefix[-1] * math.comb(m, i) // math.comb(m, c) for i in range(c + 1, d)]
+    return _from_f(facts, lower, upper)
 
 
 def kruskal_katona(facts: Facts) -> Vectors:
@@ -75,12 +74,10 @@ def ball_provan(
         raise ValueError("the given coefficient bounds contradict what is known of this graph's H-vector")
     for i in range(len(lower), d + 1):
         left = facts.trees - sum(lower)
-        lower.append(
-            max(floor[i], _least_under(powers, cap, left, i) if ceiling else powers.least_summing_to(left, i))
-        )
-        upper.append(
-            min(cap[i], powers.power(upper[-1], i - 1, i), facts.trees - sum(upper) - sum(floor[i + 1 :]))
-        )
+        least = _least_under(powers, cap, left, i) if ceiling else powers.least_summing_to(left, i)
+        lower.append(max(floor[i], least))
+        room = facts.trees - sum(upper) - sum(floor[i + 1 :])
+        upper.append(min(cap[i], powers.power(upper[-1], i - 1, i), room))
     return lower, upper
 
 

@@ -100,10 +100,8 @@ def bounds(
     if chosen is None or not isinstance(method, str | _Process | Bcn):
         raise ValueError(f"unknown method {method!r}; choose one of {', '.join(METHODS)}")
     network, name = network_of(graph, terminals), method if isinstance(method, str) else chosen.name
-    m, p_fail = (
-        network.num_edges,
-        None if graph.p_fail is None else np.asarray(graph.p_fail)[: network.num_edges],
-    )
+    m = network.num_edges
+    p_fail = None if graph.p_fail is None else np.asarray(graph.p_fail)[:m]
     for unfit, what in (
         (network.directed, "is directed"),
         (not network.all_terminal, "has a subset of terminals"),
@@ -119,9 +117,8 @@ def bounds(
     else:
         vectors = _vectors(facts_of(network), chosen)
     length = max(m - network.num_nodes + 2, 1)  # each loop adds a 0 to the H-vector
-    lower, upper = (
-        from_counts(counts_from_f(f_from_h(h + [0] * (length - len(h))), m), name) for h in vectors
-    )
+    f_vectors = (f_from_h(h + [0] * (length - len(h))) for h in vectors)
+    lower, upper = (from_counts(counts_from_f(f, m), name) for f in f_vectors)
     return Bounds(lower, upper, not isinstance(chosen, Bcn))
 
 
@@ -134,9 +131,6 @@ def _vectors(facts: Facts, method: MethodLike) -> algorithms.Vectors:
     if any(given is not None and len(given) < size for given in (method.lower, method.upper)):
         raise ValueError(f"coefficient bounds need one entry for each of the {size} entries of the H-vector")
     floor = algorithms.hibi_floor(facts) if method.hibi else [0] * size
-    powers = (algorithms.macaulay_powers if isinstance(method, BallProvan) else algorithms.capped_powers)(
-        facts
-    )
-    return algorithms.ball_provan(
-        facts, powers, list(map(max, floor, method.lower or floor)), method.upper and method.upper[:size]
-    )
+    powers = algorithms.macaulay_powers if isinstance(method, BallProvan) else algorithms.capped_powers
+    lower = list(map(max, floor, method.lower or floor))
+    return algorithms.ball_provan(facts, powers(facts), lower, method.upper and method.upper[:size])

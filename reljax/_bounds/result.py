@@ -1,5 +1,6 @@
 """The `Bounds` pytree."""
 
+import operator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -34,9 +35,7 @@ class Bounds:
         return self.lower.method
 
     def _gaps(self) -> list[int]:
-        return [
-            high - low for low, high in zip(self.lower.counts or (), self.upper.counts or (), strict=True)
-        ]
+        return list(map(operator.sub, self.upper.counts or (), self.lower.counts or ()))
 
     @property
     def average_gap(self) -> float:

@@ -87,17 +87,13 @@ def add_probabilities(parser: argparse.ArgumentParser) -> None:
 
 def load(args: argparse.Namespace) -> Graph:
     """The graph of the question. With sources, it carries the terminals."""
-    graph = read(
-        args.source,
-        format=args.format,
-        **{field.name: getattr(args, field.name) for field in fields(Settings)},
-    )
+    settings = {field.name: getattr(args, field.name) for field in fields(Settings)}
+    graph = read(args.source, format=args.format, **settings)
     if args.largest_component:
         graph = largest_component(graph)
     if args.sources:
-        graph = with_sources(
-            graph, _node_list(graph, args.sources), terminals=_node_list(graph, args.terminals)
-        )
+        sources, needed = _node_list(graph, args.sources), _node_list(graph, args.terminals)
+        graph = with_sources(graph, sources, terminals=needed)
     return graph
 
 
@@ -125,12 +121,6 @@ def driver_options(args: argparse.Namespace, graph: Graph) -> dict[str, Value]:
     """The keyword arguments that every driver takes. Draws `args.seed` if there is none."""
     if args.seed is None:
         args.seed = secrets.randbelow(2**31)
-    return {
-        "terminals": terminals(args, graph),
-        "method": args.method,
-        # The words of jax.random.key(seed), without the compile that making one costs.
-        "key": np.array(divmod(args.seed, 2**32), np.uint32),
-        "rtol": args.rtol,
-        "confidence": args.confidence,
-        "max_seconds": args.max_seconds,
-    }
+    options = {name: getattr(args, name) for name in ("method", "rtol", "confidence", "max_seconds")}
+    key = np.array(divmod(args.seed, 2**32), np.uint32)  # jax.random.key(seed), without its compile
+    return options | {"terminals": terminals(args, graph), "key": key}

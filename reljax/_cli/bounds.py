@@ -18,13 +18,7 @@ _SHOWN = (1e-6, 1e-4, 1e-3, 0.01, 0.05, 0.1, 0.2, 0.5)
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--p-fail", type=arguments.probability, metavar="P", help="where to evaluate them (default: a range)")
-    add(
-        "--method",
-        default="clements_lindstrom",
-        choices=list(METHODS),
-        metavar="NAME",
-        help=", ".join(METHODS),
-    )
+    add("--method", default="clements_lindstrom", choices=METHODS, metavar="NAME", help=", ".join(METHODS))
     add("--published", action="store_true", help="with bcn: the paper's form, which is wrong on some graphs")
     files.add_plot(parser, "the bounds")
     arguments.add_terminals(parser)
@@ -41,12 +35,7 @@ def run(args: argparse.Namespace) -> int:
         tell("warning", "bcn is not proved to be a bound, and may be wrong; clements_lindstrom is proved")
     ps = _SHOWN if args.p_fail is None else (args.p_fail,)
     pairs = [(result.lower(p), result.upper(p)) for p in ps]
-    summary = {
-        "method": result.method,
-        "proved": result.proved,
-        "max_gap": result.max_gap,
-        "average_gap": result.average_gap,
-    }
+    summary = {name: getattr(result, name) for name in ("method", "proved", "max_gap", "average_gap")}
     files.save_plot(args.plot, lambda ax: plot.curve(np.geomspace(1e-4, 0.99, 200), bounds=result, ax=ax))
     if args.json:
         points = [

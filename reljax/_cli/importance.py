@@ -49,23 +49,16 @@ def run(args: argparse.Namespace) -> int:
     if args.top < 0:
         raise ValueError(f"--top is {args.top}; give a number of rows, or 0 for all")
     graph = arguments.load(args)
-    result = importance(
-        graph,
-        args.p_fail,
-        p_node_fail=arguments.p_node_fail(args, graph),
-        **arguments.driver_options(args, graph),
-    )
+    options = arguments.driver_options(args, graph)
+    result = importance(graph, args.p_fail, p_node_fail=arguments.p_node_fail(args, graph), **options)
     # Rounded, so that links that are equal but for the last digits keep the order of the file.
-    ranking = np.lexsort(
-        [[-float(f"{x:.10e}") for x in getattr(result, name)] for name in ("birnbaum", args.sort)]
-    )
+    keys = [[-float(f"{x:.10e}") for x in getattr(result, name)] for name in ("birnbaum", args.sort)]
+    ranking = np.lexsort(keys)
     named, estimate = links(graph), result.estimate
     seed = args.seed if estimate.num_samples else None
     files.save_plot(args.plot, lambda ax: plot.network(graph, result, measure=args.sort, ax=ax))
-    table = (
-        [*named[e].values(), *(float(getattr(result, name)[e]) for name in MEASURES + ERRORS)]
-        for e in ranking
-    )
+    measures = [getattr(result, name) for name in MEASURES + ERRORS]
+    table = ([*named[e].values(), *(float(values[e]) for values in measures)] for e in ranking)
     files.save_csv(args.csv, ["source", "target", "name", *MEASURES, *ERRORS], table)
     if args.json:
         record = {name: getattr(result, name) for name in MEASURES + ERRORS}

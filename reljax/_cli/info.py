@@ -40,21 +40,12 @@ def run(args: argparse.Namespace) -> int:
         "bridges": bridges,
         "min_cut": min_cut,
     }
-    terminals = (
-        None if network.all_terminal else [labels.describe(node) for node in network.terminals.tolist()]
-    )
+    terminals = None if network.all_terminal else list(map(labels.describe, network.terminals.tolist()))
     spread = None if graph.p_fail is None or not graph.num_edges else (graph.p_fail.min(), graph.p_fail.max())
     files.save_plot(args.plot, lambda ax: plot.network(graph, ax=ax))
     if args.json:
-        print_json(
-            {
-                "format": labels.format,
-                **graph_record(args.source, graph),
-                **counts,
-                "terminals": terminals,
-                "p_fail_range": spread,
-            }
-        )
+        record = {"format": labels.format} | graph_record(args.source, graph) | counts
+        print_json(record | {"terminals": terminals, "p_fail_range": spread})
         return 0
     undirected = " (ignoring direction)" * graph.directed
     unused = f"; {labels.unused_column} could be used with --column-is" if labels.unused_column else ""

@@ -12,14 +12,7 @@ from reljax._cli import bounds, importance, info, polynomial, solve, sweep
 from reljax._cli.files import check_not_the_source
 from reljax._cli.output import tell
 
-COMMANDS = {
-    "solve": solve,
-    "sweep": sweep,
-    "importance": importance,
-    "polynomial": polynomial,
-    "bounds": bounds,
-    "info": info,
-}
+COMMANDS = {m.__name__.split(".")[-1]: m for m in (solve, sweep, importance, polynomial, bounds, info)}
 
 
 class _Version(argparse.Action):
@@ -38,9 +31,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, command in COMMANDS.items():
-        command.configure(
-            commands.add_parser(name, help=command.HELP, description=command.HELP, allow_abbrev=False)
-        )
+        own = commands.add_parser(name, help=command.HELP, description=command.HELP, allow_abbrev=False)
+        command.configure(own)
     return parser
 
 

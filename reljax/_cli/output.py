@@ -65,13 +65,8 @@ def estimate_record(estimate: Estimate) -> dict[str, Value]:
 
 
 def graph_record(source: str, graph: Graph) -> dict[str, Value]:
-    return {
-        "source": source,
-        "num_nodes": graph.num_nodes,
-        "num_edges": graph.num_edges,
-        "directed": graph.directed,
-        "notes": graph.notes,
-    }
+    facts = {name: getattr(graph, name) for name in ("num_nodes", "num_edges", "directed", "notes")}
+    return {"source": source} | facts
 
 
 def counted(count: int, noun: str) -> str:
@@ -80,7 +75,5 @@ def counted(count: int, noun: str) -> str:
 
 def graph_facts(source: str, graph: Graph) -> list[tuple[str, object]]:
     links = counted(graph.num_edges, "directed link" if graph.directed else "link")
-    return [
-        ("network", f"{source}: {counted(graph.num_nodes, 'node')}, {links}"),
-        *(("note", note) for note in graph.notes),
-    ]
+    network = f"{source}: {counted(graph.num_nodes, 'node')}, {links}"
+    return [("network", network), *(("note", note) for note in graph.notes)]

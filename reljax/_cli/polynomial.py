@@ -29,17 +29,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def polynomial_record(poly: Polynomial) -> dict[str, object]:
-    names = (
-        "log_counts",
-        "rel_error",
-        "counts",
-        "f_vector",
-        "h_vector",
-        "kind",
-        "method",
-        "num_samples",
-        "converged",
-    )
+    counts = "log_counts", "rel_error", "counts", "f_vector", "h_vector"
+    names = *counts, "kind", "method", "num_samples", "converged"
     return {name: getattr(poly, name) for name in names}
 
 
@@ -53,11 +44,8 @@ def run(args: argparse.Namespace) -> int:
         extra = {"estimate": estimate and estimate_record(estimate), "seed": seed}
         print_json(polynomial_record(poly) | extra | graph_record(args.source, graph))
         return 0
-    facts = (
-        [("method", f"{poly.method} ({poly.kind})")]
-        if estimate is None
-        else estimate_facts(estimate, args.confidence)
-    )
+    method: list[tuple[str, object]] = [("method", f"{poly.method} ({poly.kind})")]
+    facts = method if estimate is None else estimate_facts(estimate, args.confidence)
     print_facts(graph_facts(args.source, graph) + facts + [("seed", seed)] * (seed is not None))
     print()
     if poly.counts is not None:
@@ -66,10 +54,7 @@ def run(args: argparse.Namespace) -> int:
         )
     else:
         rows = zip(range(len(poly.log_counts)), poly.log_counts, poly.rel_error, strict=True)
-        shown = (
-            [str(t), show_log(log, 4), f"{error:.2g}"]
-            for t, log, error in rows
-            if log > -float("inf") or error
-        )
+        kept = (row for row in rows if row[1] > -float("inf") or row[2])
+        shown = ([str(t), show_log(log, 4), f"{error:.2g}"] for t, log, error in kept)
         print_table(["working links", "count", "rel_error"], shown)
     return 0

@@ -39,14 +39,8 @@ def run(args: argparse.Namespace) -> int:
             show(_rel_width(estimate))
 
         try:
-            estimate = solve(
-                graph,
-                args.p_fail,
-                p_node_fail=arguments.p_node_fail(args, graph),
-                progress=remember,
-                stopping=args.stopping,
-                **options,
-            )
+            options |= {"p_node_fail": arguments.p_node_fail(args, graph), "stopping": args.stopping}
+            estimate = solve(graph, args.p_fail, progress=remember, **options)
         except KeyboardInterrupt:
             if not latest:
                 raise
@@ -63,9 +57,8 @@ def run(args: argparse.Namespace) -> int:
     if seed is not None:
         facts.append(("seed", seed))
     if not estimate.converged:
-        facts.append(
-            ("converged", "no: interrupted" if status else f"no: stopped short of --rtol {args.rtol}")
-        )
+        why = "interrupted" if status else f"stopped short of --rtol {args.rtol}"
+        facts.append(("converged", f"no: {why}"))
     print_facts(facts)
     return status
 

@@ -64,33 +64,21 @@ def run(args: argparse.Namespace) -> int:
     columns = {"p_fail": ps}
     for side in sides:
         low, high = getattr(result, f"{side}_interval")
-        columns |= {
-            side: getattr(result, side),
-            f"{side}_low": low,
-            f"{side}_high": high,
-            f"log_{side}": getattr(result, f"log_{side}"),
-        }
+        value, log = getattr(result, side), getattr(result, f"log_{side}")
+        columns |= {side: value, f"{side}_low": low, f"{side}_high": high, f"log_{side}": log}
     columns |= {"rel_error": result.rel_error, "converged": result.converged}
-    files.save_csv(
-        args.csv, list(columns), zip(*(column.tolist() for column in columns.values()), strict=True)
-    )
+    table = zip(*(column.tolist() for column in columns.values()), strict=True)
+    files.save_csv(args.csv, list(columns), table)
     seed = args.seed if result.num_samples.any() else None
     if args.json:
-        print_json(
-            {"p_fail": ps} | estimate_record(result) | {"seed": seed} | graph_record(args.source, graph)
-        )
+        record = {"p_fail": ps} | estimate_record(result) | {"seed": seed}
+        print_json(record | graph_record(args.source, graph))
         return 0
     facts = [("method", f"{result.method} ({result.kind})"), ("why", result.reason)]
     print_facts([*graph_facts(args.source, graph), *facts, *[("seed", seed)] * (seed is not None)])
     print()
-    rows = zip(
-        ps, result.log_unreliability, result.log_reliability, result.rel_error, result.converged, strict=True
-    )
-    print_table(
-        ["p_fail", *sides, "rel_error"],
-        (
-            [f"{p:.4g}", show_log(u), show_log(r, 10), f"{error:.2g}{'' if done else ' (not converged)'}"]
-            for p, u, r, error, done in rows
-        ),
-    )
+    marks = np.where(result.converged, "", " (not converged)")
+    rows = zip(ps, result.log_unreliability, result.log_reliability, result.rel_error, marks, strict=True)
+    shown = ([f"{p:.4g}", show_log(u), show_log(r, 10), f"{e:.2g}{mark}"] for p, u, r, e, mark in rows)
+    print_table(["p_fail", *sides, "rel_error"], shown)
     return 0

@@ -54,17 +54,15 @@ def importance(
     value = np.maximum(slopes.value, 0)
     with np.errstate(all="ignore"):
         over_u = np.exp(slopes.log_scale - log_u)
-        criticality, criticality_error = (
-            np.where(p * x > 0, p * x * over_u, 0) for x in (value, slopes.error)
-        )
+        criticality, error = (np.where(p * x > 0, p * x * over_u, 0) for x in (value, slopes.error))
         achievement = 1 + np.where(q * value > 0, q * value * over_u, 0)
     criticality = np.minimum(criticality, 1) if log_u > -np.inf else 0 * p
     # The unreliability that it is divided by has an error of its own.
     of_u = min(estimate.rel_error, 1e9) * np.exp(min(estimate.log_reliability - log_u, 0))
-    criticality_error = criticality_error + criticality * of_u
+    error = error + criticality * of_u
 
-    doubtful = (1 - criticality < 0.001 + 10 * criticality_error) & (criticality > 0.5)
-    reduction = 1 / np.clip(1 - criticality + doubtful * 2 * criticality_error, 1e-300, 1)
+    doubtful = (1 - criticality < 0.001 + 10 * error) & (criticality > 0.5)
+    reduction = 1 / np.clip(1 - criticality + doubtful * 2 * error, 1e-300, 1)
     for edge in np.flatnonzero(doubtful).tolist():  # 1 - criticality has no digits left, so solve again
         perfect = Problem(problem.network, problem.parts.forced(edge, False))
         if certain_outcome(perfect):
@@ -78,5 +76,5 @@ def importance(
     settings.warn_unless(converged, estimate.method)
     scale = np.exp(slopes.log_scale)
     return Importance(
-        value * scale, criticality, achievement, reduction, slopes.error * scale, criticality_error, estimate
+        value * scale, criticality, achievement, reduction, slopes.error * scale, error, estimate
     )

@@ -25,6 +25,7 @@ from reljax._structure.traversal import works
 from reljax._types import Key, MethodLike, NodeLabels, Progress
 
 CHEAP_WORK = 2e8  # transitions times edges: a second or two of exact counting
+_SAMPLE = "pass a key and use method 'auto'"
 _LEAST_SAMPLES = 512  # or runs' worth of particles; fewer cannot show how skewed the weights are
 
 
@@ -75,9 +76,7 @@ def polynomial(
             return from_counts(exact_counts(network, limits, reduce), sampler.name if sampler else "exact")
         except Refusal as refusal:
             if not may_sample:
-                advice = (
-                    "use solve for one p_fail" if network.directed else "pass a key and use method 'auto'"
-                )
+                advice = "use solve for one p_fail" if network.directed else _SAMPLE
                 raise Refusal(f"{str(refusal).rsplit('; ', 1)[0]}; {advice}") from None
     if network.directed:
         raise Refusal("the polynomial samplers need an undirected graph; use method 'exact', or solve")
@@ -103,13 +102,9 @@ def _sampled(
         batches = runs[0].batches
         for run in runs[1:]:
             batches = run.batches.where(run.wanted, batches, np)
-        name, count = (
-            "+".join(run.method.name for run in runs),
-            np.int64(sum(run.num_samples for run in runs)),
-        )
-        whole = polynomial_of(
-            batches, sampling.known, np.int32(network.num_edges), name, count, settings.confidence, np
-        )
+        name, m = "+".join(run.method.name for run in runs), np.int32(network.num_edges)
+        count = np.int64(sum(run.num_samples for run in runs))
+        whole = polynomial_of(batches, sampling.known, m, name, count, settings.confidence, np)
         trimmed = jax.tree.map(lambda x: x[..., : network.num_edges + 1] if np.ndim(x) else x, whole)
         return replace(trimmed, converged=np.bool_(converged))
 

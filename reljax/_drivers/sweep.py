@@ -120,10 +120,7 @@ def _by_plan(method: PlannedMethod, tuned: Problem, problems: list[Problem]) -> 
 
 def _stacked(estimates: list[Estimate]) -> Estimate:
     names = [name for estimate in estimates for name in estimate.method.split("+")]
-    kind, method = (
-        max((estimate.kind for estimate in estimates), key=KINDS.index),
-        "+".join(sorted(set(names))),
-    )
+    kind, method = max((each.kind for each in estimates), key=KINDS.index), "+".join(sorted(set(names)))
     reason = f"Points by method: {', '.join(f'{name} {names.count(name)}' for name in sorted(set(names)))}."
     template = replace(estimates[0], kind=kind, method=method, _reason=HostData(reason))
     columns = zip(*map(jax.tree.leaves, estimates), strict=True)

@@ -105,21 +105,10 @@ def estimate_of(
 ) -> Estimate:
     """Name the parts of two (3,) value arrays and their `summary`."""
     log_r, log_u = summary.log_reliability, summary.log_unreliability
-    return Estimate(
-        reliability=reliability[0],
-        unreliability=unreliability[0],
-        log_reliability=log_r[0],
-        log_unreliability=log_u[0],
-        reliability_interval=(reliability[1], reliability[2]),
-        unreliability_interval=(unreliability[1], unreliability[2]),
-        log_reliability_interval=(log_r[1], log_r[2]),
-        log_unreliability_interval=(log_u[1], log_u[2]),
-        rel_error=summary.rel_error,
-        num_samples=num_samples,
-        converged=summary.trusted,
-        kind=kind,
-        method=method,
-    )
+    vectors = reliability, unreliability, log_r, log_u  # in the order of the fields
+    leaves: list[AnyArray] = [x[0] for x in vectors] + [(x[1], x[2]) for x in vectors]
+    leaves += summary.rel_error, num_samples, summary.trusted, kind, method
+    return Estimate(*leaves)
 
 
 def nan_unless(valid: AnyArray, estimate: Estimate) -> Estimate:

@@ -66,13 +66,8 @@ class Interval:
         """This answer, with one side replaced by a value whose relative error is at most `epsilon`."""
         ends = (min(value / (1 + sign * Decimal(epsilon)), ONE) for sign in (0, 1, -1))
         middle, low, high = (Outcome(1 - x, x) if of_failure else Outcome(x, 1 - x) for x in ends)
-        return replace(
-            self,
-            value=middle,
-            worst=high if of_failure else low,
-            best=low if of_failure else high,
-            trusted=True,
-        )
+        worst, best = (high, low) if of_failure else (low, high)
+        return replace(self, value=middle, worst=worst, best=best, trusted=True)
 
     @property
     def half_width(self) -> Decimal:

@@ -45,31 +45,21 @@ class Moments(NamedTuple):
         samples = _scaled(xp.where(valid, log_samples, -xp.inf), log_scale, xp)
         mean = samples.sum() / xp.maximum(count, 1)
         squares = xp.where(valid, (samples - mean) ** 2, 0).sum()
-        return cls(
-            count,
-            log_scale,
-            mean,
-            squares,
-            xp.asarray(log_unseen, dtype),
-            xp.asarray(log_missing, dtype),
-            xp.asarray(of_failure),
-            xp.asarray(sound),
-        )
+        bounds = xp.asarray(log_unseen, dtype), xp.asarray(log_missing, dtype)
+        return cls(count, log_scale, mean, squares, *bounds, xp.asarray(of_failure), xp.asarray(sound))
 
     def merge(self, other: "Moments", xp: Namespace) -> "Moments":
         count, log_scale = self.count + other.count, xp.maximum(self.log_scale, other.log_scale)
         a, b = _scaled(self.log_scale, log_scale, xp), _scaled(other.log_scale, log_scale, xp)
         gap, share = b * other.mean - a * self.mean, other.count / xp.maximum(count, 1)
-        return Moments(
-            count,
-            log_scale,
-            a * self.mean + gap * share,
-            a**2 * self.squares + b**2 * other.squares + gap**2 * self.count * share,
+        mean = a * self.mean + gap * share
+        squares = a**2 * self.squares + b**2 * other.squares + gap**2 * self.count * share
+        bounds = (
             xp.maximum(self.log_unseen, other.log_unseen),
             xp.maximum(self.log_missing, other.log_missing),
-            xp.where(other.count > 0, other.of_failure, self.of_failure),
-            self.sound & other.sound,
         )
+        side = xp.where(other.count > 0, other.of_failure, self.of_failure)
+        return Moments(count, log_scale, mean, squares, *bounds, side, self.sound & other.sound)
 
     def summary(self, confidence: float, xp: Namespace) -> Summary:
         """Student's interval, widened on each side for values too rare to have come up in `count` samples.
@@ -86,9 +76,8 @@ class Moments(NamedTuple):
             spread = student_quantile(confidence, xp.maximum(n - 1, 1)) * error + rounding
             low = log_mean + xp.log1p(-xp.minimum(spread + unseen, 1))
             log_excess = xp.maximum(self.log_scale + xp.log1p(-xp.minimum(self.mean, 1)), self.log_unseen)
-            high = xp.logaddexp(
-                xp.where(seen, log_mean + xp.log1p(spread), -xp.inf), log_excess + xp.log(unseen)
-            )
+            high = xp.where(seen, log_mean + xp.log1p(spread), -xp.inf)
+            high = xp.logaddexp(high, log_excess + xp.log(unseen))
             sound = self.sound & (n >= FEWEST_SAMPLES)
             high = xp.where(sound, xp.minimum(xp.logaddexp(high, self.log_missing), 0), 0)
             own = xp.stack([log_mean, xp.where(sound, low, -xp.inf), high])
@@ -96,12 +85,9 @@ class Moments(NamedTuple):
             error = xp.maximum(error, xp.maximum(rounding / 2, 1 / n))
             rel_error = error * xp.exp(xp.maximum(own[0] - other[0], 0))
             size = n / (1 + self.squares / (n * self.mean**2))
-            return Summary(
-                xp.where(self.of_failure, other, own),
-                xp.where(self.of_failure, own, other),
-                rel_error,
-                sound & seen & (size >= xp.clip(n / 2, TRUSTED_SIZE, TRUSTED_SKEWED_SIZE)),
-            )
+            trusted = sound & seen & (size >= xp.clip(n / 2, TRUSTED_SIZE, TRUSTED_SKEWED_SIZE))
+            log_r, log_u = xp.where(self.of_failure, other, own), xp.where(self.of_failure, own, other)
+            return Summary(log_r, log_u, rel_error, trusted)
 
 
 class BothSides(NamedTuple):
@@ -137,9 +123,8 @@ class WithFactor(NamedTuple):
         log_u = xp.minimum(log_u, 0)
         before = xp.minimum(inner.log_reliability[0], inner.log_unreliability[0]) + self.log_works
         shrink = _scaled(before, xp.minimum(log_r[0], log_u[0]), xp)
-        return Summary(
-            log_r, log_u, xp.where(shrink > 0, inner.rel_error * shrink, inner.rel_error), inner.trusted
-        )
+        rel_error = xp.where(shrink > 0, inner.rel_error * shrink, inner.rel_error)
+        return Summary(log_r, log_u, rel_error, inner.trusted)
 
 
 def _scaled(log_value: AnyArray, log_scale: AnyArray, xp: Namespace) -> AnyArray:
@@ -160,11 +145,8 @@ def log_missed(log_value: AnyArray, shortfall: AnyArray, xp: Namespace) -> AnyAr
 def student_quantile(confidence: float, freedom: AnyArray) -> AnyArray:
     """The two-sided quantile of Student's t, by its Cornish-Fisher series, good from 5 degrees up."""
     z = -NormalDist().inv_cdf((1 - confidence) / 2)
-    terms = (
-        (z**3 + z) / 4,
-        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
-        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
-    )
+    terms = [(z**3 + z) / 4, (5 * z**5 + 16 * z**3 + 3 * z) / 96]
+    terms.append((3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384)
     return z + (terms[0] + (terms[1] + (terms[2] + z**9 / 100 / freedom) / freedom) / freedom) / freedom
 
 

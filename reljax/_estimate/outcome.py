@@ -57,11 +57,8 @@ class Outcome(NamedTuple):
     @property
     def hazard(self) -> Decimal:
         """-log(works), which adds over independent parts."""
-        return (
-            self.fails
-            if self.fails < _TINY
-            else -(1 - self.fails if self.fails < self.works else self.works).ln()
-        )
+        works = 1 - self.fails if self.fails < self.works else self.works
+        return self.fails if self.fails < _TINY else -works.ln()
 
     def floats(self) -> tuple[float, float, float, float]:
         """Works, fails, and their logs. The larger of the two is derived from the smaller."""

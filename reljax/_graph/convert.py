@@ -168,9 +168,8 @@ def from_adjacency(matrix: ArrayLike, *, directed: bool = False) -> Graph:
         where = np.asarray(matrix.indices)
         real = (where < shape[0]).all(axis=1)  # BCOO marks its padding by indices out of range
         matrix = sparse.coo_array((np.asarray(matrix.data, float)[real], tuple(where[real].T)), shape)
-    counts = sparse.csr_array(
-        matrix if sparse.issparse(matrix) else np.asarray(matrix), dtype=float, copy=True
-    )
+    matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+    counts = sparse.csr_array(matrix, dtype=float, copy=True)
     counts.sum_duplicates()
     entries = counts.tocoo()
     bad = ~(np.isfinite(entries.data) & (entries.data >= 0) & (entries.data == np.floor(entries.data)))

@@ -181,7 +181,7 @@ def spanning(graph: Graph) -> Graph:
 
 def padded_graph(network: Network, nodes: int, edges: int) -> Graph:
     """A network as an unlabelled graph with room for that many nodes and edges."""
-    senders, receivers = padded(network.ends, edges, np.int32).T
+    senders, receivers = padded(network.ends, edges).T
     masks = np.arange(edges) < network.num_edges, np.arange(nodes) < network.num_nodes
     rank = None if network.all_terminal else np.zeros(nodes, np.int32)
     if rank is not None:

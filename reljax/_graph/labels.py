@@ -77,11 +77,8 @@ class Labels:
             )
         spellings = {text.casefold(): text for text in [*ids, *names][:20_000]}
         close = [spellings[c] for c in difflib.get_close_matches(str(label).casefold(), spellings, n=5)]
-        hint = (
-            f"did you mean {', '.join(map(repr, close))}?"
-            if close
-            else f"the nodes are {shortened([self.describe(i) for i in range(min(len(self.ids), 9))])}"
-        )
+        first = shortened([self.describe(i) for i in range(min(len(self.ids), 9))])
+        hint = f"did you mean {', '.join(map(repr, close))}?" if close else f"the nodes are {first}"
         raise ValueError(f"unknown {role} {label!r}: it is not a node of the graph; {hint}")
 
     @cached_property

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from reljax._types import DType, PyTree
+from reljax._types import PyTree
 
 
 def bucket(size: int, least: int = 64) -> int:
@@ -19,9 +19,9 @@ def snug_bucket(size: int) -> int:
     return step * max(-(-size // step), 1)
 
 
-def padded(array: np.ndarray, length: int, dtype: DType = None) -> np.ndarray:
-    """`array` followed by zeros along its first axis."""
-    result = np.zeros((length, *array.shape[1:]), dtype or array.dtype)
+def padded(array: np.ndarray, length: int) -> np.ndarray:
+    """`array` followed by zeros along its first axis. Indices become 32-bit, as kernels take them."""
+    result = np.zeros((length, *array.shape[1:]), np.int32 if array.dtype == np.int64 else array.dtype)
     result[: len(array)] = array
     return result
 

@@ -20,8 +20,6 @@ def taken(record: PyTree, **kept: np.ndarray) -> dict[str, PyTree]:
     data = {}
     for name, item in item_fields(record).items():
         if (values := getattr(record, name)) is not None and item in kept:
-            is_list = isinstance(values, Sequence)
-            data[name] = (
-                tuple(values[i] for i in kept[item].tolist()) if is_list else np.asarray(values)[kept[item]]
-            )
+            index, is_list = kept[item], isinstance(values, Sequence)
+            data[name] = tuple(values[i] for i in index.tolist()) if is_list else np.asarray(values)[index]
     return data

@@ -12,10 +12,10 @@ from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from reljax._graph.parts import Parts
-from reljax._kernels.loops import put_rows, take_rows
+from reljax._kernels.loops import loop, put_rows, take_rows
 from reljax._kernels.threefry import threefry
 from reljax._types import AnyArray
 
@@ -103,7 +103,7 @@ def draw_into(
             own = (take_rows(array, first, _ROWS_A_STEP) for array in (table, up))
             return put_rows(up, first, combine(random, *own))
 
-        return lax.fori_loop(np.int32(0), count, step, up)
+        return loop(count, step, up)
 
     any_digits = jnp.any(table[:, -1] & np.uint32(2**DIGITS - 1) != 0)
     return over_rows(over_rows(up, sum(steps), 0, _sparse), sum(steps) * any_digits, 1, _dense)

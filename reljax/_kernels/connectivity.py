@@ -97,9 +97,8 @@ def _search(starts: Array, heads: Array, root: Array) -> Array:
             new = (take(after, head) < 0) & (head != last)
             return Later(after, jnp.where(new, last, end), head), jnp.where(new, head, last)
 
-        pending, last = lax.fori_loop(
-            take(starts, node), take(starts, node + 1), look, (Later(after, jnp.int32(end), node), last)
-        )
+        start = Later(after, jnp.int32(end), node), last
+        pending, last = lax.fori_loop(take(starts, node), take(starts, node + 1), look, start)
         after = pending.done()
         return after, take(after, node), last
 

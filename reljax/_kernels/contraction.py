@@ -4,11 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from reljax._kernels.draws import refill
-from reljax._kernels.loops import Later, take
+from reljax._kernels.loops import Later, loop, take
 from reljax._kernels.union_find import number_sets, reset, unite
 from reljax._types import AnyArray, DType, Words
 
@@ -23,11 +22,8 @@ class Workspace(NamedTuple):
         """Room for that many edge lists, with the given graph in the first."""
         m = len(ends)
         edges = jnp.concatenate([ends, jnp.arange(m, dtype=jnp.int32)[:, None]], axis=1)
-        return cls(
-            jnp.pad(edges, ((0, (graphs - 1) * m), (0, 0))),
-            jnp.zeros(node_capacity, jnp.int32),
-            jnp.zeros(m, dtype),
-        )
+        lists = jnp.pad(edges, ((0, (graphs - 1) * m), (0, 0)))
+        return cls(lists, jnp.zeros(node_capacity, jnp.int32), jnp.zeros(m, dtype))
 
 
 def thin(
@@ -51,7 +47,7 @@ def thin(
         u, v, edge = take(space.edges, source * capacity + i)
         return unite(labels, u, jnp.where(contracts & (take(draws, i) < hazard(edge)), v, u))[0]
 
-    labels = lax.fori_loop(np.int32(0), num_edges, merge, reset(space.labels, num_nodes))
+    labels = loop(num_edges, merge, reset(space.labels, num_nodes))
     labels, num_nodes = number_sets(labels, num_nodes)
 
     def copy(i: Array, state: tuple[Later, Array]) -> tuple[Later, Array]:
@@ -61,5 +57,5 @@ def thin(
         kept = (u != v) & (take(draws, i) >= hazard(edge))
         return Later(edges, target * capacity + count, jnp.stack([u, v, edge])), count + kept
 
-    edges, num_edges = lax.fori_loop(np.int32(0), num_edges, copy, (Later.start(space.edges), jnp.int32(0)))
+    edges, num_edges = loop(num_edges, copy, (Later.start(space.edges), jnp.int32(0)))
     return Workspace(edges.done(), labels, draws), jnp.stack([num_nodes, num_edges])

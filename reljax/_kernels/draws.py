@@ -1,10 +1,9 @@
 """Uniform and exponential variates from the counter-based generator."""
 
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from reljax._kernels.loops import put_rows
+from reljax._kernels.loops import loop, put_rows
 from reljax._kernels.threefry import threefry
 from reljax._types import AnyArray, DType, Words
 
@@ -45,10 +44,7 @@ def refill(draws: Array, count: AnyArray, seed: Array, name: Words) -> Array:
 
     def block(i: Array, draws: Array) -> Array:
         first = i * _BLOCK
-        return put_rows(
-            draws,
-            first,
-            exponentials(seed, (first + jnp.arange(_BLOCK, dtype=jnp.int32), *name), draws.dtype),
-        )
+        places = first + jnp.arange(_BLOCK, dtype=jnp.int32)
+        return put_rows(draws, first, exponentials(seed, (places, *name), draws.dtype))
 
-    return lax.fori_loop(np.int32(0), (count + _BLOCK - 1) // _BLOCK, block, draws)
+    return loop((count + _BLOCK - 1) // _BLOCK, block, draws)

@@ -13,12 +13,14 @@ from functools import wraps
 from typing import Any, NamedTuple, TypeVar
 
 import jax
+import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from reljax._kernels.inputs import is_traced
 from reljax._types import AnyArray, PyTree
 
+T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -37,11 +39,8 @@ def hinted(function: Callable[..., PyTree], *arrays: PyTree) -> PyTree:
     def touching_all(*arrays: PyTree) -> PyTree:
         return function(*arrays), [x[(0,) * x.ndim] for x in jax.tree.leaves(arrays)]
 
-    outputs = set_xla_metadata(
-        jax.jit(touching_all)(*lax.optimization_barrier(arrays)),
-        xla_cpu_small_call="true",
-        inlineable="false",
-    )
+    outputs = jax.jit(touching_all)(*lax.optimization_barrier(arrays))
+    outputs = set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
     return lax.optimization_barrier(outputs)[0]
 
 
@@ -82,6 +81,11 @@ def wide_jit(function: F) -> F:
         return plain(*arrays)
 
     return call  # type: ignore[return-value]
+
+
+def loop(count: AnyArray, body: Callable[[Array, T], T], start: T) -> T:
+    """`body(i, state)` for i from 0 to `count` - 1, in 32 bits whatever JAX's default."""
+    return lax.fori_loop(np.int32(0), np.int32(count) if isinstance(count, int) else count, body, start)
 
 
 def take(array: AnyArray, index: AnyArray) -> Array:

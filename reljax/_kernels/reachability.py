@@ -9,7 +9,7 @@ from jax import Array, lax
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._kernels.bernoulli import ALL_ONES
-from reljax._kernels.loops import put, take
+from reljax._kernels.loops import loop, put, take
 from reljax._structure.traversal import arcs_of, breadth_first
 from reljax._types import AnyArray
 
@@ -25,9 +25,9 @@ class Schedule(NamedTuple):
     arcs: np.ndarray  # (arc capacity, 3): head, tail, edge
     halves: np.ndarray  # (3,): where the first half starts, where the second starts, where it ends
     terminals: np.ndarray  # (node capacity,), the root first
-    num_terminals: np.ndarray
-    num_nodes: np.ndarray
-    num_edges: np.ndarray
+    num_terminals: AnyArray
+    num_nodes: AnyArray
+    num_edges: AnyArray
 
     def sections(self, first_node: int | None) -> list[tuple[int, AnyArray]]:
         """The first row and the number of each kind of part."""
@@ -46,14 +46,18 @@ def schedule(network: Network) -> Schedule:
     start, outward = start[useful], (start < end)[useful]
     chosen = useful[np.argsort(np.where(outward, start, 2 * n - start), kind="stable")]
     arcs = np.zeros((bucket(network.num_edges) * (1 if network.directed else 2), 3), np.int32)
-    arcs[: len(chosen), 0], arcs[: len(chosen), 1], arcs[: len(chosen), 2] = (
-        head[chosen],
-        tail[chosen],
-        edge[chosen],
-    )
+    for column, values in enumerate((head, tail, edge)):
+        arcs[: len(chosen), column] = values[chosen]
     halves = np.array([0, np.count_nonzero(outward), len(chosen)], np.int32)
-    sizes = (np.array(size, np.int32) for size in (len(network.terminals), n, network.num_edges))
-    return Schedule(arcs, halves, padded(network.terminals, bucket(n), np.int32), *sizes)
+    sizes = (np.int32(size) for size in (len(network.terminals), n, network.num_edges))
+    return Schedule(arcs, halves, padded(network.terminals, bucket(n)), *sizes)
+
+
+class _Passes(NamedTuple):
+    reach: Array  # (nodes, words)
+    done: Array
+    ones: Array  # in `reach`
+    changed: Array
 
 
 def connected_bits(plan: Schedule, up: Array, first_node: int | None) -> Array:
@@ -73,22 +77,15 @@ def connected_bits(plan: Schedule, up: Array, first_node: int | None) -> Array:
             gain &= take(up, first_node + head)
         return put(reach, head, take(reach, head) | gain)
 
-    def one_pass(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+    def one_pass(state: _Passes) -> _Passes:
         reach, passes, before, _ = state
         half = passes & 1
         reach = lax.fori_loop(take(plan.halves, half), take(plan.halves, half + 1), follow, reach)
         # Bits are only ever set, so an unchanged count means an unchanged state.
-        counts = lax.fori_loop(
-            np.int32(0),
-            plan.num_nodes,
-            lambda v, sum_: sum_ + lax.population_count(take(reach, v)),
-            0 * start,
-        )
+        counts = loop(plan.num_nodes, lambda v, sum_: sum_ + lax.population_count(take(reach, v)), 0 * start)
         after = counts.sum(dtype=jnp.uint32)
-        return reach, passes + 1, after, (after != before) | (passes == 0)
+        return _Passes(reach, passes + 1, after, (after != before) | (passes == 0))
 
-    state = (reach, jnp.int32(0), jnp.uint32(0), jnp.bool_(True))
-    reach = lax.while_loop(lambda state: state[3], one_pass, state)[0]
-    return lax.fori_loop(
-        np.int32(0), plan.num_terminals, lambda i, all_: all_ & take(reach, take(plan.terminals, i)), start
-    )
+    state = _Passes(reach, jnp.int32(0), jnp.uint32(0), jnp.bool_(True))
+    reach = lax.while_loop(lambda state: state.changed, one_pass, state).reach
+    return loop(plan.num_terminals, lambda i, all_: all_ & take(reach, take(plan.terminals, i)), start)

@@ -23,9 +23,8 @@ def _levels() -> list[tuple[np.ndarray, np.ndarray]]:
         across = [
             [[a in s and b in s and (a in t) != (b in t) for a, b in PAIRS] for s, t in row] for row in splits
         ]
-        levels.append(
-            (np.array(across), np.array([[position[t] for _, t in row] for row in splits], np.int32))
-        )
+        smaller = np.array([[position[t] for _, t in row] for row in splits], np.int32)
+        levels.append((np.array(across), smaller))
         position |= {s: len(position) + i for i, s in enumerate(sets)}
     return levels
 
@@ -45,9 +44,8 @@ def log_unreliability(weights: Array, num_nodes: Array) -> Array:
 
     *inner, (across, part) = _levels()
     for crossing, smaller in inner:
-        connected = jnp.concatenate(
-            [connected, 1 - jnp.sum(connected[smaller] * jnp.exp(-cuts(crossing)), axis=1)]
-        )
+        apart = jnp.sum(connected[smaller] * jnp.exp(-cuts(crossing)), axis=1)
+        connected = jnp.concatenate([connected, 1 - apart])
     weight = cuts(across[0])
     lightest = lax.stop_gradient(weight.min(axis=0))
     total = jnp.sum(connected[part[0]] * jnp.exp(lightest - weight), axis=0)

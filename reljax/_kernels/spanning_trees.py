@@ -10,7 +10,7 @@ from reljax._graph.probabilities import check_shape
 from reljax._kernels.connectivity import Arcs, arcs_by_tail, is_connected
 from reljax._kernels.draws import below
 from reljax._kernels.inputs import float_dtype, is_traced, sample_count
-from reljax._kernels.loops import as_one_kernel, put, take
+from reljax._kernels.loops import as_one_kernel, loop, put, take
 from reljax._kernels.threefry import require_key, threefry
 from reljax._structure.spanning_trees import exact_count, sparse_log_count
 from reljax._types import ArrayLike, Key
@@ -96,9 +96,7 @@ def _tree_masks(graph: Graph, seed: Array, count: int) -> Array:
     if not m:
         return jnp.zeros((count, 0), bool)
     arcs = arcs_by_tail(graph)
-    size = jnp.where(is_connected(spanning(graph), graph.edge_mask), graph.node_mask.sum(), 0).astype(
-        jnp.int32
-    )
+    size = is_connected(spanning(graph), graph.edge_mask) * graph.node_mask.sum(dtype=jnp.int32)
     taken = wilson(arcs, size, seed, jnp.arange(count, dtype=jnp.int32), jnp.int32(0))
     edges = jnp.where(taken >= 0, arcs.edges[taken], m)
     return jnp.zeros((count, m), bool).at[jnp.arange(count)[:, None], edges].set(True, mode="drop")
@@ -118,10 +116,8 @@ def wilson(arcs: Arcs, num_nodes: Array, seed: Array, samples: Array, chunk: Arr
 
             def wander(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
                 taken, node, step = state
-                word, degree = (
-                    threefry(seed, (step, start, sample, chunk))[0],
-                    take(degrees, node).astype(jnp.uint32),
-                )
+                word = threefry(seed, (step, start, sample, chunk))[0]
+                degree = take(degrees, node).astype(jnp.uint32)
                 arc = take(arcs.starts, node) + below(word, degree)
                 fair = word * degree >= lax.rem(-degree, degree)  # Lemire's rejection makes the draw exact
                 return put(taken, node, arc), jnp.where(fair, take(arcs.heads, arc), node), step + 1
@@ -134,6 +130,6 @@ def wilson(arcs: Arcs, num_nodes: Array, seed: Array, samples: Array, chunk: Arr
             return taken, lax.while_loop(lambda s: ~take(*s), keep, (in_tree, start))[0]
 
         state = jnp.full(len(degrees), -1, jnp.int32), jnp.arange(len(degrees)) == root
-        return lax.fori_loop(np.int32(0), num_nodes, attach, state)[0]
+        return loop(num_nodes, attach, state)[0]
 
     return lax.map(tree, samples)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._kernels.loops import as_one_kernel, put, take
+from reljax._kernels.loops import as_one_kernel, loop, put, take
 from reljax._types import AnyArray, DType, PyTree
 
 _ZERO = -1e30
@@ -76,7 +76,7 @@ def _forward(tape: TapeArrays, p: Array, rows: int) -> Array:
     def step(i: Array, values: Array) -> Array:
         return _accumulate(values, *take(tape.operations, i))
 
-    return lax.fori_loop(np.int32(0), tape.num_operations, step, values)
+    return loop(tape.num_operations, step, values)
 
 
 def _forward_in_floats(tape: TapeArrays, p: Array, rows: int) -> Array:
@@ -85,7 +85,7 @@ def _forward_in_floats(tape: TapeArrays, p: Array, rows: int) -> Array:
         return put(values, target, take(values, target) + take(values, a) * take(values, b))
 
     start = _start(tape, p)
-    return lax.fori_loop(np.int32(0), tape.num_operations, step, jnp.pad(start, (0, rows - len(start))))
+    return loop(tape.num_operations, step, jnp.pad(start, (0, rows - len(start))))
 
 
 def _slots(tape: TapeArrays, p: Array) -> int:
@@ -115,7 +115,7 @@ def _adjoints(tape: TapeArrays, p: Array, output: Array, *, slots: int) -> Array
         first = (i & 1) == 0
         return _accumulate(values, slots + jnp.where(first, a, b), slots + target, jnp.where(first, b, a))
 
-    values = lax.fori_loop(np.int32(0), 2 * tape.num_operations, step, values)
+    values = loop(2 * tape.num_operations, step, values)
     return values[slots + 3 : slots + 3 + 2 * len(p)].reshape(-1, 2, 2)
 
 
@@ -135,9 +135,8 @@ def _run_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
     tape, p = primals
     result = run(tape, p)
     slots = jnp.where(result.is_failure, tape.outputs[:, 1], tape.outputs[:, 0])
-    value, mantissa = jnp.sum(
-        _slopes(tape, p, slots, lax.stop_gradient(result.exponent)) * tangents[1], axis=-1
-    )
+    slopes = _slopes(tape, p, slots, lax.stop_gradient(result.exponent))
+    value, mantissa = jnp.sum(slopes * tangents[1], axis=-1)
     fixed: PyTree = jnp.zeros_like(result.exponent), np.zeros(result.is_failure.shape, jax.dtypes.float0)
     return result, Smaller(value, mantissa, *fixed)
 
@@ -148,9 +147,8 @@ def _slopes(tape: TapeArrays, p: Array, outputs: Array, exponent: Array) -> Arra
     slots, arrays = _slots(tape, p), tape._replace(slots=None)
     adjoints = lax.map(lambda output: _adjoints(arrays, p, output, slots=slots), outputs)
     shift = jnp.stack([0 * exponent, exponent])[:, :, None, None]
-    parts = adjoints[..., 0] * _power_of_two(
-        jnp.minimum(adjoints[..., 1] - shift, jnp.finfo(p.dtype).maxexp - 8)
-    )
+    powers = jnp.minimum(adjoints[..., 1] - shift, jnp.finfo(p.dtype).maxexp - 8)
+    parts = adjoints[..., 0] * _power_of_two(powers)
     return jnp.where(jnp.arange(len(p)) < tape.num_inputs, parts[..., 0] - parts[..., 1], 0)
 
 

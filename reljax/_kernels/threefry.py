@@ -21,9 +21,7 @@ def threefry(seed: Array, counter: Words) -> list[Array]:
     """Four random uint32 arrays from a (4,) uint32 seed and four counter arrays that broadcast."""
     keys = [seed[i] for i in range(4)]
     keys.append(keys[0] ^ keys[1] ^ keys[2] ^ keys[3] ^ _PARITY)
-    x = list(
-        jnp.broadcast_arrays(*(jnp.asarray(c).astype(jnp.uint32) + keys[i] for i, c in enumerate(counter)))
-    )
+    x = jnp.broadcast_arrays(*(jnp.asarray(c).astype(jnp.uint32) + keys[i] for i, c in enumerate(counter)))
     for round_ in range(ROUNDS):
         left, right = _ROTATIONS[round_ % 8]
         a, c = x[0] + x[1], x[2] + x[3]

@@ -51,9 +51,8 @@ class MonteCarloMethod(Sampler):
         return 1 + 0.1 * narrow_rows * float(arrays.num_edges + arrays.num_nodes)
 
     def tally(self, arrays: Schedule, parts: Parts, seed: Array, span: Span) -> Counts:
-        counts, _ = _simulate(
-            arrays, thresholds(parts), seed, span, first_node=parts.first_node, scored=False
-        )
+        table = thresholds(parts)
+        counts, _ = _simulate(arrays, table, seed, span, first_node=parts.first_node, scored=False)
         return Counts(*counts.astype(parts.p.dtype).sum(axis=1))
 
     def scores(self, arrays: Schedule, parts: Parts, seed: Array, span: Span) -> tuple[Counts, Slopes]:

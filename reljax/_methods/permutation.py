@@ -19,7 +19,7 @@ from reljax._estimate.moments import BothSides, Moments, finite, log_complement
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._kernels.draws import exponentials
-from reljax._kernels.loops import Later, as_one_kernel, put, take
+from reljax._kernels.loops import Later, as_one_kernel, loop, put, take
 from reljax._methods.options import Options
 from reljax._methods.rare.tuning import Tuned, Weights, log_over_p, tune, tuned_arrays, weights_of
 from reljax._methods.sampling.span import Slopes
@@ -82,12 +82,11 @@ class PermutationMethod(WeightedSampler):
         tuned, weights, edges = context
         rates, dtype, sample = weights.values, edges.p.dtype, jnp.arange(len(valid))[:, None]
         edge, stage = jnp.arange(len(rates), dtype=jnp.int32), jnp.arange(len(tuned.is_terminal))
-        clocks = exponentials(seed, (edge, sample, index, 0), jnp.float32) / (
-            rates / jnp.maximum(rates.max(), 1e-30)
-        ).astype(jnp.float32)
-        order = lax.sort(
-            (jnp.where(rates > 0, clocks, jnp.inf), jnp.broadcast_to(edge, clocks.shape)), num_keys=1
-        )[1]
+        relative = (rates / jnp.maximum(rates.max(), 1e-30)).astype(jnp.float32)
+        clocks = jnp.where(
+            rates > 0, exponentials(seed, (edge, sample, index, 0), jnp.float32) / relative, jnp.inf
+        )
+        order = lax.sort((clocks, jnp.broadcast_to(edge, clocks.shape)), num_keys=1)[1]
         run = _merges(tuned, rates, order, jnp.sum(rates > 0, dtype=jnp.int32))
 
         last = jnp.maximum(run.meeting, 0)[:, None]
@@ -95,53 +94,37 @@ class PermutationMethod(WeightedSampler):
         tilt = _saddle(jnp.where(stage <= last, run.rates - final, jnp.inf), final)
         slower = jnp.where(early, run.rates - final + tilt.gap, 1)
         waits = jnp.where(early, exponentials(seed, (stage, sample, index, 1), dtype) / slower, 0)
-        ratio = jnp.where(
-            tilt.theta < run.rates / 2, -jnp.log1p(-tilt.theta / run.rates), jnp.log(run.rates / slower)
-        )
+        gentle = tilt.theta < run.rates / 2
+        ratio = jnp.where(gentle, -jnp.log1p(-tilt.theta / run.rates), jnp.log(run.rates / slower))
         log_weight = jnp.sum(jnp.where(early, ratio - tilt.theta * waits, 0), axis=1)
         left, final, late = jnp.maximum(1 - waits.sum(axis=1), 0), final[:, 0], tilt.theta[:, 0] >= 0
-        log_tail = jnp.minimum(
-            log_weight + jnp.where(late, -final * left, log_complement(-final * left, jnp)), 0
-        )
+        log_last = jnp.where(late, -final * left, log_complement(-final * left, jnp))
         # Terminals that never meet have failed, and a single one has not.
         uncertain = (run.meeting >= 0) & (final < _HEAVIEST)
-        log_tail, late = (
-            jnp.where(uncertain, log_tail, -jnp.inf),
-            jnp.where(uncertain, late, run.meeting != _NEVER),
-        )
+        log_tail = jnp.where(uncertain, jnp.minimum(log_weight + log_last, 0), -jnp.inf)
+        late = jnp.where(uncertain, late, run.meeting != _NEVER)
         log_rest = log_complement(log_tail, jnp)
         log_u, log_r = jnp.where(late, log_tail, log_rest), jnp.where(late, log_rest, log_tail)
 
         # What an order would give if it ended in a minimum cut, which may never have come up.
-        survival = -jnp.log(
-            jnp.maximum(1 - weights.min_cut / jnp.where(run.rates > 0, run.rates, jnp.inf), 0.5)
-        )
+        in_cut = weights.min_cut / jnp.where(run.rates > 0, run.rates, jnp.inf)
+        survival = -jnp.log(jnp.maximum(1 - in_cut, 0.5))
         log_unseen = jnp.minimum(jnp.where(valid, survival.sum(axis=1), 0).max() - weights.min_cut, 0)
         # Likewise for success, an order in which the weakest edge comes early. With a subset of terminals,
         # one that starts with a path between them, which makes success all but sure.
         weakest = jnp.where(rates > 0, rates, jnp.inf).min()
-        log_lucky = jnp.where(valid, log_r, -jnp.inf).max() + jnp.log(
-            jnp.maximum(jnp.minimum(rates.max(), 1) / weakest, 1)
-        )
-        log_lucky = jnp.maximum(log_lucky, -_HEAVIEST)
-        tally = BothSides(
-            Moments.of(log_u, valid, jnp, of_failure=True, log_unseen=log_unseen),
-            Moments.of(
-                log_r,
-                valid,
-                jnp,
-                of_failure=False,
-                log_unseen=jnp.minimum(log_lucky, 0) * (tuned.is_terminal.sum() == tuned.num_nodes),
-            ),
-        )
+        luck = jnp.log(jnp.maximum(jnp.minimum(rates.max(), 1) / weakest, 1))
+        log_lucky = jnp.clip(jnp.where(valid, log_r, -jnp.inf).max() + luck, -_HEAVIEST, 0)
+        log_lucky *= tuned.is_terminal.sum() == tuned.num_nodes
+        failure = Moments.of(log_u, valid, jnp, of_failure=True, log_unseen=log_unseen)
+        tally = BothSides(failure, Moments.of(log_r, valid, jnp, of_failure=False, log_unseen=log_lucky))
         if not scored:
             return tally, None
 
         def through(values: Array) -> Array:
             """For each edge, the sum of `values` over the stages in which it could come up."""
-            return jnp.take_along_axis(jnp.cumsum(values, axis=1), jnp.clip(run.death, 0, last), axis=1) * (
-                run.death >= 0
-            )
+            sums = jnp.take_along_axis(jnp.cumsum(values, axis=1), jnp.clip(run.death, 0, last), axis=1)
+            return sums * (run.death >= 0)
 
         # The order's score, against the mean of the other samples, and then the tail's own derivative.
         use, inverse = valid & uncertain, jnp.where(stage <= last, 1 / jnp.maximum(run.rates, 1e-30), 0)
@@ -151,11 +134,8 @@ class PermutationMethod(WeightedSampler):
         top = jnp.maximum(jnp.maximum(logs, log_density), jnp.where(use, log_tail, -jnp.inf)).max()
         shift = finite(top, jnp)
         values = jnp.exp(logs - shift)
-        centred = (
-            jnp.where(fails_less, 1, -1)
-            * use
-            * (values - (values.sum() - values) / jnp.maximum(use.sum() - 1, 1))
-        )
+        baseline = (values.sum() - values) / jnp.maximum(use.sum() - 1, 1)
+        centred = jnp.where(fails_less, 1, -1) * use * (values - baseline)
         score = (run.merged & (run.death <= last)) / jnp.maximum(rates, 1e-30) - through(inverse)
         tail = jnp.where(use, jnp.where(late, 1, -1) * jnp.exp(log_tail - shift), 0)
         by_weight = centred[:, None] * score + tail[:, None] * through(jnp.where(early, inverse - waits, 0))
@@ -195,6 +175,15 @@ class _Run(NamedTuple):
     meeting: Array  # the stage that joins the terminals, or _NEVER, or _AT_ONCE
 
 
+class _Merging(NamedTuple):
+    write: Later  # to the forest, for the larger root
+    link: PyTree  # another, for the smaller
+    totals: Array
+    deaths: Array
+    stage: Array
+    meeting: Array
+
+
 @as_one_kernel
 def _merges(tuned: Tuned, rates: Array, order: Array, count: Array) -> _Run:
     """Union by size, without compression, so that each link keeps the stage at which it was made."""
@@ -204,7 +193,7 @@ def _merges(tuned: Tuned, rates: Array, order: Array, count: Array) -> _Run:
     start = jnp.stack([node, node * 0 + never, node * 0 + 1, tuned.is_terminal.astype(jnp.int32)], axis=1)
 
     def one(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        def arrive(j: Array, state: PyTree) -> PyTree:
+        def arrive(j: Array, state: _Merging) -> _Merging:
             write, link, totals, deaths, stage, meeting = state
             forest = put(write.done(), *link)  # its rows: parent, stage, size, terminals
             edge = take(order.ravel(), i * edges + j)
@@ -217,9 +206,7 @@ def _merges(tuned: Tuned, rates: Array, order: Array, count: Array) -> _Run:
                 return jnp.where(older, a[0], u), jnp.where(older, v, b[0]), made
 
             start = (*take(tuned.ends, edge), jnp.int32(-1))
-            u, v, made = lax.while_loop(
-                lambda state: (state[0] != state[1]) & (state[2] < never), climb, start
-            )
+            u, v, made = lax.while_loop(lambda s: (s[0] != s[1]) & (s[2] < never), climb, start)
             a, b, merges = take(forest, u), take(forest, v), u != v
             small, large = jnp.where(a[2] < b[2], u, v), jnp.where(a[2] < b[2], v, u)
             joined = jnp.stack([large, never, a[2] + b[2], a[3] + b[3]])
@@ -230,24 +217,21 @@ def _merges(tuned: Tuned, rates: Array, order: Array, count: Array) -> _Run:
             totals = put(totals, cell, take(totals, cell) + jnp.where(death >= 0, take(rates, edge), 0))
             meets = merges & (meeting == _NEVER) & (joined[3] == terminals)
             deaths = put(deaths, i * edges + edge, 2 * death + merges)
-            return write, link, totals, deaths, stage + merges, jnp.where(meets, stage, meeting)
+            return _Merging(write, link, totals, deaths, stage + merges, jnp.where(meets, stage, meeting))
 
         unmet = jnp.where(terminals > 1, _NEVER, _AT_ONCE).astype(jnp.int32)
         forest = Later.start(jnp.pad(start, ((0, 1), (0, 0))))
-        begun = (forest, forest[1:], state[0], state[1], jnp.int32(0), unmet)
-        _, _, totals, deaths, stages, meeting = lax.fori_loop(np.int32(0), count, arrive, begun)
+        begun = _Merging(forest, forest[1:], state[0], state[1], jnp.int32(0), unmet)
+        _, _, totals, deaths, stages, meeting = loop(count, arrive, begun)
 
         def add_later(k: Array, totals: Array) -> Array:
             cell = i * nodes + stages - 2 - k
             return put(totals, cell, take(totals, cell) + take(totals, cell + 1))
 
-        return lax.fori_loop(np.int32(0), stages - 1, add_later, totals), deaths, put(state[2], i, meeting)
+        return loop(stages - 1, add_later, totals), deaths, put(state[2], i, meeting)
 
-    state = (
-        jnp.zeros(size * nodes, rates.dtype),
-        jnp.full(size * edges, -2, jnp.int32),
-        jnp.zeros(size, jnp.int32),
-    )
-    totals, deaths, meeting = lax.fori_loop(np.int32(0), np.int32(size), one, state)
+    totals, deaths = jnp.zeros(size * nodes, rates.dtype), jnp.full(size * edges, -2, jnp.int32)
+    state = totals, deaths, jnp.zeros(size, jnp.int32)
+    totals, deaths, meeting = loop(size, one, state)
     deaths = deaths.reshape(size, edges)
     return _Run(totals.reshape(size, nodes), deaths >> 1, deaths & 1 == 1, meeting)

@@ -72,14 +72,10 @@ def prepare(
     m, n = network.num_edges, network.num_nodes
     carried = None if graph.p_fail is None else np.asarray(graph.p_fail, np.float64)[:m]
     tuning = carried if p_fail is None else checked(p_fail, m, "p_fail", "edge")
-    return Plan(
-        chosen.prepare(network, None if tuning is None else Parts.of(tuning)),
-        None if carried is None else padded(carried, bucket(m)),
-        (np.arange(bucket(m)) < m, np.arange(bucket(n)) < n),
-        np.array([m, n], np.int32),
-        chosen,
-        HostData((m, n)),
-    )
+    arrays = chosen.prepare(network, None if tuning is None else Parts.of(tuning))
+    masks = tuple(np.arange(bucket(size)) < size for size in (m, n))
+    carried = None if carried is None else padded(carried, bucket(m))
+    return Plan(arrays, carried, masks, np.array([m, n], np.int32), chosen, HostData((m, n)))
 
 
 def evaluate(

@@ -21,7 +21,7 @@ from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded, snug_bucket
 from reljax._graph.parts import Parts
 from reljax._kernels.draws import systematic, unit
-from reljax._kernels.loops import as_one_kernel, put, put_rows, take
+from reljax._kernels.loops import as_one_kernel, loop, put, put_rows, take
 from reljax._kernels.threefry import threefry
 from reljax._methods.options import Options
 from reljax._methods.sampling.span import Slopes
@@ -87,6 +87,25 @@ class Context(NamedTuple):
     log_shortfall: Array
 
 
+class _Particles(NamedTuple):
+    words: Array  # (slots, particles)
+    holders: Array  # (slots,): the node last put in each
+    logs: Array  # (particles,): of their weights
+
+
+class _Blocks(NamedTuple):
+    particles: _Particles
+    total: Array  # the log of what the weights have been divided by, as `_added` keeps it
+    variance: Array
+    history: PyTree  # the outcomes and the parents, if scores are wanted
+
+
+class _Deciding(NamedTuple):
+    particles: _Particles
+    change: PyTree  # to the words, which the next step makes
+    outcomes: Array
+
+
 def _population(edge_capacity: int) -> int:
     return min(max(edge_capacity // 4, 64), 8192)
 
@@ -123,32 +142,24 @@ class SequentialMethod(WeightedSampler):
         enters = np.array([[node in step.entering for node in step.nodes] for step in layout.steps], bool)
         gone = np.minimum(np.cumsum([len(step.leaving) for step in layout.steps]), n - 1)
         bottlenecks = Bottlenecks.of(network, np.zeros(network.num_edges) if edges is None else edges.log_q)
-        return Arrays(
-            padded(np.array(order), room, np.int32),
-            padded(rank[ends], room, np.int32),
-            padded(slot[ends], room, np.int32),
-            padded(enters.reshape(-1, 2), room),
-            padded(gone, room, np.int32),
-            Bottlenecks(
-                padded(bottlenecks.joins, room),
-                padded(bottlenecks.cycle_edge, room, np.int32),
-                padded(bottlenecks.log_q, room),
-            ),
-            np.zeros((snug_bucket(layout.width), 0), bool),
-            np.zeros((bucket(n), 0), bool),
-            np.array(len(order), np.int32),
-            np.array(max(len(leaving), 1) == n),
-            np.array(network.num_edges, np.int32),
-            np.array(n, np.int32),
+        steps = (
+            np.array(order, int),
+            rank[ends],
+            slot[ends],
+            enters.reshape(-1, 2),
+            gone.astype(int),
+            bottlenecks,
         )
+        rooms = np.zeros((snug_bucket(layout.width), 0), bool), np.zeros((bucket(n), 0), bool)
+        sizes = np.int32(len(order)), np.bool_(max(len(leaving), 1) == n), np.int32(network.num_edges)
+        return Arrays._make([*jax.tree.map(lambda x: padded(x, room), steps), *rooms, *sizes, np.int32(n)])
 
     def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
         return 1
 
     def nanoseconds(self, arrays: Arrays) -> float:
-        return 2e4 + float(arrays.num_steps) * (
-            300 + _population(len(arrays.edges)) * (5 + 0.12 * len(arrays.frontier))
-        )
+        a_step = 300 + _population(len(arrays.edges)) * (5 + 0.12 * len(arrays.frontier))
+        return 2e4 + float(arrays.num_steps) * a_step
 
     def outliers(self, parts: Parts, wanted: AnyArray, xp: Namespace) -> AnyArray:
         """Resampling soon loses the few particles in which an edge has a rare state."""
@@ -163,17 +174,11 @@ class SequentialMethod(WeightedSampler):
             return jnp.zeros(len(arrays.node_room), values.dtype).at[arrays.nodes].add(values)
 
         ticks = scale.ticks(arrays.nodes, own, real, add_up, lax.fori_loop, jnp).astype(jnp.uint32)
-        words = arrays.nodes.astype(jnp.uint32) << bits | jnp.minimum(
-            add_up(ticks)[arrays.nodes], 2**bits - 1
-        )
-        steps = Steps(
-            arrays.slots,
-            words * arrays.enters,
-            arrays.gone.astype(jnp.uint32),
-            ticks,
-            jnp.exp(jnp.clip(own.log_q - own.log_p - scale.log_typical, -30, 30)).astype(jnp.float32),
-            jnp.stack([own.log_p, own.log_q], axis=1),
-        )
+        undecided = jnp.minimum(add_up(ticks)[arrays.nodes], 2**bits - 1)
+        fresh = (arrays.nodes.astype(jnp.uint32) << bits | undecided) * arrays.enters
+        odds = jnp.exp(jnp.clip(own.log_q - own.log_p - scale.log_typical, -30, 30)).astype(jnp.float32)
+        logs = jnp.stack([own.log_p, own.log_q], axis=1)
+        steps = Steps(arrays.slots, fresh, arrays.gone.astype(jnp.uint32), ticks, odds, logs)
         real, size = jnp.arange(len(parts.p)) < arrays.num_edges, _population(len(arrays.edges))
         return Context(arrays, steps, scale, parts, arrays.bottlenecks.log_shortfall(parts, real, size, jnp))
 
@@ -183,24 +188,14 @@ class SequentialMethod(WeightedSampler):
         arrays, dtype = context.arrays, context.edges.p.dtype
         size, bits, width = _population(len(arrays.edges)), _low_bits(arrays), len(arrays.frontier)
         particle, blocks = jnp.arange(size, dtype=jnp.int32), (arrays.num_steps + BLOCK - 1) // BLOCK
+        given = context.steps, arrays.nodes, context.scale
 
-        def block(i: Array, state: PyTree) -> PyTree:
-            words, holders, logs, total, variance, history = state
+        def block(i: Array, state: _Blocks) -> _Blocks:
+            particles, total, variance, history = state
             counter = (particle, jnp.arange(BLOCK // 4)[:, None], i, index)
             coins = (jnp.concatenate(threefry(seed, counter)) >> 8).astype(jnp.float32)
             count = jnp.minimum(arrays.num_steps - i * BLOCK, BLOCK)
-            words, holders, logs, outcomes = _decide(
-                context.steps,
-                arrays.nodes,
-                context.scale,
-                words,
-                holders,
-                logs,
-                coins,
-                i * BLOCK,
-                count,
-                bits=bits,
-            )
+            (words, holders, logs), outcomes = _decide(*given, particles, coins, i * BLOCK, count, bits=bits)
             each = context.scale.log_chance(words & (2**bits - 1), jnp)
             ahead = jnp.where((words >> bits == holders[:, None]) & (i < blocks - 1), each, 0).sum(axis=0)
             ahead = (ahead - ahead.max()).astype(dtype)
@@ -217,21 +212,15 @@ class SequentialMethod(WeightedSampler):
             if scored:
                 history = put_rows(history[0], i * BLOCK, outcomes), put(history[1], i, parents)
             top = finite(logs.max(), jnp)
-            return words, holders, logs - top, _added(total, top), variance + uneven * crowding, history
+            particles = _Particles(words, holders, logs - top)
+            return _Blocks(particles, _added(total, top), variance + uneven * crowding, history)
 
         room = len(arrays.edges)
         history = (jnp.zeros((room, size), jnp.int8), jnp.zeros((room // BLOCK, size), jnp.int32))
         nobody = jnp.full(width, 2**32 - 1, jnp.uint32)
-        start = (
-            jnp.zeros((width, size), jnp.uint32),
-            nobody,
-            jnp.zeros(size, dtype),
-            jnp.zeros(2, dtype),
-            jnp.zeros((), dtype),
-        )
-        _, _, logs, total, variance, history = lax.fori_loop(
-            np.int32(0), blocks, block, (*start, history if scored else None)
-        )
+        particles = _Particles(jnp.zeros((width, size), jnp.uint32), nobody, jnp.zeros(size, dtype))
+        start = _Blocks(particles, jnp.zeros(2, dtype), jnp.zeros((), dtype), history if scored else None)
+        (_, _, logs), total, variance, history = loop(blocks, block, start)
         weights = jnp.exp(logs)
         log_value = jnp.where(arrays.connected, total[0] + (total[1] + jnp.log(weights.mean())), -jnp.inf)
         # A log-normal's mean is made up of values exp(variance) times the typical one.
@@ -256,33 +245,26 @@ def _decide(
     steps: Steps,
     nodes: Array,
     scale: Scale,
-    words: Array,
-    holders: Array,
-    logs: Array,
+    particles: _Particles,
     coins: Array,
     first: Array,
     count: Array,
     *,
     bits: int,
-) -> tuple[Array, Array, Array, Array]:
-    """Take `count` steps. `words` is (slots, particles), and `holders` the node last put in each slot.
-
-    Also returns the (BLOCK, particles) outcomes: 1 for up, -1 for down, and 0 where it does not matter.
-    """
-    mask, slot = np.uint32(2**bits - 1), jnp.arange(len(words), dtype=jnp.int32)[:, None]
+) -> tuple[_Particles, Array]:
+    """Take `count` steps. The (BLOCK, particles) outcomes are 1 for up, -1 for down, and 0 for either."""
+    mask, slot = np.uint32(2**bits - 1), jnp.arange(len(particles.words), dtype=jnp.int32)[:, None]
 
     def rewritten(words: Array, slots: Array, old: list[Array], new: list[Array]) -> Array:
         for end in range(2):
             words = jnp.where((words == old[end]) | (slot == slots[end]), new[end], words)
         return words
 
-    def step(i: Array, state: PyTree) -> PyTree:
+    def step(i: Array, state: _Deciding) -> _Deciding:
         # Each turn makes the last one's change first, so that XLA can make it in place.
-        words, change, holders, logs, outcomes = state
+        (words, holders, logs), change, outcomes = state
         words, now = rewritten(words, *change), jax.tree.map(lambda x: take(x, first + i), steps)
-        a, b = (
-            jnp.where(now.fresh[end] > 0, now.fresh[end], take(words, now.slots[end])) for end in range(2)
-        )
+        a, b = (jnp.where(now.fresh[k] > 0, now.fresh[k], take(words, now.slots[k])) for k in range(2))
 
         def without(label: Array, ticks: Array, decided: Array) -> Array:
             return label & ~mask | jnp.minimum(jnp.maximum(ticks, decided + 1) - decided, mask)
@@ -291,9 +273,8 @@ def _decide(
             return jnp.where(word >> bits < now.gone, 0, scale.chance(word & mask, jnp))
 
         same = a == b
-        merged = without(
-            jnp.maximum(a, b), (a & mask) + jnp.where(same, 0, b & mask), now.ticks.sum(dtype=jnp.uint32)
-        )
+        both = (a & mask) + jnp.where(same, 0, b & mask)
+        merged = without(jnp.maximum(a, b), both, now.ticks.sum(dtype=jnp.uint32))
         apart = without(a, a & mask, now.ticks[0]), without(b, b & mask, now.ticks[1])
         down = jnp.where(now.logs[0] > -jnp.inf, chance(apart[0]) * chance(apart[1]), 0)
         up = jnp.where(now.logs[1] > -jnp.inf, now.odds * scale.typical * chance(merged), 0)
@@ -307,12 +288,13 @@ def _decide(
         for end in range(2):
             holders = put(holders, now.slots[end], take(nodes, first + i)[end])
         outcomes = put(outcomes, i, jnp.where(same, 0, jnp.where(works, 1, -1)))
-        return words, (now.slots, [a, b], new), holders, logs, outcomes
+        return _Deciding(_Particles(words, holders, logs), (now.slots, [a, b], new), outcomes)
 
-    nothing = jnp.full(2, -1, jnp.int32), *[[jnp.zeros(len(logs), jnp.uint32)] * 2] * 2
-    start = words, nothing, holders, logs, jnp.zeros(coins.shape, jnp.int8)
-    words, change, holders, logs, outcomes = lax.fori_loop(np.int32(0), count, step, start)
-    return rewritten(words, *change), holders, logs, outcomes
+    nothing = jnp.full(2, -1, jnp.int32), *[[jnp.zeros(coins.shape[1], jnp.uint32)] * 2] * 2
+    particles, change, outcomes = loop(
+        count, step, _Deciding(particles, nothing, jnp.zeros(coins.shape, jnp.int8))
+    )
+    return particles._replace(words=rewritten(particles.words, *change)), outcomes
 
 
 def _scores(context: Context, history: tuple[Array, Array], blocks: Array, weights: Array) -> Array:
@@ -322,12 +304,10 @@ def _scores(context: Context, history: tuple[Array, Array], blocks: Array, weigh
     def back(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         weights = jnp.zeros_like(state[0]).at[take(parents, blocks - 1 - i)].add(state[0])
         seen = take(outcomes, blocks - 1 - i)
-        shares = jnp.stack(
-            [jnp.where(seen == outcome, weights, 0).sum(axis=1) for outcome in (1, -1)], axis=1
-        )
+        shares = jnp.stack([jnp.where(seen == sign, weights, 0).sum(axis=1) for sign in (1, -1)], axis=1)
         return weights, put_rows(state[1], (blocks - 1 - i) * BLOCK, shares)
 
     start = weights / jnp.maximum(weights.sum(), 1), jnp.zeros((len(history[0]), 2), weights.dtype)
-    shares, edges = lax.fori_loop(np.int32(0), blocks, back, start)[1], context.edges
+    shares, edges = loop(blocks, back, start)[1], context.edges
     up, down = jnp.zeros_like(shares).at[context.arrays.edges].add(shares).T
     return jnp.where(up > 0, up / edges.q, 0) - jnp.where(down > 0, down / edges.p, 0)

@@ -18,7 +18,7 @@ from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import EDGES, NODES, Parts, Problem
 from reljax._kernels.bernoulli import ALL_ONES, draw_into, thresholds
 from reljax._kernels.draws import systematic, unit
-from reljax._kernels.loops import as_one_kernel
+from reljax._kernels.loops import as_one_kernel, loop
 from reljax._kernels.reachability import Schedule, connected_bits, schedule
 from reljax._kernels.threefry import threefry
 from reljax._methods.options import DEFAULT_P_FAIL, Options, require_choice
@@ -79,9 +79,8 @@ def _weights(parts: Parts, of_failure: AnyArray, xp: Namespace) -> AnyArray:
 
 
 def _levels(weights: AnyArray, witnesses: AnyArray, xp: Namespace) -> AnyArray:
-    total = (
-        xp.where(witnesses, xp.where(xp.isfinite(weights), weights, _CERTAIN)[:, None], 0).sum(axis=0).min()
-    )
+    capped = xp.where(xp.isfinite(weights), weights, _CERTAIN)
+    total = xp.where(witnesses, capped[:, None], 0).sum(axis=0).min()
     return xp.clip(xp.ceil(total / STEP), 1, MOST_LEVELS).astype(np.int32)
 
 
@@ -119,16 +118,11 @@ class SplittingMethod(WeightedSampler):
             found[1] = find(network, *weights)
         edges, nodes = (np.stack(masks, axis=1) for masks in zip(*found, strict=True))
         plan, room = schedule(network), bucket(network.num_nodes)
+        masks = padded(edges, bucket(len(edges))), padded(nodes, room), padded(network.is_terminal, room)
+        forces = len(network.terminals) > 1 and works(network, np.ones(network.num_edges, bool))
+        levels = _levels(_weights(problem.edges, of_failure, np), edges[:, :1], np)
         return Arrays(
-            plan,
-            padded(edges, bucket(len(edges))),
-            padded(nodes, room),
-            padded(network.is_terminal, room),
-            np.array(len(network.terminals) > 1 and works(network, np.ones(network.num_edges, bool))),
-            np.array(of_failure),
-            np.array(_levels(_weights(problem.edges, of_failure, np), edges[:, :1], np)),
-            plan.num_edges,
-            plan.num_nodes,
+            plan, *masks, np.bool_(forces), np.bool_(of_failure), levels, plan.num_edges, plan.num_nodes
         )
 
     def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
@@ -161,16 +155,8 @@ class SplittingMethod(WeightedSampler):
 
         def level(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             changed, log_value, log_fewest = state
-            changed, alive = _advance(
-                arrays.schedule,
-                context.table,
-                arrays.of_failure,
-                changed,
-                seed,
-                index,
-                i,
-                first_node=parts.first_node,
-            )
+            given = arrays.schedule, context.table, arrays.of_failure
+            changed, alive = _advance(*given, changed, seed, index, i, first_node=parts.first_node)
             changed, share = _clone(changed, alive, ~seed, index, i, dtype)
             log_value += jnp.log(share)
             # The witness holds in this share of the population.
@@ -179,20 +165,16 @@ class SplittingMethod(WeightedSampler):
 
         zero = jnp.zeros((), dtype)
         start = jnp.zeros((len(parts.p), WORDS), jnp.uint32), zero, zero
-        changed, log_value, log_fewest = lax.fori_loop(np.int32(0), context.levels, level, start)
+        changed, log_value, log_fewest = loop(context.levels, level, start)
         # Where fewer than one trial holds the witness, a run seldom keeps it, and then counts it many times.
         boost = jnp.maximum(jnp.log(levels / (32 * WORDS)) - log_fewest, 0)
-        log_unseen = jnp.where(
-            context.weight < jnp.inf,
-            jnp.minimum(boost - context.weight, 0),
-            finite(log_value, jnp),
-        )
+        log_unseen = jnp.minimum(boost - context.weight, 0)
+        log_unseen = jnp.where(context.weight < jnp.inf, log_unseen, finite(log_value, jnp))
         # The witness's own chance is known, so the trials need only find the rest.
         broken = jnp.bitwise_or.reduce(jnp.where(context.witness[:, None], changed, 0), axis=0)
         rest = lax.population_count(broken).sum(dtype=jnp.uint32).astype(dtype) / (32 * WORDS)
-        log_sample = jnp.where(
-            arrays.is_witness, jnp.logaddexp(-context.weight, log_value + jnp.log(rest)), log_value
-        )
+        log_both = jnp.logaddexp(-context.weight, log_value + jnp.log(rest))
+        log_sample = jnp.where(arrays.is_witness, log_both, log_value)
         tally = Moments.of(log_sample[None], valid, jnp, of_failure=arrays.of_failure, log_unseen=log_unseen)
         if not scored:
             return tally, None
@@ -219,9 +201,8 @@ def _advance(
     """
     sections = plan.sections(first_node)
     words = run.astype(jnp.uint32) * WORDS + jnp.arange(WORDS, dtype=jnp.uint32)
-    changed |= draw_into(
-        jnp.zeros_like(changed), seed, table, sections, words, level + (run >> 25) * MOST_LEVELS
-    )
+    stream = level + (run >> 25) * MOST_LEVELS
+    changed |= draw_into(jnp.zeros_like(changed), seed, table, sections, words, stream)
     of_success = jnp.where(of_failure, np.uint32(0), ALL_ONES)
     return changed, ~connected_bits(plan, changed ^ of_success, first_node) ^ of_success
 
@@ -236,9 +217,8 @@ def _clone(
     """
     word, bit = jnp.arange(WORDS)[:, None], np.arange(32, dtype=np.uint32)
     weights = (alive[:, None] >> bit & 1).astype(dtype)
-    coins = unit(
-        threefry(seed, (32 * word + bit, np.arange(6, dtype=np.uint32)[:, None, None], run, level))[0], dtype
-    )
+    rounds = np.arange(6, dtype=np.uint32)[:, None, None]
+    coins = unit(threefry(seed, (32 * word + bit, rounds, run, level))[0], dtype)
     for round_ in range(5):
         span = 1 << round_
         mean = (weights + weights[:, (bit ^ span).astype(np.int32)]) / 2

@@ -46,9 +46,8 @@ def _require_alike(values: Iterable[PyTree], problem: str) -> None:
 def _stack_graphs(graphs: Sequence[Graph]) -> PyTree:
     _require_alike((g.directed for g in graphs), "some graphs are directed and some are not")
     for name in item_fields(Graph):
-        _require_alike(
-            (getattr(g, name) is None for g in graphs), f"some graphs carry {name} and some do not"
-        )
+        lacks = (getattr(g, name) is None for g in graphs)
+        _require_alike(lacks, f"some graphs carry {name} and some do not")
     labels = HostData({each.token: each for each in map(labels_of, graphs)})
     any_terminals = any(g._terminal_rank is not None for g in graphs)
 
@@ -65,6 +64,5 @@ def _stack_plans(plans: Sequence[Plan]) -> PyTree:
     _require_alike((p._p_fail is None for p in plans), "some graphs carry p_fail and some do not")
     stacked = stack_leaves(plans)
     lengths = stacked._lengths.max(axis=0)
-    return replace(
-        stacked, _lengths=np.tile(lengths, (len(plans), 1)), _traced_lengths=HostData(tuple(lengths.tolist()))
-    )
+    tiled, traced = np.tile(lengths, (len(plans), 1)), HostData(tuple(lengths.tolist()))
+    return replace(stacked, _lengths=tiled, _traced_lengths=traced)

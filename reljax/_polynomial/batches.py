@@ -33,15 +33,11 @@ class Batches(NamedTuple):
         nonzero = (log_shares > -xp.inf) & descends
         centre = xp.where(nonzero, log_shares, 0).sum(axis=(0, 1)) / xp.maximum(nonzero.sum(axis=(0, 1)), 1)
         spread = (xp.where(nonzero, log_shares - centre, 0) ** 2).sum(axis=(0, 1)).astype(log_shares.dtype)
-        return cls(
-            log_sum, -xp.expm1(xp.minimum(log_shares, 30)).sum(axis=1), size, size * BATCHES * draws, spread
-        )
+        failing = -xp.expm1(xp.minimum(log_shares, 30)).sum(axis=1)
+        return cls(log_sum, failing, size, size * BATCHES * draws, spread)
 
     def merge(self, other: "Batches", xp: Namespace) -> "Batches":
-        return Batches(
-            xp.logaddexp(self.log_working, other.log_working),
-            *(a + b for a, b in zip(self[1:], other[1:], strict=True)),
-        )
+        return Batches(xp.logaddexp(self.log_working, other.log_working), *map(xp.add, self[1:], other[1:]))
 
     def where(self, keep: AnyArray, other: "Batches", xp: Namespace) -> "Batches":
         """These for the coefficients in `keep`, and `other` for the rest."""
@@ -53,19 +49,13 @@ class Batches(NamedTuple):
         """
         top = self.log_working.max(axis=0)
         scaled = xp.exp(self.log_working - finite(top, xp))
-        log_share, failing = (
-            top + xp.log(scaled.mean(axis=0) / self.size),
-            self.failing.mean(axis=0) / self.size,
-        )
+        log_share = top + xp.log(scaled.mean(axis=0) / self.size)
+        failing = self.failing.mean(axis=0) / self.size
         near_one = xp.abs(failing) < 0.5
-        deviations = xp.where(
-            near_one, (failing - self.failing / self.size) / (1 - failing), scaled / scaled.mean(axis=0) - 1
-        )
-        return (
-            xp.where(near_one, xp.log1p(-failing), log_share),
-            failing,
-            xp.where(top > -xp.inf, deviations, 0),
-        )
+        by_failing = (failing - self.failing / self.size) / (1 - failing)
+        deviations = xp.where(near_one, by_failing, scaled / scaled.mean(axis=0) - 1)
+        log_share = xp.where(near_one, xp.log1p(-failing), log_share)
+        return log_share, failing, xp.where(top > -xp.inf, deviations, 0)
 
     def rel_error(self, xp: Namespace) -> AnyArray:
         """Raised by the ratio of Student's quantile to the normal one, so that 1.96 of it is a 95%
@@ -116,16 +106,14 @@ def polynomial_of(
         log_share, failing, deviations = batches.mean(xp)
         log_counts = log_all + xp.where(known.mask, known.log_working, log_share)
         log_failing = log_all + xp.where(known.mask, known.log_failing, xp.log(xp.abs(failing)))
-        rounding = xp.where(
-            known.mask & (log_counts == -xp.inf), 0, 8 * xp.finfo(dtype).eps * xp.maximum(log_all, 0)
-        )
+        is_zero = known.mask & (log_counts == -xp.inf)
+        rounding = xp.where(is_zero, 0, 8 * xp.finfo(dtype).eps * xp.maximum(log_all, 0))
         sampled_error = batches.rel_error(xp)
         rel_error = xp.where(known.mask, 0, batches.full_error(xp))
         rel_error = rel_error + (rounding if dtype == np.float32 else 0)
         norm = xp.sqrt((deviations**2).sum(axis=0))
-        log_unseen = xp.where(
-            known.mask, -xp.inf, log_all + xp.log(-math.log((1 - confidence) / 2) / batches.draws)
-        )
+        unseen_share = -math.log((1 - confidence) / 2) / batches.draws
+        log_unseen = xp.where(known.mask, -xp.inf, log_all + xp.log(unseen_share))
         shaky = ~known.mask & ~(sampled_error < STEADY)
         noise = Noise(
             xp.where(known.mask, -xp.inf, log_counts + xp.log(norm) - math.log(BATCHES * (BATCHES - 1)) / 2),
@@ -136,16 +124,5 @@ def polynomial_of(
             xp.asarray(quantile(confidence), dtype),
         )
     signs = xp.where(known.mask | (failing >= 0), 1, -1).astype(dtype)
-    return Polynomial(
-        log_counts,
-        rel_error,
-        num_samples,
-        ~shaky.any(),
-        xp.ones_like(signs),
-        Signed(log_failing, signs),
-        m,
-        noise,
-        None,
-        "statistical",
-        method,
-    )
+    leaves = log_counts, rel_error, num_samples, ~shaky.any(), xp.ones_like(signs), Signed(log_failing, signs)
+    return Polynomial(*leaves, m, noise, counts=None, kind="statistical", method=method)

@@ -1,5 +1,6 @@
 """Sums of c[t] (1 - p)^t p^(m - t), with coefficients in logs, right at p = 0 and p = 1 to every order."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -57,8 +58,6 @@ def bernstein(terms: Signed, degree: AnyArray, p: AnyArray, xp: Namespace) -> tu
     fixed = p if xp is np else lax.stop_gradient(p)
     shift = xp.max(terms.log + log_weights(len(terms.log), degree, fixed, xp))
     shift = finite(shift, xp)
-    value, scaled = (
-        _sum(terms, degree, p, by, np) if xp is np else _differentiable_sum(terms, degree, p, by)
-        for by in (0 * shift, shift)
-    )
+    total = partial(_sum, xp=np) if xp is np else _differentiable_sum
+    value, scaled = (total(terms, degree, p, by) for by in (0 * shift, shift))
     return value, xp.where(scaled > 0, shift + xp.log(xp.where(scaled > 0, scaled, 1)), -xp.inf)

@@ -5,17 +5,18 @@ the effective resistance across it in H. After k steps, kappa(G) / (k! kappa(H) 
 the count at n - 1 + k edges. (The paper prints the P_i in the numerator.)
 """
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from reljax._kernels.connectivity import Arcs
 from reljax._kernels.draws import unit
-from reljax._kernels.loops import as_one_kernel, put, take
+from reljax._kernels.loops import as_one_kernel, loop, put, take
 from reljax._kernels.spanning_trees import wilson
 from reljax._kernels.threefry import threefry
 from reljax._polynomial.orders import Edges
-from reljax._types import PyTree
 
 _ROW = 32  # an edge is chosen by row and then by place, so no sum is long
 
@@ -33,21 +34,25 @@ def bottom_up(
         above, path = jnp.where(arc >= 0, arcs.heads[arc], graph.nodes), jnp.diag(arc >= 0)
         for _ in range((len(arc) - 1).bit_length()):
             path, above = path | path[above], above[above]
-        inverse = jnp.matmul(
-            path.astype(rho.dtype), path.T.astype(rho.dtype), precision=lax.Precision.HIGHEST
-        )
+        path = path.astype(rho.dtype)
+        inverse = jnp.matmul(path, path.T, precision=lax.Precision.HIGHEST)
         u, v = ends.T
         resistance = inverse[u, u] + inverse[v, v] - 2 * inverse[u, v]
-        free = (
-            (jnp.arange(len(ends)) < graph.num_edges)
-            .at[jnp.where(arc >= 0, arcs.edges[arc], len(ends))]
-            .set(False, mode="drop")
-        )
-        return grow(ends, inverse, resistance, free, rho, steps, graph.num_nodes, seed, sample, chunk)[
-            : capacity + 1
-        ]
+        in_tree = jnp.where(arc >= 0, arcs.edges[arc], len(ends))
+        free = (jnp.arange(len(ends)) < graph.num_edges).at[in_tree].set(False, mode="drop")
+        logs = grow(ends, inverse, resistance, free, rho, steps, graph.num_nodes, seed, sample, chunk)
+        return logs[: capacity + 1]
 
     return lax.map(one, (samples, taken))
+
+
+class _Growing(NamedTuple):
+    inverse: Array  # of the Laplacian, before the last edge
+    current: Array  # the rank-one change that edge makes
+    resistance: Array
+    free: Array
+    log_value: Array
+    logs: Array
 
 
 @as_one_kernel
@@ -67,7 +72,7 @@ def grow(
     dtype = inverse.dtype
     words = threefry(seed, (jnp.arange(len(ends)), sample, chunk, 1))
 
-    def add(k: Array, state: PyTree) -> PyTree:
+    def add(k: Array, state: _Growing) -> _Growing:
         inverse, current, resistance, free, log_value, logs = state
         inverse -= current[:, None] * current
         weights = jnp.where(free, jnp.exp(-rho * jnp.log1p(jnp.maximum(resistance, 0))), 0)
@@ -82,18 +87,12 @@ def grow(
         log_value += jnp.log(_sum(rows) / (take(weights, edge) * growth * (k + 1).astype(dtype)))
         across = current.at[ends[:, 0]].get(mode="promise_in_bounds", wrap_negative_indices=False)
         across -= current.at[ends[:, 1]].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        return (
-            inverse,
-            current,
-            resistance - across**2,
-            put(free, edge, False),
-            log_value,
-            put(logs, num_nodes + k, log_value),
-        )
+        free, logs = put(free, edge, False), put(logs, num_nodes + k, log_value)
+        return _Growing(inverse, current, resistance - across**2, free, log_value, logs)
 
     logs = put(jnp.full(len(ends) + 1, -jnp.inf, dtype), num_nodes - 1, 0)
-    state = inverse, jnp.zeros(len(inverse), dtype), resistance, free, jnp.zeros((), dtype), logs
-    return lax.fori_loop(np.int32(0), steps, add, state)[-1]
+    state = _Growing(inverse, jnp.zeros(len(inverse), dtype), resistance, free, jnp.zeros((), dtype), logs)
+    return loop(steps, add, state).logs
 
 
 def _sum(values: Array) -> Array:
@@ -112,6 +111,4 @@ def _pick(weights: Array, uniform: Array) -> Array:
         left, chosen = state
         return left - take(weights, i), jnp.where((left > 0) & (take(weights, i) > 0), i, chosen)
 
-    return lax.fori_loop(np.int32(0), np.int32(len(weights)), step, (uniform * _sum(weights), jnp.int32(0)))[
-        1
-    ]
+    return loop(len(weights), step, (uniform * _sum(weights), jnp.int32(0)))[1]

@@ -56,6 +56,5 @@ def interval(
         seen = log_value > -xp.inf
         low = xp.where(seen, log_value + xp.log1p(-xp.exp(xp.minimum(below - log_value, 0))), -xp.inf)
         high = xp.minimum(xp.logaddexp(log_value, above), 0)
-        return xp.stack([low, high]), xp.where(
-            seen, xp.exp(log_error - log_value), xp.where(high > -xp.inf, math.inf, 0)
-        )
+        rel_error = xp.where(seen, xp.exp(log_error - log_value), xp.where(high > -xp.inf, math.inf, 0))
+        return xp.stack([low, high]), rel_error

@@ -7,11 +7,10 @@ and removes the other edges from the last to the first. So one near-linear pass 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from reljax._kernels.draws import below
-from reljax._kernels.loops import Later, put, take
+from reljax._kernels.loops import Later, loop, put, take
 from reljax._kernels.threefry import threefry
 from reljax._kernels.union_find import unite
 from reljax._types import AnyArray, DType, PyTree, Words
@@ -47,13 +46,25 @@ def tree_first(graph: Edges, order: Array, count: Array) -> Array:
         result, parent, in_tree = state
         edge = take(order, i)
         parent, merged = unite(parent, *take(graph.ends, edge))
-        return (
-            put(result, jnp.where(merged, in_tree, graph.num_nodes - 1 + i - in_tree), edge),
-            parent,
-            in_tree + merged,
-        )
+        place = jnp.where(merged, in_tree, graph.num_nodes - 1 + i - in_tree)
+        return put(result, place, edge), parent, in_tree + merged
 
-    return lax.fori_loop(np.int32(0), count, step, (order, graph.nodes, jnp.int32(0)))[0]
+    return loop(count, step, (order, graph.nodes, jnp.int32(0)))[0]
+
+
+class _Peeling(NamedTuple):
+    table: Later
+    time: Array  # (nodes,): when each was peeled
+    node: Array
+    scan: Array
+    clock: Array
+
+
+class _Climb(NamedTuple):
+    top: Later
+    u: Array
+    v: Array
+    bridges: Array
 
 
 def log_nonbridge_shares(graph: Edges, order: Array, count: Array, dtype: DType) -> Array:
@@ -71,9 +82,9 @@ def log_nonbridge_shares(graph: Edges, order: Array, count: Array, dtype: DType)
         row = take(table, node)
         return put(table, node, jnp.where(jnp.arange(2) == 0, row + 1, row ^ u ^ v ^ node))
 
-    table = lax.fori_loop(np.int32(0), 2 * (n - 1), count_end, jnp.zeros((len(graph.nodes), 2), jnp.int32))
+    table = loop(2 * (n - 1), count_end, jnp.zeros((len(graph.nodes), 2), jnp.int32))
 
-    def peel(state: PyTree) -> PyTree:
+    def peel(state: _Peeling) -> _Peeling:
         pending, time, node, scan, clock = state
         table = pending.done()
         degree, above = take(table, node)
@@ -81,28 +92,27 @@ def log_nonbridge_shares(graph: Edges, order: Array, count: Array, dtype: DType)
         update = Later(table, above, jnp.where(leaf, jnp.stack([row[0] - 1, row[1] ^ node]), row))
         climb = leaf & (row[0] == 2) & (above < scan)
         time = put(time, node, jnp.where(leaf, clock, take(time, node)))
-        return update, time, jnp.where(climb, above, scan), scan + ~climb, clock + leaf
+        return _Peeling(update, time, jnp.where(climb, above, scan), scan + ~climb, clock + leaf)
 
-    start = Later.start(table), jnp.full_like(graph.nodes, n), jnp.int32(0), jnp.int32(1), jnp.int32(0)
-    pending, time, *_ = lax.while_loop(lambda state: state[4] < n - 1, peel, start)
+    start = _Peeling(Later.start(table), jnp.full_like(graph.nodes, n), *map(jnp.int32, (0, 1, 0)))
+    pending, time, *_ = lax.while_loop(lambda state: state.clock < n - 1, peel, start)
     above = pending.done()[:, 1]
 
     # `top` leads from a node to the highest one that no bridge separates from it.
     def add(t: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         top, bridges, counts = state
 
-        def climb(state: tuple[Later, Array, Array, Array]) -> tuple[Later, Array, Array, Array]:
-            top, (u, v, bridges) = state[0].done(), state[1:]
+        def climb(state: _Climb) -> _Climb:
+            top, (u, v, bridges) = state.top.done(), state[1:]
             lower = take(time, u) < take(time, v)
             u, v = jnp.where(lower, u, v), jnp.where(lower, v, u)
             bridge = take(top, u) == u
             next_ = jnp.where(bridge, take(above, u), take(top, u))
-            return Later(top, u, take(top, next_)), next_, v, bridges - bridge
+            return _Climb(Later(top, u, take(top, next_)), next_, v, bridges - bridge)
 
-        start: PyTree = Later.start(top), *take(graph.ends, take(order, t)), bridges
-        pending, _, _, bridges = lax.while_loop(
-            lambda state: (state[1] != state[2]) & (state[3] > 0), climb, start
-        )
+        u, v = take(graph.ends, take(order, t))
+        start = _Climb(Later.start(top), u, v, bridges)
+        pending, _, _, bridges = lax.while_loop(lambda s: (s.u != s.v) & (s.bridges > 0), climb, start)
         return pending.done(), bridges, put(counts, t + 1, bridges)
 
     bridges = lax.fori_loop(n - 1, count, add, (graph.nodes, n - 1, jnp.zeros(len(order) + 1, jnp.int32)))[2]
@@ -115,6 +125,4 @@ def descend(steps: Array, first: Array, last: Array) -> Array:
     def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         return put(state[0], first - i, state[1]), state[1] + take(steps, first - i)
 
-    return lax.fori_loop(
-        np.int32(0), first - last + 1, step, (jnp.full_like(steps, -jnp.inf), jnp.zeros((), steps.dtype))
-    )[0]
+    return loop(first - last + 1, step, (jnp.full_like(steps, -jnp.inf), jnp.zeros((), steps.dtype)))[0]

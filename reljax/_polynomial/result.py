@@ -109,16 +109,5 @@ def signed_logs(integers: Sequence[int]) -> Signed:
 def from_counts(counts: Sequence[int], method: str, kind: str = "exact") -> Polynomial:
     m, working = len(counts) - 1, signed_logs(counts)
     failing = signed_logs([total - count for total, count in zip(binomials(m), counts, strict=True)])
-    return Polynomial(
-        working.log,
-        np.zeros(m + 1),
-        np.int64(0),
-        np.True_,
-        working.sign,
-        failing,
-        np.int32(m),
-        None,
-        tuple(counts),
-        kind,
-        method,
-    )
+    leaves = working.log, np.zeros(m + 1), np.int64(0), np.True_, working.sign, failing, np.int32(m)
+    return Polynomial(*leaves, _noise=None, counts=tuple(counts), kind=kind, method=method)

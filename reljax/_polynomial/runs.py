@@ -56,16 +56,11 @@ class Sampling:
         self.log_trees = sparse_log_count(n, network.ends, np.ones(m)) if network.all_terminal else 0.0
         graph = padded_graph(network, snug_bucket(n), snug_bucket(m))
         (setting,) = on_all_cores(partial(_setting, graph), [np.float64(self.log_trees)])
-        self.setting, self.known, self.t = (
-            setting if settings.mesh else on_device(setting),
-            setting.known,
-            np.arange(len(setting.known.mask)),
-        )
+        self.setting = setting if settings.mesh else on_device(setting)
+        self.known, self.t = setting.known, np.arange(len(setting.known.mask))
         if not network.all_terminal:  # no set smaller than the way to the farthest terminal can work
             short = self.t < distances(n, *arcs_of(network)[:2], network.root)[network.terminals].max()
-            self.known = Known(
-                *(np.where(short, new, old) for new, old in zip((True, -np.inf, 0), self.known, strict=True))
-            )
+            self.known = jax.tree.map(partial(np.where, short), Known(True, -np.inf, 0), self.known)
 
     def pin(self) -> None:
         """Mark as known the spanning trees, and the counts down to the minimum cut."""
@@ -95,9 +90,8 @@ class CoefficientRun:
         self.batches: Tally = None
         if isinstance(method, Smc) and method.particles is None:  # the first 32 runs must fit the time
             fits = max(sampling.settings.seconds_left, 0) / (BATCHES * self.sample_seconds())
-            self.method = replace(
-                method, particles=max(int(samplers.draws_in(self.method) * min(fits, 1)), 8)
-            )
+            particles = max(int(samplers.draws_in(self.method) * min(fits, 1)), 8)
+            self.method = replace(method, particles=particles)
 
     @property
     def num_samples(self) -> int:
@@ -124,11 +118,9 @@ class CoefficientRun:
         return True
 
     def worst_error(self) -> float:
-        return (
-            math.inf
-            if self.batches is None
-            else float(self.batches.full_error(np)[self.wanted].max(initial=0))
-        )
+        if self.batches is None:
+            return math.inf
+        return float(self.batches.full_error(np)[self.wanted].max(initial=0))
 
     def grow(self, samples: float) -> None:
         """Draw about that many more samples, or a round's worth."""
@@ -136,11 +128,8 @@ class CoefficientRun:
         count = math.ceil(min(samples, _GROWTH.longest / self.sample_seconds()) / size)
         mesh, setting = self.sampling.settings.mesh, self.sampling.setting
         parts = np.split(np.arange(size, dtype=np.int32), 1 if mesh else _JOBS)
-        jobs = [
-            (part, setting, self.seed, np.int32(self.chunks + i), np.int32(self.highest))
-            for i in range(count)
-            for part in parts
-        ]
+        chunks = np.arange(self.chunks, self.chunks + count, dtype=np.int32)
+        jobs = [(part, setting, self.seed, i, np.int32(self.highest)) for i in chunks for part in parts]
         logs = on_all_cores(lambda job: _log_shares(self.method, Static(mesh), *job), jobs, bool(mesh))
         with np.errstate(divide="ignore"):
             drawn = samplers.batches_of(self.method, np.reshape(logs, (BATCHES, -1, logs[0].shape[-1])), np)

@@ -12,6 +12,7 @@ from jax.scipy.special import gammaln
 from reljax._graph.graph import Graph
 from reljax._kernels.connectivity import Arcs, arcs_by_tail, is_connected, terminal_mask
 from reljax._kernels.inputs import float_dtype, sample_count
+from reljax._kernels.loops import loop
 from reljax._kernels.spanning_trees import dense_log_count, require_one_undirected
 from reljax._kernels.threefry import require_key
 from reljax._methods.options import Options, require_choice, require_positive
@@ -118,9 +119,8 @@ def completed(method: CoefficientSampler, nodes: int, edges: int, all_terminal: 
         return replace(method, particles=method.particles or 32 * max(round(edges**0.5 / 4), 1))
     if method.rho is not None:
         return method
-    return replace(
-        method, rho=round(exponents.best_rho(float(np.clip(round(2 * edges / nodes), 3, 50)), 2), 2)
-    )
+    degree = float(np.clip(round(2 * edges / nodes), 3, 50))
+    return replace(method, rho=round(exponents.best_rho(degree, 2), 2))
 
 
 class Setting(NamedTuple):
@@ -140,15 +140,11 @@ def setting_of(graph: Graph, log_trees: Array) -> Setting:
     connected, dtype = is_connected(graph, graph.edge_mask), log_trees.dtype
     m, n, k = (jnp.sum(mask, dtype=jnp.int32) for mask in (graph.edge_mask, graph.node_mask, needed))
     nodes, t = jnp.arange(len(needed), dtype=jnp.int32), jnp.arange(len(graph.senders) + 1)
-    edges = Edges(
-        jnp.stack([graph.senders, graph.receivers], axis=1), nodes, m * connected, jnp.where(connected, n, 1)
-    )
+    ends = jnp.stack([graph.senders, graph.receivers], axis=1)
+    edges = Edges(ends, nodes, m * connected, jnp.where(connected, n, 1))
     nothing, whole = ~connected | (t < k - 1) | (t > m), (t == m) | (k == 1)
-    known = Known(
-        nothing | whole,
-        jnp.where(nothing, -jnp.inf, 0).astype(dtype),
-        jnp.where(nothing, 0, -jnp.inf).astype(dtype),
-    )
+    working, failing = (jnp.where(none, -jnp.inf, 0).astype(dtype) for none in (nothing, ~nothing))
+    known = Known(nothing | whole, working, failing)
     return Setting(edges, arcs_by_tail(graph), jnp.argsort(~needed).astype(jnp.int32), k, log_trees, known)
 
 
@@ -178,9 +174,8 @@ def log_shares(
         log_all = log_binomials(size, graph.num_edges, dtype, jnp)
         return jnp.where(logs > -jnp.inf, logs + setting.log_trees - log_all, -jnp.inf)
     if method.form == "simple":
-        return top_down.simple(
-            graph, setting.terminals, setting.num_terminals, seed, samples, chunk, dtype=dtype
-        )
+        terminals = setting.terminals, setting.num_terminals
+        return top_down.simple(graph, *terminals, seed, samples, chunk, dtype=dtype)
     return top_down.nonbridge(graph, seed, samples, chunk, dtype=dtype)
 
 
@@ -199,9 +194,8 @@ def favours_bottom_up(setting: Setting, rho: AnyArray) -> Array:
     m, n = setting.edges.num_edges.astype(dtype), setting.edges.num_nodes.astype(dtype)
     t, extra = jnp.arange(len(setting.known.mask), dtype=dtype), m - n + 1
     log_choices = gammaln(t + 1) - gammaln(extra + 1) - gammaln(jnp.maximum(t - extra, 0) + 1)
-    gamma = (
-        jnp.max(jnp.where((t >= extra) & (t <= m) & (log_choices <= setting.log_trees + 1e-4), t, extra)) / n
-    )
+    fits = (t >= extra) & (t <= m) & (log_choices <= setting.log_trees + 1e-4)
+    gamma = jnp.max(jnp.where(fits, t, extra)) / n
     alpha, beta = 2 * m / n, jnp.clip(t / n, 1, m / n)
     smaller = exponents.weighted(alpha, beta, gamma, rho, jnp) < exponents.top_down(alpha, beta, gamma, jnp)
     return (t < n) | (smaller & (t < m))
@@ -228,12 +222,10 @@ def sample_polynomial(
     require_one_undirected(graph, "sample_polynomial")
     if not len(graph.senders):
         raise ValueError("the graph has no edges to sample; use polynomial")
-    chosen = completed(
-        coefficient_sampler(method), len(graph.node_mask), len(graph.senders), graph._terminal_rank is None
-    )
-    count = (
-        (BATCHES if isinstance(chosen, Smc) else 1024) if num_samples is None else sample_count(num_samples)
-    )
+    sizes = len(graph.node_mask), len(graph.senders)
+    chosen = completed(coefficient_sampler(method), *sizes, graph._terminal_rank is None)
+    default = BATCHES if isinstance(chosen, Smc) else 1024
+    count = default if num_samples is None else sample_count(num_samples)
     return _sample(chosen, graph, require_key(key, chosen.name), np.int32(-(-count // BATCHES)))
 
 
@@ -242,15 +234,13 @@ def _sample(method: CoefficientSampler, graph: Graph, seed: Array, chunks: Array
     ones = jnp.ones(len(graph.senders), float_dtype())
     setting = setting_of(graph, dense_log_count(graph, ones) if needs_trees(method) else ones[0])
     size = len(ones) + 1
-    none = Batches(
-        jnp.full((BATCHES, size), -jnp.inf, ones.dtype),
-        *(jnp.zeros(s, ones.dtype) for s in ((BATCHES, size), size, size, size)),
-    )
+    zeros = jnp.zeros((BATCHES, size), ones.dtype)
+    none = Batches(zeros - jnp.inf, zeros, zeros[0], zeros[0], zeros[0])
 
     def add(chunk: Array, total: Batches) -> Batches:
         logs = log_shares(method, setting, seed, jnp.arange(BATCHES, dtype=jnp.int32), chunk)
         return total.merge(batches_of(method, logs[:, None], jnp), jnp)
 
-    batches = lax.fori_loop(np.int32(0), chunks, add, none)
+    batches = loop(chunks, add, none)
     m = jnp.sum(graph.edge_mask, dtype=jnp.int32)
     return polynomial_of(batches, setting.known, m, method.name, chunks * BATCHES, 0.95, jnp)

@@ -6,6 +6,8 @@ A move adds j random edges and removes j random non-bridges. It is accepted by t
 weights, which is 1 when j = 1. Stage lengths are fixed in advance, so every coefficient is unbiased.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,19 +15,18 @@ from jax import Array, lax
 
 from reljax._estimate.moments import finite
 from reljax._kernels.draws import systematic, unit
-from reljax._kernels.loops import as_one_kernel
+from reljax._kernels.loops import as_one_kernel, loop
 from reljax._kernels.threefry import threefry
 from reljax._polynomial.orders import Edges, descend, log_nonbridge_shares, shuffle, tree_first
-from reljax._types import AnyArray, DType, Namespace, PyTree
+from reljax._types import AnyArray, DType, Namespace
 
 
 def stride(extra: AnyArray, num_nodes: AnyArray, xp: Namespace) -> AnyArray:
     """The steps over which log weights spread by about a half, at `extra` edges beyond a tree."""
     root = xp.sqrt(extra.astype(np.float32))
     # Bridges appear as the trees come near, so even a dense graph must not get there in one stage.
-    return xp.maximum(xp.minimum(root * (1 + 4 * extra / num_nodes), xp.maximum(root, extra / 3)), 1).astype(
-        np.int32
-    )
+    steps = xp.minimum(root * (1 + 4 * extra / num_nodes), xp.maximum(root, extra / 3))
+    return xp.maximum(steps, 1).astype(np.int32)
 
 
 def smc(
@@ -41,14 +42,20 @@ def smc(
         orders, weights = _advance(graph, orders, level, last, own, moves=moves, dtype=dtype)
         top = weights.max(axis=0)
         mean = top + jnp.log1p(jnp.expm1(weights - finite(top, jnp)).mean(axis=0))
-        parents = systematic(
-            jax.nn.softmax(weights[:, last]), unit(threefry(own, (0, 0, level, -1))[0], dtype)
-        )
+        coin = unit(threefry(own, (0, 0, level, -1))[0], dtype)
+        parents = systematic(jax.nn.softmax(weights[:, last]), coin)
         return orders[parents], last, jnp.where(top > -jnp.inf, logs[level] + mean, logs)
 
     orders = jnp.tile(jnp.arange(len(graph.ends), dtype=jnp.int32), (particles, 1))
     logs = jnp.full(len(graph.ends) + 1, -jnp.inf, dtype).at[graph.num_edges].set(0)
     return lax.while_loop(lambda state: state[1] > trees, stage, (orders, graph.num_edges, logs))[2]
+
+
+class _Move(NamedTuple):
+    current: Array  # the particle's order
+    proposed: Array  # that of the last pass
+    log_weight: Array  # of that pass
+    logs: Array
 
 
 @as_one_kernel
@@ -61,25 +68,24 @@ def _advance(
     total = jnp.where(peak > level, 2 * moves, 0).astype(jnp.int32)
 
     def particle(pair: tuple[Array, Array]) -> tuple[Array, Array]:
-        def one_pass(i: Array, state: PyTree) -> PyTree:
+        def one_pass(i: Array, state: _Move) -> _Move:
             """Passes alternate between going up and coming down again. The final one descends."""
             current, raised, log_up, _ = state
             final, up = i == total, (i & 1 == 0) & (i != total)
             count = jnp.where(final, level, peak)
             order = jnp.where(up | final, current, raised)
-            order = shuffle(
-                order, jnp.where(up, level, 0), count, jnp.where(up, m, count), seed, (pair[0], level, i)
-            )
+            first, pool = jnp.where(up, level, 0), jnp.where(up, m, count)
+            order = shuffle(order, first, count, pool, seed, (pair[0], level, i))
             order = tree_first(graph, order, count)
             bottom = jnp.where(final, last, level)
             logs = descend(log_nonbridge_shares(graph, order, count, dtype), count, bottom)
             log_weight = lax.dynamic_index_in_dim(logs, bottom, keepdims=False)
             coin = jnp.log(unit(threefry(seed, (-1, pair[0], level, i))[0], dtype))
             accepted = final | (~up & (coin <= log_weight - log_up))
-            return jnp.where(accepted, order, current), order, log_weight, logs
+            return _Move(jnp.where(accepted, order, current), order, log_weight, logs)
 
-        start = pair[1], pair[1], jnp.zeros((), dtype), jnp.zeros(len(pair[1]) + 1, dtype)
-        order, _, _, logs = lax.fori_loop(np.int32(0), total + 1, one_pass, start)
+        start = _Move(pair[1], pair[1], jnp.zeros((), dtype), jnp.zeros(len(pair[1]) + 1, dtype))
+        order, _, _, logs = loop(total + 1, one_pass, start)
         return order, logs
 
     return lax.map(particle, (jnp.arange(len(orders), dtype=jnp.int32), orders))

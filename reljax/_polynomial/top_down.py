@@ -22,9 +22,8 @@ def nonbridge(graph: Edges, seed: Array, samples: Array, chunk: Array, *, dtype:
 
     def one(sample: Array) -> Array:
         order = _random_order(graph, seed, sample, chunk)
-        return descend(
-            log_nonbridge_shares(graph, tree_first(graph, order, m), m, dtype), m, graph.num_nodes - 1
-        )
+        steps = log_nonbridge_shares(graph, tree_first(graph, order, m), m, dtype)
+        return descend(steps, m, graph.num_nodes - 1)
 
     return lax.map(one, samples)
 

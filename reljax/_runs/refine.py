@@ -28,12 +28,10 @@ class Refinement:
     def improve(self) -> bool:
         """Give a round to the run that matters most. False if none can do better."""
         width, shares = self.total.rel_width, {run: _share(answer) for run, answer in self.answers.items()}
-        worst = max(
-            self.active, key=lambda r: (not self.answers[r].trusted and width <= self.rtol, shares[r])
-        )
-        shrink = (
-            min(self.rtol / max(width, 1e-300), 1) if self.total.value.smaller else min(2 * self.rtol, 0.5)
-        )
+        narrow = width <= self.rtol  # and so waiting only for trust
+        worst = max(self.active, key=lambda run: (narrow and not self.answers[run].trusted, shares[run]))
+        seen = self.total.value.smaller > 0
+        shrink = min(self.rtol / max(width, 1e-300), 1) if seen else min(2 * self.rtol, 0.5)
         stuck = max((shares[run] for run in shares.keys() - self.active), default=ZERO)
         aim = shrink if len(shares) == 1 else max(shrink, 0.5)
         if shares[worst] >= stuck / 10 and (better := worst.improve(aim)):

@@ -32,9 +32,8 @@ class Growth(NamedTuple):
     patience: float = MOST_EFFORT
 
     def next_round(self, done: float, needed: float, seconds: float) -> float:
-        return min(
-            max(self.margin * needed - done, self.least * done), self.most * done, self.longest / seconds
-        )
+        wanted = max(self.margin * needed - done, self.least * done)
+        return min(wanted, self.most * done, self.longest / seconds)
 
     def is_hopeless(self, done: float, needed: float, seconds: float) -> bool:
         return done * seconds >= LEAST_EFFORT and needed * seconds > self.patience

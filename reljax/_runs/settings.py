@@ -81,11 +81,7 @@ def settings_of(
             "max_seconds cannot go with a mesh of several processes, whose clocks would disagree on "
             "when to stop"
         )
-    return RunSettings(
-        number(rtol, "rtol", math.inf, "a positive number, such as 0.01"),
-        number(confidence, "confidence", 1, "between 0 and 1, such as 0.95"),
-        None if unlimited else number(max_seconds, "max_seconds", math.inf, "a positive number"),
-        seed,
-        mesh,
-        stopping,
-    )
+    rtol = number(rtol, "rtol", math.inf, "a positive number, such as 0.01")
+    confidence = number(confidence, "confidence", 1, "between 0 and 1, such as 0.95")
+    max_seconds = None if unlimited else number(max_seconds, "max_seconds", math.inf, "a positive number")
+    return RunSettings(rtol, confidence, max_seconds, seed, mesh, stopping)

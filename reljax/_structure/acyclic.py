@@ -7,7 +7,7 @@ import numpy as np
 
 from reljax._graph.network import Network
 from reljax._graph.parts import Problem
-from reljax._structure.traversal import adjacency, on_terminal_paths, stable_order
+from reljax._structure.traversal import on_terminal_paths, stable_order, strong_components
 
 
 class Trimmed(NamedTuple):
@@ -40,16 +40,10 @@ def trimmed(network: Network) -> Trimmed:
 
 
 def _topological_rank(num_nodes: int, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
-    from scipy.sparse import csgraph
-
     if (tail < head).all():
         return np.arange(num_nodes, dtype=np.int32)
     # SciPy numbers strong components in reverse topological order. It does not promise to, hence the check.
-    rank = (
-        num_nodes
-        - 1
-        - csgraph.connected_components(adjacency(num_nodes, tail, head, merged=True), connection="strong")[1]
-    )
+    rank = num_nodes - 1 - strong_components(num_nodes, tail, head)[1]
     if (rank[tail] < rank[head]).all():
         return rank
     sorter: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter()

@@ -44,6 +44,5 @@ def count_bridges(num_nodes: int, ends: np.ndarray) -> int:
         near[u][v] += 1
         near[v][u] += 1
     roots = np.unique(components(num_nodes, ends)[1], return_index=True)[1].tolist()
-    return sum(
-        len(others) == 1 and near[top][others[0]] == 1 for root in roots for top, others in blocks(near, root)
-    )
+    found = (block for root in roots for block in blocks(near, root))
+    return sum(len(others) == 1 and near[top][others[0]] == 1 for top, others in found)

@@ -4,12 +4,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from reljax._structure.traversal import source_side
+from reljax._structure.traversal import arc_matrix, source_side
 
 
 def densest(num_nodes: int, ends: np.ndarray) -> Fraction:
     """The largest ratio of edges to nodes in any induced subgraph. Direction is ignored."""
-    from scipy import sparse
     from scipy.sparse import csgraph
 
     n, (u, v) = num_nodes, ends[ends[:, 0] != ends[:, 1]].T
@@ -18,9 +17,7 @@ def densest(num_nodes: int, ends: np.ndarray) -> Fraction:
         excess = degree * best.denominator - 2 * best.numerator
         tails, heads = np.r_[u, v, np.full(n, n), nodes], np.r_[v, u, nodes, np.full(n, n + 1)]
         amounts = np.r_[np.full(2 * len(u), best.denominator), np.maximum(excess, 0), np.maximum(-excess, 0)]
-        capacity = sparse.csr_array(
-            (amounts, (tails.astype(np.int32), heads.astype(np.int32))), shape=(n + 2, n + 2)
-        )
+        capacity = arc_matrix(n + 2, tails, heads, amounts)
         if capacity.max() >= 2**30:
             raise ValueError(
                 "the graph is too large for 32-bit flows; half the largest degree is a valid bound"

@@ -25,9 +25,8 @@ def _derived(
     kept = {"nodes": nodes, "edges": np.flatnonzero((ends >= 0).all(axis=1))}
     labels = replace(labels, **taken(labels, **kept), notes=(*labels.notes, note))
     ranked = None if terminals is None else target[terminals].tolist()
-    return build_graph(
-        ends[kept["edges"]], labels, directed=graph.directed, terminals=ranked, **taken(graph, **kept)
-    )
+    ends, data = ends[kept["edges"]], taken(graph, **kept)
+    return build_graph(ends, labels, directed=graph.directed, terminals=ranked, **data)
 
 
 def largest_component(graph: Graph) -> Graph:

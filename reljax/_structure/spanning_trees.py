@@ -12,9 +12,8 @@ def _reduced_laplacian(num_nodes: int, ends: np.ndarray, weights: np.ndarray) ->
     keep = ends[:, 0] != ends[:, 1]
     (u, v), w = ends[keep].T, weights[keep]
     shape = (num_nodes, num_nodes)
-    return sparse.csc_array((np.r_[w, w, -w, -w], (np.r_[u, v, u, v], np.r_[u, v, v, u])), shape=shape)[
-        1:, 1:
-    ]
+    entries = np.r_[w, w, -w, -w], (np.r_[u, v, u, v], np.r_[u, v, v, u])
+    return sparse.csc_array(entries, shape=shape)[1:, 1:]
 
 
 def exact_count(num_nodes: int, ends: np.ndarray) -> int:
@@ -22,9 +21,8 @@ def exact_count(num_nodes: int, ends: np.ndarray) -> int:
 
     if num_nodes == 1:
         return 1
-    return int(
-        fmpz_mat(_reduced_laplacian(num_nodes, ends, np.ones(len(ends), np.int64)).toarray().tolist()).det()
-    )
+    matrix = _reduced_laplacian(num_nodes, ends, np.ones(len(ends), np.int64))
+    return int(fmpz_mat(matrix.toarray().tolist()).det())
 
 
 def sparse_log_count(num_nodes: int, ends: np.ndarray, weights: np.ndarray) -> float:

@@ -99,7 +99,5 @@ class Slots:
         a, b = np.tile(self.index, len(other.index)), np.repeat(other.index, len(self.index))
         going = np.flatnonzero(target >= FIRST_STATE)
         states = self.tape.sums(target[going] - FIRST_STATE, a[going], b[going], count)
-        failed, connected = (
-            self.tape.total(a[target == end], b[target == end]) for end in (FAILED, CONNECTED)
-        )
+        failed, connected = (self.tape.total(a[target == x], b[target == x]) for x in (FAILED, CONNECTED))
         return Slots(self.tape, states), failed, connected

@@ -44,6 +44,13 @@ def adjacency(num_nodes: int, tail: np.ndarray, head: np.ndarray, merged: bool =
     return matrix
 
 
+def arc_matrix(num_nodes: int, tail: np.ndarray, head: np.ndarray, values: np.ndarray) -> SparseMatrix:
+    """With the 32-bit indices that `csgraph` needs. The values of parallel arcs add up."""
+    from scipy import sparse
+
+    return sparse.csr_array((values, (tail.astype(np.int32), head.astype(np.int32))), (num_nodes, num_nodes))
+
+
 def breadth_first(num_nodes: int, tail: np.ndarray, head: np.ndarray, root: int) -> np.ndarray:
     """The nodes that `root` reaches along the arcs, nearest first."""
     from scipy.sparse import csgraph
@@ -63,6 +70,17 @@ def reached(num_nodes: int, tail: np.ndarray, head: np.ndarray, root: int) -> np
     mask = np.zeros(num_nodes, bool)
     mask[breadth_first(num_nodes, tail, head, root)] = True
     return mask
+
+
+def reached_from_any(num_nodes: int, tail: np.ndarray, head: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    tail, head = np.append(tail, np.full(len(roots), num_nodes)), np.append(head, roots)
+    return reached(num_nodes + 1, tail, head, num_nodes)[:num_nodes]
+
+
+def strong_components(num_nodes: int, tail: np.ndarray, head: np.ndarray) -> tuple[int, np.ndarray]:
+    from scipy.sparse import csgraph
+
+    return csgraph.connected_components(adjacency(num_nodes, tail, head, merged=True), connection="strong")
 
 
 def components(num_nodes: int, ends: np.ndarray) -> tuple[int, np.ndarray]:
@@ -96,9 +114,7 @@ def certain_outcome(problem: Problem) -> bool | None:
 def _once_a_network(function: Callable[[Network], T]) -> Callable[[Network], T]:
     """For what several steps ask, and what on a large graph is most of their time."""
     found: weakref.WeakKeyDictionary[Network, T] = weakref.WeakKeyDictionary()
-    return lambda network: (
-        found[network] if network in found else found.setdefault(network, function(network))
-    )
+    return lambda key: found[key] if key in found else found.setdefault(key, function(key))
 
 
 @_once_a_network
@@ -120,9 +136,7 @@ def on_terminal_paths(network: Network) -> np.ndarray | None:
     forward = reached(n, tail[keep], head[keep], network.root)
     if not forward[targets].all():
         return None
-    backward = reached(
-        n + 1, np.append(head[keep], np.full(len(targets), n)), np.append(tail[keep], targets), n
-    )
+    backward = reached_from_any(n, head[keep], tail[keep], targets)
     return keep & forward[tail] & backward[head]
 
 
@@ -141,14 +155,10 @@ def component_edges(network: Network) -> np.ndarray | None:
 
 def directed_cycle(num_nodes: int, ends: np.ndarray) -> list[int] | None:
     """The nodes along one cycle of the arcs, which have no loops, or None."""
-    from scipy.sparse import csgraph
-
     tail, head = ends.T
     if (tail < head).all():
         return None
-    count, part = csgraph.connected_components(
-        adjacency(num_nodes, tail, head, merged=True), connection="strong"
-    )
+    count, part = strong_components(num_nodes, tail, head)
     if count == num_nodes:
         return None
     inside = part[tail] == part[head]
@@ -163,13 +173,10 @@ def directed_cycle(num_nodes: int, ends: np.ndarray) -> list[int] | None:
 
 def lightest_forest(num_nodes: int, ends: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """The edges of a minimum spanning forest, lightest first."""
-    from scipy import sparse
     from scipy.sparse import csgraph
 
     order = np.argsort(keys)
     low, high = ends[order].min(axis=1), ends[order].max(axis=1)
     rank = np.unique(low * num_nodes + high, return_index=True)[1]  # SciPy would add parallel edges up
-    matrix = sparse.csr_array(
-        (rank + 1.0, (low[rank].astype(np.int32), high[rank].astype(np.int32))), shape=(num_nodes, num_nodes)
-    )
+    matrix = arc_matrix(num_nodes, low[rank], high[rank], rank + 1.0)
     return order[np.sort(csgraph.minimum_spanning_tree(matrix).data).astype(int) - 1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reljax._graph.network import Network
-from reljax._structure.traversal import arcs_of, reached, source_side
+from reljax._structure.traversal import arc_matrix, arcs_of, reached_from_any, source_side
 from reljax._types import SparseMatrix
 
 _FLOW_WORK = 1e6  # arcs, over all flows
@@ -17,7 +17,6 @@ def light_cut(
 
     It is the lightest such set, except that a large network tries only some of many terminals.
     """
-    from scipy import sparse
     from scipy.sparse import csgraph
 
     n, m, (tail, head, part) = network.num_nodes, network.num_edges, arcs_of(network)
@@ -25,21 +24,18 @@ def light_cut(
         inner = np.flatnonzero(~network.is_terminal)
         tail, head = np.append(tail + n * ~network.is_terminal[tail], inner), np.append(head, inner + n)
         part, weights = np.append(part, m + inner), np.append(weights, node_weights)
-    whole = np.ceil(weights[part] * (2**29 / max(weights[part].sum(), 1e-300))).astype(np.int32) * (
-        tail != head
-    )
+    scale = 2**29 / max(weights[part].sum(), 1e-300)
+    whole = np.ceil(weights[part] * scale).astype(np.int32) * (tail != head)
     size = n if node_weights is None else 2 * n
-    capacity = sparse.csr_array((whole, (tail.astype(np.int32), head.astype(np.int32))), shape=(size, size))
+    capacity = arc_matrix(size, tail, head, whole)
     targets, flows = network.terminals[1:], max(int(_FLOW_WORK / (len(tail) + 2000)), _FEWEST_FLOWS)
     if len(targets) > flows:  # the most exposed, and a spread of the rest
         exposed = np.argsort(np.bincount(head, whole, size)[targets], kind="stable")[: flows // 2]
         targets = targets[np.union1d(exposed, np.linspace(0, len(targets) - 1, flows // 2).astype(int))]
     cut = np.zeros(m + n, bool)
     if len(targets):
-        best = min(
-            (csgraph.maximum_flow(capacity, network.root, int(t)) for t in targets),
-            key=lambda flow: flow.flow_value,
-        )
+        found = (csgraph.maximum_flow(capacity, network.root, int(t)) for t in targets)
+        best = min(found, key=lambda flow: flow.flow_value)
         side = source_side(capacity, best.flow, network.root)
         cut[part[side[tail] & ~side[head]]] = True
     return cut[:m], cut[m:]
@@ -49,12 +45,9 @@ def _lengths(
     num_nodes: int, tail: np.ndarray, head: np.ndarray, weights: np.ndarray
 ) -> tuple[SparseMatrix, np.ndarray]:
     """The matrix of the shortest arc between each two nodes, and those arcs by their ends."""
-    from scipy import sparse
-
     order = np.argsort(weights, kind="stable")
     arcs = order[np.unique((tail * num_nodes + head)[order], return_index=True)[1]]
-    ends = tail[arcs].astype(np.int32), head[arcs].astype(np.int32)
-    return sparse.csr_array((weights[arcs] + 1e-12, ends), shape=(num_nodes, num_nodes)), arcs
+    return arc_matrix(num_nodes, tail[arcs], head[arcs], weights[arcs] + 1e-12), arcs
 
 
 def lengths_to(network: Network, weights: np.ndarray, target: int) -> np.ndarray:
@@ -72,17 +65,11 @@ def light_tree(
     from scipy.sparse import csgraph
 
     n, (tail, head, edge) = network.num_nodes, arcs_of(network)
-    lengths, arcs = _lengths(
-        n, tail, head, weights[edge] + (0 if node_weights is None else node_weights[head])
-    )
+    entering = 0 if node_weights is None else node_weights[head]
+    lengths, arcs = _lengths(n, tail, head, weights[edge] + entering)
     before = csgraph.dijkstra(lengths, indices=network.root, return_predecessors=True)[1].astype(np.int64)
     nodes = np.flatnonzero(before >= 0)
-    needed = reached(
-        n + 1,
-        np.append(nodes, np.full(len(network.terminals), n)),
-        np.append(before[nodes], network.terminals),
-        n,
-    )
+    needed = reached_from_any(n, nodes, before[nodes], network.terminals)
     nodes, tree = nodes[needed[nodes]], np.zeros(network.num_edges, bool)
     tree[edge[arcs[np.searchsorted((tail * n + head)[arcs], before[nodes] * n + nodes)]]] = True
-    return tree, needed[:n]
+    return tree, needed

@@ -59,14 +59,10 @@ class DagPathsMethod(WeightedSampler):
 
     def prepare(self, network: Network, edges: Parts | None) -> Dag:
         starts, heads, arcs = trimmed(network)
-        sizes = (np.array(size, np.int32) for size in (len(starts) - 1, network.num_edges, network.num_nodes))
+        sizes = (np.int32(size) for size in (len(starts) - 1, network.num_edges, network.num_nodes))
         room = bucket(network.num_edges)
-        return Dag(
-            padded(starts, bucket(network.num_nodes) + 1, np.int32),
-            padded(heads, room, np.int32),
-            padded(arcs, room, np.int32),
-            *sizes,
-        )
+        starts = padded(starts, bucket(network.num_nodes) + 1)
+        return Dag(starts, padded(heads, room), padded(arcs, room), *sizes)
 
     def prepare_problem(self, problem: Problem) -> tuple[Problem, Dag]:
         return super().prepare_problem(with_nodes_as_arcs(problem))
@@ -97,19 +93,18 @@ class DagPathsMethod(WeightedSampler):
     def chunk(
         self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, Slopes | None]:
-        dag, choice, weights, log_paths = context
+        (dag, choice, weights, log_paths), size = context, len(valid)
         count = jnp.where(log_paths > -jnp.inf, valid.sum(dtype=jnp.int32), 0)
         zero_one = self.options.estimator == "zero_one"
         logs, scores = explore(
-            dag, choice, weights, seed, index, count, size=len(valid), zero_one=zero_one, scored=scored
+            dag, choice, weights, seed, index, count, size=size, zero_one=zero_one, scored=scored
         )
         tally = Moments.of(log_paths + logs, valid, jnp, of_failure=False, log_unseen=log_paths)
         if not scored:
             return tally, None
         up, down = scores.reshape(2, -1)
-        by_arc = jnp.where(up != 0, up / -jnp.expm1(-weights), 0) - jnp.where(
-            down != 0, down * jnp.exp(weights), 0
-        )
+        by_arc = jnp.where(up != 0, up / -jnp.expm1(-weights), 0)
+        by_arc -= jnp.where(down != 0, down * jnp.exp(weights), 0)
         return tally, Slopes(log_paths, jnp.zeros_like(weights).at[dag.edges].add(by_arc))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._kernels.draws import refill
-from reljax._kernels.loops import Later, as_one_kernel, put, take
+from reljax._kernels.loops import Later, as_one_kernel, loop, put, take
 from reljax._methods.dag.paths import Dag
 from reljax._types import DType, PyTree
 
@@ -75,13 +75,9 @@ def explore(
     nothing = jnp.array(-jnp.inf, dtype)
 
     def begun(search: _Search) -> _Search:
-        return search._replace(
-            node=jnp.int32(0),
-            arc=jnp.int32(0),
-            log_count=jnp.where(sink == 0, 0, nothing),
-            on_path=jnp.bool_(True),
-            steps=jnp.int32(0),
-            over=sink == 0,
+        zero, log_count = jnp.int32(0), jnp.where(sink == 0, 0, nothing)
+        return _Search(
+            *search[:3], zero, zero, log_count, on_path=jnp.bool_(True), steps=zero, over=sink == 0
         )
 
     def work(state: _State) -> _State:
@@ -107,9 +103,8 @@ def explore(
             seen, caller, came_by, caller_on_path = take(records, other)
             down = ~back & (seen != stamp)
             next_ = jnp.where(back, caller, jnp.where(down, other, v))
-            joined = _log_add(
-                now.log_count, jnp.where(down, nothing, take(counts, jnp.where(back, caller, other)))
-            )
+            onward = jnp.where(down, nothing, take(counts, jnp.where(back, caller, other)))
+            joined = _log_add(now.log_count, onward)
             arrived, on_path = down & (other == sink), now.on_path & is_forced
             count, over = jnp.where(down, jnp.where(arrived, 0, nothing), joined), back & (v == 0)
             if zero_one:  # the first path that the search finds is the canonical one
@@ -135,23 +130,14 @@ def explore(
             search = search._replace(trail=Later(search.trail.done(), *search.trail[1:]))
             scores = _scored(scores, search.trail.array, search.steps * search.over, jnp.exp(log_z), baseline)
             baseline += jnp.where(search.over, (jnp.exp(log_z) - baseline) / stamp.astype(dtype), 0)
-        fresh = _Search(
-            *search[:3],
-            *(jnp.where(search.over, a, b) for a, b in zip(begun(search)[3:], search[3:], strict=True)),
-        )
-        logs, tip = put(state.logs, state.sample, log_z), jnp.where(search.over, 0, tip)
-        return _State(
-            draws,
-            used,
+        cursor = (jnp.where(search.over, a, b) for a, b in zip(begun(search)[3:], search[3:], strict=True))
+        fresh, refills, sample = (
+            _Search(*search[:3], *cursor),
             state.refills + empty,
             state.sample + search.over,
-            path,
-            tip,
-            fresh,
-            logs,
-            scores,
-            baseline,
         )
+        logs, tip = put(state.logs, state.sample, log_z), jnp.where(search.over, 0, tip)
+        return _State(draws, used, refills, sample, path, tip, fresh, logs, scores, baseline)
 
     def blank(*shape: int, dtype: DType = jnp.int32) -> Array:
         return jnp.zeros(shape, dtype)
@@ -159,18 +145,9 @@ def explore(
     stores = blank(nodes, 4), blank(nodes, dtype=dtype), blank(arcs + nodes if scored else 1, 3)
     fields: list[PyTree] = [*map(Later.start, stores), *[blank()] * 6]
     search = begun(_Search(*fields))
-    start = _State(
-        blank(_DRAWS, dtype=dtype),
-        jnp.int32(_DRAWS),
-        blank(),
-        blank(),
-        blank(nodes, 2),
-        blank(),
-        search,
-        jnp.full(size, nothing),
-        blank(2 * arcs if scored else 1, dtype=dtype),
-        blank(dtype=dtype),
-    )
+    draws = blank(_DRAWS, dtype=dtype), jnp.int32(_DRAWS), blank()
+    results = jnp.full(size, nothing), blank(2 * arcs if scored else 1, dtype=dtype), blank(dtype=dtype)
+    start = _State(*draws, blank(), blank(nodes, 2), blank(), search, *results)
     end = lax.while_loop(lambda state: state.sample < count, work, start)
     return end.logs, end.scores
 
@@ -188,12 +165,9 @@ def _scored(scores: Array, trail: Array, steps: Array, z: Array, baseline: Array
 
         def add(arc: Array, scores: Array) -> Array:
             cell = jnp.where(arc < found, arcs + arc, arc)
-            return put(
-                scores,
-                cell,
-                take(scores, cell) + jnp.where((arc == found) & (kind == _FORCED), z, z - baseline),
-            )
+            gain = jnp.where((arc == found) & (kind == _FORCED), z, z - baseline)
+            return put(scores, cell, take(scores, cell) + gain)
 
         return lax.fori_loop(first, found + (kind != _NONE), add, scores)
 
-    return lax.fori_loop(np.int32(0), steps, entry, scores)
+    return loop(steps, entry, scores)

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from reljax._kernels.loops import Later, as_one_kernel, put, take
+from reljax._kernels.loops import Later, as_one_kernel, loop, put, take
 from reljax._types import AnyArray, PyTree
 
 
@@ -42,14 +41,10 @@ def backward(dag: Dag, log_q: Array) -> tuple[Array, Array]:
             both = jnp.logaddexp(later, own)
             return both, put(hazards, a, jnp.where(own > -jnp.inf, jax.nn.softplus(own - later), 0))
 
-        total, hazards = lax.fori_loop(
-            np.int32(0), stop - first, arc, (jnp.array(-jnp.inf, log_q.dtype), hazards)
-        )
+        total, hazards = loop(stop - first, arc, (jnp.array(-jnp.inf, log_q.dtype), hazards))
         return put(log_paths, v, total), hazards
 
-    return lax.fori_loop(
-        np.int32(0), dag.size - 1, node, (jnp.zeros(len(dag.starts), log_q.dtype), jnp.zeros_like(log_q))
-    )
+    return loop(dag.size - 1, node, (jnp.zeros(len(dag.starts), log_q.dtype), jnp.zeros_like(log_q)))
 
 
 @as_one_kernel
@@ -61,17 +56,15 @@ def _to_tails(dag: Dag, log_q: Array) -> Array:
 
         def arc(a: Array, state: tuple[Later, Array]) -> tuple[Later, Array]:
             log_paths, head = state[0].done(), take(dag.heads, a)
-            return Later(log_paths, head, jnp.logaddexp(take(log_paths, head), here + take(log_q, a))), put(
-                state[1], a, here
-            )
+            more = jnp.logaddexp(take(log_paths, head), here + take(log_q, a))
+            return Later(log_paths, head, more), put(state[1], a, here)
 
-        pending, tails = lax.fori_loop(
-            take(dag.starts, v), take(dag.starts, v + 1), arc, (Later(state[0], v, here), state[1])
-        )
+        start = Later(state[0], v, here), state[1]
+        pending, tails = lax.fori_loop(take(dag.starts, v), take(dag.starts, v + 1), arc, start)
         return pending.done(), tails
 
     start = jnp.where(jnp.arange(len(dag.starts)) == 0, 0, -jnp.inf).astype(log_q.dtype)
-    return lax.fori_loop(np.int32(0), dag.size, node, (start, jnp.full_like(log_q, -jnp.inf)))[1]
+    return loop(dag.size, node, (start, jnp.full_like(log_q, -jnp.inf)))[1]
 
 
 @jax.custom_jvp
@@ -84,7 +77,6 @@ def _log_paths_jvp(primals: PyTree, tangents: PyTree) -> tuple[Array, Array]:
     dag, p_fail = primals
     log_q = jnp.log1p(-p_fail)[dag.edges]
     onward = backward(dag, log_q)[0]
-    slopes = jnp.where(
-        onward[0] > -jnp.inf, -jnp.exp(_to_tails(dag, log_q) + onward[dag.heads] - onward[0]), 0
-    )
+    through = _to_tails(dag, log_q) + onward[dag.heads]
+    slopes = jnp.where(onward[0] > -jnp.inf, -jnp.exp(through - onward[0]), 0)
     return onward[0], jnp.sum(slopes * tangents[1][dag.edges])

@@ -48,9 +48,8 @@ class Beam:
 
     def search(self, prune: Heaviest | Resample) -> tuple[Outcome, int] | None:
         """The outcome and its roundings, or None if time ran out."""
-        self.order = self.orders.improve(
-            min(self.seconds(prune.size) / 2, ORDER_SECONDS, self.settings.seconds_left / 4)
-        )
+        seconds = min(self.seconds(prune.size) / 2, ORDER_SECONDS, self.settings.seconds_left / 4)
+        self.order = self.orders.improve(seconds)
         search = FrontierSearch([(self.block, Floats())], Limits(deadline=self.settings.deadline), prune)
         try:
             outcome = Outcome(*map(Decimal, search.run(self.order.order)[0]))
@@ -67,9 +66,7 @@ class BracketRun(Run):
     def __init__(self, beam: Beam, max_states: int | None = None) -> None:
         longest = math.inf if max_states or beam.settings.max_seconds else LONGEST_SEARCH
         self.beam, self.last, self.searched = beam, Outcome(ZERO, ZERO, ONE), False
-        self.width = BeamWidth(
-            FIRST_BEAM, max_states or WIDEST_BEAM, lambda size: beam.seconds(size) <= longest
-        )
+        self.width = BeamWidth(FIRST_BEAM, max_states or WIDEST_BEAM, lambda n: beam.seconds(n) <= longest)
         self.decay: float | None = None  # the undecided mass falls like size^-decay
 
     def _growth_needed(self, shrink: float) -> float:
@@ -109,15 +106,9 @@ class ResampledRun(Run):
     def __init__(self, beam: Beam, max_states: int | None = None) -> None:
         if beam.settings.seed is None:
             raise missing_key("frontier with resample=True")
-        self.beam, self.rng, self.of_failure, self.spent = (
-            beam,
-            np.random.default_rng(beam.settings.seed),
-            False,
-            0.0,
-        )
-        self.width = BeamWidth(
-            4 * FIRST_BEAM, max_states or WIDEST_BEAM, lambda size: self.seconds(size) < LONGEST_SEARCH / 4
-        )
+        self.beam, self.rng = beam, np.random.default_rng(beam.settings.seed)
+        self.of_failure, self.spent, longest = False, 0.0, LONGEST_SEARCH / 4
+        self.width = BeamWidth(4 * FIRST_BEAM, max_states or WIDEST_BEAM, lambda n: self.seconds(n) < longest)
         problem = beam.subproblem.problem
         network, edges, nodes = problem.network, problem.edges, problem.parts.nodes
         self.bottlenecks = Bottlenecks.of(network, edges.log_q) if network.spanning else None
@@ -135,9 +126,8 @@ class ResampledRun(Run):
             return None
         problem = self.beam.subproblem.problem
         look_ahead = ByComponents if problem.network.spanning else ByPaths
-        prune = Resample(
-            self.width.size, None if self.of_failure else look_ahead(problem.network, problem.edges), self.rng
-        )
+        ahead = None if self.of_failure else look_ahead(problem.network, problem.edges)
+        prune = Resample(self.width.size, ahead, self.rng)
         result = self.beam.search(prune)
         self.spent += self.seconds(self.width.size)
         if result is not None:

@@ -63,20 +63,12 @@ class DiagramMethod(PlannedMethod):
         count = sum(map(len, pieces))
         operations = np.zeros((_room(max(count, tape.size)), 3), np.int32)
         np.concatenate(pieces, out=operations[:count])
-        arrays = TapeArrays(
-            operations,
-            np.array(count, np.int32),
-            np.array(num_inputs, np.int32),
-            np.array([[int(slot) for slot in pair] for pair in pairs], np.int32),
-            np.zeros((max(_room(tape.size), min(len(operations), 1 << 16)), 0), bool),
-        )
-        sizes = (
-            np.array(network.num_edges, np.int32),
-            np.array(roundings + other_roundings(network), np.int32),
-        )
-        return Diagram(
-            arrays, np.zeros((bucket(network.num_nodes), 0), bool), *sizes, np.array(not with_nodes)
-        )
+        outputs = np.array([[int(slot) for slot in pair] for pair in pairs], np.int32)
+        slots = np.zeros((max(_room(tape.size), min(len(operations), 1 << 16)), 0), bool)
+        arrays = TapeArrays(operations, np.int32(count), np.int32(num_inputs), outputs, slots)
+        sizes = np.int32(network.num_edges), np.int32(roundings + other_roundings(network))
+        node_slots = np.zeros((bucket(network.num_nodes), 0), bool)
+        return Diagram(arrays, node_slots, *sizes, np.bool_(not with_nodes))
 
     def with_options(self, **changes: object) -> Self:
         return replace(self, options=replace(self.options, **changes))

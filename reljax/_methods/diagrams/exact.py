@@ -109,23 +109,16 @@ class ExactMethod(DiagramMethod):
         reduced = reduced_onto(tape, network, with_nodes)
         # Node failures that nobody asked for may not make a plan huge.
         optional = with_nodes and self.options.node_failures is None and not network.all_terminal
-        room = math.ceil(MAX_OPERATIONS * max(self.options.max_states / Exact.max_states, 1)) // (
-            8 if optional else 1
-        )
-        outcomes = [
-            search_exactly(
-                block,
-                Slots(tape),
-                Limits(self.options.max_states, room - tape.size),
-                OrderSearch(block.network, block.nodes, uses=self.uses),
-            )
-            for block in reduced.blocks
-        ]
+        room = math.ceil(MAX_OPERATIONS * max(self.options.max_states / Exact.max_states, 1))
+        room, outcomes = room // 8 if optional else room, []
+        for block in reduced.blocks:
+            limits = Limits(self.options.max_states, room - tape.size)
+            orders = OrderSearch(block.network, block.nodes, uses=self.uses)
+            outcomes.append(search_exactly(block, Slots(tape), limits, orders))
         return [all_of(outcomes, reduced.factor)[:2]], 0
 
     def evaluate(self, arrays: Diagram, p: ByKind, seed: Array | None, request: None) -> Estimate:
         values, logs = (jnp.tile(x, 3) for x in run_diagram(arrays, p))
         zero = jnp.zeros((), values.dtype)
-        return estimate_of(
-            values[0], values[1], Summary(logs[0], logs[1], zero, jnp.bool_(True)), zero, "exact", self.name
-        )
+        summary = Summary(logs[0], logs[1], zero, jnp.bool_(True))
+        return estimate_of(values[0], values[1], summary, zero, "exact", self.name)

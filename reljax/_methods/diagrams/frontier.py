@@ -26,10 +26,10 @@ from reljax._runs.settings import RunSettings
 from reljax._runs.solution import Gradient, Solution
 from reljax._runs.subproblems import Subproblem
 from reljax._structure.frontier.beam import Heaviest
-from reljax._structure.frontier.masses import Floats
+from reljax._structure.frontier.masses import Floats, Masses
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
-from reljax._structure.reductions import PartStates, reduce
+from reljax._structure.reductions import Block, PartStates, reduce
 from reljax._structure.tape import HALF, Slot, Slots, Tape
 from reljax._types import Number
 
@@ -110,16 +110,14 @@ class FrontierMethod(DiagramMethod):
             # Reductions look at structure alone, so these blocks are the twins of the recorded ones.
             links = [PartStates(1 - Decimal(p), Decimal(p)) for p in p_fail.tolist()]
             rare = Decimal(float(np.median(p_fail)) if len(p_fail) else 0) / 100
-            guide = reduce(
-                network, links, [PartStates(1 - rare, rare)] * network.num_nodes if with_nodes else None
-            )
+            nodes = [PartStates(1 - rare, rare)] * network.num_nodes if with_nodes else None
+            guide = reduce(network, links, nodes)
             outcomes, roundings = [], 0
             for guiding, block in zip(guide.blocks, reduced.blocks, strict=True):
                 order = OrderSearch(block.network, block.nodes, joins=False).improve(ORDER_SECONDS)
                 limits = Limits(transitions=2 * MAX_OPERATIONS - tape.size)
-                search = FrontierSearch(
-                    [(guiding, Floats()), (block, Slots(tape))], limits, Heaviest(size, True)
-                )
+                kinds: list[tuple[Block, Masses]] = [(guiding, Floats()), (block, Slots(tape))]
+                search = FrontierSearch(kinds, limits, Heaviest(size, True))
                 try:
                     outcomes.append(search.run(order.order)[1])
                 except OverBudget as error:
@@ -129,11 +127,8 @@ class FrontierMethod(DiagramMethod):
                 roundings += search.roundings
         works, fails, undecided = all_of(outcomes, reduced.factor)
         half = Slot(tape, HALF) * undecided
-        return [
-            (works + half, fails + half),
-            (works, fails + undecided),
-            (works + undecided, fails),
-        ], roundings
+        middle, worst = (works + half, fails + half), (works, fails + undecided)
+        return [middle, worst, (works + undecided, fails)], roundings
 
     def evaluate(self, arrays: Diagram, p: ByKind, seed: Array | None, request: None) -> Estimate:
         """The estimate is the middle of the bracket, which is widened for rounding."""
@@ -149,8 +144,7 @@ class FrontierMethod(DiagramMethod):
         size = jnp.where(finite, -lax.stop_gradient(logs), 0)
         logs = logs + jnp.minimum(outward * (2 * slack * jnp.minimum(size, 1) + 4 * eps * size), size)
         small = lax.stop_gradient(jnp.where(logs[0, 0] < logs[1, 0], logs[0], logs[1]))
-        rel_error = jnp.where(
-            small[0] > -jnp.inf, (jnp.exp(small[2] - small[0]) - jnp.exp(small[1] - small[0])) / 2, 0
-        )
+        half_width = (jnp.exp(small[2] - small[0]) - jnp.exp(small[1] - small[0])) / 2
+        rel_error = jnp.where(small[0] > -jnp.inf, half_width, 0)
         summary = Summary(logs[0], logs[1], rel_error, rel_error < 0.5)
         return estimate_of(values[0], values[1], summary, jnp.zeros((), values.dtype), "certified", self.name)

@@ -16,7 +16,7 @@ from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import Parts
 from reljax._kernels.contraction import Workspace, thin
-from reljax._kernels.loops import as_one_kernel, put, take
+from reljax._kernels.loops import as_one_kernel, loop, put, take
 from reljax._kernels.small_graphs import LEAF_NODES, PAIRS, UNBREAKABLE, log_unreliability
 from reljax._methods.options import Options, require_choice
 from reljax._methods.rare.schedule import MOST_LEVELS, TYPICAL_LEAF, levels
@@ -65,6 +65,26 @@ class Context(NamedTuple):
     edges: Parts
 
 
+class _Walk(NamedTuple):
+    """The graph at each level on the way to the latest leaf."""
+
+    space: Workspace
+    sizes: Array  # (levels + 2, 2): nodes and edges
+
+
+class _Batches(NamedTuple):
+    walk: _Walk
+    logs: Array  # (samples,)
+    left: Array  # the sum of `_Leaves.left`
+    slopes: Slopes | None
+
+
+class _Descent(NamedTuple):
+    walk: _Walk
+    step: Array
+    left: Array
+
+
 class ContractionMethod(WeightedSampler):
     name = "contraction"
     options_type = Contraction
@@ -85,9 +105,8 @@ class ContractionMethod(WeightedSampler):
         steps = np.array(levels(network, tuning, self.options.variant)).reshape(-1, 2)
         room = min(bucket(len(steps), 8), MOST_LEVELS) if self._recursive else 1
         tuned = tuned_arrays(network, tuning)
-        return Arrays(
-            tuned, padded(steps[:, 0], room), padded(1 - steps[:, 1], room), tuned.num_edges, tuned.num_nodes
-        )
+        times, dropped = padded(steps[:, 0], room), padded(1 - steps[:, 1], room)
+        return Arrays(tuned, times, dropped, tuned.num_edges, tuned.num_nodes)
 
     def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
         return BATCH if not self._recursive else 32 if len(arrays.times) <= 8 else 1
@@ -119,9 +138,8 @@ class ContractionMethod(WeightedSampler):
         (leaves, chain), hazards = lax.scan(descend, (weights.values, jnp.ones_like(parts.p)), (shares, kept))
         depth = active.sum(dtype=jnp.int32)
         lightest = (1 - elapsed[-1]) * weights.min_cut
-        hazards = jnp.where(
-            (jnp.arange(len(times) + 1) < depth)[:, None], jnp.pad(hazards, ((0, 1), (0, 0))), leaves
-        )
+        scheduled = jnp.arange(len(times) + 1) < depth
+        hazards = jnp.where(scheduled[:, None], jnp.pad(hazards, ((0, 1), (0, 0))), leaves)
         return Context(arrays.tuned, hazards, jnp.append(kept == 1, True), depth, chain, lightest, parts)
 
     def chunk(
@@ -132,21 +150,11 @@ class ContractionMethod(WeightedSampler):
         bits = context.depth if self._recursive else jnp.int32(0)
         count = valid.sum(dtype=jnp.int32) << bits
 
-        def batch(i: Array, state: PyTree) -> PyTree:
+        def batch(i: Array, state: _Batches) -> _Batches:
             walk, logs, left, slopes = state
             first = i * BATCH
-            walk, leaves = _leaves(
-                walk,
-                context.hazards,
-                context.contracts,
-                context.depth,
-                bits,
-                first,
-                count,
-                seed,
-                index,
-                scored=scored,
-            )
+            schedule = context.hazards, context.contracts, context.depth, bits
+            walk, leaves = _leaves(walk, *schedule, first, count, seed, index, scored=scored)
             leaf = first + jnp.arange(BATCH, dtype=jnp.int32)
 
             def finish(pairs: Array) -> Array:
@@ -154,29 +162,27 @@ class ContractionMethod(WeightedSampler):
 
             values, pull_back = jax.vjp(finish, leaves.pairs[:, 1:].T)
             values = jnp.where(leaf < count, values, -jnp.inf) - bits * np.log(2).astype(dtype)
-            if scored:
+            if slopes is not None:
                 top = finite(values.max(), jnp)
                 by_pair = jnp.pad(pull_back(jnp.exp(values - top))[0].T, ((0, 0), (1, 0)))
                 by_edge = jnp.take_along_axis(by_pair, leaves.pair_of.astype(jnp.int32), axis=1).sum(axis=0)
                 slopes = slopes.plus(Slopes(values.max(), by_edge))
             if self._recursive:
-                values = jax.nn.logsumexp(
-                    jnp.where(leaf >> bits == jnp.arange(size)[:, None], values, -jnp.inf), axis=1
-                )
-            return walk, jnp.logaddexp(logs, values), left + leaves.left.sum(), slopes
+                of_sample = leaf >> bits == jnp.arange(size)[:, None]
+                values = jax.nn.logsumexp(jnp.where(of_sample, values, -jnp.inf), axis=1)
+            return _Batches(walk, jnp.logaddexp(logs, values), left + leaves.left.sum(), slopes)
 
         space = Workspace.of(tuned.ends, len(tuned.is_terminal), len(context.hazards) + 1, dtype)
         sizes = jnp.tile(jnp.stack([tuned.num_nodes, tuned.num_edges]), (len(context.hazards) + 1, 1))
         slopes = Slopes(jnp.array(-jnp.inf, dtype), jnp.zeros_like(context.chain)) if scored else None
-        state = (space, sizes), jnp.full(size, -jnp.inf, dtype), jnp.zeros((), dtype), slopes
-        _, logs, left, slopes = lax.fori_loop(np.int32(0), (count + BATCH - 1) // BATCH, batch, state)
+        state = _Batches(_Walk(space, sizes), jnp.full(size, -jnp.inf, dtype), jnp.zeros((), dtype), slopes)
+        _, logs, left, slopes = loop((count + BATCH - 1) // BATCH, batch, state)
         if slopes is not None:
             slopes = Slopes(*log_over_p(slopes.log_scale, slopes.values * context.chain, context.edges))
         # A light cut that has never survived would give this much to a typical leaf, and in a recursion
         # it would reach about `depth` of them.
-        log_unseen = (
-            jnp.log((bits + 1) / 2**bits).astype(dtype) - left / jnp.maximum(count, 1) * context.lightest
-        )
+        log_reached = jnp.log((bits + 1) / 2**bits).astype(dtype)
+        log_unseen = log_reached - left / jnp.maximum(count, 1) * context.lightest
         return Moments.of(logs, valid, jnp, of_failure=True, log_unseen=log_unseen), slopes
 
 
@@ -189,7 +195,7 @@ class _Leaves(NamedTuple):
 
 @as_one_kernel
 def _leaves(
-    walk: tuple[Workspace, Array],
+    walk: _Walk,
     hazards: Array,
     contracts: Array,
     depth: Array,
@@ -200,53 +206,47 @@ def _leaves(
     chunk: Array,
     *,
     scored: bool,
-) -> tuple[tuple[Workspace, Array], _Leaves]:
-    """The next batch of leaves. `walk` holds the graph at each level on the way to the last one."""
+) -> tuple[_Walk, _Leaves]:
+    """The next batch of leaves."""
     capacity, dtype = hazards.shape[1], hazards.dtype
     flat = hazards.ravel()
 
     def leaf_weight(edge: Array) -> Array:
         return take(flat, depth * capacity + edge)
 
-    def one_leaf(i: Array, state: PyTree) -> PyTree:
-        (space, sizes), pairs, nodes, lefts, pair_of = state
-        leaf = first + i
+    def one_leaf(i: Array, state: tuple[_Walk, _Leaves]) -> tuple[_Walk, _Leaves]:
+        (walk, (pairs, nodes, lefts, pair_of)), leaf = state, first + i
 
-        def descend(state: PyTree) -> PyTree:
+        def descend(state: _Descent) -> _Descent:
             """A scheduled level; past those, a step that should bring the graph down to a leaf's size."""
-            space, sizes, step, left = state
+            (space, sizes), step, left = state
             level, source, extra = jnp.minimum(step, depth), jnp.minimum(step, depth + 1), step >= depth
             size = take(sizes, source)
 
             def add(j: Array, total: Array) -> Array:
                 return total + jnp.minimum(leaf_weight(take(space.edges, source * capacity + j)[2]), 1e4)
 
-            rate = lax.fori_loop(np.int32(0), jnp.where(extra, size[1], 0), add, jnp.zeros((), dtype))
+            rate = loop(jnp.where(extra, size[1], 0), add, jnp.zeros((), dtype))
             share = jnp.where(extra, jnp.minimum((size[0] - TYPICAL_LEAF - 1).astype(dtype) / rate, left), 1)
-            space, size = thin(
-                space,
-                source,
-                level + 1,
-                size,
-                lambda edge: share * take(flat, level * capacity + edge),
-                take(contracts, level) | extra,
-                seed,
-                (leaf, chunk, step),
-            )
-            return space, put(sizes, level + 1, size), step + 1, jnp.where(extra, left - share, left)
+            contract, name = take(contracts, level) | extra, (leaf, chunk, step)
 
-        def unfinished(state: PyTree) -> Array:
-            _, sizes, step, left = state
+            def hazard(edge: Array) -> Array:
+                return share * take(flat, level * capacity + edge)
+
+            space, size = thin(space, source, level + 1, size, hazard, contract, seed, name)
+            walk = _Walk(space, put(sizes, level + 1, size))
+            return _Descent(walk, step + 1, jnp.where(extra, left - share, left))
+
+        def unfinished(state: _Descent) -> Array:
+            (_, sizes), step, left = state
             return (step < depth) | ((take(sizes, jnp.minimum(step, depth + 1))[0] > LEAF_NODES) & (left > 0))
 
         # Leaf numbers count in binary through the tree, so the lowest set bit says where to branch off.
         redone = jnp.minimum(lax.population_count((leaf & -leaf) - 1) + 1, bits)
         start = jnp.where(bits > 0, depth - redone, 0)
-        space, sizes, step, left = lax.while_loop(
-            unfinished, descend, (space, sizes, start, jnp.ones((), dtype))
-        )
-        last = jnp.minimum(step, depth + 1)
-        size = take(sizes, last)
+        walk, step, left = lax.while_loop(unfinished, descend, _Descent(walk, start, jnp.ones((), dtype)))
+        space, last = walk.space, jnp.minimum(step, depth + 1)
+        size = take(walk.sizes, last)
 
         def collect(j: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             pairs, pair_of = state
@@ -254,25 +254,15 @@ def _leaves(
             low, high = jnp.minimum(u, v), jnp.maximum(u, v)
             pair = jnp.where(low < high, low * (2 * LEAF_NODES - 3 - low) // 2 + high, 0)
             cell, weight = i * (len(PAIRS) + 1) + pair, leaf_weight(edge)
-            pairs = put(
-                pairs, cell, take(pairs, cell) + jnp.where(weight < UNBREAKABLE, left * weight, weight)
-            )
+            weight = jnp.where(weight < UNBREAKABLE, left * weight, weight)
+            pairs = put(pairs, cell, take(pairs, cell) + weight)
             return pairs, put(pair_of, i * capacity + edge, pair) if scored else pair_of
 
-        pairs, pair_of = lax.fori_loop(
-            np.int32(0), jnp.where(size[0] > LEAF_NODES, 0, size[1]), collect, (pairs, pair_of)
-        )
-        return (space, sizes), pairs, put(nodes, i, size[0]), put(lefts, i, left), pair_of
+        pairs, pair_of = loop(jnp.where(size[0] > LEAF_NODES, 0, size[1]), collect, (pairs, pair_of))
+        return walk, _Leaves(pairs, put(nodes, i, size[0]), put(lefts, i, left), pair_of)
 
     pairs, nodes = jnp.zeros(BATCH * (len(PAIRS) + 1), dtype), jnp.ones(BATCH, jnp.int32)
-    state = (
-        walk,
-        pairs,
-        nodes,
-        jnp.zeros(BATCH, dtype),
-        jnp.zeros(BATCH * (capacity if scored else 1), jnp.uint8),
-    )
-    walk, pairs, nodes, lefts, pair_of = lax.fori_loop(
-        np.int32(0), jnp.minimum(count - first, BATCH), one_leaf, state
-    )
+    pair_of = jnp.zeros(BATCH * (capacity if scored else 1), jnp.uint8)
+    blank = _Leaves(pairs, nodes, jnp.zeros(BATCH, dtype), pair_of)
+    walk, (pairs, nodes, lefts, pair_of) = loop(jnp.minimum(count - first, BATCH), one_leaf, (walk, blank))
     return walk, _Leaves(pairs.reshape(BATCH, -1), nodes, lefts, pair_of.reshape(BATCH, -1))

@@ -1,14 +1,15 @@
 """The cheap stage of `tree_packing`: draw many cuts at polylog cost each, and keep one in proportion to
 its importance weight."""
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from reljax._kernels.draws import below, unit
-from reljax._kernels.loops import as_one_kernel, put, take
+from reljax._kernels.loops import as_one_kernel, loop, put, take
 from reljax._kernels.threefry import threefry
 from reljax._methods.rare.cut_proposal import MOST_DRAWN, Listed, Proposal
 from reljax._types import AnyArray
@@ -28,9 +29,8 @@ def _at(array: AnyArray, *index: AnyArray) -> Array:
     """`array[index]` for scalar indices."""
     corner = [jnp.asarray(i, jnp.int32) for i in (*index, *[0] * (array.ndim - len(index)))]
     shape = array.shape[len(index) :]
-    return lax.dynamic_slice(array, corner, (1,) * len(index) + shape, allow_negative_indices=False).reshape(
-        shape
-    )
+    sizes = (1,) * len(index) + shape
+    return lax.dynamic_slice(array, corner, sizes, allow_negative_indices=False).reshape(shape)
 
 
 def spanning_weight(proposal: Proposal, tree: Array, first: Array, second: Array) -> Array:
@@ -39,26 +39,22 @@ def spanning_weight(proposal: Proposal, tree: Array, first: Array, second: Array
     def level(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         start, stop, total = state
         bit = proposal.num_levels - 1 - i
-        before, upto, whole = (
-            _at(proposal.trees.table, tree, bit, at) for at in (start, stop, proposal.num_points)
-        )
+        places = start, stop, proposal.num_points
+        before, upto, whole = (_at(proposal.trees.table, tree, bit, at) for at in places)
         one = ((second - 1) >> bit & 1) == 1
-        return (
-            jnp.where(one, whole[0] + start - before[0], before[0]),
-            jnp.where(one, whole[0] + stop - upto[0], upto[0]),
-            total + jnp.where(one, 0, upto[1] - before[1]),
-        )
+        start = jnp.where(one, whole[0] + start - before[0], before[0])
+        stop = jnp.where(one, whole[0] + stop - upto[0], upto[0])
+        return start, stop, total + jnp.where(one, 0, upto[1] - before[1])
 
     state = jnp.int32(0), _at(proposal.trees.under, tree, first), jnp.int32(0)
-    return lax.fori_loop(np.int32(0), proposal.num_levels, level, state)[2]
+    return loop(proposal.num_levels, level, state)[2]
 
 
 def cut_weight(proposal: Proposal, tree: Array, boundaries: Array, count: Array) -> Array:
     """Lemma 3.9: the whole weight of the cut whose side changes at the first `count` boundaries."""
     index = jnp.arange(len(boundaries))
-    earlier = (boundaries < boundaries[:, None]) | (
-        (boundaries == boundaries[:, None]) & (index < index[:, None])
-    )
+    tied = (boundaries == boundaries[:, None]) & (index < index[:, None])
+    earlier = (boundaries < boundaries[:, None]) | tied
     signs = 1 - 2 * (jnp.sum(earlier & (index < count), axis=1, dtype=jnp.int32) & 1)
 
     def pair(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -101,18 +97,15 @@ def draw_pools(proposal: Proposal, ratio: Array, choices: Array, seed: Array, ch
             return put(boundaries, distinct, interval), distinct + new, code
 
         state = jnp.zeros((MOST_DRAWN, 2), jnp.int32), jnp.int32(0), jnp.zeros(2, jnp.uint32)
-        boundaries, distinct, code = lax.fori_loop(np.int32(0), count, add, state)
-        weight = cut_weight(proposal, tree, boundaries.ravel(), 2 * distinct).astype(
-            dtype
-        ) * proposal.unit.astype(dtype)
+        boundaries, distinct, code = loop(count, add, state)
+        units = cut_weight(proposal, tree, boundaries.ravel(), 2 * distinct)
+        weight = units.astype(dtype) * proposal.unit.astype(dtype)
         log_chance = _at(trees.log_chance, tree, distinct).astype(dtype)
         log_weight = jnp.where(_is_listed(proposal.listed, code), -jnp.inf, -ratio * weight - log_chance)
         log_total = jnp.logaddexp(pool.log_total, log_weight)
         keep = jnp.log(unit(words[-1], dtype)) + log_total <= log_weight
         drawn = Pool(log_total, tree, boundaries.ravel(), weight, log_chance)
-        return Pool(
-            log_total, *(jnp.where(keep, new, old) for new, old in zip(drawn[1:], pool[1:], strict=True))
-        )
+        return jax.tree.map(partial(jnp.where, keep), drawn, pool._replace(log_total=log_total))
 
     def sample(first: Array) -> Pool:
         zero = jnp.zeros((), dtype)

@@ -119,21 +119,12 @@ def proposal(network: Network, tuning: Tuning, concentrated: bool) -> Proposal:
     many = np.arange(OUT_OF_REACH, OUT_OF_REACH + 40)
     counts = [math.log(len(tours) * math.comb(n - 1, k)) if k < n else -np.inf for k in many.tolist()]
     missing = np.stack([counts, np.maximum(many * density, lightest)], axis=1)
-    return Proposal(
-        trees,
-        listed,
-        np.array(unit),
-        np.array(len(ends), np.int32),
-        np.array(levels, np.int32),
-        unseen,
-        missing,
-    )
+    return Proposal(trees, listed, np.array(unit), np.int32(len(ends)), np.int32(levels), unseen, missing)
 
 
 def _running_codes(tree: Tour, codes: np.ndarray) -> np.ndarray:
-    return np.bitwise_xor.accumulate(
-        np.vstack([np.zeros((1, 2), np.uint32), codes[np.argsort(tree.position)]])
-    )
+    in_order = codes[np.argsort(tree.position)]
+    return np.bitwise_xor.accumulate(np.vstack([np.zeros((1, 2), np.uint32), in_order]))
 
 
 def _arrays(
@@ -143,19 +134,10 @@ def _arrays(
     under, table = range_table(tree.position, ends, whole, network.num_nodes.bit_length())
     roomy = np.zeros((nodes.bit_length(), bucket(network.num_edges) + 1, 2), np.int32)
     roomy[: len(table), : table.shape[1]] = table
-    position, intervals, parent, cost = (pad(array, nodes, np.int32) for array in tree)
-    return Trees(
-        position,
-        intervals,
-        parent,
-        cost,
-        np.array(len(tree.intervals), np.int32),
-        pad(under, nodes + 1, np.int32),
-        roomy,
-        pad(_running_codes(tree, codes), nodes + 1),
-        log_chances(mixture, len(tree.intervals)),
-        mixture,
-    )
+    position, intervals, parent, cost = (pad(array, nodes) for array in tree)
+    drawable, running = np.int32(len(tree.intervals)), pad(_running_codes(tree, codes), nodes + 1)
+    tables = pad(under, nodes + 1), roomy, running, log_chances(mixture, len(tree.intervals))
+    return Trees(position, intervals, parent, cost, drawable, *tables, mixture)
 
 
 def _listed(
@@ -169,11 +151,8 @@ def _listed(
         edges, value = np.tile(np.arange(n - 1)[:, None], 2), single_cuts(tree, ends, whole)
         if ranked:
             pairs, weights, rest = lightest_pairs(tree, ends, whole, n + 1024)
-            edges, value, bound = (
-                np.vstack([edges, pairs]),
-                np.append(value, weights),
-                min(bound, rest * unit),
-            )
+            edges, value = np.vstack([edges, pairs]), np.append(value, weights)
+            bound = min(bound, rest * unit)
         running = _running_codes(tree, codes)[tree.intervals]
         below = (running[:, 0] ^ running[:, 1])[edges]
         names.append(below[:, 0] ^ below[:, 1] * (edges[:, :1] != edges[:, 1:]))
@@ -186,9 +165,5 @@ def _listed(
 def _sorted_list(codes: np.ndarray, cuts: np.ndarray, weights: np.ndarray) -> Listed:
     keep = np.unique(codes[:, 0].astype(np.uint64) << np.uint64(32) | codes[:, 1], return_index=True)[1]
     room = bucket(len(keep), 4096)
-    return Listed(
-        pad(codes[keep], room),
-        pad(cuts[keep], room, np.int32),
-        pad(weights[keep], room),
-        np.array(len(keep), np.int32),
-    )
+    codes, cuts, weights = (pad(array[keep], room) for array in (codes, cuts.astype(int), weights))
+    return Listed(codes, cuts, weights, np.int32(len(keep)))

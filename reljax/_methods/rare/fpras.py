@@ -88,9 +88,8 @@ def num_groups(confidence: float) -> int:
     """The least odd number of means whose median misses with a chance of at most 1 - confidence."""
 
     def miss(k: int) -> float:
-        return sum(
-            math.comb(k, i) * GROUP_MISS**i * (1 - GROUP_MISS) ** (k - i) for i in range(k // 2 + 1, k + 1)
-        )
+        majority = range(k // 2 + 1, k + 1)
+        return sum(math.comb(k, i) * GROUP_MISS**i * (1 - GROUP_MISS) ** (k - i) for i in majority)
 
     return next(k for k in count(1, 2) if miss(k) <= 1 - confidence)
 
@@ -136,6 +135,5 @@ class FprasRun(SteppedRun):
         side, sign = of_failure, 1 if of_failure else -1
         worst = max(median.worst, pooled.worst, key=lambda chance: sign * chance[side])
         best = min(median.best, pooled.best, key=lambda chance: sign * chance[side])
-        return replace(
-            median, worst=worst, best=best, error=pooled.error * Decimal("1.25"), trusted=pooled.trusted
-        )
+        error = pooled.error * Decimal("1.25")  # of a median, over that of a mean
+        return replace(median, worst=worst, best=best, error=error, trusted=pooled.trusted)

@@ -51,13 +51,8 @@ def levels(network: Network, tuning: Tuning, variant: str) -> list[Level]:
     left = time_to_leaves(network, tuning.weights, rng)
     if variant == "one_step" or not tuning.min_cut:
         return [Level(left)]
-    n, ends, weights, tree, result = (
-        network.num_nodes,
-        network.ends,
-        tuning.weights,
-        tuning.tree,
-        list[Level](),
-    )
+    n, ends, weights, tree = network.num_nodes, network.ends, tuning.weights, tuning.tree
+    result: list[Level] = []
     kept = 1.0  # the pilot keeps its edges, since sparsification changes no cut by much
     while n > LEAF_NODES and left > 0 and len(result) < MOST_LEVELS - 1:
         if variant == "paper" and kept * len(ends) > n**DENSE:

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from reljax._estimate.moments import Moments
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts, Wanted
 from reljax._kernels.draws import exponentials, unit
-from reljax._kernels.loops import Later, as_one_kernel, put, take
+from reljax._kernels.loops import Later, as_one_kernel, loop, put, take
 from reljax._kernels.threefry import threefry
 from reljax._kernels.union_find import number_sets, reset, unite
 from reljax._methods.options import Options, require_choice
@@ -98,19 +98,15 @@ class TreePackingMethod(WeightedSampler):
         """Cuts are weighed by the tuned weights times `least_ratio`, which the check can only lower."""
         weights, cuts, dtype = weights_of(arrays.tuned, parts), arrays.proposal, parts.p.dtype
         ratio, listed = weights.least_ratio, cuts.listed
-        logs = jnp.where(
-            jnp.arange(len(listed.weights)) < listed.size, -ratio * listed.weights.astype(dtype), -jnp.inf
-        )
+        real = jnp.arange(len(listed.weights)) < listed.size
+        logs = jnp.where(real, -ratio * listed.weights.astype(dtype), -jnp.inf)
         log_listed = jax.nn.logsumexp(logs)
         shares = jnp.cumsum(jnp.exp(logs - jnp.where(listed.size > 0, log_listed, 0)))
-        unseen, missing = (
-            (rows[:, 0] - ratio * rows[:, 1]).astype(dtype) for rows in (cuts.unseen, cuts.missing)
-        )
+        unseen, missing = ((x[:, 0] - ratio * x[:, 1]).astype(dtype) for x in (cuts.unseen, cuts.missing))
         log_unseen = jnp.maximum(unseen.max() - np.log(self._draws(arrays)).astype(dtype), log_listed)
         # The bound is a geometric series once its terms halve; where they do not, there is no bound.
-        log_missing = jnp.where(
-            missing[-1] <= missing[-2] - 0.7, jax.nn.logsumexp(jnp.append(missing, missing[-1])), 0
-        )
+        halves = missing[-1] <= missing[-2] - 0.7
+        log_missing = jnp.where(halves, jax.nn.logsumexp(jnp.append(missing, missing[-1])), 0)
         return Context(arrays, parts, weights, shares, log_listed, log_unseen, log_missing)
 
     def chunk(
@@ -139,39 +135,30 @@ class TreePackingMethod(WeightedSampler):
 
     def _cuts(self, context: Context, seed: Array, index: Array, size: int) -> tuple[Array, Array]:
         """Each sample's cut as a (nodes,) side, and the log of the weight by which to multiply its chance."""
-        cuts, num_nodes, dtype = (
-            context.arrays.proposal,
-            context.arrays.tuned.num_nodes,
-            context.edges.p.dtype,
-        )
+        cuts, dtype = context.arrays.proposal, context.edges.p.dtype
+        num_nodes = context.arrays.tuned.num_nodes
         trees, ratio, draws = cuts.trees, context.weights.least_ratio, self._draws(context.arrays)
         sample, node = jnp.arange(size), jnp.arange(trees.position.shape[1])
         picks = unit(threefry(seed, (jnp.arange(draws), sample[:, None], index, 0))[0], dtype)
-        pool = draw_pools(
-            cuts, ratio, _choose(jnp.cumsum(trees.mixture.ravel().astype(dtype)), picks), seed, index
-        )
+        choices = _choose(jnp.cumsum(trees.mixture.ravel().astype(dtype)), picks)
+        pool = draw_pools(cuts, ratio, choices, seed, index)
 
         # Three strata compete for the check: the draws, the list, and any cut at all.
         first, second = (unit(word, dtype) for word in threefry(seed, (0, sample, index, 2))[:2])
         log_drawn = pool.log_total - np.log(draws).astype(dtype)
-        log_any = jnp.minimum(
-            context.log_missing, jnp.maximum(context.log_listed, -context.weights.min_cut) - 3
-        )
+        log_known = jnp.maximum(context.log_listed, -context.weights.min_cut)
+        log_any = jnp.minimum(context.log_missing, log_known - 3)
         strata = jnp.stack(jnp.broadcast_arrays(log_drawn, context.log_listed, log_any), axis=1)
         log_total = jax.nn.logsumexp(strata, axis=1)
-        stratum = jax.vmap(_choose)(
-            jnp.cumsum(jnp.exp(strata - strata.max(axis=1, keepdims=True)), axis=1), first
-        )
+        running = jnp.cumsum(jnp.exp(strata - strata.max(axis=1, keepdims=True)), axis=1)
+        stratum = jax.vmap(_choose)(running, first)
 
         entry = _choose(context.listed, second)
         tree, a, b = cuts.listed.cuts[entry].T
-        pair = jnp.concatenate(
-            [trees.intervals[tree, a], trees.intervals[tree, b] * (a != b)[:, None]], axis=1
-        )
+        pair = jnp.hstack([trees.intervals[tree, a], trees.intervals[tree, b] * (a != b)[:, None]])
         is_listed = stratum == _LISTED
-        boundaries = jnp.where(
-            is_listed[:, None], jnp.pad(pair, ((0, 0), (0, 2 * MOST_DRAWN - 4))), pool.boundaries
-        )
+        pair = jnp.pad(pair, ((0, 0), (0, 2 * MOST_DRAWN - 4)))
+        boundaries = jnp.where(is_listed[:, None], pair, pool.boundaries)
         position = trees.position[jnp.where(is_listed, tree, pool.tree)]
         side = jnp.zeros(position.shape, bool)
         for boundary in boundaries.T:
@@ -181,25 +168,27 @@ class TreePackingMethod(WeightedSampler):
 
         # Equations 3.1 and 3.2: the chance of the cut by all trees together.
         crossings = jnp.sum((side[:, None, :] != side[:, trees.parent]) * trees.cost, axis=2)
-        by_tree = trees.log_chance[jnp.arange(len(trees.cost)), jnp.minimum(crossings, OUT_OF_REACH)].astype(
-            dtype
-        )
+        crossings = jnp.minimum(crossings, OUT_OF_REACH)
+        by_tree = trees.log_chance[jnp.arange(len(trees.cost)), crossings].astype(dtype)
         log_chance = jax.nn.logsumexp(jnp.where(trees.num_drawable > 0, by_tree, -jnp.inf), axis=1)
-        log_own = jnp.select(
-            [stratum == _DRAWN, is_listed, (log_chance == -jnp.inf) & side.any(axis=1)],
-            [
-                ratio * pool.weight + pool.log_chance - log_chance,
-                ratio * cuts.listed.weights[entry].astype(dtype),
-                (num_nodes - 1).astype(dtype) * np.log(2).astype(dtype) - log_any,
-            ],
-            -jnp.inf,
-        )
+        if_drawn = ratio * pool.weight + pool.log_chance - log_chance
+        if_listed = ratio * cuts.listed.weights[entry].astype(dtype)
+        if_any = (num_nodes - 1).astype(dtype) * np.log(2).astype(dtype) - log_any
+        cases = [stratum == _DRAWN, is_listed, (log_chance == -jnp.inf) & side.any(axis=1)]
+        log_own = jnp.select(cases, [if_drawn, if_listed, if_any], -jnp.inf)
         return side, jnp.where(log_total > -jnp.inf, log_total + log_own, -jnp.inf)
 
 
 def _choose(running: Array, uniform: Array) -> Array:
     """The index at which a running sum first reaches a uniform share of its total."""
     return jnp.minimum(jnp.searchsorted(running, uniform * running[-1]), len(running) - 1).astype(jnp.int32)
+
+
+class _Components(NamedTuple):
+    sizes: Later
+    inside: Array  # how many lie inside the cut
+    largest: Array
+    largest_inside: Array
 
 
 @as_one_kernel
@@ -212,27 +201,22 @@ def _shares(ends: Array, num_edges: Array, num_nodes: Array, sides: Array, up: A
             u, v = take(ends, edge)
             return unite(labels, u, jnp.where(take(up.ravel(), i * edges + edge), v, u))[0]
 
-        labels, count = number_sets(
-            lax.fori_loop(np.int32(0), num_edges, merge, reset(state[0], num_nodes)), num_nodes
-        )
+        labels, count = number_sets(loop(num_edges, merge, reset(state[0], num_nodes)), num_nodes)
 
-        def tally(node: Array, state: tuple[Later, Array, Array, Array]) -> tuple[Later, Array, Array, Array]:
-            sizes, (inside, largest, largest_inside) = state[0].done(), state[1:]
+        def tally(node: Array, state: _Components) -> _Components:
+            sizes, (inside, largest, largest_inside) = state.sizes.done(), state[1:]
             label, is_inside = take(labels, node), take(sides.ravel(), i * nodes + node)
             now = take(sizes, label) + 1
             largest_inside = jnp.where(now > largest, is_inside, largest_inside)
-            return (
-                Later(sizes, label, now),
-                inside + (is_inside & (now == 1)),
-                jnp.maximum(largest, now),
-                largest_inside,
-            )
+            inside += is_inside & (now == 1)
+            return _Components(Later(sizes, label, now), inside, jnp.maximum(largest, now), largest_inside)
 
-        start = Later.start(jnp.zeros(nodes, jnp.int32)), jnp.int32(0), jnp.int32(0), jnp.bool_(False)
-        _, inside, _, largest_inside = lax.fori_loop(np.int32(0), num_nodes, tally, start)
+        zero = jnp.int32(0)
+        start = _Components(Later.start(jnp.zeros(nodes, jnp.int32)), zero, zero, jnp.bool_(False))
+        _, inside, _, largest_inside = loop(num_nodes, tally, start)
         alone = jnp.where(largest_inside, count - inside, inside) == 1
         return labels, put(state[1], i, jnp.where(alone, count - 1, 0))
 
     start = jnp.zeros(nodes, jnp.int32), jnp.zeros(size, jnp.int32)
-    others = lax.fori_loop(np.int32(0), np.int32(size), one, start)[1]
+    others = loop(size, one, start)[1]
     return jnp.where(others > 0, 1 / jnp.maximum(others, 1).astype(float), 0)

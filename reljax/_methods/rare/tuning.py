@@ -66,14 +66,9 @@ def _uniform(network: Network) -> Tuning:
 
 def tuned_arrays(network: Network, tuning: Tuning) -> Tuned:
     m, n = network.num_edges, network.num_nodes
-    return Tuned(
-        padded(network.ends, bucket(m), np.int32),
-        padded(tuning.weights, bucket(m)),
-        padded(network.is_terminal, bucket(n)),
-        np.array(tuning.min_cut),
-        np.array(m, np.int32),
-        np.array(n, np.int32),
-    )
+    ends, weights = padded(network.ends, bucket(m)), padded(tuning.weights, bucket(m))
+    is_terminal = padded(network.is_terminal, bucket(n))
+    return Tuned(ends, weights, is_terminal, np.array(tuning.min_cut), np.int32(m), np.int32(n))
 
 
 class Weights(NamedTuple):
@@ -98,8 +93,7 @@ def weights_of(tuned: Tuned, edges: Parts) -> Weights:
 
 def log_over_p(log_scale: Array, by_weight: Array, edges: Parts) -> tuple[Array, Array]:
     """A derivative in the weights, as one in the probabilities: its new log scale, and its values."""
-    logs = jnp.where(
-        (by_weight != 0) & (edges.log_p > -jnp.inf), jnp.log(jnp.abs(by_weight)) - edges.log_p, -jnp.inf
-    )
+    counts = (by_weight != 0) & (edges.log_p > -jnp.inf)
+    logs = jnp.where(counts, jnp.log(jnp.abs(by_weight)) - edges.log_p, -jnp.inf)
     top = finite(logs.max(), jnp)
     return log_scale + top, -jnp.sign(by_weight) * jnp.exp(logs - top)

@@ -13,7 +13,7 @@ from reljax._graph.network import Network
 from reljax._graph.parts import Parts, Wanted
 from reljax._kernels.contraction import Workspace, thin
 from reljax._kernels.draws import unit
-from reljax._kernels.loops import as_one_kernel, put, take
+from reljax._kernels.loops import as_one_kernel, loop, put, take
 from reljax._kernels.reachability import Schedule, schedule
 from reljax._kernels.threefry import threefry
 from reljax._kernels.union_find import reset, unite
@@ -23,7 +23,7 @@ from reljax._methods.rare.tuning import Tuned, tune, tuned_arrays, weights_of
 from reljax._methods.sampling.span import Slopes, Span
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import ALL_TERMINAL
-from reljax._types import AnyArray, PyTree, Tally
+from reljax._types import AnyArray, Tally
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,13 @@ class Arrays(NamedTuple):
     num_nodes: AnyArray
 
 
+class Context(NamedTuple):
+    tuned: Tuned
+    rounds: Array
+    weights: Array
+    time: Array  # of the contraction, as a share of the weights
+
+
 class TwoStepMethod(WeightedSampler):
     name = "two_step"
     options_type = TwoStep
@@ -50,7 +57,7 @@ class TwoStepMethod(WeightedSampler):
 
     def prepare(self, network: Network, edges: Parts | None) -> Arrays:
         tuned, rounds = tuned_arrays(network, tune(network, edges)), math.isqrt(network.num_nodes - 1) + 1
-        return Arrays(tuned, schedule(network), np.array(rounds, np.int32), tuned.num_edges, tuned.num_nodes)
+        return Arrays(tuned, schedule(network), np.int32(rounds), tuned.num_edges, tuned.num_nodes)
 
     def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
         return max((1 << 14) // len(arrays.tuned.ends), 4)
@@ -59,31 +66,21 @@ class TwoStepMethod(WeightedSampler):
         working = float(-np.expm1(-arrays.tuned.weights).sum())
         return 200 + 25 * float(arrays.num_edges) + 30 * float(arrays.rounds) * working
 
-    def context(self, arrays: Arrays, parts: Parts) -> PyTree:
+    def context(self, arrays: Arrays, parts: Parts) -> Context:
         weights = weights_of(arrays.tuned, parts)
         min_cut = weights.mean_ratio * arrays.tuned.min_cut.astype(parts.p.dtype)
-        return arrays.tuned, arrays.rounds, weights.values, jnp.clip(math.log(2) / min_cut, 1e-6, 1)
+        return Context(arrays.tuned, arrays.rounds, weights.values, jnp.clip(math.log(2) / min_cut, 1e-6, 1))
 
     def chunk(
-        self, context: PyTree, seed: Array, index: Array, valid: Array, scored: bool
+        self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, None]:
         tuned, rounds, weights, time = context
         left = (1 - time) * jnp.where(jnp.arange(len(weights)) < tuned.num_edges, weights, 0)
         # A trial jumps from one candidate to the next, so it costs the edges that work and not all of them.
         rate = left.max()
         accept = jnp.expm1(-left) / jnp.expm1(-jnp.maximum(rate, 1e-30))
-        failed = _failed_rounds(
-            tuned,
-            rounds,
-            weights,
-            time,
-            rate,
-            accept,
-            seed,
-            index,
-            valid.sum(dtype=jnp.int32),
-            size=len(valid),
-        )
+        count = valid.sum(dtype=jnp.int32)
+        failed = _failed_rounds(context, rate, accept, seed, index, count, size=len(valid))
         shares = failed.astype(weights.dtype) / rounds
         return Moments.of(jnp.log(shares), valid, jnp, of_failure=True, log_unseen=0), None
 
@@ -98,26 +95,16 @@ class TwoStepMethod(WeightedSampler):
 
 @as_one_kernel
 def _failed_rounds(
-    tuned: Tuned,
-    rounds: Array,
-    weights: Array,
-    time: Array,
-    rate: Array,
-    accept: Array,
-    seed: Array,
-    chunk: Array,
-    count: Array,
-    *,
-    size: int,
+    context: Context, rate: Array, accept: Array, seed: Array, chunk: Array, count: Array, *, size: int
 ) -> Array:
     """(size,): in how many of its second-step trials each sample's contracted graph came apart."""
+    tuned, rounds, weights, time = context
     capacity, dtype = len(weights), weights.dtype
 
     def sample(i: Array, state: tuple[Workspace, Array]) -> tuple[Workspace, Array]:
         whole = jnp.stack([tuned.num_nodes, tuned.num_edges])
-        space, (n, m) = thin(
-            state[0], 0, 1, whole, lambda edge: time * take(weights, edge), True, seed, (i, chunk, 0)
-        )
+        name = i, chunk, 0
+        space, (n, m) = thin(state[0], 0, 1, whole, lambda edge: time * take(weights, edge), True, seed, name)
 
         def trial(round_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             def jump(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -134,8 +121,8 @@ def _failed_rounds(
             labels, _, parts = lax.while_loop(lambda state: (state[1] < m) & (state[2] > 1), jump, start)
             return labels, state[1] + (parts > 1)
 
-        labels, failed = lax.fori_loop(np.int32(0), rounds, trial, (space.labels, jnp.int32(0)))
+        labels, failed = loop(rounds, trial, (space.labels, jnp.int32(0)))
         return space._replace(labels=labels), put(state[1], i, failed)
 
     space = Workspace.of(tuned.ends, len(tuned.is_terminal), 2, dtype)
-    return lax.fori_loop(np.int32(0), count, sample, (space, jnp.zeros(size, jnp.int32)))[1]
+    return loop(count, sample, (space, jnp.zeros(size, jnp.int32)))[1]

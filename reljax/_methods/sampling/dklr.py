@@ -59,9 +59,8 @@ class DklrRun(SteppedRun):
                 "'contraction'"
             )
         self.run, self.settings, self.name = SamplerRun(method, problem, settings), settings, method.name
-        self.reason = (
-            f"{method.name} ran under the {'AA algorithm' if settings.stopping == 'aa' else 'Stopping Rule'}"
-        )
+        rule = "AA algorithm" if settings.stopping == "aa" else "Stopping Rule"
+        self.reason = f"{method.name} ran under the {rule}"
         self.run.draw(1)  # a pilot, to see which side is the smaller
         pilot = self.run.answer(self.run.tally).value
         self.of_failure = bool(getattr(self.run.tally, "of_failure", pilot.fails <= pilot.works))
@@ -85,9 +84,8 @@ class DklrRun(SteppedRun):
             return Sums(size, hits, hits * (1 - hits / size))
         tally = tally[not self.of_failure] if isinstance(tally, BothSides) else tally
         scale = math.exp(tally.log_scale - self.log_bound)
-        return Sums(
-            float(tally.count), float(tally.count * tally.mean * scale), float(tally.squares * scale**2)
-        )
+        count, mean, squares = float(tally.count), float(tally.mean), float(tally.squares)
+        return Sums(count, count * mean * scale, squares * scale**2)
 
     def _within_reach(self, chunks: float) -> float:
         if self.run.is_out_of_reach(chunks):
@@ -106,13 +104,10 @@ class DklrRun(SteppedRun):
                 break
             total += gained
         # Samples depend on their numbers alone, so bisection finds the one that reached the goal.
-        chunks, gained = _last_short(
-            count, threshold - total, lambda k: self.sums(self.run.look(first, k * self.run.size)).total
-        )
+        size, left = self.run.size, threshold - total
+        chunks, gained = _last_short(count, left, lambda k: self.sums(self.run.look(first, k * size)).total)
         first += chunks
-        low, _ = _last_short(
-            self.run.size, threshold - total - gained, lambda k: self.sums(self.run.look(first, k)).total
-        )
+        low, _ = _last_short(size, left - gained, lambda k: self.sums(self.run.look(first, k)).total)
         draws = (first - start) * self.run.size + low + 1
         self.used += draws
         return threshold / draws

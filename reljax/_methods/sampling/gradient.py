@@ -58,15 +58,13 @@ class GradientRun:
         log_u = float(self.estimate.log_unreliability)
         smaller = math.exp(min(min(log_u, float(self.estimate.log_reliability)) - top, 700))
         unseen = self.method.unseen_slopes(self.parts, rows, self.done * _BATCHES * self.size)
-        error = np.hypot(
-            self.sums.std(axis=0, ddof=1) / self.done / math.sqrt(_BATCHES), (unseen * rows)[rows] * smaller
-        )
+        spread = self.sums.std(axis=0, ddof=1) / self.done / math.sqrt(_BATCHES)
+        error = np.hypot(spread, (unseen * rows)[rows] * smaller)
         self.result = Gradient(self.parts.p[rows], self.sums.mean(axis=0) / self.done, error, top)
         short = self.result.shortfall(self.estimate, self.settings.rtol)
         seen = self.sums.any() or log_u == -math.inf
-        self.shortfall = (
-            student_quantile(self.settings.confidence, _BATCHES - 1) * short if seen else math.inf
-        )
+        quantile = student_quantile(self.settings.confidence, _BATCHES - 1)
+        self.shortfall = quantile * short if seen else math.inf
 
     def improve(self) -> bool:
         work = self.done, self.done * min(self.shortfall, 1e6) ** 2, self.seconds

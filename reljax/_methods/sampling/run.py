@@ -77,9 +77,8 @@ class SamplerRun(Run):
         spent, needed = self.chunks * self.chunk_seconds, self.chunks / max(shrink, 1e-9) ** 2
         judged = self.chunks * self.size >= LEAST_SAMPLES or spent > MOST_EFFORT / 4
         growth = GROWTH._replace(patience=max(MOST_EFFORT, self.settings.max_seconds or 0))
-        hopeless = growth.is_hopeless(
-            self.chunks, math.inf if self._stalled() else needed, self.chunk_seconds
-        )
+        at_this_rate = math.inf if self._stalled() else needed
+        hopeless = growth.is_hopeless(self.chunks, at_this_rate, self.chunk_seconds)
         return (judged and hopeless) or needed * self.chunk_seconds > seconds
 
     def _round_size(self, shrink: float) -> int:
@@ -88,9 +87,8 @@ class SamplerRun(Run):
             return 2 * pairs if 2 * self.chunk_seconds < self.settings.seconds_left + LONGEST_OVERRUN else 1
         if self.settings.max_seconds is None and self.is_too_slow(shrink, math.inf):
             return 0
-        count = max(
-            GROWTH.next_round(self.chunks, self.chunks / max(shrink, 1e-9) ** 2, self.chunk_seconds), 2
-        )
+        needed = self.chunks / max(shrink, 1e-9) ** 2
+        count = max(GROWTH.next_round(self.chunks, needed, self.chunk_seconds), 2)
         in_time = max(self.settings.seconds_left * self.chunks_a_second, 1)
         return math.ceil(min(count, in_time, MAX_CHUNKS - self.chunks))
 
@@ -117,10 +115,7 @@ class SamplerRun(Run):
         # One job a thread: the system often wakes two short ones on the same core.
         jobs = 1 if self.settings.mesh else min(count, threads())
         cuts = [self.chunks + count * j // jobs for j in range(jobs + 1)]
-        spans = [
-            Span.of((stop - first) * self.size, self.size, first, self.settings.mesh)
-            for first, stop in pairwise(cuts)
-        ]
+        spans = [Span.of((b - a) * self.size, self.size, a, self.settings.mesh) for a, b in pairwise(cuts)]
         tallies = on_all_cores(lambda span: _tally(self.method, self.arguments, span), spans)
         drawn = reduce(lambda a, b: a.merge(b, np), tallies)
         self.tally = drawn if self.tally is None else self.tally.merge(drawn, np)

@@ -12,7 +12,7 @@ from jax.sharding import Mesh
 
 from reljax._estimate.moments import finite
 from reljax._kernels.devices import on_each_device
-from reljax._kernels.loops import put, take
+from reljax._kernels.loops import loop, put, take
 from reljax._types import AnyArray, DType, PyTree, Tally
 
 MAX_CHUNKS = 1 << 27
@@ -54,9 +54,8 @@ class Span:
 
         (tallies, slopes), sizes = on_each_device(self.mesh, share, self, *arguments)
         if slopes is not None:
-            slopes = slopes._replace(
-                log_scale=slopes.log_scale + jnp.log(sizes / sizes.sum()).astype(slopes.log_scale.dtype)
-            )
+            log_shares = jnp.log(sizes / sizes.sum()).astype(slopes.log_scale.dtype)
+            slopes = slopes._replace(log_scale=slopes.log_scale + log_shares)
 
         def add(total: PyTree, part: PyTree) -> PyTree:
             (tally, slope), size = part
@@ -108,4 +107,4 @@ class Forced(NamedTuple):
             return put(results, is_down * size + part, run(part, is_down))
 
         results = jnp.broadcast_to(blank, (2 * size, *blank.shape))
-        return lax.fori_loop(np.int32(0), 2 * self.number, one, results).reshape(2, size, *blank.shape)
+        return loop(2 * self.number, one, results).reshape(2, size, *blank.shape)

@@ -1,6 +1,7 @@
 """Samplers whose samples are weights: the loop over chunks, and nodes as a known factor."""
 
 from abc import abstractmethod
+from functools import partial
 from typing import ClassVar
 
 import jax
@@ -72,14 +73,10 @@ class WeightedSampler(Sampler):
         def add(index: Array, total: PyTree) -> PyTree:
             tally, slopes = one(context, seed, index, span.samples_in(index))
             merged = total[0].merge(tally, jnp), total[1].plus(slopes) if scored else None
-            return jax.tree.map(
-                lambda new, both: jnp.where(index == span.first, new, both), (tally, slopes), merged
-            )
+            return jax.tree.map(partial(jnp.where, index == span.first), (tally, slopes), merged)
 
         shapes = jax.eval_shape(one, context, seed, span.first, span.samples_in(span.first))
-        return lax.fori_loop(
-            span.first, span.stop, add, jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
-        )
+        return lax.fori_loop(span.first, span.stop, add, jax.tree.map(jnp.zeros_like, shapes))
 
     def has_no_score(self, parts: Parts, wanted: Array, span: Span) -> Array:
         return self.outliers(parts, wanted, jnp)
@@ -102,9 +99,8 @@ class WeightedSampler(Sampler):
         """By two more runs a part, compared on the side that keeps its digits."""
 
         def run(part: Array, is_down: Array) -> Array:
-            summary = self.tally(arrays, parts.forced(part, is_down, jnp), seed, span).summary(
-                CONFIDENCE, jnp
-            )
+            tally = self.tally(arrays, parts.forced(part, is_down, jnp), seed, span)
+            summary = tally.summary(CONFIDENCE, jnp)
             return jnp.stack([summary.log_unreliability[0], summary.log_reliability[0]])
 
         up, down = forced.up_and_down(run, jnp.full(2, -jnp.inf, parts.p.dtype))

@@ -70,9 +70,8 @@ def pack_trees(num_nodes: int, ends: np.ndarray, count: int, rng: np.random.Gene
         else:
             raise ValueError(f"the graph has a cut of fewer than {count} edges")
         owner = np.array(forests.owner)
-    return np.array([np.flatnonzero(owner == tree) % m for tree in range(count)]).reshape(
-        count, num_nodes - 1
-    )
+    trees = np.array([np.flatnonzero(owner == tree) % m for tree in range(count)])
+    return trees.reshape(count, num_nodes - 1)
 
 
 def _find(leader: list[int], node: int) -> int:
@@ -116,12 +115,8 @@ class _Forests:
         displaced_by, queue = {new: -1}, [new]
         for edge in queue:
             forest = (self.owner[edge] + 1) % self.count
-            (u, v), component, up, seen = (
-                self.ends[edge],
-                self.component[forest],
-                self.up[forest],
-                explored[forest],
-            )
+            (u, v), seen = self.ends[edge], explored[forest]
+            component, up = self.component[forest], self.up[forest]
             if (a := _find(component, u)) != (b := _find(component, v)):
                 component[a] = b
                 self._shift(edge, displaced_by)

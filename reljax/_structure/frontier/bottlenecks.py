@@ -30,11 +30,8 @@ class Bottlenecks(NamedTuple):
         from scipy.cluster.hierarchy import DisjointSet
 
         joins, cycle_edge = np.zeros(network.num_edges, bool), np.arange(network.num_edges)
-        clusters, ends, strength = (
-            DisjointSet(range(network.num_nodes)),
-            network.ends.tolist(),
-            log_q.tolist(),
-        )
+        clusters = DisjointSet(range(network.num_nodes))
+        ends, strength = network.ends.tolist(), log_q.tolist()
         closing: dict[int, int] = {}
         for edge in np.argsort(-log_q, kind="stable").tolist():
             small, large = sorted((clusters[end] for end in ends[edge]), key=clusters.subset_size)

@@ -59,10 +59,8 @@ class Scale(NamedTuple):
 
         `add_up` sums such an array into one over the nodes, and `loop` is like `lax.fori_loop`.
         """
-        own = (
-            self.typical
-            * xp.exp(xp.minimum(log_edge_weights(edges, xp) - self.log_typical, LOG_MOST))[:, None]
-        )
+        relative = xp.minimum(log_edge_weights(edges, xp) - self.log_typical, LOG_MOST)
+        own = self.typical * xp.exp(relative)[:, None]
 
         def look_further(_: AnyArray, weights: AnyArray) -> AnyArray:
             beyond = xp.clip(add_up(weights)[ends] - weights, 1e-20, _SUREST)[:, ::-1]

@@ -46,11 +46,8 @@ class Floats:
             return Decimal(float(self.value.sum()))  # NumPy sums pairwise
         value, exponent = self._wide()
         top = int(exponent.max())
-        return (
-            Decimal(float(_shifted(value, exponent - top).sum())) * Decimal(2) ** top
-            if value.any()
-            else Decimal(0)
-        )
+        total = Decimal(float(_shifted(value, exponent - top).sum()))
+        return total * Decimal(2) ** top if value.any() else Decimal(0)
 
     def take(self, index: np.ndarray) -> "Floats":
         return Floats(self.value[index], None if self.exponent is None else self.exponent[index])

@@ -75,9 +75,8 @@ class Partitions:
         cells &= self.dead
         cells *= count
         cells += np.arange(count)
-        return np.bincount(cells.ravel(), np.repeat(values, count), self.layout.width * count).reshape(
-            -1, count
-        )
+        sums = np.bincount(cells.ravel(), np.repeat(values, count), self.layout.width * count)
+        return sums.reshape(-1, count)
 
     def _enter(self, nodes: list[int]) -> None:
         self.on_frontier += len(nodes)

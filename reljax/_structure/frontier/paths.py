@@ -58,9 +58,8 @@ def greedy(shape: Shape, start: int, rng: random.Random) -> list[int]:
                 closes[touched[-1]] += 1
         for u in touched:
             met[u] = met[u] or len(order) + 3 * rng.random()
-            heapq.heappush(
-                heap, ((left[u] > 0) - closes[u], by_cut * (2 * left[u] - len(near[u])), met[u], u)
-            )
+            widens, cut = (left[u] > 0) - closes[u], 2 * left[u] - len(near[u])
+            heapq.heappush(heap, (widens, by_cut * cut, met[u], u))
     return order
 
 

@@ -94,21 +94,19 @@ class FrontierSearch:
 
     def _chain(self, layout: Layout) -> tuple[StateSpace, list[Track]]:
         network, terminals = self.network, set(self.network.terminals.tolist())
-        space: StateSpace = (
-            Reach(layout, terminals, network.root, self.ends)
-            if network.directed
-            else Partitions(layout, terminals, network.all_terminal)
-        )
+        if network.directed:
+            space: StateSpace = Reach(layout, terminals, network.root, self.ends)
+        else:
+            space = Partitions(layout, terminals, network.all_terminal)
         tracks = [Track(block, masses.like([1]), Outcome(0, 0)) for block, masses in self.kinds]
         for step in layout.steps:
             other, others = self._chain(step.item) if isinstance(step.item, Layout) else (None, [])
-            self._charge(space.states.shape[1], 2 if other is None else other.states.shape[1])
-            if space.states.shape[1] and (other is None or other.states.shape[1]):
+            outcomes = 2 if other is None else other.states.shape[1]
+            self._charge(space.states.shape[1], outcomes)
+            if space.states.shape[1] and outcomes:
                 target = space.advance(step, other)
             else:  # every history has ended
-                target = np.zeros(
-                    (2 if other is None else other.states.shape[1], space.states.shape[1]), np.intp
-                )
+                target = np.zeros((outcomes, space.states.shape[1]), np.intp)
                 space.states = space.states[:, :0]
             count = space.states.shape[1]
             for i, track in enumerate(tracks):
@@ -117,9 +115,8 @@ class FrontierSearch:
                     track.push(others[i].masses, others[i].ended, total, target, count)
                 else:
                     link = _link(track.block, step.item)
-                    track.push(
-                        track.masses.like([link.down, link.up]), Outcome(0, 0), link.kept, target, count
-                    )
+                    states = track.masses.like([link.down, link.up])
+                    track.push(states, Outcome(0, 0), link.kept, target, count)
             if self.prune is not None:
                 self.roundings += 5 + int(np.bincount(target.ravel())[FIRST_STATE:].max(initial=0))
                 if (kept := self.prune(space, tracks, step)) is not None:
@@ -141,7 +138,5 @@ def _link(block: Block, item: int | Node) -> PartStates:
 
 
 def _edges_of(order: EdgeOrder) -> list[int]:
-    nested = (
-        _edges_of(item) if isinstance(item, list) else [item] for item in order if not isinstance(item, Node)
-    )
+    nested = (_edges_of(x) if isinstance(x, list) else [x] for x in order if not isinstance(x, Node))
     return [edge for edges in nested for edge in edges]

@@ -33,11 +33,8 @@ def tree(shape: Shape, rng: random.Random) -> Candidate | None:
             pairs = ((i, j) for i in range(min(len(bucket), 6)) for j in range(i + 1, min(len(bucket), 24)))
             i, j = min(pairs, key=lambda ij, bucket=bucket: _merit(shape, bucket[ij[0]], bucket[ij[1]]))  # type: ignore[misc]
             large, small = bucket.pop(j), bucket.pop(i)
-            boundary, work, single = (
-                _union(shape, large, small),
-                large.states * small.states,
-                len(small.order) == 1,
-            )
+            boundary, work = _union(shape, large, small), large.states * small.states
+            single = len(small.order) == 1
             large.order.append(small.order[0] if single else small.order)
             bucket.append(_Branch(min(work, shape.states(len(boundary))), boundary, large.order))
             cost += work + STEP_COST if single else 2 * (work + STEP_COST)
