@@ -8,15 +8,16 @@ It is a label, and by default the first node of the largest degree. Loops are ig
 import math
 from collections.abc import Hashable
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from reljax._graph.graph import Graph, labels_of, spanning
 from reljax._graph.padding import bucket, padded
 from reljax._kernels.connectivity import is_connected
 from reljax._kernels.inputs import is_traced
+from reljax._kernels.isolation import isolated, isolated_jit
+from reljax._kernels.loops import while_loop
 from reljax._kernels.spanning_trees import count_spanning_trees, require_one_undirected
 from reljax._polynomial.result import Polynomial, from_counts
 from reljax._types import ArrayLike
@@ -38,6 +39,7 @@ def _degrees(graph: Graph) -> Array:
     return _received(graph, jnp.ones(len(graph.node_mask), jnp.int32))
 
 
+@isolated
 def _received(graph: Graph, firings: Array) -> Array:
     u, v, real = graph.senders, graph.receivers, graph.edge_mask & (graph.senders != graph.receivers)
     received = jnp.zeros_like(firings).at[..., u].add(firings[..., v] * real)
@@ -74,7 +76,7 @@ def stabilise(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None) -
     return _stabilise(graph, _sink_mask(graph, sink), _chips(graph, chips))[0]
 
 
-@jax.jit
+@isolated_jit
 def _stabilise(graph: Graph, is_sink: Array, chips: Array) -> tuple[Array, Array]:
     """The stable configuration, and how often each node fired. The order of firing does not matter."""
     degrees, connected = _degrees(graph), is_connected(spanning(graph), graph.edge_mask)
@@ -87,7 +89,7 @@ def _stabilise(graph: Graph, is_sink: Array, chips: Array) -> tuple[Array, Array
         now = ready(state[0])
         return state[0] - now * degrees + _received(graph, now), state[1] + now
 
-    chips, fired = lax.while_loop(lambda state: ready(state[0]).any(), fire, (chips, jnp.zeros_like(chips)))
+    chips, fired = while_loop(lambda state: ready(state[0]).any(), fire, (chips, jnp.zeros_like(chips)))
     return jnp.where(connected, chips * free, -1), fired
 
 
@@ -96,13 +98,14 @@ def is_critical(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None)
     return _is_critical(graph, _sink_mask(graph, sink), _chips(graph, chips))
 
 
-@jax.jit
+@isolated_jit
 def _is_critical(graph: Graph, is_sink: Array, chips: Array) -> Array:
     fired = _stabilise(graph, is_sink, chips + _received(graph, is_sink.astype(chips.dtype)))[1]
     stable = (chips >= 0) & (chips < _degrees(graph))
     return jnp.all((stable & (fired == 1)) | is_sink | ~graph.node_mask, axis=-1)
 
 
+@isolated
 def monomials(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None) -> Array:
     """The exponents degree - 1 - chips of each configuration's monomial, with 0 for the sink. Pure."""
     ignored = _sink_mask(graph, sink) | ~graph.node_mask

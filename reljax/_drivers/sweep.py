@@ -15,6 +15,7 @@ from reljax._graph.graph import Graph
 from reljax._graph.host_data import HostData
 from reljax._graph.parts import ByKind, Problem
 from reljax._graph.probabilities import in_range
+from reljax._kernels.isolation import isolated_jit
 from reljax._methods.method import PlannedMethod
 from reljax._methods.scope import Refusal
 from reljax._methods.table import driver_method
@@ -98,7 +99,7 @@ def sweep(
     return estimate
 
 
-@jax.jit
+@isolated_jit
 def _evaluate(method: PlannedMethod, arrays: PyTree, rows: ByKind) -> Estimate:
     return jax.lax.map(lambda p: method.evaluate(arrays, p, None, None), rows)
 

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from reljax._graph.graph import Graph, require_graph
-from reljax._kernels.loops import Later, as_one_kernel, take
+from reljax._kernels.isolation import isolated_jit
+from reljax._kernels.loops import Later, as_one_kernel, loop_from, take, while_loop
 from reljax._types import ArrayLike
 
 
@@ -69,7 +69,7 @@ def terminal_mask(graph: Graph) -> tuple[Array, Array]:
     return graph._terminal_rank > 0, jnp.argmax(graph._terminal_rank == 1).astype(jnp.int32)
 
 
-@jax.jit
+@isolated_jit
 def _is_connected(graph: Graph, edge_up: Array) -> Array:
     needed, root = terminal_mask(graph)
     if len(graph.senders) == 0:
@@ -98,10 +98,10 @@ def _search(starts: Array, heads: Array, root: Array) -> Array:
             return Later(after, jnp.where(new, last, end), head), jnp.where(new, head, last)
 
         start = Later(after, jnp.int32(end), node), last
-        pending, last = lax.fori_loop(take(starts, node), take(starts, node + 1), look, start)
+        pending, last = loop_from(take(starts, node), take(starts, node + 1), look, start)
         after = pending.done()
         return after, take(after, node), last
 
     state = (jnp.full(end + 1, -1, np.int32), root, root)
-    after, _, last = lax.while_loop(lambda state: state[1] >= 0, visit, state)
+    after, _, last = while_loop(lambda state: state[1] >= 0, visit, state)
     return (after[:end] >= 0) | (jnp.arange(end) == last)

@@ -10,30 +10,30 @@ from jax.sharding import Mesh, PartitionSpec
 
 from reljax._types import PyTree
 
-AXIS = "reljax"
 
-
-def flat_mesh(mesh: Mesh | None) -> Mesh | None:
-    """All the devices of a `Mesh` along one axis."""
+def checked_mesh(mesh: Mesh | None) -> Mesh | None:
+    """Its devices and axes, with the compiler choosing shardings, as in `isolated` code."""
     if mesh is None:
         return None
     if not isinstance(mesh, Mesh):
         raise TypeError(
             f'mesh must be a jax.sharding.Mesh, such as Mesh(jax.devices(), "x"), not {mesh!r:.60}'
         )
-    return Mesh(np.reshape(mesh.devices, -1), (AXIS,))
+    return Mesh(mesh.devices, mesh.axis_names)
+
+
+def _on_mesh(function: Callable[..., PyTree], mesh: Mesh, specs: PyTree) -> Callable[..., PyTree]:
+    return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=PartitionSpec(), check_vma=False)
 
 
 def on_each_device(mesh: Mesh, function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
     """`function(device number, *arguments)` on every device. All get all results, along a leading axis."""
 
     def local(*arguments: PyTree) -> PyTree:
-        return lax.all_gather(function(lax.axis_index(AXIS).astype(jnp.int32), *arguments), AXIS)
+        device = lax.axis_index(mesh.axis_names).astype(jnp.int32)
+        return lax.all_gather(function(device, *arguments), mesh.axis_names)
 
-    everywhere = PartitionSpec()
-    return jax.shard_map(local, mesh=mesh, in_specs=everywhere, out_specs=everywhere, check_vma=False)(
-        *arguments
-    )
+    return _on_mesh(local, mesh, PartitionSpec())(*arguments)
 
 
 def over_rows(mesh: Mesh | None, function: Callable[..., PyTree], rows: PyTree, *shared: PyTree) -> PyTree:
@@ -51,10 +51,8 @@ def over_rows(mesh: Mesh | None, function: Callable[..., PyTree], rows: PyTree, 
         )
 
     def local(rows: PyTree, *shared: PyTree) -> PyTree:
-        return lax.all_gather(function(rows, *shared), AXIS, tiled=True)
+        return lax.all_gather(function(rows, *shared), mesh.axis_names, tiled=True)
 
-    specs = (PartitionSpec(AXIS), *(PartitionSpec() for _ in shared))
-    result = jax.shard_map(local, mesh=mesh, in_specs=specs, out_specs=PartitionSpec(), check_vma=False)(
-        jax.tree.map(pad, rows), *shared
-    )
+    specs = (PartitionSpec(mesh.axis_names), *(PartitionSpec() for _ in shared))
+    result = _on_mesh(local, mesh, specs)(jax.tree.map(pad, rows), *shared)
     return jax.tree.map(lambda x: x[:count], result)

@@ -18,6 +18,7 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from reljax._kernels.inputs import is_traced
+from reljax._kernels.isolation import isolated, isolated_jit, varying
 from reljax._types import AnyArray, PyTree
 
 T = TypeVar("T")
@@ -53,6 +54,7 @@ def as_one_kernel(function: F) -> F:
 
     @wraps(function)
     def call(*arrays: PyTree, **static: Hashable) -> PyTree:
+        @isolated
         @wraps(function)
         def bound(*arrays: PyTree) -> PyTree:
             return function(*arrays, **static)
@@ -67,8 +69,8 @@ def wide_jit(function: F) -> F:
 
     Only the outermost `jit` may set the width, so inside another this is a plain one.
     """
-    plain = jax.jit(function)
-    wide = jax.jit(function, compiler_options={"xla_cpu_prefer_vector_width": 512})
+    plain = isolated_jit(function)
+    wide = isolated_jit(function, compiler_options={"xla_cpu_prefer_vector_width": 512})
 
     @wraps(function)
     def call(*arrays: PyTree) -> PyTree:
@@ -85,7 +87,20 @@ def wide_jit(function: F) -> F:
 
 def loop(count: AnyArray, body: Callable[[Array, T], T], start: T) -> T:
     """`body(i, state)` for i from 0 to `count` - 1, in 32 bits whatever JAX's default."""
-    return lax.fori_loop(np.int32(0), np.int32(count) if isinstance(count, int) else count, body, start)
+    return loop_from(np.int32(0), np.int32(count) if isinstance(count, int) else count, body, start)
+
+
+def loop_from(first: AnyArray, stop: AnyArray, body: Callable[[Array, T], T], start: T) -> T:
+    """This and the next two are those of `lax`, made safe for a caller's `shard_map`."""
+    return lax.fori_loop(first, stop, lambda i, state: varying(body(i, state)), varying(start))
+
+
+def while_loop(goes_on: Callable[[T], Array], body: Callable[[T], T], start: T) -> T:
+    return lax.while_loop(goes_on, lambda state: varying(body(state)), varying(start))
+
+
+def cond(is_first: Array, first: Callable[[], T], second: Callable[[], T]) -> T:
+    return lax.cond(is_first, lambda: varying(first()), lambda: varying(second()))
 
 
 def take(array: AnyArray, index: AnyArray) -> Array:

@@ -9,7 +9,7 @@ from jax import Array, lax
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._kernels.bernoulli import ALL_ONES
-from reljax._kernels.loops import loop, put, take
+from reljax._kernels.loops import loop, loop_from, put, take, while_loop
 from reljax._structure.traversal import arcs_of, breadth_first
 from reljax._types import AnyArray
 
@@ -80,12 +80,12 @@ def connected_bits(plan: Schedule, up: Array, first_node: int | None) -> Array:
     def one_pass(state: _Passes) -> _Passes:
         reach, passes, before, _ = state
         half = passes & 1
-        reach = lax.fori_loop(take(plan.halves, half), take(plan.halves, half + 1), follow, reach)
+        reach = loop_from(take(plan.halves, half), take(plan.halves, half + 1), follow, reach)
         # Bits are only ever set, so an unchanged count means an unchanged state.
         counts = loop(plan.num_nodes, lambda v, sum_: sum_ + lax.population_count(take(reach, v)), 0 * start)
         after = counts.sum(dtype=jnp.uint32)
         return _Passes(reach, passes + 1, after, (after != before) | (passes == 0))
 
     state = _Passes(reach, jnp.int32(0), jnp.uint32(0), jnp.bool_(True))
-    reach = lax.while_loop(lambda state: state.changed, one_pass, state).reach
+    reach = while_loop(lambda state: state.changed, one_pass, state).reach
     return loop(plan.num_terminals, lambda i, all_: all_ & take(reach, take(plan.terminals, i)), start)

@@ -1,6 +1,7 @@
 """Spanning trees: their number, and uniform samples of them."""
 
-import jax
+from functools import partial
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -10,7 +11,8 @@ from reljax._graph.probabilities import check_shape
 from reljax._kernels.connectivity import Arcs, arcs_by_tail, is_connected
 from reljax._kernels.draws import below
 from reljax._kernels.inputs import float_dtype, is_traced, sample_count
-from reljax._kernels.loops import as_one_kernel, loop, put, take
+from reljax._kernels.isolation import isolated_jit
+from reljax._kernels.loops import as_one_kernel, loop, put, take, while_loop
 from reljax._kernels.threefry import require_key, threefry
 from reljax._structure.spanning_trees import exact_count, sparse_log_count
 from reljax._types import ArrayLike, Key
@@ -60,7 +62,7 @@ def log_spanning_trees(graph: Graph, weights: ArrayLike = None) -> Array:
     return dense_log_count(graph, jnp.broadcast_to(jnp.asarray(weights, dtype), m))
 
 
-@jax.jit
+@isolated_jit
 def dense_log_count(graph: Graph, weights: Array) -> Array:
     n, u, v = len(graph.node_mask), graph.senders, graph.receivers
     valid = jnp.all((weights >= 0) | ~graph.edge_mask)
@@ -90,7 +92,7 @@ def random_spanning_trees(graph: Graph, *, key: Key, num_samples: int = 1) -> Ar
     return _tree_masks(graph, require_key(key, "random_spanning_trees"), sample_count(num_samples))
 
 
-@jax.jit(static_argnums=2)
+@partial(isolated_jit, static_argnums=2)
 def _tree_masks(graph: Graph, seed: Array, count: int) -> Array:
     m = len(graph.senders)
     if not m:
@@ -122,12 +124,12 @@ def wilson(arcs: Arcs, num_nodes: Array, seed: Array, samples: Array, chunk: Arr
                 fair = word * degree >= lax.rem(-degree, degree)  # Lemire's rejection makes the draw exact
                 return put(taken, node, arc), jnp.where(fair, take(arcs.heads, arc), node), step + 1
 
-            taken = lax.while_loop(lambda s: ~take(in_tree, s[1]), wander, (taken, start, jnp.int32(0)))[0]
+            taken = while_loop(lambda s: ~take(in_tree, s[1]), wander, (taken, start, jnp.int32(0)))[0]
 
             def keep(state: tuple[Array, Array]) -> tuple[Array, Array]:
                 return put(state[0], state[1], True), take(arcs.heads, take(taken, state[1]))
 
-            return taken, lax.while_loop(lambda s: ~take(*s), keep, (in_tree, start))[0]
+            return taken, while_loop(lambda s: ~take(*s), keep, (in_tree, start))[0]
 
         state = jnp.full(len(degrees), -1, jnp.int32), jnp.arange(len(degrees)) == root
         return loop(num_nodes, attach, state)[0]

@@ -4,14 +4,17 @@ A number is a mantissa in [1, 2) and an exponent, both floats, so nothing underf
 lost to logs. Zero is a number with a vastly negative exponent. Every output is linear in each input.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import zero_from_primal
 
-from reljax._kernels.loops import as_one_kernel, loop, put, take
+from reljax._kernels.isolation import isolated
+from reljax._kernels.loops import as_one_kernel, cond, loop, put, take
 from reljax._types import AnyArray, DType, PyTree
 
 _ZERO = -1e30
@@ -101,7 +104,7 @@ def _outputs(tape: TapeArrays, p: Array, *, slots: int) -> Array:
 
     quick, info = read(_forward_in_floats(tape, p, slots)), jnp.finfo(p.dtype)
     safe = quick.min() > tape.num_operations * (float(info.tiny) / float(info.eps))
-    outputs = lax.cond(safe, lambda: _normalised(quick, 0), lambda: read(_forward(tape, p, slots)))
+    outputs = cond(safe, lambda: _normalised(quick, 0), lambda: read(_forward(tape, p, slots)))
     return outputs.reshape(-1, 2, 2)
 
 
@@ -131,17 +134,17 @@ def run(tape: TapeArrays, p: Array) -> Smaller:
 
 
 @run.defjvp
+@isolated
 def _run_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
     tape, p = primals
     result = run(tape, p)
     slots = jnp.where(result.is_failure, tape.outputs[:, 1], tape.outputs[:, 0])
-    slopes = _slopes(tape, p, slots, lax.stop_gradient(result.exponent))
+    slopes = _derivatives(1, tape, p, slots, lax.stop_gradient(result.exponent))
     value, mantissa = jnp.sum(slopes * tangents[1], axis=-1)
-    fixed: PyTree = jnp.zeros_like(result.exponent), np.zeros(result.is_failure.shape, jax.dtypes.float0)
+    fixed = zero_from_primal(result[2:])
     return result, Smaller(value, mantissa, *fixed)
 
 
-@jax.custom_jvp
 def _slopes(tape: TapeArrays, p: Array, outputs: Array, exponent: Array) -> Array:
     """(2, pairs, inputs): the derivatives of the slots `outputs`, plain and divided by 2^exponent."""
     slots, arrays = _slots(tape, p), tape._replace(slots=None)
@@ -152,16 +155,26 @@ def _slopes(tape: TapeArrays, p: Array, outputs: Array, exponent: Array) -> Arra
     return jnp.where(jnp.arange(len(p)) < tape.num_inputs, parts[..., 0] - parts[..., 1], 0)
 
 
-@_slopes.defjvp
-def _slopes_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
-    """A slope is linear in each input, so its derivative is its value at 1 less its value at 0."""
-    tape, p, *rest = primals
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _derivatives(order: int, tape: TapeArrays, p: Array, outputs: Array, exponent: Array) -> Array:
+    """`_slopes`, with a leading axis over the inputs for each order past the first.
 
-    def difference(i: Array) -> Array:
-        def at(value: float) -> Array:
-            return _slopes(tape, jnp.where(jnp.arange(len(p)) == i, value, p), *rest)
+    A derivative is linear in each input, so the next is its value at 1 less its value at 0.
+    """
+    if order == 1:
+        return _slopes(tape, p, outputs, exponent)
 
-        return at(1) - at(0)
+    def difference(i: Array, rows: Array) -> Array:
+        ends = jnp.where(jnp.arange(len(p)) == i, jnp.array([[1], [0]], p.dtype), p)
+        at_one, at_zero = lax.map(lambda p: _derivatives(order - 1, tape, p, outputs, exponent), ends)
+        return put(rows, i, at_one - at_zero)
 
-    second = lax.map(difference, jnp.arange(len(p)))
-    return _slopes(*primals), jnp.sum(jnp.moveaxis(second, 0, -1) * tangents[1], axis=-1)
+    shape = (len(p),) * (order - 1) + (2, len(outputs), len(p))
+    return loop(tape.num_inputs, difference, jnp.zeros(shape, p.dtype))
+
+
+@_derivatives.defjvp
+@isolated
+def _derivatives_jvp(order: int, primals: PyTree, tangents: PyTree) -> PyTree:
+    higher = jnp.moveaxis(_derivatives(order + 1, *primals), 0, -1)
+    return _derivatives(order, *primals), jnp.sum(higher * tangents[1], axis=-1)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from reljax._kernels.isolation import isolated
 from reljax._types import AnyArray, Key, Words
 
 # The authors found that 12 rounds pass TestU01's BigCrush; 13 is the least with published test vectors.
@@ -36,6 +37,7 @@ def _rotate(x: Array, bits: int) -> Array:
     return (x << np.uint32(bits)) | (x >> np.uint32(32 - bits))
 
 
+@isolated
 def seed_of(key: Key) -> AnyArray:
     """The (4,) uint32 seed of a JAX key, typed or raw. A concrete key gives a NumPy array."""
     dtype = getattr(key, "dtype", None)
@@ -43,7 +45,7 @@ def seed_of(key: Key) -> AnyArray:
         key = jax.random.key_data(key)
     elif dtype != np.uint32 or key.ndim == 0:
         raise TypeError(f"key must be a JAX random key such as jax.random.key(0), not {key!r:.60}")
-    if key.ndim != 1 or len(key) not in (2, 4):
+    if key.ndim != 1 or len(key) not in (1, 2, 4):
         raise ValueError("key must be a single key; vmap over an array of keys")
     xp = jnp if isinstance(key, jax.core.Tracer) else np
     return xp.concatenate([xp.asarray(key), xp.zeros(4 - len(key), np.uint32)])

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from reljax._kernels.loops import Later, loop, put, take
+from reljax._kernels.loops import Later, loop, put, take, while_loop
 from reljax._types import AnyArray
 
 
@@ -35,7 +35,7 @@ def unite(parent: Array, u: Array, v: Array) -> tuple[Array, Array]:
         return _Splice(parent, above_high, low, take(parent, above_high), above_low, above_high == high)
 
     state = _Splice(parent, u, v, take(parent, u), take(parent, v), jnp.bool_(False))
-    state = lax.while_loop(lambda state: state.above_u != state.above_v, splice, state)
+    state = while_loop(lambda state: state.above_u != state.above_v, splice, state)
     return state.parent, state.merged
 
 

@@ -12,7 +12,7 @@ from reljax._graph.network import Network
 from reljax._graph.padding import bucket
 from reljax._graph.parts import Parts
 from reljax._kernels.bernoulli import ALL_ONES, draw_into, thresholds
-from reljax._kernels.loops import as_one_kernel, put
+from reljax._kernels.loops import as_one_kernel, loop_from, put
 from reljax._kernels.reachability import Schedule, connected_bits, schedule
 from reljax._methods.options import Options
 from reljax._methods.sampling.sampler import Sampler
@@ -107,7 +107,7 @@ def _simulate(
     words = span.size // 32
     up, counts = jnp.zeros((len(table), words), jnp.uint32), jnp.zeros((2, words), jnp.uint32)
     moment = jnp.zeros(len(table) if scored else 1, jnp.float32)
-    _, counts, moment = lax.fori_loop(span.first, span.stop, run, (up, counts, moment))
+    _, counts, moment = loop_from(span.first, span.stop, run, (up, counts, moment))
     return counts, moment / jnp.maximum(span.total(jnp.float32) - (span.stop - span.first), 1)
 
 
@@ -128,4 +128,4 @@ def _pivotal(
         return up, state[1] + (with_up - with_down)
 
     start = jnp.zeros((len(table), span.size // 32), jnp.uint32), jnp.zeros(len(table), jnp.float32)
-    return lax.fori_loop(span.first, span.stop, run, start)[1] / jnp.maximum(span.total(jnp.float32), 1)
+    return loop_from(span.first, span.stop, run, start)[1] / jnp.maximum(span.total(jnp.float32), 1)

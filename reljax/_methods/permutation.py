@@ -19,7 +19,7 @@ from reljax._estimate.moments import BothSides, Moments, finite, log_complement
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._kernels.draws import exponentials
-from reljax._kernels.loops import Later, as_one_kernel, loop, put, take
+from reljax._kernels.loops import Later, as_one_kernel, loop, put, take, while_loop
 from reljax._methods.options import Options
 from reljax._methods.rare.tuning import Tuned, Weights, log_over_p, tune, tuned_arrays, weights_of
 from reljax._methods.sampling.span import Slopes
@@ -159,7 +159,7 @@ def _saddle(excess: Array, final: Array) -> _Tilt:
         total = terms.sum(axis=1, keepdims=True)
         return gap + total * (total - 1) / jnp.sum(terms**2, axis=1, keepdims=True)
 
-    gap = lax.fori_loop(0, 6, step, jnp.ones_like(final))
+    gap = loop(6, step, jnp.ones_like(final))
     return _Tilt(final - gap, gap)
 
 
@@ -206,7 +206,7 @@ def _merges(tuned: Tuned, rates: Array, order: Array, count: Array) -> _Run:
                 return jnp.where(older, a[0], u), jnp.where(older, v, b[0]), made
 
             start = (*take(tuned.ends, edge), jnp.int32(-1))
-            u, v, made = lax.while_loop(lambda s: (s[0] != s[1]) & (s[2] < never), climb, start)
+            u, v, made = while_loop(lambda s: (s[0] != s[1]) & (s[2] < never), climb, start)
             a, b, merges = take(forest, u), take(forest, v), u != v
             small, large = jnp.where(a[2] < b[2], u, v), jnp.where(a[2] < b[2], v, u)
             joined = jnp.stack([large, never, a[2] + b[2], a[3] + b[3]])

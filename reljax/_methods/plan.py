@@ -17,8 +17,9 @@ from reljax._graph.host_data import HostData
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import EDGES, NODES, ByKind, Parts
 from reljax._graph.probabilities import check_shape, checked, missing_p_fail
-from reljax._kernels.devices import flat_mesh, over_rows
+from reljax._kernels.devices import checked_mesh, over_rows
 from reljax._kernels.inputs import as_probabilities, float_dtype, harmless, sample_count
+from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.loops import wide_jit
 from reljax._methods.method import PlannedMethod
 from reljax._methods.table import PLANNED, method_of
@@ -119,12 +120,12 @@ def evaluate(
     if not isinstance(plan, Plan):
         raise TypeError(f"expected a Plan, got {type(plan).__name__}; call prepare(graph, method) first")
     if plan._lengths.ndim != 1:
-        return _evaluate_stack(plan, p_fail, p_node_fail, key, num_samples, flat_mesh(mesh))
+        return _evaluate_stack(plan, p_fail, p_node_fail, key, num_samples, checked_mesh(mesh))
     dtype = float_dtype(p_fail, p_node_fail)
     given = tuple(checked_vector(plan, kind, p, dtype) for kind, p in enumerate((p_fail, p_node_fail)))
     if given[NODES] is not None:
         plan._method.check_node_failures(plan._arrays)
-    seed, request = plan._method.request(plan._arrays, key, num_samples, flat_mesh(mesh))
+    seed, request = plan._method.request(plan._arrays, key, num_samples, checked_mesh(mesh))
     return _evaluate(replace(plan, _p_fail=None), given, seed, request)
 
 
@@ -152,7 +153,7 @@ def _evaluate_stack(
     return _evaluate_rows(rows, shared, None if num_samples is None else sample_count(num_samples), mesh)
 
 
-@partial(jax.jit, static_argnums=(2, 3))
+@partial(isolated_jit, static_argnums=(2, 3))
 def _evaluate_rows(
     rows: dict[str, PyTree], shared: dict[str, PyTree], num_samples: int | None, mesh: Mesh | None
 ) -> Estimate:

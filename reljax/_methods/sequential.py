@@ -21,7 +21,8 @@ from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded, snug_bucket
 from reljax._graph.parts import Parts
 from reljax._kernels.draws import systematic, unit
-from reljax._kernels.loops import as_one_kernel, loop, put, put_rows, take
+from reljax._kernels.isolation import varying
+from reljax._kernels.loops import as_one_kernel, cond, loop, put, put_rows, take
 from reljax._kernels.threefry import threefry
 from reljax._methods.options import Options
 from reljax._methods.sampling.span import Slopes
@@ -173,7 +174,7 @@ class SequentialMethod(WeightedSampler):
         def add_up(values: Array) -> Array:
             return jnp.zeros(len(arrays.node_room), values.dtype).at[arrays.nodes].add(values)
 
-        ticks = scale.ticks(arrays.nodes, own, real, add_up, lax.fori_loop, jnp).astype(jnp.uint32)
+        ticks = scale.ticks(arrays.nodes, own, real, add_up, loop, jnp).astype(jnp.uint32)
         undecided = jnp.minimum(add_up(ticks)[arrays.nodes], 2**bits - 1)
         fresh = (arrays.nodes.astype(jnp.uint32) << bits | undecided) * arrays.enters
         odds = jnp.exp(jnp.clip(own.log_q - own.log_p - scale.log_typical, -30, 30)).astype(jnp.float32)
@@ -187,7 +188,8 @@ class SequentialMethod(WeightedSampler):
     ) -> tuple[Moments, Slopes | None]:
         arrays, dtype = context.arrays, context.edges.p.dtype
         size, bits, width = _population(len(arrays.edges)), _low_bits(arrays), len(arrays.frontier)
-        particle, blocks = jnp.arange(size, dtype=jnp.int32), (arrays.num_steps + BLOCK - 1) // BLOCK
+        particle = varying(jnp.arange(size, dtype=jnp.int32))
+        blocks = (arrays.num_steps + BLOCK - 1) // BLOCK
         given = context.steps, arrays.nodes, context.scale
 
         def block(i: Array, state: _Blocks) -> _Blocks:
@@ -200,15 +202,15 @@ class SequentialMethod(WeightedSampler):
             ahead = jnp.where((words >> bits == holders[:, None]) & (i < blocks - 1), each, 0).sum(axis=0)
             ahead = (ahead - ahead.max()).astype(dtype)
             shift = finite((logs + ahead).max(), jnp)
-            weights = jnp.exp(logs + ahead - shift)
+            weights, coin = jnp.exp(logs + ahead - shift), unit(threefry(seed, (0, -1, i, index))[0], dtype)
 
             def resample() -> tuple[Array, Array, Array]:
-                parents = systematic(weights, unit(threefry(seed, (0, -1, i, index))[0], dtype))
+                parents = systematic(weights, coin)
                 return words[:, parents], jnp.log(weights.mean()) + shift - ahead[parents], parents
 
             crowding = jnp.sum(weights**2) / jnp.maximum(weights.sum(), 1) ** 2  # one over the effective size
             uneven = crowding * _EVEN * size > 1
-            words, logs, parents = lax.cond(uneven, resample, lambda: (words, logs, particle))
+            words, logs, parents = cond(uneven, resample, lambda: (words, logs, particle))
             if scored:
                 history = put_rows(history[0], i * BLOCK, outcomes), put(history[1], i, parents)
             top = finite(logs.max(), jnp)

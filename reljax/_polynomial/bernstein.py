@@ -10,6 +10,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
 from reljax._estimate.moments import finite
+from reljax._kernels.isolation import isolated
 from reljax._types import AnyArray, Namespace, PyTree
 
 
@@ -39,6 +40,7 @@ def _differentiable_sum(terms: Signed, degree: AnyArray, p: AnyArray, shift: Any
     return _sum(terms, degree, p, shift, jnp)
 
 
+@isolated
 def _sum_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
     terms, degree, p, shift = primals
     if not isinstance(tangents[0].log, SymbolicZero):

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from reljax._kernels.connectivity import Arcs
 from reljax._kernels.draws import unit
-from reljax._kernels.loops import as_one_kernel, loop, put, take
+from reljax._kernels.loops import as_one_kernel, loop, loop_from, put, take
 from reljax._kernels.spanning_trees import wilson
 from reljax._kernels.threefry import threefry
 from reljax._polynomial.orders import Edges
@@ -99,9 +99,7 @@ def _sum(values: Array) -> Array:
     """Over the leading axis. A large array takes a loop, since its reduction cannot be part of a kernel."""
     if values.size < 2048:
         return values.T.sum(axis=-1)
-    return lax.fori_loop(
-        np.int32(1), np.int32(len(values)), lambda i, total: total + take(values, i), values[0]
-    )
+    return loop_from(np.int32(1), np.int32(len(values)), lambda i, total: total + take(values, i), values[0])
 
 
 def _pick(weights: Array, uniform: Array) -> Array:

@@ -7,10 +7,10 @@ and removes the other edges from the last to the first. So one near-linear pass 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from reljax._kernels.draws import below
-from reljax._kernels.loops import Later, loop, put, take
+from reljax._kernels.loops import Later, loop, loop_from, put, take, while_loop
 from reljax._kernels.threefry import threefry
 from reljax._kernels.union_find import unite
 from reljax._types import AnyArray, DType, PyTree, Words
@@ -35,7 +35,7 @@ def shuffle(order: Array, first: AnyArray, stop: AnyArray, pool: AnyArray, seed:
     def step(i: Array, state: PyTree) -> PyTree:
         return _swapped(put(state[0].done(), *state[1]), i, take(partners, i))
 
-    last = lax.fori_loop(first, stop, step, _swapped(order, jnp.int32(0), jnp.int32(0)))
+    last = loop_from(first, stop, step, _swapped(order, jnp.int32(0), jnp.int32(0)))
     return put(last[0].done(), *last[1])
 
 
@@ -95,7 +95,7 @@ def log_nonbridge_shares(graph: Edges, order: Array, count: Array, dtype: DType)
         return _Peeling(update, time, jnp.where(climb, above, scan), scan + ~climb, clock + leaf)
 
     start = _Peeling(Later.start(table), jnp.full_like(graph.nodes, n), *map(jnp.int32, (0, 1, 0)))
-    pending, time, *_ = lax.while_loop(lambda state: state.clock < n - 1, peel, start)
+    pending, time, *_ = while_loop(lambda state: state.clock < n - 1, peel, start)
     above = pending.done()[:, 1]
 
     # `top` leads from a node to the highest one that no bridge separates from it.
@@ -112,10 +112,10 @@ def log_nonbridge_shares(graph: Edges, order: Array, count: Array, dtype: DType)
 
         u, v = take(graph.ends, take(order, t))
         start = _Climb(Later.start(top), u, v, bridges)
-        pending, _, _, bridges = lax.while_loop(lambda s: (s.u != s.v) & (s.bridges > 0), climb, start)
+        pending, _, _, bridges = while_loop(lambda s: (s.u != s.v) & (s.bridges > 0), climb, start)
         return pending.done(), bridges, put(counts, t + 1, bridges)
 
-    bridges = lax.fori_loop(n - 1, count, add, (graph.nodes, n - 1, jnp.zeros(len(order) + 1, jnp.int32)))[2]
+    bridges = loop_from(n - 1, count, add, (graph.nodes, n - 1, jnp.zeros(len(order) + 1, jnp.int32)))[2]
     return jnp.log1p(-bridges.astype(dtype) / jnp.maximum(jnp.arange(len(bridges)), 1).astype(dtype))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from reljax._estimate.estimate import Estimate, Summary, estimate_of, nan_unless
 from reljax._graph.probabilities import in_range
 from reljax._kernels.inputs import as_probabilities, float_dtype, harmless
+from reljax._kernels.isolation import isolated_jit
 from reljax._polynomial.bernstein import Signed, bernstein
 from reljax._polynomial.forms import binomials, f_from_counts, h_from_f
 from reljax._polynomial.noise import Noise, interval
@@ -96,7 +97,7 @@ class Polynomial:
         return f"Polynomial(log_counts of shape {shape}, kind={self.kind!r}, method={self.method!r})"
 
 
-@jax.jit
+@isolated_jit
 def _evaluate(polynomial: Polynomial, p: AnyArray) -> Estimate:
     return nan_unless((p >= 0) & (p <= 1), polynomial._at(harmless(p), jnp))
 

@@ -13,6 +13,7 @@ from reljax._graph.host_data import Static
 from reljax._graph.network import Network
 from reljax._graph.padding import snug_bucket
 from reljax._kernels.devices import over_rows
+from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.loops import wide_jit
 from reljax._polynomial import samplers
 from reljax._polynomial.batches import Known, log_binomials
@@ -30,7 +31,7 @@ from reljax._types import AnyArray, PyTree, Tally
 for _kind in samplers.SAMPLERS:
     jax.tree_util.register_static(_kind)
 
-_setting = jax.jit(samplers.setting_of)
+_setting = isolated_jit(samplers.setting_of)
 _GROWTH = Growth(margin=1.1, least=0.2, most=3, longest=2 * LONGEST_ROUND, patience=2 * MOST_EFFORT)
 _JOBS = 4  # a chunk is shared out in this many
 

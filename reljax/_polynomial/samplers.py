@@ -1,9 +1,9 @@
 """The polynomial samplers as pure functions of a graph."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -12,6 +12,7 @@ from jax.scipy.special import gammaln
 from reljax._graph.graph import Graph
 from reljax._kernels.connectivity import Arcs, arcs_by_tail, is_connected, terminal_mask
 from reljax._kernels.inputs import float_dtype, sample_count
+from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.loops import loop
 from reljax._kernels.spanning_trees import dense_log_count, require_one_undirected
 from reljax._kernels.threefry import require_key
@@ -229,7 +230,7 @@ def sample_polynomial(
     return _sample(chosen, graph, require_key(key, chosen.name), np.int32(-(-count // BATCHES)))
 
 
-@jax.jit(static_argnums=0)
+@partial(isolated_jit, static_argnums=0)
 def _sample(method: CoefficientSampler, graph: Graph, seed: Array, chunks: Array) -> Polynomial:
     ones = jnp.ones(len(graph.senders), float_dtype())
     setting = setting_of(graph, dense_log_count(graph, ones) if needs_trees(method) else ones[0])

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from reljax._estimate.moments import finite
 from reljax._kernels.draws import systematic, unit
-from reljax._kernels.loops import as_one_kernel, loop
+from reljax._kernels.loops import as_one_kernel, loop, while_loop
 from reljax._kernels.threefry import threefry
 from reljax._polynomial.orders import Edges, descend, log_nonbridge_shares, shuffle, tree_first
 from reljax._types import AnyArray, DType, Namespace
@@ -48,7 +48,7 @@ def smc(
 
     orders = jnp.tile(jnp.arange(len(graph.ends), dtype=jnp.int32), (particles, 1))
     logs = jnp.full(len(graph.ends) + 1, -jnp.inf, dtype).at[graph.num_edges].set(0)
-    return lax.while_loop(lambda state: state[1] > trees, stage, (orders, graph.num_edges, logs))[2]
+    return while_loop(lambda state: state[1] > trees, stage, (orders, graph.num_edges, logs))[2]
 
 
 class _Move(NamedTuple):

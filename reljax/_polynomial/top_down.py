@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._kernels.loops import as_one_kernel, take
+from reljax._kernels.loops import as_one_kernel, take, while_loop
 from reljax._kernels.union_find import unite
 from reljax._polynomial.orders import Edges, descend, log_nonbridge_shares, shuffle, tree_first
 from reljax._types import DType
@@ -45,14 +45,14 @@ def simple(
             parent, used, met = state
 
             def root(node: Array) -> Array:
-                return lax.while_loop(lambda v: take(parent, v) != v, lambda v: take(parent, v), node)
+                return while_loop(lambda v: take(parent, v) != v, lambda v: take(parent, v), node)
 
             joined = root(take(terminals, met)) == root(terminals[0])
             u, v = jnp.where(joined, 0, take(graph.ends, take(order, used)))
             return unite(parent, u, v)[0], used + ~joined, met + joined
 
         start = graph.nodes, jnp.int32(0), jnp.int32(1)
-        used = lax.while_loop(lambda state: (state[2] < count) & (state[1] <= m), step, start)[1]
+        used = while_loop(lambda state: (state[2] < count) & (state[1] <= m), step, start)[1]
         return jnp.where(jnp.arange(len(order) + 1) >= used, 0, -jnp.inf).astype(dtype)
 
     return lax.map(one, samples)

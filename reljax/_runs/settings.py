@@ -10,7 +10,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from reljax._estimate.estimate import ConvergenceWarning
-from reljax._kernels.devices import flat_mesh
+from reljax._kernels.devices import checked_mesh
 from reljax._kernels.threefry import seed_of, substream
 from reljax._types import AnyArray, ArrayLike, Key
 
@@ -75,7 +75,7 @@ def settings_of(
     if seed is not None and not isinstance(seed, np.ndarray):
         raise TypeError("key is traced, but drivers run on the host; under jit or vmap use evaluate")
     unlimited = max_seconds is None or max_seconds == math.inf
-    mesh = flat_mesh(mesh)
+    mesh = checked_mesh(mesh)
     if mesh is not None and mesh.is_multi_process and not unlimited:
         raise ValueError(
             "max_seconds cannot go with a mesh of several processes, whose clocks would disagree on "

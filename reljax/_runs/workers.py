@@ -33,7 +33,7 @@ def on_all_cores(
     """
 
     def run(item: PyTree) -> PyTree:
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.transfer_guard("allow"):
             return jax.tree.map(np.asarray, job(item))
 
     return list(_pool(os.getpid(), 1 if in_turn else threads()).map(run, items))

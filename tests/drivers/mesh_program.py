@@ -1,5 +1,6 @@
 """Prints answers on one device and on a mesh. Arguments: nothing, or a port and this process's number."""
 
+import contextlib
 import json
 import re
 import sys
@@ -19,6 +20,30 @@ def launch_as_documented(graph, key, address, number):
     names = {"coordinator_address": address, "num_processes": 2, "process_id": number}
     exec(block, {"jax": jax, "rj": rj, "graph": graph, "key": key}, names)
     assert names["estimate"].converged
+
+
+def on_the_callers_mesh(graph, plan, key):
+    """Each job runs plainly for None, and otherwise on a mesh with explicit axes."""
+    own, rows = jax.make_mesh((3, 1), ("x", "y")), jax.sharding.PartitionSpec("x")
+    ps, exact = np.float32([0.1, 0.2, 0.3]), rj.prepare(graph, "exact")
+    sharded = jax.device_put(ps, jax.sharding.NamedSharding(own, rows))
+
+    def inside_set_mesh(mesh):
+        with jax.set_mesh(own) if mesh else contextlib.nullcontext():
+            return rj.evaluate(plan, 0.2, key=key, mesh=mesh and own).unreliability
+
+    def inside_shard_map(mesh):
+        if mesh is None:
+            return [rj.evaluate(plan, p, key=key).unreliability for p in ps]
+        each = jax.vmap(lambda p: rj.evaluate(plan, p, key=key).unreliability)
+        return jax.jit(jax.shard_map(each, mesh=own, in_specs=rows, out_specs=rows))(sharded)
+
+    curve = jax.vmap(lambda p: rj.evaluate(exact, p).unreliability)
+    return {
+        "set_mesh": inside_set_mesh,
+        "shard_map": inside_shard_map,
+        "sharded": lambda mesh: curve(sharded if mesh else ps),
+    }
 
 
 def main():
@@ -43,6 +68,7 @@ def main():
                 19:
             ],
         }
+        jobs |= on_the_callers_mesh(graph, plan, key)
     mesh = jax.sharding.Mesh(jax.devices(), "x")
     answers = {name: [np.asarray(job(m)).tolist() for m in (None, mesh)] for name, job in jobs.items()}
     print(json.dumps({"devices": mesh.size, "answers": answers}))

@@ -7,7 +7,6 @@ which it is intact. If Z is one over the number of intact paths, then W E[Z] is 
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -16,6 +15,7 @@ from reljax._estimate.moments import Moments
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import Parts, Problem
+from reljax._kernels.isolation import isolated_jit
 from reljax._methods.dag.explore import explore
 from reljax._methods.dag.paths import Dag, backward
 from reljax._methods.options import Options, require_choice
@@ -108,4 +108,4 @@ class DagPathsMethod(WeightedSampler):
         return tally, Slopes(log_paths, jnp.zeros_like(weights).at[dag.edges].add(by_arc))
 
 
-_context = jax.jit(DagPathsMethod.context)
+_context = isolated_jit(DagPathsMethod.context)

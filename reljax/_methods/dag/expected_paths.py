@@ -1,11 +1,11 @@
 """`log_expected_paths`."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from reljax._graph.parts import EDGES
 from reljax._kernels.inputs import float_dtype
+from reljax._kernels.isolation import isolated_jit
 from reljax._methods.dag.paths import log_paths
 from reljax._methods.plan import Given, Plan, checked_vector, validated
 from reljax._types import ArrayLike
@@ -31,7 +31,7 @@ def log_expected_paths(plan: Plan, p_fail: ArrayLike = None) -> Array:
     return _log_expected_paths(plan, checked_vector(plan, EDGES, p_fail, float_dtype(p_fail)))
 
 
-@jax.jit
+@isolated_jit
 def _log_expected_paths(plan: Plan, edges: Given) -> Array:
     (p,), valid = validated(plan, [edges])
     return log_paths(plan._arrays, p) * jnp.where(valid, 1, jnp.nan).astype(p.dtype)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from reljax._kernels.draws import refill
-from reljax._kernels.loops import Later, as_one_kernel, loop, put, take
+from reljax._kernels.loops import Later, as_one_kernel, cond, loop, loop_from, put, take, while_loop
 from reljax._methods.dag.paths import Dag
 from reljax._types import DType, PyTree
 
@@ -50,7 +50,7 @@ _NONE, _FOUND, _FORCED = range(3)
 def _scan(hazards: Array, first: Array, stop: Array, budget: Array) -> Array:
     """The arc at which the hazards from `first` on pass `budget`, or `stop`."""
     start = first, budget - take(hazards, first)
-    return lax.while_loop(
+    return while_loop(
         lambda s: (s[0] < stop) & (s[1] >= 0), lambda s: (s[0] + 1, s[1] - take(hazards, s[0] + 1)), start
     )[0]
 
@@ -90,7 +90,7 @@ def explore(
             return put(path, tip, jnp.stack([stamp, arc])), take(dag.heads, arc), used + 1
 
         walk = state.path, state.tip, jnp.where(empty, 0, state.used)
-        path, tip, used = lax.while_loop(lambda w: (w[1] != sink) & (w[2] < _DRAWS), extend, walk)
+        path, tip, used = while_loop(lambda w: (w[1] != sink) & (w[2] < _DRAWS), extend, walk)
 
         def step(pair: tuple[_Search, Array]) -> tuple[_Search, Array]:
             (now, used), v = pair, pair[0].node
@@ -123,7 +123,7 @@ def explore(
                 over,
             ), used + 1
 
-        search, used = lax.while_loop(lambda s: ~s[0].over & (s[1] < _DRAWS), step, (state.search, used))
+        search, used = while_loop(lambda s: ~s[0].over & (s[1] < _DRAWS), step, (state.search, used))
         log_z = search.log_count if zero_one else -search.log_count
         scores, baseline = state.scores, state.baseline
         if scored:
@@ -148,12 +148,12 @@ def explore(
     draws = blank(_DRAWS, dtype=dtype), jnp.int32(_DRAWS), blank()
     results = jnp.full(size, nothing), blank(2 * arcs if scored else 1, dtype=dtype), blank(dtype=dtype)
     start = _State(*draws, blank(), blank(nodes, 2), blank(), search, *results)
-    end = lax.while_loop(lambda state: state.sample < count, work, start)
+    end = while_loop(lambda state: state.sample < count, work, start)
     return end.logs, end.scores
 
 
 def _log_add(a: Array, b: Array) -> Array:
-    return lax.cond(jnp.minimum(a, b) > -jnp.inf, jnp.logaddexp, jnp.maximum, a, b)
+    return cond(jnp.minimum(a, b) > -jnp.inf, lambda: jnp.logaddexp(a, b), lambda: jnp.maximum(a, b))
 
 
 def _scored(scores: Array, trail: Array, steps: Array, z: Array, baseline: Array) -> Array:
@@ -168,6 +168,6 @@ def _scored(scores: Array, trail: Array, steps: Array, z: Array, baseline: Array
             gain = jnp.where((arc == found) & (kind == _FORCED), z, z - baseline)
             return put(scores, cell, take(scores, cell) + gain)
 
-        return lax.fori_loop(first, found + (kind != _NONE), add, scores)
+        return loop_from(first, found + (kind != _NONE), add, scores)
 
     return loop(steps, entry, scores)

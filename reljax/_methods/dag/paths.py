@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from reljax._kernels.loops import Later, as_one_kernel, loop, put, take
+from reljax._kernels.isolation import isolated
+from reljax._kernels.loops import Later, as_one_kernel, loop, loop_from, put, take
 from reljax._types import AnyArray, PyTree
 
 
@@ -60,7 +61,7 @@ def _to_tails(dag: Dag, log_q: Array) -> Array:
             return Later(log_paths, head, more), put(state[1], a, here)
 
         start = Later(state[0], v, here), state[1]
-        pending, tails = lax.fori_loop(take(dag.starts, v), take(dag.starts, v + 1), arc, start)
+        pending, tails = loop_from(take(dag.starts, v), take(dag.starts, v + 1), arc, start)
         return pending.done(), tails
 
     start = jnp.where(jnp.arange(len(dag.starts)) == 0, 0, -jnp.inf).astype(log_q.dtype)
@@ -73,6 +74,7 @@ def log_paths(dag: Dag, p_fail: Array) -> Array:
 
 
 @log_paths.defjvp
+@isolated
 def _log_paths_jvp(primals: PyTree, tangents: PyTree) -> tuple[Array, Array]:
     dag, p_fail = primals
     log_q = jnp.log1p(-p_fail)[dag.edges]

@@ -16,6 +16,7 @@ from jax import Array, lax
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket
 from reljax._graph.parts import EDGES, NODES, ByKind, Parts, Problem, Wanted
+from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.tape import Smaller, TapeArrays, run
 from reljax._methods.method import PlannedMethod
 from reljax._methods.scope import Refusal, Scope
@@ -131,7 +132,7 @@ def run_diagram(diagram: Diagram, p: ByKind) -> tuple[Array, Array]:
     return values, logs
 
 
-@jax.jit
+@isolated_jit
 def _tape_slopes(diagram: Diagram, given: ByKind) -> PyTree:
     """For each pair of outputs, the unreliability's slopes over 2^exponent, and the smaller output."""
     p = tape_inputs(diagram, given)

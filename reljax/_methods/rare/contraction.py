@@ -16,7 +16,8 @@ from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import Parts
 from reljax._kernels.contraction import Workspace, thin
-from reljax._kernels.loops import as_one_kernel, loop, put, take
+from reljax._kernels.isolation import varying
+from reljax._kernels.loops import as_one_kernel, loop, put, take, while_loop
 from reljax._kernels.small_graphs import LEAF_NODES, PAIRS, UNBREAKABLE, log_unreliability
 from reljax._methods.options import Options, require_choice
 from reljax._methods.rare.schedule import MOST_LEVELS, TYPICAL_LEAF, levels
@@ -135,7 +136,8 @@ class ContractionMethod(WeightedSampler):
             chain *= jnp.where(thinned, jnp.exp(after - weight) / keep, 1)
             return (after, chain), jnp.where(kept < 1, -jnp.log(keep), share * weight)
 
-        (leaves, chain), hazards = lax.scan(descend, (weights.values, jnp.ones_like(parts.p)), (shares, kept))
+        start = varying((weights.values, jnp.ones_like(parts.p)))
+        (leaves, chain), hazards = lax.scan(descend, start, (shares, kept))
         depth = active.sum(dtype=jnp.int32)
         lightest = (1 - elapsed[-1]) * weights.min_cut
         scheduled = jnp.arange(len(times) + 1) < depth
@@ -244,7 +246,7 @@ def _leaves(
         # Leaf numbers count in binary through the tree, so the lowest set bit says where to branch off.
         redone = jnp.minimum(lax.population_count((leaf & -leaf) - 1) + 1, bits)
         start = jnp.where(bits > 0, depth - redone, 0)
-        walk, step, left = lax.while_loop(unfinished, descend, _Descent(walk, start, jnp.ones((), dtype)))
+        walk, step, left = while_loop(unfinished, descend, _Descent(walk, start, jnp.ones((), dtype)))
         space, last = walk.space, jnp.minimum(step, depth + 1)
         size = take(walk.sizes, last)
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from reljax._kernels.draws import below, unit
-from reljax._kernels.loops import as_one_kernel, loop, put, take
+from reljax._kernels.loops import as_one_kernel, loop, loop_from, put, take, while_loop
 from reljax._kernels.threefry import threefry
 from reljax._methods.rare.cut_proposal import MOST_DRAWN, Listed, Proposal
 from reljax._types import AnyArray
@@ -64,7 +64,7 @@ def cut_weight(proposal: Proposal, tree: Array, boundaries: Array, count: Array)
         total += jnp.where(i == j, 1, 2 * take(signs, i) * take(signs, j)) * spanning  # may wrap, and unwraps
         return i + (i == j), jnp.where(i == j, 0, j + 1), total
 
-    return lax.while_loop(lambda state: state[0] < count, pair, (jnp.int32(0),) * 3)[2]
+    return while_loop(lambda state: state[0] < count, pair, (jnp.int32(0),) * 3)[2]
 
 
 def _is_listed(listed: Listed, code: Array) -> Array:
@@ -75,7 +75,7 @@ def _is_listed(listed: Listed, code: Array) -> Array:
         less = (other[0] < code[0]) | ((other[0] == code[0]) & (other[1] < code[1]))
         return jnp.where(less, middle + 1, low), jnp.where(less, high, middle)
 
-    at = lax.while_loop(lambda state: state[0] < state[1], halve, (jnp.int32(0), listed.size))[0]
+    at = while_loop(lambda state: state[0] < state[1], halve, (jnp.int32(0), listed.size))[0]
     return (at < listed.size) & jnp.all(take(listed.codes, at) == code)
 
 
@@ -110,6 +110,6 @@ def draw_pools(proposal: Proposal, ratio: Array, choices: Array, seed: Array, ch
     def sample(first: Array) -> Pool:
         zero = jnp.zeros((), dtype)
         empty = Pool(zero - jnp.inf, jnp.int32(0), jnp.zeros(2 * MOST_DRAWN, jnp.int32), zero, zero)
-        return lax.fori_loop(first, first + draws, draw, empty)
+        return loop_from(first, first + draws, draw, empty)
 
     return lax.map(sample, draws * jnp.arange(size, dtype=jnp.int32))

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from reljax._estimate.moments import Moments
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts, Wanted
 from reljax._kernels.contraction import Workspace, thin
 from reljax._kernels.draws import unit
-from reljax._kernels.loops import as_one_kernel, loop, put, take
+from reljax._kernels.loops import as_one_kernel, loop, put, take, while_loop
 from reljax._kernels.reachability import Schedule, schedule
 from reljax._kernels.threefry import threefry
 from reljax._kernels.union_find import reset, unite
@@ -118,7 +118,7 @@ def _failed_rounds(
                 return labels, at + 1, parts - merged
 
             start = reset(state[0], n), jnp.int32(0), n
-            labels, _, parts = lax.while_loop(lambda state: (state[1] < m) & (state[2] > 1), jump, start)
+            labels, _, parts = while_loop(lambda state: (state[1] < m) & (state[2] > 1), jump, start)
             return labels, state[1] + (parts > 1)
 
         labels, failed = loop(rounds, trial, (space.labels, jnp.int32(0)))

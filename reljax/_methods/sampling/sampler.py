@@ -9,12 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.custom_derivatives import SymbolicZero
+from jax.custom_derivatives import SymbolicZero, zero_from_primal
 from jax.sharding import Mesh
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
 from reljax._graph.parts import EDGES, ByKind, Parts, Problem, Wanted
 from reljax._kernels.inputs import sample_count
+from reljax._kernels.isolation import isolated
 from reljax._kernels.loops import as_one_kernel
 from reljax._kernels.threefry import require_key
 from reljax._methods.method import PlannedMethod
@@ -144,6 +145,7 @@ def _sampled(method: Sampler, arrays: PyTree, seed: Array, span: Span, p: ByKind
 
 
 @partial(_sampled.defjvp, symbolic_zeros=True)
+@isolated
 def _sampled_jvp(method: Sampler, primals: PyTree, tangents: PyTree) -> PyTree:
     """The ends of an interval move with the estimate, and `rel_error` is held fixed."""
     arrays, seed, span, p = primals
@@ -159,7 +161,7 @@ def _sampled_jvp(method: Sampler, primals: PyTree, tangents: PyTree) -> PyTree:
         factor = jnp.where(log_value > -jnp.inf, jnp.exp(slopes.log_scale - log_value), 0)
         return jnp.full(3, jnp.minimum(factor, jnp.finfo(log_r.dtype).max), log_r.dtype) * change
 
-    fixed = jnp.zeros_like(rel_error), np.zeros(trusted.shape, jax.dtypes.float0)
+    fixed = zero_from_primal((rel_error, trusted))
     return outputs, (-over(0.0), over(0.0), -over(log_r[0]), over(log_u[0]), *fixed)
 
 

@@ -7,10 +7,11 @@ from typing import ClassVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from reljax._estimate.moments import WithFactor, finite
 from reljax._graph.parts import Parts, Wanted
+from reljax._kernels.loops import loop_from
 from reljax._methods.sampling.sampler import CONFIDENCE, Sampler
 from reljax._methods.sampling.span import Forced, Slopes, Span
 from reljax._types import AnyArray, Namespace, PyTree, Tally
@@ -76,7 +77,7 @@ class WeightedSampler(Sampler):
             return jax.tree.map(partial(jnp.where, index == span.first), (tally, slopes), merged)
 
         shapes = jax.eval_shape(one, context, seed, span.first, span.samples_in(span.first))
-        return lax.fori_loop(span.first, span.stop, add, jax.tree.map(jnp.zeros_like, shapes))
+        return loop_from(span.first, span.stop, add, jax.tree.map(jnp.zeros_like, shapes))
 
     def has_no_score(self, parts: Parts, wanted: Array, span: Span) -> Array:
         return self.outliers(parts, wanted, jnp)

@@ -57,7 +57,7 @@ class Scale(NamedTuple):
     ) -> AnyArray:
         """(edges, 2) whole numbers: each edge's weight to each of its ends.
 
-        `add_up` sums such an array into one over the nodes, and `loop` is like `lax.fori_loop`.
+        `add_up` sums such an array into one over the nodes, and `loop` is that of `_kernels.loops`.
         """
         relative = xp.minimum(log_edge_weights(edges, xp) - self.log_typical, LOG_MOST)
         own = self.typical * xp.exp(relative)[:, None]
@@ -66,7 +66,7 @@ class Scale(NamedTuple):
             beyond = xp.clip(add_up(weights)[ends] - weights, 1e-20, _SUREST)[:, ::-1]
             return xp.log1p(1 / (1 / xp.expm1(xp.maximum(own, 1e-20)) + 1 / xp.expm1(beyond))) * real[:, None]
 
-        weights = loop(0, _HORIZON, look_further, xp.tile(own * real[:, None], 2))
+        weights = loop(_HORIZON, look_further, xp.tile(own * real[:, None], 2))
         return xp.maximum(xp.round(TICKS / self.typical * weights), 1) * real[:, None]
 
     def chance(self, ticks: AnyArray, xp: Namespace) -> AnyArray:
@@ -106,8 +106,8 @@ class ByComponents(LookAhead):
         def add_up(values: np.ndarray) -> np.ndarray:
             return np.bincount(network.ends.ravel(), values.ravel(), network.num_nodes)
 
-        def loop(first: int, stop: int, body: Callable[..., AnyArray], start: PyTree) -> AnyArray:
-            return functools.reduce(lambda state, i: body(i, state), range(first, stop), start)
+        def loop(count: int, body: Callable[..., AnyArray], start: PyTree) -> AnyArray:
+            return functools.reduce(lambda state, i: body(i, state), range(count), start)
 
         self.ticks = scale.ticks(network.ends, edges, real, add_up, loop, np)
         self.undecided = add_up(self.ticks)
