@@ -1,19 +1,25 @@
-"""What users may rely on. public_api.txt may gain lines; a line that goes or changes breaks a promise.
+"""What users may rely on.
 
-`python -m tests.test_public_api` rewrites it.
+public_api.txt records today's names, and `python -m tests.test_public_api` rewrites it. released_api.txt is
+that record as of the last release, which every later one must keep. To release, copy the first over it.
 """
 
+import ast
 import contextlib
 import dataclasses
 import inspect
 import io
 import json
+from functools import cache
 from pathlib import Path
+
+import pytest
 
 import reljax as rj
 from reljax._cli.main import build_parser, main
 
 RECORD = Path(__file__).with_name("public_api.txt")
+RELEASED = RECORD.with_name("released_api.txt")
 
 
 def signature(function):
@@ -53,9 +59,71 @@ def fields(record):
             yield from (f"{name}.{field}" for field in fields(inner))
 
 
-def test_the_record_is_the_api():
-    assert [*names(rj), *commands()] == RECORD.read_text().splitlines()
+def parameters(line):
+    """The positional parameters in order and the keyword-only ones, with the text of their defaults."""
+    arguments = ast.parse(f"def f{line[line.index('(') :]}: ...").body[0].args
+    defaults = [None] * (len(arguments.args) - len(arguments.defaults)) + arguments.defaults
+    groups = (arguments.args, defaults), (arguments.kwonlyargs, arguments.kw_defaults)
+    return [[(a.arg, d and ast.unparse(d)) for a, d in zip(*group, strict=True)] for group in groups]
+
+
+def keeps(old, new):
+    """Whether every call that suits the `old` line of a record means the same under the `new`."""
+    if "(" not in old or "(" not in new:
+        return "(" not in old
+    (positional, keywords), (now_positional, now_keywords) = parameters(old), parameters(new)
+
+    def same(before, after):  # a parameter may gain a default
+        return before[0] == after[0] and before[1] in (None, after[1])
+
+    rest = now_positional[len(positional) :] + now_keywords
+    return (
+        len(now_positional) >= len(positional)
+        and all(map(same, positional, now_positional))
+        and all(any(same(before, after) for after in rest) for before in keywords)
+        and all(default is not None or (name, None) in keywords for name, default in rest)
+    )
+
+
+def broken(record, lines):
+    now = {line.split("(")[0]: line for line in lines}
+    return [old for old in record if old.split("(")[0] not in now or not keeps(old, now[old.split("(")[0]])]
+
+
+@cache
+def today():
+    return [*names(rj), *commands()]
+
+
+@pytest.mark.parametrize("record", [RELEASED, RECORD], ids=lambda path: path.stem)
+def test_nothing_recorded_has_gone(record):
+    assert not broken(record.read_text().splitlines(), today())
+
+
+def test_every_name_is_recorded():
+    assert {line.split("(")[0] for line in today()} == {
+        line.split("(")[0] for line in RECORD.read_text().splitlines()
+    }
+
+
+@pytest.mark.parametrize(
+    ("new", "is_kept"),
+    [
+        ("f(a, b=1, *, c=2, d=None)", True),
+        ("f(a=None, b=1, d=0, *, c=2)", True),
+        ("f(a, b=1, c=2)", True),
+        ("f(a, b=1, *, c=2, d)", False),
+        ("f(a, d=0, b=1, *, c=2)", False),
+        ("f(a, *, b=1, c=2)", False),
+        ("f(a, b=1, *, c=3)", False),
+        ("f(a, b, *, c=2)", False),
+        ("f(a, b=1)", False),
+        ("g(a, b=1, *, c=2)", False),
+    ],
+)
+def test_a_signature_may_only_gain_optional_parameters(new, is_kept):
+    assert (not broken(["f(a, b=1, *, c=2)"], [new])) == is_kept
 
 
 if __name__ == "__main__":
-    RECORD.write_text("".join(f"{line}\n" for line in [*names(rj), *commands()]))
+    RECORD.write_text("".join(f"{line}\n" for line in today()))
