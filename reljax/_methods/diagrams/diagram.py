@@ -104,7 +104,10 @@ def _room(size: int) -> int:
 
 
 def other_roundings(network: Network) -> int:
-    """A bound on a term's roundings outside the search's steps: in reductions, and in its final sum."""
+    """A bound on a term's roundings outside the search's steps: in reductions, and in its final sum.
+
+    docs/methods.md derives it.
+    """
     return 8 * (network.num_edges + network.num_nodes) + 400
 
 

@@ -62,6 +62,7 @@ class FrontierSearch:
     Attributes
     ----------
     roundings : an upper bound on the rounded operations behind any one term, counted when pruning.
+        docs/methods.md derives it.
     """
 
     def __init__(
