@@ -14,6 +14,7 @@ import reljax as rj
 from reljax import chip_firing
 from tests.marks import thorough
 from tests.methods.test_transforms import NAMES, case_of, plan_of
+from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 CYCLE = rj.from_networkx(nx.cycle_graph(5))
@@ -96,4 +97,4 @@ def test_the_third_derivative_of_an_exact_plan():
     """The cycle's unreliability is 10 p^2 - 20 p^3 + 15 p^4 - 4 p^5."""
     plan = rj.prepare(CYCLE, "exact")
     third = jax.grad(jax.grad(jax.grad(lambda p: rj.evaluate(plan, p).unreliability)))
-    assert [third(0.0), third(0.25)] == pytest.approx([-120, -45], rel=1e-5)
+    assert [third(0.0), third(0.25)] == approx([-120, -45], rel=1e-5)

@@ -13,17 +13,18 @@ import reljax as rj
 from reljax import theory
 from tests.brute_force import cases
 from tests.known import TABLES
+from tests.tolerance import approx
 
 
 @pytest.mark.parametrize(("alpha", "chi"), TABLES["chi"])
 def test_the_unweighted_table(alpha, chi):
-    assert theory.chi(alpha) == pytest.approx(chi, abs=0.01)
+    assert theory.chi(alpha) == approx(chi, abs=0.01)
 
 
 @pytest.mark.parametrize(("alpha", "rho", "chi"), TABLES["weighted_chi"])
 def test_the_weighted_table(alpha, rho, chi):
     best = theory.rho_star(alpha)
-    assert (best, theory.chi(alpha, best)) == pytest.approx((rho, chi), abs=0.01)
+    assert (best, theory.chi(alpha, best)) == approx((rho, chi), abs=0.01)
 
 
 def test_no_weighting_is_the_plain_exponent():
@@ -41,7 +42,7 @@ def test_the_sample_counts_cover_the_true_variance():
 
 
 def test_upsilon():
-    assert theory.upsilon(0.1, 0.05) == pytest.approx(1059.8620317063846)
+    assert theory.upsilon(0.1, 0.05) == approx(1059.8620317063846)
     assert theory.dag_samples(10, 0.1, 0.05) == 10599
 
 

@@ -16,6 +16,7 @@ from reljax._graph.graph import network_of
 from reljax._structure.cuts.counting import minimum_cuts
 from tests.brute_force import cases
 from tests.known import TABLES
+from tests.tolerance import approx
 
 PROVED = [
     "sperner",
@@ -64,7 +65,7 @@ def test_the_gaps_of_k456(name):
         rj.bounds(K456, method=COLUMNS[name.removesuffix("_as_published")]),
         TABLES["k456"]["computed"][name],
     )
-    assert (result.max_gap, result.average_gap) == pytest.approx(
+    assert (result.max_gap, result.average_gap) == approx(
         (expected["max_diff"], expected["avg_diff"]), abs=1e-6
     )
 
@@ -101,7 +102,7 @@ def test_the_published_bcn_is_no_bound(entry):
 
 def test_the_smallest_counterexample():
     graph = rj.from_edges([(0, 1), (0, 1), (1, 2), (2, 3), (2, 3)])
-    assert rj.bounds(graph, method=rj.Bcn(published=True)).lower(0.5).reliability == pytest.approx(0.3125)
+    assert rj.bounds(graph, method=rj.Bcn(published=True)).lower(0.5).reliability == approx(0.3125)
     assert rj.solve(graph, 0.5).reliability == 0.28125
 
 
@@ -143,7 +144,7 @@ def test_both_tails_when_the_integers_overflow_a_float(x64):
         assert result.lower(p).log_reliability <= exact(p).log_reliability * (1 - 1e-10)
         assert result.upper(p).log_unreliability <= exact(p).log_unreliability * (1 - 1e-10)
     value, slope = jax.jit(jax.value_and_grad(lambda p: result.lower(p).log_unreliability))(1e-120)
-    assert (value, slope) == pytest.approx((np.log(50) + 49 * np.log(1e-120), 49e120))
+    assert (value, slope) == approx((np.log(50) + 49 * np.log(1e-120), 49e120))
 
 
 def test_other_questions_point_to_frontier(cli, write):
@@ -161,7 +162,7 @@ def test_the_command_warns_about_bcn(cli, write):
     path = write("1 2\n2 3\n3 1\n")
     status, out, err = cli("bounds", path, "--p-fail", 0.1, "--json")
     assert (status, err) == (0, "")
-    assert json.loads(out)["points"][0]["unreliability_interval"] == pytest.approx([0.028, 0.028])
+    assert json.loads(out)["points"][0]["unreliability_interval"] == approx([0.028, 0.028])
     assert "not proved" in cli("bounds", path, "--method", "bcn")[2]
 
 

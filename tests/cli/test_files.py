@@ -4,6 +4,7 @@ import json
 import pytest
 
 from reljax._cli import solve as command
+from tests.tolerance import approx
 
 TRIANGLE = "source,target\n=A1,b\nb,$\\frac$\n$\\frac$,=A1\n"
 
@@ -32,13 +33,13 @@ def test_each_plot_is_written_whole(cli, write, tmp_path, words):
 def test_a_formula_stays_text(cli, write, tmp_path):
     cli("importance", write(TRIANGLE), "--p-fail", 0.1, "--csv", tmp_path / "out.csv")
     rows = rows_of(tmp_path / "out.csv")
-    assert "'=A1" in rows[0].values() and float(rows[0]["birnbaum"]) == pytest.approx(0.18)
+    assert "'=A1" in rows[0].values() and float(rows[0]["birnbaum"]) == approx(0.18)
 
 
 def test_a_sweep_as_csv_and_json(cli, write, tmp_path):
     out = cli("sweep", write(TRIANGLE), "--p-fail", "0.1,0.5", "--csv", tmp_path / "out.csv", "--json")[1]
     written = [float(row["unreliability"]) for row in rows_of(tmp_path / "out.csv")]
-    assert written == json.loads(out)["unreliability"] == pytest.approx([0.028, 0.5])
+    assert written == json.loads(out)["unreliability"] == approx([0.028, 0.5])
 
 
 def test_the_source_is_never_overwritten(cli, write):

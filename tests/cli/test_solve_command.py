@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from reljax._runs import progress
+from tests.tolerance import approx
 
 GERMANY = ("solve", "topohub:sndlib/germany50", "--p-fail", "0.01")
 SAMPLED = (*GERMANY, "--method", "monte_carlo", "--rtol", "0.05")
@@ -19,7 +20,7 @@ def test_the_main_job_as_a_process(tmp_path):
         cwd=tmp_path,
     )
     assert (done.returncode, done.stderr) == (0, "")
-    assert float(re.search(r"unreliability +(\S+)", done.stdout)[1]) == pytest.approx(1.1245e-3, rel=0.02)
+    assert float(re.search(r"unreliability +(\S+)", done.stdout)[1]) == approx(1.1245e-3, rel=0.02)
 
 
 def test_a_drawn_seed_is_printed_and_repeats_the_run(cli):
@@ -41,7 +42,7 @@ def test_terminals_by_commas_or_words(cli, write, terminals):
     out = cli(
         "solve", write("a,b\nb,c\nx,y\n"), "--p-fail", "0.5", "--json", "--seed", 1, "--terminals", *terminals
     )[1]
-    assert json.loads(out)["reliability"] == pytest.approx(0.5, rel=0.02)
+    assert json.loads(out)["reliability"] == approx(0.5, rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 
 import reljax as rj
 from tests.known import known
+from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 WIDE = nx.complete_graph(40)
@@ -101,7 +102,7 @@ def test_importance_of_a_graph_too_wide_for_a_diagram():
     graph = rj.from_networkx(WIDE)
     result = rj.importance(graph, 0.5, key=KEY, rtol=0.1)
     slope = 2 * 0.5**38  # either end is cut off
-    assert np.mean(result.birnbaum) == pytest.approx(slope, rel=0.05)
+    assert np.mean(result.birnbaum) == approx(slope, rel=0.05)
     assert np.mean(abs(result.birnbaum - slope) <= 2 * result.birnbaum_error) > 0.85
 
 
@@ -134,4 +135,4 @@ def test_importance_where_the_method_for_the_blocks_does_not_fit_the_graph():
     result = rj.importance(graph, 0.97, terminals=range(20), key=KEY, rtol=0.3)
     assert result.estimate.method == "sequential"
     slope = np.diff([log_connected(20, Fraction(k, 100_000))[0] for k in (97_001, 96_999)])[0] / 2e-5
-    assert result.birnbaum[:-1].sum() == pytest.approx(slope * result.estimate.reliability, rel=0.2)
+    assert result.birnbaum[:-1].sum() == approx(slope * result.estimate.reliability, rel=0.2)

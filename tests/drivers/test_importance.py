@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import reljax as rj
 from tests.brute_force import COMMON, cases
+from tests.tolerance import approx
 
 
 def ratio(a, b):
@@ -26,10 +27,10 @@ def test_agrees_with_brute_force(case):
             replace(case, p_fail=(*case.p_fail[:edge], x, *case.p_fail[edge + 1 :])).unreliability()
             for x in (1, 0)
         )
-        assert result.birnbaum[edge] == pytest.approx(float(down - up), rel=1e-9, abs=1e-13 * float(u))
-        assert result.criticality[edge] == pytest.approx(float((down - up) / u) * p if u else 0, abs=1e-12)
-        assert result.risk_achievement[edge] == pytest.approx(ratio(down, u), rel=1e-9)
-        assert result.risk_reduction[edge] == pytest.approx(ratio(u, up), rel=1e-9)
+        assert result.birnbaum[edge] == approx(float(down - up), rel=1e-9, abs=1e-13 * float(u))
+        assert result.criticality[edge] == approx(float((down - up) / u) * p if u else 0, abs=1e-12)
+        assert result.risk_achievement[edge] == approx(ratio(down, u), rel=1e-9)
+        assert result.risk_reduction[edge] == approx(ratio(u, up), rel=1e-9)
 
 
 def test_ratios_survive_an_unreliability_that_underflows():
@@ -58,5 +59,5 @@ def test_the_command_ranks_links_by_name_and_shows_infinity(cli, write):
 def test_a_bridge_that_carries_nearly_all_the_risk_of_a_bracketed_network():
     graph = rj.from_edges([*nx.grid_2d_graph(5, 5, periodic=True).edges, ((0, 0), "leaf")])
     exact, bracketed = (rj.importance(graph, 1e-3, method=method) for method in ("exact", "frontier"))
-    assert bracketed.risk_reduction[-1] == pytest.approx(exact.risk_reduction[-1], rel=0.03)
+    assert bracketed.risk_reduction[-1] == approx(exact.risk_reduction[-1], rel=0.03)
     assert (abs(bracketed.criticality - exact.criticality) <= bracketed.criticality_error).all()

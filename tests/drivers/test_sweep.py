@@ -5,6 +5,7 @@ import pytest
 
 import reljax as rj
 from tests.brute_force import Case, log_of
+from tests.tolerance import approx
 
 PS = np.array([0, 1e-9, 1e-4, 0.3, 0.9, 1 - 1e-9, 1])
 
@@ -32,7 +33,7 @@ def test_other_methods_agree_with_exact(method):
 
 def test_a_row_of_probabilities_for_each_point():
     result = rj.sweep(rj.from_edges([(0, 1), (0, 1)]), [[0.1, 0.2], [0.5, 1]] * 2, p_node_fail=[0.5, 0])
-    assert result.reliability.tolist() == pytest.approx([0.49, 0.25] * 2)
+    assert result.reliability.tolist() == approx([0.49, 0.25] * 2)
 
 
 @pytest.mark.parametrize("bad", [0.1, [], [1.5], [[0.1, 0.2, 0.3]]])

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from reljax._estimate.binomial import Counts
+from tests.tolerance import approx
 
 
 @pytest.mark.parametrize("confidence", [0.5, 0.95, 0.999999])
@@ -21,10 +22,10 @@ def test_the_interval_holds_clopper_pearson_and_is_at_most_one_count_wider(n, co
             np.exp(summary.log_unreliability),
             np.exp(summary.log_reliability),
         )
-        assert (u, r) == pytest.approx((k / n, 1 - k / n))
+        assert (u, r) == approx((k / n, (n - k) / n))
         assert upper(k) * (1 - 1e-9) <= u_high <= upper(k + 1) * (1 + 1e-9)
         assert upper(n - k) * (1 - 1e-9) <= r_high <= upper(n - k + 1) * (1 + 1e-9)
-        assert (u_low + r_high, r_low + u_high) == pytest.approx((1, 1))
+        assert (u_low + r_high, r_low + u_high) == approx((1, 1))
 
 
 def test_float32_agrees_with_float64():

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import reljax as rj
 from tests.formats.samples import WRITERS, as_networkx, saved, workbook
 from tests.known import VALUES
+from tests.tolerance import approx
 
 FILES = Path(__file__).parents[3] / "shared" / "files"
 published = pytest.mark.skipif(not FILES.is_dir(), reason="the publishers' files are not in ../shared/files")
@@ -32,9 +33,7 @@ def pairs(graph):
 def test_the_publishers_files(entry, write):
     graph = rj.read(FILES / entry["file"])
     assert (graph.num_nodes, graph.num_edges) == (entry["nodes"], entry["edges"])
-    assert rj.solve(graph, entry.get("p_fail")).unreliability == pytest.approx(
-        entry["unreliability"][0], rel=1e-11
-    )
+    assert rj.solve(graph, entry.get("p_fail")).unreliability == approx(entry["unreliability"][0], rel=1e-11)
     if "tdzdd" not in entry["file"]:  # by content alone
         assert rj.read(write((FILES / entry["file"]).read_bytes(), "network")).num_edges == entry["edges"]
 
@@ -138,7 +137,7 @@ def test_attributes_direction_and_labels_from_networkx(write, kind):
     }[kind](original)
     graph = rj.read(write("\n".join(text), f"network.{kind}"))
     assert (graph.directed, graph.p_fail.tolist()) == (True, [1e-12, 0.1])
-    assert rj.solve(graph, terminals=["b", "a"]).unreliability == pytest.approx(0.1)
+    assert rj.solve(graph, terminals=["b", "a"]).unreliability == approx(0.1)
 
 
 def test_a_repeated_label_lists_its_candidates(write):
@@ -282,7 +281,7 @@ def test_sources(cli, write, options, reliability):
         "--json",
         *options,
     )[1]
-    assert json.loads(out)["reliability"] == pytest.approx(reliability)
+    assert json.loads(out)["reliability"] == approx(reliability)
 
 
 def test_sources_keep_the_edges_in_order():

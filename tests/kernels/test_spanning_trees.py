@@ -9,6 +9,7 @@ from scipy import stats
 
 import reljax as rj
 from tests.brute_force import BRIDGE, cases
+from tests.tolerance import approx
 
 ROOMY = rj.from_edges([(0, 1)] * 9, nodes=range(6))
 on_a_stack = jax.jit(jax.vmap(rj.log_spanning_trees))
@@ -19,15 +20,13 @@ on_a_stack = jax.jit(jax.vmap(rj.log_spanning_trees))
 def test_counts_agree_with_brute_force(case):
     trees = [*case.counts(), *[0] * 6][case.num_nodes - 1]
     assert rj.count_spanning_trees(case.graph) == trees
-    assert np.exp(on_a_stack(rj.stack([case.graph, ROOMY]))[0]) == pytest.approx(trees, rel=1e-5)
+    assert np.exp(on_a_stack(rj.stack([case.graph, ROOMY]))[0]) == approx(trees, rel=1e-5)
 
 
 def test_weights_and_gradients(x64):
     weights = jnp.array(BRIDGE.p_fail)
     check_grads(lambda w: rj.log_spanning_trees(BRIDGE.graph, w), (weights,), order=2)
-    assert jnp.vdot(jax.grad(rj.log_spanning_trees, 1)(BRIDGE.graph, weights), weights) == pytest.approx(
-        3
-    )  # Foster
+    assert jnp.vdot(jax.grad(rj.log_spanning_trees, 1)(BRIDGE.graph, weights), weights) == approx(3)  # Foster
     value, slope = jax.value_and_grad(rj.log_spanning_trees, 1)(BRIDGE.graph, weights.at[:2].set(0))
     assert value == -np.inf
     assert np.isfinite(slope).all()
@@ -37,7 +36,7 @@ def test_weights_and_gradients(x64):
 def test_the_sparse_route_against_the_spectrum_of_a_torus(x64):
     waves = 2 - 2 * np.cos(2 * np.pi * np.arange(60) / 60)
     expected = np.log(np.add.outer(waves, waves).ravel()[1:]).sum() - np.log(3600)
-    assert rj.log_spanning_trees(rj.from_networkx(nx.grid_2d_graph(60, 60, True))) == pytest.approx(
+    assert rj.log_spanning_trees(rj.from_networkx(nx.grid_2d_graph(60, 60, True))) == approx(
         expected, rel=1e-12
     )
 

@@ -15,6 +15,7 @@ from reljax._methods.sampling import dklr
 from tests.brute_force import Case, cases
 from tests.coverage import many_runs
 from tests.known import graph_of, known
+from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 ESTIMATORS = [rj.DagPaths(), rj.DagPaths("zero_one")]
@@ -36,11 +37,9 @@ def test_agrees_with_brute_force(method, case):
 def test_the_mean_and_variance_of_a_worked_example(method, variance, x64):
     plan = rj.prepare(DIAMOND.graph, method, terminals=[0, 3])
     estimate = rj.evaluate(plan, 0.9, key=KEY, num_samples=10**6)
-    assert np.exp(rj.log_expected_paths(plan, 0.9)) == pytest.approx(0.021)
-    assert estimate.reliability == pytest.approx(0.02071, rel=5e-4)
-    assert (estimate.rel_error * estimate.reliability / 0.021) ** 2 * 10**6 == pytest.approx(
-        variance, rel=0.04
-    )
+    assert np.exp(rj.log_expected_paths(plan, 0.9)) == approx(0.021)
+    assert estimate.reliability == approx(0.02071, rel=5e-4)
+    assert (estimate.rel_error * estimate.reliability / 0.021) ** 2 * 10**6 == approx(variance, rel=0.04)
 
 
 @pytest.mark.parametrize("method", ESTIMATORS, ids=str)
@@ -61,8 +60,8 @@ def test_known_tiny_reliabilities(name):
 
 def test_path_counts_do_not_overflow_float32():
     plan = rj.prepare(graph_of({"layered_dag": {"width": 4, "layers": 100}}), "dag_paths", terminals=[0, 1])
-    assert rj.log_expected_paths(plan, 0.0) == pytest.approx(100 * math.log(4), rel=1e-5)
-    assert rj.evaluate(plan, 0.0, key=KEY, num_samples=4).reliability == pytest.approx(1, rel=1e-3)
+    assert rj.log_expected_paths(plan, 0.0) == approx(100 * math.log(4), rel=1e-5)
+    assert rj.evaluate(plan, 0.0, key=KEY, num_samples=4).reliability == approx(1, rel=1e-3)
 
 
 def test_the_expected_paths_are_differentiable(x64):
@@ -83,7 +82,7 @@ def test_solve_takes_node_failures():
         key=KEY,
         reduce=False,
     )
-    assert estimate.reliability == pytest.approx(float(1 - case.unreliability()), rel=0.02)
+    assert estimate.reliability == approx(float(1 - case.unreliability()), rel=0.02)
 
 
 def test_a_cycle_is_shown_unless_it_is_off_the_paths():
@@ -118,7 +117,7 @@ def test_the_stopping_rule_with_one_sample_a_chunk():
         estimate = rj.solve(
             triangle, 0.4, method="splitting", key=key, stopping="dklr", rtol=0.3, reduce=False
         )
-        assert estimate.unreliability == pytest.approx(0.352, rel=0.02)  # a sample is 4096 trials
+        assert estimate.unreliability == approx(0.352, rel=0.02)  # a sample is 4096 trials
 
 
 def test_the_stopping_rule_stops_at_the_very_sample():
@@ -129,7 +128,7 @@ def test_the_stopping_rule_stops_at_the_very_sample():
     epsilon = dklr.epsilon_for(0.05)
     goal = 1 + (1 + epsilon) * rj.theory.upsilon(epsilon, 0.9 * 0.05)
     assert estimate.num_samples == math.ceil(goal)
-    assert estimate.reliability == pytest.approx(0.01 * goal / math.ceil(goal), rel=1e-12)
+    assert estimate.reliability == approx(0.01 * goal / math.ceil(goal), rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -150,6 +149,6 @@ def test_generators_are_seeded_and_every_node_is_on_a_path(build):
 
 
 def test_the_families_have_their_degrees():
-    assert generators.topological_dag(20_000, 0.5, seed=0).num_edges == pytest.approx(100_000, rel=0.01)
+    assert generators.topological_dag(20_000, 0.5, seed=0).num_edges == approx(100_000, rel=0.01)
     assert generators.topological_dag(6, 1, seed=0, density=1).num_edges == 15
     assert nx.is_planar(rj.to_networkx(generators.delaunay_dag(100, 0.5, seed=0)))

@@ -20,6 +20,7 @@ from reljax._structure.frontier.search import FrontierSearch, Limits
 from reljax._structure.reductions import Block, PartStates
 from tests.brute_force import ANY_RARITY, BRIDGE, Case, cases, log_of
 from tests.marks import thorough
+from tests.tolerance import approx
 
 SEARCHABLE = cases(directed=False, p=ANY_RARITY) | cases(directed=True, acyclic=True, p=ANY_RARITY)
 K4 = Case(4, tuple(nx.complete_graph(4).edges), (0.1, 0.2, 0.3, 0.4, 0.5, 0.6))
@@ -27,8 +28,8 @@ K4 = Case(4, tuple(nx.complete_graph(4).edges), (0.1, 0.2, 0.3, 0.4, 0.5, 0.6))
 
 def assert_exact(estimate, u):
     for side, truth in (("unreliability", u), ("reliability", 1 - u)):
-        assert getattr(estimate, side) == pytest.approx(float(truth), rel=1e-12, abs=1e-307)
-        assert getattr(estimate, f"log_{side}") == pytest.approx(log_of(truth), rel=1e-12, abs=1e-307)
+        assert getattr(estimate, side) == approx(float(truth), rel=1e-12, abs=1e-307)
+        assert getattr(estimate, f"log_{side}") == approx(log_of(truth), rel=1e-12, abs=1e-307)
     assert (estimate.kind, estimate.method, estimate.rel_error) == ("exact", "exact", 0)
 
 
@@ -96,7 +97,7 @@ def test_joins_agree_with_a_plain_search(seed, num_terminals):
     plain, joined = (
         FrontierSearch([(block, Floats())], Limits()).run(p)[0] for p in (search.best.order, branching)
     )
-    assert list(map(float, joined)) == pytest.approx(list(map(float, plain)), rel=1e-12)
+    assert list(map(float, joined)) == approx(list(map(float, plain)), rel=1e-12)
 
 
 def test_a_graph_of_small_treewidth_and_large_pathwidth(x64):
@@ -106,10 +107,8 @@ def test_a_graph_of_small_treewidth_and_large_pathwidth(x64):
         graph.add_edges_from([(node, a), (node, b), (node, c)])
         faces += [(a, b, node), (a, c, node), (b, c, node)]
     graph, leaves = rj.from_networkx(graph), sum(degree == 3 for _, degree in graph.degree)
-    assert rj.solve(graph, 1e-20, method="exact").unreliability == pytest.approx(leaves * 1e-60, rel=1e-12)
-    assert rj.evaluate(rj.prepare(graph, "exact"), 1e-20).unreliability == pytest.approx(
-        leaves * 1e-60, rel=1e-12
-    )
+    assert rj.solve(graph, 1e-20, method="exact").unreliability == approx(leaves * 1e-60, rel=1e-12)
+    assert rj.evaluate(rj.prepare(graph, "exact"), 1e-20).unreliability == approx(leaves * 1e-60, rel=1e-12)
 
 
 def test_states_are_never_merged_by_their_hash(monkeypatch):
@@ -120,7 +119,7 @@ def test_states_are_never_merged_by_their_hash(monkeypatch):
 def test_logs_survive_underflow_in_float32():
     plan = rj.prepare(rj.from_networkx(nx.dodecahedral_graph()), "exact")
     value, slope = jax.value_and_grad(lambda p: rj.evaluate(plan, p).log_unreliability)(1e-20)
-    assert (value, slope) == pytest.approx((np.log(2e-59), 3e20), rel=1e-5)
+    assert (value, slope) == approx((np.log(2e-59), 3e20), rel=1e-5)
 
 
 def test_the_compiled_program_does_not_grow_with_the_graph():
@@ -150,7 +149,7 @@ def test_refusals_name_a_method_that_fits():
 
 def test_a_plan_without_node_failures_does_not_ignore_them():
     plan = rj.prepare(BRIDGE.graph, rj.Exact(node_failures=False), terminals=[0, 3])
-    assert rj.evaluate(plan, BRIDGE.p_fail).unreliability == pytest.approx(
+    assert rj.evaluate(plan, BRIDGE.p_fail).unreliability == approx(
         float(replace(BRIDGE, terminals=(0, 3)).unreliability()), rel=1e-5
     )
     with pytest.raises(ValueError, match="node_failures=True"):

@@ -14,6 +14,7 @@ from reljax._methods import table
 from reljax._methods.auto import rules
 from reljax._methods.sampling.sampler import Sampler
 from tests.brute_force import Case
+from tests.tolerance import approx
 
 PAGE = (Path(__file__).parents[2] / "docs/contributing.md").read_text()
 # Two complete graphs that share a node, with a leaf: two blocks and a factor.
@@ -37,7 +38,7 @@ def toy(recipe, monkeypatch):
 def test_every_driver_takes_a_new_method(toy, cli, write):
     for method in ("enumeration", toy):
         estimate = rj.solve(CASE.graph, CASE.p_fail, method=method)
-        assert estimate.unreliability == pytest.approx(float(CASE.unreliability()), rel=1e-12, abs=0)
+        assert estimate.unreliability == approx(float(CASE.unreliability()), rel=1e-12)
         assert (estimate.method, estimate.kind) == ("enumeration", "exact")
     curve = rj.sweep(CASE.graph, [0.1, 0.2, 0.3, 0.4], method=toy)
     np.testing.assert_allclose(curve.reliability, rj.sweep(CASE.graph, [0.1, 0.2, 0.3, 0.4]).reliability)

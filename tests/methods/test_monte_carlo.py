@@ -9,6 +9,7 @@ from hypothesis import given, settings
 
 import reljax as rj
 from tests.brute_force import BRIDGE, cases
+from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 N = 1 << 16
@@ -35,21 +36,21 @@ def test_intervals_cover_and_the_error_is_the_spread(p, trials):
     )
     low, high = runs.unreliability_interval
     assert np.mean((low <= u) & (u <= high)) >= 0.945
-    assert np.std(runs.unreliability) == pytest.approx(np.sqrt(u * (1 - u) / trials), rel=0.05)
+    assert np.std(runs.unreliability) == approx(np.sqrt(u * (1 - u) / trials), rel=0.05)
     assert (runs.num_samples == trials).all()
 
 
 def test_no_failures_seen_gives_an_upper_limit():
     estimate = rj.evaluate(plan_of(BRIDGE), 1e-9, key=KEY, num_samples=N)
     assert estimate.unreliability == 0
-    assert estimate.unreliability_interval[1] == pytest.approx(3.689 / N, rel=1e-3)
+    assert estimate.unreliability_interval[1] == approx(3.689 / N, rel=1e-3)
     assert not estimate.converged
 
 
 def test_a_probability_of_one_in_a_million_is_not_rounded():
     plan = rj.prepare(rj.from_networkx(nx.path_graph(65)), "monte_carlo")
     estimate = rj.evaluate(plan, 1e-6, key=KEY, num_samples=1 << 28)
-    assert estimate.unreliability == pytest.approx(64e-6, rel=0.03)
+    assert estimate.unreliability == approx(64e-6, rel=0.03)
 
 
 def test_a_stack_gives_each_graph_its_own_answer():

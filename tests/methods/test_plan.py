@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import reljax as rj
+from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 TRIANGLE = rj.from_edges([("a", "b"), ("b", "c"), ("c", "a")])
@@ -54,7 +55,7 @@ def test_graphs_of_one_size_share_compiled_code_and_lengths_are_still_checked():
     traces = []
     run = jax.jit(lambda plan, p: traces.append(1) or rj.evaluate(plan, p, key=KEY).unreliability)
     other = rj.prepare(rj.from_networkx(nx.petersen_graph()), "monte_carlo")
-    assert run(PLAN, jnp.full(3, 0.5)) == pytest.approx(0.5, abs=0.01)
+    assert run(PLAN, jnp.full(3, 0.5)) == approx(0.5, abs=0.01)
     assert np.isnan(run(other, jnp.full(3, 0.5)))
     assert len(traces) == 1
     with pytest.raises(ValueError, match="15 edges"):

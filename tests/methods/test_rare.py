@@ -10,6 +10,7 @@ from tests.brute_force import ANY_RARITY, cases, log_of
 from tests.coverage import RARE, REGIMES, many_runs
 from tests.known import DODECAHEDRON, by_exact, known
 from tests.marks import thorough
+from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 KARGER, PAPER, UNIFORM = rj.Contraction("karger"), rj.Contraction("paper"), rj.TreePacking("paper")
@@ -80,7 +81,7 @@ def test_the_log_is_right_in_float32_where_the_value_underflows(method):
     case = known("dodecahedral() at 1e-20")
     estimate = rj.evaluate(rj.prepare(case.graph, method, p_fail=1e-20), 1e-20, key=KEY, num_samples=1 << 15)
     assert (estimate.unreliability, estimate.log_unreliability.dtype) == (0, np.float32)
-    assert estimate.log_unreliability == pytest.approx(case.low, abs=0.02)
+    assert estimate.log_unreliability == approx(case.low, abs=0.02)
 
 
 def test_one_key_gives_a_smooth_curve():
@@ -157,4 +158,4 @@ def test_two_step_compiles_for_thousands_of_edges():
     n, p = 4000, 1 / 4000
     plan = rj.prepare(rj.from_networkx(nx.cycle_graph(n)), "two_step", p_fail=p)
     truth = 1 - (1 - p) ** n - n * p * (1 - p) ** (n - 1)
-    assert rj.evaluate(plan, p, key=KEY, num_samples=128).unreliability == pytest.approx(truth, abs=0.08)
+    assert rj.evaluate(plan, p, key=KEY, num_samples=128).unreliability == approx(truth, abs=0.08)

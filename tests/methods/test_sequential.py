@@ -8,6 +8,7 @@ import reljax as rj
 from tests.brute_force import ANY_RARITY, cases, log_of
 from tests.coverage import REGIMES, many_runs
 from tests.known import by_exact
+from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 GRID = {"networkx": "grid_2d_graph", "args": [6, 6]}
@@ -24,7 +25,7 @@ def estimate_and_truth(case):
 @given(cases(directed=False, all_terminal=True, nodes_fail=False))
 def test_it_agrees_with_brute_force(case):
     estimate, truth = estimate_and_truth(case)
-    assert estimate.log_reliability == pytest.approx(truth, abs=0.03)
+    assert estimate.log_reliability == approx(truth, abs=0.03)
 
 
 @settings(max_examples=100)
@@ -73,7 +74,7 @@ def test_a_strong_ring_among_many_weak_chords(x64):
     graph = rj.from_edges([(i, (i + step) % 12) for step in (1, 3, 4) for i in range(12)])
     p_fail = np.array([0.99] * 12 + [1 - 1e-10] * 24)
     estimate = rj.evaluate(rj.prepare(graph, "sequential", p_fail=p_fail), p_fail, key=KEY, num_samples=512)
-    assert estimate.log_reliability == pytest.approx(rj.solve(graph, p_fail).log_reliability, abs=0.1)
+    assert estimate.log_reliability == approx(rj.solve(graph, p_fail).log_reliability, abs=0.1)
 
 
 @pytest.mark.thorough
@@ -88,4 +89,4 @@ def test_the_slopes_of_edges_that_hardly_ever_change():
 def test_float32_does_not_drift_along_a_long_order():
     plan = rj.prepare(rj.from_networkx(nx.path_graph(8001)), "sequential")
     estimate = rj.evaluate(plan, np.float32(0.875), key=KEY, num_samples=1)
-    assert estimate.log_reliability == pytest.approx(8000 * np.log(0.125), abs=0.01)
+    assert estimate.log_reliability == approx(8000 * np.log(0.125), abs=0.01)

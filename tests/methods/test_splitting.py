@@ -8,6 +8,7 @@ from tests.brute_force import cases
 from tests.coverage import many_runs
 from tests.known import DODECAHEDRON, by_exact
 from tests.marks import thorough
+from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 
@@ -34,7 +35,7 @@ def test_a_rare_success_that_is_all_down_to_the_nodes():
         rtol=0.1,
         reduce=False,
     )
-    assert estimate.reliability == pytest.approx(1e-12, rel=0.2, abs=0)
+    assert estimate.reliability == approx(1e-12, rel=0.2)
 
 
 @pytest.mark.parametrize("rare", ["failure", "success"])
@@ -43,7 +44,7 @@ def test_a_rare_success_that_is_all_down_to_the_nodes():
 def test_it_agrees_with_brute_force(rare, case):
     plan = rj.prepare(case.graph, rj.Splitting(rare), terminals=case.terminals, p_fail=case.p_fail)
     estimate = rj.evaluate(plan, case.p_fail, p_node_fail=case.p_node_fail, key=KEY, num_samples=8)
-    assert estimate.unreliability == pytest.approx(float(case.unreliability()), abs=0.02)
+    assert estimate.unreliability == approx(float(case.unreliability()), abs=0.02)
 
 
 def test_a_cut_of_nodes_that_the_trials_lose_is_still_counted():

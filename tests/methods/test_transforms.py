@@ -13,6 +13,7 @@ import reljax as rj
 from reljax._methods.table import PLANNED
 from tests.brute_force import Case
 from tests.marks import thorough
+from tests.tolerance import approx
 
 NAMES = [method.name for method in PLANNED]
 RING = ((0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (6, 7), (7, 8), (8, 0), (0, 4), (2, 6), (2, 6))
@@ -87,7 +88,7 @@ def test_jit_of_vmap_of_grad_and_jvp(name, dtype):
     for i, (value, slopes) in enumerate(map(truth, family)):
         assert_near(values[i::2], value)
         assert_near(gradients[i::2], np.pad(slopes, (0, i)) if dtype == "float32" else slopes.sum())
-    assert np.isfinite(extreme).all() and extreme[0, 0] == 0 and extreme[1, 2] == pytest.approx(1, abs=1e-6)
+    assert np.isfinite(extreme).all() and extreme[0, 0] == 0 and extreme[1, 2] == approx(1, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", [*NAMES[:3], *map(thorough, NAMES[3:])])

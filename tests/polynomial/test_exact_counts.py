@@ -11,6 +11,7 @@ import reljax as rj
 from reljax._polynomial import forms
 from tests.brute_force import cases
 from tests.known import VALUES, graph_of
+from tests.tolerance import approx
 
 
 @settings(max_examples=200)
@@ -23,7 +24,7 @@ def test_counts_agree_with_brute_force(case):
     assert forms.counts_from_f(forms.f_from_h(poly.h_vector), len(case.edges)) == counts
     for p in (0, 1e-12, 0.3, 1):
         u = replace(case, p_fail=(p,) * len(case.edges)).unreliability()
-        assert (poly(p).unreliability, poly(p).reliability) == pytest.approx(
+        assert (poly(p).unreliability, poly(p).reliability) == approx(
             (float(u), float(1 - u)), rel=1e-12, abs=0
         )
 

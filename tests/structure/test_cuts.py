@@ -17,6 +17,7 @@ from reljax._structure.cuts.gomory_hu import gomory_hu
 from reljax._structure.cuts.packing import pack_trees, sparsify
 from reljax._structure.cuts.tours import lightest_pairs, single_cuts, tour
 from tests.known import graph_of
+from tests.tolerance import approx
 
 
 def multigraph(seed, connected=False):
@@ -43,12 +44,12 @@ def test_every_edge_of_the_cut_tree_is_a_minimum_cut(seed, weighted):
     tree = gomory_hu(n, ends, weights)
     assert np.isinf(tree.weight).sum() == 1
     for node in np.flatnonzero(np.isfinite(tree.weight)).tolist():
-        expected = pytest.approx(tree.weight[node], abs=1e-7)
+        expected = approx(tree.weight[node], abs=1e-7)
         assert nx.minimum_cut_value(graph, node, int(tree.parent[node])) == expected
         assert across(tree.side(node), ends, weights) == expected
     terminals = rng.permutation(n)[:3]
     flows = [nx.minimum_cut_value(graph, int(terminals[0]), int(other)) for other in terminals[1:]]
-    assert tree.min_cut(terminals) == pytest.approx(min(flows), abs=1e-7)
+    assert tree.min_cut(terminals) == approx(min(flows), abs=1e-7)
 
 
 def assert_packing(n, ends, rng):
@@ -87,7 +88,7 @@ def test_a_sparsifier_scales_every_cut():
     assert set(kept) == {0, 1}
     for side in list(itertools.product([False, True], repeat=10))[1:512]:
         side = np.array(side)
-        assert across(side, ends, kept) == pytest.approx(across(side, ends, np.ones(len(ends))) / 10, rel=0.2)
+        assert across(side, ends, kept) == approx(across(side, ends, np.ones(len(ends))) / 10, rel=0.2)
 
 
 def below(tree, edges):
@@ -116,7 +117,7 @@ def test_range_sums_give_cut_weights_on_both_packings():
     tuning = tune(network, None)
     cuts, rng = proposal(network, tuning, concentrated=False), np.random.default_rng(0)
     assert set(cuts.trees.num_drawable.tolist()) - {0} == {19, 1}  # the second packing is on two nodes
-    assert cuts.trees.mixture.sum() == pytest.approx(1)
+    assert cuts.trees.mixture.sum() == approx(1)
     weigh = jax.jit(cut_weight)
     for tree in np.flatnonzero(cuts.trees.num_drawable).astype(np.int32):
         for count in range(1, min(8, cuts.trees.num_drawable[tree] + 1)):
@@ -125,7 +126,7 @@ def test_range_sums_give_cut_weights_on_both_packings():
             ].ravel()
             side = np.logical_xor.reduce(cuts.trees.position[tree] >= boundaries[:, None])
             found = weigh(cuts, tree, np.pad(boundaries, (0, 14 - 2 * count)), np.int32(2 * count))
-            assert found * cuts.unit == pytest.approx(across(side, network.ends, tuning.weights), rel=1e-5)
+            assert found * cuts.unit == approx(across(side, network.ends, tuning.weights), rel=1e-5)
 
 
 def test_the_stirling_weights_are_the_chances_of_each_set():
@@ -136,7 +137,7 @@ def test_the_stirling_weights_are_the_chances_of_each_set():
             for j in range(5)
         ]
         expected = sum(mixture[j] * hits[j] / 5**j for j in range(5))
-        assert np.exp(log_chances(mixture, 5)[size]) == pytest.approx(expected)
+        assert np.exp(log_chances(mixture, 5)[size]) == approx(expected)
 
 
 def test_gamma_at_both_ends_of_its_range():
