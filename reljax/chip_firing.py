@@ -12,14 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reljax._graph.graph import Graph, labels_of, spanning
+from reljax._graph.graph import Graph, labels_of, network_of, spanning
 from reljax._graph.padding import bucket, padded
 from reljax._kernels.connectivity import is_connected
 from reljax._kernels.inputs import is_traced
 from reljax._kernels.isolation import isolated, isolated_jit
 from reljax._kernels.loops import while_loop
-from reljax._kernels.spanning_trees import count_spanning_trees, require_one_undirected
+from reljax._kernels.spanning_trees import require_one_undirected
 from reljax._polynomial.result import Polynomial, from_counts
+from reljax._structure.spanning_trees import sparse_log_count
 from reljax._types import ArrayLike
 
 __all__ = [
@@ -114,15 +115,18 @@ def monomials(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None) -
 
 def critical_configurations(graph: Graph, *, sink: Hashable | None = None) -> np.ndarray:
     """(spanning trees, num_nodes): all of them, by rising degree of their monomials. For small graphs."""
-    count = count_spanning_trees(graph)
-    if count * max(int(graph.num_nodes) / 12, 1) ** 4 > _MOST_CONFIGURATIONS:  # each costs more on more nodes
+    require_one_undirected(graph, "chip firing")
+    network = network_of(graph)
+    log_count = sparse_log_count(network.num_nodes, network.ends, np.ones(network.num_edges))
+    # Each costs more on more nodes.
+    if log_count + 4 * math.log(max(network.num_nodes / 12, 1)) > math.log(_MOST_CONFIGURATIONS):
         raise ValueError(
             "the graph has too many critical configurations to list at its size; for its H-vector use "
             "polynomial"
         )
     is_sink = _sink_mask(graph, sink)
     free = np.asarray(graph.node_mask & ~is_sink)
-    level = ((np.asarray(_degrees(graph)) - 1) * free)[None][: min(count, 1)].astype(np.int32)
+    level = ((np.asarray(_degrees(graph)) - 1) * free)[None][: int(log_count > -np.inf)].astype(np.int32)
     levels = [level]
     while len(level):  # the monomials are closed under division, so each level comes from the last
         fewer = level[:, None] - np.eye(len(free), dtype=np.int32)[free]
