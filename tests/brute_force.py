@@ -34,15 +34,13 @@ class Case:
         return seen.issuperset(terminals)
 
     def unreliability(self):
-        return sum(
-            (
-                edge_weight * node_weight
-                for node_up, node_weight in _states(self.p_node_fail or [0] * self.num_nodes)
-                for edge_up, edge_weight in _states(self.p_fail)
-                if not self.works(edge_up, node_up)
-            ),
-            start=Fraction(0),
+        nodes, node_unit = _states(self.p_node_fail or [0] * self.num_nodes)
+        edges, edge_unit = _states(self.p_fail)
+        total = sum(
+            node_weight * sum(weight for edge_up, weight in edges if not self.works(edge_up, node_up))
+            for node_up, node_weight in nodes
         )
+        return Fraction(total, node_unit * edge_unit)
 
     def slopes(self, field="p_fail"):
         """The unreliability is linear in each probability, so a difference is its derivative."""
@@ -62,12 +60,13 @@ class Case:
 
 
 def _states(p_fail):
-    states = [((), Fraction(1))]
+    """Each possible state with the numerator of its chance, and their common denominator."""
+    states, unit = [((), 1)], 1
     for p in map(Fraction, p_fail):
-        states = [
-            ((*up, now), w * each) for up, w in states for now, each in ((False, p), (True, 1 - p)) if each
-        ]
-    return states
+        outcomes = (False, p.numerator), (True, p.denominator - p.numerator)
+        states = [((*up, now), w * each) for up, w in states for now, each in outcomes if each]
+        unit *= p.denominator
+    return states, unit
 
 
 def log_of(fraction):

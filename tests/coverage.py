@@ -33,19 +33,17 @@ class Runs(NamedTuple):
     bias: float  # the mean's relative error
     bias_error: float  # and its standard error
     half_width: float  # the median, relative to the truth
-
-
-@jax.jit(static_argnums=3)
-def _evaluate(plan, p_fail, keys, num_samples):
-    return jax.lax.map(lambda key: rj.evaluate(plan, p_fail, key=key, num_samples=num_samples), keys)
+    variance: float  # of one sample, relative to the truth
 
 
 def many_runs(case, method, runs, num_samples):
-    """`case` is a `Known`."""
+    """`case` is a `Known`. Plain calls of `evaluate` share their compiled code with every other test."""
     plan = rj.prepare(case.graph, method, terminals=case.terminals, p_fail=case.p_fail)
     with jax.enable_x64(True):
-        keys = jax.random.split(jax.random.key(0), runs)
-        estimates = jax.tree.map(np.asarray, _evaluate(plan, np.asarray(case.p_fail), keys, num_samples))
+        keys = np.asarray(jax.random.key_data(jax.random.split(jax.random.key(0), runs)))
+        p_fail = np.asarray(case.p_fail)
+        each = [rj.evaluate(plan, p_fail, key=key, num_samples=num_samples) for key in keys]
+    estimates = jax.tree.map(lambda *leaves: np.array(leaves), *each)
     truth = (case.low + case.high) / 2
     ratios = np.exp(getattr(estimates, f"log_{case.side}") - truth)
     low, high = np.exp(np.minimum(np.array(getattr(estimates, f"log_{case.side}_interval")) - truth, 700))
@@ -56,4 +54,5 @@ def many_runs(case, method, runs, num_samples):
         ratios.mean() - 1,
         error,
         np.median(high - low) / 2,
+        ratios.var(ddof=1) * num_samples,
     )

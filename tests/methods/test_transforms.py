@@ -63,10 +63,10 @@ def assert_near(runs, expected):
 
 @pytest.mark.parametrize(("name", "dtype"), list(itertools.product(NAMES, ["float32", "float64"])))
 def test_jit_of_vmap_of_grad_and_jvp(name, dtype):
-    """Over a stack of two graphs, each with many keys."""
+    """Over a stack of two graphs, each with many keys, and then at three extremes."""
     case = case_of(name)
     family = [case, replace(case, edges=case.edges[:-1], p_fail=case.p_fail[:-1])]
-    plans = rj.stack([plan_of(name, member) for member in family] * RUNS)
+    plans = rj.stack([plan_of(name, member) for member in family])
 
     @jax.jit
     @partial(jax.vmap, in_axes=(0, None, 0))
@@ -79,11 +79,15 @@ def test_jit_of_vmap_of_grad_and_jvp(name, dtype):
         )
 
     with jax.enable_x64(dtype == "float64"):
-        keys = jax.random.split(jax.random.key(0), 2 * RUNS)
+        keys = np.asarray(jax.random.key_data(jax.random.split(jax.random.key(0), 2 * RUNS))).reshape(
+            RUNS, 2, -1
+        )
         p_fail = np.array(case.p_fail, dtype)
-        values, gradients, _ = map(np.asarray, run(plans, p_fail, keys))
+        values, gradients, _ = map(
+            np.concatenate, zip(*(run(plans, p_fail, pair) for pair in keys), strict=True)
+        )
         ends = [0 * p_fail, 1 + 0 * p_fail, np.r_[0, 1, p_fail[2:]].astype(dtype)]
-        extreme = np.array([[np.sum(part[0]) for part in run(plans, p, keys)] for p in ends])
+        extreme = np.array([[np.asarray(part)[0].sum() for part in run(plans, p, keys[0])] for p in ends])
     assert values.dtype == gradients.dtype == dtype
     for i, (value, slopes) in enumerate(map(truth, family)):
         assert_near(values[i::2], value)

@@ -51,7 +51,7 @@ def test_the_h_vector_of_k44():
 
 def test_a_polynomial_is_pure_and_differentiable(x64):
     poly = rj.polynomial(rj.from_edges([(0, 1), (1, 2), (2, 0), (2, 3)]))
-    check_grads(lambda p: poly(p).log_unreliability, (0.2,), order=2)
+    check_grads(jax.jit(lambda p: poly(p).log_unreliability), (0.2,), order=2)
     ps = np.array([0, 0.25, 1])
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(lambda p: poly(p).reliability)))(ps)
     np.testing.assert_allclose(values, (1 - ps) ** 3 * (1 + 2 * ps), rtol=1e-13)
