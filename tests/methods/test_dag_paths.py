@@ -152,3 +152,14 @@ def test_the_families_have_their_degrees():
     assert generators.topological_dag(20_000, 0.5, seed=0).num_edges == approx(100_000, rel=0.01)
     assert generators.topological_dag(6, 1, seed=0, density=1).num_edges == 15
     assert nx.is_planar(rj.to_networkx(generators.delaunay_dag(100, 0.5, seed=0)))
+
+
+def test_aa_needs_far_fewer_samples_where_they_vary_little():
+    """Its count follows the variance, and that of the Stopping Rule the mean alone."""
+    question = {"terminals": [0, 3], "method": "dag_paths", "key": KEY, "rtol": 0.005, "reduce": False}
+    plain, aa = (
+        rj.solve(DIAMOND.graph, 0.9, stopping=rule, **question).num_samples for rule in ("dklr", "aa")
+    )
+    mean, variance, upsilon = 0.02071 / 0.021, 0.00687279, rj.theory.upsilon(0.005, 0.9 * 0.05)
+    assert plain == approx(upsilon / mean, rel=0.01)
+    assert 2 * upsilon * variance / mean**2 < aa < plain / 10

@@ -1,3 +1,5 @@
+from functools import cache
+
 import jax
 import networkx as nx
 import numpy as np
@@ -6,6 +8,7 @@ from hypothesis import given, settings
 
 import reljax as rj
 from reljax._methods.rare.fpras import num_groups
+from reljax._methods.sampling.run import SamplerRun
 from tests.brute_force import ANY_RARITY, cases, log_of
 from tests.coverage import RARE, REGIMES, many_runs
 from tests.known import DODECAHEDRON, by_exact, known
@@ -14,6 +17,11 @@ from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 KARGER, PAPER, UNIFORM = rj.Contraction("karger"), rj.Contraction("paper"), rj.TreePacking("paper")
+
+
+@cache
+def runs_of(method, name, samples):
+    return many_runs(REGIMES[name](), method, 100, samples)
 
 
 @pytest.mark.parametrize(
@@ -35,10 +43,24 @@ KARGER, PAPER, UNIFORM = rj.Contraction("karger"), rj.Contraction("paper"), rj.T
     ids=str,
 )
 def test_unbiased_and_covering(method, name, samples):
-    runs = many_runs(REGIMES[name](), method, 100, samples)
+    runs = runs_of(method, name, samples)
     assert runs.covered >= 0.89  # three standard errors under 95%; benchmarks/ has 1000 runs
     assert abs(runs.bias) < 4 * runs.bias_error + 1e-5
     assert runs.half_width < 0.5
+
+
+@pytest.mark.parametrize(("method", "name"), [(PAPER, "cycle"), (PAPER, "rare"), (KARGER, "spread")], ids=str)
+def test_recursion_lowers_the_variance_of_contraction(method, name):
+    assert runs_of(method, name, 128).variance < runs_of("contraction", name, 1024).variance / 2
+
+
+def test_listing_the_light_cuts_leaves_almost_no_variance():
+    assert runs_of("tree_packing", "rare", 1024).variance < 1e-3 < 1 < runs_of(UNIFORM, "rare", 1024).variance
+
+
+def test_two_step_has_less_variance_than_one_trial():
+    u = np.exp(REGIMES["common"]().low)
+    assert runs_of("two_step", "common", 4096).variance < (1 - u) / u / 3
 
 
 def test_sparsification_keeps_the_mean():
@@ -124,6 +146,27 @@ def test_every_branch_of_fpras(branch, case):
     assert (estimate.method, estimate.converged) == ("fpras", True)
     assert case.holds(estimate)
     assert (high - low) / 2 <= 0.05 * getattr(estimate, case.side)
+
+
+def test_fpras_takes_the_median_of_groups_sized_by_chebyshev(monkeypatch):
+    """One wild group must leave the answer alone."""
+    draw, sizes = SamplerRun.draw_in_rounds, []
+
+    def spoil_the_first(run, chunks):
+        tally = yield from draw(run, chunks)
+        sizes.append(int(tally.count))
+        if len(sizes) == 1:
+            tally = tally._replace(mean=10 * tally.mean)
+        means.append(tally.mean * np.exp(tally.log_scale))
+        return tally
+
+    means, case = [], known("dodecahedral() at 0.1")
+    monkeypatch.setattr(SamplerRun, "draw_in_rounds", spoil_the_first)
+    estimate = case.solve(method="fpras", key=KEY, rtol=0.05, reduce=False)
+    assert estimate.unreliability == approx(np.median(means[-3:]), rel=1e-12)
+    assert len(sizes) == 3 and case.holds(estimate)
+    variance = many_runs(case, PAPER, 50, 32).variance
+    assert variance / (min(sizes) * 0.05**2) < 1 / 8
 
 
 def test_more_confidence_takes_more_groups():

@@ -1,5 +1,7 @@
 import json
 import math
+from dataclasses import replace
+from functools import cache
 
 import jax
 import networkx as nx
@@ -9,9 +11,11 @@ import pytest
 import reljax as rj
 from reljax._drivers import polynomial
 from reljax._polynomial import runs as coefficients
+from reljax._polynomial.samplers import completed
 from tests.brute_force import BRIDGE
 from tests.marks import thorough
 from tests.polynomial.graphs import COUNTED
+from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 GRAPHS = [
@@ -28,6 +32,25 @@ def exact():
     return [rj.polynomial(graph) for graph in GRAPHS]
 
 
+@cache
+def sampled(method, samples, runs):
+    """Polynomials with leading axes over runs and over `GRAPHS`."""
+    sample = jax.jit(
+        jax.vmap(lambda graph, key: rj.sample_polynomial(graph, method, key=key, num_samples=samples))
+    )
+    rows = [sample(rj.stack(GRAPHS), keys) for keys in jax.random.split(KEY, (runs, len(GRAPHS)))]
+    return jax.tree.map(lambda *leaves: np.array(leaves), *rows)
+
+
+def at_each(polys, ps):
+    return _at_each(replace(polys, method=""), ps)  # so that every method shares the compiled code
+
+
+@jax.jit
+def _at_each(polys, ps):
+    return jax.vmap(jax.vmap(lambda poly: jax.vmap(poly)(ps)))(polys)
+
+
 @pytest.mark.parametrize(
     ("method", "samples", "runs"),
     [
@@ -41,15 +64,8 @@ def exact():
     ids=str,
 )
 def test_a_stack_is_unbiased_and_covered(exact, method, samples, runs):
-    def sample(graph, key):
-        return rj.sample_polynomial(graph, method, key=key, num_samples=samples)
-
-    keys = jax.random.split(KEY, (runs, len(GRAPHS)))
-    polys = jax.jit(lambda graphs: jax.lax.map(lambda row: jax.vmap(sample)(graphs, row), keys))(
-        rj.stack(GRAPHS)
-    )
-    ps, held = np.array([0, 1e-6, 0.05, 0.3, 0.6, 1], np.float32), []
-    curves = jax.vmap(jax.vmap(lambda poly: jax.vmap(poly)(ps)))(polys)
+    polys, ps, held = sampled(method, samples, runs), np.array([0, 1e-6, 0.05, 0.3, 0.6, 1], np.float32), []
+    curves = at_each(polys, ps)
     for i, truth in enumerate(exact):
         size, present = len(truth.log_counts), np.isfinite(truth.log_counts)
         logs, errors = (
@@ -72,6 +88,61 @@ def test_a_stack_is_unbiased_and_covered(exact, method, samples, runs):
         inside = (low <= expected + 1e-5) & (expected - 1e-5 <= high)
         assert inside.mean() >= 0.9, (i, inside.mean(axis=0))
     assert np.mean(held) >= 0.92
+
+
+def variances(method, samples, runs, graph):
+    """Of one sample of each count, relative to the count."""
+    logs = sampled(method, samples, runs).log_counts[:, graph].astype(float)
+    with np.errstate(invalid="ignore"):
+        return (
+            np.exp(logs - logs.max(axis=0)).var(axis=0)
+            / np.exp(logs - logs.max(axis=0)).mean(axis=0) ** 2
+            * samples
+        )
+
+
+def one_step_variance(graph, rho):
+    """Of bottom-up's estimate for n edges. It adds an edge in proportion to its cycle's length ** -rho."""
+    first = second = count = 0
+    for tree in nx.SpanningTreeIterator(graph):
+        lengths = np.array([nx.shortest_path_length(tree, *edge) + 1.0 for edge in graph.edges - tree.edges])
+        chances = lengths**-rho / np.sum(lengths**-rho)
+        first, second, count = (
+            first + np.sum(1 / lengths),
+            second + np.sum(1 / lengths**2 / chances),
+            count + 1,
+        )
+    return second * count / first**2 - 1
+
+
+@pytest.mark.parametrize("rho", [0.6, thorough(0), thorough(1)])
+def test_rho_sets_the_variance_of_bottom_up(rho):
+    graph = nx.cycle_graph(16)
+    graph.add_edges_from([(0, 2), (4, 6), (8, 10)])
+    expected, ours = one_step_variance(graph, rho), rj.from_networkx(graph)
+    others = [one_step_variance(graph, other) for other in {0, 0.6, 1} - {rho}]
+    assert all(not 0.7 < other / expected < 1.4 for other in others)
+    keys = np.asarray(jax.random.key_data(jax.random.split(KEY, 800)))
+    counts = np.exp(
+        [rj.sample_polynomial(ours, rj.BottomUp(rho), key=key, num_samples=32).log_counts for key in keys]
+    )
+    assert 32 * counts[:, 16].var() / counts[:, 16].mean() ** 2 == approx(expected, rel=0.2)
+
+
+@pytest.mark.parametrize("method", [rj.BottomUp(), rj.Hybrid()])
+def test_rho_is_by_default_the_best_for_the_degree(method):
+    assert completed(method, 100, 400, True).rho == approx(rj.theory.rho_star(8), abs=0.03)
+
+
+def test_hybrid_has_the_smaller_variance_at_each_end():
+    down, up = variances("top_down", 1024, 40, 2), variances("bottom_up", 256, 30, 2)
+    hybrid, few, many = variances("hybrid", 256, 30, 2), slice(64, 67), slice(104, 109)
+    assert (10 * hybrid[few] < down[few]).all() and (10 * hybrid[many] < up[many]).all()
+
+
+def test_removing_only_nonbridges_lowers_the_variance():
+    simple, nonbridge = (variances(method, 1024, 40, 1) for method in (rj.TopDown("simple"), "top_down"))
+    assert (10 * nonbridge[19:26] < simple[19:26]).all()
 
 
 @pytest.mark.thorough
