@@ -172,10 +172,8 @@ def _from_times(
     }
     values = np.empty(len(cells[0]))
     for i, (up_text, down_text) in enumerate(zip(*cells, strict=True)):
-        up, down = (
-            _duration(up_text, up_name, marks, lines(i)),
-            _duration(down_text, down_name, marks, lines(i)),
-        )
+        up = _duration(up_text, up_name, marks, lines(i))
+        down = _duration(down_text, down_name, marks, lines(i))
         if not up + down:
             raise FormatError(f"{up_name!r} and {down_name!r} are both 0", lines(i))
         values[i] = down / (up * scale + down)

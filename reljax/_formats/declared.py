@@ -60,15 +60,8 @@ class Declared:
         columns = attribute_columns(self._attributes)
         columns = {name: cells for name, cells in columns.items() if simplified(name) not in ("id", "key")}
         p_fail, unused = probabilities(columns, self._lines.__getitem__, self.source)
-        whole = Parsed(
-            list(self.index),
-            ends.reshape(-1, 2),
-            directed,
-            p_fail,
-            edge_names=self._names,
-            unused_column=unused,
-            **node_details(self.nodes),
-        )
+        details = dict[str, Value](node_details(self.nodes), edge_names=self._names, unused_column=unused)
+        whole = Parsed(list(self.index), ends.reshape(-1, 2), directed, p_fail, **details)
         return whole if all(self._kept) else whole.only(np.array(self._kept))
 
 

@@ -63,10 +63,8 @@ def _lists(text: str) -> Iterator[tuple[str, int, dict[str, Value], int]]:
             if len(open_lists) > 2:
                 open_lists[-1][1][name] = items
         elif key:
-            key, items = (
-                key.lower() if key.lower() in ("id", "source", "target", "label") else key,
-                open_lists[-1][1],
-            )
+            key = key.lower() if key.lower() in ("id", "source", "target", "label") else key
+            items = open_lists[-1][1]
             if key in items and key in ("source", "target", "id") and len(open_lists) == 3:
                 raise FormatError(f"{key} is given twice; a bracket may be missing", line_of(token))
             items[key] = word or html.unescape(string)

@@ -66,10 +66,8 @@ def read_matrix_market(source: Source) -> Parsed:
         )
     if not general and source.settings.directed:  # one triangle stands for both
         rows = np.append(np.arange(len(ends)), np.flatnonzero(ends[:, 0] != ends[:, 1]))
-        ends, p_fail = (
-            np.vstack([ends, ends[rows[len(ends) :], ::-1]]),
-            None if p_fail is None else p_fail[rows],
-        )
+        ends = np.vstack([ends, ends[rows[len(ends) :], ::-1]])
+        p_fail = None if p_fail is None else p_fail[rows]
     return Parsed(range(1, n + 1), ends, directed, p_fail, unused_column=unused, mirrored=general)
 
 
@@ -78,10 +76,8 @@ def _links_an_entry(
 ) -> np.ndarray:
     if field == "pattern":
         return np.ones(len(numbered), int)
-    values, entries = (
-        np.array([float(words[-1].rstrip("%").replace(",", ".")) for _, words in numbered]),
-        source.settings.entries,
-    )
+    values = np.array([float(words[-1].rstrip("%").replace(",", ".")) for _, words in numbered])
+    entries = source.settings.entries
     counts = (values >= 0) & (values == np.floor(values))
     if entries is None and field == "integer" and counts.all() and (values > 1).any():
         raise FormatError(

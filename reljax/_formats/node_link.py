@@ -34,12 +34,8 @@ def parse_node_link(data: Value, source: Source) -> Parsed:
     for i, node in enumerate(data["nodes"]):
         if not isinstance(node, dict):
             raise FormatError(f'node {i + 1} is not an object with an "id"')
-        network.node(
-            _label(node.get("id", i)),
-            None,
-            node.get("name", node.get("label")),
-            node.get("pos") or position(node),
-        )
+        name, place = node.get("name", node.get("label")), node.get("pos") or position(node)
+        network.node(_label(node.get("id", i)), None, name, place)
     for i, link in enumerate(data[keys[0]]):
         if not isinstance(link, dict) or "source" not in link or "target" not in link:
             raise FormatError(f'link {i + 1} lacks a "source" or a "target"')

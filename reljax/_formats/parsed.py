@@ -37,17 +37,11 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     directed = parsed.directed if source.settings.directed is None else source.settings.directed
     if parsed.mirrored and not directed and not source.settings.keep_both_directions:
         parsed = _one_link_for_both_directions(parsed, source)
-    labels = Labels(
-        tuple(parsed.ids),
-        tuple(parsed.names) if parsed.names and any(parsed.names) else None,
-        tuple(parsed.edge_names) if parsed.edge_names and any(parsed.edge_names) else None,
-        parsed.positions,
-        tuple(source.notes),
-        format,
-        parsed.unused_column,
-    )
+    names, edge_names = (tuple(x) if x and any(x) else None for x in (parsed.names, parsed.edge_names))
+    about = tuple(source.notes), format, parsed.unused_column
+    labels = Labels(tuple(parsed.ids), names, edge_names, parsed.positions, *about)
     return build_graph(
-        parsed.ends, labels, directed=directed, p_fail=parsed.p_fail, terminals=parsed.terminals
+        parsed.ends, labels, directed=directed, terminals=parsed.terminals, p_fail=parsed.p_fail
     )
 
 

@@ -14,11 +14,8 @@ Numbered = list[tuple[int, str]]  # words with their lines
 
 
 def _lines(source: Source) -> list[tuple[int, list[str]]]:
-    return [
-        (i, words)
-        for i, line in enumerate(source.text.split("\n"), 1)
-        if (words := line.partition("#")[0].split())
-    ]
+    split = (line.partition("#")[0].split() for line in source.text.split("\n"))
+    return [(i, words) for i, words in enumerate(split, 1) if words]
 
 
 def _vertex(word: str, line: int) -> int:

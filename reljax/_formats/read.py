@@ -100,23 +100,9 @@ def read(
         raise ValueError(f"entries is {entries!r}; choose weights or multiplicities")
     name = os.fspath(source)
     column = None if column is None else str(column)
-    file = Source(
-        Path(name),
-        Settings(
-            directed,
-            encoding,
-            header,
-            column,
-            column_is,
-            keep_both_directions,
-            keep_out_of_service,
-            drop_closed,
-            entries,
-            sheet,
-            terminal_file,
-            probability_file,
-        ),
-    )
+    of_tables = directed, encoding, header, column, column_is, keep_both_directions
+    of_others = keep_out_of_service, drop_closed, entries, sheet, terminal_file, probability_file
+    file = Source(Path(name), Settings(*of_tables, *of_others))
     try:
         with wide_decimals():
             if name.startswith(topohub.PREFIX):

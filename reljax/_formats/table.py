@@ -43,11 +43,9 @@ class Rows:
 
 def same_spelling(text: str) -> str:
     """`text` with one form for each accent and no invisible marks, so that one name makes one node."""
-    return (
-        text
-        if text.isascii()
-        else unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\xa0", " ")
-    )
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\xa0", " ")
 
 
 def end_columns(header: list[str]) -> tuple[int, int] | None:
