@@ -9,7 +9,7 @@ of floats there: XLA hands that to a library, and then cannot compile the kernel
 """
 
 from collections.abc import Callable, Hashable
-from functools import wraps
+from functools import cache, wraps
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -29,20 +29,22 @@ F = TypeVar("F", bound=Callable[..., Any])
 _HINT_IS_SAFE = jax.__version_info__ < (0, 13)
 
 
-def hinted(function: Callable[..., PyTree], *arrays: PyTree) -> PyTree:
-    """Call `function` with the single-kernel attribute. It must not be batched by `vmap`."""
-    if not _HINT_IS_SAFE:
-        return function(*arrays)
+def _hinted(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
+    """`function` with the single-kernel attribute. It must not be batched by `vmap`."""
 
     # XLA aborts on such a call if an argument is unused. So one element of each is returned, and a
     # barrier keeps constants from being folded into the body.
+    @jax.jit
     @wraps(function)
     def touching_all(*arrays: PyTree) -> PyTree:
         return function(*arrays), [x[(0,) * x.ndim] for x in jax.tree.leaves(arrays)]
 
-    outputs = jax.jit(touching_all)(*lax.optimization_barrier(arrays))
-    outputs = set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
-    return lax.optimization_barrier(outputs)[0]
+    def call(*arrays: PyTree) -> PyTree:
+        outputs = touching_all(*lax.optimization_barrier(arrays))
+        outputs = set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
+        return lax.optimization_barrier(outputs)[0]
+
+    return call if _HINT_IS_SAFE else function
 
 
 def as_one_kernel(function: F) -> F:
@@ -52,14 +54,14 @@ def as_one_kernel(function: F) -> F:
     element, and copy its whole state at every step. It is not differentiable.
     """
 
+    @cache  # so that it is traced once, however often `vmap` and `grad` come back to it
+    def bound(**static: Hashable) -> Callable[..., PyTree]:
+        kernel = wraps(function)(lambda *arrays: function(*arrays, **static))
+        return jax.custom_batching.sequential_vmap(_hinted(isolated(kernel)))
+
     @wraps(function)
     def call(*arrays: PyTree, **static: Hashable) -> PyTree:
-        @isolated
-        @wraps(function)
-        def bound(*arrays: PyTree) -> PyTree:
-            return function(*arrays, **static)
-
-        return jax.custom_batching.sequential_vmap(lambda *arrays: hinted(bound, *arrays))(*arrays)
+        return bound(**static)(*arrays)
 
     return call  # type: ignore[return-value]
 
