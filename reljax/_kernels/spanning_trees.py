@@ -10,6 +10,7 @@ from reljax._graph.graph import Graph, network_of, require_graph, spanning
 from reljax._graph.probabilities import check_shape
 from reljax._kernels.connectivity import Arcs, arcs_by_tail, is_connected
 from reljax._kernels.draws import below
+from reljax._kernels.elimination import log_determinant
 from reljax._kernels.inputs import float_dtype, is_traced, sample_count
 from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.loops import as_one_kernel, loop, put, take, while_loop
@@ -32,8 +33,8 @@ def log_spanning_trees(graph: Graph, weights: ArrayLike = None) -> Array:
     """The log of the number of spanning trees, or of the sum of their weight products; -inf if there is none.
 
     Pure: the graph and the weights may be traced, and the gradient in a weight is that edge's effective
-    resistance. It is a dense determinant, except that concrete input on over 2000 nodes is factorised
-    sparsely on the host.
+    resistance. Both keep their digits however far the weights differ. It is a dense elimination, except that
+    concrete input on over 2000 nodes, or beyond the range of the dtype, is eliminated sparsely on the host.
 
     Parameters
     ----------
@@ -55,7 +56,14 @@ def log_spanning_trees(graph: Graph, weights: ArrayLike = None) -> Array:
     check_shape(weights.shape, {m}, "weights", "edge")
     if not traced and not ((weights >= 0) & np.isfinite(weights)).all():
         raise ValueError("weights must be finite and non-negative")
-    if not traced and not is_traced(graph.senders) and len(graph.node_mask) > DENSE_NODES:
+    info = np.finfo(dtype)
+    fits = (
+        traced
+        or ((weights == 0) | ((weights > info.tiny / info.eps) & (weights < info.max * info.eps))).all()
+    )
+    if not fits and is_traced(graph.senders):
+        raise ValueError(f"weights pass the range of {info.dtype}; scale them, or turn on jax_enable_x64")
+    if not traced and not is_traced(graph.senders) and (len(graph.node_mask) > DENSE_NODES or not fits):
         network = network_of(graph)
         own = np.broadcast_to(weights, m)[: network.num_edges]
         return jnp.asarray(sparse_log_count(network.num_nodes, network.ends, own), dtype)
@@ -68,12 +76,9 @@ def dense_log_count(graph: Graph, weights: Array) -> Array:
     valid = jnp.all((weights >= 0) | ~graph.edge_mask)
     w = jnp.where(graph.edge_mask & (u != v), weights, 0)
     connected = is_connected(spanning(graph), w > 0)
-    near = jnp.zeros((n, n), w.dtype).at[u, v].add(w).at[v, u].add(w)
-    laplacian = jnp.diag(near.sum(axis=1) + ~graph.node_mask) - near
-    root = jnp.arange(n) == jnp.argmax(near.sum(axis=1))  # grounding the heaviest node loses fewest digits
-    matrix = jnp.where(connected & ~root & ~root[:, None], laplacian, jnp.eye(n, dtype=w.dtype))
-    value = jnp.where(connected, 2 * jnp.log(jnp.diag(jnp.linalg.cholesky(matrix))).sum(), -jnp.inf)
-    return value * jnp.where(valid, 1, jnp.nan).astype(w.dtype)
+    w = jnp.where(connected, w, 0)
+    value = log_determinant(jnp.zeros((n, n), w.dtype).at[u, v].add(w).at[v, u].add(w))
+    return jnp.where(connected, value, -jnp.inf) * jnp.where(valid, 1, jnp.nan).astype(w.dtype)
 
 
 def count_spanning_trees(graph: Graph) -> int:

@@ -1,3 +1,7 @@
+import itertools
+import math
+from fractions import Fraction
+
 import jax
 import jax.numpy as jnp
 import networkx as nx
@@ -57,3 +61,46 @@ def test_trees_are_uniform(graph):
 
 def test_a_disconnected_graph_has_no_tree():
     assert not rj.random_spanning_trees(ROOMY, key=jax.random.key(0)).any()
+
+
+def tree_sums(edges, weights):
+    """The sum of the trees' weight products, and its derivative in each weight, in exact fractions."""
+    nodes, total, slopes = {node for edge in edges for node in edge}, 0, [0] * len(edges)
+    for tree in itertools.combinations(range(len(edges)), len(nodes) - 1):
+        graph = nx.MultiGraph([edges[i] for i in tree])
+        if len(graph) == len(nodes) and nx.is_tree(graph):
+            total += (product := math.prod(Fraction(float(weights[i])) for i in tree))
+            slopes = [s + product / Fraction(float(weights[i])) * (i in tree) for i, s in enumerate(slopes)]
+    return math.log(total.numerator) - math.log(total.denominator), [float(s / total) for s in slopes]
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [("float32", 2e-5), ("float64", 1e-13)])
+def test_weights_that_span_thirty_decades(dtype, tolerance):
+    """Two triangles and two links between them."""
+    edges = [(0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 3), (2, 3), (0, 5)]
+    rng, run = np.random.default_rng(0), jax.jit(jax.value_and_grad(rj.log_spanning_trees, 1))
+    exponents = [[0] * 6 + [-k, -30] for k in (8, 16, 30)] + [
+        rng.uniform(low, low + 30, 8) for low in (-30, -15, 0) * 8
+    ]
+    for weights in (10.0 ** np.array(exponents)).astype(dtype):
+        with jax.enable_x64(dtype == "float64"):
+            value, slopes = run(rj.from_edges(edges), weights)
+        expected = tree_sums(edges, weights)
+        assert value == approx(expected[0], rel=tolerance, abs=10 * tolerance)
+        np.testing.assert_allclose(slopes, expected[1], rtol=tolerance)
+
+
+@pytest.mark.parametrize("cliques", [20, 600])
+def test_light_links_between_many_cliques_on_both_routes(cliques, x64):
+    """A ring of complete graphs on four nodes, each with 16 trees and a resistance of 1/2 across it."""
+    edges = [(4 * i + u, 4 * i + v) for i in range(cliques) for u, v in nx.complete_graph(4).edges]
+    edges += [(4 * i, (4 * i + 5) % (4 * cliques)) for i in range(cliques)]
+    light = np.geomspace(1e-30, 1, cliques)
+    expected = cliques * np.log(16) + np.log(light).sum() + np.log(np.sum(1 / light + 1 / 2))
+    assert rj.log_spanning_trees(rj.from_edges(edges), np.r_[[1] * 6 * cliques, light]) == approx(
+        expected, rel=1e-13
+    )
+
+
+def test_weights_beyond_float32_are_not_flushed():
+    assert rj.log_spanning_trees(rj.from_edges([(0, 1), (1, 2)]), [1e-60, 1e45]) == approx(np.log(1e-15))
