@@ -37,6 +37,8 @@ def from_edges(
     >>> from_edges([("a", "b"), ("a", "b"), ("b", "c")])
     Graph(num_nodes=3, num_edges=3, directed=False)
     """
+    if isinstance(edges, jax.core.Tracer):
+        _require_concrete(edges, "edges")
     if isinstance(edges, np.ndarray | jax.Array) and edges.dtype != object:
         ids, ends = _number_array(np.asarray(edges))
     else:
@@ -47,6 +49,15 @@ def from_edges(
         listed = tuple(np.asarray(nodes).tolist() if isinstance(nodes, np.ndarray | jax.Array) else nodes)
         ends, ids = _positions(ids, listed)[ends], listed
     return build_graph(ends, Labels(ids), directed=directed, p_fail=p_fail)
+
+
+def _require_concrete(array: ArrayLike, name: str) -> None:
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(array)):
+        raise TypeError(
+            f"{name} is traced, but a graph's links are fixed on the host. To learn or vary them, prepare a "
+            "complete graph once, and evaluate it with soft links: p_fail = 1 - matrix[graph.senders, "
+            "graph.receivers], which is 1 where there is no link"
+        )
 
 
 def number_pairs(edges: Iterable[NodeLabels]) -> tuple[tuple[Hashable, ...], np.ndarray]:
@@ -157,6 +168,7 @@ def from_adjacency(matrix: ArrayLike, *, directed: bool = False) -> Graph:
     """
     from scipy import sparse
 
+    _require_concrete(matrix, "the adjacency matrix")
     if not hasattr(matrix, "shape"):
         matrix = np.asarray(matrix)
     shape = tuple(matrix.shape)

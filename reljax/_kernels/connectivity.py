@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._graph.graph import Graph, require_graph
+from reljax._kernels.inputs import is_traced
 from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.loops import Later, as_one_kernel, loop_from, take, while_loop
 from reljax._types import ArrayLike
@@ -21,7 +22,8 @@ def is_connected(graph: Graph, edge_up: ArrayLike) -> Array:
     ----------
     graph : Graph
     edge_up : (..., num_edges) bool
-        Leading axes are batch axes. Entries on padding are ignored.
+        Leading axes are batch axes. Entries on padding are ignored. Floats must be 0 or 1; traced ones
+        cannot be checked, and count as the nearer of the two.
 
     Examples
     --------
@@ -31,7 +33,14 @@ def is_connected(graph: Graph, edge_up: ArrayLike) -> Array:
     [True, False]
     """
     require_graph(graph)
-    edge_up = jnp.asarray(edge_up).astype(bool)
+    edge_up = jnp.asarray(edge_up) if is_traced(edge_up) else np.asarray(edge_up)
+    if jnp.issubdtype(edge_up.dtype, jnp.floating):
+        if not is_traced(edge_up) and not np.isin(edge_up, (0, 1)).all():
+            raise ValueError(
+                "edge_up holds floats other than 0 and 1, but must say which edges are up; for "
+                "probabilities use evaluate, or draw states with jax.random.bernoulli"
+            )
+        edge_up = edge_up > 0.5
     if graph.senders.ndim != 1:
         raise ValueError("is_connected takes one graph; vmap it over a stack")
     if edge_up.shape[-1:] != graph.senders.shape:
@@ -39,7 +48,7 @@ def is_connected(graph: Graph, edge_up: ArrayLike) -> Array:
             f"edge_up has shape {edge_up.shape}, but the graph has {len(graph.senders)} edges; pass one "
             "boolean an edge"
         )
-    return _is_connected(graph, edge_up)
+    return _is_connected(graph, edge_up.astype(bool))
 
 
 class Arcs(NamedTuple):

@@ -119,3 +119,16 @@ def test_a_stack_pads_and_gives_its_graphs_back():
     assert list(rj.to_networkx(first).edges()) == [("a", "b")]
     with pytest.raises(ValueError, match="directed"):
         rj.stack([graphs[0], rj.from_edges([(0, 1)], directed=True)])
+
+
+@pytest.mark.parametrize("convert", [rj.from_adjacency, rj.from_edges])
+def test_a_traced_structure_points_to_soft_links_which_work(convert):
+    with pytest.raises(TypeError, match="complete graph.*soft links"):
+        jax.jit(convert)(np.ones((2, 2), int))
+    graph, matrix = (
+        rj.from_networkx(nx.complete_graph(3)),
+        np.array([[0, 0.9, 0], [0.9, 0, 0.5], [0, 0.5, 0]]),
+    )
+    plan = rj.prepare(graph, "exact")
+    soft = jax.jit(lambda matrix: rj.evaluate(plan, 1 - matrix[graph.senders, graph.receivers]).reliability)
+    np.testing.assert_allclose(soft(matrix), 0.45, rtol=1e-6)

@@ -43,3 +43,11 @@ def test_two_passes_cover_a_long_shuffled_path_or_cycle(shape):
         if tail in seen and edge != failed:
             seen.add(head)
     assert len(seen) == 5000
+
+
+def test_a_probability_is_not_taken_for_a_state():
+    wire = rj.from_edges([(0, 1)])
+    with pytest.raises(ValueError, match="for probabilities use evaluate"):
+        rj.is_connected(wire, [1e-9])
+    assert rj.is_connected(wire, [[0.0], [1.0]]).tolist() == [False, True]
+    assert jax.jit(rj.is_connected)(wire, np.array([[0], [1e-9], [1]])).tolist() == [False, False, True]
