@@ -1,6 +1,7 @@
 """A reliability with its interval, as a driver carries it: in decimals, which do not underflow."""
 
 import math
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -68,6 +69,22 @@ class Interval:
         middle, low, high = (Outcome(1 - x, x) if of_failure else Outcome(x, 1 - x) for x in ends)
         worst, best = (high, low) if of_failure else (low, high)
         return replace(self, value=middle, worst=worst, best=best, trusted=True)
+
+    def held_to(self, bounds: "Interval") -> "Interval":
+        """A sampled answer in the light of certified `bounds`, which it may not contradict."""
+        side = int(self.value.fails <= self.value.works)  # the one that holds its digits
+        key = operator.itemgetter(side)
+        (low, high), (least, most) = (sorted((x.worst, x.best), key=key) for x in (self, bounds))
+        if key(high) < key(least) or key(most) < key(low):
+            low, high = least, most
+        elif self.trusted:  # its own width decides when it stops
+            return self
+        low, high = max(low, least, key=key), min(high, most, key=key)
+        value, (worst, best) = (
+            sorted((low, self.value, high), key=key)[1],
+            (high, low) if side else (low, high),
+        )
+        return replace(self, value=value, worst=worst, best=best, trusted=False)
 
     @property
     def half_width(self) -> Decimal:

@@ -13,6 +13,9 @@ from reljax._types import AnyArray, Namespace, Tally
 # The least effective sample size, (sum x)^2 / sum x^2, and the least where it is under half the count.
 TRUSTED_SIZE, TRUSTED_SKEWED_SIZE = 20, 100
 FEWEST_SAMPLES = 4  # with fewer, the interval is all of [0, 1]
+LOG_TRUSTED_REACH = 1.0  # an interval that reaches further above the smaller probability has not found it
+# Where `Moments.log_missing` may be tabulated: minus the log of the chance of what can have gone unseen.
+RARITIES = np.linspace(-2, 22, 13)
 
 
 class Moments(NamedTuple):
@@ -23,7 +26,9 @@ class Moments(NamedTuple):
     mean: AnyArray
     squares: AnyArray  # the sum of squared deviations
     log_unseen: AnyArray  # how large a sample that has not come up may be
-    log_missing: AnyArray  # a bound on a part of the mean that sampling cannot be expected to find
+    log_missing: (
+        AnyArray  # a bound on a part of the mean that sampling may not find, or one for each RARITIES
+    )
     of_failure: AnyArray
     sound: AnyArray  # False where the method knows that it is outside its regime
 
@@ -61,6 +66,12 @@ class Moments(NamedTuple):
         side = xp.where(other.count > 0, other.of_failure, self.of_failure)
         return Moments(count, log_scale, mean, squares, *bounds, side, self.sound & other.sound)
 
+    def _log_missing(self, unseen: AnyArray, xp: Namespace) -> AnyArray:
+        """A table is convex, so between its entries a straight line errs on the safe side."""
+        if not self.log_missing.ndim:
+            return self.log_missing
+        return xp.interp(-xp.log(unseen), RARITIES.astype(self.count.dtype), self.log_missing, left=0.0)
+
     def summary(self, confidence: float, xp: Namespace) -> Summary:
         """Student's interval, widened on each side for values too rare to have come up in `count` samples.
 
@@ -78,14 +89,15 @@ class Moments(NamedTuple):
             log_excess = xp.maximum(self.log_scale + xp.log1p(-xp.minimum(self.mean, 1)), self.log_unseen)
             high = xp.where(seen, log_mean + xp.log1p(spread), -xp.inf)
             high = xp.logaddexp(high, log_excess + xp.log(unseen))
-            sound = self.sound & (n >= FEWEST_SAMPLES)
-            high = xp.where(sound, xp.minimum(xp.logaddexp(high, self.log_missing), 0), 0)
+            sound, missing = self.sound & (n >= FEWEST_SAMPLES), self._log_missing(unseen, xp)
+            high = xp.where(sound, xp.minimum(xp.logaddexp(high, missing), 0), 0)
             own = xp.stack([log_mean, xp.where(sound, low, -xp.inf), high])
             other = log_complement(xp.stack([own[0], own[2], own[1]]), xp)
             error = xp.maximum(error, xp.maximum(rounding / 2, 1 / n))
             rel_error = error * xp.exp(xp.maximum(own[0] - other[0], 0))
             size = n / (1 + self.squares / (n * self.mean**2))
             trusted = sound & seen & (size >= xp.clip(n / 2, TRUSTED_SIZE, TRUSTED_SKEWED_SIZE))
+            trusted &= xp.where(own[0] <= other[0], own[2] - own[0], other[2] - other[0]) <= LOG_TRUSTED_REACH
             log_r, log_u = xp.where(self.of_failure, other, own), xp.where(self.of_failure, own, other)
             return Summary(log_r, log_u, rel_error, trusted)
 

@@ -3,6 +3,11 @@
 For a rare failure, all parts start down and come up at exponential times, so that at time 1 each is down
 with its `p_fail`. After every small step of time the trials that still fail are cloned over those that
 do not. The product of the surviving shares is unbiased. For a rare success, parts start up and go down.
+
+One way to the rare outcome can crowd another out of the population at the middle levels, and yet matter less
+in the end. How much can be lost so is bounded. An increasing event with chance x at time 1 has at least x^t
+at time t (Grimmett, Percolation, theorem 2.38), so it then holds a share x^t / U(t) of the population, where
+U(t) is the product so far. It is found unless that share is too small for all the trials together.
 """
 
 from dataclasses import dataclass
@@ -12,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.moments import Moments, finite, log_complement
+from reljax._estimate.moments import RARITIES, Moments, log_complement
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import EDGES, NODES, Parts, Problem
@@ -154,28 +159,24 @@ class SplittingMethod(WeightedSampler):
         levels = context.levels.astype(dtype)
 
         def level(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            changed, log_value, log_fewest = state
+            changed, log_value, log_lost = state
             given = arrays.schedule, context.table, arrays.of_failure
             changed, alive = _advance(*given, changed, seed, index, i, first_node=parts.first_node)
             changed, share = _clone(changed, alive, ~seed, index, i, dtype)
-            log_value += jnp.log(share)
-            # The witness holds in this share of the population.
-            log_share = -context.weight * (i + 1).astype(dtype) / levels - log_value
-            return changed, log_value, jnp.where(share > 0, jnp.minimum(log_fewest, log_share), log_fewest)
+            # A lineage has to last through every level, so it takes about `levels` trials to be found.
+            log_crowded = log_value + jnp.log(levels / (32 * WORDS)) - RARITIES.astype(dtype)
+            log_lost = jnp.maximum(log_lost, log_crowded * levels / (i + 1).astype(dtype))
+            return changed, log_value + jnp.log(share), log_lost
 
-        zero = jnp.zeros((), dtype)
-        start = jnp.zeros((len(parts.p), WORDS), jnp.uint32), zero, zero
-        changed, log_value, log_fewest = loop(context.levels, level, start)
-        # Where fewer than one trial holds the witness, a run seldom keeps it, and then counts it many times.
-        boost = jnp.maximum(jnp.log(levels / (32 * WORDS)) - log_fewest, 0)
-        log_unseen = jnp.minimum(boost - context.weight, 0)
-        log_unseen = jnp.where(context.weight < jnp.inf, log_unseen, finite(log_value, jnp))
+        nothing_lost = jnp.full(len(RARITIES), -jnp.inf, dtype)
+        start = jnp.zeros((len(parts.p), WORDS), jnp.uint32), jnp.zeros((), dtype), nothing_lost
+        changed, log_value, log_lost = loop(context.levels, level, start)
         # The witness's own chance is known, so the trials need only find the rest.
         broken = jnp.bitwise_or.reduce(jnp.where(context.witness[:, None], changed, 0), axis=0)
         rest = lax.population_count(broken).sum(dtype=jnp.uint32).astype(dtype) / (32 * WORDS)
         log_both = jnp.logaddexp(-context.weight, log_value + jnp.log(rest))
         log_sample = jnp.where(arrays.is_witness, log_both, log_value)
-        tally = Moments.of(log_sample[None], valid, jnp, of_failure=arrays.of_failure, log_unseen=log_unseen)
+        tally = Moments.of(log_sample[None], valid, jnp, of_failure=arrays.of_failure, log_missing=log_lost)
         if not scored:
             return tally, None
         # A part's state among the survivors, against its own chance, is its score.

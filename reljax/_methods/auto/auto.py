@@ -67,6 +67,12 @@ class AutoMethod(Method):
         return next(filter(None, (method.sweep_plan(problem, solved, seconds) for method in methods)), None)
 
 
+def _is_better(answer: Interval, best: Interval) -> bool:
+    """A sampler that never saw the rare outcome does not displace one that did, however low its limit."""
+    is_blind = not answer.value.smaller and best.value.smaller > 0 and best.kind == "statistical"
+    return answer.trusted > best.trusted or (answer.half_width < best.half_width and not is_blind)
+
+
 class AutoRun(Run):
     """Answers from a method that has yet to catch up with an earlier one are held back."""
 
@@ -74,6 +80,7 @@ class AutoRun(Run):
         self.evidence, self.settings, self.rounds = evidence, evidence.settings, self._rounds()
         self.name, self.reason = "none", "time ran out before any method had an answer"
         self.leader: tuple[Rule, Run] | None = None
+        self.bounds = UNKNOWN  # the latest certified answer
 
     def improve(self, shrink: float) -> Interval | None:
         first, self.evidence.shrink = self.evidence.best is None, shrink
@@ -99,8 +106,12 @@ class AutoRun(Run):
         """Improve `run` while it can, and keep its answer whenever that is the best so far."""
         evidence, shrink = self.evidence, 1.0
         while (answer := run.improve(shrink)) and answer is not UNKNOWN:
+            if answer.kind == "certified":
+                self.bounds = answer
+            elif answer.kind == "statistical":
+                answer = answer.held_to(self.bounds)
             best, leads = evidence.best, self.leader is not None and run is self.leader[1]
-            if best is None or leads or answer.trusted > best.trusted or answer.half_width < best.half_width:
+            if best is None or leads or _is_better(answer, best):
                 evidence.best, evidence.leader, self.leader = answer, run.name, (rule, run)
                 self.name, self.reason = run.name, rule.reason
             yield True

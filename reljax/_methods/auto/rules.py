@@ -18,6 +18,7 @@ from reljax._methods.splitting import Splitting, SplittingMethod, sample_nanosec
 
 MOST_NODES_FOR_PACKING = 15_000
 MOST_NODES_FOR_MERGING = 32  # past it, permutation has too large a variance for a tiny reliability
+PAST_SIMULATION = 1e-9  # a half-width that no affordable number of trials improves on
 LOOSE_GOAL = 20_000  # samples; for fewer, contraction ends before a packing is built
 PACKING, PACKING_AN_EDGE = 0.5, 3e-4  # modelled seconds to pack trees and rank their cuts
 
@@ -114,7 +115,7 @@ RULES = (
     ),
     Rule(
         MonteCarloMethod(MonteCarlo()),
-        lambda e: e.best is None or not e.best.trusted,
+        lambda e: e.best is None or (not e.best.trusted and e.best.half_width > PAST_SIMULATION),
         "no method made headway, so it is simulated directly",
     ),
 )

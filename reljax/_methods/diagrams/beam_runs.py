@@ -115,14 +115,11 @@ class ResampledRun(Run):
         tree, needed = light_tree(network, np.minimum(-edges.log_q, 1e3))
         self.log_least = edges.log_q[tree].sum() + (0 if nodes is None else nodes.log_q[needed].sum())
         self.samples: list[float] = []
-        self.log_unseen = -math.inf
+        self.log_unseen, self.rel_width = -math.inf, math.inf
         self.settled = False  # the beam and the side are fixed, and the samples count
 
     def improve(self, shrink: float) -> Interval | None:
-        if self.spent and (
-            self.beam.settings.seconds_left <= 0
-            or (self.spent > MOST_EFFORT and not self.beam.settings.max_seconds)
-        ):
+        if self.spent and (self.beam.settings.seconds_left <= 0 or self._is_hopeless()):
             return None
         problem = self.beam.subproblem.problem
         look_ahead = ByComponents if problem.network.spanning else ByPaths
@@ -137,16 +134,26 @@ class ResampledRun(Run):
             if not self.settled and not self.of_failure and works > 0.5:
                 self.of_failure, self.samples = True, []
             self.samples.append(float((fails if self.of_failure else works).ln()))
-            if self.of_failure:  # a state of this mass could have been missed, and gone on to fail
+            if self.of_failure or self.bottlenecks is None:
+                # A state of this mass could have been missed, and gone on to the rare outcome.
                 self.log_unseen = max(self.log_unseen, prune.log2_heaviest * math.log(2))
-            elif self.bottlenecks is not None:
+            else:
                 shortfall = self.bottlenecks.log_shortfall(problem.edges, np.True_, self.width.size, np)
                 self.log_unseen = float(log_missed(max(self.samples), shortfall, np))
         tally = self._tally()
         answer = Interval.sampled(tally.summary(self.beam.settings.confidence, np), len(self.samples))
+        self.rel_width = answer.rel_width
         if not self.settled and len(self.samples) >= self._PILOT:
             self._settle(tally)
         return answer
+
+    def _is_hopeless(self) -> bool:
+        """A width falls no faster than one over the number of searches."""
+        count, settings = len(self.samples), self.beam.settings
+        needed = count * self.rel_width / settings.rtol if self.settled and count >= TRUSTED_SIZE else 0
+        return (
+            not settings.max_seconds and max(self.spent, needed * self.seconds(self.width.size)) > MOST_EFFORT
+        )
 
     def _tally(self) -> Moments:
         logs = np.array(self.samples or [-np.inf])
