@@ -15,8 +15,7 @@ from jax import Array
 from reljax._graph.graph import Graph, labels_of, network_of, spanning
 from reljax._graph.padding import bucket, padded
 from reljax._kernels.connectivity import is_connected
-from reljax._kernels.inputs import is_traced
-from reljax._kernels.isolation import isolated, isolated_jit
+from reljax._kernels.isolation import is_traced, isolated, isolated_jit
 from reljax._kernels.loops import while_loop
 from reljax._kernels.spanning_trees import require_one_undirected
 from reljax._polynomial.result import Polynomial, from_counts

@@ -7,6 +7,7 @@ from fractions import Fraction
 import jax
 import numpy as np
 
+from reljax._graph.parts import Tails
 from reljax._polynomial.bernstein import bernstein
 from reljax._polynomial.forms import binomials
 from reljax._polynomial.result import Polynomial, signed_logs
@@ -49,7 +50,7 @@ class Bounds:
         terms, low, high, best = signed_logs(self._gaps()), 0.0, 1.0, 0.0
         for points in (1001, 41, 41, 41):
             ps = np.linspace(low, high, points)
-            gaps = [bernstein(terms, len(terms.log) - 1, p, np)[0] for p in ps]
+            gaps = [bernstein(terms, len(terms.log) - 1, Tails(p, 1 - p), np)[0] for p in ps]
             i = int(np.argmax(gaps))
             low, high, best = ps[max(i - 1, 0)], ps[min(i + 1, points - 1)], float(gaps[i])
         return best

@@ -13,6 +13,7 @@ from reljax._estimate.estimate import Estimate
 from reljax._estimate.interval import KINDS
 from reljax._graph.graph import Graph
 from reljax._graph.host_data import HostData
+from reljax._graph.padding import stack_leaves
 from reljax._graph.parts import ByKind, Problem
 from reljax._graph.probabilities import in_range
 from reljax._kernels.isolation import isolated_jit
@@ -111,9 +112,10 @@ def _by_plan(method: PlannedMethod, tuned: Problem, problems: list[Problem]) -> 
         arrays = on_device(method.prepare(tuned.network, tuned.edges))
     except Refusal:
         return []
-    layout, rows = tuned.parts.padded(), np.array([problem.parts.padded().p for problem in problems])
-    batches = np.resize(rows, (-(-len(rows) // _BATCH), _BATCH, rows.shape[1]))
-    parts = on_all_cores(lambda batch: _evaluate(method, arrays, layout.by_kind(batch)), batches)
+    rows = [problem.parts.padded().tails for problem in problems]
+    full = rows + rows[-1:] * (-len(rows) % _BATCH)
+    batches = [stack_leaves(full[i : i + _BATCH]) for i in range(0, len(full), _BATCH)]
+    parts = on_all_cores(partial(_evaluate, method, arrays), batches)
     whole = jax.tree.map(lambda *x: np.concatenate(x), *parts)
     leaves, structure = jax.tree.flatten(replace(whole, num_samples=np.zeros(len(rows), np.int64)))
     return [jax.tree.unflatten(structure, [leaf[row] for leaf in leaves]) for row in range(len(rows))]

@@ -1,9 +1,9 @@
 """One vector of the parts that can fail, and the problem that it makes with a network."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -15,6 +15,23 @@ from reljax._types import AnyArray, Namespace
 EDGES, NODES = range(2)  # the kinds of part, in the order in which a vector holds them
 ByKind: TypeAlias = tuple[AnyArray, ...]  # a vector for each kind, or None where that kind never fails
 Wanted: TypeAlias = tuple[bool, ...]  # for each kind, whether its derivatives are
+
+
+class Tails(NamedTuple):
+    """Failure probabilities and their complements. Each keeps its digits where the other is near 1.
+
+    Derivatives are carried by `p` alone.
+    """
+
+    p: AnyArray
+    q: AnyArray
+
+    def each(self, function: Callable[[AnyArray], AnyArray]) -> "Tails":
+        return Tails(function(self.p), function(self.q))
+
+    def logs(self, xp: Namespace) -> "Tails":
+        with np.errstate(divide="ignore"):
+            return Tails(*(xp.where(x < 0.5, xp.log(x), xp.log1p(-rest)) for x, rest in (self, self[::-1])))
 
 
 @jax.tree_util.register_dataclass
@@ -36,6 +53,18 @@ class Parts:
         p = edges if nodes is None else xp.concatenate([edges, nodes])
         with np.errstate(divide="ignore"):
             return cls(p, 1 - p, xp.log(p), xp.log1p(-p), (len(edges), len(p) - len(edges)))
+
+    @classmethod
+    def of_tails(cls, kinds: ByKind, xp: Namespace) -> "Parts":
+        tails = Tails(*map(xp.concatenate, zip(*filter(None, kinds), strict=True)))
+        logs, sizes = tails.logs(xp), tuple(len(kind.p) if kind else 0 for kind in kinds)
+        return cls(tails.p, tails.q, logs.p, logs.q, sizes)
+
+    @property
+    def tails(self) -> ByKind:
+        """For each kind, as pure code takes them."""
+        pairs = zip(self.by_kind(self.p), self.by_kind(self.q), strict=True)
+        return tuple(None if p is None else Tails(p, q) for p, q in pairs)
 
     @property
     def vectors(self) -> tuple[AnyArray, AnyArray, AnyArray, AnyArray]:

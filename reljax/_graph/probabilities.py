@@ -14,8 +14,8 @@ def check_shape(shape: tuple[int, ...], lengths: set[int], name: str, item: str)
         )
 
 
-def in_range(values: ArrayLike, name: str) -> np.ndarray:
-    """`values` as a new float64 array, once each is known to be a probability."""
+def as_numbers(values: ArrayLike, name: str) -> np.ndarray:
+    """`values` as a new float64 array."""
     if isinstance(values, jax.core.Tracer):
         raise TypeError(
             f"{name} is traced, but this function runs on the host; under jit, vmap or grad use "
@@ -25,9 +25,14 @@ def in_range(values: ArrayLike, name: str) -> np.ndarray:
         array = np.asarray(values)
         if array.dtype.kind in "USc":
             raise TypeError
-        array = array.astype(np.float64)
+        return array.astype(np.float64)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be a number or an array of numbers, not {values!r:.60}") from None
+
+
+def in_range(values: ArrayLike, name: str) -> np.ndarray:
+    """`values` as a new float64 array, once each is known to be a probability."""
+    array = as_numbers(values, name)
     bad = ~((array >= 0) & (array <= 1))
     if bad.any():
         first = int(np.argmax(bad))

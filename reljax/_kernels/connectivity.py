@@ -7,8 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._graph.graph import Graph, require_graph
-from reljax._kernels.inputs import is_traced
-from reljax._kernels.isolation import isolated_jit
+from reljax._kernels.isolation import is_traced, isolated_jit
 from reljax._kernels.loops import Later, as_one_kernel, loop_from, take, while_loop
 from reljax._types import ArrayLike
 

@@ -31,7 +31,8 @@ def log_determinant(weights: Array) -> Array:
                 jnp.log(unit) + jnp.log(total),
             )
 
-        _, (roots, logs) = lax.scan(take_out, take_rows(weights, first, block), jnp.arange(block))
+        rows: Array = take_rows(weights, first, block)
+        _, (roots, logs) = lax.scan(take_out, rows, jnp.arange(block))
         return weights + jnp.matmul(roots.T, roots, precision=lax.Precision.HIGHEST), logs
 
     return lax.scan(take_out_block, weights, nodes[::block])[1].sum()

@@ -9,12 +9,15 @@ import jax
 from jax import Array, lax
 from jax.sharding import AxisType, PartitionSpec
 
-from reljax._kernels.inputs import is_traced
 from reljax._types import PyTree
 
 F = TypeVar("F", bound=Callable[..., PyTree])
 T = TypeVar("T")
 _VARYING: ContextVar[frozenset[str]] = ContextVar("varying", default=frozenset())
+
+
+def is_traced(tree: PyTree) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def isolated(function: F) -> F:

@@ -17,8 +17,7 @@ import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from reljax._kernels.inputs import is_traced
-from reljax._kernels.isolation import isolated, isolated_jit, varying
+from reljax._kernels.isolation import is_traced, isolated, isolated_jit, varying
 from reljax._types import AnyArray, PyTree
 
 T = TypeVar("T")

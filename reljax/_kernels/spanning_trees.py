@@ -11,8 +11,8 @@ from reljax._graph.probabilities import check_shape
 from reljax._kernels.connectivity import Arcs, arcs_by_tail, is_connected
 from reljax._kernels.draws import below
 from reljax._kernels.elimination import log_determinant
-from reljax._kernels.inputs import float_dtype, is_traced, sample_count
-from reljax._kernels.isolation import isolated_jit
+from reljax._kernels.inputs import float_dtype, sample_count
+from reljax._kernels.isolation import is_traced, isolated_jit
 from reljax._kernels.loops import as_one_kernel, loop, put, take, while_loop
 from reljax._kernels.threefry import require_key, threefry
 from reljax._structure.spanning_trees import exact_count, sparse_log_count

@@ -67,7 +67,7 @@ def _accumulate(values: Array, target: Array, a: Array, b: Array) -> Array:
 
 
 def _start(tape: TapeArrays, p: Array) -> Array:
-    given = jnp.where((jnp.arange(len(p)) < tape.num_inputs)[:, None], jnp.stack([p, 1 - p], axis=1), 0)
+    given = jnp.where((jnp.arange(len(p)) < tape.num_inputs)[:, None], p, 0)
     return jnp.concatenate([jnp.array([0, 1, 0.5], p.dtype), given.ravel()])
 
 
@@ -124,7 +124,7 @@ def _adjoints(tape: TapeArrays, p: Array, output: Array, *, slots: int) -> Array
 
 @jax.custom_jvp
 def run(tape: TapeArrays, p: Array) -> Smaller:
-    """Run the tape on (inputs,) probabilities."""
+    """Run the tape on (inputs, 2) values of p and q. Derivatives are carried by p alone."""
     pairs = _outputs(tape._replace(slots=None), p, slots=_slots(tape, p))
     (r, r_exponent), (u, u_exponent) = jnp.moveaxis(pairs, 0, -1)
     is_failure = (u_exponent < r_exponent) | ((u_exponent == r_exponent) & (u <= r))
@@ -140,7 +140,7 @@ def _run_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
     result = run(tape, p)
     slots = jnp.where(result.is_failure, tape.outputs[:, 1], tape.outputs[:, 0])
     slopes = _derivatives(1, tape, p, slots, lax.stop_gradient(result.exponent))
-    value, mantissa = jnp.sum(slopes * tangents[1], axis=-1)
+    value, mantissa = jnp.sum(slopes * tangents[1][:, 0], axis=-1)
     fixed = zero_from_primal(result[2:])
     return result, Smaller(value, mantissa, *fixed)
 
@@ -165,7 +165,7 @@ def _derivatives(order: int, tape: TapeArrays, p: Array, outputs: Array, exponen
         return _slopes(tape, p, outputs, exponent)
 
     def difference(i: Array, rows: Array) -> Array:
-        ends = jnp.where(jnp.arange(len(p)) == i, jnp.array([[1], [0]], p.dtype), p)
+        ends = jnp.where(jnp.arange(len(p))[:, None] == i, jnp.eye(2, dtype=p.dtype)[:, None], p)
         at_one, at_zero = lax.map(lambda p: _derivatives(order - 1, tape, p, outputs, exponent), ends)
         return put(rows, i, at_one - at_zero)
 
@@ -177,4 +177,4 @@ def _derivatives(order: int, tape: TapeArrays, p: Array, outputs: Array, exponen
 @isolated
 def _derivatives_jvp(order: int, primals: PyTree, tangents: PyTree) -> PyTree:
     higher = jnp.moveaxis(_derivatives(order + 1, *primals), 0, -1)
-    return _derivatives(order, *primals), jnp.sum(higher * tangents[1], axis=-1)
+    return _derivatives(order, *primals), jnp.sum(higher * tangents[1][:, 0], axis=-1)

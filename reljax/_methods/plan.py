@@ -15,17 +15,24 @@ from reljax._estimate.estimate import Estimate, nan_unless
 from reljax._graph.graph import Graph, network_of
 from reljax._graph.host_data import HostData
 from reljax._graph.padding import bucket, padded
-from reljax._graph.parts import EDGES, NODES, ByKind, Parts
+from reljax._graph.parts import EDGES, NODES, ByKind, Parts, Tails
 from reljax._graph.probabilities import check_shape, checked, missing_p_fail
 from reljax._kernels.devices import checked_mesh, over_rows
-from reljax._kernels.inputs import as_probabilities, float_dtype, harmless, sample_count
-from reljax._kernels.isolation import isolated_jit
+from reljax._kernels.inputs import as_tails, float_dtype, harmless, sample_count, tails_of_logits
+from reljax._kernels.isolation import is_traced, isolated_jit
 from reljax._kernels.loops import wide_jit
 from reljax._methods.method import PlannedMethod
 from reljax._methods.table import PLANNED, method_of
 from reljax._types import AnyArray, ArrayLike, DType, Key, MethodLike, Namespace, NodeLabels, PyTree
 
 _ARGUMENTS = (("p_fail", "edge"), ("p_node_fail", "node"))  # for each kind of part
+
+
+class Carried(NamedTuple):
+    """The graph's own probabilities, (edge capacity,) each. Passing a plan to `jit` casts them."""
+
+    tails: Tails
+    can_fail: AnyArray  # tells a probability that was flushed to 0 on the way
 
 
 @jax.tree_util.register_dataclass
@@ -37,7 +44,7 @@ class Plan:
     """
 
     _arrays: PyTree
-    _p_fail: AnyArray  # (edge capacity,) or None
+    _carried: Carried | None
     _masks: ByKind  # (capacity,) for each kind of part: False on padding
     _lengths: AnyArray  # (kinds,): of their vectors; in a stack, those of the largest graph
     _method: PlannedMethod = field(metadata={"static": True})
@@ -75,14 +82,22 @@ def prepare(
     tuning = carried if p_fail is None else checked(p_fail, m, "p_fail", "edge")
     arrays = chosen.prepare(network, None if tuning is None else Parts.of(tuning))
     masks = tuple(np.arange(bucket(size)) < size for size in (m, n))
-    carried = None if carried is None else padded(carried, bucket(m))
-    return Plan(arrays, carried, masks, np.array([m, n], np.int32), chosen, HostData((m, n)))
+    p = None if carried is None else padded(carried, bucket(m))
+    return Plan(
+        arrays,
+        None if p is None else Carried(Tails(p, 1 - p), p > 0),
+        masks,
+        np.array([m, n], np.int32),
+        chosen,
+        HostData((m, n)),
+    )
 
 
 def evaluate(
     plan: Plan,
     p_fail: ArrayLike = None,
     *,
+    logit_fail: ArrayLike = None,
     p_node_fail: ArrayLike = None,
     key: Key = None,
     num_samples: int | None = None,
@@ -98,6 +113,9 @@ def evaluate(
     plan : Plan
     p_fail : float or (num_edges,) array
         None means the values that the graph carried.
+    logit_fail : float or (num_edges,) array, optional
+        log(p_fail / (1 - p_fail)), in place of `p_fail`. It keeps both tails, where a traced float32 `p_fail`
+        cannot come within 6e-8 of 1.
     p_node_fail : float or (num_nodes,) array, optional
     key : JAX random key
         Required by the sampling methods.
@@ -117,16 +135,25 @@ def evaluate(
     >>> round(float(estimate.unreliability), 2)
     0.25
     """
-    if not isinstance(plan, Plan):
-        raise TypeError(f"expected a Plan, got {type(plan).__name__}; call prepare(graph, method) first")
+    p_fail = edge_probabilities(plan, p_fail, logit_fail, p_node_fail)
     if plan._lengths.ndim != 1:
         return _evaluate_stack(plan, p_fail, p_node_fail, key, num_samples, checked_mesh(mesh))
-    dtype = float_dtype(p_fail, p_node_fail)
-    given = tuple(checked_vector(plan, kind, p, dtype) for kind, p in enumerate((p_fail, p_node_fail)))
-    if given[NODES] is not None:
-        plan._method.check_node_failures(plan._arrays)
+    given = checked_vectors(plan, p_fail, p_node_fail)
     seed, request = plan._method.request(plan._arrays, key, num_samples, checked_mesh(mesh))
-    return _evaluate(replace(plan, _p_fail=None), given, seed, request)
+    return _evaluate(replace(plan, _carried=None), given, seed, request)
+
+
+def edge_probabilities(
+    plan: Plan, p_fail: ArrayLike, logit_fail: ArrayLike, p_node_fail: ArrayLike
+) -> ArrayLike:
+    """`p_fail`, or the `Tails` of `logit_fail`."""
+    if not isinstance(plan, Plan):
+        raise TypeError(f"expected a Plan, got {type(plan).__name__}; call prepare(graph, method) first")
+    if logit_fail is None:
+        return p_fail
+    if p_fail is not None:
+        raise ValueError("p_fail and logit_fail say the same thing; pass only one of them")
+    return tails_of_logits(logit_fail, float_dtype(logit_fail, p_node_fail))
 
 
 def _evaluate_stack(
@@ -143,10 +170,11 @@ def _evaluate_stack(
     rows: dict[str, PyTree] = {"plan": plans}
     shared: dict[str, PyTree] = {}
     for name, given in (("p_fail", p_fail), ("p_node_fail", p_node_fail)):
-        values: PyTree = None if given is None else as_probabilities(given, name, dtype)
-        if np.ndim(values) == 2 and np.shape(values)[0] != count:
-            raise ValueError(f"{name} has {np.shape(values)[0]} rows, but the stack has {count} graphs")
-        (rows if np.ndim(values) == 2 else shared)[name] = values
+        values = None if given is None else as_tails(given, name, dtype)
+        shape = () if values is None else np.shape(values.p)
+        if len(shape) == 2 and shape[0] != count:
+            raise ValueError(f"{name} has {shape[0]} rows, but the stack has {count} graphs")
+        (rows if len(shape) == 2 else shared)[name] = values
     if key is not None:
         keys = jax.random.key_data(key)
         rows["key"] = jax.random.key_data(jax.random.split(key, count)) if keys.ndim == 1 else keys
@@ -166,28 +194,40 @@ def _evaluate_rows(
 class Given(NamedTuple):
     """The probabilities of one kind of part."""
 
-    values: AnyArray  # (capacity,)
+    tails: Tails  # (capacity,) each
     length: AnyArray  # before padding, or -1 for a scalar
 
 
-def checked_vector(plan: Plan, kind: int, values: ArrayLike, dtype: DType) -> Given | None:
+def checked_vectors(plan: Plan, *by_kind: ArrayLike) -> tuple[Given | None, ...]:
+    dtype = float_dtype(*by_kind)
+    given = tuple(_checked_vector(plan, kind, values, dtype) for kind, values in enumerate(by_kind))
+    if any(given[NODES:]):
+        plan._method.check_node_failures(plan._arrays)
+    return given
+
+
+def _checked_vector(plan: Plan, kind: int, values: ArrayLike, dtype: DType) -> Given | None:
     if values is None and kind == EDGES:
-        if plan._p_fail is None:
+        if plan._carried is None:
             raise missing_p_fail()
-        return Given(as_probabilities(plan._p_fail, "p_fail", dtype), np.int32(-1))
+        p, q = as_tails(plan._carried.tails, "p_fail", dtype)
+        if is_traced(p):
+            p = jnp.where(plan._carried.can_fail & (p < np.finfo(dtype).tiny), jnp.nan, p)
+        return Given(Tails(p, q), np.int32(-1))
     if values is None:
         return None
     name, item = _ARGUMENTS[kind]
-    array, mask = as_probabilities(values, name, dtype), plan._masks[kind]
-    xp: Namespace = jnp if isinstance(array, jax.core.Tracer) else np
-    if array.ndim == 0:
-        return Given(xp.full(len(mask), array, dtype), np.int32(-1))
-    if isinstance(mask, jax.core.Tracer):
+    tails, mask = as_tails(values, name, dtype), plan._masks[kind]
+    xp: Namespace = jnp if is_traced(tails) else np
+    if tails.p.ndim == 0:
+        return Given(tails.each(lambda x: xp.full(len(mask), x, dtype)), np.int32(-1))
+    if is_traced(mask):
         lengths = {plan._traced_lengths.value[kind]}
     else:
         lengths = {int(np.sum(np.asarray(mask))), int(np.asarray(plan._lengths)[kind])}
-    check_shape(array.shape, lengths, name, item)
-    return Given(xp.pad(array[: len(mask)], (0, max(len(mask) - len(array), 0))), np.int32(len(array)))
+    check_shape(tails.p.shape, lengths, name, item)
+    spare = max(len(mask) - len(tails.p), 0)
+    return Given(tails.each(lambda x: xp.pad(x[: len(mask)], (0, spare))), np.int32(len(tails.p)))
 
 
 def validated(plan: Plan, given: Sequence[Given | None]) -> tuple[ByKind, Array]:
@@ -195,11 +235,11 @@ def validated(plan: Plan, given: Sequence[Given | None]) -> tuple[ByKind, Array]
     valid, vectors = jnp.bool_(True), list[AnyArray]()
     for kind, (each, mask) in enumerate(zip(given, plan._masks, strict=False)):
         if each is not None:
-            values = jnp.where(mask, each.values, 0)
+            tails = Tails(jnp.where(mask, each.tails.p, 0), jnp.where(mask, each.tails.q, 1))
             # Code compiled for one graph also runs for others of its size, whose lengths differ.
             valid &= (each.length < 0) | (each.length == mask.sum()) | (each.length == plan._lengths[kind])
-            valid &= jnp.all((values >= 0) & (values <= 1))
-        vectors.append(None if each is None else harmless(values))
+            valid &= jnp.all((tails.p >= 0) & (tails.q >= 0))
+        vectors.append(None if each is None else tails.each(harmless))
     return tuple(vectors), valid
 
 

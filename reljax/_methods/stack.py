@@ -61,7 +61,7 @@ def _stack_graphs(graphs: Sequence[Graph]) -> PyTree:
 
 def _stack_plans(plans: Sequence[Plan]) -> PyTree:
     _require_alike((p._method for p in plans), "the plans differ in method or options")
-    _require_alike((p._p_fail is None for p in plans), "some graphs carry p_fail and some do not")
+    _require_alike((p._carried is None for p in plans), "some graphs carry p_fail and some do not")
     stacked = stack_leaves(plans)
     lengths = stacked._lengths.max(axis=0)
     tiled, traced = np.tile(lengths, (len(plans), 1)), HostData(tuple(lengths.tolist()))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._estimate.moments import finite, student_quantile
+from reljax._graph.parts import Tails
 from reljax._polynomial.bernstein import log_weights
 from reljax._types import AnyArray, Namespace
 
@@ -28,10 +29,10 @@ def quantile(confidence: float) -> float:
 
 
 def interval(
-    noise: Noise, degree: AnyArray, p: AnyArray, log_value: AnyArray, of_failure: AnyArray, xp: Namespace
+    noise: Noise, degree: AnyArray, tails: Tails, log_value: AnyArray, of_failure: AnyArray, xp: Namespace
 ) -> tuple[AnyArray, AnyArray]:
     """The logs of both ends around the smaller probability, and its relative standard error."""
-    weights = log_weights(len(noise.log_error), degree, p, xp)
+    weights = log_weights(len(noise.log_error), degree, tails, xp)
 
     def scaled(logs: AnyArray) -> tuple[AnyArray, AnyArray]:
         top = xp.max(logs + weights)
@@ -45,7 +46,7 @@ def interval(
         top, terms = scaled(noise.log_error)
         batches = xp.sum(noise.directions * terms, axis=1)
         log_error = xp.logaddexp(top + xp.log(xp.sum(batches**2)) / 2, total(noise.log_rounding))
-        rounding = log_value + xp.log(4 * xp.finfo(p.dtype).eps * (4 - xp.maximum(log_value, -1e6)))
+        rounding = log_value + xp.log(4 * xp.finfo(tails.p.dtype).eps * (4 - xp.maximum(log_value, -1e6)))
         log_error = xp.logaddexp(log_error, rounding)
         # Skewed batches understate their error on one side; this is Johnson's correction, put on both.
         skew = xp.abs(xp.sum(batches**3)) / xp.maximum(xp.sum(batches**2), 1e-20) ** 1.5

@@ -9,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of, nan_unless
+from reljax._graph.parts import Tails
 from reljax._graph.probabilities import in_range
-from reljax._kernels.inputs import as_probabilities, float_dtype, harmless
+from reljax._kernels.inputs import as_tails, float_dtype, harmless
 from reljax._kernels.isolation import isolated_jit
 from reljax._polynomial.bernstein import Signed, bernstein
 from reljax._polynomial.forms import binomials, f_from_counts, h_from_f
@@ -64,21 +65,25 @@ class Polynomial:
         if np.ndim(self._num_edges):
             raise ValueError("this is a batch of polynomials; vmap the call over it")
         if isinstance(p_fail, jax.Array) or isinstance(self.log_counts, jax.Array):
-            return _evaluate(self, as_probabilities(p_fail, "p_fail", float_dtype(p_fail)))
-        return self._at(in_range(p_fail, "p_fail"), np)
+            return _evaluate(self, as_tails(p_fail, "p_fail", float_dtype(p_fail)))
+        return self._at(Tails(p := in_range(p_fail, "p_fail"), 1 - p), np)
 
-    def _at(self, p: AnyArray, xp: Namespace) -> Estimate:
+    def _at(self, tails: Tails, xp: Namespace) -> Estimate:
         def cast(tree: PyTree) -> PyTree:
-            return jax.tree.map(lambda x: xp.asarray(x, p.dtype), tree)
+            return jax.tree.map(lambda x: xp.asarray(x, tails.p.dtype), tree)
 
         degree, sides = cast(self._num_edges), cast((Signed(self.log_counts, self._sign), self._failing))
-        (r, log_r), (u, log_u) = (bernstein(side, degree, p, xp) for side in sides)
+        (r, log_r), (u, log_u) = (bernstein(side, degree, tails, xp) for side in sides)
         is_failure = log_u <= log_r
         small, log_small = xp.where(is_failure, u, r), xp.where(is_failure, log_u, log_r)
-        values, logs, rel_error = xp.stack([small] * 3), xp.stack([log_small] * 3), xp.zeros((), p.dtype)
+        values, logs, rel_error = (
+            xp.stack([small] * 3),
+            xp.stack([log_small] * 3),
+            xp.zeros((), tails.p.dtype),
+        )
         trusted, flip = self.converged, np.array([0, 2, 1])
         if self._noise is not None:
-            fixed = (p, log_small) if xp is np else jax.lax.stop_gradient((p, log_small))
+            fixed = (tails, log_small) if xp is np else jax.lax.stop_gradient((tails, log_small))
             ends, rel_error = interval(cast(self._noise), degree, *fixed, is_failure, xp)
             # The ends move with the estimate, as in `evaluate`.
             ends, seen = xp.concatenate([fixed[1][None], ends]), fixed[1] > -xp.inf
@@ -98,8 +103,8 @@ class Polynomial:
 
 
 @isolated_jit
-def _evaluate(polynomial: Polynomial, p: AnyArray) -> Estimate:
-    return nan_unless((p >= 0) & (p <= 1), polynomial._at(harmless(p), jnp))
+def _evaluate(polynomial: Polynomial, tails: Tails) -> Estimate:
+    return nan_unless((tails.p >= 0) & (tails.q >= 0), polynomial._at(tails.each(harmless), jnp))
 
 
 def signed_logs(integers: Sequence[int]) -> Signed:

@@ -3,11 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from reljax._graph.parts import EDGES
-from reljax._kernels.inputs import float_dtype
 from reljax._kernels.isolation import isolated_jit
 from reljax._methods.dag.paths import log_paths
-from reljax._methods.plan import Given, Plan, checked_vector, validated
+from reljax._methods.plan import Given, Plan, checked_vectors, validated
 from reljax._types import ArrayLike
 
 
@@ -28,10 +26,10 @@ def log_expected_paths(plan: Plan, p_fail: ArrayLike = None) -> Array:
         raise ValueError(
             'log_expected_paths takes one plan from prepare(graph, "dag_paths"); vmap it over a stack'
         )
-    return _log_expected_paths(plan, checked_vector(plan, EDGES, p_fail, float_dtype(p_fail)))
+    return _log_expected_paths(plan, *checked_vectors(plan, p_fail))
 
 
 @isolated_jit
 def _log_expected_paths(plan: Plan, edges: Given) -> Array:
-    (p,), valid = validated(plan, [edges])
-    return log_paths(plan._arrays, p) * jnp.where(valid, 1, jnp.nan).astype(p.dtype)
+    (tails,), valid = validated(plan, [edges])
+    return log_paths(plan._arrays, tails) * jnp.where(valid, 1, jnp.nan).astype(tails.p.dtype)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from reljax._graph.parts import Tails
 from reljax._kernels.isolation import isolated
 from reljax._kernels.loops import Later, as_one_kernel, loop, loop_from, put, take
 from reljax._types import AnyArray, PyTree
@@ -69,16 +70,16 @@ def _to_tails(dag: Dag, log_q: Array) -> Array:
 
 
 @jax.custom_jvp
-def log_paths(dag: Dag, p_fail: Array) -> Array:
-    return backward(dag, jnp.log1p(-p_fail)[dag.edges])[0][0]
+def log_paths(dag: Dag, tails: Tails) -> Array:
+    return backward(dag, tails.logs(jnp).q[dag.edges])[0][0]
 
 
 @log_paths.defjvp
 @isolated
 def _log_paths_jvp(primals: PyTree, tangents: PyTree) -> tuple[Array, Array]:
-    dag, p_fail = primals
-    log_q = jnp.log1p(-p_fail)[dag.edges]
+    dag, tails = primals
+    log_q = tails.logs(jnp).q[dag.edges]
     onward = backward(dag, log_q)[0]
     through = _to_tails(dag, log_q) + onward[dag.heads]
     slopes = jnp.where(onward[0] > -jnp.inf, -jnp.exp(through - onward[0]), 0)
-    return onward[0], jnp.sum(slopes * tangents[1][dag.edges])
+    return onward[0], jnp.sum(slopes * tangents[1].p[dag.edges])

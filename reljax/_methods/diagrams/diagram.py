@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket
-from reljax._graph.parts import EDGES, NODES, ByKind, Parts, Problem, Wanted
+from reljax._graph.parts import EDGES, NODES, ByKind, Parts, Problem, Tails, Wanted
 from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.tape import Smaller, TapeArrays, run
 from reljax._methods.method import PlannedMethod
@@ -83,7 +83,7 @@ class DiagramMethod(PlannedMethod):
         problem, network, parts = solution.problem, solution.problem.network, solution.problem.parts
         self.require(network)
         diagram, padded = self.for_problem(problem).prepare(network, problem.edges), parts.padded()
-        slopes, small = on_all_cores(partial(_tape_slopes, diagram), [padded.by_kind(padded.p)])[0]
+        slopes, small = on_all_cores(partial(_tape_slopes, diagram), [padded.tails])[0]
         rows = np.flatnonzero(parts.first(map(operator.mul, parts.sizes, wanted)))
         slopes, own = slopes[:, rows], parts.at(rows)
         error = 0 * slopes[0] if len(slopes) == 1 else _slope_error(slopes, small, own)
@@ -118,9 +118,10 @@ def reduced_onto(tape: Tape, network: Network, with_nodes: bool) -> Reduced:
 
 
 def tape_inputs(diagram: Diagram, p: ByKind) -> Array:
-    """The vector of parts with no padding between its kinds, as a tape numbers them."""
-    edges, nodes = jnp.pad(p[EDGES], (0, len(diagram.node_slots))), p[NODES]
-    return edges if nodes is None else lax.dynamic_update_slice_in_dim(edges, nodes, diagram.num_edges, 0)
+    """(parts, 2): p and q, with no padding between the kinds, as a tape numbers them."""
+    edges = jnp.pad(jnp.stack(p[EDGES], axis=1), ((0, len(diagram.node_slots)), (0, 0)))
+    nodes = p[NODES] or Tails(*(jnp.full(len(diagram.node_slots), x, edges.dtype) for x in (0, 1)))
+    return lax.dynamic_update_slice_in_dim(edges, jnp.stack(nodes, axis=1), diagram.num_edges, 0)
 
 
 def run_diagram(diagram: Diagram, p: ByKind) -> tuple[Array, Array]:
@@ -140,7 +141,7 @@ def _tape_slopes(diagram: Diagram, given: ByKind) -> PyTree:
     """For each pair of outputs, the unreliability's slopes over 2^exponent, and the smaller output."""
     p = tape_inputs(diagram, given)
     small = run(diagram.tape, p)
-    slopes = jax.jacrev(lambda p: run(diagram.tape, p).mantissa)(p)
+    slopes = jax.jacrev(lambda p: run(diagram.tape, p).mantissa)(p)[..., 0]
     return jnp.where(small.is_failure[:, None], slopes, -slopes), small
 
 

@@ -128,7 +128,7 @@ class Sampler(PlannedMethod):
     def evaluate(self, arrays: PyTree, p: ByKind, seed: Array | None, request: Span) -> Estimate:
         *values, rel_error, trusted = _sampled(self, arrays, seed, request, p)
         summary = Summary(values[2], values[3], rel_error, trusted)
-        total = request.total(p[EDGES].dtype)
+        total = request.total(p[EDGES].p.dtype)
         return estimate_of(values[0], values[1], summary, total, "statistical", self.name)
 
 
@@ -140,7 +140,7 @@ def _outputs(tally: Tally) -> tuple[Array, ...]:
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _sampled(method: Sampler, arrays: PyTree, seed: Array, span: Span, p: ByKind) -> tuple[Array, ...]:
-    parts = Parts.of(*p, xp=jnp)
+    parts = Parts.of_tails(p, jnp)
     return _outputs(span.spread(lambda *given: (method.tally(*given), None), arrays, parts, seed)[0])
 
 
@@ -149,8 +149,8 @@ def _sampled(method: Sampler, arrays: PyTree, seed: Array, span: Span, p: ByKind
 def _sampled_jvp(method: Sampler, primals: PyTree, tangents: PyTree) -> PyTree:
     """The ends of an interval move with the estimate, and `rel_error` is held fixed."""
     arrays, seed, span, p = primals
-    moved = [None if isinstance(t, SymbolicZero) else t for t in tangents[3]]
-    wanted, parts = tuple(t is not None for t in moved), Parts.of(*_first_order_only(p), xp=jnp)
+    moved = [None if t is None or isinstance(t.p, SymbolicZero) else t.p for t in tangents[3]]
+    wanted, parts = tuple(t is not None for t in moved), Parts.of_tails(_first_order_only(p), jnp)
     tally, slopes = span.spread(partial(method.slopes, wanted=wanted), arrays, parts, seed)
     outputs = _outputs(tally)
     log_r, log_u, rel_error, trusted = outputs[2:]
