@@ -7,7 +7,7 @@ from hypothesis import given, settings
 import reljax as rj
 from tests.brute_force import ANY_RARITY, cases, log_of
 from tests.coverage import REGIMES, many_runs
-from tests.known import by_exact
+from tests.known import by_exact, known
 from tests.tolerance import approx
 
 KEY = jax.random.key(0)
@@ -90,3 +90,8 @@ def test_float32_does_not_drift_along_a_long_order():
     plan = rj.prepare(rj.from_networkx(nx.path_graph(8001)), "sequential")
     estimate = rj.evaluate(plan, np.float32(0.875), key=KEY, num_samples=1)
     assert estimate.log_reliability == approx(8000 * np.log(0.125), abs=0.01)
+
+
+def test_resampling_keeps_the_variance_small_on_a_wide_grid():
+    runs = many_runs(known("grid_2d(10, 10) at 0.8"), "sequential", 30, 16)
+    assert runs.variance < 0.08  # 0.17 without it

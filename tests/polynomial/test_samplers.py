@@ -238,3 +238,7 @@ def test_bottom_up_compiles_for_thousands_of_edges():
     )
     one_cycle = sum(math.perm(100, k) * 100 ** (100 - k) for k in range(3, 101)) // 200
     assert abs(poly.log_counts[100] - math.log(one_cycle)) < 4 * poly.rel_error[100] < 0.6
+
+
+def test_moves_keep_the_variance_of_smc_small():
+    assert np.mean(sampled(rj.Smc(16), 32, 20).rel_error[:, 2, 63] ** 2) < 0.015  # 0.037 without them
