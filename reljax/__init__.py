@@ -8,6 +8,7 @@ from reljax._drivers.polynomial import polynomial
 from reljax._drivers.solve import solve
 from reljax._drivers.sweep import sweep
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
+from reljax._estimate.gradient import Gradient
 from reljax._estimate.importance import Importance
 from reljax._formats.read import read
 from reljax._graph.convert import from_adjacency, from_edges, from_networkx, to_networkx
@@ -18,6 +19,7 @@ from reljax._methods.dag.dag_paths import DagPaths
 from reljax._methods.dag.expected_paths import log_expected_paths
 from reljax._methods.diagrams.exact import Exact
 from reljax._methods.diagrams.frontier import Frontier
+from reljax._methods.gradient import gradient
 from reljax._methods.monte_carlo import MonteCarlo
 from reljax._methods.permutation import Permutation
 from reljax._methods.plan import Plan, evaluate, prepare
@@ -47,6 +49,7 @@ __all__ = [
     "Exact",
     "Fpras",
     "Frontier",
+    "Gradient",
     "Graph",
     "Hybrid",
     "Importance",
@@ -68,6 +71,7 @@ __all__ = [
     "from_edges",
     "from_networkx",
     "generators",
+    "gradient",
     "importance",
     "is_connected",
     "largest_component",

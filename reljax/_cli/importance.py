@@ -16,11 +16,10 @@ from reljax._cli.output import (
 )
 from reljax._cli.solve import estimate_facts
 from reljax._drivers.importance import importance
+from reljax._estimate.importance import ERRORS, MEASURES
 from reljax._graph.graph import Graph, labels_of
 
 HELP = "rank the links by how much they matter"
-MEASURES = ("birnbaum", "criticality", "risk_achievement", "risk_reduction")
-ERRORS = ("birnbaum_error", "criticality_error")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -21,6 +21,10 @@ class Counts(NamedTuple):
     def merge(self, other: "Counts", xp: Namespace) -> "Counts":
         return Counts(self.failures + other.failures, self.successes + other.successes)
 
+    def log_unit(self, xp: Namespace) -> AnyArray:
+        """The probability that one more trial of either outcome stands for."""
+        return -xp.log(xp.maximum(self.failures + self.successes, 1))
+
     def summary(self, confidence: float, xp: Namespace) -> Summary:
         counts = xp.stack([self.failures, self.successes])
         total, rarer = counts.sum(), counts.min()

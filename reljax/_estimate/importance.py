@@ -8,6 +8,9 @@ import numpy as np
 from reljax._estimate.estimate import Estimate
 from reljax._types import AnyArray
 
+MEASURES = ("birnbaum", "criticality", "risk_achievement", "risk_reduction")
+ERRORS = tuple(f"{measure}_error" for measure in MEASURES)
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,8 +25,9 @@ class Importance:
     criticality : birnbaum * p_fail / U, the share of the risk that a perfect edge would remove.
     risk_achievement : U(down) / U.
     risk_reduction : U / U(up). It is infinite where a perfect edge removes all risk.
-    birnbaum_error, criticality_error : standard errors if sampled, bounds if certified, 0 if exact.
-    estimate : the network's own `Estimate`.
+    birnbaum_error, criticality_error, risk_achievement_error, risk_reduction_error
+        Standard errors if sampled, bounds if certified, 0 if exact.
+    estimate : the network's own `Estimate`. Its `converged` speaks for every measure.
 
     A ratio of 0 to 0 counts as no change: criticality 0, and the risk ratios 1.
     """
@@ -35,6 +39,8 @@ class Importance:
     birnbaum_error: AnyArray
     criticality_error: AnyArray
     estimate: Estimate
+    risk_achievement_error: AnyArray = None
+    risk_reduction_error: AnyArray = None
 
     def __repr__(self) -> str:
         if np.ndim(self.birnbaum) != 1 or not isinstance(self.birnbaum, np.ndarray):

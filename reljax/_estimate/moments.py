@@ -66,6 +66,14 @@ class Moments(NamedTuple):
         side = xp.where(other.count > 0, other.of_failure, self.of_failure)
         return Moments(count, log_scale, mean, squares, *bounds, side, self.sound & other.sound)
 
+    def log_unit(self, xp: Namespace, lineages: int = 1) -> AnyArray:
+        """The probability that one sample yet to come could stand for, or one of its `lineages`."""
+        count = xp.maximum(self.count, 1)
+        largest = xp.maximum(self.log_scale - math.log(lineages), self.log_unseen)
+        return xp.where(
+            self.sound, xp.logaddexp(largest - xp.log(count), self._log_missing(1 / count, xp)), 0
+        )
+
     def _log_missing(self, unseen: AnyArray, xp: Namespace) -> AnyArray:
         """A table is convex, so between its entries a straight line errs on the safe side."""
         if not self.log_missing.ndim:
@@ -110,6 +118,9 @@ class BothSides(NamedTuple):
 
     def merge(self, other: "BothSides", xp: Namespace) -> "BothSides":
         return BothSides(self.failure.merge(other.failure, xp), self.success.merge(other.success, xp))
+
+    def log_unit(self, xp: Namespace, lineages: int = 1) -> AnyArray:
+        return self.smaller(xp).log_unit(xp, lineages)
 
     def smaller(self, xp: Namespace) -> Moments:
         fails_less = self.failure.mean * xp.exp(self.failure.log_scale) <= 0.5

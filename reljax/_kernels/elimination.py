@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from reljax._kernels.loops import take, take_rows
+from reljax._types import PyTree
 
 _BLOCK = 32  # nodes taken out between two matrix products
 
@@ -20,7 +21,7 @@ def log_determinant(weights: Array) -> Array:
     nodes = jnp.arange(len(weights))
 
     def take_out_block(weights: Array, first: Array) -> tuple[Array, Array]:
-        def take_out(rows: Array, i: Array) -> tuple[Array, tuple[Array, Array]]:
+        def take_out(rows: Array, i: Array) -> tuple[Array, PyTree]:
             row = jnp.where(nodes > first + i, take(rows, i), 0)
             # In units of the total, or the derivative of its root would overflow.
             unit = lax.stop_gradient(jnp.where(row.sum() > 0, row.sum(), 1))
@@ -31,8 +32,7 @@ def log_determinant(weights: Array) -> Array:
                 jnp.log(unit) + jnp.log(total),
             )
 
-        rows: Array = take_rows(weights, first, block)
-        _, (roots, logs) = lax.scan(take_out, rows, jnp.arange(block))
+        _, (roots, logs) = lax.scan(take_out, take_rows(weights, first, block), jnp.arange(block))
         return weights + jnp.matmul(roots.T, roots, precision=lax.Precision.HIGHEST), logs
 
     return lax.scan(take_out_block, weights, nodes[::block])[1].sum()

@@ -4,6 +4,7 @@ A number is a mantissa in [1, 2) and an exponent, both floats, so nothing underf
 lost to logs. Zero is a number with a vastly negative exponent. Every output is linear in each input.
 """
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -145,10 +146,27 @@ def _run_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
     return result, Smaller(value, mantissa, *fixed)
 
 
+def scaled_slopes(tape: TapeArrays, p: Array, small: Smaller) -> tuple[Array, Array, Array]:
+    """The smaller outputs and their slopes, (pairs, inputs) each, and the (inputs,) log of their unit.
+
+    Each input has its own unit, since slopes can lie further apart than the range of a float.
+    """
+    adjoints = _all_adjoints(tape, p, jnp.where(small.is_failure, tape.outputs[:, 1], tape.outputs[:, 0]))
+    exponent = jnp.where(small.mantissa > 0, small.exponent, _ZERO)[:, None]
+    top = jnp.maximum(adjoints[..., 1].max(axis=(0, 2)), exponent.max())
+    terms = adjoints[..., 0] * _power_of_two(adjoints[..., 1] - top[:, None])
+    values = small.mantissa[:, None] * _power_of_two(exponent - top)
+    return values, terms[..., 0] - terms[..., 1], jnp.where(top > _ZERO / 2, top * math.log(2), -jnp.inf)
+
+
+def _all_adjoints(tape: TapeArrays, p: Array, outputs: Array) -> Array:
+    slots, arrays = _slots(tape, p), tape._replace(slots=None)
+    return lax.map(lambda output: _adjoints(arrays, p, output, slots=slots), outputs)
+
+
 def _slopes(tape: TapeArrays, p: Array, outputs: Array, exponent: Array) -> Array:
     """(2, pairs, inputs): the derivatives of the slots `outputs`, plain and divided by 2^exponent."""
-    slots, arrays = _slots(tape, p), tape._replace(slots=None)
-    adjoints = lax.map(lambda output: _adjoints(arrays, p, output, slots=slots), outputs)
+    adjoints = _all_adjoints(tape, p, outputs)
     shift = jnp.stack([0 * exponent, exponent])[:, :, None, None]
     powers = jnp.minimum(adjoints[..., 1] - shift, jnp.finfo(p.dtype).maxexp - 8)
     parts = adjoints[..., 0] * _power_of_two(powers)

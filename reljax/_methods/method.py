@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 from jax import Array
@@ -19,10 +19,19 @@ from reljax._methods.scope import Refusal, Scope
 from reljax._runs.refine import Refinement
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
-from reljax._runs.solution import Gradient, Solution
+from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.subproblems import Subproblem, glued
 from reljax._structure.traversal import certain_outcome
 from reljax._types import Key, PyTree
+
+
+class Batched(NamedTuple):
+    """The unreliability's slopes from independent batches, or from one if nothing is sampled."""
+
+    estimate: Estimate
+    log_scales: Array  # (batches, 1), or (batches, parts)
+    values: Array  # (batches, parts), divided by the exp of those
+    log_hidden: Array  # (parts,): what an event that never came up would add, or a bound on the error
 
 
 @dataclass(frozen=True)
@@ -66,7 +75,7 @@ class Method(ABC):
         """`Estimate.method`, after runs of those names."""
         return self.name
 
-    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> Gradient | None:
+    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> LogGradient | None:
         """The derivatives in the `wanted` kinds of part. None leaves them to `auto`."""
         return None
 
@@ -88,6 +97,12 @@ class PlannedMethod(Method):
     @abstractmethod
     def evaluate(self, arrays: PyTree, p: ByKind, seed: Array | None, request: PyTree) -> Estimate:
         """The pure half. `p` is padded with zeros, and `request` is what `request` returned."""
+
+    @abstractmethod
+    def slope_batches(
+        self, arrays: PyTree, p: ByKind, seed: Array, request: PyTree, wanted: Wanted
+    ) -> Batched:
+        """`evaluate`, with what `gradient` needs to give derivatives and their errors."""
 
     def check_node_failures(self, arrays: PyTree) -> None:
         """Raise if this plan cannot take `p_node_fail`."""

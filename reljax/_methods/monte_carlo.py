@@ -16,7 +16,8 @@ from reljax._kernels.loops import as_one_kernel, loop_from, put
 from reljax._kernels.reachability import Schedule, connected_bits, schedule
 from reljax._methods.options import Options
 from reljax._methods.sampling.sampler import Sampler
-from reljax._methods.sampling.span import Forced, Slopes, Span
+from reljax._methods.sampling.slopes import Forced, Sampled, Slopes
+from reljax._methods.sampling.span import Span
 
 # A part that is expected to change state fewer times than this tells the score function nothing.
 _FEW_CHANGES = 16
@@ -59,15 +60,27 @@ class MonteCarloMethod(Sampler):
         """cov(network fails, part fails) / (p q)."""
         table, dtype, variance = thresholds(parts), parts.p.dtype, parts.p * parts.q
         counts, covariance = _simulate(arrays, table, seed, span, first_node=parts.first_node, scored=True)
-        slopes = Slopes(jnp.zeros((), dtype), covariance / jnp.where(variance > 0, variance, jnp.inf))
+        slopes = Slopes(jnp.log(span.total(dtype)), covariance / jnp.where(variance > 0, variance, jnp.inf))
         return Counts(*counts.astype(dtype).sum(axis=1)), slopes
 
-    def has_no_score(self, parts: Parts, wanted: Array, span: Span) -> Array:
-        return span.total(parts.p.dtype) * parts.p * parts.q < _FEW_CHANGES
+    def to_force(self, parts: Parts, wanted: Array, span: Span, scored: Sampled, exposure: Array) -> Array:
+        return span.total(parts.p.dtype) * exposure < _FEW_CHANGES
 
-    def differences(self, arrays: Schedule, parts: Parts, seed: Array, span: Span, forced: Forced) -> Slopes:
-        shares = _pivotal(arrays, thresholds(parts), seed, span, forced, first_node=parts.first_node)
-        return Slopes(jnp.zeros((), parts.p.dtype), shares.astype(parts.p.dtype))
+    def worth_forcing(self, parts: Parts, wanted: Array, span: Span) -> Array:
+        """A score sees a part in a share p q of the trials. Each of k forced parts gets 1 / (1 + k / 8)."""
+        exposure = jnp.where(wanted, parts.p * parts.q, 1)
+        groups = jnp.searchsorted(jnp.sort(exposure), exposure, side="right") / self.forced_a_chunk
+        return (exposure * (1 + groups) < 1) & (groups <= span.stop - span.first)
+
+    def differences(self, arrays: Schedule, parts: Parts, seed: Array, span: Span, forced: Forced) -> Sampled:
+        dtype, trials = parts.p.dtype, jnp.maximum(span.total(parts.p.dtype), 1)
+
+        def count(arrays: Schedule, table: Array, seed: Array, forced: Forced, span: Span) -> tuple[Slopes]:
+            counts = _pivotal(arrays, table, seed, span, forced, first_node=parts.first_node)
+            return (Slopes(jnp.zeros((), dtype), counts.astype(dtype)),)
+
+        (sums,) = span.spread(count, arrays, thresholds(parts), seed, forced)
+        return Sampled(None, sums.over(trials), -jnp.log(trials))
 
 
 def _draw(
@@ -111,21 +124,26 @@ def _simulate(
     return counts, moment / jnp.maximum(span.total(jnp.float32) - (span.stop - span.first), 1)
 
 
+def pivotal_trials(plan: Schedule, up: Array, valid: Array, forced: Forced, first_node: int | None) -> Array:
+    """(parts,): the `valid` trials that work with each forced part up, and fail with it down."""
+
+    def working(part: Array, is_down: Array) -> Array:
+        row = jnp.where(is_down == 1, 0, valid)
+        return _ones(connected_bits(plan, put(up, part, row), first_node) & valid)
+
+    with_up, with_down = forced.up_and_down(working, jnp.float32(0))
+    return with_up - with_down
+
+
 @as_one_kernel
 def _pivotal(
     arrays: Schedule, table: Array, seed: Array, span: Span, forced: Forced, *, first_node: int | None
 ) -> Array:
-    """For each forced part, the share of trials that work with it up and fail with it down."""
+    """`pivotal_trials` over a span."""
 
     def run(chunk: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         up, valid = _draw(state[0], arrays, table, seed, span, chunk, first_node)
-
-        def working(part: Array, is_down: Array) -> Array:
-            row = jnp.where(is_down == 1, 0, valid)
-            return _ones(connected_bits(arrays, put(up, part, row), first_node) & valid)
-
-        with_up, with_down = forced.up_and_down(working, jnp.float32(0))
-        return up, state[1] + (with_up - with_down)
+        return up, state[1] + pivotal_trials(arrays, up, valid, forced, first_node)
 
     start = jnp.zeros((len(table), span.size // 32), jnp.uint32), jnp.zeros(len(table), jnp.float32)
-    return loop_from(span.first, span.stop, run, start)[1] / jnp.maximum(span.total(jnp.float32), 1)
+    return loop_from(span.first, span.stop, run, start)[1]

@@ -22,7 +22,7 @@ from reljax._kernels.draws import exponentials
 from reljax._kernels.loops import Later, as_one_kernel, loop, put, take, while_loop
 from reljax._methods.options import Options
 from reljax._methods.rare.tuning import Tuned, Weights, log_over_p, tune, tuned_arrays, weights_of
-from reljax._methods.sampling.span import Slopes
+from reljax._methods.sampling.slopes import Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import Refusal, Scope
 from reljax._types import AnyArray, PyTree
@@ -121,26 +121,15 @@ class PermutationMethod(WeightedSampler):
         if not scored:
             return tally, None
 
-        def through(values: Array) -> Array:
-            """For each edge, the sum of `values` over the stages in which it could come up."""
-            sums = jnp.take_along_axis(jnp.cumsum(values, axis=1), jnp.clip(run.death, 0, last), axis=1)
-            return sums * (run.death >= 0)
-
-        # The order's score, against the mean of the other samples, and then the tail's own derivative.
-        use, inverse = valid & uncertain, jnp.where(stage <= last, 1 / jnp.maximum(run.rates, 1e-30), 0)
-        fails_less = jnp.sum(jnp.where(valid, jnp.exp(log_u), 0)) <= valid.sum() / 2
-        logs = jnp.where(use, jnp.where(fails_less, log_u, log_r), -jnp.inf)
-        log_density = jnp.where(use & (left > 0), log_weight - final * left, -jnp.inf)
-        top = jnp.maximum(jnp.maximum(logs, log_density), jnp.where(use, log_tail, -jnp.inf)).max()
-        shift = finite(top, jnp)
-        values = jnp.exp(logs - shift)
-        baseline = (values.sum() - values) / jnp.maximum(use.sum() - 1, 1)
-        centred = jnp.where(fails_less, 1, -1) * use * (values - baseline)
-        score = (run.merged & (run.death <= last)) / jnp.maximum(rates, 1e-30) - through(inverse)
-        tail = jnp.where(use, jnp.where(late, 1, -1) * jnp.exp(log_tail - shift), 0)
-        by_weight = centred[:, None] * score + tail[:, None] * through(jnp.where(early, inverse - waits, 0))
-        by_weight -= (left * jnp.exp(log_density - shift))[:, None] * (run.death >= last)
-        return tally, Slopes(*log_over_p(top, by_weight.sum(axis=0).astype(dtype), edges))
+        # The density of a meeting at time 1, by way of edge e, is its rate times P(e is down and pivotal).
+        # Given the order, it is shared among the edges of the last merge in proportion to their rates.
+        log_density = jnp.where(valid & uncertain & (left > 0), log_weight - final * left, -jnp.inf)
+        joins, top = run.death == last, log_density.max()
+        share = final / jnp.maximum(jnp.sum(jnp.where(joins, rates, 0), axis=1), 1e-30)
+        by_weight = -jnp.sum(
+            jnp.where(joins, (share * jnp.exp(log_density - finite(top, jnp)))[:, None], 0), axis=0
+        )
+        return tally, Slopes(*log_over_p(top, by_weight.astype(dtype), edges))
 
 
 class _Tilt(NamedTuple):
@@ -171,7 +160,6 @@ class _Run(NamedTuple):
 
     rates: Array  # (nodes,): the total rate of the edges between components in each stage
     death: Array  # (edges,): the last stage in which each edge is between components; -1 for a loop
-    merged: Array  # (edges,)
     meeting: Array  # the stage that joins the terminals, or _NEVER, or _AT_ONCE
 
 
@@ -216,7 +204,7 @@ def _merges(tuned: Tuned, rates: Array, order: Array, count: Array) -> _Run:
             cell = i * nodes + jnp.maximum(death, 0)
             totals = put(totals, cell, take(totals, cell) + jnp.where(death >= 0, take(rates, edge), 0))
             meets = merges & (meeting == _NEVER) & (joined[3] == terminals)
-            deaths = put(deaths, i * edges + edge, 2 * death + merges)
+            deaths = put(deaths, i * edges + edge, death)
             return _Merging(write, link, totals, deaths, stage + merges, jnp.where(meets, stage, meeting))
 
         unmet = jnp.where(terminals > 1, _NEVER, _AT_ONCE).astype(jnp.int32)
@@ -230,8 +218,7 @@ def _merges(tuned: Tuned, rates: Array, order: Array, count: Array) -> _Run:
 
         return loop(stages - 1, add_later, totals), deaths, put(state[2], i, meeting)
 
-    totals, deaths = jnp.zeros(size * nodes, rates.dtype), jnp.full(size * edges, -2, jnp.int32)
+    totals, deaths = jnp.zeros(size * nodes, rates.dtype), jnp.full(size * edges, -1, jnp.int32)
     state = totals, deaths, jnp.zeros(size, jnp.int32)
     totals, deaths, meeting = loop(size, one, state)
-    deaths = deaths.reshape(size, edges)
-    return _Run(totals.reshape(size, nodes), deaths >> 1, deaths & 1 == 1, meeting)
+    return _Run(totals.reshape(size, nodes), deaths.reshape(size, edges), meeting)

@@ -25,21 +25,20 @@ from reljax._kernels.isolation import varying
 from reljax._kernels.loops import as_one_kernel, cond, loop, put, put_rows, take
 from reljax._kernels.threefry import threefry
 from reljax._methods.options import Options
-from reljax._methods.sampling.span import Slopes
+from reljax._methods.sampling.slopes import Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import ALL_TERMINAL, Refusal
 from reljax._structure.frontier.bottlenecks import Bottlenecks
 from reljax._structure.frontier.lookahead import Scale
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.steps import lay_out
-from reljax._types import AnyArray, Namespace, PyTree
+from reljax._types import AnyArray, PyTree
 
 BLOCK = 16  # steps between chances to resample
 MOST_NODES = 1 << 18
 _SEARCH_SECONDS = 0.2
 _EVEN = 0.7  # the least effective share of the population that is left alone
 _SAFETY = 2  # on a variance that a population measures in itself, and so cannot see all of
-_SELDOM = 7.0  # minus the log of a chance
 _GRID = 2.0**24  # chances are whole multiples of one over this, so float32 holds them exactly
 _RAREST = 2.0**12  # of them, for an outcome that is possible
 
@@ -161,11 +160,6 @@ class SequentialMethod(WeightedSampler):
     def nanoseconds(self, arrays: Arrays) -> float:
         a_step = 300 + _population(len(arrays.edges)) * (5 + 0.12 * len(arrays.frontier))
         return 2e4 + float(arrays.num_steps) * a_step
-
-    def outliers(self, parts: Parts, wanted: AnyArray, xp: Namespace) -> AnyArray:
-        """Resampling soon loses the few particles in which an edge has a rare state."""
-        weak = parts.log_q < xp.sort(xp.where(wanted, parts.log_q, xp.inf))[3 * wanted.sum() // 4] - _SELDOM
-        return super().outliers(parts, wanted, xp) | (parts.log_p < -_SELDOM) | weak
 
     def context(self, arrays: Arrays, parts: Parts) -> Context:
         own, real = parts.at(arrays.edges), jnp.arange(len(arrays.edges)) < arrays.num_steps

@@ -26,8 +26,9 @@ from reljax._kernels.draws import systematic, unit
 from reljax._kernels.loops import as_one_kernel, loop
 from reljax._kernels.reachability import Schedule, connected_bits, schedule
 from reljax._kernels.threefry import threefry
+from reljax._methods.monte_carlo import pivotal_trials
 from reljax._methods.options import DEFAULT_P_FAIL, Options, require_choice
-from reljax._methods.sampling.span import Slopes
+from reljax._methods.sampling.slopes import Forced, Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._structure.traversal import works
 from reljax._structure.witnesses import light_cut, light_tree
@@ -36,6 +37,7 @@ from reljax._types import AnyArray, DType, Namespace
 WORDS = 128  # a population is 32 times this
 STEP = 1.0  # the witness survives a level with probability exp(-STEP)
 MOST_LEVELS = 2048
+_PARTS_A_LEVEL = 8  # whose pivotal trials are counted in about twice the time of one level
 _CERTAIN = 40.0  # the weight, for spacing levels, of a part that cannot change
 
 
@@ -98,7 +100,7 @@ class SplittingMethod(WeightedSampler):
     options_type = Splitting
     default_samples = 64
     samples_nodes = True
-    lineages = 8
+    lineages = 32
 
     def prepare(self, network: Network, edges: Parts | None) -> Arrays:
         """A plan may be given `p_node_fail` later, so its second witness takes nodes to be like links."""
@@ -152,6 +154,10 @@ class SplittingMethod(WeightedSampler):
         step = Parts(jnp.exp(stays), -jnp.expm1(stays), stays, log_complement(stays, jnp), parts.sizes)
         return Context(arrays, parts, thresholds(step), levels, witness, totals.min())
 
+    def log_exposure(self, arrays: Arrays, parts: Parts) -> Array:
+        counted = _counts_pivotal(self.context(arrays, parts))
+        return jnp.where(counted, -_weights(parts, arrays.of_failure, jnp), parts.log_p + parts.log_q)
+
     def chunk(
         self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, Slopes | None]:
@@ -179,10 +185,28 @@ class SplittingMethod(WeightedSampler):
         tally = Moments.of(log_sample[None], valid, jnp, of_failure=arrays.of_failure, log_missing=log_lost)
         if not scored:
             return tally, None
-        # A part's state among the survivors, against its own chance, is its score.
+        # A pivotal part of a survivor is in its adverse state. Where counting them costs too much, a part's
+        # state among the survivors, against its own chance, is its score.
+        counted = _counts_pivotal(context)
+        real = parts.first((arrays.num_edges, arrays.num_nodes), jnp) & counted
+        up = changed ^ jnp.where(arrays.of_failure, np.uint32(0), ALL_ONES)
+        pivotal = _pivotal(arrays.schedule, up, Forced.of(real), first_node=parts.first_node).astype(dtype)
+        adverse, other = jnp.where(
+            arrays.of_failure, jnp.stack([parts.p, parts.q]), jnp.stack([parts.q, parts.p])
+        )
         stayed = lax.population_count(~changed).sum(axis=1, dtype=jnp.uint32).astype(dtype) / (32 * WORDS)
-        gain, variance = stayed - jnp.where(arrays.of_failure, parts.p, parts.q), parts.p * parts.q
-        return tally, Slopes(log_value, gain / jnp.where(variance > 0, variance, jnp.inf))
+        gain = jnp.where(counted, pivotal / (32 * WORDS), (stayed - adverse) / other)
+        return tally, Slopes(log_value, gain / adverse)
+
+
+def _counts_pivotal(context: Context) -> Array:
+    num_parts = context.arrays.num_edges + context.arrays.num_nodes * (context.parts.nodes is not None)
+    return num_parts <= _PARTS_A_LEVEL * context.levels
+
+
+@as_one_kernel
+def _pivotal(plan: Schedule, up: Array, forced: Forced, *, first_node: int | None) -> Array:
+    return pivotal_trials(plan, up, jnp.full(WORDS, ALL_ONES), forced, first_node)
 
 
 @as_one_kernel

@@ -6,7 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._estimate.estimate import Estimate
-from reljax._graph.parts import Problem
+from reljax._graph.parts import Parts, Problem
+from reljax._runs.rounds import MOST_EFFORT
+
+LOOSER = 10  # times `rtol`: the relative precision of each measure of importance
+GRADIENT_EFFORT = MOST_EFFORT / 4
 
 
 class Solution(NamedTuple):
@@ -14,26 +18,36 @@ class Solution(NamedTuple):
     estimate: Estimate
     methods: frozenset[str]  # whose answers it is made of
 
+    @property
+    def seconds_again(self) -> float:
+        """A model of one rough solve of the same network."""
+        return 0.02 + 2e-4 * self.problem.network.num_edges
 
-class Gradient(NamedTuple):
-    """The unreliability's derivatives in the (parts,) probabilities `p`, and their errors.
 
-    Both are divided by exp(`log_scale`).
-    """
+class LogGradient(NamedTuple):
+    """Logs of the unreliability's derivative in each of `parts`, and of the half-width of its interval."""
 
-    p: np.ndarray
-    value: np.ndarray
-    error: np.ndarray
-    log_scale: float
-    converged: bool = True
+    parts: Parts
+    log_value: np.ndarray
+    log_half_width: np.ndarray
+    is_sampled: bool = False
 
-    def shortfall(self, estimate: Estimate, rtol: float) -> float:
-        """How many times too large the errors are.
+    def log_tolerances(self, estimate: Estimate, rtol: float) -> np.ndarray:
+        """The half-widths that `importance` allows, less a tenth for the unreliability's own error."""
+        parts, log_u, loose = self.parts, estimate.log_unreliability, math.log(0.9 * LOOSER * rtol)
+        log_down = np.logaddexp(log_u, parts.log_q + self.log_value)
+        criticality = min(math.log(rtol) + log_u, loose + (parts.log_p + self.log_value).max(initial=-np.inf))
+        with np.errstate(invalid="ignore"):
+            limits = np.array([criticality - parts.log_p, loose + log_down - parts.log_q])
+        return np.fmin(np.fmin(*limits), loose + self.log_value.max(initial=-np.inf))
 
-        Criticalities must be within `rtol`, and within ten times `rtol` of the largest one.
-        """
-        weight = self.p if self.p.any() else 1
-        error, largest = ((x * weight).max(initial=0) for x in (self.error, self.value))
-        unreliability = math.exp(min(estimate.log_unreliability - self.log_scale, 700))
-        allowed = rtol * min(10 * largest, unreliability or math.inf)
-        return float(error / allowed) if allowed > 0 else math.inf if error else 0.0
+    def shortfalls(self, estimate: Estimate, rtol: float) -> np.ndarray:
+        """How many times too wide each interval is."""
+        with np.errstate(invalid="ignore"):
+            excess = np.minimum(self.log_half_width - self.log_tolerances(estimate, rtol), 50)
+        return np.where(self.log_half_width > -np.inf, np.exp(excess), 0)
+
+    def is_within_reach(self, solution: Solution, rtol: float) -> bool:
+        """Whether the parts that fall short are few enough to solve again, one by one."""
+        short = int(np.count_nonzero(self.shortfalls(solution.estimate, rtol) > 1))
+        return short * solution.seconds_again <= GRADIENT_EFFORT

@@ -2,6 +2,7 @@ import json
 import math
 from dataclasses import replace
 
+import jax
 import networkx as nx
 import numpy as np
 import pytest
@@ -61,3 +62,23 @@ def test_a_bridge_that_carries_nearly_all_the_risk_of_a_bracketed_network():
     exact, bracketed = (rj.importance(graph, 1e-3, method=method) for method in ("exact", "frontier"))
     assert bracketed.risk_reduction[-1] == approx(exact.risk_reduction[-1], rel=0.03)
     assert (abs(bracketed.criticality - exact.criticality) <= bracketed.criticality_error).all()
+
+
+@pytest.mark.parametrize("method", ["exact", "frontier"])
+@pytest.mark.parametrize(
+    ("p_fail", "birnbaum", "achievement", "reduction"),
+    [
+        ([0, 0.5], [0.5, 0], [np.inf, 1], [1, 1]),
+        ([1e-200] * 2, [1e-200] * 2, [1e200] * 2, [np.inf] * 2),
+        ([1e-160] * 2, [1e-160] * 2, [1e160] * 2, [np.inf] * 2),  # the unreliability is subnormal
+        ([0, 1e-200, 1e-200], [0] * 3, [np.inf, 1, 1], [1] * 3),
+        ([1e-300, 0.5], [0.5, 1e-300], [1e300, 2], [np.inf] * 2),
+        ([0, 0], [0, 0], [1, 1], [1, 1]),
+        ([1, 1], [1, 1], [1, 1], [np.inf] * 2),
+    ],
+)
+def test_parallel_links_in_the_corners(method, p_fail, birnbaum, achievement, reduction):
+    result = rj.importance(rj.from_edges([(0, 1)] * len(p_fail)), p_fail, method=method)
+    found = result.birnbaum, result.risk_achievement, result.risk_reduction
+    np.testing.assert_allclose(found, [birnbaum, achievement, reduction], rtol=1e-11)
+    assert not np.isnan(jax.tree.leaves(replace(result, estimate=None))).any()

@@ -49,6 +49,6 @@ def test_a_driver_differentiates_in_every_kind_of_part(name):
     problem, method = problem_of(case.graph, case.p_fail, case.terminals, case.p_node_fail), method_of(name)
     settings = settings_of(0.01, 0.95, None, KEY, None)
     found = method.gradient(solve_problem(problem, method, settings, True), (True, True), settings)
-    value, error = (x * np.exp(found.log_scale) for x in (found.value, found.error))
-    assert (abs(value - [*case.slopes(), *case.slopes("p_node_fail")]) <= 4 * error + 1e-14).all()
-    assert error.max() < 0.02
+    value, error = np.exp(found.log_value), np.exp(found.log_half_width)
+    assert (abs(value - [*case.slopes(), *case.slopes("p_node_fail")]) <= 2 * error + 1e-14).all()
+    assert error.max() < 0.04

@@ -19,7 +19,7 @@ from reljax._methods.scope import Refusal
 from reljax._runs.refine import Refinement
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
-from reljax._runs.solution import Gradient, Solution
+from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.subproblems import Subproblem
 from reljax._structure.traversal import cycle_on_terminal_paths
 
@@ -52,13 +52,17 @@ class AutoMethod(Method):
     def label(self, names: Collection[str]) -> str:
         return "+".join(sorted(names)) or "exact"
 
-    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> Gradient:
+    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> LogGradient:
         """By the first rule that suits the whole graph, unreduced. A wide bracket gives way to a sampler."""
         evidence = SolvedEvidence(solution, settings)
         for rule in applicable(evidence, (rule for rule in RULES if rule.for_gradients)):
             with suppress(Refusal):
                 found = rule.method.gradient(solution, wanted, settings)
-                if found and (found.converged or rule.method.is_sampled or not evidence.has_key):
+                if found and (
+                    rule.method.is_sampled
+                    or not evidence.has_key
+                    or found.is_within_reach(solution, settings.rtol)
+                ):
                     return found
         raise missing_key(self.name)  # with one, the last rule never refuses
 

@@ -19,7 +19,8 @@ from reljax._kernels.isolation import isolated_jit
 from reljax._methods.dag.explore import explore
 from reljax._methods.dag.paths import Dag, backward
 from reljax._methods.options import Options, require_choice
-from reljax._methods.sampling.span import Slopes, Span
+from reljax._methods.sampling.slopes import Slopes
+from reljax._methods.sampling.span import Span
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import Refusal, Scope
 from reljax._runs.workers import on_all_cores

@@ -17,15 +17,15 @@ from reljax._graph.network import Network
 from reljax._graph.padding import bucket
 from reljax._graph.parts import EDGES, NODES, ByKind, Parts, Problem, Tails, Wanted
 from reljax._kernels.isolation import isolated_jit
-from reljax._kernels.tape import Smaller, TapeArrays, run
-from reljax._methods.method import PlannedMethod
+from reljax._kernels.tape import TapeArrays, run, scaled_slopes
+from reljax._methods.method import Batched, PlannedMethod
 from reljax._methods.scope import Refusal, Scope
 from reljax._runs.settings import RunSettings
-from reljax._runs.solution import Gradient, Solution
+from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.workers import on_all_cores
 from reljax._structure.reductions import Reduced, reduce
 from reljax._structure.tape import Tape
-from reljax._types import AnyArray, Number, PyTree
+from reljax._types import AnyArray, Number
 
 MAX_OPERATIONS = 1 << 25  # of a plan, at 12 bytes each
 
@@ -78,16 +78,23 @@ class DiagramMethod(PlannedMethod):
         """The method of a plan that has room for this problem's kinds of part, and no others."""
         return self.with_options(node_failures=problem.parts.nodes is not None)
 
-    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> Gradient:
+    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> LogGradient:
         """From one plan: exact if it has one output, and otherwise within its bracket."""
-        problem, network, parts = solution.problem, solution.problem.network, solution.problem.parts
+        problem, network, padded = solution.problem, solution.problem.network, solution.problem.parts.padded()
         self.require(network)
-        diagram, padded = self.for_problem(problem).prepare(network, problem.edges), parts.padded()
-        slopes, small = on_all_cores(partial(_tape_slopes, diagram), [padded.tails])[0]
-        rows = np.flatnonzero(parts.first(map(operator.mul, parts.sizes, wanted)))
-        slopes, own = slopes[:, rows], parts.at(rows)
-        error = 0 * slopes[0] if len(slopes) == 1 else _slope_error(slopes, small, own)
-        return Gradient(own.p, slopes[0], error, float(small.exponent[0]) * math.log(2))
+        diagram = self.for_problem(problem).prepare(network, problem.edges)
+        ((value, error, log_unit),) = on_all_cores(partial(_compiled_slopes, diagram), [padded.tails])
+        rows = padded.first(map(operator.mul, problem.parts.sizes, wanted))
+        with np.errstate(divide="ignore"):
+            log_value, log_error = ((np.log(np.maximum(x, 0)) + log_unit)[rows] for x in (value, error))
+        return LogGradient(padded.at(rows), log_value, log_error)
+
+    def slope_batches(
+        self, arrays: Diagram, p: ByKind, seed: Array, request: None, wanted: Wanted
+    ) -> Batched:
+        estimate, (value, error, log_unit) = self.evaluate(arrays, p, None, None), _slopes(arrays, p)
+        poison = 0 * estimate.reliability  # NaN for node failures that the plan left out
+        return Batched(estimate, log_unit[None] + poison, value[None], jnp.log(error) + log_unit)
 
     def check_node_failures(self, arrays: Diagram) -> None:
         if not isinstance(arrays.without_nodes, jax.core.Tracer) and arrays.without_nodes:
@@ -136,24 +143,25 @@ def run_diagram(diagram: Diagram, p: ByKind) -> tuple[Array, Array]:
     return values, logs
 
 
-@isolated_jit
-def _tape_slopes(diagram: Diagram, given: ByKind) -> PyTree:
-    """For each pair of outputs, the unreliability's slopes over 2^exponent, and the smaller output."""
-    p = tape_inputs(diagram, given)
-    small = run(diagram.tape, p)
-    slopes = jax.jacrev(lambda p: run(diagram.tape, p).mantissa)(p)[..., 0]
-    return jnp.where(small.is_failure[:, None], slopes, -slopes), small
+def _slopes(diagram: Diagram, p: ByKind) -> tuple[Array, Array, Array]:
+    """(parts,) each: the unreliability's slopes, bounds on their errors, and the logs of their units.
 
-
-def _slope_error(slopes: np.ndarray, small: Smaller, parts: Parts) -> np.ndarray:
-    """How far the true slopes may be from those of a bracket's middle.
-
-    The truth is the low end plus a part of the undecided mass D, whichever state a part is in. So a slope
-    is within (D given down + D given up) / 2 of that of the middle.
+    A bracket's truth is its low end plus a part of the undecided mass D, whichever state a part is in. So a
+    slope is within (D given down + D given up) / 2 of that of the middle.
     """
-    scale = np.exp2(np.minimum(small.exponent - small.exponent[0], 1000))
-    side = np.where(small.is_failure, 1, -1)
-    gap = side[1] * small.mantissa[1] * scale[1] - side[2] * small.mantissa[2] * scale[2]
-    gap += (side[1] != side[2]) * np.exp2(np.minimum(-small.exponent[0], 1000))
-    gap_slope = slopes[1] * scale[1] - slopes[2] * scale[2]
-    return np.abs(gap + (parts.q - parts.p) / 2 * gap_slope) + 1e-10 * (np.abs(slopes[0]) + 2)
+    inputs, parts = tape_inputs(diagram, p), Parts.of_tails(p, jnp)
+    small, rows = run(diagram.tape, inputs), jnp.arange(len(parts.p))
+    rows = jnp.where(rows < parts.sizes[EDGES], rows, rows - parts.sizes[EDGES] + diagram.num_edges)
+    values, slopes, log_unit = (x[..., rows] for x in scaled_slopes(diagram.tape, inputs, small))
+    side = jnp.where(small.is_failure, 1, -1)[:, None]
+    values, slopes = side * values, side * slopes
+    if len(slopes) == 1:
+        return slopes[0], 0 * slopes[0], log_unit
+    # Where the ends lie on different sides of 1/2, their smaller outputs differ by 1 less the gap.
+    one = jnp.exp(jnp.minimum(-log_unit, math.log(jnp.finfo(log_unit.dtype).max) - 2))
+    gap = values[1] - values[2] + jnp.where(side[1] != side[2], one, 0)
+    rounding = 16 * diagram.roundings * jnp.finfo(log_unit.dtype).eps
+    return slopes[0], abs(gap + (parts.q - parts.p) / 2 * (slopes[1] - slopes[2])) + rounding, log_unit
+
+
+_compiled_slopes = isolated_jit(_slopes)

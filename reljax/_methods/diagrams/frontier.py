@@ -23,7 +23,7 @@ from reljax._runs.refine import Refinement
 from reljax._runs.rounds import BeamWidth, until_precise
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
-from reljax._runs.solution import Gradient, Solution
+from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.subproblems import Subproblem
 from reljax._structure.frontier.beam import Heaviest
 from reljax._structure.frontier.masses import Floats, Masses
@@ -35,6 +35,7 @@ from reljax._types import Number
 
 PLAN_STATES = 4096
 _SWEEP_STATES = 1024  # of the plan that the easier points of a sweep try first
+_FEW_PARTS = 4  # whose slopes are sooner found by solving again than by a wider beam
 _GRADIENT_STATES = 512  # of the first plan for a gradient
 _GRADIENT_TRANSITIONS = 1 << 23  # and the most, over all steps, of the last
 
@@ -76,20 +77,21 @@ class FrontierMethod(DiagramMethod):
     def start_all(self, known: Interval, blocks: list[Subproblem], settings: RunSettings) -> Refinement:
         return super().start_all(replace(known, kind="certified"), blocks, settings)
 
-    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> Gradient:
+    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> LogGradient:
         """From plans of a widening beam."""
         fitting = max(_GRADIENT_TRANSITIONS // max(solution.problem.network.num_edges, 1), _GRADIENT_STATES)
         width = BeamWidth(_GRADIENT_STATES, self.options.max_states or fitting)
 
         @cache
-        def at(size: int) -> Gradient:
+        def at(size: int) -> LogGradient:
             return DiagramMethod.gradient(self.with_options(max_states=size), solution, wanted, settings)
 
-        def is_precise() -> bool:
-            return at(width.size).shortfall(solution.estimate, settings.rtol) <= 1
+        def is_nearly_precise() -> bool:
+            short = at(width.size).shortfalls(solution.estimate, settings.rtol) > 1
+            return int(short.sum()) <= _FEW_PARTS
 
-        converged = until_precise(is_precise, width.widen, settings)
-        return at(width.size)._replace(converged=converged)
+        until_precise(is_nearly_precise, width.widen, settings)
+        return at(width.size)
 
     def sweep_plan(self, problem: Problem, solved: Estimate | None, seconds: float) -> Self | None:
         if solved is None or solved.kind != "certified" or not solved.converged:

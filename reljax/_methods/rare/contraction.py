@@ -21,13 +21,14 @@ from reljax._kernels.loops import as_one_kernel, loop, put, take, while_loop
 from reljax._kernels.small_graphs import LEAF_NODES, PAIRS, UNBREAKABLE, log_unreliability
 from reljax._methods.options import Options, require_choice
 from reljax._methods.rare.schedule import MOST_LEVELS, TYPICAL_LEAF, levels
-from reljax._methods.rare.tuning import Tuned, Tuning, log_over_p, tune, tuned_arrays, weights_of
-from reljax._methods.sampling.span import Slopes
+from reljax._methods.rare.tuning import HEAVIEST, Tuned, Tuning, log_over_p, tune, tuned_arrays, weights_of
+from reljax._methods.sampling.slopes import Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import ALL_TERMINAL
 from reljax._types import AnyArray, PyTree
 
 BATCH = 128  # leaves that are finished together
+_LEFT_OF_LEAF = 0.75  # about the share of its weights that the steps past the schedule leave
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Arrays(NamedTuple):
     tuned: Tuned
     times: AnyArray  # (levels,): of each contraction, as a share of the tuned weights
     dropped: AnyArray  # (levels,): of each sparsification, the share of edges that it deletes
+    excess: AnyArray  # (edge capacity,): the lightest cut through each edge, over the lightest of all, less 1
     num_edges: AnyArray
     num_nodes: AnyArray
 
@@ -107,7 +109,14 @@ class ContractionMethod(WeightedSampler):
         room = min(bucket(len(steps), 8), MOST_LEVELS) if self._recursive else 1
         tuned = tuned_arrays(network, tuning)
         times, dropped = padded(steps[:, 0], room), padded(1 - steps[:, 1], room)
-        return Arrays(tuned, times, dropped, tuned.num_edges, tuned.num_nodes)
+        local = tuning.tree.least_between(network.ends) / max(tuning.min_cut, 1e-300)
+        excess = padded(np.clip(local, 1, HEAVIEST) - 1, len(tuned.ends))
+        return Arrays(tuned, times, dropped, excess, tuned.num_edges, tuned.num_nodes)
+
+    def log_exposure(self, arrays: Arrays, parts: Parts) -> Array:
+        """An edge counts through the cuts that hold it, and a leaf's value falls with their weight."""
+        lightest = _LEFT_OF_LEAF * self.context(arrays, parts).lightest
+        return parts.log_p + lightest * arrays.excess.astype(parts.p.dtype)
 
     def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
         return BATCH if not self._recursive else 32 if len(arrays.times) <= 8 else 1
@@ -168,7 +177,7 @@ class ContractionMethod(WeightedSampler):
                 top = finite(values.max(), jnp)
                 by_pair = jnp.pad(pull_back(jnp.exp(values - top))[0].T, ((0, 0), (1, 0)))
                 by_edge = jnp.take_along_axis(by_pair, leaves.pair_of.astype(jnp.int32), axis=1).sum(axis=0)
-                slopes = slopes.plus(Slopes(values.max(), by_edge))
+                slopes = slopes.merge(Slopes(values.max(), by_edge))
             if self._recursive:
                 of_sample = leaf >> bits == jnp.arange(size)[:, None]
                 values = jax.nn.logsumexp(jnp.where(of_sample, values, -jnp.inf), axis=1)

@@ -25,11 +25,11 @@ from reljax._methods.rare import contraction
 from reljax._methods.rare.cut_draws import draw_pools
 from reljax._methods.rare.cut_proposal import MOST_DRAWN, Proposal, proposal
 from reljax._methods.rare.tuning import Tuned, Weights, tune, weights_of
-from reljax._methods.sampling.span import Slopes, Span
+from reljax._methods.sampling.slopes import Sampled, Slopes
+from reljax._methods.sampling.span import Span
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import ALL_TERMINAL
 from reljax._structure.cuts.tours import OUT_OF_REACH
-from reljax._types import Tally
 
 _FOR_SLOPES = contraction.ContractionMethod(contraction.Contraction())
 _DRAWN, _LISTED, _ANY = range(3)
@@ -127,11 +127,12 @@ class TreePackingMethod(WeightedSampler):
         return tally, None
 
     def slopes(
-        self, arrays: Arrays, parts: Parts, seed: Array, span: Span, wanted: Wanted
-    ) -> tuple[Tally, Slopes]:
+        self, arrays: Arrays, parts: Parts, seed: Array, span: Span, wanted: Wanted, at_any_cost: bool = True
+    ) -> Sampled:
         """From contraction, since the proposal all but ignores an edge that is in no light cut."""
-        slopes = _FOR_SLOPES.slopes(arrays.one_step, parts, ~seed, span.resized(contraction.BATCH), wanted)[1]
-        return self.tally(arrays, parts, seed, span), slopes
+        chunks = span.resized(contraction.BATCH)
+        found = _FOR_SLOPES.slopes(arrays.one_step, parts, ~seed, chunks, wanted, at_any_cost)
+        return found._replace(tally=self.spread_tally(arrays, parts, seed, span))
 
     def _cuts(self, context: Context, seed: Array, index: Array, size: int) -> tuple[Array, Array]:
         """Each sample's cut as a (nodes,) side, and the log of the weight by which to multiply its chance."""

@@ -16,7 +16,7 @@ from reljax._methods.options import DEFAULT_P_FAIL
 from reljax._structure.cuts.gomory_hu import CutTree, gomory_hu
 from reljax._types import AnyArray
 
-_HEAVIEST = 8  # no edge is tuned as heavier than this many minimum cuts
+HEAVIEST = 8  # no edge is tuned as heavier than this many minimum cuts
 
 
 class Tuned(NamedTuple):
@@ -50,11 +50,11 @@ def tune(network: Network, edges: Parts | None) -> Tuning:
 def _tuned(network: Network, edges: Parts | None) -> Tuning:
     if edges is not None:
         finite = np.isfinite(edges.log_p)
-        ceiling = 1 + _HEAVIEST * float(-edges.log_p[finite].sum())
+        ceiling = 1 + HEAVIEST * float(-edges.log_p[finite].sum())
         weights = np.where(finite, -edges.log_p, ceiling)
         tree = gomory_hu(network.num_nodes, network.ends, weights)
         if 0 < (min_cut := tree.min_cut(network.terminals)) < ceiling / 2:
-            return Tuning(np.minimum(weights, _HEAVIEST * min_cut), tree, min_cut)
+            return Tuning(np.minimum(weights, HEAVIEST * min_cut), tree, min_cut)
     return _uniform(network)
 
 
@@ -85,7 +85,7 @@ def weights_of(tuned: Tuned, edges: Parts) -> Weights:
     counts = (before > 0) & (tuned.ends[:, 0] != tuned.ends[:, 1])
     least = jnp.where(counts, values / jnp.where(counts, before, 1), UNBREAKABLE / 1e6).min()
     least = jnp.minimum(least, UNBREAKABLE / 1e6)
-    usual = counts & (values < UNBREAKABLE) & (before < 0.99 * _HEAVIEST * tuned.min_cut)
+    usual = counts & (values < UNBREAKABLE) & (before < 0.99 * HEAVIEST * tuned.min_cut)
     total = jnp.where(usual, before, 0).sum()
     mean = jnp.where(total > 0, jnp.where(usual, values, 0).sum() / total, 1)
     return Weights(values, least, mean, jnp.minimum(least * tuned.min_cut.astype(values.dtype), UNBREAKABLE))

@@ -20,10 +20,11 @@ from reljax._kernels.union_find import reset, unite
 from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
 from reljax._methods.options import Options
 from reljax._methods.rare.tuning import Tuned, tune, tuned_arrays, weights_of
-from reljax._methods.sampling.span import Slopes, Span
+from reljax._methods.sampling.slopes import Sampled
+from reljax._methods.sampling.span import Span
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import ALL_TERMINAL
-from reljax._types import AnyArray, Tally
+from reljax._types import AnyArray
 
 
 @dataclass(frozen=True)
@@ -85,12 +86,12 @@ class TwoStepMethod(WeightedSampler):
         return Moments.of(jnp.log(shares), valid, jnp, of_failure=True, log_unseen=0), None
 
     def slopes(
-        self, arrays: Arrays, parts: Parts, seed: Array, span: Span, wanted: Wanted
-    ) -> tuple[Tally, Slopes]:
+        self, arrays: Arrays, parts: Parts, seed: Array, span: Span, wanted: Wanted, at_any_cost: bool = True
+    ) -> Sampled:
         """Where this method works, so does direct simulation, whose slopes cost less."""
-        trials = span.resized(32 * max(span.size, 8))
-        slopes = MonteCarloMethod(MonteCarlo()).slopes(arrays.schedule, parts, ~seed, trials, wanted)[1]
-        return self.tally(arrays, parts, seed, span), slopes
+        trials, direct = span.resized(32 * max(span.size, 8)), MonteCarloMethod(MonteCarlo())
+        found = direct.slopes(arrays.schedule, parts, ~seed, trials, wanted, at_any_cost)
+        return found._replace(tally=self.spread_tally(arrays, parts, seed, span))
 
 
 @as_one_kernel

@@ -31,7 +31,7 @@ GROWTH = Growth(margin=1.02, least=1 / 32, most=7)
 
 @wide_jit
 def _tally(method: "Sampler", arguments: PyTree, span: Span) -> Tally:
-    return span.spread(lambda *given: (method.tally_shared(*given), None), *arguments)[0]
+    return span.spread(lambda *given: (method.tally_shared(*given),), *arguments)[0]
 
 
 class SamplerRun(Run):

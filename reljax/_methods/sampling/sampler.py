@@ -1,14 +1,15 @@
 """The base of the sampling methods: the estimate of a tally, and its derivative."""
 
+import math
 import operator
 from abc import abstractmethod
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero, zero_from_primal
 from jax.sharding import Mesh
 
@@ -18,19 +19,22 @@ from reljax._kernels.inputs import sample_count
 from reljax._kernels.isolation import isolated
 from reljax._kernels.loops import as_one_kernel
 from reljax._kernels.threefry import require_key
-from reljax._methods.method import PlannedMethod
+from reljax._methods.method import Batched, PlannedMethod
 from reljax._methods.sampling.dklr import DklrRun
 from reljax._methods.sampling.gradient import GradientRun
 from reljax._methods.sampling.run import SamplerRun
-from reljax._methods.sampling.span import Forced, Slopes, Span
+from reljax._methods.sampling.slopes import Forced, Sampled, Slopes
+from reljax._methods.sampling.span import Span
 from reljax._runs.rounds import until_precise
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
-from reljax._runs.solution import Gradient, Solution
+from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.subproblems import Subproblem
 from reljax._types import AnyArray, Key, PyTree, Tally
 
 CONFIDENCE = 0.95  # of the intervals that `evaluate` returns
+_LOG_BOUNDLESS = 60.0  # of a hidden slope that no number of samples brings under 1
+_BATCHES = 16  # whose spread gives the error of a pure gradient
 
 
 class Sampler(PlannedMethod):
@@ -48,11 +52,11 @@ class Sampler(PlannedMethod):
         run = SamplerRun if settings.stopping == "interval" else DklrRun
         return run(self, subproblem.problem, settings)
 
-    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> Gradient:
+    def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> LogGradient:
         self.require(solution.problem.network)
         run = GradientRun(self, solution, wanted, settings)
-        converged = until_precise(lambda: run.shortfall <= 1, run.improve, settings)
-        return run.result._replace(converged=converged)
+        until_precise(lambda: run.shortfall <= 1, run.improve, settings)
+        return run.result
 
     def shared(self, arrays: PyTree, parts: Parts) -> PyTree:
         """What all the rounds of a run share, for `tally_shared`."""
@@ -67,10 +71,6 @@ class Sampler(PlannedMethod):
         if problem.parts.nodes is not None:
             self.check_node_failures(arrays)
         return problem, arrays
-
-    def unseen_slopes(self, parts: Parts, wanted: np.ndarray, num_samples: int) -> AnyArray:
-        """What each `wanted` part's slope may lack, over the estimate, if its rarer state never came up."""
-        return 0.0
 
     def log_bound(self, tally: Tally) -> AnyArray:
         return 0.0
@@ -93,30 +93,74 @@ class Sampler(PlannedMethod):
 
     @abstractmethod
     def scores(self, arrays: PyTree, parts: Parts, seed: Array, span: Span) -> tuple[Tally, Slopes]:
-        """The same tally, and slopes by the score function."""
+        """The same tally, and the sum of the samples' slopes, by pivotal parts or the score function."""
+
+    def log_unit(self, tally: Tally) -> Array:
+        """The probability that one event which did not come up would have stood for."""
+        return tally.log_unit(jnp)
+
+    def log_exposure(self, arrays: PyTree, parts: Parts) -> Array:
+        """(parts,): an event of probability x can add x over this to the part's score."""
+        return parts.log_p + parts.log_q
 
     @abstractmethod
-    def has_no_score(self, parts: Parts, wanted: Array, span: Span) -> Array:
-        """(parts,) mask of those that change state too seldom for their score to tell anything."""
+    def to_force(self, parts: Parts, wanted: Array, span: Span, scored: Sampled, exposure: Array) -> Array:
+        """(parts,) mask of those whose score tells too little."""
+
+    def worth_forcing(self, parts: Parts, wanted: Array, span: Span) -> Array | None:
+        """(parts,) mask of those for which forcing has less variance and costs little, or None."""
+        return None
 
     @abstractmethod
-    def differences(self, arrays: PyTree, parts: Parts, seed: Array, span: Span, forced: Forced) -> Slopes:
-        """U(down) - U(up) for the `forced` parts, and 0 for the others."""
+    def differences(self, arrays: PyTree, parts: Parts, seed: Array, span: Span, forced: Forced) -> Sampled:
+        """U(down) - U(up) for the `forced` parts, and 0 for the others. It needs no tally."""
 
     def slopes(
-        self, arrays: PyTree, parts: Parts, seed: Array, span: Span, wanted: Wanted
-    ) -> tuple[Tally, Slopes]:
-        """The tally, and unbiased slopes for the `wanted` kinds: by its score, or else by forcing a part.
+        self, arrays: PyTree, parts: Parts, seed: Array, span: Span, wanted: Wanted, at_any_cost: bool = True
+    ) -> Sampled:
+        """Slopes for the `wanted` kinds: each by its score, or else by forcing its part up and down.
 
-        Many forced parts share out the chunks, but each takes at least one.
+        Many forced parts share out the chunks, but each takes at least one, which a driver cannot wait for.
         """
-        tally, scores = self.scores(arrays, parts, seed, span)
+        tally, sums = span.spread(self.scores, arrays, parts, seed)
         real = parts.first(map(operator.mul, (arrays.num_edges, arrays.num_nodes), wanted), jnp)
-        unscored = real & self.has_no_score(parts, real, span)
-        forced = Forced(jnp.argsort(~unscored).astype(jnp.int32), unscored.sum(dtype=jnp.int32))
+        varies, log_exposure = parts.p * parts.q > 0, jnp.minimum(self.log_exposure(arrays, parts), 0)
+        scores = Slopes(sums.log_scale, jnp.where(real & varies, sums.values, 0)).over(
+            span.total(parts.p.dtype)
+        )
+        scored = Sampled(
+            tally, scores, jnp.where(varies, self.log_unit(tally) - log_exposure, _LOG_BOUNDLESS)
+        )
+        mask = self.worth_forcing(parts, real, span)
+        if at_any_cost:
+            needed = ~varies | self.to_force(parts, real, span, scored, jnp.exp(log_exposure))
+            mask = needed if mask is None else needed | mask
+        if mask is None:
+            return scored
+        forced = Forced.of(mask := mask & real)
         chunks = 1 + (span.stop - span.first) // (1 + forced.number // self.forced_a_chunk)
-        differences = self.differences(arrays, parts, seed, span.head(chunks * unscored.any()), forced)
-        return tally, scores._replace(values=jnp.where(real & ~unscored, scores.values, 0)).plus(differences)
+        _, differences, log_hidden = self.differences(
+            arrays, parts, seed, span.head(chunks * mask.any()), forced
+        )
+        slopes = scores._replace(values=jnp.where(mask, 0, scores.values)).merge(differences)
+        return Sampled(tally, slopes, jnp.where(mask, log_hidden, scored.log_hidden))
+
+    def spread_tally(self, arrays: PyTree, parts: Parts, seed: Array, span: Span) -> Tally:
+        return span.spread(lambda *given: (self.tally(*given),), arrays, parts, seed)[0]
+
+    def slope_batches(self, arrays: PyTree, p: ByKind, seed: Array, request: Span, wanted: Wanted) -> Batched:
+        parts, each = Parts.of_tails(p, jnp), -((request.first - request.stop) // _BATCHES)
+
+        def batch(i: Array) -> Sampled:
+            span = replace(request, first=i * each, stop=(i + 1) * each).resized(request.size)
+            return self.slopes(arrays, parts, seed, span, wanted)
+
+        tallies, (log_scales, values), log_hidden = lax.map(batch, jnp.arange(_BATCHES, dtype=jnp.int32))
+        first, rest = (jax.tree.map(operator.itemgetter(index), tallies) for index in (0, slice(1, None)))
+        tally = lax.scan(lambda total, more: (total.merge(more, jnp), None), first, rest)[0]
+        estimate = self._estimate(_outputs(tally), (_BATCHES * each).astype(values.dtype) * request.size)
+        log_hidden = jnp.minimum(jax.nn.logsumexp(log_hidden, axis=0) - 2 * math.log(_BATCHES), 0)
+        return Batched(estimate, log_scales[:, None], values, log_hidden)
 
     def request(
         self, arrays: PyTree, key: Key, num_samples: int | None, mesh: Mesh | None
@@ -126,10 +170,12 @@ class Sampler(PlannedMethod):
         return seed, Span.of(count, self.chunk_size(arrays, count), mesh=mesh)
 
     def evaluate(self, arrays: PyTree, p: ByKind, seed: Array | None, request: Span) -> Estimate:
-        *values, rel_error, trusted = _sampled(self, arrays, seed, request, p)
-        summary = Summary(values[2], values[3], rel_error, trusted)
-        total = request.total(p[EDGES].p.dtype)
-        return estimate_of(values[0], values[1], summary, total, "statistical", self.name)
+        return self._estimate(_sampled(self, arrays, seed, request, p), request.total(p[EDGES].p.dtype))
+
+    def _estimate(self, outputs: tuple[Array, ...], num_samples: Array) -> Estimate:
+        return estimate_of(
+            outputs[0], outputs[1], Summary(*outputs[2:]), num_samples, "statistical", self.name
+        )
 
 
 @as_one_kernel  # many small steps compile far faster as one
@@ -140,8 +186,7 @@ def _outputs(tally: Tally) -> tuple[Array, ...]:
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _sampled(method: Sampler, arrays: PyTree, seed: Array, span: Span, p: ByKind) -> tuple[Array, ...]:
-    parts = Parts.of_tails(p, jnp)
-    return _outputs(span.spread(lambda *given: (method.tally(*given), None), arrays, parts, seed)[0])
+    return _outputs(method.spread_tally(arrays, Parts.of_tails(p, jnp), seed, span))
 
 
 @partial(_sampled.defjvp, symbolic_zeros=True)
@@ -151,7 +196,7 @@ def _sampled_jvp(method: Sampler, primals: PyTree, tangents: PyTree) -> PyTree:
     arrays, seed, span, p = primals
     moved = [None if t is None or isinstance(t.p, SymbolicZero) else t.p for t in tangents[3]]
     wanted, parts = tuple(t is not None for t in moved), Parts.of_tails(_first_order_only(p), jnp)
-    tally, slopes = span.spread(partial(method.slopes, wanted=wanted), arrays, parts, seed)
+    tally, slopes, _ = method.slopes(arrays, parts, seed, span, wanted)
     outputs = _outputs(tally)
     log_r, log_u, rel_error, trusted = outputs[2:]
     pairs = zip(parts.by_kind(slopes.values), moved, strict=True)

@@ -28,6 +28,14 @@ class CutTree(NamedTuple):
         strong = np.flatnonzero(self.weight >= threshold)
         return components(len(self.parent), np.stack([strong, self.parent[strong]], axis=1))
 
+    def least_between(self, pairs: np.ndarray, levels: int = 12) -> np.ndarray:
+        """A lower bound on the lightest cut of each pair, exact if there are few distinct weights."""
+        weights, least = np.unique(self.weight), np.zeros(len(pairs))
+        for threshold in weights[np.unique(np.linspace(0, len(weights) - 1, levels).astype(int))]:
+            group = self.groups(threshold)[1]
+            least[group[pairs[:, 0]] == group[pairs[:, 1]]] = threshold
+        return least
+
     def side(self, node: int) -> np.ndarray:
         """The mask of the nodes cut off with `node` when the edge to its parent is removed."""
         others = np.delete(np.arange(len(self.parent)), node)

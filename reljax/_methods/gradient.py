@@ -1,0 +1,115 @@
+"""`gradient`: a plan's derivatives with their errors, as a pure function."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+
+from reljax._estimate.estimate import Estimate, nan_unless
+from reljax._estimate.gradient import Gradient
+from reljax._graph.host_data import Static
+from reljax._graph.parts import EDGES, NODES, Parts
+from reljax._kernels.devices import checked_mesh
+from reljax._kernels.loops import wide_jit
+from reljax._methods.plan import Given, Plan, checked_vectors, edge_probabilities, validated
+from reljax._methods.sampling.slopes import mean_and_error
+from reljax._types import AnyArray, ArrayLike, Key, PyTree
+
+FIELDS = ("log_unreliability", "unreliability", "log_reliability", "reliability")
+
+
+def gradient(
+    plan: Plan,
+    p_fail: ArrayLike = None,
+    *,
+    logit_fail: ArrayLike = None,
+    p_node_fail: ArrayLike = None,
+    of: str = "log_unreliability",
+    key: Key = None,
+    num_samples: int | None = None,
+    mesh: Mesh | None = None,
+) -> Gradient:
+    """What `jax.grad` of `evaluate` gives, and how wrong it may be. Pure, for `jit` and `vmap`.
+
+    Parameters
+    ----------
+    plan : Plan
+        One plan; `vmap` over a stack.
+    p_fail, logit_fail : float or (num_edges,) array
+        Exactly one of them.
+    of : {"log_unreliability", "unreliability", "log_reliability", "reliability"}
+        The field of the `Estimate` to differentiate.
+    num_samples : int, optional
+        Rounded up, so that 16 independent batches share them.
+
+    The other arguments are those of `evaluate`.
+
+    Returns
+    -------
+    Gradient
+
+    Examples
+    --------
+    >>> import reljax as rj
+    >>> plan = rj.prepare(rj.from_edges([(0, 1), (0, 1)]), "exact")
+    >>> found = rj.gradient(plan, [0.5, 0.25])
+    >>> found.edges.round(4).tolist(), found.edges_error.tolist()
+    ([2.0, 4.0], [0.0, 0.0])
+    """
+    edges = edge_probabilities(plan, p_fail, logit_fail, p_node_fail)
+    if of not in FIELDS:
+        raise ValueError(f"of is {of!r}; choose one of {', '.join(FIELDS)}")
+    if edges is None:
+        raise ValueError("gradient needs p_fail or logit_fail, for the shape of its result; try graph.p_fail")
+    if plan._lengths.ndim != 1:
+        raise ValueError("gradient takes one plan; vmap it over a stack")
+    given = checked_vectors(plan, edges, p_node_fail)
+    seed, request = plan._method.request(plan._arrays, key, num_samples, checked_mesh(mesh))
+    arguments = p_fail if logit_fail is None else logit_fail, p_node_fail
+    shapes = tuple((len(x),) if isinstance(x, Sequence) else np.shape(x) for x in arguments)
+    form = Static((of, logit_fail is not None, shapes))
+    return _gradient(replace(plan, _carried=None), given, seed, request, form)
+
+
+@wide_jit
+def _gradient(
+    plan: Plan, given: Sequence[Given | None], seed: Array, request: PyTree, form: Static
+) -> Gradient:
+    (of, in_logits, shapes), (p, valid), method = form.value, validated(plan, given), plan._method
+    found, parts = (
+        method.slope_batches(plan._arrays, p, seed, request, tuple(map(bool, p))),
+        Parts.of_tails(p, jnp),
+    )
+    log_divisor, divisor_error = _divisor(found.estimate, of)
+    # Through logs, as a slope and its scale may each pass the range of a float.
+    is_logit = parts.first((in_logits * parts.sizes[EDGES], 0), jnp)
+    log_factor = jnp.where(is_logit, parts.log_p + parts.log_q, 0) - log_divisor
+    signs = jnp.sign(found.values) * (1 if of.endswith("unreliability") else -1)
+    batches = parts.by_kind(signs * jnp.exp(jnp.log(abs(found.values)) + found.log_scales + log_factor))
+    hidden = parts.by_kind(jnp.exp(found.log_hidden + log_factor))
+
+    def of_kind(kind: int) -> list[Array]:
+        rows, unseen = (jnp.where(plan._masks[kind], x[kind], 0) for x in (batches, hidden))
+        if not shapes[kind]:
+            rows, unseen = rows.sum(axis=1), jnp.linalg.norm(unseen, 2 if method.is_sampled else 1)
+        value, error = mean_and_error(rows, unseen, jnp) if method.is_sampled else (rows[0], unseen)
+        error = jnp.where(divisor_error < jnp.inf, error + (abs(value) + error) * divisor_error, jnp.inf)
+        results = [jnp.where(valid, x, jnp.nan) for x in (value, error)]
+        for length in shapes[kind]:  # in a stack it may pass this plan's capacity
+            results = [jnp.pad(x, (0, max(length - len(x), 0)))[:length] for x in results]
+        return results
+
+    (edges, edges_error), (nodes, nodes_error) = of_kind(EDGES), of_kind(NODES) if p[NODES] else (None, None)
+    return Gradient(edges, edges_error, nodes, nodes_error, nan_unless(valid, found.estimate))
+
+
+def _divisor(estimate: Estimate, of: str) -> tuple[AnyArray, AnyArray]:
+    """The slope of a log is divided by the value: its log, and its relative error. That of log 0 is 0."""
+    if not of.startswith("log"):
+        return 0.0, 0.0
+    value, (low, high) = getattr(estimate, of), getattr(estimate, f"{of}_interval")
+    error = jnp.expm1(jnp.maximum(high - value, value - low)) / (2 if estimate.kind == "statistical" else 1)
+    return jnp.where(value > -jnp.inf, value, jnp.inf), jnp.where(value > -jnp.inf, error, jnp.inf)
