@@ -8,7 +8,7 @@ from reljax._cli import arguments, files
 from reljax._cli.output import estimate_record, graph_facts, graph_record, print_facts, print_json
 from reljax._cli.pieces import piece_facts, pieces
 from reljax._drivers.solve import solve
-from reljax._estimate.estimate import Estimate, show_log
+from reljax._estimate.estimate import Estimate, is_wide, show_log
 from reljax._runs.progress import bar
 from reljax._runs.settings import STOPPING
 
@@ -79,7 +79,12 @@ def estimate_facts(estimate: Estimate, confidence: float) -> list[tuple[str, obj
         logs = [getattr(estimate, f"log_{side}"), *getattr(estimate, f"log_{side}_interval")]
         rest = [getattr(estimate, f"log_{other}"), *getattr(estimate, f"log_{other}_interval")[::-1]]
         value, low, high = (_show(a, b, digits) for a, b in zip(logs, rest, strict=True))
-        facts.append((side, value if estimate.kind == "exact" else f"{value}  ({label}: {low} to {high})"))
+        if is_wide(estimate):
+            facts.append((side, f"between {low} and {high}  ({label})"))
+        else:
+            facts.append(
+                (side, value if estimate.kind == "exact" else f"{value}  ({label}: {low} to {high})")
+            )
     samples = f", {estimate.num_samples:,} samples" if estimate.num_samples else ""
     facts.append(("method", f"{estimate.method} ({estimate.kind}{samples})"))
     if estimate.reason:

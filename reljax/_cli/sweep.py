@@ -1,7 +1,9 @@
 """`reljax sweep`."""
 
 import argparse
+from operator import itemgetter
 
+import jax
 import numpy as np
 
 from reljax import plot
@@ -16,7 +18,7 @@ from reljax._cli.output import (
     print_table,
 )
 from reljax._drivers.sweep import sweep
-from reljax._estimate.estimate import show_log
+from reljax._estimate.estimate import Estimate, is_wide, show_log
 
 HELP = "the reliability over a range of p_fail"
 
@@ -77,8 +79,14 @@ def run(args: argparse.Namespace) -> int:
     facts = [("method", f"{result.method} ({result.kind})"), ("why", result.reason)]
     print_facts([*graph_facts(args.source, graph), *facts, *[("seed", seed)] * (seed is not None)])
     print()
-    marks = np.where(result.converged, "", " (not converged)")
-    rows = zip(ps, result.log_unreliability, result.log_reliability, result.rel_error, marks, strict=True)
-    shown = ([f"{p:.4g}", show_log(u), show_log(r, 10), f"{e:.2g}{mark}"] for p, u, r, e, mark in rows)
-    print_table(["p_fail", *sides, "rel_error"], shown)
+    points = (jax.tree.map(itemgetter(i), result) for i in range(len(ps)))
+    print_table(["p_fail", *sides, "rel_error"], map(_row, ps, points))
     return 0
+
+
+def _row(p_fail: float, point: Estimate) -> list[str]:
+    cells = [show_log(point.log_unreliability), show_log(point.log_reliability, 10)]
+    if is_wide(point):
+        intervals = point.log_unreliability_interval, point.log_reliability_interval
+        cells = [f"{show_log(low, 3)} to {show_log(high, 3)}" for low, high in intervals]
+    return [f"{p_fail:.4g}", *cells, f"{point.rel_error:.2g}{'' if point.converged else ' (not converged)'}"]

@@ -16,6 +16,7 @@ from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings, settings_of
 from reljax._runs.solution import Solution
 from reljax._runs.subproblems import Subproblem, split
+from reljax._structure.witnesses import witnessed
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
 
 
@@ -96,7 +97,15 @@ def solve_problem(
             report(work.total.rel_width, lambda: solution(False).estimate)
             return bool(work.active) and work.improve()
 
-        return solution(until_precise(work.is_precise, improve, settings))
+        converged = until_precise(work.is_precise, improve, settings)
+        if (
+            not converged
+            and work.total.kind == "certified"
+            and work.total.rel_width > 0.5
+            and work.has_begun()
+        ):
+            work.total = work.total.at_least(witnessed(problem))  # its value needs a near end to stand by
+        return solution(converged)
 
 
 def _reason(blocks: list[Subproblem], runs: list[Run], reduced: bool) -> str:

@@ -11,6 +11,10 @@ import numpy as np
 from reljax._graph.host_data import HostData
 from reljax._types import AnyArray
 
+# The middle of a wide bracket says only where its loose end is. So a value is at most this many times the
+# end at which mass has been found, and an interval that reaches further is shown before the value.
+NEAR_END = 2
+
 
 class ConvergenceWarning(UserWarning):
     """A driver ran out of budget before it reached the requested precision."""
@@ -70,10 +74,18 @@ class Estimate:
             return f"Estimate(shape={np.shape(self.reliability)}, {tail})"
         side = "unreliability" if self.log_unreliability <= self.log_reliability else "reliability"
         text = f"{side}={show_log(getattr(self, f'log_{side}'))}"
-        if self.kind != "exact":
-            low, high = getattr(self, f"log_{side}_interval")
+        low, high = getattr(self, f"log_{side}_interval")
+        if is_wide(self):
+            text = f"{side} in [{show_log(low)}, {show_log(high)}]"
+        elif self.kind != "exact":
             text += f" in [{show_log(low)}, {show_log(high)}], rel_error={float(self.rel_error):.2g}"
         return f"Estimate({text}, {tail}{'' if self.converged else ', converged=False'})"
+
+
+def is_wide(estimate: Estimate) -> AnyArray:
+    """Whether the interval of either probability is too wide for one number to stand for it."""
+    ends = estimate.log_reliability_interval, estimate.log_unreliability_interval
+    return np.any([high > low + math.log(2 * NEAR_END - 1) for low, high in ends], axis=0)
 
 
 def show_log(log_value: AnyArray, digits: int = 6) -> str:

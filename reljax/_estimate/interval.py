@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from reljax._estimate.estimate import Estimate, Summary, estimate_of
+from reljax._estimate.estimate import NEAR_END, Estimate, Summary, estimate_of
 from reljax._estimate.outcome import FAILS, ONE, WORKS, ZERO, Outcome
 from reljax._graph.host_data import HostData
 
@@ -39,8 +39,26 @@ class Interval:
         low, high = 1 - slack, 1 + slack
         worst = Outcome(works * low, min((fails + undecided) * high, ONE))
         best = Outcome(min((works + undecided) * high, ONE), fails * low)
-        answer = cls(Outcome(works + undecided / 2, fails + undecided / 2), worst, best, ZERO, "certified")
+        return cls.between(worst, best, Outcome(works + undecided / 2, fails + undecided / 2))
+
+    @classmethod
+    def between(cls, worst: Outcome, best: Outcome, middle: Outcome) -> "Interval":
+        """A bracket. Its value is the middle, unless that is far above the end at which mass was found."""
+        cap = NEAR_END * min(worst.works, best.fails)
+        if worst.works > ONE / 2:
+            middle = Outcome(1 - cap, cap) if 0 < cap < middle.fails else middle
+        elif best.fails > ONE / 2:
+            middle = Outcome(cap, 1 - cap) if 0 < cap < middle.works else middle
+        answer = cls(middle, worst, best, ZERO, "certified")
         return replace(answer, error=answer.half_width)
+
+    def at_least(self, found: Outcome) -> "Interval":
+        """This bracket, given lower bounds on the chances to work and to fail."""
+        worst = Outcome(max(self.worst.works, found.works), min(self.worst.fails, 1 - found.works))
+        best = Outcome(min(self.best.works, 1 - found.fails), max(self.best.fails, found.fails))
+        return self.between(
+            worst, best, Outcome((worst.works + best.works) / 2, (worst.fails + best.fails) / 2)
+        )
 
     @classmethod
     def sampled(cls, summary: Summary, num_samples: int) -> "Interval":

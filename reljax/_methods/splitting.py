@@ -31,7 +31,7 @@ from reljax._methods.options import DEFAULT_P_FAIL, Options, require_choice
 from reljax._methods.sampling.slopes import Forced, Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._structure.traversal import works
-from reljax._structure.witnesses import light_cut, light_tree
+from reljax._structure.witnesses import HEAVIEST_PART, light_cut, light_tree
 from reljax._types import AnyArray, DType, Namespace
 
 WORDS = 128  # a population is 32 times this
@@ -119,7 +119,7 @@ class SplittingMethod(WeightedSampler):
             of_failure = sum(works(network, up) for up in trials) > 3
 
         find = light_cut if of_failure else light_tree
-        weights = problem.parts.by_kind(np.minimum(_weights(problem.parts, of_failure, np), 1e3))
+        weights = problem.parts.by_kind(np.minimum(_weights(problem.parts, of_failure, np), HEAVIEST_PART))
         found = [find(network, weights[EDGES])] * 2
         if weights[NODES] is not None and not network.all_terminal:
             found[1] = find(network, *weights)

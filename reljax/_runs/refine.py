@@ -22,6 +22,9 @@ class Refinement:
         self.active = list(self.answers)
         self.total = product([self.known, *self.answers.values()])
 
+    def has_begun(self) -> bool:
+        return any(answer is not UNKNOWN for answer in self.answers.values())
+
     def is_precise(self) -> bool:
         return self.total.trusted and self.total.rel_width <= self.rtol
 

@@ -1,11 +1,18 @@
 """Sets of parts that force an outcome, and so bound its chance from below."""
 
+import math
+from collections.abc import Callable
+from decimal import Decimal
+
 import numpy as np
 
+from reljax._estimate.outcome import ZERO, Outcome
 from reljax._graph.network import Network
-from reljax._structure.traversal import arc_matrix, arcs_of, reached_from_any, source_side
+from reljax._graph.parts import Problem
+from reljax._structure.traversal import arc_matrix, arcs_of, reached_from_any, source_side, works
 from reljax._types import SparseMatrix
 
+HEAVIEST_PART = 1e3  # a cap on -log of a chance, so that sums of weights stay finite
 _FLOW_WORK = 1e6  # arcs, over all flows
 _FEWEST_FLOWS = 16
 
@@ -73,3 +80,16 @@ def light_tree(
     nodes, tree = nodes[needed[nodes]], np.zeros(network.num_edges, bool)
     tree[edge[arcs[np.searchsorted((tail * n + head)[arcs], before[nodes] * n + nodes)]]] = True
     return tree, needed
+
+
+def witnessed(problem: Problem) -> Outcome:
+    """Lower bounds: the chance that one light tree works, and that one light cut fails."""
+    network, parts = problem.network, problem.parts
+    if len(network.terminals) == 1 or not works(network, np.ones(network.num_edges, bool)):
+        return Outcome(ZERO, ZERO)
+
+    def chance(find: Callable[..., tuple[np.ndarray, np.ndarray]], logs: np.ndarray) -> Decimal:
+        chosen = np.concatenate(find(network, *parts.by_kind(np.minimum(-logs, HEAVIEST_PART))))
+        return Decimal(math.fsum(logs[chosen[: len(logs)]]) * (1 + 1e-12) - 1e-12).exp()
+
+    return Outcome(chance(light_tree, parts.log_q), chance(light_cut, parts.log_p))

@@ -12,6 +12,7 @@ from jax.test_util import check_grads
 import reljax as rj
 from tests.brute_force import ANY_RARITY, cases, log_of
 from tests.marks import thorough
+from tests.tolerance import approx
 
 GRID = rj.from_networkx(nx.grid_2d_graph(7, 7))
 SEARCHABLE = cases(directed=False, p=ANY_RARITY, edges=10) | cases(directed=True, acyclic=True, p=ANY_RARITY)
@@ -100,3 +101,17 @@ def test_resampling_keeps_a_route_whose_weak_links_come_first():
     question = {"terminals": [(4, 0), (4, 11)], "rtol": 0.2, "key": jax.random.key(0)}
     low, high = rj.solve(graph, p_fail, method=rj.Frontier(64, True), **question).reliability_interval
     assert low <= rj.solve(graph, p_fail, method="exact", **question).reliability <= high
+
+
+def test_the_value_of_a_wide_bracket_stays_by_the_mass_that_was_found(x64):
+    question, method = {"p_fail": 1e-4, "terminals": [(2, 2), (4, 4)]}, rj.Frontier(max_states=3)
+    truth = rj.solve(GRID, **question).unreliability
+    with pytest.warns(rj.ConvergenceWarning):
+        estimate = rj.solve(GRID, method=method, **question)
+    low, high = estimate.unreliability_interval
+    assert low < truth < high / 1e4 and truth / 2 < estimate.unreliability < 2 * truth
+    assert repr(estimate).startswith("Estimate(unreliability in [")
+    pure = rj.evaluate(rj.prepare(GRID, rj.Frontier(max_states=200), p_fail=0.8), 0.8)
+    low, high = map(float, pure.reliability_interval)
+    assert pure.reliability == approx(2 * low) and high > 1e4 * low and not pure.converged
+    assert pure.log_reliability == approx(np.log(2 * low)) and pure.unreliability == approx(1)

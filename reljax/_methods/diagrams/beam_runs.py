@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from reljax._estimate.estimate import NEAR_END
 from reljax._estimate.interval import Interval
 from reljax._estimate.moments import TRUSTED_SIZE, Moments, log_missed
 from reljax._estimate.outcome import ONE, ZERO, Outcome
@@ -22,7 +23,7 @@ from reljax._structure.frontier.lookahead import ByComponents, ByPaths
 from reljax._structure.frontier.masses import Floats
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
-from reljax._structure.witnesses import light_tree
+from reljax._structure.witnesses import HEAVIEST_PART, light_tree
 
 ORDER_SECONDS = 0.4  # to find an edge order
 FIRST_BEAM = 128
@@ -73,10 +74,11 @@ class BracketRun(Run):
         """How many times wider the beam must be, if it goes on as it has."""
         if self.decay is None:
             return _MOST_GROWTH
-        # While the undecided mass swamps the answer, the relative width shows only part of the way.
+        # A bracket that the undecided mass swamps must first come down to the size of what it has found.
         smaller = self.last.smaller
-        swamped = float(min(1 + self.last.undecided / 2 / smaller, Decimal("1e300"))) if smaller else 1e3
-        return math.exp(min(math.log(swamped / shrink) / self.decay, 100))
+        swamped = float(min(1 + self.last.undecided / 2 / smaller, Decimal("1e300"))) if smaller else math.inf
+        needed = max(min(swamped, NEAR_END) / shrink, swamped) if smaller else 1e3 / shrink
+        return math.exp(min(math.log(needed) / self.decay, 100))
 
     def is_too_slow(self, shrink: float, seconds: float) -> bool:
         return self.beam.seconds(self.width.size * self._growth_needed(shrink)) > seconds
@@ -112,7 +114,7 @@ class ResampledRun(Run):
         problem = beam.subproblem.problem
         network, edges, nodes = problem.network, problem.edges, problem.parts.nodes
         self.bottlenecks = Bottlenecks.of(network, edges.log_q) if network.spanning else None
-        tree, needed = light_tree(network, np.minimum(-edges.log_q, 1e3))
+        tree, needed = light_tree(network, np.minimum(-edges.log_q, HEAVIEST_PART))
         self.log_least = edges.log_q[tree].sum() + (0 if nodes is None else nodes.log_q[needed].sum())
         self.samples: list[float] = []
         self.log_unseen, self.rel_width = -math.inf, math.inf

@@ -1,5 +1,6 @@
 """A certified bracket, by a frontier-based search that keeps the heaviest states."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.estimate import Estimate, Summary, estimate_of
+from reljax._estimate.estimate import NEAR_END, Estimate, Summary, estimate_of
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import all_of, wide_decimals
 from reljax._graph.network import Network
@@ -133,7 +134,7 @@ class FrontierMethod(DiagramMethod):
         return [middle, worst, (works + undecided, fails)], roundings
 
     def evaluate(self, arrays: Diagram, p: ByKind, seed: Array | None, request: None) -> Estimate:
-        """The estimate is the middle of the bracket, which is widened for rounding."""
+        """The bracket is widened for rounding, and its value is chosen as in `Interval.between`."""
         values, logs = (jnp.stack([x[0], x[1, np.array([0, 2, 1])]]) for x in run_diagram(arrays, p))
         eps, outward = jnp.finfo(values.dtype).eps, np.array([0, -1, 1], values.dtype)
         slack = jnp.expm1(arrays.roundings.astype(values.dtype) * eps)
@@ -145,6 +146,12 @@ class FrontierMethod(DiagramMethod):
         values = values + (jnp.clip(fixed + outward * room + tiny, 0, 1) - fixed)
         size = jnp.where(finite, -lax.stop_gradient(logs), 0)
         logs = logs + jnp.minimum(outward * (2 * slack * jnp.minimum(size, 1) + 4 * eps * size), size)
+        near = logs[:, 1] == logs[:, 1].min()
+        cap, log_cap = NEAR_END * values[:, 1].min(), math.log(NEAR_END) + logs[:, 1].min()
+        wide = (log_cap > -jnp.inf) & jnp.any(near & (log_cap < logs[:, 0])) & (values[:, 1].max() > 0.5)
+        cap = jnp.where(wide, cap, 0)
+        values = values.at[:, 0].set(jnp.where(wide, jnp.where(near, cap, 1 - cap), values[:, 0]))
+        logs = logs.at[:, 0].set(jnp.where(wide, jnp.where(near, log_cap, jnp.log1p(-cap)), logs[:, 0]))
         small = lax.stop_gradient(jnp.where(logs[0, 0] < logs[1, 0], logs[0], logs[1]))
         half_width = (jnp.exp(small[2] - small[0]) - jnp.exp(small[1] - small[0])) / 2
         rel_error = jnp.where(small[0] > -jnp.inf, half_width, 0)

@@ -15,7 +15,7 @@ import numpy as np
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._structure.frontier.steps import Node, StateSpace, Step
-from reljax._structure.witnesses import lengths_to
+from reljax._structure.witnesses import HEAVIEST_PART, lengths_to
 from reljax._types import AnyArray, Namespace, PyTree
 
 TICKS = 256  # weights are whole numbers of ticks, and the typical one has this many
@@ -132,7 +132,7 @@ class ByPaths(LookAhead):
     def __init__(self, network: Network, edges: Parts) -> None:
         super().__init__()
         pair = network.terminals.tolist() if len(network.terminals) == 2 else []
-        weights = np.minimum(-edges.log_q, 1e3)
+        weights = np.minimum(-edges.log_q, HEAVIEST_PART)
         self.unmet = {target: lengths_to(network, weights, target) for target in pair}
 
     def follow(self, step: Step) -> None:
