@@ -23,14 +23,14 @@ class Interval:
     value: Outcome
     worst: Outcome
     best: Outcome
-    error: Decimal = ZERO
-    kind: str = "exact"
+    error: Decimal
+    kind: str
     num_samples: int = 0
     trusted: bool = True
 
     @classmethod
     def exactly(cls, value: Outcome) -> "Interval":
-        return cls(value, value, value)
+        return cls(value, value, value, ZERO, "exact")
 
     @classmethod
     def bracket(cls, outcome: Outcome, roundings: int) -> "Interval":

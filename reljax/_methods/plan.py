@@ -75,7 +75,7 @@ def prepare(
     """
     chosen, network = method_of(method, PLANNED), network_of(graph, terminals)
     if not isinstance(chosen, PlannedMethod):
-        raise ValueError(f"method {method!r} decides as it runs, so it has no plan; use it with solve")
+        raise ValueError(f"method {method!r} has no plan; use it with solve")
     chosen.require(network)
     m, n = network.num_edges, network.num_nodes
     carried = None if graph.p_fail is None else np.asarray(graph.p_fail, np.float64)[:m]

@@ -45,10 +45,11 @@ class SteppedRun(Run):
 
 @dataclass(eq=False)
 class Settled(Run):
-    """A run whose answer is known from the start."""
+    """A run with one answer, known from the start."""
 
     name: str
-    answer: Interval
+    answer: Interval | None
 
-    def improve(self, shrink: float) -> Interval:
-        return self.answer
+    def improve(self, shrink: float) -> Interval | None:
+        answer, self.answer = self.answer, None
+        return answer

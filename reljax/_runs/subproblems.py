@@ -84,7 +84,10 @@ def _floats(parts: list[PartStates], sizes: tuple[int, ...]) -> Parts:
 
 
 def glued(subproblems: list[Subproblem]) -> Subproblem:
-    """One subproblem that works when all do: they share their roots. A sampler then runs once."""
+    """One subproblem that works when all do: they share their roots. A sampler then runs once.
+
+    Its links are theirs in order, so their origins serve for it too.
+    """
     if len(subproblems) == 1:
         return subproblems[0]
     ends, terminals, links, size = [], [np.zeros(1, int)], [], 1

@@ -78,7 +78,7 @@ class Block:
     network: Network
     links: list[PartStates]
     nodes: dict[int, PartStates]
-    origin: Origin | None = None  # None if it is the network as given
+    origin: Origin | None = None  # None unless `reduce` made it
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 
 import jax
@@ -10,9 +11,12 @@ import numpy as np
 import pytest
 
 import reljax as rj
+from reljax._estimate.interval import Interval
+from reljax._estimate.outcome import Outcome
 from reljax._methods import table
 from reljax._methods.auto import rules
 from reljax._methods.sampling.sampler import Sampler
+from reljax._runs.run import Settled
 from tests.brute_force import Case
 from tests.tolerance import approx
 
@@ -77,3 +81,11 @@ def test_importance_chooses_by_the_thresholds_of_solve(p, expected, monkeypatch)
     with pytest.raises(StopIteration):
         rj.importance(rj.from_networkx(nx.complete_graph(20)), p, key=jax.random.key(0), rtol=0.2)
     assert chosen == [expected]
+
+
+def test_a_method_with_one_wide_bracket_ends_unconverged(recipe, toy, monkeypatch):
+    bracket = Interval.bracket(Outcome(Decimal("0.7"), Decimal("0.1"), Decimal("0.2")), 10)
+    monkeypatch.setattr(recipe["EnumerationMethod"], "start", lambda *_: Settled("enumeration", bracket))
+    with pytest.warns(rj.ConvergenceWarning):
+        estimate = rj.solve(rj.from_networkx(nx.complete_graph(4)), 0.35, method=toy)
+    assert estimate.kind == "certified" and estimate.unreliability_interval == approx((0.1, 0.3))

@@ -76,7 +76,7 @@ def test_a_sampled_answer_is_held_to_certified_bounds(sampled, trusted, expected
             Outcome(*np.array([1 - x, x])[:: -1 if flip else 1])
             for x in Decimal("1e-40") * np.array(ends, object)
         )
-        return Interval(value, *((low, high) if flip else (high, low)), **more)
+        return Interval(value, *((low, high) if flip else (high, low)), Decimal(0), "statistical", **more)
 
     with wide_decimals():
         held = interval(sampled, trusted=trusted).held_to(interval((5, 7, 9)))

@@ -25,6 +25,7 @@ from reljax._structure.traversal import cycle_on_terminal_paths
 
 EXACT_FOR_A_SWEEP = 2 * CHEAP_EXACT  # since one plan then serves every point
 _EDGES_ALWAYS_SEARCHED = 30
+_LEAST_SHARE = 0.03  # of the time for searches, however small a block is
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,9 @@ class AutoMethod(Method):
         if settings.seed is not None and len(blocks) > 1:
             sizes = np.array([block.network.num_edges for block in blocks])
             parts = sizes / max(sizes[sizes > _EDGES_ALWAYS_SEARCHED].sum(), 1)
-            shares = np.minimum(np.clip(2 * parts, 0.03, 1), parts * (settings.max_seconds or math.inf) / 2)
+            shares = np.minimum(
+                np.clip(2 * parts, _LEAST_SHARE, 1), parts * (settings.max_seconds or math.inf) / 2
+            )
         runs = [self.start(block, settings.substream(i), shares[i]) for i, block in enumerate(blocks)]
         return Refinement(known, runs, settings.rtol)
 
@@ -96,7 +99,9 @@ class AutoRun(Run):
             run = evidence.started.get(rule.method.name)
             if settings.seconds_left > 0 or (run and (evidence.best is None or rule is CERTAIN)):
                 with suppress(Refusal):
-                    yield from self._follow(rule, run or rule.method.start(evidence.block, settings), True)
+                    yield from self._follow(
+                        rule, run or rule.method.start(evidence.subproblem, settings), True
+                    )
         if not evidence.has_key and cycle_on_terminal_paths(evidence.network):
             raise Refusal(
                 "the arcs between the terminals hold a cycle, so only sampling applies; pass a key, "
@@ -116,10 +121,10 @@ class AutoRun(Run):
                 answer = answer.held_to(self.bounds)
             best, leads = evidence.best, self.leader is not None and run is self.leader[1]
             if best is None or leads or _is_better(answer, best):
-                evidence.best, evidence.leader, self.leader = answer, run.name, (rule, run)
+                evidence.best, evidence.best_method, self.leader = answer, run.name, (rule, run)
                 self.name, self.reason = run.name, rule.reason
             yield True
-            shrink = min(evidence.wanted / (answer.rel_width if answer.value.smaller else 0.5), 1)
+            shrink = min(evidence.goal / (answer.rel_width if answer.value.smaller else 0.5), 1)
             is_late = self.settings.seconds_left <= 0
             if is_late or (gives_way and run.is_too_slow(shrink, rule.patience(evidence))):
                 return

@@ -39,18 +39,26 @@ VERY_RARE = 0.2  # n exp(-lambda / 2), below which a packing's light cuts are ne
 
 
 class Evidence:
-    """`share` is the block's share of the time allowed for frontier-based searches."""
+    """`share` is the block's share of the time allowed for frontier-based searches.
 
-    def __init__(self, block: Subproblem, settings: RunSettings, share: float = 1.0) -> None:
-        self.block, self.network, self.settings, self.share = block, block.network, settings, share
+    A fact that takes a run to find leaves that run in `started`, so that its work is not done twice.
+    """
+
+    def __init__(self, subproblem: Subproblem, settings: RunSettings, share: float = 1.0) -> None:
+        self.subproblem, self.network, self.settings, self.share = (
+            subproblem,
+            subproblem.network,
+            settings,
+            share,
+        )
         self.has_key = settings.seed is not None
-        self.started: dict[str, Run] = {}  # by method: a run that a fact needed, for its rule to go on with
+        self.started: dict[str, Run] = {}  # by method
         self.best: Interval | None = None  # the answer so far
-        self.leader = "none"  # the method that gave it
+        self.best_method = "none"  # the method that gave it
         self.shrink = 1.0  # asked of it
 
     @property
-    def wanted(self) -> float:
+    def goal(self) -> float:
         """The relative half-width to reach."""
         known = self.best is not None and 0 < self.best.rel_width < 0.9
         return self.shrink * self.best.rel_width if self.best and known else self.settings.rtol
@@ -58,14 +66,14 @@ class Evidence:
     @property
     def samples_a_variance(self) -> float:
         """The samples that this takes, where one has a relative variance of 1."""
-        return (NormalDist().inv_cdf((1 + self.settings.confidence) / 2) / self.wanted) ** 2
+        return (NormalDist().inv_cdf((1 + self.settings.confidence) / 2) / self.goal) ** 2
 
     @cached_property
     def _exact(self) -> ExactRun | None:
         """None if the fixed cost of its steps alone is more than a sampler's."""
         if self.has_key and STEP_COST * SECONDS_A_TRANSITION * self.network.num_edges >= 2 * CHEAP_BRACKET:
             return None
-        self.started["exact"] = run = ExactRun(Exact(EXACT_STATES), self.block, self.settings)
+        self.started["exact"] = run = ExactRun(Exact(EXACT_STATES), self.subproblem, self.settings)
         return run
 
     def is_narrow(self) -> bool:
@@ -77,16 +85,16 @@ class Evidence:
             return not self.has_key
         if self.network.spanning and min(map(len, self._exact.orders.shape.near)) >= DEGREE_PAST_BEAMS:
             return False
-        self.started["frontier"] = run = BracketRun(Beam(self.block, self.settings))
+        self.started["frontier"] = run = BracketRun(Beam(self.subproblem, self.settings))
         return run.beam.seconds(run.width.size) < 4 * CHEAP_BRACKET * self.share
 
     def is_certain(self) -> bool:
-        if (works := certain_outcome(self.block.problem)) is not None:
+        if (works := certain_outcome(self.subproblem.problem)) is not None:
             self.started["exact"] = Settled("exact", Interval.exactly(WORKS if works else FAILS))
         return works is not None
 
     def _sampler(self, method: Sampler) -> SamplerRun:
-        self.started[method.name] = run = SamplerRun(method, self.block.problem, self.settings)
+        self.started[method.name] = run = SamplerRun(method, self.subproblem.problem, self.settings)
         return run
 
     @cached_property
@@ -102,7 +110,7 @@ class Evidence:
         """The lightest node settles most cases without a cut tree."""
         if not self.network.spanning:
             return False
-        network, edges = self.network, self.block.problem.edges
+        network, edges = self.network, self.subproblem.problem.edges
         least_cut = 2 * math.log(network.num_nodes / VERY_RARE)
         degrees = np.bincount(network.ends.ravel(), np.repeat(-edges.log_p, 2), network.num_nodes)
         return bool(degrees.min() > least_cut) and tune(network, edges).min_cut > least_cut
@@ -127,7 +135,7 @@ class Evidence:
         return not self.is_very_rare and self._pilot[0].failures > self._pilot[0].successes
 
     def suits_particles(self) -> bool:
-        return self.mostly_fails() and suits(self.network, self.block.problem.edges)
+        return self.mostly_fails() and suits(self.network, self.subproblem.problem.edges)
 
 
 class SolvedEvidence(Evidence):

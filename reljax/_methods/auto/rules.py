@@ -20,6 +20,8 @@ MOST_NODES_FOR_PACKING = 15_000
 MOST_NODES_FOR_MERGING = 32  # past it, permutation has too large a variance for a tiny reliability
 PAST_SIMULATION = 1e-9  # a half-width that no affordable number of trials improves on
 LOOSE_GOAL = 20_000  # samples; for fewer, contraction ends before a packing is built
+LEAST_BRACKETS, BRACKET_GOAL = 4, 0.01  # a beam may cost that many cheap ones, and more for a tighter goal
+SPLITTING_COMPILE, SPLITTING_SAMPLES = 2, 10  # modelled seconds, and populations times the goal
 PACKING, PACKING_AN_EDGE = 0.5, 3e-4  # modelled seconds to pack trees and rank their cuts
 
 
@@ -34,12 +36,15 @@ class Rule(NamedTuple):
 
 def _beam_patience(e: Evidence) -> float:
     """A sampler's cost grows as 1 / width^2, so a tight goal makes a bracket worth more."""
-    return CHEAP_BRACKET * e.share * max(4, (0.01 / e.wanted) ** 2) if e.has_key else math.inf
+    return (
+        CHEAP_BRACKET * e.share * max(LEAST_BRACKETS, (BRACKET_GOAL / e.goal) ** 2) if e.has_key else math.inf
+    )
 
 
 def _paths_patience(e: Evidence) -> float:
     """The time of splitting, which wins where paths mostly come together and so overstate the reliability."""
-    return 2 + 10 / e.wanted * 1e-9 * sample_nanoseconds(10 - 2 * e.log_paths, e.network.num_edges)
+    seconds = 1e-9 * sample_nanoseconds(10 - 2 * e.log_paths, e.network.num_edges)
+    return SPLITTING_COMPILE + SPLITTING_SAMPLES / e.goal * seconds
 
 
 def _suits_a_packing(e: Evidence) -> bool:
@@ -48,7 +53,7 @@ def _suits_a_packing(e: Evidence) -> bool:
 
 def _seldom_works(e: Evidence) -> bool:
     """Not once particles have made headway: they stopped for want of time, and the others are slower."""
-    return e.mostly_fails() and not (e.best and e.leader == "sequential" and e.best.rel_width < 1)
+    return e.mostly_fails() and not (e.best and e.best_method == "sequential" and e.best.rel_width < 1)
 
 
 _CONTRACTED = "failures are rare, so it is contracted at random and finished exactly"
