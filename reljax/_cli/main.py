@@ -11,6 +11,7 @@ from importlib.metadata import version
 from reljax._cli import bounds, importance, info, polynomial, solve, sweep
 from reljax._cli.files import check_not_the_source
 from reljax._cli.output import tell
+from reljax._runs.workers import has_abandoned_jobs
 
 COMMANDS = {m.__name__.split(".")[-1]: m for m in (solve, sweep, importance, polynomial, bounds, info)}
 
@@ -38,7 +39,14 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, or 2 for bad input, or 130 after Ctrl-C."""
-    args = build_parser().parse_args(argv)
+    status = _run(build_parser().parse_args(argv))
+    if argv is None and has_abandoned_jobs():  # the process is ours, and all of its output is written
+        sys.stderr.flush()
+        os._exit(status)
+    return status
+
+
+def _run(args: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.set_int_max_str_digits(0)  # exact counts run to many thousands of digits

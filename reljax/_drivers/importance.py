@@ -16,6 +16,8 @@ from reljax._methods.table import driver_method
 from reljax._runs.measures import measures, repaired
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
+from reljax._runs.solution import LogGradient
+from reljax._structure.deadline import OutOfTime, cut_off_after
 from reljax._structure.traversal import certain_outcome
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
 
@@ -52,9 +54,7 @@ def importance(
     problem = problem_of(graph, p_fail, terminals, p_node_fail)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
     chosen, limit = driver_method(method, settings), settings.max_seconds
-    solution = solve_problem(problem, chosen, settings.lasting(limit and limit / 2), reduce, progress)
-    auto, asked = AutoMethod(Auto()), (solution, (True, False), settings)
-    slopes = chosen.gradient(*asked) or auto.gradient(*asked)
+    auto = AutoMethod(Auto())
 
     def given(edge: int, is_down: bool, rtol: float) -> Estimate:
         forced = Problem(problem.network, problem.parts.forced(edge, is_down))
@@ -64,6 +64,13 @@ def importance(
         # Holding a part can take the network out of a sampler's regime.
         return solve_problem(forced, auto if chosen.is_sampled else chosen, own, reduce).estimate
 
-    result = measures(solution, repaired(slopes, solution, given, settings), given, settings)
+    with cut_off_after(settings.deadline):
+        solution = solve_problem(problem, chosen, settings.lasting(limit and limit / 2), reduce, progress)
+        asked = solution, (True, False), settings
+        try:
+            slopes = chosen.gradient(*asked) or auto.gradient(*asked)
+        except OutOfTime:
+            slopes = LogGradient.unknown(problem.edges)
+        result = measures(solution, repaired(slopes, solution, given, settings), given, settings)
     settings.warn_unless(result.estimate.converged, result.estimate.method)
     return result

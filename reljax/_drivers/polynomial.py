@@ -1,5 +1,6 @@
 """`polynomial`: every coefficient of the reliability polynomial."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from statistics import NormalDist
 
@@ -12,7 +13,7 @@ from reljax._graph.network import Network
 from reljax._kernels.threefry import require_key
 from reljax._methods.diagrams.exact import Exact
 from reljax._methods.scope import Refusal
-from reljax._polynomial.batches import STEADY, polynomial_of
+from reljax._polynomial.batches import STEADY, Batches, Known, polynomial_of
 from reljax._polynomial.exact import exact_counts
 from reljax._polynomial.result import Polynomial, from_counts
 from reljax._polynomial.runs import CoefficientRun, Sampling, automatic_runs
@@ -20,6 +21,7 @@ from reljax._polynomial.samplers import CoefficientSampler, TopDown, coefficient
 from reljax._runs.progress import reporter
 from reljax._runs.rounds import until_precise
 from reljax._runs.settings import RunSettings, settings_of
+from reljax._structure.deadline import OutOfTime, cut_off_after
 from reljax._structure.frontier.search import Limits
 from reljax._structure.traversal import works
 from reljax._types import Key, MethodLike, NodeLabels, Progress
@@ -73,14 +75,18 @@ def polynomial(
         if may_sample:
             limits = limits._replace(transitions=CHEAP_WORK // max(network.num_edges, 100))
         try:
-            return from_counts(exact_counts(network, limits, reduce), sampler.name if sampler else "exact")
+            with cut_off_after(settings.deadline):
+                return from_counts(
+                    exact_counts(network, limits, reduce), sampler.name if sampler else "exact"
+                )
         except Refusal as refusal:
             if not may_sample:
                 advice = "use solve for one p_fail" if network.directed else _SAMPLE
                 raise Refusal(f"{str(refusal).rsplit('; ', 1)[0]}; {advice}") from None
     if network.directed:
         raise Refusal("the polynomial samplers need an undirected graph; use method 'exact', or solve")
-    result = _sampled(network, sampler, settings, progress)
+    with cut_off_after(settings.deadline):
+        result = _sampled(network, sampler, settings, progress)
     settings.warn_unless(result.converged, result.method)
     return result
 
@@ -88,25 +94,16 @@ def polynomial(
 def _sampled(
     network: Network, sampler: CoefficientSampler | None, settings: RunSettings, progress: Progress
 ) -> Polynomial:
-    sampling = Sampling(network, settings)
-    if sampler is None and network.all_terminal:
-        sampling.pin()
-        runs = automatic_runs(sampling)
-    else:
-        runs = [CoefficientRun(sampling, sampler or TopDown(), sampling.t >= 0, 0)]
-    runs = [run for run in runs if run.wanted.any()] or runs[:1]
     z = -NormalDist().inv_cdf((1 - settings.confidence) / 2)
     target = min(settings.rtol / z, STEADY / 1.5) / 1.01
+    runs: list[CoefficientRun] = []
+    pilots: list[CoefficientRun] = []
 
     def result(converged: bool) -> Polynomial:
-        batches = runs[0].batches
-        for run in runs[1:]:
-            batches = run.batches.where(run.wanted, batches, np)
-        name, m = "+".join(run.method.name for run in runs), np.int32(network.num_edges)
-        count = np.int64(sum(run.num_samples for run in runs))
-        whole = polynomial_of(batches, sampling.known, m, name, count, settings.confidence, np)
-        trimmed = jax.tree.map(lambda x: x[..., : network.num_edges + 1] if np.ndim(x) else x, whole)
-        return replace(trimmed, converged=np.bool_(converged))
+        begun = [run for run in runs if run.batches is not None]
+        if len(begun) < len(runs):
+            begun = [run for run in pilots if run.batches is not None] + begun
+        return _gathered(network, begun, sampler, settings.confidence, converged)
 
     def worst() -> CoefficientRun:
         return max(runs, key=CoefficientRun.worst_error)
@@ -116,6 +113,43 @@ def _sampled(
         return worst().improve(target)
 
     with reporter(progress, settings.rtol) as report:
-        for run in runs:
-            run.grow(_LEAST_SAMPLES / draws_in(run.method))
+        try:
+            for chosen in _choices(Sampling(network, settings), sampler):
+                pilots, runs = runs, [run for run in chosen if run.wanted.any()] or chosen[:1]
+            for run in runs:
+                run.grow(_LEAST_SAMPLES / draws_in(run.method))
+        except OutOfTime:
+            return result(False)
         return result(until_precise(lambda: worst().worst_error() <= target, improve, settings))
+
+
+def _choices(sampling: Sampling, sampler: CoefficientSampler | None) -> Iterable[list[CoefficientRun]]:
+    if sampler is None and sampling.network.all_terminal:
+        return automatic_runs(sampling)
+    return [[CoefficientRun(sampling, sampler or TopDown(), sampling.t >= 0, 0)]]
+
+
+def _gathered(
+    network: Network,
+    runs: list[CoefficientRun],
+    sampler: CoefficientSampler | None,
+    confidence: float,
+    converged: bool,
+) -> Polynomial:
+    """Each coefficient from the last run that wanted it. With no run, only the set of all edges is known."""
+    m = network.num_edges
+    known = (
+        runs[0].sampling.known
+        if runs
+        else Known(np.arange(m + 1) == m, np.zeros(m + 1), np.full(m + 1, -np.inf))
+    )
+    batches = runs[0].batches if runs else Batches.none(m + 1)
+    is_open = ~known.mask
+    for run in runs:
+        batches, is_open = run.batches.where(run.wanted, batches, np), is_open & ~run.wanted
+    batches = Batches.none(len(is_open)).where(is_open, batches, np)
+    name = "+".join(dict.fromkeys(run.method.name for run in runs)) or (sampler.name if sampler else "none")
+    count = np.int64(sum(run.num_samples for run in runs))
+    whole = polynomial_of(batches, known, np.int32(m), name, count, confidence, np)
+    trimmed = jax.tree.map(lambda x: x[..., : m + 1] if np.ndim(x) else x, whole)
+    return replace(trimmed, converged=np.bool_(converged))

@@ -1,9 +1,11 @@
 """`solve`: one reliability, to a requested precision."""
 
+from contextlib import suppress
+
 from jax.sharding import Mesh
 
 from reljax._estimate.estimate import Estimate
-from reljax._estimate.interval import Interval
+from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._estimate.outcome import wide_decimals
 from reljax._graph.graph import Graph
 from reljax._graph.parts import Problem
@@ -16,8 +18,11 @@ from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings, settings_of
 from reljax._runs.solution import Solution
 from reljax._runs.subproblems import Subproblem, split
+from reljax._structure.deadline import OutOfTime, cut_off_after, last_moments
 from reljax._structure.witnesses import witnessed
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
+
+NO_TIME = "Time ran out before any method had an answer."
 
 
 def solve(
@@ -55,9 +60,9 @@ def solve(
         The interval's half-width, over the smaller of reliability and unreliability.
     confidence : float
     max_seconds : float, optional
-        Checked between rounds of work, so preparation, a compile or a first round may overrun it. Without
-        it, a run gives up once it sees that it would need many minutes. Either way `converged` is then
-        False, and a `ConvergenceWarning` is issued.
+        No round of work starts after it, and one that is under way, or a compile, gets two seconds more.
+        Without it, a run gives up once it sees that it would need many minutes. Either way `converged` is
+        then False, and a `ConvergenceWarning` is issued.
     reduce : bool
         Whether to apply series, parallel and block reductions first.
     mesh : jax.sharding.Mesh, optional
@@ -77,7 +82,10 @@ def solve(
     """
     problem = problem_of(graph, p_fail, terminals, p_node_fail)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh, stopping)
-    estimate = solve_problem(problem, driver_method(method, settings), settings, reduce, progress).estimate
+    with cut_off_after(settings.deadline):
+        estimate = solve_problem(
+            problem, driver_method(method, settings), settings, reduce, progress
+        ).estimate
     settings.warn_unless(estimate.converged, estimate.method)
     return estimate
 
@@ -86,8 +94,12 @@ def solve_problem(
     problem: Problem, method: Method, settings: RunSettings, reduce: bool, progress: Progress = False
 ) -> Solution:
     with wide_decimals(), reporter(progress, settings.rtol) as report:
-        factor, blocks = split(problem, reduce)
-        work = method.start_all(Interval.exactly(factor), blocks, settings)
+        try:
+            factor, blocks = split(problem, reduce)
+            work = method.start_all(Interval.exactly(factor), blocks, settings)
+        except OutOfTime:
+            answer = _witnessed(UNKNOWN, problem)
+            return Solution(problem, answer.estimate(method.label({"none"}), False, NO_TIME), frozenset())
 
         def solution(converged: bool) -> Solution:
             names, reason = frozenset(run.name for run in work.runs), _reason(blocks, work.runs, reduce)
@@ -98,14 +110,16 @@ def solve_problem(
             return bool(work.active) and work.improve()
 
         converged = until_precise(work.is_precise, improve, settings)
-        if (
-            not converged
-            and work.total.kind == "certified"
-            and work.total.rel_width > 0.5
-            and work.has_begun()
-        ):
-            work.total = work.total.at_least(witnessed(problem))  # its value needs a near end to stand by
+        if not converged and work.total.kind == "certified" and work.total.rel_width > 0.5:
+            work.total = _witnessed(work.total, problem)
         return solution(converged)
+
+
+def _witnessed(bracket: Interval, problem: Problem) -> Interval:
+    """A wide bracket, with a near end for its value to stand by."""
+    with suppress(OutOfTime), last_moments():
+        return bracket.at_least(witnessed(problem))
+    return bracket
 
 
 def _reason(blocks: list[Subproblem], runs: list[Run], reduced: bool) -> str:

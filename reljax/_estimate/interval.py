@@ -56,7 +56,11 @@ class Interval:
         """This bracket, given lower bounds on the chances to work and to fail."""
         worst = Outcome(max(self.worst.works, found.works), min(self.worst.fails, 1 - found.works))
         best = Outcome(min(self.best.works, 1 - found.fails), max(self.best.fails, found.fails))
-        return self.between(
+        return self.around(worst, best)
+
+    @classmethod
+    def around(cls, worst: Outcome, best: Outcome) -> "Interval":
+        return cls.between(
             worst, best, Outcome((worst.works + best.works) / 2, (worst.fails + best.fails) / 2)
         )
 

@@ -36,6 +36,12 @@ class Batches(NamedTuple):
         failing = -xp.expm1(xp.minimum(log_shares, 30)).sum(axis=1)
         return cls(log_sum, failing, size, size * BATCHES * draws, spread)
 
+    @classmethod
+    def none(cls, size: int) -> "Batches":
+        """For want of any samples: as if one draw had found nothing, which leaves every share open."""
+        ones = np.ones((BATCHES, size))
+        return cls(-np.inf * ones, ones, ones[0], ones[0], 0 * ones[0])
+
     def merge(self, other: "Batches", xp: Namespace) -> "Batches":
         return Batches(xp.logaddexp(self.log_working, other.log_working), *map(xp.add, self[1:], other[1:]))
 

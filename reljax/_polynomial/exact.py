@@ -3,6 +3,7 @@
 from reljax._graph.network import Network
 from reljax._methods.diagrams.exact import ExactMethod, search_exactly
 from reljax._methods.scope import Refusal
+from reljax._structure.deadline import OutOfTime
 from reljax._structure.frontier.masses import Objects
 from reljax._structure.frontier.search import Limits
 from reljax._structure.reductions import PartStates, as_given, reduce
@@ -11,7 +12,15 @@ _BYTES = 1 << 30  # for the polynomials of one step
 
 
 def exact_counts(network: Network, limits: Limits, reduced: bool) -> list[int]:
-    """The number of working edge sets of each size. A failed edge weighs x, and a working one 1."""
+    """The number of working edge sets of each size."""
+    try:
+        return _counts(network, limits, reduced)
+    except OutOfTime:
+        raise Refusal("method 'exact' ran out of time; raise max_seconds") from None
+
+
+def _counts(network: Network, limits: Limits, reduced: bool) -> list[int]:
+    """A failed edge weighs x, and a working one 1."""
     from flint import fmpz_poly
 
     ExactMethod.require(network)
@@ -23,6 +32,6 @@ def exact_counts(network: Network, limits: Limits, reduced: bool) -> list[int]:
         room = min(limits.states, _BYTES // (3 * (100 + size * (40 + size // 8))) + 100)
         outcome = search_exactly(block, Objects(), limits._replace(states=room))
         if outcome.undecided:
-            raise Refusal("method 'exact' ran out of time; raise max_seconds")
+            raise OutOfTime
         total *= outcome.works
     return [int(total[network.num_edges - t]) for t in range(network.num_edges + 1)]

@@ -1,6 +1,7 @@
 """Run polynomial samplers in rounds, and choose among them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -54,7 +55,9 @@ class Sampling:
 
     def __init__(self, network: Network, settings: RunSettings) -> None:
         self.network, self.settings, n, m = network, settings, network.num_nodes, network.num_edges
-        self.log_trees = sparse_log_count(n, network.ends, np.ones(m)) if network.all_terminal else 0.0
+        self.log_trees = 0.0
+        if network.all_terminal:  # in a worker, since a factorisation cannot be stopped
+            self.log_trees = float(on_all_cores(partial(sparse_log_count, n, network.ends), [np.ones(m)])[0])
         graph = padded_graph(network, snug_bucket(n), snug_bucket(m))
         (setting,) = on_all_cores(partial(_setting, graph), [np.float64(self.log_trees)])
         self.setting = setting if settings.mesh else on_device(setting)
@@ -139,31 +142,38 @@ class CoefficientRun:
 
 
 PILOT_SAMPLES = 256
+_PILOT_SECONDS = 4  # modelled
 _MEASURABLE = 20  # a pilot measures a relative variance up to its samples over this
 
 
-def automatic_runs(sampling: Sampling) -> list[CoefficientRun]:
-    """Give each coefficient to a sampler by a pilot. Its samples are then dropped, so the choice adds no
-    bias.
+def automatic_runs(sampling: Sampling) -> Iterator[list[CoefficientRun]]:
+    """Give each coefficient to a sampler by a pilot. Yields the pilot, and then the runs chosen.
+
+    The pilot's samples serve only if time runs out, so the choice adds no bias.
 
     Top-down takes the upper coefficients and bottom-up the lower, split where their total cost is least.
     If no split has variances that the pilot could measure, SMC takes what top-down cannot.
     """
+    sampling.pin()
     t, open_ = sampling.t, ~sampling.known.mask
     down = CoefficientRun(sampling, TopDown(), open_, 1)
+    yield [down]
     down_variance = np.maximum.accumulate(_pilot_variance(down, 16 * PILOT_SAMPLES)[::-1])[::-1]
     down_cost = down_variance * down.sample_seconds()
     hard = open_ & (down_variance > 4)
     if not hard.any():
-        return [CoefficientRun(sampling, TopDown(), open_, 3)]
+        yield [CoefficientRun(sampling, TopDown(), open_, 3)]
+        return
+    if sampling.settings.seconds_left <= 0:
+        return
     up, split = CoefficientRun(sampling, BottomUp(), hard, 2), None
-    if PILOT_SAMPLES * up.sample_seconds() < 4:
+    if PILOT_SAMPLES * up.sample_seconds() < min(_PILOT_SECONDS, sampling.settings.seconds_left):
         up_cost = np.maximum.accumulate(_pilot_variance(up, PILOT_SAMPLES)) * up.sample_seconds(t)
         total = np.where(t <= up.highest, up_cost + np.append(down_cost[1:], 0), np.inf)
         split = int(np.argmin(total)) if np.isfinite(total.min()) else None
     lower = BottomUp() if split is not None else Smc()
     below = t <= split if split is not None else hard
-    return [CoefficientRun(sampling, lower, below, 4), CoefficientRun(sampling, TopDown(), ~below, 3)]
+    yield [CoefficientRun(sampling, lower, below, 4), CoefficientRun(sampling, TopDown(), ~below, 3)]
 
 
 def _pilot_variance(run: CoefficientRun, samples: int) -> np.ndarray:

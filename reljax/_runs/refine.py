@@ -1,11 +1,13 @@
 """Improve the answers for a problem's subproblems until their product is precise enough."""
 
 import math
+from contextlib import suppress
 from decimal import Decimal
 
 from reljax._estimate.interval import UNKNOWN, Interval, product
 from reljax._estimate.outcome import ZERO
 from reljax._runs.run import Run
+from reljax._structure.deadline import OutOfTime, check_time
 
 
 class Refinement:
@@ -14,16 +16,16 @@ class Refinement:
     def __init__(self, known: Interval, runs: list[Run], rtol: float) -> None:
         self.known, self.runs, self.rtol, self.answers = known, runs, rtol, dict[Run, Interval]()
         for run in runs:
-            first = run.improve(1.0) or UNKNOWN
+            first = UNKNOWN
+            with suppress(OutOfTime):
+                check_time()
+                first = run.improve(1.0) or UNKNOWN
             if first.kind == "exact":
                 self.known = self.known.and_also(first)
             else:
                 self.answers[run] = first
         self.active = list(self.answers)
         self.total = product([self.known, *self.answers.values()])
-
-    def has_begun(self) -> bool:
-        return any(answer is not UNKNOWN for answer in self.answers.values())
 
     def is_precise(self) -> bool:
         return self.total.trusted and self.total.rel_width <= self.rtol

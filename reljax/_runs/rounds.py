@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from reljax._runs.settings import RunSettings
+from reljax._structure.deadline import OutOfTime
 
 LONGEST_ROUND = 0.5
 LEAST_EFFORT = 2.0  # spent before giving up
@@ -17,7 +18,10 @@ MOST_EFFORT = 600.0  # without max_seconds, a run that would need more gives up
 def until_precise(is_precise: Callable[[], bool], improve: Callable[[], bool], settings: RunSettings) -> bool:
     """Call `improve` until the result is precise. False if time ran out, or `improve` gave up, first."""
     while not is_precise():
-        if settings.seconds_left <= 0 or not improve():
+        try:
+            if settings.seconds_left <= 0 or not improve():
+                return False
+        except OutOfTime:
             return False
     return True
 

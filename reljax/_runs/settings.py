@@ -27,6 +27,7 @@ class RunSettings:
     seed: np.ndarray | None
     mesh: Mesh | None = None
     stopping: str = "interval"
+    searching: float = math.inf  # modelled seconds that `auto` may search a block which it could sample
     started: float = field(default_factory=time.monotonic)
 
     @property

@@ -32,6 +32,11 @@ class LogGradient(NamedTuple):
     log_half_width: np.ndarray
     is_sampled: bool = False
 
+    @classmethod
+    def unknown(cls, parts: Parts) -> "LogGradient":
+        """Each is anywhere from 0 to 1."""
+        return cls(parts, np.full(len(parts.p), -np.inf), np.zeros(len(parts.p)))
+
     def log_tolerances(self, estimate: Estimate, rtol: float) -> np.ndarray:
         """The half-widths that `importance` allows, less a tenth for the unreliability's own error."""
         parts, log_u, loose = self.parts, estimate.log_unreliability, math.log(0.9 * LOOSER * rtol)

@@ -1,14 +1,27 @@
 """Run compiled jobs on every core."""
 
+import atexit
+import gc
+import io
 import os
+import signal
+import sys
+import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from functools import cache, partial
+from queue import SimpleQueue
+from weakref import WeakSet
 
 import jax
 import numpy as np
 
+from reljax._structure.deadline import check_time
 from reljax._types import PyTree
+
+_POLL = 0.05  # seconds between looks at the clock
+_AFTER_CTRL_C = 0.5  # seconds, if the program has caught it
 
 
 def threads() -> int:
@@ -18,9 +31,66 @@ def threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _Pool:
+    """Compiled code cannot be stopped. So these threads are daemons, unlike those of the standard pool."""
+
+    def __init__(self, size: int) -> None:
+        self.jobs: SimpleQueue[tuple[Future, Callable[[], PyTree]]] = SimpleQueue()
+        for _ in range(size):
+            self.add_thread()
+
+    def add_thread(self) -> None:
+        threading.Thread(target=self._serve, name="reljax", daemon=True).start()
+
+    def _serve(self) -> None:
+        while self._run(*self.jobs.get()):
+            pass
+
+    def _run(self, future: Future, job: Callable[[], PyTree]) -> bool:
+        """False if the job was abandoned, and so another thread has taken this one's place."""
+        if future.set_running_or_notify_cancel():
+            try:
+                with jax.enable_x64(True), jax.transfer_guard("allow"):
+                    future.set_result(jax.tree.map(np.asarray, job()))
+            except BaseException as error:
+                future.set_exception(error)
+        return future not in _abandoned
+
+    def submit(self, job: Callable[[], PyTree]) -> Future:
+        self.jobs.put((future := Future[PyTree](), job))
+        return future
+
+    def abandon(self, futures: list[Future]) -> None:
+        for future in [future for future in futures if not future.cancel() and not future.done()]:
+            _abandoned.add(future)
+            self.add_thread()
+
+
+_abandoned: WeakSet[Future] = WeakSet()
+_interrupted = threading.Event()
+
+
+def has_abandoned_jobs() -> bool:
+    """Whether compiled code that nobody waits for is still running."""
+    return not all(future.done() for future in _abandoned)
+
+
+@atexit.register
+def _wait_at_exit() -> None:
+    """A job that ends while the interpreter shuts down aborts it. After Ctrl-C, leaving soon matters more."""
+    if has_abandoned_jobs() and isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+        for each in gc.get_objects():  # what the shutdown would have done for open files
+            if issubclass(type(each), io.IOBase):
+                with suppress(Exception):
+                    each.flush()
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGINT)
+    wait(list(_abandoned), _AFTER_CTRL_C if _interrupted.is_set() else None)
+
+
 @cache
-def _pool(process: int, size: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(size, thread_name_prefix="reljax")
+def _pool(process: int, size: int) -> _Pool:
+    return _Pool(size)
 
 
 def on_all_cores(
@@ -29,14 +99,21 @@ def on_all_cores(
     """`job` on each item with float64 on, as NumPy pytrees in order.
 
     One CPU device runs the calls of one thread in turn, but those of different threads side by side.
-    Jobs on a mesh must go `in_turn`, since every process has to make them in one order.
+    Jobs on a mesh must go `in_turn`, since every process has to make them in one order. After Ctrl-C or the
+    cutoff, jobs that have not begun are dropped, and the others are left to end by themselves.
     """
-
-    def run(item: PyTree) -> PyTree:
-        with jax.enable_x64(True), jax.transfer_guard("allow"):
-            return jax.tree.map(np.asarray, job(item))
-
-    return list(_pool(os.getpid(), 1 if in_turn else threads()).map(run, items))
+    check_time()
+    pool = _pool(os.getpid(), 1 if in_turn else threads())
+    futures = [pool.submit(partial(job, item)) for item in items]
+    try:
+        while wait(futures, _POLL).not_done:
+            check_time()
+        return [future.result() for future in futures]
+    except KeyboardInterrupt:
+        _interrupted.set()
+        raise
+    finally:
+        pool.abandon(futures)
 
 
 def on_device(tree: PyTree) -> PyTree:

@@ -13,6 +13,7 @@ import numpy as np
 from reljax._estimate.outcome import ALWAYS, Outcome
 from reljax._graph.network import Network
 from reljax._structure.blocks import blocks
+from reljax._structure.deadline import check_time
 from reljax._structure.traversal import on_terminal_paths
 from reljax._types import Number
 
@@ -89,6 +90,7 @@ class Reduced:
     blocks: list[Block] = field(default_factory=list)
 
     def require(self, outcome: Outcome) -> None:
+        check_time()
         self.factor = self.factor.and_also(outcome)
 
 
@@ -105,6 +107,7 @@ def reduce(
     network: Network, links: Sequence[PartStates], nodes: Sequence[PartStates] | None = None
 ) -> Reduced:
     """Apply every reduction that is valid for the terminals, in time linear in the size."""
+    check_time()
     reduced = as_given(network, links, nodes)
     fragile = reduced.blocks.pop().nodes
     reducer = _Directed if network.directed else _Undirected
@@ -179,6 +182,7 @@ class _Undirected(_Reducer):
         """Series and parallel steps. They keep a block biconnected, until it is one bridge."""
         waiting, series = [node for node, near in block.items() if len(near) == 2], []
         while waiting and len(block) > 2:
+            check_time()
             node = waiting.pop()
             if len(block.get(node, ())) != 2:
                 continue

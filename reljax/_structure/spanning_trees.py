@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reljax._structure.deadline import check_time
 from reljax._structure.traversal import arc_matrix, components
 from reljax._types import SparseMatrix
 
@@ -59,6 +60,7 @@ def _eliminated(num_nodes: int, ends: np.ndarray, weights: np.ndarray) -> float:
         near, total = sparse.triu(near[~gone][:, ~gone] + roots.T @ roots, 1), total + np.log(totals).sum()
     dense = near.toarray()
     for node in range(len(dense) - 1):
+        check_time()
         row = dense[node, node + 1 :]
         root, total = row / np.sqrt(row.sum()), total + np.log(row.sum())
         dense[node + 1 :, node + 1 :] += root[:, None] * root

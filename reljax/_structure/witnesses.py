@@ -9,8 +9,9 @@ import numpy as np
 from reljax._estimate.outcome import ZERO, Outcome
 from reljax._graph.network import Network
 from reljax._graph.parts import Problem
+from reljax._structure.deadline import check_time
 from reljax._structure.traversal import arc_matrix, arcs_of, reached_from_any, source_side, works
-from reljax._types import SparseMatrix
+from reljax._types import PyTree, SparseMatrix
 
 HEAVIEST_PART = 1e3  # a cap on -log of a chance, so that sums of weights stay finite
 _FLOW_WORK = 1e6  # arcs, over all flows
@@ -41,8 +42,12 @@ def light_cut(
         targets = targets[np.union1d(exposed, np.linspace(0, len(targets) - 1, flows // 2).astype(int))]
     cut = np.zeros(m + n, bool)
     if len(targets):
-        found = (csgraph.maximum_flow(capacity, network.root, int(t)) for t in targets)
-        best = min(found, key=lambda flow: flow.flow_value)
+
+        def flow_to(target: int) -> PyTree:
+            check_time()
+            return csgraph.maximum_flow(capacity, network.root, target)
+
+        best = min(map(flow_to, targets.tolist()), key=lambda flow: flow.flow_value)
         side = source_side(capacity, best.flow, network.root)
         cut[part[side[tail] & ~side[head]]] = True
     return cut[:m], cut[m:]
@@ -84,6 +89,7 @@ def light_tree(
 
 def witnessed(problem: Problem) -> Outcome:
     """Lower bounds: the chance that one light tree works, and that one light cut fails."""
+    check_time()
     network, parts = problem.network, problem.parts
     if len(network.terminals) == 1 or not works(network, np.ones(network.num_edges, bool)):
         return Outcome(ZERO, ZERO)

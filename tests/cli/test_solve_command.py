@@ -68,5 +68,5 @@ def test_the_bar_shows_on_a_terminal_only(cli, monkeypatch):
 
 
 def test_a_wide_interval_is_shown_as_its_ends(cli):
-    out = cli(*GERMANY[:3], "1e-9", "--method", "monte_carlo", "--seed", 0, "--max-seconds", 5)[1]
+    out = cli(*GERMANY[:3], "1e-9", "--method", "monte_carlo", "--seed", 0, "--max-seconds", 0.5)[1]
     assert re.search(r"\nunreliability +between \S+ and \S+ +\(95% interval\)\n", out)

@@ -11,8 +11,8 @@ from reljax._estimate.estimate import Estimate
 from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._graph.parts import Problem, Wanted
 from reljax._kernels.threefry import missing_key
-from reljax._methods.auto.evidence import CHEAP_EXACT, Evidence, SolvedEvidence
-from reljax._methods.auto.rules import CERTAIN, RULES, Rule, applicable
+from reljax._methods.auto.evidence import CHEAP_BRACKET, CHEAP_EXACT, Evidence, SolvedEvidence
+from reljax._methods.auto.rules import CERTAIN, LEAST_BRACKETS, RULES, Rule, applicable
 from reljax._methods.method import Method, PlannedMethod
 from reljax._methods.options import Options
 from reljax._methods.scope import Refusal
@@ -49,6 +49,8 @@ class AutoMethod(Method):
             shares = np.minimum(
                 np.clip(2 * parts, _LEAST_SHARE, 1), parts * (settings.max_seconds or math.inf) / 2
             )
+        if settings.seed is not None:
+            shares = np.minimum(shares, settings.searching / (LEAST_BRACKETS * CHEAP_BRACKET))
         runs = [self.start(block, settings.substream(i), shares[i]) for i, block in enumerate(blocks)]
         return Refinement(known, runs, settings.rtol)
 
@@ -87,10 +89,11 @@ class AutoRun(Run):
         self.evidence, self.settings, self.rounds = evidence, evidence.settings, self._rounds()
         self.name, self.reason = "none", "time ran out before any method had an answer"
         self.leader: tuple[Rule, Run] | None = None
+        self.is_new = True
         self.bounds = UNKNOWN  # the latest certified answer
 
     def improve(self, shrink: float) -> Interval | None:
-        first, self.evidence.shrink = self.evidence.best is None, shrink
+        first, self.is_new, self.evidence.shrink = self.is_new, False, shrink
         return (self.evidence.best or UNKNOWN) if next(self.rounds, False) or first else None
 
     def _rounds(self) -> Iterator[bool]:

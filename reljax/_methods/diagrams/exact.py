@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -17,7 +17,7 @@ from reljax._graph.parts import ByKind, Parts, Problem
 from reljax._methods.diagrams.diagram import MAX_OPERATIONS, Diagram, DiagramMethod, reduced_onto, run_diagram
 from reljax._methods.options import Options, require_positive
 from reljax._methods.scope import Refusal
-from reljax._runs.run import Run
+from reljax._runs.run import Run, SteppedRun
 from reljax._runs.settings import RunSettings
 from reljax._runs.subproblems import Subproblem, split
 from reljax._structure.frontier.masses import Floats, Masses
@@ -72,7 +72,7 @@ def search_exactly(
         ) from None
 
 
-class ExactRun(Run):
+class ExactRun(SteppedRun):
     """One search in floats, which builds no diagram and compiles nothing."""
 
     name = "exact"
@@ -81,9 +81,9 @@ class ExactRun(Run):
         self.block, self.limits = subproblem.block, Limits(options.max_states, deadline=settings.deadline)
         self.orders = OrderSearch(subproblem.network, self.block.nodes)
 
-    def improve(self, shrink: float) -> Interval:
+    def answers(self) -> Iterator[Interval]:
         outcome = search_exactly(self.block, Floats(), self.limits, self.orders)
-        return UNKNOWN if outcome.undecided else Interval.exactly(WORKS.and_also(outcome))
+        yield UNKNOWN if outcome.undecided else Interval.exactly(WORKS.and_also(outcome))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import cache
 from typing import Self
 
 import jax.numpy as jnp
@@ -83,16 +82,24 @@ class FrontierMethod(DiagramMethod):
         fitting = max(_GRADIENT_TRANSITIONS // max(solution.problem.network.num_edges, 1), _GRADIENT_STATES)
         width = BeamWidth(_GRADIENT_STATES, self.options.max_states or fitting)
 
-        @cache
-        def at(size: int) -> LogGradient:
-            return DiagramMethod.gradient(self.with_options(max_states=size), solution, wanted, settings)
+        def search() -> LogGradient:
+            return DiagramMethod.gradient(
+                self.with_options(max_states=width.size), solution, wanted, settings
+            )
+
+        slopes = search()
 
         def is_nearly_precise() -> bool:
-            short = at(width.size).shortfalls(solution.estimate, settings.rtol) > 1
-            return int(short.sum()) <= _FEW_PARTS
+            return int((slopes.shortfalls(solution.estimate, settings.rtol) > 1).sum()) <= _FEW_PARTS
 
-        until_precise(is_nearly_precise, width.widen, settings)
-        return at(width.size)
+        def widen() -> bool:
+            nonlocal slopes
+            if widened := width.widen():
+                slopes = search()
+            return widened
+
+        until_precise(is_nearly_precise, widen, settings)
+        return slopes
 
     def sweep_plan(self, problem: Problem, solved: Estimate | None, seconds: float) -> Self | None:
         if solved is None or solved.kind != "certified" or not solved.converged:

@@ -13,6 +13,7 @@ from reljax._methods.scope import Refusal
 from reljax._structure.cuts.gomory_hu import merge_parallel
 from reljax._structure.cuts.packing import pack_weighted
 from reljax._structure.cuts.tours import OUT_OF_REACH, Tour, lightest_pairs, range_table, single_cuts, tour
+from reljax._structure.deadline import check_time
 from reljax._types import AnyArray
 
 MOST_DRAWN = OUT_OF_REACH - 1  # tree edges in a drawn cut
@@ -148,6 +149,7 @@ def _listed(
     ranked = len(tours) * n**2 <= _MOST_PAIRS
     names, cuts, values, bound = [], [], [], np.inf if ranked else 0.0
     for i, tree in enumerate(tours):
+        check_time()
         edges, value = np.tile(np.arange(n - 1)[:, None], 2), single_cuts(tree, ends, whole)
         if ranked:
             pairs, weights, rest = lightest_pairs(tree, ends, whole, n + 1024)

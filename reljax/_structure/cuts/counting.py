@@ -4,6 +4,7 @@ import numpy as np
 
 from reljax._graph.network import Network
 from reljax._structure.cuts.gomory_hu import gomory_hu
+from reljax._structure.deadline import check_time
 from reljax._structure.traversal import adjacency, arcs_of, breadth_first
 
 
@@ -21,6 +22,7 @@ def minimum_cuts(network: Network) -> tuple[int, int]:
     tail, head, n = group[tail], group[head], int(group.max()) + 1  # no minimum cut splits a group
     rank, count = np.argsort(breadth_first(n, tail, head, 0)), 0
     for i in range(n - 1):
+        check_time()
         u, v = np.maximum(rank[tail] - i, 0), np.maximum(rank[head] - i, 0)
         capacity = adjacency(n - i, u[u != v], v[u != v], merged=True).astype(np.int32)
         flow = csgraph.maximum_flow(capacity, 0, 1)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reljax._structure.deadline import check_time
 from reljax._structure.traversal import components
 
 _PRECISION = 2**40  # real weights are rounded down to this many parts of the largest
@@ -105,6 +106,7 @@ class _Flows:
         need, flow, used = self.degree[s], 0, list[int]()
         side: dict[int, int] = {}
         while flow < need:
+            check_time()
             pushed, side = self._search(s, t, parent, weight, used)
             if not pushed:
                 break

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._structure.cuts.gomory_hu import gomory_hu, merge_parallel
+from reljax._structure.deadline import check_time
 from reljax._structure.traversal import lightest_forest
 
 SPARSE_MIN_CUT = 12  # stands for the paper's O(log^3 n)
@@ -106,6 +107,7 @@ class _Forests:
 
     def insert(self, new: int) -> bool:
         """Add an unused edge, moving others from forest to forest along a shortest chain, if there is one."""
+        check_time()
         x, y = self.ends[new]
         if _find(self.clump, x) == _find(self.clump, y):
             return False

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from reljax._graph.network import Network
+from reljax._structure.deadline import check_time
 from reljax._structure.frontier import paths, trees
 from reljax._structure.frontier.cost import SECONDS_A_TRANSITION, STEP_COST, Candidate, Shape
 from reljax._structure.frontier.steps import EdgeOrder, Node
@@ -39,6 +40,7 @@ class OrderSearch:
     def improve(self, seconds: float, hopeless: float = np.inf) -> Candidate:
         """Search while it pays, for at most `seconds` in all. A cost above `hopeless` ends it early."""
         while self.spent < min(seconds if self.best.cost < hopeless else seconds / 8, self._worth()):
+            check_time()
             effort, found = next(self._candidates)
             self.spent += effort
             if found is not None and found.cost < self.best.cost:

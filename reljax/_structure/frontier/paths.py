@@ -5,6 +5,7 @@ import random
 
 import numpy as np
 
+from reljax._structure.deadline import check_time
 from reljax._structure.frontier.cost import STEP_COST, Candidate, Shape
 
 
@@ -13,6 +14,7 @@ def path(shape: Shape, nodes: list[int]) -> Candidate:
     rank = {node: i for i, node in enumerate(nodes)}
     left, edges, widths, width = list(shape.degree), [], [], 0
     for v in nodes:
+        check_time()
         near = shape.near[v]
         earlier = sorted((left[u] > len(near[u]), rank[u], u) for u in near if rank[u] < rank[v])
         for _, _, u in earlier:
@@ -82,6 +84,7 @@ def beam(shape: Shape, size: int, start: int, rng: random.Random) -> list[int]:
     v: np.ndarray
     b: np.ndarray
     for step in range(n):
+        check_time()
         if step:
             v, b = np.divmod(np.flatnonzero(~done & (left < degree[:, None])), len(cost))
         else:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reljax._estimate.outcome import Outcome, all_of
+from reljax._structure.deadline import check_time
 from reljax._structure.frontier.masses import Masses
 from reljax._structure.frontier.partitions import Partitions
 from reljax._structure.frontier.reach import Reach
@@ -125,6 +126,7 @@ class FrontierSearch:
         return space, tracks
 
     def _charge(self, states: int, outcomes: int) -> None:
+        check_time()
         self.transitions += states * outcomes
         if states > self.limits.states or states * outcomes > 4 * self.limits.states:
             raise OverBudget(f"needs more than {self.limits.states:,} states at one step")
