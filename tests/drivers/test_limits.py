@@ -1,0 +1,114 @@
+"""Time limits and Ctrl-C. A clock that the tests move stands in for slow work."""
+
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import jax
+import networkx as nx
+import numpy as np
+import pytest
+
+import reljax as rj
+from reljax._runs import workers
+from reljax._runs.curve import farthest
+from reljax._structure import deadline
+from reljax._structure.deadline import OutOfTime, cut_off_after
+
+KEY = jax.random.key(0)
+GRID = rj.from_networkx(nx.grid_2d_graph(4, 4))
+pytestmark = pytest.mark.filterwarnings("ignore::reljax.ConvergenceWarning")
+
+
+@pytest.fixture
+def cut_off(monkeypatch):
+    """`cut_off(n)`: the cutoff comes at the n-th look at the clock, and stays."""
+
+    def after(looks):
+        class Clock:
+            left = looks
+
+            def monotonic(self):
+                self.left -= 1
+                return 1e18 if self.left < 0 else 0
+
+        monkeypatch.setattr(deadline, "time", Clock())
+
+    return after
+
+
+@pytest.mark.parametrize("looks", [0, 3, 20, 60, 90])
+@pytest.mark.parametrize("method", ["auto", "exact", "frontier"])
+def test_a_driver_that_is_cut_off_anywhere_still_holds_the_truth(cut_off, method, looks):
+    ps, options = [0.3, 0.01, 0.1], {"method": method, "max_seconds": 1e3}
+    truth = rj.sweep(GRID, ps).unreliability
+    for run, wanted in (
+        (lambda: rj.solve(GRID, 0.3, **options), truth[0]),
+        (lambda: rj.sweep(GRID, ps, **options), truth),
+    ):
+        cut_off(looks)
+        estimate = run()
+        low, high = estimate.unreliability_interval
+        assert np.all((low <= wanted * (1 + 1e-12)) & (wanted * (1 - 1e-12) <= high))
+        assert looks > 20 or not np.any(estimate.converged)
+
+
+@pytest.mark.parametrize("looks", [0, 30, 100])
+def test_importance_that_is_cut_off_says_how_little_it_knows(cut_off, looks):
+    truth = rj.importance(GRID, 0.3)
+    cut_off(looks)
+    found = rj.importance(GRID, 0.3, max_seconds=1e3)
+    assert not found.estimate.converged
+    assert np.all(abs(found.birnbaum - truth.birnbaum) <= found.birnbaum_error)
+
+
+def test_a_polynomial_with_no_samples_leaves_its_value_open(cut_off):
+    truth = rj.polynomial(GRID)(0.2).reliability
+    cut_off(0)
+    found = rj.polynomial(GRID, key=KEY, max_seconds=1e3)
+    low, high = found(0.2).reliability_interval
+    assert not found.converged and not found(0.2).converged and low < truth < high
+    with pytest.raises(ValueError, match="ran out of time"):
+        rj.polynomial(GRID, max_seconds=1e3)
+
+
+def test_points_that_get_no_time_are_bounded_by_their_neighbours(monkeypatch):
+    """Each point takes a quarter of the time."""
+    ps, now = np.geomspace(1e-3, 0.2, 9), [time.monotonic()]
+    truth = rj.sweep(GRID, ps).unreliability
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    curve = rj.sweep(GRID, ps, reduce=False, max_seconds=100, progress=lambda _: now.append(now.pop() + 26))
+    low, high = curve.unreliability_interval
+    assert curve.converged.sum() == 4 and curve.converged[[0, 4, 8]].all() and "neighbours 5" in curve.reason
+    assert np.all((low <= truth * (1 + 1e-12)) & (truth * (1 - 1e-12) <= high) & (high < 1e3 * low))
+
+
+def test_a_sweep_that_runs_short_halves_its_widest_gap():
+    assert farthest([1, 2, 3, 4], [0], np.arange(5)) == 4
+    assert farthest([1, 2, 3], [0, 4], np.arange(5)) == 2
+
+
+def test_jobs_that_are_cut_off_neither_start_nor_hold_up_later_ones():
+    release, begun = threading.Event(), []
+    with pytest.raises(OutOfTime), cut_off_after(time.monotonic() - deadline.GRACE + 0.3):
+        workers.on_all_cores(lambda i: begun.append(i) or release.wait(60), range(1000))
+    assert workers.has_abandoned_jobs() and workers.on_all_cores(abs, [-1, 2]) == [1, 2]
+    release.set()
+    assert len(begun) == workers.threads()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_does_not_wait_for_a_job_and_loses_no_output(tmp_path):
+    program = """
+import os, sys, threading
+from reljax._runs.workers import on_all_cores
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+file = open(sys.argv[1], "w")
+file.write("kept")
+on_all_cores(lambda _: os.kill(os.getpid(), signal.SIGINT) or threading.Event().wait(), [0])
+"""
+    done = subprocess.run([sys.executable, "-c", program, tmp_path / "out"], capture_output=True, timeout=120)
+    assert done.returncode == -signal.SIGINT and (tmp_path / "out").read_text() == "kept"
