@@ -109,7 +109,9 @@ def test_importance_of_a_graph_too_wide_for_a_diagram():
 def test_with_no_time_it_says_that_nothing_ran():
     with pytest.warns(rj.ConvergenceWarning):
         estimate = rj.solve(rj.from_networkx(WIDE), 0.5, key=KEY, max_seconds=1e-9)
-    assert (estimate.method, estimate.unreliability_interval) == ("none", (0, 1))
+    assert estimate.method == "none"
+    # All that it knows: one node may lose its 39 links, and one spanning tree may keep its 39.
+    assert estimate.unreliability_interval[0] == approx(0.5**39) == estimate.reliability_interval[0]
     assert "time ran out" in estimate.reason
 
 

@@ -99,8 +99,11 @@ def test_resampling_keeps_a_route_whose_weak_links_come_first():
 
     graph, p_fail = rj.from_edges(edges), [0.001 if strong(*edge) else 0.99 for edge in edges]
     question = {"terminals": [(4, 0), (4, 11)], "rtol": 0.2, "key": jax.random.key(0)}
-    low, high = rj.solve(graph, p_fail, method=rj.Frontier(64, True), **question).reliability_interval
-    assert low <= rj.solve(graph, p_fail, method="exact", **question).reliability <= high
+    with pytest.warns(rj.ConvergenceWarning):  # it cannot rule out a third route
+        estimate = rj.solve(graph, p_fail, method=rj.Frontier(64, True), **question)
+    low, high = estimate.reliability_interval
+    truth = rj.solve(graph, p_fail, method="exact", **question).reliability
+    assert low <= truth <= high and estimate.reliability == approx(truth, rel=0.2)
 
 
 def test_the_value_of_a_wide_bracket_stays_by_the_mass_that_was_found(x64):
