@@ -42,7 +42,7 @@ CASES = {
 }
 SAMPLES = {"splitting": 64, "sequential": 256, "monte_carlo": 1 << 20}
 PAIRS = [
-    ("splitting", "only way in"),
+    thorough("splitting", "only way in"),
     ("permutation", "alternating"),
     thorough("monte_carlo", "only way in"),
     *(thorough(method, "alternating") for method in ("contraction", "tree_packing", "splitting")),

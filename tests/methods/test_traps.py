@@ -23,9 +23,7 @@ def quietly(trap, **options):
         return trap.solve(key=KEY, **options)
 
 
-@pytest.mark.parametrize(
-    "trap", [SUBSET_TRAPS[0], SUBSET_TRAPS[3], *map(thorough, [*SUBSET_TRAPS[1:3], SUBSET_TRAPS[4]])], ids=str
-)
+@pytest.mark.parametrize("trap", [SUBSET_TRAPS[0], *map(thorough, SUBSET_TRAPS[1:])], ids=str)
 def test_splitting_allows_for_what_its_populations_lose(trap):
     runs = many_runs(trap, "splitting", 3, 8)
     assert (runs.covered, runs.converged) == (1, 0)
