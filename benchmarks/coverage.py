@@ -1,6 +1,8 @@
 """How often each estimator's 95% interval holds the truth."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 import jax
@@ -8,8 +10,10 @@ import numpy as np
 
 import reljax as rj
 from benchmarks.common import report, table
+from reljax._methods.scope import Refusal
 from tests.coverage import RARE, REGIMES, many_runs
 from tests.polynomial.graphs import COUNTED
+from tests.traps import SPANNING_TRAPS, SUBSET_TRAPS
 
 RUNS = 1000
 ESTIMATORS = [
@@ -33,6 +37,20 @@ DRIVERS = [
     ("contraction", {}, ("hidden",)),
     ("dag_paths", {"stopping": "dklr"}, ("acyclic",)),
     ("dag_paths", {"stopping": "aa"}, ("acyclic",)),
+]
+TRAP_RUNS, TRAP_SOLVES = 20, 3
+ON_TRAPS = [
+    ("auto", None),
+    ("fpras", None),
+    (rj.Frontier(max_states=16, resample=True), None),
+    ("monte_carlo", 4096),
+    ("two_step", 1024),
+    ("contraction", 256),
+    ("tree_packing", 256),
+    ("permutation", 256),
+    ("dag_paths", 512),
+    ("splitting", 8),
+    ("sequential", 32),
 ]
 
 
@@ -64,6 +82,31 @@ def drivers() -> str:
             )
             report(*rows[-1])
     return table(["Method", "Case", "Converged", "Covered"], rows)
+
+
+def _on_a_trap(method: Any, samples: int | None, trap: Any) -> tuple[float, float]:
+    """The shares that converged and that held the truth: of `evaluate`, or with no `samples` of `solve`."""
+    if samples:
+        runs = many_runs(trap, method, TRAP_RUNS, samples)
+        return runs.converged, runs.covered
+    options = {"method": method, "rtol": 0.3, "reduce": False, "max_seconds": 3}
+    with warnings.catch_warnings(action="ignore", category=rj.ConvergenceWarning):
+        solved = [trap.solve(key=jax.random.key(seed), **options) for seed in range(TRAP_SOLVES)]
+    return np.mean([run.converged for run in solved]), np.mean([trap.holds(run) for run in solved])
+
+
+def traps() -> str:
+    rows = []
+    for method, samples in ON_TRAPS:
+        shares = []
+        for trap in SUBSET_TRAPS + SPANNING_TRAPS:
+            with suppress(Refusal):  # outside the method's scope
+                shares.append(_on_a_trap(method, samples, trap))
+        converged, covered = np.transpose(shares)
+        cells = (f"{share:.0%}" for share in (converged.mean(), covered.mean(), covered.min()))
+        rows.append([f"`{method}`", samples or "`solve`", len(shares), *cells])
+        report(*rows[-1])
+    return table(["Method", "Samples", "Traps", "Converged", "Covered", "Covered, worst trap"], rows)
 
 
 def coefficients() -> str:
