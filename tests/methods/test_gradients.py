@@ -81,7 +81,7 @@ def test_a_gradient_is_right_on_every_key_and_within_its_error(method, name):
     assert max(errors) < 5 and np.mean(np.array(errors) < 2.2) > 0.85
 
 
-@pytest.mark.parametrize(("method", "name"), [thorough(*pair) for pair in PAIRS[:2]])
+@pytest.mark.parametrize(("method", "name"), [PAIRS[0], thorough(*PAIRS[1])])
 def test_so_is_that_of_jax_grad(method, name):
     plan, (u, slopes) = plan_of(method, name), truth(name)
     for key in jax.random.split(KEY, 6):
