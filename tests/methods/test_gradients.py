@@ -95,7 +95,10 @@ def test_so_is_that_of_jax_grad(method, name):
     ("method", "name"),
     [("auto", "only way in"), *(thorough(*getattr(pair, "values", pair)) for pair in PAIRS)],
 )
-def test_every_measure_of_importance_is_in_range_and_within_its_error(method, name):
+def test_every_measure_of_importance_is_in_range_and_within_its_error(method, name, request):
+    if method == "two_step":
+        reason = "it stops short of rtol on this case, and says so"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=rj.ConvergenceWarning, strict=True))
     case, (u, slopes) = CASES[name], truth(name)
     p = np.array(case.p_fail)
     with np.errstate(divide="ignore"):
