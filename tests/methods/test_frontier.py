@@ -66,14 +66,11 @@ def test_solve_widens_until_rtol_holds():
     ("p", "terminals"), [(0.7, None), thorough(0.2, None), thorough(0.8, [(0, 0), (4, 4)])]
 )
 def test_resampling_is_unbiased_and_covers(p, terminals):
-    limit = 0.5 if terminals else None  # there it allows for lost routes, and so does not converge
-    if terminals:
-        warnings.simplefilter("ignore", rj.ConvergenceWarning)
     graph = rj.from_networkx(nx.grid_2d_graph(5, 5))
     truth = rj.solve(graph, p, terminals=terminals).reliability
     method = rj.Frontier(max_states=12, resample=True)
     runs = [
-        rj.solve(graph, p, terminals=terminals, method=method, rtol=0.2, key=key, max_seconds=limit)
+        rj.solve(graph, p, terminals=terminals, method=method, rtol=0.2, key=key)
         for key in jax.random.split(jax.random.key(0), 40)
     ]
     assert {run.kind for run in runs} == {"statistical"}

@@ -114,6 +114,7 @@ class ResampledRun(Run):
         problem = beam.subproblem.problem
         network, edges, nodes = problem.network, problem.edges, problem.parts.nodes
         self.bottlenecks = Bottlenecks.of(network, edges.log_q) if network.spanning else None
+        self.look_ahead = (ByComponents if network.spanning else ByPaths)(network, edges)
         tree, needed = light_tree(network, np.minimum(-edges.log_q, HEAVIEST_PART))
         self.log_least = edges.log_q[tree].sum() + (0 if nodes is None else nodes.log_q[needed].sum())
         self.samples: list[float] = []
@@ -124,20 +125,18 @@ class ResampledRun(Run):
         if self.spent and (self.beam.settings.seconds_left <= 0 or self._is_hopeless()):
             return None
         problem = self.beam.subproblem.problem
-        look_ahead = ByComponents if problem.network.spanning else ByPaths
-        ahead = None if self.of_failure else look_ahead(problem.network, problem.edges)
-        prune = Resample(self.width.size, ahead, self.rng)
+        prune = Resample(self.width.size, None if self.of_failure else self.look_ahead, self.rng)
         result = self.beam.search(prune)
         self.spent += self.seconds(self.width.size)
         if result is not None:
             works, fails, _ = result[0]
-            if prune.log2_heaviest == -math.inf:  # nothing was resampled
+            if prune.is_exact:
                 return Interval.bracket(Outcome(works, fails, ZERO), result[1])
             if not self.settled and not self.of_failure and works > 0.5:
                 self.of_failure, self.samples = True, []
             self.samples.append(float((fails if self.of_failure else works).ln()))
             if self.of_failure or self.bottlenecks is None:
-                # A state of this mass could have been missed, and gone on to the rare outcome.
+                # Such a state could have been missed, and gone on to the rare outcome.
                 self.log_unseen = max(self.log_unseen, prune.log2_heaviest * math.log(2))
             else:
                 shortfall = self.bottlenecks.log_shortfall(problem.edges, np.True_, self.width.size, np)

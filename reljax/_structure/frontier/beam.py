@@ -38,13 +38,19 @@ class Resample:
 
     Attributes
     ----------
-    log2_heaviest : the largest mass that a state was given by surviving.
+    log2_heaviest : the most that a state left to chance could have added to the result by surviving.
+    is_exact : whether nothing was left to chance.
     """
 
     size: int
     look_ahead: LookAhead | None
     rng: np.random.Generator
     log2_heaviest: float = -np.inf
+    is_exact: bool = True
+
+    def __post_init__(self) -> None:
+        if self.look_ahead is not None:
+            self.look_ahead.restart()
 
     def __call__(self, space: StateSpace, tracks: list[Track], step: Step) -> np.ndarray | None:
         (track,) = tracks
@@ -63,7 +69,9 @@ class Resample:
         keep[unsure] = np.diff(np.floor(np.cumsum(chance[unsure]) + self.rng.random()), prepend=0) > 0
         kept = np.flatnonzero(keep)
         unsure = unsure[chance[unsure] > 0]
-        self.log2_heaviest = (log2_mass[unsure] - np.log2(chance[unsure])).max(initial=self.log2_heaviest)
+        log2_most = log2_mass + (0 if self.look_ahead is None else self.look_ahead.log2_most(space))
+        self.log2_heaviest = (log2_most[unsure] - np.log2(chance[unsure])).max(initial=self.log2_heaviest)
+        self.is_exact &= not len(unsure)
         track.masses = track.masses.take(kept).times(1 / chance[kept])
         return kept
 

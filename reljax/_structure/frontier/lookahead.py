@@ -15,6 +15,7 @@ import numpy as np
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._structure.frontier.steps import Node, StateSpace, Step
+from reljax._structure.message_passing import log_reach_bounds
 from reljax._structure.witnesses import HEAVIEST_PART, lengths_to
 from reljax._types import AnyArray, Namespace, PyTree
 
@@ -86,6 +87,10 @@ class LookAhead(ABC):
     def __init__(self) -> None:
         self.nodes: set[int] = set()  # of the frontier
 
+    def restart(self) -> None:
+        """Before each search."""
+        self.nodes.clear()
+
     def follow(self, step: Step) -> None:
         self.nodes.update(step.entering)
         self.nodes.difference_update(step.leaving)
@@ -93,6 +98,10 @@ class LookAhead(ABC):
     @abstractmethod
     def log2(self, space: StateSpace) -> np.ndarray:
         """Of each state's chance to end connected, up to a common term."""
+
+    def log2_most(self, space: StateSpace) -> AnyArray:
+        """Of an upper bound on that chance."""
+        return 0.0
 
 
 class ByComponents(LookAhead):
@@ -110,9 +119,13 @@ class ByComponents(LookAhead):
             return functools.reduce(lambda state, i: body(i, state), range(count), start)
 
         self.ticks = scale.ticks(network.ends, edges, real, add_up, loop, np)
-        self.undecided = add_up(self.ticks)
+        self.totals = add_up(self.ticks)
         sums = np.arange(1, min(self.ticks.sum(), 2**18) + 1)
         self.table = np.append(0, scale.log_chance(sums, np) / np.log(2))
+
+    def restart(self) -> None:
+        super().restart()
+        self.undecided = self.totals.copy()
 
     def follow(self, step: Step) -> None:
         super().follow(step)
@@ -126,22 +139,41 @@ class ByComponents(LookAhead):
 
 
 class ByPaths(LookAhead):
-    """With a terminal subset: the frontier nodes that are reached, each counted by its best path to the other
-    terminal while the search has met one of two."""
+    """With a terminal subset: the frontier nodes that are reached, each counted by its chance to get to the
+    other terminal while the search has met one of two."""
 
     def __init__(self, network: Network, edges: Parts) -> None:
         super().__init__()
+        self.directed = network.directed
         pair = network.terminals.tolist() if len(network.terminals) == 2 else []
+        self.bounds = {target: log_reach_bounds(network, edges.log_q, target) for target in pair}
+        # To message passing, a cycle of strong links seems to lead on. So it ranks only where there is none.
         weights = np.minimum(-edges.log_q, HEAVIEST_PART)
-        self.unmet = {target: lengths_to(network, weights, target) for target in pair}
+        self.lengths = {
+            target: -bounds if self.directed else lengths_to(network, weights, target)
+            for target, bounds in self.bounds.items()
+        }
+
+    def restart(self) -> None:
+        super().restart()
+        self.unmet = set(self.bounds)
 
     def follow(self, step: Step) -> None:
         super().follow(step)
-        for node in step.entering:
-            self.unmet.pop(node, None)
+        self.unmet.difference_update(step.entering)
 
     def log2(self, space: StateSpace) -> np.ndarray:
         nodes = list(self.nodes)
-        lengths = next(iter(self.unmet.values()))[nodes] if len(self.unmet) == 1 else np.zeros(len(nodes))
+        lengths = self.lengths[min(self.unmet)][nodes] if len(self.unmet) == 1 else np.zeros(len(nodes))
         lengths = np.minimum(lengths, 1e9)
         return np.log2(np.exp(lengths.min() - lengths) @ space.reached(nodes) + 1e-200)
+
+    def log2_most(self, space: StateSpace) -> AnyArray:
+        """The terminal to come must be joined to some frontier node, and over arcs to one that is reached."""
+        if len(self.unmet) != 1:
+            return 0.0
+        nodes = list(self.nodes)
+        bounds = self.bounds[min(self.unmet)][nodes, None]
+        if self.directed:
+            bounds = np.where(space.reached(nodes), bounds, -np.inf)
+        return np.minimum(np.logaddexp.reduce(bounds, axis=0), 0) / np.log(2)
