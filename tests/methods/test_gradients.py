@@ -47,7 +47,7 @@ PAIRS = [
     thorough("monte_carlo", "only way in"),
     *(thorough(method, "alternating") for method in ("contraction", "tree_packing", "splitting")),
     thorough("permutation", "alternating pair"),
-    *(thorough(method, "mostly strong") for method in ("contraction", "permutation", "two_step")),
+    *(thorough(method, "mostly strong") for method in ("contraction", "permutation")),
     *(thorough(method, "weak and strong") for method in ("sequential", "splitting", "permutation")),
     thorough("dag_paths", "acyclic"),
 ]
@@ -69,7 +69,7 @@ def plan_of(method, name):
     return rj.prepare(case.graph, method, terminals=case.terminals, p_fail=case.p_fail)
 
 
-@pytest.mark.parametrize(("method", "name"), PAIRS)
+@pytest.mark.parametrize(("method", "name"), [*PAIRS, thorough("two_step", "mostly strong")])
 def test_a_gradient_is_right_on_every_key_and_within_its_error(method, name):
     plan, slopes, errors = plan_of(method, name), truth(name)[1], []
     for key in jax.random.split(KEY, 4):
@@ -95,10 +95,7 @@ def test_so_is_that_of_jax_grad(method, name):
     ("method", "name"),
     [("auto", "only way in"), *(thorough(*getattr(pair, "values", pair)) for pair in PAIRS)],
 )
-def test_every_measure_of_importance_is_in_range_and_within_its_error(method, name, request):
-    if method == "two_step":
-        reason = "it stops short of rtol on this case, and says so"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=rj.ConvergenceWarning, strict=True))
+def test_every_measure_of_importance_is_in_range_and_within_its_error(method, name):
     case, (u, slopes) = CASES[name], truth(name)
     p = np.array(case.p_fail)
     with np.errstate(divide="ignore"):
@@ -121,6 +118,16 @@ def test_every_measure_of_importance_is_in_range_and_within_its_error(method, na
             result.risk_achievement <= np.minimum(1 / p, 1 / result.estimate.unreliability) * (1 + 1e-12)
         ).all()
         assert min(result.risk_achievement.min(), result.risk_reduction.min()) >= 1
+
+
+@pytest.mark.thorough
+def test_importance_by_a_sampler_that_never_sees_a_failure_has_not_converged():
+    """The unreliability is 2.5e-9, far too rare for two_step."""
+    case, (u, slopes) = CASES["mostly strong"], truth("mostly strong")
+    with pytest.warns(rj.ConvergenceWarning):
+        found = rj.importance(case.graph, case.p_fail, method="two_step", key=KEY, max_seconds=6)
+    assert (abs(found.birnbaum - slopes) <= 5 * found.birnbaum_error).all()
+    assert (abs(found.criticality - np.array(case.p_fail) * slopes / u) <= 5 * found.criticality_error).all()
 
 
 def test_a_risk_ratio_that_stays_rough_is_not_converged():
