@@ -11,7 +11,7 @@ from importlib.metadata import version
 from reljax._cli import bounds, importance, info, polynomial, solve, sweep
 from reljax._cli.files import check_not_the_source
 from reljax._cli.output import tell
-from reljax._runs.workers import has_abandoned_jobs
+from reljax._runs.shutdown import has_abandoned_jobs
 
 COMMANDS = {m.__name__.split(".")[-1]: m for m in (solve, sweep, importance, polynomial, bounds, info)}
 

@@ -35,9 +35,15 @@ def between_neighbours(point: int, values: np.ndarray, answers: Mapping[int, Est
     others = np.array(list(answers), int)
     gaps = (values[others] - values[point]).reshape(len(others), values[point].size)
     order = np.argsort(abs(gaps).sum(axis=1))
-    worse, better = (
-        others[order][side.all(axis=1)[order]][:_NEAREST].tolist() for side in (gaps >= 0, gaps <= 0)
-    )
+
+    def usable(is_on_side: np.ndarray) -> list[int]:
+        """One sampled point at most, since the tightest of several would miss more often than each does."""
+        near = others[order][is_on_side.all(axis=1)[order]][:_NEAREST].tolist()
+        sampled = [i for i in near if answers[i].kind == "statistical"]
+        chosen = sorted(sampled, key=lambda i: is_blank(answers[i]))[:1]
+        return [i for i in near if i not in sampled] + chosen
+
+    worse, better = usable(gaps >= 0), usable(gaps <= 0)
 
     def end(i: int, is_worst: bool) -> Outcome:
         works, fails = _OUTWARD * [answers[i].log_reliability_interval, answers[i].log_unreliability_interval]

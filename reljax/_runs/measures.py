@@ -13,7 +13,7 @@ from reljax._estimate.importance import ERRORS, MEASURES, Importance
 from reljax._estimate.moments import log_complement
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LOOSER, LogGradient, Solution
-from reljax._structure.deadline import GRACE
+from reljax._structure.deadline import is_cut_off
 from reljax._types import AnyArray
 
 Conditioned = Callable[[int, bool, float], Estimate]  # the estimate with one part down or up, to some `rtol`
@@ -106,7 +106,7 @@ def measures(
     reduction_error = np.where(left > criticality_error, 1 / (left - criticality_error) - reduction, np.inf)
     rough = (left < _DOUBTFUL) | ~(reduction_error <= LOOSER * settings.rtol * reduction)
     for part in np.flatnonzero(rough & (criticality > 0.5)).tolist():
-        if settings.seconds_left > -GRACE and (up := given(part, False, settings.rtol)).converged:
+        if not is_cut_off() and (up := given(part, False, settings.rtol)).converged:
             reduction[part], reduction_error[part] = _ratio(u, _unreliability(up))
         else:
             converged = False

@@ -1,27 +1,20 @@
 """Run compiled jobs on every core."""
 
-import atexit
-import gc
-import io
 import os
-import signal
-import sys
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
-from contextlib import suppress
 from functools import cache, partial
 from queue import SimpleQueue
-from weakref import WeakSet
 
 import jax
 import numpy as np
 
+from reljax._runs.shutdown import abandoned, interrupted
 from reljax._structure.deadline import check_time
 from reljax._types import PyTree
 
 _POLL = 0.05  # seconds between looks at the clock
-_AFTER_CTRL_C = 0.5  # seconds, if the program has caught it
 
 
 def threads() -> int:
@@ -54,7 +47,7 @@ class _Pool:
                     future.set_result(jax.tree.map(np.asarray, job()))
             except BaseException as error:
                 future.set_exception(error)
-        return future not in _abandoned
+        return future not in abandoned
 
     def submit(self, job: Callable[[], PyTree]) -> Future:
         self.jobs.put((future := Future[PyTree](), job))
@@ -62,30 +55,8 @@ class _Pool:
 
     def abandon(self, futures: list[Future]) -> None:
         for future in [future for future in futures if not future.cancel() and not future.done()]:
-            _abandoned.add(future)
+            abandoned.add(future)
             self.add_thread()
-
-
-_abandoned: WeakSet[Future] = WeakSet()
-_interrupted = threading.Event()
-
-
-def has_abandoned_jobs() -> bool:
-    """Whether compiled code that nobody waits for is still running."""
-    return not all(future.done() for future in _abandoned)
-
-
-@atexit.register
-def _wait_at_exit() -> None:
-    """A job that ends while the interpreter shuts down aborts it. After Ctrl-C, leaving soon matters more."""
-    if has_abandoned_jobs() and isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
-        for each in gc.get_objects():  # what the shutdown would have done for open files
-            if issubclass(type(each), io.IOBase):
-                with suppress(Exception):
-                    each.flush()
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-        signal.raise_signal(signal.SIGINT)
-    wait(list(_abandoned), _AFTER_CTRL_C if _interrupted.is_set() else None)
 
 
 @cache
@@ -110,7 +81,7 @@ def on_all_cores(
             check_time()
         return [future.result() for future in futures]
     except KeyboardInterrupt:
-        _interrupted.set()
+        interrupted.set()
         raise
     finally:
         pool.abandon(futures)

@@ -34,7 +34,11 @@ def last_moments() -> AbstractContextManager[None]:
     return cut_off_after(_cutoff.get() - GRACE + _LAST_MOMENTS)
 
 
+def is_cut_off() -> bool:
+    return time.monotonic() > _cutoff.get()
+
+
 def check_time() -> None:
     """For every host loop that can take long."""
-    if time.monotonic() > _cutoff.get():
+    if is_cut_off():
         raise OutOfTime

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import reljax as rj
-from reljax._runs import workers
-from reljax._runs.curve import farthest
+from reljax._runs import shutdown, workers
+from reljax._runs.curve import between_neighbours, farthest
 from reljax._structure import deadline
 from reljax._structure.deadline import OutOfTime, cut_off_after
 
@@ -85,6 +85,17 @@ def test_points_that_get_no_time_are_bounded_by_their_neighbours(monkeypatch):
     assert np.all((low <= truth * (1 + 1e-12)) & (truth * (1 - 1e-12) <= high) & (high < 1e3 * low))
 
 
+def test_one_sampled_neighbour_a_side_bounds_a_point():
+    """The tightest of several sampled ends would miss more often than each does."""
+    values, sampled = np.array([0.2, 0.2999, 0.3, 0.3001, 0.4]), {"method": "monte_carlo", "key": KEY}
+    rough, fine = ({"rtol": rtol, **sampled} for rtol in (0.5, 0.001))
+    answers = {i: rj.solve(GRID, values[i], **rough) for i in (1, 3)}
+    answers |= {i: rj.solve(GRID, 0.3, **fine) for i in (0, 4)}
+    found = between_neighbours(2, values, answers)
+    nearest = answers[1].unreliability_interval[0], answers[3].unreliability_interval[1]
+    assert found.kind == "statistical" and np.allclose(found.unreliability_interval, nearest, 1e-9, 0)
+
+
 def test_a_sweep_that_runs_short_halves_its_widest_gap():
     assert farthest([1, 2, 3, 4], [0], np.arange(5)) == 4
     assert farthest([1, 2, 3], [0, 4], np.arange(5)) == 2
@@ -94,7 +105,7 @@ def test_jobs_that_are_cut_off_neither_start_nor_hold_up_later_ones():
     release, begun = threading.Event(), []
     with pytest.raises(OutOfTime), cut_off_after(time.monotonic() - deadline.GRACE + 0.3):
         workers.on_all_cores(lambda i: begun.append(i) or release.wait(60), range(1000))
-    assert workers.has_abandoned_jobs() and workers.on_all_cores(abs, [-1, 2]) == [1, 2]
+    assert shutdown.has_abandoned_jobs() and workers.on_all_cores(abs, [-1, 2]) == [1, 2]
     release.set()
     assert len(begun) == workers.threads()
 
