@@ -38,12 +38,12 @@ def between_neighbours(point: int, values: np.ndarray, answers: Mapping[int, Est
 
     def usable(is_on_side: np.ndarray) -> list[int]:
         """One sampled point at most, since the tightest of several would miss more often than each does."""
-        near = others[order][is_on_side.all(axis=1)[order]][:_NEAREST].tolist()
+        near = others[order][is_on_side[order]][:_NEAREST].tolist()
         sampled = [i for i in near if answers[i].kind == "statistical"]
         chosen = sorted(sampled, key=lambda i: is_blank(answers[i]))[:1]
         return [i for i in near if i not in sampled] + chosen
 
-    worse, better = usable(gaps >= 0), usable(gaps <= 0)
+    worse, better = usable(np.all(gaps >= 0, axis=1)), usable(np.all(gaps <= 0, axis=1))
 
     def end(i: int, is_worst: bool) -> Outcome:
         works, fails = _OUTWARD * [answers[i].log_reliability_interval, answers[i].log_unreliability_interval]

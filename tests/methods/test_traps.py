@@ -49,7 +49,7 @@ def test_the_samplers_for_all_nodes(trap, method):
 def test_a_resampled_beam_allows_for_a_route_that_it_drops(directed):
     trap = two_routes(width=6, depth=6, length=10, poor=0.004, bad=4e-4, faint=1e-9, directed=directed)
     estimate = quietly(trap, method=rj.Frontier(4, resample=True), rtol=0.5, reduce=False)
-    assert trap.holds(estimate) and not estimate.converged
+    assert trap.holds(estimate) and estimate.converged == directed  # over arcs, its look-ahead sees both
 
 
 @pytest.mark.parametrize(("method", "p", "samples"), [("contraction", 0.999, 1024), ("sequential", 1e-3, 64)])
