@@ -106,6 +106,7 @@ class Moments(NamedTuple):
             size = n / (1 + self.squares / (n * self.mean**2))
             trusted = sound & seen & (size >= xp.clip(n / 2, TRUSTED_SIZE, TRUSTED_SKEWED_SIZE))
             trusted &= xp.where(own[0] <= other[0], own[2] - own[0], other[2] - other[0]) <= LOG_TRUSTED_REACH
+            trusted &= (own[0] <= other[0]) | (other[1] > -xp.inf)
             log_r, log_u = xp.where(self.of_failure, other, own), xp.where(self.of_failure, own, other)
             return Summary(log_r, log_u, rel_error, trusted)
 

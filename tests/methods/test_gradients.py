@@ -184,3 +184,15 @@ def test_bad_arguments():
     with pytest.raises(ValueError, match="vmap"):
         rj.gradient(rj.stack([plan]), 0.1)
     assert np.isnan(jax.jit(rj.gradient)(plan, 1.5).edges)
+
+
+@pytest.mark.parametrize(
+    ("method", "p"), [("contraction", (0.5, 1e-9, 0.999, 0.999)), thorough("sequential", (1e-3, 1e-9, 1e-9))]
+)
+def test_outside_its_regime_the_error_covers_the_slope_of_a_forced_part(method, p):
+    """The two forced runs are compared on the side that the sampler cannot see."""
+    graph, p = rj.from_edges(PETERSEN), np.resize(p, 15)
+    plan, slopes = rj.prepare(graph, method, p_fail=p), rj.importance(graph, p).birnbaum
+    for key in jax.random.split(KEY, 4):
+        found = rj.gradient(plan, p, of="unreliability", key=key)
+        assert (abs(found.edges - slopes) <= 4 * found.edges_error).all()

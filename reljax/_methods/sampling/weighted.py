@@ -101,12 +101,12 @@ class WeightedSampler(Sampler):
         def run(part: Array, is_down: Array) -> Array:
             tally = self.spread_tally(arrays, parts.forced(part, is_down, jnp), seed, span)
             summary = tally.summary(CONFIDENCE, jnp)
-            return jnp.stack([summary.log_unreliability[0], summary.log_reliability[0]])
+            return jnp.stack([summary.log_unreliability[0], summary.log_reliability[0], self.log_unit(tally)])
 
-        up, down = forced.up_and_down(run, jnp.full(2, -jnp.inf, parts.p.dtype))
+        up, down = forced.up_and_down(run, jnp.full(3, -jnp.inf, parts.p.dtype))
         fails_less = up[:, 0] < down[:, 1]
         gain, loss = jnp.where(fails_less, down[:, 0], up[:, 1]), jnp.where(fails_less, up[:, 0], down[:, 1])
         top = jnp.maximum(gain, loss).max()
         slopes = Slopes(top, jnp.exp(gain - finite(top, jnp)) - jnp.exp(loss - finite(top, jnp)))
-        events = self.lineages * jnp.maximum(span.total(parts.p.dtype), 1)
-        return Sampled(None, slopes, jnp.maximum(gain, loss) - jnp.log(events))
+        # In the units of the side that was sampled, which need not be the side that was compared.
+        return Sampled(None, slopes, jnp.maximum(up[:, 2], down[:, 2]))
