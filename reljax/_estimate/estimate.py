@@ -11,8 +11,8 @@ import numpy as np
 from reljax._graph.host_data import HostData
 from reljax._types import AnyArray
 
-# The middle of a wide bracket says only where its loose end is. So a value is at most this many times the
-# end at which mass has been found, and an interval that reaches further is shown before the value.
+# The middle of a wide bracket says only where its loose end is. So a small value is at most this many times
+# the end at which mass has been found, and an interval that reaches further is shown before the value.
 NEAR_END = 2
 
 

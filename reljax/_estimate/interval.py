@@ -43,12 +43,16 @@ class Interval:
 
     @classmethod
     def between(cls, worst: Outcome, best: Outcome, middle: Outcome) -> "Interval":
-        """A bracket. Its value is the middle, unless that is far above the end at which mass was found."""
-        cap = NEAR_END * min(worst.works, best.fails)
-        if worst.works > ONE / 2:
-            middle = Outcome(1 - cap, cap) if 0 < cap < middle.fails else middle
-        elif best.fails > ONE / 2:
-            middle = Outcome(cap, 1 - cap) if 0 < cap < middle.works else middle
+        """A bracket. Its value is the middle, unless that is far above the end at which mass was found.
+
+        While most of the mass is undecided, it is shared out in proportion to what was found.
+        """
+        if found := min(worst.works, best.fails):
+            cap = found * max(NEAR_END, 1 / (worst.works + best.fails))
+            if best.fails <= worst.works:
+                middle = Outcome(1 - cap, cap) if cap < middle.fails else middle
+            elif cap < middle.works:
+                middle = Outcome(cap, 1 - cap)
         answer = cls(middle, worst, best, ZERO, "certified")
         return replace(answer, error=answer.half_width)
 

@@ -118,3 +118,12 @@ def test_the_value_of_a_wide_bracket_stays_by_the_mass_that_was_found(x64):
     low, high = map(float, pure.reliability_interval)
     assert pure.reliability == approx(2 * low) and high > 1e4 * low and not pure.converged
     assert pure.log_reliability == approx(np.log(2 * low)) and pure.unreliability == approx(1)
+
+
+def test_while_most_is_undecided_the_value_follows_the_shares_that_were_found(x64):
+    method, ends = rj.Frontier(max_states=2), [(2, 2), (4, 4)]
+    with pytest.warns(rj.ConvergenceWarning):
+        solved = rj.solve(GRID, 0.2, terminals=ends, method=method)
+    for estimate in solved, rj.evaluate(rj.prepare(GRID, method, terminals=ends), 0.2):
+        fails, works = float(estimate.unreliability_interval[0]), float(estimate.reliability_interval[0])
+        assert works < 0.5 and float(estimate.unreliability) == approx(fails / (fails + works), rel=1e-9)
