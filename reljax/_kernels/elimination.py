@@ -5,6 +5,7 @@ determinant is the product of those totals. A Cholesky factorisation finds each 
 the diagonal, which loses a light link beside heavy ones. Here it is the sum of the node's remaining weights.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -14,8 +15,20 @@ from reljax._types import PyTree
 _BLOCK = 32  # nodes taken out between two matrix products
 
 
+@jax.custom_jvp
 def log_determinant(weights: Array) -> Array:
     """Of the Laplacian of an (n, n) symmetric matrix of weights, with one node of each component left out."""
+    return _eliminated(weights)
+
+
+@log_determinant.defjvp
+def _by_reverse_mode(primals: PyTree, tangents: PyTree) -> tuple[Array, Array]:
+    """Tangents carried forward beside weights of another size would leave the range of a float32."""
+    value, slopes = jax.value_and_grad(_eliminated)(*primals)
+    return value, jnp.sum(slopes * tangents[0])
+
+
+def _eliminated(weights: Array) -> Array:
     block = min(_BLOCK, len(weights))
     weights = jnp.pad(weights, (0, -len(weights) % block))
     nodes = jnp.arange(len(weights))

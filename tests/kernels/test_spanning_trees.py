@@ -104,3 +104,17 @@ def test_light_links_between_many_cliques_on_both_routes(cliques, x64):
 
 def test_weights_beyond_float32_are_not_flushed():
     assert rj.log_spanning_trees(rj.from_edges([(0, 1), (1, 2)]), [1e-60, 1e45]) == approx(np.log(1e-15))
+
+
+@pytest.mark.parametrize(("heavy", "light"), [(1, 1e-30), (1e30, 1), (1e15, 1e-15)])
+def test_forward_derivatives_keep_their_digits_in_float32(heavy, light):
+    graph = rj.from_edges([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 3)])
+    weights = np.float32([heavy] * 3 + [light] + [heavy] * 3)
+    slopes = jax.jacfwd(lambda w: rj.log_spanning_trees(graph, w))(weights)
+    np.testing.assert_allclose(slopes * weights, [2 / 3] * 3 + [1] + [2 / 3] * 3, rtol=1e-5)
+
+
+def test_a_graph_too_wide_to_factor_is_eliminated_in_blocks():
+    """K(a, b) has a^(b - 1) b^(a - 1) spanning trees."""
+    graph = rj.from_networkx(nx.complete_bipartite_graph(70, 2100))
+    assert float(rj.log_spanning_trees(graph)) == approx(2099 * np.log(70) + 69 * np.log(2100), rel=1e-6)
