@@ -17,7 +17,7 @@ from reljax._runs.measures import measures, repaired
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
 from reljax._runs.solution import LogGradient
-from reljax._structure.deadline import OutOfTime, cut_off_after
+from reljax._structure.deadline import OutOfTime, check_time, cut_off_after
 from reljax._structure.traversal import certain_outcome
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
 
@@ -68,6 +68,7 @@ def importance(
         solution = solve_problem(problem, chosen, settings.lasting(limit and limit / 2), reduce, progress)
         asked = solution, (True, False), settings
         try:
+            check_time()
             slopes = chosen.gradient(*asked) or auto.gradient(*asked)
         except OutOfTime:
             slopes = LogGradient.unknown(problem.edges)

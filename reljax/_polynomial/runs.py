@@ -55,9 +55,7 @@ class Sampling:
 
     def __init__(self, network: Network, settings: RunSettings) -> None:
         self.network, self.settings, n, m = network, settings, network.num_nodes, network.num_edges
-        self.log_trees = 0.0
-        if network.all_terminal:  # in a worker, since a factorisation cannot be stopped
-            self.log_trees = float(on_all_cores(partial(sparse_log_count, n, network.ends), [np.ones(m)])[0])
+        self.log_trees = sparse_log_count(n, network.ends, np.ones(m)) if network.all_terminal else 0.0
         graph = padded_graph(network, snug_bucket(n), snug_bucket(m))
         (setting,) = on_all_cores(partial(_setting, graph), [np.float64(self.log_trees)])
         self.setting = setting if settings.mesh else on_device(setting)

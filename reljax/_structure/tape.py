@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from reljax._structure.deadline import check_time
 from reljax._structure.frontier.steps import CONNECTED, FAILED, FIRST_STATE
 from reljax._structure.reductions import PartStates
 from reljax._types import ArrayLike, Number
@@ -22,6 +23,7 @@ class Tape:
         self._scalars: list[int] = []
 
     def link(self, i: int) -> PartStates:
+        check_time()
         return PartStates(up=Slot(self, FIRST_INPUT + 2 * i + 1), down=Slot(self, FIRST_INPUT + 2 * i))
 
     def new(self, *products: tuple[int, int]) -> "Slot":

@@ -17,6 +17,7 @@ from reljax._runs.rounds import LONGEST_ROUND, Growth
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import GRADIENT_EFFORT, LogGradient, Solution
 from reljax._runs.workers import on_all_cores
+from reljax._structure.deadline import GRACE, OutOfTime
 from reljax._types import PyTree
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ class GradientRun:
         self.job = partial(_batch, method, Static(wanted), (arrays, parts, seed))
         self.size = method.chunk_size(arrays, None)
         self.seconds = 3e-9 * self.size * method.nanoseconds(arrays) * _BATCHES  # of a chunk in every batch
+        if self.seconds / _BATCHES > max(settings.seconds_left, 0) + GRACE:
+            raise OutOfTime  # a chunk cannot be stopped once it has begun
         self.sums, self.log_scale, self.done = np.zeros((_BATCHES, self.rows.sum())), -np.inf, 0
         self.parts, self.log_hidden = parts.at(self.rows), np.full(self.rows.sum(), -np.inf)
         self._draw(math.ceil(0.05 / self.seconds))

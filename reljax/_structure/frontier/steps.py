@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from reljax._structure.deadline import check_time
 from reljax._types import AnyArray
 
 FAILED, CONNECTED, FIRST_STATE = 0, 1, 2  # how a transition names its target
@@ -45,6 +46,7 @@ def lay_out(order: EdgeOrder, ends: list[list[int]], degree: list[int]) -> Layou
     layout = Layout([], {}, 0, {}, set())
     free: list[int] = []
     for item in order:
+        check_time()
         if isinstance(item, list):
             item = lay_out(item, ends, degree)
             touched = item.boundary
