@@ -9,6 +9,8 @@ from reljax._estimate.outcome import ZERO
 from reljax._runs.run import Run
 from reljax._structure.deadline import OutOfTime, check_time
 
+_DOUBT = 100  # times its width, allowed for a sample too small to trust, as of a block that hardly matters
+
 
 class Refinement:
     """The latest answer of each run, and their product with what is `known`."""
@@ -28,7 +30,7 @@ class Refinement:
         self.total = product([self.known, *self.answers.values()])
 
     def is_precise(self) -> bool:
-        return self.total.trusted and self.total.rel_width <= self.rtol
+        return self.total.rel_width * (1 if self.total.trusted else _DOUBT) <= self.rtol
 
     def improve(self) -> bool:
         """Give a round to the run that matters most. False if none can do better."""

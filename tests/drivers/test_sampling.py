@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 import jax
 import networkx as nx
 import numpy as np
@@ -5,7 +7,11 @@ import pytest
 
 import reljax as rj
 from reljax._estimate.binomial import Counts
+from reljax._estimate.interval import Interval
+from reljax._estimate.outcome import Outcome
 from reljax._methods.sampling import run as sampling
+from reljax._runs.refine import Refinement
+from reljax._runs.run import Settled
 from tests.brute_force import BRIDGE
 
 KEY = jax.random.key(0)
@@ -71,3 +77,11 @@ def test_progress_gets_the_estimates_so_far():
     counts = [estimate.num_samples for estimate in seen]
     assert len(counts) > 1
     assert counts == sorted(set(counts))
+
+
+@pytest.mark.parametrize(("rtol", "is_precise"), [(0.01, True), (1e-5, False)])
+def test_a_doubtful_block_that_hardly_matters_does_not_hold_up_the_whole(rtol, is_precise):
+    low, value, high = (Outcome(1 - x, x) for x in map(Decimal, ("1e-8", "2e-8", "9e-8")))
+    doubtful = Settled("sampler", Interval(value, high, low, Decimal("1e-8"), "statistical", trusted=False))
+    bridges = Interval.exactly(Outcome(Decimal("0.99"), Decimal("0.01")))
+    assert Refinement(bridges, [doubtful], rtol).is_precise() == is_precise
