@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from reljax._kernels.isolation import isolated
 from reljax._kernels.loops import take, take_rows
 from reljax._types import PyTree
 
@@ -22,6 +23,7 @@ def log_determinant(weights: Array) -> Array:
 
 
 @log_determinant.defjvp
+@isolated
 def _by_reverse_mode(primals: PyTree, tangents: PyTree) -> tuple[Array, Array]:
     """Tangents carried forward beside weights of another size would leave the range of a float32."""
     value, slopes = jax.value_and_grad(_eliminated)(*primals)
