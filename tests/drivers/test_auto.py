@@ -68,6 +68,7 @@ def test_rare_failure_of_a_directed_graph_with_cycles():
         rj.solve(graph, 0.1, terminals=[0, 1])
 
 
+@pytest.mark.thorough
 def test_rare_failure_with_failing_nodes():
     nodes = np.r_[0, 0, np.full(38, 0.3)]
     estimate = rj.solve(rj.from_networkx(WIDE), 0.3, terminals=[0, 1], p_node_fail=nodes, key=KEY, rtol=0.1)

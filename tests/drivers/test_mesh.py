@@ -37,6 +37,7 @@ def test_three_devices_give_the_answers_of_one():
     check([launch(3)], 3)
 
 
+@pytest.mark.thorough
 def test_two_processes_give_the_answers_of_one():
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

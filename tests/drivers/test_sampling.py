@@ -13,6 +13,7 @@ from reljax._methods.sampling import run as sampling
 from reljax._runs.refine import Refinement
 from reljax._runs.run import Settled
 from tests.brute_force import BRIDGE
+from tests.marks import thorough
 
 KEY = jax.random.key(0)
 DIRECT = {"method": "monte_carlo", "reduce": False}
@@ -39,7 +40,7 @@ def test_coverage_while_stopping():
     assert np.mean([e.unreliability_interval[0] <= u <= e.unreliability_interval[1] for e in runs]) >= 0.93
 
 
-@pytest.mark.parametrize(("u", "rtol"), [(2e-6, 0.9), (1e-5, 0.3), (1e-4, 0.1), (1e-3, 0.01)])
+@pytest.mark.parametrize(("u", "rtol"), [thorough(2e-6, 0.9), (1e-5, 0.3), (1e-4, 0.1), (1e-3, 0.01)])
 def test_the_stopping_rule_keeps_its_coverage_on_ideal_coins(u, rtol, monkeypatch):
     rng = np.random.default_rng(0)
 

@@ -79,6 +79,7 @@ def test_resampling_is_unbiased_and_covers(p, terminals):
     assert abs(np.mean(values) - truth) < 4 * np.std(values) / np.sqrt(len(runs))
 
 
+@pytest.mark.thorough
 def test_a_key_rescues_a_tiny_reliability():
     graph, method = rj.from_networkx(nx.grid_2d_graph(10, 10)), rj.Frontier(max_states=500)
     with pytest.warns(rj.ConvergenceWarning, match="pass a key"):

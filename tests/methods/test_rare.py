@@ -63,6 +63,7 @@ def test_two_step_has_less_variance_than_one_trial():
     assert runs_of("two_step", "common", 4096).variance < (1 - u) / u / 3
 
 
+@pytest.mark.thorough
 def test_sparsification_keeps_the_mean():
     case = REGIMES["dense"]()
     assert rj.prepare(case.graph, PAPER, p_fail=case.p_fail)._arrays.dropped.max() > 0.5

@@ -1,6 +1,5 @@
 """Every method under every transform, against brute force."""
 
-import itertools
 from dataclasses import replace
 from functools import cache, partial
 
@@ -61,7 +60,8 @@ def assert_near(runs, expected):
     assert np.max(error) < 0.1 * np.max(abs(expected))
 
 
-@pytest.mark.parametrize(("name", "dtype"), list(itertools.product(NAMES, ["float32", "float64"])))
+@pytest.mark.parametrize("dtype", ["float32", thorough("float64")])
+@pytest.mark.parametrize("name", NAMES)
 def test_jit_of_vmap_of_grad_and_jvp(name, dtype):
     """Over a stack of two graphs, each with many keys, and then at three extremes."""
     case = case_of(name)

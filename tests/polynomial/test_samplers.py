@@ -55,10 +55,10 @@ def _at_each(polys, ps):
     ("method", "samples", "runs"),
     [
         ("top_down", 1024, 40),
-        (rj.TopDown("simple"), 1024, 40),
+        thorough(rj.TopDown("simple"), 1024, 40),
         thorough(rj.BottomUp(0), 256, 30),
         ("bottom_up", 256, 30),
-        ("hybrid", 256, 30),
+        thorough("hybrid", 256, 30),
         (rj.Smc(16), 32, 20),
     ],
     ids=str,
@@ -180,6 +180,7 @@ def test_auto_turns_to_smc_where_no_pilot_is_steady(monkeypatch):
     assert rj.polynomial(GRID, key=KEY).method.startswith("smc")
 
 
+@pytest.mark.thorough
 def test_a_sampled_polynomial_is_differentiable(exact, x64):
     poly = rj.sample_polynomial(GRAPHS[1], "top_down", key=KEY, num_samples=1 << 14)
     ps = np.array([0, 0.3, 1])
@@ -232,6 +233,7 @@ def test_converged_means_that_the_reported_error_is_within_rtol():
     assert poly.converged and 1.96 * poly.rel_error.max() <= 1e-3
 
 
+@pytest.mark.thorough
 def test_bottom_up_compiles_for_thousands_of_edges():
     poly = rj.sample_polynomial(
         rj.from_networkx(nx.complete_graph(100)), "bottom_up", key=KEY, num_samples=32
