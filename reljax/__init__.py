@@ -11,8 +11,10 @@ from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._estimate.gradient import Gradient
 from reljax._estimate.importance import Importance
 from reljax._formats.read import read
-from reljax._graph.convert import from_adjacency, from_edges, from_networkx, to_networkx
+from reljax._graph.convert import from_adjacency, from_edges
 from reljax._graph.graph import Graph
+from reljax._graph.networkx import from_networkx, to_networkx
+from reljax._graph.rates import with_rates
 from reljax._kernels.connectivity import is_connected
 from reljax._kernels.spanning_trees import count_spanning_trees, log_spanning_trees, random_spanning_trees
 from reljax._methods.dag.dag_paths import DagPaths
@@ -88,5 +90,6 @@ __all__ = [
     "sweep",
     "theory",
     "to_networkx",
+    "with_rates",
     "with_sources",
 ]

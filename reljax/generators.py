@@ -5,7 +5,7 @@ Both carry their terminals and probabilities, and every node lies on a path betw
 
 import numpy as np
 
-from reljax._graph.graph import Graph, build_graph
+from reljax._graph.graph import Graph, Terminals, build_graph
 from reljax._graph.labels import Labels
 from reljax._types import ArrayLike
 
@@ -30,7 +30,7 @@ def delaunay_dag(num_nodes: int, p_fail: ArrayLike, *, seed: int) -> Graph:
     ends = np.stack([np.repeat(np.arange(num_nodes), np.diff(starts)), near], axis=1)
     labels = Labels(tuple(range(num_nodes)), positions=points)
     rising = ends[ends[:, 0] < ends[:, 1]]
-    return build_graph(rising, labels, directed=True, p_fail=p_fail, terminals=[0, num_nodes - 1])
+    return build_graph(rising, labels, directed=True, p_fail=p_fail, terminals=Terminals([0, num_nodes - 1]))
 
 
 def topological_dag(num_nodes: int, alpha: float, *, seed: int, density: float | None = None) -> Graph:
@@ -50,4 +50,6 @@ def topological_dag(num_nodes: int, alpha: float, *, seed: int, density: float |
     tail, head = np.append(np.arange(n - 1), pair - row * (row - 1) // 2), np.append(np.arange(1, n), row + 1)
     ends = np.stack(np.divmod(np.sort(tail * n + head), n), axis=1)
     p_fail = 1 - rng.random(len(ends)) * (ends[:, 1] - ends[:, 0]) ** (alpha - 1.0)
-    return build_graph(ends, Labels(tuple(range(n))), directed=True, p_fail=p_fail, terminals=[0, n - 1])
+    return build_graph(
+        ends, Labels(tuple(range(n))), directed=True, p_fail=p_fail, terminals=Terminals([0, n - 1])
+    )

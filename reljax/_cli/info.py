@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
         print_json(record | {"terminals": terminals, "p_fail_range": spread})
         return 0
     undirected = " (ignoring direction)" * graph.directed
-    unused = f"; {labels.unused_column} could be used with --column-is" if labels.unused_column else ""
+    unused = f". {labels.hint}" if labels.hint else ""
     print_facts(
         [
             ("source", args.source),

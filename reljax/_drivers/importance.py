@@ -10,7 +10,6 @@ from reljax._estimate.importance import Importance
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import FAILS, WORKS
 from reljax._graph.graph import Graph
-from reljax._graph.parts import Problem
 from reljax._methods.auto.auto import Auto, AutoMethod
 from reljax._methods.table import driver_method
 from reljax._runs.measures import measures, repaired
@@ -57,7 +56,7 @@ def importance(
     auto = AutoMethod(Auto())
 
     def given(edge: int, is_down: bool, rtol: float) -> Estimate:
-        forced = Problem(problem.network, problem.parts.forced(edge, is_down))
+        forced = problem.forced(edge, is_down)
         own = replace(settings.substream(_STREAM + 2 * edge + is_down), rtol=rtol)
         if (works := certain_outcome(forced)) is not None:
             return Interval.exactly(WORKS if works else FAILS).estimate("exact", True, "")
@@ -72,6 +71,7 @@ def importance(
             slopes = chosen.gradient(*asked) or auto.gradient(*asked)
         except OutOfTime:
             slopes = LogGradient.unknown(problem.edges)
-        result = measures(solution, repaired(slopes, solution, given, settings), given, settings)
+        slopes = repaired(slopes.by_link(problem), solution, given, settings)
+        result = measures(solution, slopes, given, settings)
     settings.warn_unless(result.estimate.converged, result.estimate.method)
     return result

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from reljax._graph.expansion import expanded
 from reljax._graph.graph import Graph, network_of
 from reljax._graph.network import Network
 from reljax._kernels.threefry import require_key
@@ -18,6 +19,7 @@ from reljax._polynomial.exact import exact_counts
 from reljax._polynomial.result import Polynomial, from_counts
 from reljax._polynomial.runs import CoefficientRun, Sampling, automatic_runs
 from reljax._polynomial.samplers import CoefficientSampler, TopDown, coefficient_sampler, draws_in
+from reljax._runs.problem import warn_of_failing_nodes
 from reljax._runs.progress import reporter
 from reljax._runs.rounds import until_precise
 from reljax._runs.settings import RunSettings, settings_of
@@ -54,7 +56,7 @@ def polynomial(
     rtol : float
         The half-width of each count's interval, relative to that count.
 
-    The other arguments are those of `solve`.
+    The other arguments are those of `solve`. Nodes are taken as perfect, with a warning if they are not.
 
     Examples
     --------
@@ -62,7 +64,9 @@ def polynomial(
     >>> polynomial(rj.from_edges([(0, 1), (1, 2), (2, 0)])).counts
     (0, 0, 3, 1)
     """
-    network, settings = network_of(graph, terminals), settings_of(rtol, confidence, max_seconds, key, mesh)
+    network, _ = expanded(network_of(graph, terminals), nodes_fail=False)
+    settings = settings_of(rtol, confidence, max_seconds, key, mesh)
+    warn_of_failing_nodes(graph)
     automatic = isinstance(method, str) and method == "auto"
     exact = method if isinstance(method, Exact) else Exact() if method == "exact" else None
     sampler = None if automatic or exact else coefficient_sampler(method, ("auto", "exact"))
@@ -76,9 +80,8 @@ def polynomial(
             limits = limits._replace(transitions=CHEAP_WORK // max(network.num_edges, 100))
         try:
             with cut_off_after(settings.deadline):
-                return from_counts(
-                    exact_counts(network, limits, reduce), sampler.name if sampler else "exact"
-                )
+                counts = exact_counts(network, limits, reduce, int(graph.num_edges))
+                return from_counts(counts, sampler.name if sampler else "exact")
         except Refusal as refusal:
             if not may_sample:
                 advice = "use solve for one p_fail" if network.directed else _SAMPLE

@@ -51,7 +51,7 @@ def solve(
     terminals : list of labels, optional
         By default those the graph carries, else all nodes. If directed, the first must reach the others.
     p_node_fail : float, (num_nodes,) array or mapping from labels, optional
-        A terminal that fails is a failure of the network.
+        None means the values that the graph carries, if any. A terminal that fails fails the network.
     method : str or options object
         A named method runs, or refuses and names one that fits.
     key : JAX random key, optional

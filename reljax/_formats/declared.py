@@ -8,7 +8,7 @@ import numpy as np
 from reljax._formats.columns import attribute_columns, probabilities, simplified
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import FormatError, Source
-from reljax._graph.convert import node_details
+from reljax._graph.networkx import node_details
 from reljax._types import Value
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,30}")

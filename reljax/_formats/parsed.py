@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from reljax._formats.source import FormatError, Source
-from reljax._graph.graph import Graph, build_graph
+from reljax._graph.graph import Graph, Terminals, build_graph
 from reljax._graph.labels import Labels
 from reljax._graph.per_item import PER_EDGE, taken
 
@@ -38,10 +38,18 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     if parsed.mirrored and not directed and not source.settings.keep_both_directions:
         parsed = _one_link_for_both_directions(parsed, source)
     names, edge_names = (tuple(x) if x and any(x) else None for x in (parsed.names, parsed.edge_names))
-    about = tuple(source.notes), format, parsed.unused_column
+    about = (
+        tuple(source.notes),
+        format,
+        parsed.unused_column and f"To use {parsed.unused_column}, pass --column-is",
+    )
     labels = Labels(tuple(parsed.ids), names, edge_names, parsed.positions, *about)
     return build_graph(
-        parsed.ends, labels, directed=directed, terminals=parsed.terminals, p_fail=parsed.p_fail
+        parsed.ends,
+        labels,
+        directed=directed,
+        terminals=parsed.terminals and Terminals(parsed.terminals),
+        p_fail=parsed.p_fail,
     )
 
 

@@ -1,13 +1,13 @@
-"""Conversions between `Graph` and edge lists, NetworkX graphs and adjacency matrices."""
+"""A `Graph` from edge lists or adjacency matrices."""
 
 from collections.abc import Hashable, Iterable, Sequence
 
 import jax
 import numpy as np
 
-from reljax._graph.graph import Graph, build_graph, labels_of, network_of, node_indices
+from reljax._graph.graph import Graph, build_graph
 from reljax._graph.labels import Labels
-from reljax._types import ArrayLike, NodeLabels, NxGraph, Value
+from reljax._types import ArrayLike, NodeLabels
 
 MAX_EDGES = 50_000_000
 
@@ -109,54 +109,6 @@ def _positions(ids: Sequence[Hashable], listed: Sequence[Hashable]) -> np.ndarra
         raise ValueError(f"an edge ends at {error.args[0]!r}, which is not in nodes; add it there") from None
 
 
-def from_networkx(graph: NxGraph, *, p_fail: str | None = None) -> Graph:
-    """Convert any of the four NetworkX graph classes, keeping its node and edge order.
-
-    Parameters
-    ----------
-    graph : networkx.Graph, DiGraph, MultiGraph or MultiDiGraph
-        The node attributes `name` and `pos` are kept for tables and plots, and the graph attribute
-        `terminals` is carried.
-    p_fail : str, optional
-        The edge attribute that holds failure probabilities.
-    """
-    if not hasattr(graph, "is_multigraph"):
-        raise TypeError(f"expected a NetworkX graph, got {type(graph).__name__}; for pairs use from_edges")
-    index = {node: i for i, node in enumerate(graph)}
-    edges = list(graph.edges(data=True))
-    ends = np.array([index[node] for edge in edges for node in edge[:2]], np.int64).reshape(-1, 2)
-    values = None
-    if p_fail is not None:
-        if not isinstance(p_fail, str):
-            raise TypeError("p_fail here names an edge attribute; pass numbers to solve or evaluate")
-        for u, v, data in edges:
-            if p_fail not in data:
-                raise ValueError(f"edge ({u!r}, {v!r}) has no attribute {p_fail!r}; set it on every edge")
-        values = [data[p_fail] for _, _, data in edges]
-    labels = Labels(tuple(index), **node_details([data for _, data in graph.nodes(data=True)]))
-    carried = graph.graph.get("terminals")
-    terminals = None if carried is None else node_indices(labels, carried, "terminal").tolist()
-    return build_graph(ends, labels, directed=graph.is_directed(), p_fail=values, terminals=terminals)
-
-
-def node_details(attributes: Sequence[dict[str, Value]]) -> dict[str, Value]:
-    """The `names` and `positions` of `Labels`, from each node's `name` and `pos`."""
-    details: dict[str, Value] = {}
-    if any(data.get("name") is not None for data in attributes):
-        details["names"] = tuple(None if d.get("name") is None else str(d["name"]) for d in attributes)
-    if any("pos" in data for data in attributes):
-        details["positions"] = np.array([_point(data.get("pos")) for data in attributes])
-    return details
-
-
-def _point(value: Value) -> tuple[float, float]:
-    try:
-        x, y = [value] if isinstance(value, str) else value
-        return float(x), float(y)
-    except (TypeError, ValueError, OverflowError):  # coordinates only decorate a plot
-        return np.nan, np.nan
-
-
 def from_adjacency(matrix: ArrayLike, *, directed: bool = False) -> Graph:
     """Build a graph on nodes 0..n-1 from a square matrix of edge multiplicities.
 
@@ -200,26 +152,3 @@ def from_adjacency(matrix: ArrayLike, *, directed: bool = False) -> Graph:
         )
     ends = np.repeat(np.stack([entries.row, entries.col], axis=1), repeats.astype(np.int64), axis=0)
     return build_graph(ends, Labels(tuple(range(shape[0]))), directed=directed)
-
-
-def to_networkx(graph: Graph) -> NxGraph:
-    """A `networkx.MultiGraph` or `MultiDiGraph`, with `p_fail`, `name` and `pos` where known."""
-    import networkx as nx
-
-    labels, network = labels_of(graph), network_of(graph)
-    result = nx.MultiDiGraph() if graph.directed else nx.MultiGraph()
-    for i, label in enumerate(labels.ids):
-        result.add_node(label)
-        if labels.names and labels.names[i] is not None:
-            result.nodes[label]["name"] = labels.names[i]
-        if labels.positions is not None and not np.isnan(labels.positions[i]).any():
-            result.nodes[label]["pos"] = tuple(labels.positions[i].tolist())
-    p_fail = None if graph.p_fail is None else np.asarray(graph.p_fail).tolist()
-    for i, (u, v) in enumerate(network.ends.tolist()):
-        data: dict[str, Value] = {} if p_fail is None else {"p_fail": p_fail[i]}
-        if labels.edge_names and labels.edge_names[i] is not None:
-            data["name"] = labels.edge_names[i]
-        result.add_edge(labels.ids[u], labels.ids[v], **data)
-    if graph.terminals is not None:
-        result.graph["terminals"] = list(graph.terminals)
-    return result

@@ -2,17 +2,27 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from reljax._graph.host_data import HostData
 from reljax._graph.labels import LIVE, Labels
+from reljax._graph.model import FIELDS, checked_field, checked_traffic
 from reljax._graph.network import Network
 from reljax._graph.padding import padded
-from reljax._graph.per_item import PER_EDGE
-from reljax._graph.probabilities import checked
-from reljax._types import AnyArray, ArrayLike, NodeLabels
+from reljax._graph.per_item import PER_EDGE, PER_NODE, taken
+from reljax._types import AnyArray, ArrayLike, NodeLabels, Value
+
+_REPLACEABLE = (*FIELDS, "terminals", "sources", "traffic", "directed")
+
+
+class Terminals(NamedTuple):
+    """Node positions. The first `num_roots` are roots, of which any one must reach each of the rest."""
+
+    nodes: Sequence[int]
+    num_roots: int = 1
 
 
 @jax.tree_util.register_dataclass
@@ -30,9 +40,14 @@ class Graph:
     edge_mask : (num_edges,) bool
     node_mask : (num_nodes,) bool
         False on padding.
-    p_fail : (num_edges,) float or None
-        The failure probabilities that the graph carries.
     directed : bool
+    p_fail, repair_hours, length_km : (num_edges,) float or None
+        Each link's chance to be down, its mean time to repair, and its length. The last two are NaN where
+        they are unknown.
+    two_way : (num_edges,) bool or None
+        In a directed graph, the links that work both ways. Each is still one part and one row.
+    p_node_fail, node_repair_hours, demand : (num_nodes,) float or None
+        The same for nodes, and how much each is to be supplied with.
     """
 
     senders: AnyArray
@@ -40,7 +55,14 @@ class Graph:
     edge_mask: AnyArray
     node_mask: AnyArray
     p_fail: AnyArray | None = field(default=None, kw_only=True, metadata=PER_EDGE)
-    _terminal_rank: AnyArray | None  # (num_nodes,): 1 for the first terminal, 2 for the second, else 0
+    repair_hours: AnyArray | None = field(default=None, kw_only=True, metadata=PER_EDGE)
+    length_km: AnyArray | None = field(default=None, kw_only=True, metadata=PER_EDGE)
+    two_way: AnyArray | None = field(default=None, kw_only=True, metadata=PER_EDGE)
+    p_node_fail: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
+    node_repair_hours: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
+    demand: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
+    # (num_nodes,): 1 for the first terminal, 2 for the second, else 0. Sources that can fail all have 1.
+    _terminal_rank: AnyArray | None
     _token: AnyArray
     directed: bool = field(metadata={"static": True})
     _padded: bool = field(default=False, kw_only=True, metadata={"static": True})
@@ -65,20 +87,76 @@ class Graph:
     def edges(self) -> tuple[tuple[Hashable, Hashable], ...]:
         """The labels of each edge's ends, in the order of every per-edge array."""
         ids = self.nodes
-        return tuple((ids[u], ids[v]) for u, v in network_of(self).ends.tolist())
+        return tuple((ids[u], ids[v]) for u, v in ends_of(self).tolist())
 
     @property
     def terminals(self) -> tuple[Hashable, ...] | None:
         """The labels of the terminals that the graph carries."""
-        if self._terminal_rank is None:
+        ids, carried = self.nodes, terminals_of(self)
+        return None if carried is None else tuple(ids[i] for i in carried.nodes)
+
+    @property
+    def sources(self) -> tuple[Hashable, ...] | None:
+        """The labels of the nodes that supply the others. `with_sources` asks whether they do."""
+        labels = labels_of(self)
+        return labels.sources and tuple(labels.ids[i] for i in labels.sources)
+
+    @property
+    def traffic(self) -> tuple[tuple[Hashable, Hashable, float], ...] | None:
+        """The demands between pairs of nodes, as (label, label, volume)."""
+        ids, traffic = self.nodes, labels_of(self).traffic
+        if traffic is None:
             return None
-        ids = self.nodes
-        return tuple(ids[i] for i in network_of(self).terminals)
+        rows = zip(traffic.ends.tolist(), traffic.volumes.tolist(), strict=True)
+        return tuple((ids[u], ids[v], volume) for (u, v), volume in rows)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What `read` decided about the file, a sentence each."""
         return labels_of(self).notes
+
+    def replace(self, **fields: Value) -> "Graph":
+        """A checked copy with other values in its failure model. None takes a field away.
+
+        Parameters
+        ----------
+        p_fail, repair_hours, length_km, two_way : scalar or (num_edges,) array
+        p_node_fail, node_repair_hours, demand : scalar, (num_nodes,) array or mapping from labels
+            A node that a mapping leaves out never fails, and has no demand.
+        terminals, sources : list of labels
+        traffic : list of (label, label, volume)
+        directed : bool
+
+        Returns
+        -------
+        Graph
+
+        Examples
+        --------
+        >>> import reljax as rj
+        >>> rj.from_edges([("a", "b")]).replace(p_fail=0.01, demand={"b": 5}).demand.tolist()
+        [0.0, 5.0]
+        """
+        if unknown := fields.keys() - _REPLACEABLE:
+            raise TypeError(f"a graph has no field {min(unknown)!r} to set; it has {', '.join(_REPLACEABLE)}")
+        labels, terminals, about = labels_of(self), terminals_of(self), dict[str, Value]()
+        if "terminals" in fields:
+            terminals = None if fields["terminals"] is None else terminals_of(self, fields["terminals"])
+        if (sources := fields.get("sources")) is not None:
+            about["sources"] = tuple(node_indices(labels, sources, "source").tolist())
+        if (traffic := fields.get("traffic")) is not None:
+            about["traffic"] = checked_traffic(traffic, labels)
+        about |= {name: None for name in ("sources", "traffic") if name in fields.keys() - about.keys()}
+        if "p_fail" in fields and labels.per_year is not None:
+            about["per_year"] = None
+        if fields.keys() & labels.origins.keys():
+            about["origins"] = {name: text for name, text in labels.origins.items() if name not in fields}
+        model = model_of(self) | {name: values for name, values in fields.items() if name in FIELDS}
+        labels, directed = (
+            replace(labels, **about) if about else labels,
+            fields.get("directed", self.directed),
+        )
+        return build_graph(ends_of(self), labels, directed=directed, terminals=terminals, **model)
 
     def __repr__(self) -> str:
         shape = getattr(self.senders, "shape", None)
@@ -94,7 +172,7 @@ def build_graph(
     labels: Labels,
     *,
     directed: bool,
-    terminals: Sequence[int] | None = None,
+    terminals: Terminals | None = None,
     **data: ArrayLike,
 ) -> Graph:
     """A graph from (num_edges, 2) node positions. `data` are its per-edge and per-node fields."""
@@ -102,10 +180,11 @@ def build_graph(
     if num_nodes == 0:
         raise ValueError("the graph has no nodes; give at least one edge, or list the nodes")
     if terminals is not None:
-        distinct, rank = list(dict.fromkeys(terminals)), np.zeros(num_nodes, np.int32)
-        rank[distinct] = np.arange(1, len(distinct) + 1)
-    if data.get("p_fail") is not None:
-        data["p_fail"] = checked(data["p_fail"], num_edges, "p_fail", "edge")
+        distinct, rank = list(dict.fromkeys(terminals.nodes)), np.zeros(num_nodes, np.int32)
+        rank[distinct] = np.maximum(np.arange(len(distinct)) + 2 - terminals.num_roots, 1)
+    data = {name: checked_field(name, x, labels, num_edges) for name, x in data.items() if x is not None}
+    if "two_way" in data and not directed:
+        raise ValueError("two_way is for a directed graph, as here every link is; set directed=True too")
     (senders, receivers), token = ends.T.astype(np.int32, "C"), np.array(labels.token, np.uint32)
     masks, known = (np.ones(num_edges, bool), np.ones(num_nodes, bool)), HostData({labels.token: labels})
     graph = Graph(senders, receivers, *masks, rank, token, bool(directed), known, **data)
@@ -145,21 +224,45 @@ def labels_of(graph: Graph) -> Labels:
     return labels
 
 
+def ends_of(graph: Graph) -> np.ndarray:
+    """(num_edges, 2) node positions."""
+    ends = np.empty((int(graph.num_edges), 2), np.int64)
+    ends[:, 0], ends[:, 1] = np.asarray(graph.senders)[: len(ends)], np.asarray(graph.receivers)[: len(ends)]
+    return ends
+
+
+def model_of(graph: Graph) -> dict[str, np.ndarray]:
+    """The per-edge and per-node fields that one graph carries, without padding."""
+    return taken(graph, edges=np.arange(int(graph.num_edges)), nodes=np.arange(int(graph.num_nodes)))
+
+
+def terminals_of(graph: Graph, given: NodeLabels = None) -> Terminals | None:
+    """Those `given` by label, else those it carries. To name one of several roots is to name them all."""
+    labels = labels_of(graph)
+    rank = np.zeros(0) if graph._terminal_rank is None else np.asarray(graph._terminal_rank)
+    roots = np.flatnonzero(rank == 1)
+    if given is None:
+        chosen = np.flatnonzero(rank)
+        return (
+            Terminals(chosen[np.argsort(rank[chosen], kind="stable")].tolist(), len(roots))
+            if len(rank)
+            else None
+        )
+    chosen = node_indices(labels, given, "terminal")
+    if len(roots) > 1 and (is_root := np.isin(chosen, roots)).any():
+        return Terminals(np.append(roots, chosen[~is_root]).tolist(), len(roots))
+    return Terminals(chosen.tolist())
+
+
 def network_of(graph: Graph, terminals: NodeLabels = None) -> Network:
     """The host view of one graph. `terminals` are labels; None means those it carries, else all nodes."""
-    labels = labels_of(graph)
-    num_nodes, num_edges = int(graph.num_nodes), int(graph.num_edges)
-    ends = np.empty((num_edges, 2), np.int64)
-    ends[:, 0], ends[:, 1] = np.asarray(graph.senders)[:num_edges], np.asarray(graph.receivers)[:num_edges]
-    if terminals is not None:
-        chosen = node_indices(labels, terminals, "terminal")
-    elif graph._terminal_rank is not None:
-        rank = np.asarray(graph._terminal_rank)
-        chosen = np.flatnonzero(rank)
-        chosen = chosen[np.argsort(rank[chosen])]
-    else:
-        chosen = np.arange(num_nodes)
-    return Network(num_nodes, ends, chosen, graph.directed, labels.describe)
+    labels, named, ends = labels_of(graph), terminals_of(graph, terminals), ends_of(graph)
+    chosen, others = np.arange(int(graph.num_nodes)) if named is None else np.array(named.nodes), None
+    if named is not None and named.num_roots > 1:
+        chosen, others = np.delete(chosen, slice(1, named.num_roots)), chosen[1 : named.num_roots]
+    two_way = None if graph.two_way is None else np.asarray(graph.two_way)[: len(ends)]
+    two_way = two_way if two_way is not None and two_way.any() else None
+    return Network(int(graph.num_nodes), ends, chosen, graph.directed, labels.describe, two_way, others)
 
 
 def node_indices(labels: Labels, nodes: NodeLabels, role: str) -> np.ndarray:
@@ -177,6 +280,12 @@ def node_indices(labels: Labels, nodes: NodeLabels, role: str) -> np.ndarray:
 def spanning(graph: Graph) -> Graph:
     """The graph with every node a terminal."""
     return replace(graph, _terminal_rank=None)
+
+
+def structure_of(graph: Graph) -> Graph:
+    """Without the numbers that it carries, for compiled code that needs none and so serves more graphs."""
+    unneeded: dict[str, Value] = dict.fromkeys(FIELDS.keys() - {"two_way"})
+    return replace(graph, **unneeded)
 
 
 def padded_graph(network: Network, nodes: int, edges: int) -> Graph:

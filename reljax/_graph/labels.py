@@ -1,15 +1,29 @@
-"""What a graph knows beyond its arrays: node ids, names, coordinates and a reader's notes."""
+"""What a graph knows beyond its arrays: ids, names, coordinates, sources, traffic and notes."""
 
 import difflib
 import weakref
 import zlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from reljax._graph.per_item import PER_EDGE, PER_NODE
+
+
+class Traffic(NamedTuple):
+    ends: np.ndarray  # (demands, 2) node positions
+    volumes: np.ndarray
+
+
+class Column(NamedTuple):
+    """A column or an attribute of a file."""
+
+    item: str  # "link" or "node"
+    name: str
+    use: str | None  # None if it was ignored
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +37,10 @@ class Labels:
     edge_names : one name an edge, or None.
     positions : (num_nodes, 2) coordinates, NaN where unknown.
     notes : what a reader decided on the user's behalf.
-    unused_column : a column of the file that might hold probabilities, but does not say which kind.
+    hint : if the file gave no probabilities, what it has that could give them.
+    sources : their positions.
+    per_year : (num_edges,) failure rates, from which `p_fail` follows once repair times are known.
+    origins : for a field of the failure model, a phrase that says where it came from.
     """
 
     ids: tuple[Hashable, ...] = field(metadata=PER_NODE)
@@ -32,15 +49,20 @@ class Labels:
     positions: np.ndarray | None = field(default=None, metadata=PER_NODE)
     notes: tuple[str, ...] = ()
     format: str | None = None
-    unused_column: str | None = None
+    hint: str | None = None
+    sources: tuple[int, ...] | None = None
+    traffic: Traffic | None = None
+    per_year: np.ndarray | None = field(default=None, metadata=PER_EDGE)
+    origins: Mapping[str, str] = field(default_factory=dict)
+    columns: tuple[Column, ...] = ()
 
     @cached_property
     def token(self) -> int:
         """A checksum of the content. A graph holds it as a leaf, to find its labels after a transform."""
-        text = (self.ids, self.names, self.edge_names, self.notes, self.format, self.unused_column)
-        token = zlib.crc32(repr(text).encode(errors="backslashreplace"))
-        if self.positions is not None:
-            token = zlib.crc32(self.positions.tobytes(), token)
+        text = (self.ids, self.names, self.edge_names, self.notes, self.format, self.hint, self.sources)
+        token = zlib.crc32(repr((*text, self.origins, self.columns)).encode(errors="backslashreplace"))
+        for array in (self.positions, self.per_year, *(self.traffic or ())):
+            token = token if array is None else zlib.crc32(array.tobytes(), token)
         LIVE.setdefault(token, self)
         return token
 

@@ -8,13 +8,18 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Nodes 0..num_nodes-1, (num_edges, 2) `ends`, and distinct `terminals` with the root first."""
+    """Nodes 0..num_nodes-1, (num_edges, 2) `ends`, and distinct `terminals` with the root first.
+
+    The last two fields are for `expansion.expanded` alone, and no method is given a network that has them.
+    """
 
     num_nodes: int
     ends: np.ndarray
     terminals: np.ndarray
     directed: bool = False
     name_of: Callable[[int], str] = str  # for messages
+    two_way: np.ndarray | None = None  # (num_edges,) mask, in a directed network
+    other_roots: np.ndarray | None = None  # any of which may serve a terminal in the root's place
 
     @property
     def num_edges(self) -> int:

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import jax
 import numpy as np
 
+from reljax._graph.expansion import by_edge
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket
 from reljax._types import AnyArray, Namespace
@@ -123,15 +124,27 @@ class Problem:
 
     network: Network
     parts: Parts
+    links: np.ndarray | None = None  # of the `Expansion` that gave the network
 
     @cached_property
     def edges(self) -> Parts:
         return self.parts.edges
 
     def with_edges(self, p_fail: AnyArray) -> "Problem":
-        """At other probabilities for the edges."""
-        others = self.parts.by_kind(self.parts.p)[1:]
-        return Problem(self.network, Parts.of(np.broadcast_to(p_fail, self.network.num_edges), *others))
+        """At other probabilities for the links."""
+        edges = by_edge(np.broadcast_to(p_fail, self.num_links), self.links)
+        return replace(self, parts=Parts.of(edges, *self.parts.by_kind(self.parts.p)[1:]))
+
+    @property
+    def num_links(self) -> int:
+        return self.network.num_edges if self.links is None else int(self.links.max()) + 1
+
+    def forced(self, link: int, is_down: bool) -> "Problem":
+        """With a link that is sure to be up or sure to be down."""
+        parts = self.parts
+        for edge in [link] if self.links is None else np.flatnonzero(self.links == link):
+            parts = parts.forced(edge, is_down)
+        return replace(self, parts=parts)
 
     def without_edges(self, gone: np.ndarray) -> "Problem":
         network = replace(self.network, ends=self.network.ends[~gone])

@@ -51,11 +51,6 @@ def checked(values: ArrayLike, length: int, name: str, item: str) -> np.ndarray:
     return array if array.ndim else np.full(length, array)
 
 
-def missing_p_fail(unused_column: str | None = None) -> ValueError:
+def missing_p_fail(hint: str | None = None) -> ValueError:
     message = "no failure probabilities: the graph carries none, so pass p_fail (--p-fail)"
-    if unused_column:
-        message += (
-            f". The file has {unused_column}, which could mean up or down; to use it, say which with "
-            "--column-is p_fail or --column-is availability (column_is= in read)"
-        )
-    return ValueError(message)
+    return ValueError(f"{message}. {hint}" if hint else message)

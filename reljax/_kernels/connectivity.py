@@ -1,12 +1,13 @@
 """Connectivity of one edge state on a graph that may itself be traced."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._graph.graph import Graph, require_graph
+from reljax._graph.graph import Graph, require_graph, structure_of
 from reljax._kernels.isolation import is_traced, isolated_jit
 from reljax._kernels.loops import Later, as_one_kernel, loop_from, take, while_loop
 from reljax._types import ArrayLike
@@ -47,7 +48,7 @@ def is_connected(graph: Graph, edge_up: ArrayLike) -> Array:
             f"edge_up has shape {edge_up.shape}, but the graph has {len(graph.senders)} edges; pass one "
             "boolean an edge"
         )
-    return _is_connected(graph, edge_up.astype(bool))
+    return _is_connected(structure_of(graph), edge_up.astype(bool))
 
 
 class Arcs(NamedTuple):
@@ -63,9 +64,11 @@ class Arcs(NamedTuple):
 def arcs_by_tail(graph: Graph) -> Arcs:
     n, m = len(graph.node_mask), len(graph.senders)
     tail, head, edge = graph.senders, graph.receivers, jnp.arange(m, dtype=jnp.int32)
-    if not graph.directed:
+    real = graph.edge_mask
+    if not graph.directed or graph.two_way is not None:
         tail, head, edge = jnp.concatenate([tail, head]), jnp.concatenate([head, tail]), jnp.tile(edge, 2)
-    tail = jnp.where(jnp.asarray(graph.edge_mask)[edge] & (tail != head), tail, n)
+        real = jnp.concatenate([real, real & graph.two_way if graph.directed else real])
+    tail = jnp.where(real & (tail != head), tail, n)
     tail, head, edge = lax.sort((tail, head, edge), num_keys=1)
     return Arcs(jnp.searchsorted(tail, jnp.arange(n + 1)).astype(jnp.int32), head, edge)
 
@@ -77,8 +80,19 @@ def terminal_mask(graph: Graph) -> tuple[Array, Array]:
     return graph._terminal_rank > 0, jnp.argmax(graph._terminal_rank == 1).astype(jnp.int32)
 
 
+def with_one_root(graph: Graph) -> Graph:
+    """While nodes are up, several roots are as good as one that has all their edges."""
+    if graph._terminal_rank is None:
+        return graph
+    rank, nodes = jnp.asarray(graph._terminal_rank), jnp.arange(len(graph.node_mask), dtype=jnp.int32)
+    target = jnp.where(rank == 1, terminal_mask(graph)[1], nodes)
+    senders, receivers = target[graph.senders], target[graph.receivers]
+    return replace(graph, senders=senders, receivers=receivers, _terminal_rank=rank * (target == nodes))
+
+
 @isolated_jit
 def _is_connected(graph: Graph, edge_up: Array) -> Array:
+    graph = with_one_root(graph)
     needed, root = terminal_mask(graph)
     if len(graph.senders) == 0:
         return jnp.full(edge_up.shape[:-1], needed.sum() <= 1)

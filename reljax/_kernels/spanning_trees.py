@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._graph.graph import Graph, network_of, require_graph, spanning
+from reljax._graph.graph import Graph, network_of, require_graph, spanning, structure_of
 from reljax._graph.probabilities import check_shape
 from reljax._kernels.connectivity import Arcs, arcs_by_tail, is_connected
 from reljax._kernels.draws import below
@@ -67,7 +67,7 @@ def log_spanning_trees(graph: Graph, weights: ArrayLike = None) -> Array:
         network = network_of(graph)
         own = np.broadcast_to(weights, m)[: network.num_edges]
         return jnp.asarray(sparse_log_count(network.num_nodes, network.ends, own), dtype)
-    return dense_log_count(graph, jnp.broadcast_to(jnp.asarray(weights, dtype), m))
+    return dense_log_count(structure_of(graph), jnp.broadcast_to(jnp.asarray(weights, dtype), m))
 
 
 @isolated_jit

@@ -1,7 +1,6 @@
 """`gradient`: a plan's derivatives with their errors, as a pure function."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +13,7 @@ from reljax._graph.host_data import Static
 from reljax._graph.parts import EDGES, NODES, Parts
 from reljax._kernels.devices import checked_mesh
 from reljax._kernels.loops import wide_jit
-from reljax._methods.plan import Given, Plan, checked_vectors, edge_probabilities, validated
+from reljax._methods.plan import Given, Plan, checked_vectors, edge_probabilities, links_of, validated
 from reljax._methods.sampling.slopes import mean_and_error
 from reljax._types import AnyArray, ArrayLike, Key, PyTree
 
@@ -69,9 +68,9 @@ def gradient(
     given = checked_vectors(plan, edges, p_node_fail)
     seed, request = plan._method.request(plan._arrays, key, num_samples, checked_mesh(mesh))
     arguments = p_fail if logit_fail is None else logit_fail, p_node_fail
-    shapes = tuple((len(x),) if isinstance(x, Sequence) else np.shape(x) for x in arguments)
+    shapes = tuple((len(x),) if isinstance(x, Sequence) else np.shape(x) for x in arguments if x is not None)
     form = Static((of, logit_fail is not None, shapes))
-    return _gradient(replace(plan, _carried=None), given, seed, request, form)
+    return _gradient(plan._for_compiling(), given, seed, request, form)
 
 
 @wide_jit
@@ -79,10 +78,8 @@ def _gradient(
     plan: Plan, given: Sequence[Given | None], seed: Array, request: PyTree, form: Static
 ) -> Gradient:
     (of, in_logits, shapes), (p, valid), method = form.value, validated(plan, given), plan._method
-    found, parts = (
-        method.slope_batches(plan._arrays, p, seed, request, tuple(map(bool, p))),
-        Parts.of_tails(p, jnp),
-    )
+    wanted, parts = tuple(kind < len(shapes) for kind in range(len(p))), Parts.of_tails(p, jnp)
+    found = method.slope_batches(plan._arrays, p, seed, request, wanted)
     log_divisor, divisor_error = _divisor(found.estimate, of)
     # Through logs, as a slope and its scale may each pass the range of a float.
     is_logit = parts.first((in_logits * parts.sizes[EDGES], 0), jnp)
@@ -92,7 +89,10 @@ def _gradient(
     hidden = parts.by_kind(jnp.exp(found.log_hidden + log_factor))
 
     def of_kind(kind: int) -> list[Array]:
-        rows, unseen = (jnp.where(plan._masks[kind], x[kind], 0) for x in (batches, hidden))
+        rows, unseen = batches[kind], hidden[kind]
+        if kind == EDGES and (links := links_of(plan)) is not None:
+            rows, unseen = (jnp.zeros_like(x).at[..., links].add(x) for x in (rows, unseen))
+        rows, unseen = (jnp.where(plan._masks[kind], x, 0) for x in (rows, unseen))
         if not shapes[kind]:
             rows, unseen = rows.sum(axis=1), jnp.linalg.norm(unseen, 2 if method.is_sampled else 1)
         value, error = mean_and_error(rows, unseen, jnp) if method.is_sampled else (rows[0], unseen)
@@ -102,7 +102,10 @@ def _gradient(
             results = [jnp.pad(x, (0, max(length - len(x), 0)))[:length] for x in results]
         return results
 
-    (edges, edges_error), (nodes, nodes_error) = of_kind(EDGES), of_kind(NODES) if p[NODES] else (None, None)
+    (edges, edges_error), (nodes, nodes_error) = (
+        of_kind(EDGES),
+        of_kind(NODES) if wanted[NODES] else (None, None),
+    )
     return Gradient(edges, edges_error, nodes, nodes_error, nan_unless(valid, found.estimate))
 
 

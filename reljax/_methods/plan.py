@@ -12,7 +12,8 @@ from jax import Array
 from jax.sharding import Mesh
 
 from reljax._estimate.estimate import Estimate, nan_unless
-from reljax._graph.graph import Graph, network_of
+from reljax._graph.expansion import PERFECT, by_edge, expanded
+from reljax._graph.graph import Graph, model_of, network_of
 from reljax._graph.host_data import HostData
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import EDGES, NODES, ByKind, Parts, Tails
@@ -29,10 +30,14 @@ _ARGUMENTS = (("p_fail", "edge"), ("p_node_fail", "node"))  # for each kind of p
 
 
 class Carried(NamedTuple):
-    """The graph's own probabilities, (edge capacity,) each. Passing a plan to `jit` casts them."""
+    """The graph's probabilities for a kind of part, (capacity,) each. Passing a plan to `jit` casts them."""
 
     tails: Tails
     can_fail: AnyArray  # tells a probability that was flushed to 0 on the way
+
+    @classmethod
+    def of(cls, p: np.ndarray) -> "Carried":
+        return cls(Tails(p, 1 - p), p > 0)
 
 
 @jax.tree_util.register_dataclass
@@ -44,7 +49,8 @@ class Plan:
     """
 
     _arrays: PyTree
-    _carried: Carried | None
+    _carried: tuple[Carried | None, ...]  # for each kind of part
+    _offsets: AnyArray | None  # (edge capacity,): how far back the link is that each edge stands for
     _masks: ByKind  # (capacity,) for each kind of part: False on padding
     _lengths: AnyArray  # (kinds,): of their vectors; in a stack, those of the largest graph
     _method: PlannedMethod = field(metadata={"static": True})
@@ -54,6 +60,10 @@ class Plan:
     def method(self) -> str:
         """The method's name."""
         return self._method.name
+
+    def _for_compiling(self) -> "Plan":
+        """Without the probabilities that it carries, which compiled code takes as arguments."""
+        return replace(self, _carried=(None,) * len(self._carried))
 
     def __repr__(self) -> str:
         return f"Plan(method={self.method!r})"
@@ -76,21 +86,23 @@ def prepare(
     chosen, network = method_of(method, PLANNED), network_of(graph, terminals)
     if not isinstance(chosen, PlannedMethod):
         raise ValueError(f"method {method!r} has no plan; use it with solve")
+    m, n, model = network.num_edges, network.num_nodes, model_of(graph)
+    network, links = expanded(network)
     chosen.require(network)
-    m, n = network.num_edges, network.num_nodes
-    carried = None if graph.p_fail is None else np.asarray(graph.p_fail, np.float64)[:m]
-    tuning = carried if p_fail is None else checked(p_fail, m, "p_fail", "edge")
-    arrays = chosen.prepare(network, None if tuning is None else Parts.of(tuning))
-    masks = tuple(np.arange(bucket(size)) < size for size in (m, n))
-    p = None if carried is None else padded(carried, bucket(m))
-    return Plan(
-        arrays,
-        None if p is None else Carried(Tails(p, 1 - p), p > 0),
-        masks,
-        np.array([m, n], np.int32),
-        chosen,
-        HostData((m, n)),
+    tuning = model.get("p_fail") if p_fail is None else checked(p_fail, m, "p_fail", "edge")
+    arrays = chosen.prepare(network, None if tuning is None else Parts.of(by_edge(tuning, links)))
+    rooms, nodes = (bucket(network.num_edges), bucket(network.num_nodes)), model.get("p_node_fail")
+    own = model.get("p_fail"), nodes if nodes is not None and nodes.any() else None
+    carried = tuple(
+        None if p is None else Carried.of(padded(p.astype(float), room))
+        for p, room in zip(own, rooms, strict=True)
     )
+    # An edge that never fails takes its own place, which is padding and so has a probability of 0.
+    offsets = (
+        None if links is None else padded((np.arange(len(links)) - links) * (links != PERFECT), rooms[EDGES])
+    )
+    masks = np.arange(rooms[EDGES]) < m, np.arange(rooms[NODES]) < n
+    return Plan(arrays, carried, offsets, masks, np.array([m, n], np.int32), chosen, HostData((m, n)))
 
 
 def evaluate(
@@ -117,6 +129,7 @@ def evaluate(
         log(p_fail / (1 - p_fail)), in place of `p_fail`. It keeps both tails, where a traced float32 `p_fail`
         cannot come within 6e-8 of 1.
     p_node_fail : float or (num_nodes,) array, optional
+        None means the values that the graph carried, if any.
     key : JAX random key
         Required by the sampling methods.
     num_samples : int, optional
@@ -140,7 +153,7 @@ def evaluate(
         return _evaluate_stack(plan, p_fail, p_node_fail, key, num_samples, checked_mesh(mesh))
     given = checked_vectors(plan, p_fail, p_node_fail)
     seed, request = plan._method.request(plan._arrays, key, num_samples, checked_mesh(mesh))
-    return _evaluate(replace(plan, _carried=None), given, seed, request)
+    return _evaluate(plan._for_compiling(), given, seed, request)
 
 
 def edge_probabilities(
@@ -207,16 +220,16 @@ def checked_vectors(plan: Plan, *by_kind: ArrayLike) -> tuple[Given | None, ...]
 
 
 def _checked_vector(plan: Plan, kind: int, values: ArrayLike, dtype: DType) -> Given | None:
-    if values is None and kind == EDGES:
-        if plan._carried is None:
-            raise missing_p_fail()
-        p, q = as_tails(plan._carried.tails, "p_fail", dtype)
+    name, item = _ARGUMENTS[kind]
+    if values is None and (carried := plan._carried[kind]):
+        p, q = as_tails(carried.tails, name, dtype)
         if is_traced(p):
-            p = jnp.where(plan._carried.can_fail & (p < np.finfo(dtype).tiny), jnp.nan, p)
+            p = jnp.where(carried.can_fail & (p < np.finfo(dtype).tiny), jnp.nan, p)
         return Given(Tails(p, q), np.int32(-1))
+    if values is None and kind == EDGES:
+        raise missing_p_fail()
     if values is None:
         return None
-    name, item = _ARGUMENTS[kind]
     tails, mask = as_tails(values, name, dtype), plan._masks[kind]
     xp: Namespace = jnp if is_traced(tails) else np
     if tails.p.ndim == 0:
@@ -240,7 +253,14 @@ def validated(plan: Plan, given: Sequence[Given | None]) -> tuple[ByKind, Array]
             valid &= (each.length < 0) | (each.length == mask.sum()) | (each.length == plan._lengths[kind])
             valid &= jnp.all((tails.p >= 0) & (tails.q >= 0))
         vectors.append(None if each is None else tails.each(harmless))
+    if (links := links_of(plan)) is not None:
+        vectors[EDGES] = vectors[EDGES].each(lambda x: x[links])
     return tuple(vectors), valid
+
+
+def links_of(plan: Plan) -> Array | None:
+    """(edge capacity,): the link that each edge stands for, if any link has two."""
+    return None if plan._offsets is None else jnp.arange(len(plan._offsets), dtype=jnp.int32) - plan._offsets
 
 
 @wide_jit

@@ -8,9 +8,10 @@ import numpy as np
 
 from reljax._graph.graph import Graph, labels_of
 from reljax._graph.host_data import HostData
+from reljax._graph.model import FIELDS
 from reljax._graph.padding import stack_leaves
-from reljax._graph.per_item import item_fields
-from reljax._methods.plan import Plan
+from reljax._graph.parts import EDGES, NODES
+from reljax._methods.plan import Carried, Plan
 from reljax._types import PyTree
 
 T = TypeVar("T", Graph, Plan)
@@ -43,11 +44,20 @@ def _require_alike(values: Iterable[PyTree], problem: str) -> None:
         raise ValueError(f"cannot stack: {problem}; stack each kind separately")
 
 
+def _carrying(graph: Graph, name: str) -> Graph:
+    """With the values that mean the same as to lack that field. With no demand, all nodes weigh alike."""
+    item, _, unstated = FIELDS[name]
+    values = np.full(np.shape(getattr(graph, f"{item}_mask")), 1.0 if name == "demand" else unstated)
+    filled: dict[str, PyTree] = {name: values}
+    return replace(graph, **filled) if getattr(graph, name) is None else graph
+
+
 def _stack_graphs(graphs: Sequence[Graph]) -> PyTree:
     _require_alike((g.directed for g in graphs), "some graphs are directed and some are not")
-    for name in item_fields(Graph):
-        lacks = (getattr(g, name) is None for g in graphs)
-        _require_alike(lacks, f"some graphs carry {name} and some do not")
+    _require_alike((g.p_fail is None for g in graphs), "some graphs carry p_fail and some do not")
+    for name in FIELDS:
+        if any(getattr(g, name) is not None for g in graphs):
+            graphs = [_carrying(g, name) for g in graphs]
     labels = HostData({each.token: each for each in map(labels_of, graphs)})
     any_terminals = any(g._terminal_rank is not None for g in graphs)
 
@@ -61,7 +71,16 @@ def _stack_graphs(graphs: Sequence[Graph]) -> PyTree:
 
 def _stack_plans(plans: Sequence[Plan]) -> PyTree:
     _require_alike((p._method for p in plans), "the plans differ in method or options")
-    _require_alike((p._carried is None for p in plans), "some graphs carry p_fail and some do not")
+    _require_alike((p._carried[EDGES] is None for p in plans), "some graphs carry p_fail and some do not")
+    if any(p._carried[NODES] for p in plans):
+        perfect = (Carried.of(np.zeros(p._masks[NODES].shape)) for p in plans)
+        pairs = zip(plans, perfect, strict=True)
+        plans = [replace(p, _carried=(p._carried[EDGES], p._carried[NODES] or nodes)) for p, nodes in pairs]
+    if any(p._offsets is not None for p in plans):
+        plans = [
+            replace(p, _offsets=np.zeros(p._masks[EDGES].shape, np.int32)) if p._offsets is None else p
+            for p in plans
+        ]
     stacked = stack_leaves(plans)
     lengths = stacked._lengths.max(axis=0)
     tiled, traced = np.tile(lengths, (len(plans), 1)), HostData(tuple(lengths.tolist()))

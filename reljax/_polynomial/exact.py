@@ -11,15 +11,15 @@ from reljax._structure.reductions import PartStates, as_given, reduce
 _BYTES = 1 << 30  # for the polynomials of one step
 
 
-def exact_counts(network: Network, limits: Limits, reduced: bool) -> list[int]:
-    """The number of working edge sets of each size."""
+def exact_counts(network: Network, limits: Limits, reduced: bool, num_links: int) -> list[int]:
+    """The number of working sets of links of each size. Edges past `num_links` are their second arcs."""
     try:
-        return _counts(network, limits, reduced)
+        return _counts(network, limits, reduced, num_links)
     except OutOfTime:
         raise Refusal("method 'exact' ran out of time; raise max_seconds") from None
 
 
-def _counts(network: Network, limits: Limits, reduced: bool) -> list[int]:
+def _counts(network: Network, limits: Limits, reduced: bool, num_links: int) -> list[int]:
     """A failed edge weighs x, and a working one 1."""
     from flint import fmpz_poly
 
@@ -34,4 +34,5 @@ def _counts(network: Network, limits: Limits, reduced: bool) -> list[int]:
         if outcome.undecided:
             raise OutOfTime
         total *= outcome.works
-    return [int(total[network.num_edges - t]) for t in range(network.num_edges + 1)]
+    total //= fmpz_poly([1, 1]) ** (network.num_edges - num_links)  # one arc of each pair is never tried
+    return [int(total[num_links - t]) for t in range(num_links + 1)]

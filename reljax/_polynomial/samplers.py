@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from reljax._graph.graph import Graph
-from reljax._kernels.connectivity import Arcs, arcs_by_tail, is_connected, terminal_mask
+from reljax._graph.graph import Graph, structure_of
+from reljax._kernels.connectivity import Arcs, arcs_by_tail, is_connected, terminal_mask, with_one_root
 from reljax._kernels.inputs import float_dtype, sample_count
 from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.loops import loop
@@ -214,7 +214,7 @@ def sample_polynomial(
     Parameters
     ----------
     graph : Graph
-        It may be traced. The terminals are those it carries, else all nodes.
+        It may be traced. The terminals are those it carries, else all nodes. Nodes never fail.
     method : {"top_down", "bottom_up", "hybrid", "smc"} or an options object
     key : JAX random key
     num_samples : int, optional
@@ -227,12 +227,12 @@ def sample_polynomial(
     chosen = completed(coefficient_sampler(method), *sizes, graph._terminal_rank is None)
     default = BATCHES if isinstance(chosen, Smc) else 1024
     count = default if num_samples is None else sample_count(num_samples)
-    return _sample(chosen, graph, require_key(key, chosen.name), np.int32(-(-count // BATCHES)))
+    return _sample(chosen, structure_of(graph), require_key(key, chosen.name), np.int32(-(-count // BATCHES)))
 
 
 @partial(isolated_jit, static_argnums=0)
 def _sample(method: CoefficientSampler, graph: Graph, seed: Array, chunks: Array) -> Polynomial:
-    ones = jnp.ones(len(graph.senders), float_dtype())
+    graph, ones = with_one_root(graph), jnp.ones(len(graph.senders), float_dtype())
     setting = setting_of(graph, dense_log_count(graph, ones) if needs_trees(method) else ones[0])
     size = len(ones) + 1
     zeros = jnp.zeros((BATCHES, size), ones.dtype)

@@ -1,24 +1,40 @@
 """Turn a driver's arguments into a checked problem."""
 
-from collections.abc import Mapping
+import warnings
 
 import numpy as np
 
+from reljax._graph.expansion import by_edge, expanded
 from reljax._graph.graph import Graph, labels_of, network_of
+from reljax._graph.model import checked_field
 from reljax._graph.parts import Parts, Problem
-from reljax._graph.probabilities import checked, missing_p_fail
+from reljax._graph.probabilities import missing_p_fail
 from reljax._types import ArrayLike, NodeLabels
+
+PERFECT_NODES = "Nodes are taken as perfect here, though the network gives them failure probabilities."
 
 
 def problem_of(graph: Graph, p_fail: ArrayLike, terminals: NodeLabels, p_node_fail: ArrayLike) -> Problem:
-    network, labels = network_of(graph, terminals), labels_of(graph)
+    """An argument that is None takes what the graph carries."""
+    given, labels = network_of(graph, terminals), labels_of(graph)
     if p_fail is None and graph.p_fail is not None:
-        p_fail = np.asarray(graph.p_fail)[: network.num_edges]
-    if p_fail is None and network.num_edges:
-        raise missing_p_fail(labels.unused_column)
-    edges = checked(0 if p_fail is None else p_fail, network.num_edges, "p_fail", "edge")
-    if isinstance(p_node_fail, Mapping):
-        by_node = {labels.index(label, "node"): p for label, p in p_node_fail.items()}
-        p_node_fail = [by_node.get(node, 0.0) for node in range(network.num_nodes)]
-    nodes = None if p_node_fail is None else checked(p_node_fail, network.num_nodes, "p_node_fail", "node")
-    return Problem(network, Parts.of(edges, nodes if nodes is not None and nodes.any() else None))
+        p_fail = np.asarray(graph.p_fail)[: given.num_edges]
+    if p_node_fail is None and graph.p_node_fail is not None:
+        p_node_fail = np.asarray(graph.p_node_fail)[: given.num_nodes]
+    if p_fail is None and given.num_edges:
+        raise missing_p_fail(labels.hint)
+    edges = checked_field("p_fail", 0 if p_fail is None else p_fail, labels, given.num_edges)
+    nodes = checked_field("p_node_fail", 0 if p_node_fail is None else p_node_fail, labels, 0)
+    network, links = expanded(given, nodes_fail=bool(nodes.any()))
+    failing = np.pad(nodes, (0, network.num_nodes - len(nodes))) if nodes.any() else None
+    return Problem(network, Parts.of(by_edge(edges, links), failing), links)
+
+
+def has_failing_nodes(graph: Graph) -> bool:
+    return graph.p_node_fail is not None and bool(np.any(graph.p_node_fail))
+
+
+def warn_of_failing_nodes(graph: Graph) -> None:
+    """For a driver that counts links alone to call, so that the warning points at its caller."""
+    if has_failing_nodes(graph):
+        warnings.warn(f"{PERFECT_NODES} graph.replace(p_node_fail=None) says so.", Warning, stacklevel=3)

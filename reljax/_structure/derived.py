@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from reljax._graph.graph import Graph, build_graph, labels_of, network_of, node_indices
-from reljax._graph.labels import Labels
+from reljax._graph.graph import Graph, Terminals, build_graph, ends_of, labels_of, node_indices, terminals_of
+from reljax._graph.labels import Labels, Traffic
 from reljax._graph.per_item import taken
 from reljax._structure.traversal import components
-from reljax._types import NodeLabels
+from reljax._types import NodeLabels, Value
 
 
 def _derived(
@@ -16,51 +16,68 @@ def _derived(
     labels: Labels,
     target: np.ndarray,
     nodes: np.ndarray,
-    terminals: np.ndarray | None,
+    terminals: Terminals | None,
     note: str,
 ) -> Graph:
     """The graph on `nodes`, with all that it carries. Node v goes to position `target[v]`, or if that is
     -1, is left out with its edges."""
-    ends = target[network_of(graph).ends]
+    ends = target[ends_of(graph)]
     kept = {"nodes": nodes, "edges": np.flatnonzero((ends >= 0).all(axis=1))}
-    labels = replace(labels, **taken(labels, **kept), notes=(*labels.notes, note))
-    ranked = None if terminals is None else target[terminals].tolist()
-    ends, data = ends[kept["edges"]], taken(graph, **kept)
-    return build_graph(ends, labels, directed=graph.directed, terminals=ranked, **data)
+    sources = tuple(dict.fromkeys(i for i in target[list(labels.sources or ())].tolist() if i >= 0)) or None
+    if traffic := labels.traffic:
+        stays = (target[traffic.ends] >= 0).all(axis=1)
+        traffic = Traffic(target[traffic.ends[stays]], traffic.volumes[stays]) if stays.any() else None
+    about: dict[str, Value] = {"notes": (*labels.notes, note), "sources": sources, "traffic": traffic}
+    labels, data = replace(labels, **(taken(labels, **kept) | about)), taken(graph, **kept)
+    if "demand" in data:  # of nodes that become one
+        data["demand"] = np.bincount(target + 1, np.asarray(graph.demand)[: len(target)], len(nodes) + 1)[1:]
+    terminals = terminals and terminals._replace(nodes=target[list(terminals.nodes)].tolist())
+    return build_graph(ends[kept["edges"]], labels, directed=graph.directed, terminals=terminals, **data)
+
+
+def induced(graph: Graph, kept: np.ndarray, note: str) -> Graph:
+    """The graph on a mask of nodes. In the note, {} becomes a list of what was left out."""
+    labels, terminals = labels_of(graph), terminals_of(graph)
+    if terminals and not kept[list(terminals.nodes)].all():
+        lost = labels.describe(next(node for node in terminals.nodes if not kept[node]))
+        raise ValueError(
+            f"the graph's terminals can never be joined: {lost} is among the nodes that are left out"
+        )
+    counts = {
+        "node(s)": ~kept,
+        "link(s)": ~kept[ends_of(graph)].all(axis=1),
+        "source(s)": ~kept[list(labels.sources or ())],
+        "traffic demand(s)": ~kept[labels.traffic.ends].all(axis=1) if labels.traffic else kept[:0],
+    }
+    *most, last = (
+        f"{mask.sum():,} {what}" for what, mask in counts.items() if mask.any() or what == "link(s)"
+    )
+    target, note = np.where(kept, np.cumsum(kept) - 1, -1), note.format(f"{', '.join(most)} and {last}")
+    return _derived(graph, labels, target, np.flatnonzero(kept), terminals, note)
 
 
 def largest_component(graph: Graph) -> Graph:
     """The connected component with the most nodes, ignoring direction. A note says what was left out."""
-    network, labels = network_of(graph), labels_of(graph)
-    part = components(network.num_nodes, network.ends)[1]
+    part = components(len(labels_of(graph).ids), ends_of(graph))[1]
     kept = part == np.argmax(np.bincount(part))
-    if kept.all():
-        return graph
-    if graph.terminals is not None and not kept[network.terminals].all():
-        raise ValueError(
-            "some of the graph's terminals lie outside its largest component, so they can never be joined"
-        )
-    lost = f"{np.count_nonzero(~kept):,} node(s) and {np.count_nonzero(~kept[network.ends[:, 0]]):,} link(s)"
-    target, note = (
-        np.where(kept, np.cumsum(kept) - 1, -1),
-        f"Kept the largest component, and left out {lost}.",
-    )
-    terminals = None if graph.terminals is None else network.terminals
-    return _derived(graph, labels, target, np.flatnonzero(kept), terminals, note)
+    return graph if kept.all() else induced(graph, kept, "Kept the largest component, and left out {}.")
 
 
-def with_sources(graph: Graph, sources: NodeLabels, *, terminals: NodeLabels = None) -> Graph:
+def with_sources(graph: Graph, sources: NodeLabels = None, *, terminals: NodeLabels = None) -> Graph:
     """The graph for the question whether every terminal is fed by at least one source.
 
-    The sources become one node, with the first one's label, and the graph carries it as its first terminal.
-    Edges keep their number and order. So a `p_node_fail` for that node is the chance that all supply is lost.
+    The sources become one node, with the first one's label and their summed demand, and the graph carries it
+    as its first terminal. So a `p_node_fail` that is later given for that node is the chance that all supply
+    is lost. If the graph already says that a source can fail, they stay apart and fail one by one, and the
+    terminals that it carries begin with all of them. Edges keep their number and order.
 
     Parameters
     ----------
     graph : Graph
-    sources : list of labels
+    sources : list of labels, optional
+        By default those the graph carries.
     terminals : list of labels, optional
-        By default those the graph carries, else all nodes.
+        By default those the graph carries, else all nodes. A source is never one that must be fed.
 
     Examples
     --------
@@ -69,13 +86,22 @@ def with_sources(graph: Graph, sources: NodeLabels, *, terminals: NodeLabels = N
     >>> round(float(rj.solve(fed, 0.1).unreliability), 6)
     0.01
     """
-    network, labels = network_of(graph, terminals), labels_of(graph)
-    merged, target = node_indices(labels, sources, "source"), np.arange(network.num_nodes)
-    target[merged] = merged[0]
+    labels, ends, named = labels_of(graph), ends_of(graph), terminals_of(graph, terminals)
+    if sources is None and labels.sources is None:
+        raise ValueError(
+            "the graph carries no sources; name them, as in --sources NODE or with_sources(graph, [node])"
+        )
+    roots = np.array(labels.sources) if sources is None else node_indices(labels, sources, "source")
+    labels, target = replace(labels, sources=tuple(roots.tolist())), np.arange(len(labels.ids))
+    needed = [*roots.tolist(), *(named.nodes if named else target.tolist())]
+    if len(roots) > 1 and graph.p_node_fail is not None and np.asarray(graph.p_node_fail)[roots].any():
+        note = f"Any of the {len(roots)} sources will do, and each can fail."
+        return _derived(graph, labels, target, target, Terminals(needed, len(roots)), note)
+    target[roots] = roots[0]
     nodes, target = np.unique(target, return_inverse=True)
-    names = list(labels.edge_names or [None] * network.num_edges)
-    for edge in np.flatnonzero(np.isin(network.ends, merged[1:]).any(axis=1)).tolist():
-        names[edge] = names[edge] or " - ".join(map(labels.describe, network.ends[edge].tolist()))
-    note = f"The {len(merged)} source(s) act as one node, {labels.describe(int(merged[0]))}."
+    names = list(labels.edge_names or [None] * len(ends))
+    for edge in np.flatnonzero(np.isin(ends, roots[1:]).any(axis=1)).tolist():
+        names[edge] = names[edge] or " - ".join(map(labels.describe, ends[edge].tolist()))
+    note = f"The {len(roots)} source(s) act as one node, {labels.describe(int(roots[0]))}."
     labels = replace(labels, edge_names=tuple(names) if any(names) else None)
-    return _derived(graph, labels, target, nodes, np.append(merged[0], network.terminals), note)
+    return _derived(graph, labels, target, nodes, Terminals(needed), note)

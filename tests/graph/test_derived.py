@@ -12,7 +12,19 @@ NODES, ENDS = "xaybc", np.array([(1, 3), (0, 2), (3, 4), (4, 1), (3, 3), (1, 3)]
 LABELS = Labels(
     tuple(NODES), tuple(NODES.upper()), tuple("012345"), np.arange(10.0).reshape(5, 2), ("Read.",)
 )
-GRAPH = build_graph(ENDS, replace(LABELS, format="csv"), directed=False, p_fail=np.arange(6) / 10)
+LINKS, TENTHS = np.arange(6.0), np.arange(5) / 10
+GRAPH = build_graph(
+    ENDS,
+    replace(LABELS, format="csv", per_year=LINKS),
+    directed=True,
+    p_fail=LINKS / 10,
+    repair_hours=LINKS,
+    length_km=LINKS + 1,
+    two_way=LINKS > 2,
+    p_node_fail=TENTHS * (TENTHS != 0.3),
+    node_repair_hours=TENTHS,
+    demand=TENTHS,
+).replace(sources=["x", "a"], traffic=[("a", "b", 2), ("x", "c", 3)])
 
 
 @pytest.mark.parametrize(
@@ -36,3 +48,14 @@ def test_no_array_of_a_graph_is_left_unmarked():
     rebuilt = {"senders", "receivers", "edge_mask", "node_mask", "_terminal_rank", "_token"}
     arrays = {each.name for each in fields(rj.Graph) if not each.metadata.get("static")}
     assert arrays == rebuilt | set(item_fields(rj.Graph))
+
+
+def test_sources_and_traffic_follow_their_nodes():
+    kept = rj.largest_component(GRAPH)
+    assert (kept.sources, kept.traffic) == (("a",), (("a", "b", 2),))
+    assert "2 node(s), 1 link(s), 1 source(s) and 1 traffic demand(s)" in kept.notes[-1]
+    fed = rj.with_sources(GRAPH.replace(p_node_fail=None, demand=1))
+    assert (fed.sources, fed.traffic) == (("x",), (("x", "b", 2), ("x", "c", 3)))
+    assert dict(zip(fed.nodes, fed.demand, strict=True)) == {"x": 2, "y": 1, "b": 1, "c": 1}
+    with pytest.raises(ValueError, match="carries no sources"):
+        rj.with_sources(GRAPH.replace(sources=None))
