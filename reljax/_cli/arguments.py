@@ -1,29 +1,54 @@
-"""Arguments that several commands share, and what they stand for."""
+"""Arguments that several commands share."""
 
 import argparse
+import math
 import secrets
-from dataclasses import fields
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 
 import numpy as np
 
-from reljax._formats.read import READERS, read
-from reljax._formats.source import Settings
-from reljax._graph.graph import Graph, labels_of, network_of
+from reljax._cli.output import tell
+from reljax._formats.read import READERS
 from reljax._methods.table import METHODS
-from reljax._structure.derived import largest_component, with_sources
 from reljax._types import Value
 
 METHOD_NAMES = ", ".join(method.name for method in METHODS[1:])
 
 
-def probability(text: str) -> float:
+class Once(argparse.Action):
+    """A flag that takes one value. The last wins, as scripts rely on, but not in silence."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, args: argparse.Namespace, value: Value, flag: str | None = None
+    ) -> None:
+        given = vars(args).setdefault("given", {})
+        if given.setdefault(self.dest, value) != value:
+            tell("warning", f"{flag} is given more than once, and only its last value counts")
+        setattr(args, self.dest, value)
+
+
+def _exact_probability(text: str) -> Decimal:
     try:
-        value = float(Decimal(text.removesuffix("%")) / (100 if text.endswith("%") else 1))
-    except InvalidOperation:
+        value = Decimal(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        if 0 <= value <= 1:
+            return value
+    except ArithmeticError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number; write it as 0.01, 1e-2 or 1%") from None
-    if not 0 <= value <= 1:
-        raise argparse.ArgumentTypeError(f"{text} is not a probability; it must lie in [0, 1]")
+    raise argparse.ArgumentTypeError(f"{text} is not a probability; it must lie in [0, 1], or have a % sign")
+
+
+def probability(text: str) -> float:
+    return float(_exact_probability(text))
+
+
+def complement(text: str) -> float:
+    """In decimal, so that 0.999999999999 keeps its digits."""
+    return float(1 - _exact_probability(text))
+
+
+def amount(text: str) -> float:
+    if not 0 <= (value := float(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} must be finite and not negative")
     return value
 
 
@@ -34,7 +59,11 @@ def seed(text: str) -> int:
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", metavar="SOURCE", help="a file, or a name such as topohub:sndlib/germany50")
+    parser.add_argument(
+        "source",
+        metavar="SOURCE",
+        help="a file, - for standard input, or a name such as topohub:sndlib/germany50",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     group = parser.add_argument_group("reading the file")
     add, either = group.add_argument, argparse.BooleanOptionalAction
@@ -42,13 +71,34 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     add("--directed", action=either, help="whether links are one-way (default: as the file says)")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
     add("--header", action=either, help="whether a table starts with a header")
-    add("--column", metavar="NAME", help="the column that holds probabilities, by name or number")
-    add("--column-is", metavar="KIND", help="what that column holds: p_fail or availability")
+    add(
+        "--ends", nargs=2, metavar="COLUMN", help="the two columns that hold a link's ends, by name or number"
+    )
+    add("--column", metavar="NAME", help="the column that holds probabilities or rates, by name or number")
+    add(
+        "--column-is", metavar="KIND", help="what it holds: p_fail, availability, failures_per_year, fit, ..."
+    )
+    add(
+        "--ignore",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+        help="columns that do not mean what they say",
+    )
+    add(
+        "--nodes", action="append", metavar="FILE", help="a table of nodes, with their availability or demand"
+    )
+    add("--length-unit", choices=("km", "m", "mi", "ft"), help="of lengths that the file gives no unit")
+    add("--missing-length-km", type=amount, metavar="KM", help="for links with no length, such as pumps")
     add("--keep-both-directions", action="store_true", help="read u-v and v-u as two parallel links")
-    add("--keep-out-of-service", action="store_true", help="keep MATPOWER branches that are out of service")
-    add("--drop-closed", action="store_true", help="leave out EPANET links that start closed")
-    add("--entries", choices=("weights", "multiplicities"), help="what whole Matrix Market entries are")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--fold-both-directions", action="store_true", help="read u-v and v-u as one link")
+    add("--keep-out-of-service", action="store_true", help="keep links and nodes that are out of service")
+    add("--out-of-service", nargs="+", action="extend", metavar="VALUE", help="statuses that take a link out")
+    add("--drop-closed", action="store_true", help="leave out pipes, pumps and valves that start closed")
+    add("--entries", choices=("weights", "multiplicities"), help="what the entries of a matrix are")
+    add("--tolerance", type=amount, metavar="M", help="join GeoJSON lines whose ends lie this close")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook that holds the links")
+    add("--node-sheet", metavar="NAME", help="the one that holds the nodes")
     add("--terminal-file", metavar="FILE", help="TdZdd's terminals (default: NAME_t.dat)")
     add("--probability-file", metavar="FILE", help="TdZdd's up probabilities (default: NAME_p.dat)")
     add("--largest-component", action="store_true", help="keep only the largest connected piece")
@@ -58,15 +108,17 @@ def add_terminals(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--terminals",
         nargs="+",
+        action="extend",
         metavar="NODE",
         help="the nodes that must stay connected, by id or name (default: all); if directed, the first "
         "must reach the others",
     )
     parser.add_argument(
         "--sources",
-        nargs="+",
+        nargs="*",
+        action="extend",
         metavar="NODE",
-        help="ask instead that each terminal is fed by one of these, which never fail",
+        help="ask instead that each terminal is fed by one of these (with none named: the file's own)",
     )
 
 
@@ -82,45 +134,27 @@ def add_precision(parser: argparse.ArgumentParser, rtol: float, methods: str) ->
 def add_probabilities(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--p-fail", type=probability, metavar="P", help="of each link (default: the file's values)")
-    add("--p-node-fail", type=probability, metavar="P", help="of each node (default: nodes never fail)")
+    add("--availability", type=complement, metavar="A", help="of each link, such as 99.9%%, in its place")
+    add("--failures-per-year", type=amount, metavar="N", help="of each link, in its place")
+    add("--failures-per-km-year", type=amount, metavar="N", help="the same by length; the two rates add")
+    add(
+        "--repair-hours",
+        type=amount,
+        metavar="H",
+        help="the mean time to repair a link (default: the file's)",
+    )
+    add_node_probability(parser)
 
 
-def load(args: argparse.Namespace) -> Graph:
-    """The graph of the question. With sources, it carries the terminals."""
-    settings = {field.name: getattr(args, field.name) for field in fields(Settings)}
-    graph = read(args.source, format=args.format, **settings)
-    if args.largest_component:
-        graph = largest_component(graph)
-    if args.sources:
-        sources, needed = _node_list(graph, args.sources), _node_list(graph, args.terminals)
-        graph = with_sources(graph, sources, terminals=needed)
-    return graph
+def add_node_probability(parser: argparse.ArgumentParser) -> None:
+    what = "of each node but the sources (default: the file's values, or else nodes never fail)"
+    parser.add_argument("--p-node-fail", type=probability, metavar="P", help=what)
 
 
-def terminals(args: argparse.Namespace, graph: Graph) -> list[str] | None:
-    return None if args.sources else _node_list(graph, args.terminals)
-
-
-def p_node_fail(args: argparse.Namespace, graph: Graph) -> Value:
-    if args.p_node_fail is None or not args.sources:
-        return args.p_node_fail
-    return np.where(np.arange(graph.num_nodes) == network_of(graph).root, 0, args.p_node_fail)
-
-
-def _node_list(graph: Graph, words: list[str] | None) -> list[str] | None:
-    """Nodes given as separate words or joined by commas. A name that holds a comma wins."""
-    if words is None:
-        return None
-    labels = labels_of(graph)
-    known = {*map(str, labels.ids), *(labels.names or ())}
-    pieces = ([word] if word in known else [part.strip() for part in word.split(",")] for word in words)
-    return [node for piece in pieces for node in piece if node]
-
-
-def driver_options(args: argparse.Namespace, graph: Graph) -> dict[str, Value]:
+def driver_options(args: argparse.Namespace) -> dict[str, Value]:
     """The keyword arguments that every driver takes. Draws `args.seed` if there is none."""
     if args.seed is None:
         args.seed = secrets.randbelow(2**31)
     options = {name: getattr(args, name) for name in ("method", "rtol", "confidence", "max_seconds")}
     key = np.array(divmod(args.seed, 2**32), np.uint32)  # jax.random.key(seed), without its compile
-    return options | {"terminals": terminals(args, graph), "key": key}
+    return options | {"key": key}

@@ -7,8 +7,9 @@ import numpy as np
 from reljax import plot
 from reljax._bounds.bounds import METHODS, Bcn, bounds
 from reljax._cli import arguments, files
-from reljax._cli.output import graph_facts, graph_record, print_facts, print_json, print_table, tell
+from reljax._cli.output import print_facts, print_json, print_table, tell
 from reljax._cli.polynomial import polynomial_record
+from reljax._cli.question import load
 from reljax._estimate.estimate import show_log
 
 HELP = "guaranteed bounds at every p_fail, in polynomial time"
@@ -28,9 +29,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.published and args.method != "bcn":
         raise ValueError("--published goes with --method bcn")
-    graph = arguments.load(args)
+    question = load(args, nodes_fail=False)
+    graph = question.graph
     method = Bcn(published=True) if args.published else args.method
-    result = bounds(graph, method=method, terminals=arguments.terminals(args, graph))
+    result = bounds(graph, method=method)
     if not result.proved:
         tell("warning", "bcn is not proved to be a bound, and may be wrong; clements_lindstrom is proved")
     ps = _SHOWN if args.p_fail is None else (args.p_fail,)
@@ -47,11 +49,11 @@ def run(args: argparse.Namespace) -> int:
             for p, (low, high) in zip(ps, pairs, strict=True)
         ]
         sides = {"lower": polynomial_record(result.lower), "upper": polynomial_record(result.upper)}
-        print_json(summary | sides | {"points": points} | graph_record(args.source, graph))
+        print_json(summary | sides | {"points": points} | question.record())
         return 0
     gaps = f"at most {summary['max_gap']:.4g}, and {summary['average_gap']:.4g} on average over p_fail"
     method_fact = ("method", f"{result.method} ({'proved' if result.proved else 'not proved'})")
-    print_facts([*graph_facts(args.source, graph), method_fact, ("gap", gaps)])
+    print_facts([*question.facts(), method_fact, ("gap", gaps)])
     print()
     logs = [
         (high.log_unreliability, low.log_unreliability, low.log_reliability, high.log_reliability)

@@ -40,8 +40,9 @@ def add_csv(parser: argparse.ArgumentParser) -> None:
 
 def check_not_the_source(args: argparse.Namespace) -> None:
     for path in filter(None, (args.plot, getattr(args, "csv", None))):
-        if path.resolve() == Path(args.source).resolve():
-            raise ValueError(f"{path} is the network file; choose another name for the output")
+        inputs = filter(None, (args.source, *(args.nodes or ()), args.terminal_file, args.probability_file))
+        if any(path.resolve() == Path(name).resolve() for name in inputs):
+            raise ValueError(f"{path} is a network file that is read; choose another name for the output")
 
 
 @contextmanager

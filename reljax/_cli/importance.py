@@ -8,12 +8,11 @@ from reljax import plot
 from reljax._cli import arguments, files
 from reljax._cli.output import (
     estimate_record,
-    graph_facts,
-    graph_record,
     print_facts,
     print_json,
     print_table,
 )
+from reljax._cli.question import load
 from reljax._cli.solve import estimate_facts
 from reljax._drivers.importance import importance
 from reljax._estimate.importance import ERRORS, MEASURES
@@ -47,9 +46,10 @@ def links(graph: Graph) -> list[dict[str, object]]:
 def run(args: argparse.Namespace) -> int:
     if args.top < 0:
         raise ValueError(f"--top is {args.top}; give a number of rows, or 0 for all")
-    graph = arguments.load(args)
-    options = arguments.driver_options(args, graph)
-    result = importance(graph, args.p_fail, p_node_fail=arguments.p_node_fail(args, graph), **options)
+    question = load(args)
+    graph = question.graph
+    options = arguments.driver_options(args)
+    result = importance(graph, **options)
     # Rounded, so that links that are equal but for the last digits keep the order of the file.
     keys = [[-float(f"{x:.10e}") for x in getattr(result, name)] for name in ("birnbaum", args.sort)]
     ranking = np.lexsort(keys)
@@ -62,16 +62,19 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         record = {name: getattr(result, name) for name in MEASURES + ERRORS}
         extra = {"links": named, "ranking": ranking, "estimate": estimate_record(estimate), "seed": seed}
-        print_json(record | extra | graph_record(args.source, graph))
+        print_json(record | extra | question.record())
         return 0
-    facts = graph_facts(args.source, graph) + estimate_facts(estimate, args.confidence)
+    facts = question.facts() + estimate_facts(estimate, args.confidence)
     print_facts(facts + [("seed", seed)] * (seed is not None))
     print()
     columns = [*MEASURES, "criticality_error"] if result.criticality_error.any() else MEASURES
-    rows = []
+    rows, is_one_way = (
+        [],
+        np.full(graph.num_edges, graph.directed) if graph.two_way is None else ~graph.two_way,
+    )
     for rank, edge in enumerate(ranking[: args.top or None], 1):
         link = named[edge]
-        name = f"{link['source']} {'->' if graph.directed else '-'} {link['target']}"
+        name = f"{link['source']} {'->' if is_one_way[edge] else '-'} {link['target']}"
         numbers = [f"{getattr(result, column)[edge]:.4g}".replace("inf", "infinite") for column in columns]
         rows.append([str(rank), f"{link['name']}: {name}" if link["name"] else name, *numbers])
     print_table(["rank", "link", *columns], rows, text_columns=[1])

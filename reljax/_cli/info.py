@@ -6,12 +6,14 @@ import numpy as np
 
 from reljax import plot
 from reljax._cli import arguments, files
-from reljax._cli.output import graph_record, print_facts, print_json
-from reljax._graph.graph import labels_of, network_of
+from reljax._cli.output import counted, print_facts, print_json
+from reljax._cli.question import load
+from reljax._graph.graph import Graph, labels_of, model_of, network_of
 from reljax._graph.labels import shortened
 from reljax._structure.blocks import count_bridges
 from reljax._structure.cuts.gomory_hu import gomory_hu
 from reljax._structure.traversal import components
+from reljax._types import Value
 
 HELP = "what was understood of a file"
 _MOST_EDGES_FOR_CUT = 200_000
@@ -24,8 +26,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    graph = arguments.load(args)
-    network, labels = network_of(graph, arguments.terminals(args, graph)), labels_of(graph)
+    question = load(args)
+    graph = question.graph
+    network, labels = network_of(graph), labels_of(graph)
     n, links = network.num_nodes, network.ends[network.ends[:, 0] != network.ends[:, 1]]
     pairs = (links if graph.directed else np.sort(links, axis=1)) @ np.array([n, 1])
     pieces, bridges = int(components(n, links)[0]), count_bridges(n, links)
@@ -44,11 +47,13 @@ def run(args: argparse.Namespace) -> int:
     spread = None if graph.p_fail is None or not graph.num_edges else (graph.p_fail.min(), graph.p_fail.max())
     files.save_plot(args.plot, lambda ax: plot.network(graph, ax=ax))
     if args.json:
-        record = {"format": labels.format} | graph_record(args.source, graph) | counts
-        print_json(record | {"terminals": terminals, "p_fail_range": spread})
+        record = {"format": labels.format} | question.record() | counts
+        sources = labels.sources and list(map(labels.describe, labels.sources))
+        record |= {"terminals": terminals, "sources": question.sources or sources, "p_fail_range": spread}
+        print_json(record | {"probabilities": labels.origins.get("p_fail")} | _model_record(graph))
         return 0
     undirected = " (ignoring direction)" * graph.directed
-    unused = f". {labels.hint}" if labels.hint else ""
+    unused = f". {labels.hint}" if labels.hint and labels.hint not in question.notes else ""
     print_facts(
         [
             ("source", args.source),
@@ -71,9 +76,60 @@ def run(args: argparse.Namespace) -> int:
             ("terminals", "all nodes" if terminals is None else shortened(terminals)),
             (
                 "p_fail",
-                f"none in the file{unused}" if spread is None else f"{spread[0]:.6g} to {spread[1]:.6g}",
+                f"none in the file{unused}" if spread is None else _spread(graph, "p_fail"),
             ),
-            *(("note", note) for note in graph.notes),
+            *_model_facts(graph),
+            *(("note", note) for note in question.notes),
         ]
     )
     return 0
+
+
+def _spread(graph: Graph, name: str) -> str:
+    values, origin = getattr(graph, name), labels_of(graph).origins.get(name)
+    known = values[~np.isnan(values)]
+    text = f"{known.min():.6g} to {known.max():.6g}" if len(known) else "unknown"
+    return (
+        text
+        + f", {known.sum():,.6g} in all" * (name in ("length_km", "demand"))
+        + f", from {origin}" * bool(origin)
+    )
+
+
+def _model_record(graph: Graph) -> dict[str, Value]:
+    """The fields that the file gave, and its columns."""
+    labels = labels_of(graph)
+    carried = [*model_of(graph), *(name for name in ("sources", "traffic") if getattr(labels, name))]
+    record: dict[str, Value] = {"fields": carried}
+    for prefix, item in (("", "link"), ("node_", "node")):
+        own = [column for column in labels.columns if column.item == item]
+        record[f"{prefix}columns_used"] = {column.name: column.use for column in own if column.use}
+        record[f"{prefix}columns_ignored"] = [column.name for column in own if not column.use]
+    return record
+
+
+def _model_facts(graph: Graph) -> list[tuple[str, object]]:
+    labels = labels_of(graph)
+    facts: list[tuple[str, object]] = [
+        (name, _spread(graph, name)) for name in model_of(graph) if name not in ("p_fail", "two_way")
+    ]
+    if graph.two_way is not None:
+        facts.append(("two-way links", f"{graph.two_way.sum():,}"))
+    if labels.sources:
+        facts.append(("sources", shortened(list(map(labels.describe, labels.sources)))))
+    if labels.traffic:
+        facts.append(
+            (
+                "traffic",
+                f"{counted(len(labels.traffic.ends), 'demand')}, {labels.traffic.volumes.sum():,.6g} in all",
+            )
+        )
+    for name, columns in _model_record(graph).items():
+        if columns and name != "fields":
+            shown = (
+                [f"{column} ({use})" for column, use in columns.items()]
+                if isinstance(columns, dict)
+                else columns
+            )
+            facts.append((name.replace("_", " "), ", ".join(shown)))
+    return facts

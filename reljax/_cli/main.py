@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from reljax._cli import bounds, importance, info, polynomial, solve, sweep
+from reljax._cli.arguments import Once
 from reljax._cli.files import check_not_the_source
 from reljax._cli.output import tell
 from reljax._runs.shutdown import has_abandoned_jobs
@@ -33,6 +34,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, command in COMMANDS.items():
         own = commands.add_parser(name, help=command.HELP, description=command.HELP, allow_abbrev=False)
+        own.register("action", None, Once)
         command.configure(own)
     return parser
 

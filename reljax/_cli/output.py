@@ -75,5 +75,4 @@ def counted(count: int, noun: str) -> str:
 
 def graph_facts(source: str, graph: Graph) -> list[tuple[str, object]]:
     links = counted(graph.num_edges, "directed link" if graph.directed else "link")
-    network = f"{source}: {counted(graph.num_nodes, 'node')}, {links}"
-    return [("network", network), *(("note", note) for note in graph.notes)]
+    return [("network", f"{source}: {counted(graph.num_nodes, 'node')}, {links}")]

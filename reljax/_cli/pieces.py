@@ -3,21 +3,21 @@
 import numpy as np
 
 from reljax._cli.output import counted
+from reljax._graph.expansion import expanded
 from reljax._graph.graph import Graph, labels_of, network_of
 from reljax._graph.labels import shortened
 from reljax._structure.traversal import arcs_of, components, reached
-from reljax._types import NodeLabels
 
 MOST_PIECES = 10
 
 
-def pieces(graph: Graph, terminals: NodeLabels) -> list[list[str]]:
+def pieces(graph: Graph) -> list[list[str]]:
     """The parts that hold terminals, largest first, if there are several.
 
     For a directed graph: what the first terminal reaches, then the terminals that it does not.
     """
-    network, labels = network_of(graph, terminals), labels_of(graph)
-    if network.directed:
+    (network, _), labels = expanded(network_of(graph), nodes_fail=False), labels_of(graph)
+    if graph.directed:
         seen = reached(network.num_nodes, *arcs_of(network)[:2], network.root)
         groups = [np.flatnonzero(seen), np.flatnonzero(~seen & network.is_terminal)]
     else:

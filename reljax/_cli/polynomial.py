@@ -6,12 +6,11 @@ from reljax import plot
 from reljax._cli import arguments, files
 from reljax._cli.output import (
     estimate_record,
-    graph_facts,
-    graph_record,
     print_facts,
     print_json,
     print_table,
 )
+from reljax._cli.question import load
 from reljax._cli.solve import estimate_facts
 from reljax._drivers.polynomial import polynomial
 from reljax._estimate.estimate import show_log
@@ -35,18 +34,19 @@ def polynomial_record(poly: Polynomial) -> dict[str, object]:
 
 
 def run(args: argparse.Namespace) -> int:
-    graph = arguments.load(args)
-    poly = polynomial(graph, **arguments.driver_options(args, graph))
+    question = load(args, nodes_fail=False)
+    graph = question.graph
+    poly = polynomial(graph, **arguments.driver_options(args))
     estimate = None if args.p_fail is None else poly(args.p_fail)
     seed = args.seed if poly.num_samples else None
     files.save_plot(args.plot, lambda ax: plot.coefficients(poly, ax=ax))
     if args.json:
         extra = {"estimate": estimate and estimate_record(estimate), "seed": seed}
-        print_json(polynomial_record(poly) | extra | graph_record(args.source, graph))
+        print_json(polynomial_record(poly) | extra | question.record())
         return 0
     method: list[tuple[str, object]] = [("method", f"{poly.method} ({poly.kind})")]
     facts = method if estimate is None else estimate_facts(estimate, args.confidence)
-    print_facts(graph_facts(args.source, graph) + facts + [("seed", seed)] * (seed is not None))
+    print_facts(question.facts() + facts + [("seed", seed)] * (seed is not None))
     print()
     if poly.counts is not None:
         print_table(

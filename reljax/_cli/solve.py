@@ -5,15 +5,18 @@ import math
 
 from reljax import plot
 from reljax._cli import arguments, files
-from reljax._cli.output import estimate_record, graph_facts, graph_record, print_facts, print_json
+from reljax._cli.output import estimate_record, print_facts, print_json
 from reljax._cli.pieces import piece_facts, pieces
+from reljax._cli.question import load
 from reljax._drivers.solve import solve
 from reljax._estimate.estimate import Estimate, is_wide, show_log
+from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._runs.progress import bar
 from reljax._runs.settings import STOPPING
 
 HELP = "how likely the network is to stay connected"
 INTERRUPTED = 130
+_UNITS = ("days", 1440), ("hours", 60), ("minutes", 1), ("seconds", 1 / 60)  # in minutes
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,8 +31,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    graph = arguments.load(args)
-    options = arguments.driver_options(args, graph)
+    question = load(args)
+    graph = question.graph
+    options = arguments.driver_options(args)
     latest: list[Estimate] = []
     status = 0
     with bar(None, args.rtol) as show:
@@ -39,20 +43,20 @@ def run(args: argparse.Namespace) -> int:
             show(_rel_width(estimate))
 
         try:
-            options |= {"p_node_fail": arguments.p_node_fail(args, graph), "stopping": args.stopping}
-            estimate = solve(graph, args.p_fail, progress=remember, **options)
+            estimate = solve(graph, progress=remember, stopping=args.stopping, **options)
         except KeyboardInterrupt:
             if not latest:
                 raise
             estimate, status = latest[0], INTERRUPTED
     files.save_plot(args.plot, lambda ax: plot.network(graph, ax=ax))
-    apart = pieces(graph, options["terminals"]) if estimate.log_reliability == -math.inf else []
+    apart = pieces(graph) if estimate.log_reliability == -math.inf else []
     seed = args.seed if estimate.num_samples else None
     if args.json:
         extra = {"confidence": args.confidence, "seed": seed, "pieces": apart}
-        print_json(estimate_record(estimate) | extra | graph_record(args.source, graph))
+        extra["minutes_a_year"] = MINUTES_A_YEAR * estimate.unreliability
+        print_json(estimate_record(estimate) | extra | question.record())
         return status
-    facts = graph_facts(args.source, graph) + piece_facts(graph, apart)
+    facts = question.facts() + piece_facts(graph, apart)
     facts += estimate_facts(estimate, args.confidence)
     if seed is not None:
         facts.append(("seed", seed))
@@ -85,11 +89,20 @@ def estimate_facts(estimate: Estimate, confidence: float) -> list[tuple[str, obj
             facts.append(
                 (side, value if estimate.kind == "exact" else f"{value}  ({label}: {low} to {high})")
             )
+    facts.append(("downtime", _downtime(estimate)))
     samples = f", {estimate.num_samples:,} samples" if estimate.num_samples else ""
     facts.append(("method", f"{estimate.method} ({estimate.kind}{samples})"))
     if estimate.reason:
         facts.append(("why", estimate.reason))
     return facts
+
+
+def _downtime(estimate: Estimate) -> str:
+    """In the unit that suits the value."""
+    logs = estimate.log_unreliability_interval if is_wide(estimate) else (estimate.log_unreliability,)
+    unit, size = next(((u, s) for u, s in _UNITS if math.exp(logs[-1]) * MINUTES_A_YEAR >= 2 * s), _UNITS[-1])
+    shown = dict.fromkeys(show_log(log + math.log(MINUTES_A_YEAR / size), 4) for log in logs)
+    return f"{'between ' * (len(shown) > 1)}{' and '.join(shown)} {unit} a year"
 
 
 def _show(log_value: float, log_complement: float, digits: int) -> str:

@@ -11,25 +11,25 @@ from reljax._bounds.bounds import bounds
 from reljax._cli import arguments, files
 from reljax._cli.output import (
     estimate_record,
-    graph_facts,
-    graph_record,
     print_facts,
     print_json,
     print_table,
 )
+from reljax._cli.question import load
 from reljax._drivers.sweep import sweep
 from reljax._estimate.estimate import Estimate, is_wide, show_log
+from reljax._runs.problem import has_failing_nodes
 
 HELP = "the reliability over a range of p_fail"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add, probability = parser.add_argument, arguments.probability
-    add("--p-fail", nargs="+", metavar="P", help="the points, in place of a range")
+    add("--p-fail", nargs="+", action="extend", metavar="P", help="the points, in place of a range")
     add("--from", dest="low", type=probability, default=1e-9, metavar="P", help="(default: 1e-9)")
     add("--to", dest="high", type=probability, default=0.9, metavar="P", help="(default: 0.9)")
     add("--points", type=int, default=40, metavar="N", help="evenly spaced in log odds (default: 40)")
-    add("--p-node-fail", type=probability, metavar="P", help="of each node (default: nodes never fail)")
+    arguments.add_node_probability(parser)
     add("--bounds", action="store_true", help="add the Clements-Lindström bounds to the plot")
     files.add_plot(parser, "the curve")
     files.add_csv(parser)
@@ -55,12 +55,13 @@ def _points(args: argparse.Namespace) -> np.ndarray:
 def run(args: argparse.Namespace) -> int:
     if args.bounds and not args.plot:
         raise ValueError("--bounds adds to a picture; give --plot FILE too, or use reljax bounds")
-    graph, ps = arguments.load(args), _points(args)
-    options = arguments.driver_options(args, graph)
-    band = bounds(graph, terminals=options["terminals"]) if args.bounds else None
-    if band and args.p_node_fail:
-        raise ValueError("--bounds cannot take node failures; leave out one of the two")
-    result = sweep(graph, ps, p_node_fail=arguments.p_node_fail(args, graph), **options)
+    question, ps = load(args), _points(args)
+    graph = question.graph
+    options = arguments.driver_options(args)
+    if args.bounds and has_failing_nodes(graph):
+        raise ValueError("--bounds cannot take node failures; leave it out, or pass --p-node-fail 0")
+    band = bounds(graph) if args.bounds else None
+    result = sweep(graph, ps, **options)
     files.save_plot(args.plot, lambda ax: plot.curve(ps, result, bounds=band, ax=ax))
     sides = ("unreliability", "reliability")
     columns = {"p_fail": ps}
@@ -74,10 +75,10 @@ def run(args: argparse.Namespace) -> int:
     seed = args.seed if result.num_samples.any() else None
     if args.json:
         record = {"p_fail": ps} | estimate_record(result) | {"seed": seed}
-        print_json(record | graph_record(args.source, graph))
+        print_json(record | question.record())
         return 0
     facts = [("method", f"{result.method} ({result.kind})"), ("why", result.reason)]
-    print_facts([*graph_facts(args.source, graph), *facts, *[("seed", seed)] * (seed is not None)])
+    print_facts([*question.facts(), *facts, *[("seed", seed)] * (seed is not None)])
     print()
     points = (jax.tree.map(itemgetter(i), result) for i in range(len(ps)))
     print_table(["p_fail", *sides, "rel_error"], map(_row, ps, points))

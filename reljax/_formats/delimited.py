@@ -4,12 +4,20 @@ import ast
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 
-from reljax._formats.columns import looks_numeric
+import numpy as np
+
+from reljax._formats.cells import BROKEN, looks_numeric
+from reljax._formats.ends import end_columns
+from reljax._formats.errors import FormatError
+from reljax._formats.node_table import header_row, is_node_header
 from reljax._formats.parsed import Parsed
-from reljax._formats.source import FormatError, Source
-from reljax._formats.table import Rows, end_columns, parse_table, same_spelling
+from reljax._formats.rows import Rows, same_spelling
+from reljax._formats.source import Source
+from reljax._formats.table import parse_table
 from reljax._types import Value
 
 _SAMPLE = 200
@@ -17,27 +25,72 @@ _COMMENT = ("#", "%", "//")
 _SPACES = " "
 _WORD = re.compile(r"""\s*(?:(#\s.*|#$)|"((?:[^"]|"")*)"(?!\S)|(\([^()]*\)(?!\S)|\S+))""")
 _DECIMAL_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+(\s+\d+(,\d+)?([eE][+-]?\d+)?%?)+")
+_SINGLE_QUOTED = re.compile(r"(?:^|(?<=[,;\t|]))'[^'\n]*'(?=[,;\t|]|$)", re.M)
+_DIRECTED = re.compile(
+    r"#\s*Directed\b.*|%\s*asym\b.*|[#%]\s*(?i:directed\s*(graph|network|[:=]\s*(true|yes|1))?)"
+)
 _NETWORKX = re.compile(r"(\([^()]*\)|[^\s,;]+) (\([^()]*\)|[^\s,;]+)( \{.*\})?")
 
 
 def read_delimited(source: Source) -> Parsed:
     text = same_spelling(source.text)
+    rows, comments, delimiter = _rows(text)
+    if delimiter == _SPACES and any(cells[-1].startswith("{") for cells in rows.cells[:_SAMPLE]):
+        rows = _spread_attributes(rows)
+    elif source.settings.header is not False:
+        _header_from_comment(rows, comments, delimiter, lambda row: len(row) > 2 and bool(end_columns(row)))
+    parsed = parse_table(rows, source)
+    # As SNAP and KONECT say it.
+    says_directed = any(_DIRECTED.fullmatch(text) for line, text in comments.items() if line < rows.lines[-1])
+    return replace(parsed, two_way=np.zeros(len(parsed.ends), bool)) if says_directed else parsed
+
+
+def node_rows(source: Source) -> Rows:
+    """A table of nodes always has a header, which settles the separator."""
+    text, first = same_spelling(source.text), None
+    for wanted in (None, *"\t;|,", _SPACES):
+        try:
+            rows, comments, delimiter = _rows(text, wanted)
+        except FormatError:
+            if wanted is None:
+                raise
+            continue
+        _header_from_comment(rows, comments, delimiter, is_node_header)
+        if header_row(rows) is not None:
+            return rows
+        first = first or rows
+    return first or rows
+
+
+def _rows(text: str, delimiter: str | None = None) -> tuple[Rows, dict[int, str], str]:
+    """With the comments by line, and the separator."""
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
         lines[0], delimiter = "", declared[1]
-    else:
-        delimiter = _delimiter(lines)
-    comments = _take_comments(lines, delimiter)
-    rows = Rows([], [])
-    for line, cells in _split(lines, delimiter):
+    delimiter = delimiter or _delimiter(lines)
+    comments, rows = _take_comments(lines, delimiter), Rows([], [])
+    for line, cells in _split(lines, delimiter, _quote(text, lines, delimiter)):
         rows.add(cells, line)
     if delimiter != _SPACES and " #" in text:
         _cut_trailing_comments(rows)
-    if delimiter == _SPACES and any(cells[-1].startswith("{") for cells in rows.cells[:_SAMPLE]):
-        return parse_table(_spread_attributes(rows), source)
-    if rows.cells and source.settings.header is not False:
-        _header_from_comment(rows, comments, delimiter)
-    return parse_table(rows, source)
+    return rows, comments, delimiter
+
+
+def _quote(text: str, lines: list[str], delimiter: str) -> str:
+    """Single quotes count only where they hold the separator, and so make the rows of one width."""
+    if (
+        delimiter == _SPACES
+        or "'" not in text
+        or not any(delimiter in cell for cell in _SINGLE_QUOTED.findall(text))
+    ):
+        return '"'
+
+    def is_even(quote: str) -> bool:
+        with suppress(FormatError):
+            return len({len(cells) for _, cells in _split(lines, delimiter, quote) if len(cells) > 1}) == 1
+        return False
+
+    return "'" if not is_even('"') and is_even("'") else '"'
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -50,6 +103,8 @@ def _delimiter(lines: list[str]) -> str:
     if not sample:
         return _SPACES
 
+    unquoted = [_SINGLE_QUOTED.sub("", re.sub(r'"[^"]*"', "", line)) for line in sample]
+
     def share(pattern: re.Pattern[str]) -> float:
         return sum(bool(pattern.fullmatch(line)) for line in sample) / len(sample)
 
@@ -58,7 +113,7 @@ def _delimiter(lines: list[str]) -> str:
         if delimiter == _SPACES:
             widths = Counter(len(line.split()) for line in sample)
         else:
-            widths = Counter(re.sub(r'"[^"]*"', "", line).count(delimiter) + 1 for line in sample)
+            widths = Counter(line.count(delimiter) + 1 for line in unquoted)
         return max((count for width, count in widths.items() if width > 1), default=0) / len(sample)
 
     if share(_NETWORKX) > 0.9 or (share(_DECIMAL_COMMA) >= 0.5 and agreement("\t") < 0.5):
@@ -75,6 +130,7 @@ def _take_comments(lines: list[str], delimiter: str) -> dict[int, str]:
     """Blank the comment lines and return them by line. A line that starts with a node such as #7 stays."""
     marked = {i: line.strip() for i, line in enumerate(lines) if line.lstrip().startswith(_COMMENT)}
     separator = None if delimiter == _SPACES else delimiter
+    marked = {i: line for i, line in marked.items() if line.split(separator)[0].strip() not in BROKEN}
     suspects = {i: line.split(separator)[0].strip() for i, line in marked.items() if line[1:2].isalnum()}
     if suspects:
         second = {cell.strip(' "') for line in lines for cell in line.split(separator)[1:2]}
@@ -85,7 +141,7 @@ def _take_comments(lines: list[str], delimiter: str) -> dict[int, str]:
     return {i + 1: line for i, line in marked.items()}
 
 
-def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _split(lines: list[str], delimiter: str, quote: str) -> Iterator[tuple[int, list[str]]]:
     if delimiter == _SPACES:
         for number, line in enumerate(lines, 1):
             plain = "#" not in line and '"' not in line and "(" not in line and "{" not in line
@@ -95,6 +151,7 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(
         (padding.sub("", line) + "\n" if '" ' in line else line + "\n" for line in lines),
         delimiter=delimiter,
+        quotechar=quote,
         skipinitialspace=True,
         strict=True,
     )
@@ -147,13 +204,15 @@ def _spread_attributes(rows: Rows) -> Rows:
     return Rows([["from node", "to node", *map(str, names)], *cells_], [0, *rows.lines])
 
 
-def _header_from_comment(rows: Rows, comments: dict[int, str], delimiter: str) -> None:
-    """Use a header such as "# source target p_fail" that stands just above the links."""
-    above = [line for line in comments if line < rows.lines[0]]
-    if not above or end_columns(rows.cells[0]):
+def _header_from_comment(
+    rows: Rows, comments: dict[int, str], delimiter: str, is_header: Callable[[list[str]], bool]
+) -> None:
+    """Use a header such as "# source target p_fail" that stands just above the rows."""
+    above = [line for line in comments if rows.cells and line < rows.lines[0]]
+    if not above or is_header(rows.cells[0]):
         return
     text = comments[above[-1]].lstrip("#%/ ")
     cells = [cell.strip(' "') for cell in text.split(None if delimiter == _SPACES else delimiter)]
-    if len(cells) == len(rows.cells[0]) > 2 and end_columns(cells):
+    if len(cells) == len(rows.cells[0]) and is_header(cells):
         rows.cells.insert(0, cells)
         rows.lines.insert(0, above[-1])

@@ -2,8 +2,11 @@
 
 import re
 
+from reljax._formats import foreign
+from reljax._formats.errors import FormatError
 from reljax._formats.peers import companions
-from reljax._formats.source import FormatError, Source
+from reljax._formats.source import Source
+from reljax._formats.unpack import ZIP
 
 _SIGNATURES = {
     "matrix_market": r"\A\s*%+ ?(?i:MatrixMarket)",
@@ -11,9 +14,10 @@ _SIGNATURES = {
     "sndlib": r"\A\s*\?SNDlib|\A\s*<(?s:.*?)<(\w+:)?networkStructure\b|^NODES[ \t]*\([ \t]*$",
     "json": r'\A\s*\{\s*"',
     "gml": r"^[ \t]*graph\s*\[",
-    "matpower": r"^[ \t]*(function\b.*=|\w+\.(bus|branch|baseMVA)[ \t]*=)",
+    "matpower": r"^[ \t]*(function\b.*=|\w+\.(bus|branch|baseMVA|version)[ \t]*=)",
     "epanet": r"^[ \t]*\[(?i:TITLE|JUNCTIONS|RESERVOIRS|TANKS|PIPES)\]",
     "relnet": r"^p g[ \t]*$(?s:.*?)^(T \d|e \d+ \d+ )",
+    **foreign.SIGNATURES,
     "graph6": r"\A>>(graph|sparse)6<<|\A\s*:?[?-~]+\s*\Z",
 }
 _EXTENSIONS = {
@@ -31,18 +35,25 @@ _EXTENSIONS = {
 
 
 def detect(source: Source) -> str:
-    extension, settings = source.path.suffix.lower(), source.settings
-    if source.data.startswith(b"PK\x03\x04") or extension in (".xlsx", ".xlsm"):
+    extension, settings = source.extension, source.settings
+    if source.data.startswith(ZIP) or extension in (".xlsx", ".xlsm"):
         return "xlsx"
     if settings.terminal_file or settings.probability_file:
         return "tdzdd"
     start = source.text[: 1 << 16]
-    for name, signature in _SIGNATURES.items():
-        # A lone word passes for graph6, so that guess yields to an extension.
-        if re.search(signature, start, re.M) and (name != "graph6" or extension not in _EXTENSIONS):
-            return name
+    found = {
+        name: at.start()
+        for name, signature in _SIGNATURES.items()
+        if (at := re.search(signature, start, re.M))
+    }
+    if extension in _EXTENSIONS:  # a lone word passes for graph6
+        found.pop("graph6", None)
+    if found:  # a title may look like another format, so the extension decides, or else what comes first
+        name = min(found, key=lambda name: (name != _EXTENSIONS.get(extension), found[name]))
+        foreign.refuse_foreign(name)
+        return name
     if extension not in _EXTENSIONS and re.match(r"\s*<[?!\w]", start):
-        raise FormatError("this XML is neither GraphML nor an SNDlib network")
+        raise FormatError("this XML is not GraphML, GEXF or an SNDlib network")
     if extension == ".dat" and any(companions(source)):
         return "tdzdd"
     return _EXTENSIONS.get(extension, "edgelist")

@@ -3,36 +3,58 @@
 import html
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
-from reljax._formats.declared import Declared, identifier, position
+from reljax._formats.cells import word_of
+from reljax._formats.declared import Declared, flag, identifier, in_metres_if_osm
+from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.source import MAX_DEPTH, FormatError, Source
+from reljax._formats.source import MAX_DEPTH, Source
 from reljax._types import Value
 
+_KEYS = {"id", "source", "target", "label", "directed", "multigraph", "isgroup"}  # in any case
 _TOKEN = re.compile(r'\s*+(?:#[^\n]*+|(\])|([A-Za-z_][\w.]*+)\s*+(?:(\[)|"([^"]*+)"|([^\s\[\]"]++))|(\S))')
 
 
 def read_gml(source: Source) -> Parsed:
-    network, graphs, directed = Declared(source), 0, False
+    network, graphs = Declared(source), list[tuple[dict[str, Value], int]]()
+    nodes, own = list[tuple[dict[str, Value], int]](), set[bool | None]()  # each edge's own flag
     for name, depth, items, line in _lists(source.text):
         if (name, depth) == ("node", 2):
             if "id" not in items:
                 raise FormatError("this node has no id", line)
-            graphics = items.get("graphics")
-            where = position(items) or (position(graphics) if isinstance(graphics, dict) else None)
-            network.node(identifier(items["id"]), line, items.get("label"), where)
+            nodes.append((items, line))
         elif (name, depth) == ("edge", 2):
             if "source" not in items or "target" not in items:
                 raise FormatError("this edge lacks a source or a target", line)
             ends = identifier(items.pop("source")), identifier(items.pop("target"))
+            own.add(flag(items["directed"], "directed", line) if "directed" in items else None)
             network.link(*ends, line, items.get("name") or items.get("id") or items.get("label"), items)
         elif (name, depth) == ("graph", 1):
-            graphs, directed = graphs + 1, items.get("directed", "0") != "0"
-            if graphs > 1:
+            if graphs:
                 raise FormatError("this is a second graph; keep one to a file", line)
+            graphs.append((items, line))
     if not graphs:
         raise FormatError("there is no graph [ ... ] in the file")
-    return network.parsed(directed)
+    _declare(nodes, network)
+    ((items, line),) = graphs
+    default, is_multigraph = (flag(items.get(key, 0), key, line) for key in ("directed", "multigraph"))
+    parsed = network.parsed(default and own != {False})
+    return in_metres_if_osm(replace(parsed, mirrors="never") if is_multigraph and not default else parsed)
+
+
+def _declare(nodes: list[tuple[dict[str, Value], int]], network: Declared) -> None:
+    """yEd lists the boxes around groups of nodes as nodes themselves."""
+    linked, boxes = network.linked(), 0
+    for items, line in nodes:
+        label, graphics = identifier(items["id"]), items.pop("graphics", None)
+        if word_of(items.pop("isgroup", 0)) in ("1", "true") and label not in linked:
+            boxes += 1
+            continue
+        where = (graphics.get("x"), graphics.get("y")) if isinstance(graphics, dict) else None
+        network.node(label, line, items.get("label"), where, items)
+    if boxes:
+        network.source.notes.append(f"Left out {boxes} box(es) that only group nodes in a drawing.")
 
 
 def _lists(text: str) -> Iterator[tuple[str, int, dict[str, Value], int]]:
@@ -63,7 +85,7 @@ def _lists(text: str) -> Iterator[tuple[str, int, dict[str, Value], int]]:
             if len(open_lists) > 2:
                 open_lists[-1][1][name] = items
         elif key:
-            key = key.lower() if key.lower() in ("id", "source", "target", "label") else key
+            key = key.lower() if key.lower() in _KEYS else key
             items = open_lists[-1][1]
             if key in items and key in ("source", "target", "id") and len(open_lists) == 3:
                 raise FormatError(f"{key} is given twice; a bracket may be missing", line_of(token))

@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
+from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.source import FormatError, Source, check_size
+from reljax._formats.source import Source, check_size
 
 
 def read_graph6(source: Source) -> Parsed:
@@ -27,4 +28,4 @@ def read_graph6(source: Source) -> Parsed:
             f"the line has the wrong length for {n:,} nodes; it is damaged or cut short", number
         )
     graph = (nx.from_sparse6_bytes if found[1] else nx.from_graph6_bytes)(line[found.start(1) :].encode())
-    return Parsed(range(n), np.array(list(graph.edges()), np.int64).reshape(-1, 2), mirrored=False)
+    return Parsed(range(n), np.array(list(graph.edges()), np.int64).reshape(-1, 2), mirrors="never")

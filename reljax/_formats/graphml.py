@@ -1,8 +1,9 @@
 """GraphML."""
 
-from reljax._formats.declared import Declared, position
+from reljax._formats.declared import Declared, flag, in_metres_if_osm
+from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.source import FormatError, Source
+from reljax._formats.source import Source
 from reljax._formats.xml_elements import Element, elements
 
 
@@ -10,7 +11,7 @@ def read_graphml(source: Source) -> Parsed:
     network, names = Declared(source), dict[str, str]()
     defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
     graphs: list[Element] = []
-    directions: dict[str | None, int] = {}  # each value of an edge's own `directed`, with a line
+    own: set[bool | None] = set()  # each edge's own `directed`
 
     def data(element: Element) -> dict[str, str]:
         given = {names.get(key := d.require("key"), key): d.text for d in element.children if d.tag == "data"}
@@ -25,12 +26,11 @@ def read_graphml(source: Source) -> Parsed:
         elif element.tag == "node":
             values, drawn = data(element), element.find("NodeLabel")
             label = values.get("label") or values.get("name") or (drawn and drawn.text)
-            network.node(element.require("id"), element.line, label or None, position(values))
+            network.node(element.require("id"), element.line, label or None, None, values)
         elif element.tag == "edge":
-            values, own = data(element), element.attributes.get("directed")
-            directions.setdefault(
-                own and ("directed" if own in ("true", "1") else "undirected"), element.line
-            )
+            values, stated = data(element), element.attributes.get("directed")
+            own.add(None if stated is None else flag(stated, "directed", element.line))
+            values |= {} if stated is None else {"directed": stated}
             title = values.get("name") or values.get("id") or values.get("label")
             network.link(element.require("source"), element.require("target"), element.line, title, values)
         elif element.tag == "hyperedge":
@@ -41,11 +41,5 @@ def read_graphml(source: Source) -> Parsed:
         raise FormatError(
             "the file must hold one <graph>, with none nested in it", graphs[1].line if graphs else None
         )
-    default_direction = graphs[0].attributes.get("edgedefault", "undirected")
-    kinds = {kind or default_direction for kind in directions} or {default_direction}
-    if len(kinds) > 1 and source.settings.directed is None:
-        raise FormatError(
-            "some edges are directed and some are not; pass --directed or --no-directed",
-            max(directions.values()),
-        )
-    return network.parsed(kinds == {"directed"})
+    has_arcs = graphs[0].attributes.get("edgedefault") == "directed"
+    return in_metres_if_osm(network.parsed(has_arcs and own != {False}))

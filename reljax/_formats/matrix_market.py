@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from reljax._formats.columns import looks_numeric, probabilities
+from reljax._formats.cells import looks_numeric
+from reljax._formats.columns import Columns
+from reljax._formats.errors import FormatError
+from reljax._formats.matrices import links_an_entry, of_entries
 from reljax._formats.parsed import Parsed
-from reljax._formats.source import FormatError, Source, check_size
-from reljax._graph.convert import MAX_EDGES
+from reljax._formats.source import Source, check_size
 
 
 def read_matrix_market(source: Source) -> Parsed:
@@ -17,7 +19,8 @@ def read_matrix_market(source: Source) -> Parsed:
         or banner[2] not in ("coordinate", "array")
     ):
         raise FormatError("expected %%MatrixMarket matrix coordinate, a field and a symmetry", 1)
-    layout, field, symmetry = banner[2:]
+    layout, field, symmetry = banner[2], banner[3].removeprefix("unsigned-"), banner[4]
+    symmetry = "symmetric" if symmetry == "hermitian" else symmetry  # of real numbers
     if field not in ("pattern", "integer", "real", "double") or symmetry not in ("general", "symmetric"):
         raise FormatError(
             f"a {field} {symmetry} matrix is no adjacency matrix; save a pattern or real one", 1
@@ -57,18 +60,8 @@ def read_matrix_market(source: Source) -> Parsed:
         )
     rows = np.repeat(np.arange(len(ends)), _links_an_entry(numbered, field, dense, source))
     columns = {} if width == 2 else {"value": [numbered[i][1][-1] for i in rows.tolist()]}
-    p_fail, unused = probabilities(columns, lambda link: numbered[rows[link]][0], source)
-    ends = ends[rows]
-    directed = general and not np.array_equal(np.sort(ends @ [n, 1]), np.sort(ends @ [1, n]))
-    if directed and source.settings.directed is None:
-        source.notes.append(
-            "The matrix is not symmetric, so its entries were read as arcs. For links, pass --no-directed."
-        )
-    if not general and source.settings.directed:  # one triangle stands for both
-        rows = np.append(np.arange(len(ends)), np.flatnonzero(ends[:, 0] != ends[:, 1]))
-        ends = np.vstack([ends, ends[rows[len(ends) :], ::-1]])
-        p_fail = None if p_fail is None else p_fail[rows]
-    return Parsed(range(1, n + 1), ends, directed, p_fail, unused_column=unused, mirrored=general)
+    lines = [numbered[i][0] for i in rows.tolist()]
+    return of_entries(range(1, n + 1), ends[rows], Columns("link", columns, lines), not general, source)
 
 
 def _links_an_entry(
@@ -86,9 +79,7 @@ def _links_an_entry(
             numbered[int(np.argmax(values > 1))][0],
         )
     if entries == "multiplicities":
-        if not counts.all() or values.sum() > MAX_EDGES:
-            raise FormatError(f"multiplicities must be whole numbers that add up to at most {MAX_EDGES:,}")
-        return values.astype(int)
+        return links_an_entry(values, source)
     links = (values != 0) | (not dense and source.settings.column_is is not None)
     if not dense and not links.all():
         source.notes.append(f"{np.count_nonzero(~links)} stored zero(s) were read as no link.")

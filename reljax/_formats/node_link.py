@@ -1,54 +1,76 @@
-"""NetworkX node-link JSON."""
+"""NetworkX node-link JSON, and d3's."""
 
-import json
-import re
 from collections.abc import Hashable
 from dataclasses import replace
 
-import numpy as np
-
-from reljax._formats.declared import Declared, position
+from reljax._formats.declared import Declared, in_metres_if_osm
+from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.source import MAX_DEPTH, FormatError, Source
+from reljax._formats.source import Source
+from reljax._graph.graph import Terminals
+from reljax._graph.networkx import NUM_ROOTS
 from reljax._types import Value
-
-
-def read_node_link(source: Source) -> Parsed:
-    codes = np.frombuffer(re.sub(r'"(?:[^"\\]|\\.)*+"?|[^"\[\]{}]++', "", source.text).encode(), np.uint8)
-    if np.cumsum(np.where(np.isin(codes, list(b"[{")), 1, -1)).max(initial=0) > MAX_DEPTH:
-        raise FormatError(f"values are nested more than {MAX_DEPTH} deep")
-    try:  # decimals stay text, so that an availability keeps its digits
-        data = json.loads(
-            source.text, parse_float=str, parse_int=lambda text: int(text) if len(text) < 40 else text
-        )
-    except json.JSONDecodeError as error:
-        raise FormatError(f"the JSON is damaged or cut short: {error.msg}", error.lineno) from None
-    return parse_node_link(data, source)
 
 
 def parse_node_link(data: Value, source: Source) -> Parsed:
     keys = [key for key in ("edges", "links") if key in data] if isinstance(data, dict) else []
     if len(keys) != 1 or not all(isinstance(data.get(key), list) for key in ("nodes", *keys)):
         raise FormatError('expected an object with the lists "nodes", and "edges" or "links"')
-    network = Declared(source)
-    for i, node in enumerate(data["nodes"]):
-        if not isinstance(node, dict):
-            raise FormatError(f'node {i + 1} is not an object with an "id"')
-        name, place = node.get("name", node.get("label")), node.get("pos") or position(node)
-        network.node(_label(node.get("id", i)), None, name, place)
+    network, details = Declared(source), data["graph"] if isinstance(data.get("graph"), dict) else {}
     for i, link in enumerate(data[keys[0]]):
         if not isinstance(link, dict) or "source" not in link or "target" not in link:
             raise FormatError(f'link {i + 1} lacks a "source" or a "target"')
         network.link(_label(link.pop("source")), _label(link.pop("target")), None, link.get("name"), link)
+    by_name = any(isinstance(label, str) for label in network.linked())  # where a node has no id
+    for i, node in enumerate(data["nodes"]):
+        if not isinstance(node, dict):
+            raise FormatError(f'node {i + 1} is not an object with an "id"')
+        name = node.get("name", node.get("label"))
+        network.node(
+            _label(node.get("id", node.get("key", name) if by_name else i)),
+            None,
+            name,
+            node.pop("pos", None),
+            node,
+        )
     if data.get("directed", False) not in (True, False):
         raise FormatError('"directed" must be true or false')
-    parsed, details = network.parsed(bool(data.get("directed"))), data.get("graph")
-    if not isinstance(details, dict) or not details.get("terminals"):
-        return parsed
-    terminals = _label(details["terminals"])
-    if not isinstance(terminals, tuple) or not all(label in network.index for label in terminals):
-        raise FormatError('the graph\'s "terminals" must be a list of node ids')
-    return replace(parsed, terminals=[network.index[label] for label in terminals])
+    _add_traffic(details, network)
+    directed = bool(data.get("directed"))
+    parsed = network.parsed(directed, mirrors="never" if data.get("multigraph") and not directed else "maybe")
+    if details.get("terminals"):
+        if (terminals := _nodes(details["terminals"], network)) is None:
+            raise FormatError('the graph\'s "terminals" must be a list of node ids')
+        roots = details.get(NUM_ROOTS, 1)
+        parsed = replace(
+            parsed, terminals=Terminals(terminals, roots if roots in range(1, len(terminals) + 1) else 1)
+        )
+    if details.get("sources") and (sources := _nodes(details["sources"], network)) is None:
+        source.notes.append('The graph\'s "sources" are not a list of node ids, and were not used.')
+    elif details.get("sources"):
+        parsed = replace(parsed, sources=sources or ())
+    return in_metres_if_osm(parsed)
+
+
+def _nodes(labels: Value, network: Declared) -> list[int] | None:
+    if not isinstance(labels, list) or any(isinstance(label, dict) for label in labels):
+        return None
+    found = [network.index.get(_label(label), -1) for label in labels]
+    return None if -1 in found else found
+
+
+def _add_traffic(details: dict[str, Value], network: Declared) -> None:
+    """As `to_networkx` lists it, or as TopoHub nests it, where ids have become text."""
+    by_text = {str(label): label for label in network.index}
+    listed, nested = details.get("traffic"), details.get("demands")
+    for row in listed if isinstance(listed, list) else ():
+        u, v, volume = (
+            row if isinstance(row, list) and len(row) == 3 and dict not in map(type, row) else [None] * 3
+        )
+        network.traffic(_label(u), _label(v), volume)
+    for u, volumes in nested.items() if isinstance(nested, dict) else ():
+        for v, volume in volumes.items() if isinstance(volumes, dict) else ():
+            network.traffic(by_text.get(u), by_text.get(v), volume)
 
 
 def _label(value: Value) -> Hashable:

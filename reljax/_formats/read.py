@@ -1,27 +1,39 @@
 """`read`: choose a reader for a source."""
 
 import os
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from reljax._estimate.outcome import wide_decimals
 from reljax._formats import topohub
-from reljax._formats.columns import meaning
-from reljax._formats.delimited import read_delimited
+from reljax._formats.assemble import graph_of
+from reljax._formats.delimited import node_rows, read_delimited
 from reljax._formats.detect import detect
 from reljax._formats.epanet import read_epanet
+from reljax._formats.errors import in_file
 from reljax._formats.gml import read_gml
 from reljax._formats.graph6 import read_graph6
 from reljax._formats.graphml import read_graphml
+from reljax._formats.json_text import parse_json
 from reljax._formats.matpower import read_matpower
 from reljax._formats.matrix_market import read_matrix_market
-from reljax._formats.node_link import read_node_link
-from reljax._formats.parsed import Parsed, graph_of
+from reljax._formats.names import KM, kind_of
+from reljax._formats.node_link import parse_node_link
+from reljax._formats.node_table import node_table, with_node_table
+from reljax._formats.parsed import Parsed
 from reljax._formats.peers import read_relnet, read_tdzdd
 from reljax._formats.sndlib import read_sndlib
-from reljax._formats.source import FormatError, Settings, Source
-from reljax._formats.xlsx import read_xlsx
+from reljax._formats.source import Settings, Source
+from reljax._formats.unpack import ZIP
+from reljax._formats.xlsx import read_xlsx, sheet_of_nodes
 from reljax._graph.graph import Graph
+from reljax._graph.model import amounts
+from reljax._types import Value
+
+
+def _read_json(source: Source) -> Parsed:
+    return parse_node_link(parse_json(source.text), source)
+
 
 READERS: dict[str, Callable[[Source], Parsed]] = {
     "edgelist": read_delimited,
@@ -30,7 +42,7 @@ READERS: dict[str, Callable[[Source], Parsed]] = {
     "xlsx": read_xlsx,
     "gml": read_gml,
     "graphml": read_graphml,
-    "json": read_node_link,
+    "json": _read_json,
     "matrix_market": read_matrix_market,
     "graph6": read_graph6,
     "sparse6": read_graph6,
@@ -58,14 +70,24 @@ def read(
     sheet: str | None = None,
     terminal_file: str | os.PathLike[str] | None = None,
     probability_file: str | os.PathLike[str] | None = None,
+    ends: Sequence[str | int] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    out_of_service: str | Sequence[str] | None = None,
+    fold_both_directions: bool = False,
+    length_unit: str | None = None,
+    missing_length_km: float | None = None,
+    nodes: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
+    node_sheet: str | None = None,
+    tolerance: float | None = None,
 ) -> Graph:
-    """Read a network from a file, or by a name such as "topohub:sndlib/germany50".
+    """Read a network and its failure model from a file, or by a name such as "topohub:sndlib/germany50".
 
     Whatever the reader had to decide is listed in the graph's `notes`.
 
     Parameters
     ----------
     source : path or str
+        It may be compressed. "-" is standard input.
     format : str, optional
         Overrides the guess from the extension and the content.
     directed : bool, optional
@@ -75,42 +97,111 @@ def read(
         Whether a table starts with a header, where that cannot be told.
     column : str, optional
         The column or link attribute that holds probabilities: its name, or its number from 1.
-    column_is : {"p_fail", "availability"}, optional
-        What it holds, where its name does not say.
-    keep_both_directions : bool
-        Keep both entries where an undirected file lists every link once in each direction.
+    column_is : str, optional
+        What it holds, where its name does not say: "p_fail", "availability", or a rate such as
+        "failures_per_year", "failures_per_km_year" or "fit".
+    keep_both_directions, fold_both_directions : bool
+        Take u-v and v-u as two parallel links, or as one. By default, one if most links are so listed.
     keep_out_of_service : bool
-        Keep the MATPOWER branches that are out of service.
+        Keep the links and nodes that are out of service.
     drop_closed : bool
-        Leave out the EPANET links that start closed.
+        Leave out the pipes, pumps and valves that start closed.
     entries : {"weights", "multiplicities"}, optional
-        What the whole numbers in a Matrix Market file are.
+        What the whole numbers of an adjacency matrix are.
     sheet : str, optional
         The sheet of a workbook.
     terminal_file, probability_file : path, optional
         TdZdd's other two files. By default NAME_t.dat and NAME_p.dat beside NAME.dat.
+    ends : pair of str or int, optional
+        The columns that hold a link's ends, by name or by number from 1.
+    ignore : list of str, optional
+        Columns or attributes that do not mean what their names say.
+    out_of_service : list of str, optional
+        Further values of a status column that take a link out.
+    length_unit : {"km", "m", "mi", "ft"}, optional
+        Of a column of lengths that names none, or of a projected layer.
+    missing_length_km : float, optional
+        For links that have no length, such as pumps.
+    nodes : path or list of paths, optional
+        A table with a row for each node: its availability, demand and so on.
+    node_sheet : str, optional
+        The sheet of a workbook that holds such a table.
+    tolerance : float, optional
+        Join GeoJSON lines whose ends lie this close, in metres or in the units of a projected layer. By
+        default properties name the ends if they can, and otherwise it is 0.1.
+
+    Returns
+    -------
+    Graph
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or ambiguous. The message names the line, and the argument that settles it.
     """
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"source must be a path or a TopoHub name, not {type(source).__name__}")
     if format is not None and format not in READERS:
         raise ValueError(f"unknown format {format!r}; choose one of {', '.join(READERS)}")
-    if column_is is not None and (meaning(column_is) or ("",))[0] not in ("down", "up"):
-        raise ValueError(f"column_is is {column_is!r}; choose p_fail or availability")
+    if column_is is not None and kind_of(column_is) not in ("down", "up", "rate"):
+        raise ValueError(
+            f"column_is is {column_is!r}; choose p_fail or availability, or a rate such as failures_per_year"
+        )
     if entries not in (None, "weights", "multiplicities"):
         raise ValueError(f"entries is {entries!r}; choose weights or multiplicities")
-    name = os.fspath(source)
-    column = None if column is None else str(column)
-    of_tables = directed, encoding, header, column, column_is, keep_both_directions
-    of_others = keep_out_of_service, drop_closed, entries, sheet, terminal_file, probability_file
-    file = Source(Path(name), Settings(*of_tables, *of_others))
-    try:
-        with wide_decimals():
-            if name.startswith(topohub.PREFIX):
-                return graph_of(
-                    topohub.read_topohub(name.removeprefix(topohub.PREFIX), file), file, "topohub"
-                )
-            format = format or detect(file)
-            return graph_of(READERS[format](file), file, format)
-    except FormatError as error:
-        error.file = error.file or name
-        raise
+    if ends is not None and (isinstance(ends, str) or len(ends) != 2):
+        raise ValueError(f"ends is {ends!r}; name two columns, such as ('from', 'to')")
+    if length_unit is not None and length_unit not in KM:
+        raise ValueError(f"length_unit is {length_unit!r}; choose km, m, mi or ft")
+    if keep_both_directions and fold_both_directions:
+        raise ValueError("--keep-both-directions and --fold-both-directions contradict each other; pass one")
+    settings = Settings(
+        directed=directed,
+        encoding=encoding,
+        header=header,
+        column=None if column is None else str(column),
+        column_is=column_is,
+        keep_both_directions=keep_both_directions,
+        keep_out_of_service=keep_out_of_service,
+        drop_closed=drop_closed,
+        entries=entries,
+        sheet=sheet,
+        terminal_file=terminal_file,
+        probability_file=probability_file,
+        ends=_listed(ends) or None,
+        ignore=_listed(ignore),
+        out_of_service=_listed(out_of_service),
+        fold_both_directions=fold_both_directions,
+        length_unit=length_unit,
+        missing_length_km=_amount(missing_length_km, "missing_length_km"),
+        nodes=_listed(nodes),
+        node_sheet=node_sheet,
+        tolerance=_amount(tolerance, "tolerance"),
+    )
+    name, file = os.fspath(source), Source(source, settings)
+    with wide_decimals(), in_file("standard input" if file.is_piped else name):
+        if name.startswith(topohub.PREFIX):
+            format, parsed = "topohub", topohub.read_topohub(name.removeprefix(topohub.PREFIX), file)
+        else:
+            parsed = READERS[format := format or detect(file)](file)
+        for path in settings.nodes:
+            parsed = _with_node_file(parsed, Source(path, settings), file.notes)
+        return graph_of(parsed, file, format)
+
+
+def _listed(values: Value) -> list[str]:
+    single = isinstance(values, str | os.PathLike)
+    return [
+        os.fspath(x) if isinstance(x, os.PathLike) else str(x) for x in ([values] if single else values or ())
+    ]
+
+
+def _amount(value: float | None, name: str) -> float | None:
+    return None if value is None else float(amounts(value, name))
+
+
+def _with_node_file(parsed: Parsed, file: Source, notes: list[str]) -> Parsed:
+    file.notes = notes
+    with in_file(file.path):
+        table = node_table(sheet_of_nodes(file) if file.data.startswith(ZIP) else node_rows(file), notes)
+        return with_node_table(parsed, replace(table, file=str(file.path)), file.path.name, file)

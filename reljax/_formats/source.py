@@ -4,11 +4,17 @@ import codecs
 import contextlib
 import os
 import re
+import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-MAX_BYTES = 1 << 30
+from reljax._formats.errors import FormatError
+from reljax._formats.foreign import refuse_foreign_bytes
+from reljax._formats.unpack import limited, unpacked
+
+STANDARD_INPUT = "-"
 MAX_NODES = 10_000_000
 MAX_DEPTH = 64
 
@@ -20,20 +26,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _STRAY = re.compile("[\udc80-\udcff]")
+_BINARY = re.compile(b"[\x00-\x08\x0e-\x1f]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
-
-
-class FormatError(ValueError):
-    """A file cannot be read. The message is one line: the file, the line if known, and the cause."""
-
-    def __init__(self, cause: str, line: int | None = None) -> None:
-        super().__init__(cause)
-        self.cause, self.line = cause, line
-        self.file: str | None = None
-
-    def __str__(self) -> str:
-        place = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
-        return f"{place}: {self.cause}" if place else self.cause
 
 
 @dataclass(frozen=True)
@@ -52,25 +46,42 @@ class Settings:
     sheet: str | None = None
     terminal_file: str | os.PathLike[str] | None = None
     probability_file: str | os.PathLike[str] | None = None
+    ends: Sequence[str] | None = None
+    ignore: Sequence[str] = ()
+    out_of_service: Sequence[str] = ()
+    fold_both_directions: bool = False
+    length_unit: str | None = None
+    missing_length_km: float | None = None
+    nodes: Sequence[str | os.PathLike[str]] = ()
+    node_sheet: str | None = None
+    tolerance: float | None = None
 
 
 class Source:
     """A file, its settings, and the notes taken while reading it."""
 
-    def __init__(self, path: Path, settings: Settings) -> None:
-        self.path, self.settings = path, settings
+    def __init__(self, path: str | os.PathLike[str], settings: Settings) -> None:
+        self.path, self.settings, self.is_piped = Path(path), settings, path == STANDARD_INPUT
         self.notes: list[str] = []
 
     @cached_property
-    def data(self) -> bytes:
+    def _unpacked(self) -> tuple[bytes, str]:
+        if self.is_piped:
+            return unpacked(limited(sys.stdin.buffer), "")
         if self.path.is_dir():
             raise FormatError("this is a folder; name a file in it")
-        too_large = self.path.stat().st_size > MAX_BYTES
         with self.path.open("rb") as file:
-            data = b"" if too_large else file.read(MAX_BYTES + 1 if not self.path.is_file() else -1)
-        if too_large or len(data) > MAX_BYTES:
-            raise FormatError(f"the file is over the limit of {MAX_BYTES >> 20} MiB; load it with from_edges")
-        return data
+            return unpacked(limited(file, self.path.stat().st_size), self.path.name)
+
+    @cached_property
+    def data(self) -> bytes:
+        refuse_foreign_bytes(self._unpacked[0])
+        return self._unpacked[0]
+
+    @property
+    def extension(self) -> str:
+        """That of the file inside, if this one is compressed."""
+        return Path(self._unpacked[1]).suffix.lower()
 
     @cached_property
     def text(self) -> str:
@@ -87,6 +98,8 @@ class Source:
 
     def _decoded(self) -> str:
         data = self.data
+        if (last := max(data.rfind(b"[END]"), data.rfind(b"[end]"))) > 0 and _BINARY.search(data, last):
+            data = data[: last + len("[END]")]  # EPANET reads no further, and some programs pad the file
         encoding = self.settings.encoding or _marked_encoding(data)
         try:
             return data.decode(encoding or "utf-8")
@@ -99,7 +112,7 @@ class Source:
                     "--encoding",
                     data.count(b"\n", 0, error.start) + 1,
                 ) from None
-        if _CONTROL.search(data.rstrip(b"\x1a").decode("latin-1")):
+        if _BINARY.search(data.rstrip(b"\x1a")):
             return data.decode("latin-1")  # for `text` to report as binary
         mixed = data.decode(errors="surrogateescape")
         stray = _STRAY.findall(mixed)

@@ -2,12 +2,17 @@
 
 import difflib
 import json
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
+
+from reljax._formats.errors import FormatError
+from reljax._formats.geography import are_degrees
 from reljax._formats.node_link import parse_node_link
 from reljax._formats.parsed import Parsed
-from reljax._formats.source import FormatError, Source
+from reljax._formats.source import Source
 
 PREFIX = "topohub:"
 
@@ -25,5 +30,12 @@ def read_topohub(name: str, source: Source) -> Parsed:
         close = close or difflib.get_close_matches(name, names) or ["sndlib/germany50", "topozoo/Abilene"]
         raise FormatError(f"TopoHub has no such network; try {' or '.join(PREFIX + n for n in close[:3])}")
     data = json.loads(path.read_bytes())
+    lengths = np.array([link.get("dist") for link in data["edges"]], float)
     data["edges"] = [{end: link[end] for end in ("source", "target")} for link in data["edges"]]
-    return parse_node_link(data, source)
+    parsed = parse_node_link(data, source)
+    # Some SNDlib networks have the coordinates of a drawing, which TopoHub's distances take for degrees.
+    if name.startswith("sndlib/") and (
+        parsed.positions is None or not are_degrees(parsed.positions, may_be_whole=False)
+    ):
+        return parsed
+    return replace(parsed, length_km=lengths, origins={"length_km": "TopoHub"}, mirrors="never")

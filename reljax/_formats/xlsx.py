@@ -1,32 +1,110 @@
 """Excel workbooks, by openpyxl. Formulas are not run: a cell gives the value that was last saved."""
 
 import io
+import re
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 
+from reljax._formats.cells import UNSTORED
+from reljax._formats.columns import Columns
+from reljax._formats.ends import end_columns
+from reljax._formats.errors import FormatError
+from reljax._formats.node_table import has_probabilities, header_row, key_column, node_table, with_node_table
 from reljax._formats.parsed import Parsed
-from reljax._formats.source import MAX_BYTES, FormatError, Source
-from reljax._formats.table import Rows, end_columns, parse_table, same_spelling
+from reljax._formats.rows import SEARCHED, Rows, same_spelling
+from reljax._formats.source import Source
+from reljax._formats.table import parse_table
+from reljax._formats.unpack import MAX_BYTES
 from reljax._types import Value
+
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # the parts of a number format that do not scale
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 
 def read_xlsx(source: Source) -> Parsed:
-    sheets, wanted = _sheets(source.data), source.settings.sheet
-    if wanted is not None:
-        names = [name for name in sheets if name == wanted]
+    sheets, settings = _sheets(source.data), source.settings
+    if settings.sheet is not None:
+        names = [name for name in sheets if name == settings.sheet]
     else:
-        headed = [name for name, rows in sheets.items() if any(map(end_columns, rows.cells[:50]))]
-        names = headed or list(sheets)
+        others = {name: rows for name, rows in sheets.items() if name != settings.node_sheet}
+        names = [name for name, rows in others.items() if _has_ends(rows, source)]
+        names = (
+            names or [name for name, rows in others.items() if not _is_of_nodes(name, rows)] or list(others)
+        )
+    name = _only(names, sheets, "the links with --sheet")
+    if len(sheets) > 1:
+        source.notes.append(f"Read the sheet {name!r}. For another, pass --sheet.")
+    parsed = parse_table(sheets.pop(name), source)
+    return parsed if settings.nodes else _with_node_sheet(parsed, sheets, source)
+
+
+def sheet_of_nodes(source: Source) -> Rows:
+    """Of a workbook that is given as the table of nodes."""
+    sheets, wanted = _sheets(source.data), source.settings.node_sheet
+    names = [
+        name for name, rows in sheets.items() if header_row(rows) is not None and not _has_ends(rows, source)
+    ]
+    names = (names or list(sheets)) if wanted is None else [name for name in sheets if name == wanted]
+    return sheets[_only(names, sheets, "the nodes with --node-sheet")]
+
+
+def _only(names: list[str], sheets: dict[str, Rows], what: str) -> str:
     if len(names) != 1:
         raise FormatError(
-            f"say which sheet holds the links with --sheet: {', '.join(map(repr, sheets))}"
+            f"say which sheet holds {what}: {', '.join(map(repr, sheets))}"
             if sheets
             else "the workbook is empty"
         )
-    if len(sheets) > 1:
-        source.notes.append(f"Read the sheet {names[0]!r}. For another, pass --sheet.")
-    return parse_table(sheets[names[0]], source)
+    return names[0]
+
+
+def _has_ends(rows: Rows, source: Source) -> bool:
+    stated = set(source.settings.ends or ())
+    return any(end_columns(row) or (stated and stated <= set(row)) for row in rows.cells[:SEARCHED])
+
+
+def _is_of_nodes(name: str, rows: Rows) -> bool:
+    return bool(re.search("(?i)node|bus|site|junction|vert", name)) and header_row(rows) is not None
+
+
+@contextmanager
+def _in_sheet(name: str) -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        raise FormatError(f"in the sheet {name!r}, {error.cause}", error.line) from None
+
+
+def _with_node_sheet(parsed: Parsed, sheets: dict[str, Rows], source: Source) -> Parsed:
+    """The one that is asked for, or else one that names the nodes and says something of them."""
+    wanted, tables = source.settings.node_sheet, dict[str, Columns]()
+    for name, rows in sheets.items():
+        if name == wanted or (
+            wanted is None and header_row(rows) is not None and not _has_ends(rows, source)
+        ):
+            try:
+                with _in_sheet(name):
+                    table = node_table(rows, source.notes)
+                    if (
+                        name == wanted
+                        or key_column(table, parsed)
+                        or (_is_of_nodes(name, rows) and has_probabilities(table))
+                    ):
+                        tables[name] = table
+            except FormatError as error:
+                if name == wanted or _is_of_nodes(name, rows):
+                    raise
+                source.notes.append(f"A sheet was not used: {error}.")
+    binding = [name for name, table in tables.items() if name == wanted or has_probabilities(table)]
+    if wanted is not None or binding:
+        tables = {(name := _only(binding, sheets, "the nodes with --node-sheet")): tables[name]}
+    for name, table in tables.items():
+        with _in_sheet(name):
+            parsed = with_node_table(parsed, table, f"the sheet {name!r}", source, is_strict=bool(binding))
+    return parsed
 
 
 def _sheets(data: bytes) -> dict[str, Rows]:
@@ -34,11 +112,22 @@ def _sheets(data: bytes) -> dict[str, Rows]:
     import openpyxl
 
     try:
-        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
             raise FormatError(f"the workbook unpacks to over the limit of {MAX_BYTES >> 20} MiB")
+        parts = [name for name in archive.namelist() if name.endswith(".xml")]
+        has_formulas = any(_FORMULA.search(archive.read(name)) for name in parts if "worksheets" in name)
+        # Some writers store 0 for every formula, and ask the next program to work them out.
+        is_stale = any(
+            b'fullCalcOnLoad="1"' in archive.read(name) for name in parts if name.endswith("workbook.xml")
+        )
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions that do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {sheet.title: _rows(sheet) for sheet in book.worksheets}
+            values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
+            sheets = {
+                sheet.title: _rows(sheet, formulas and formulas[sheet.title], is_stale)
+                for sheet in values.worksheets
+            }
     except FormatError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
@@ -49,11 +138,19 @@ def _sheets(data: bytes) -> dict[str, Rows]:
     return {name: rows for name, rows in sheets.items() if rows.cells}
 
 
-def _rows(sheet: Value) -> Rows:
-    sheet.reset_dimensions()  # some writers declare too small a range
-    rows = Rows([], [])
+def _rows(sheet: Value, formulas: Value, is_stale: bool) -> Rows:
+    for each in filter(None, (sheet, formulas)):
+        each.reset_dimensions()  # some writers declare too small a range
+    rows, written = Rows([], []), formulas and formulas.iter_rows()
     for line, row in enumerate(sheet.iter_rows(), 1):
         cells = [_text(cell) for cell in row]
+        for j, (cell, formula) in enumerate(zip(row, next(written), strict=True) if written else ()):
+            if (
+                formula.data_type == "f"
+                and cell.data_type == "n"
+                and (cell.value is None or (is_stale and not cell.value))
+            ):
+                cells[j] = UNSTORED
         if not (cells and cells[0].startswith("# ")):
             rows.add(cells, line)
     margin = min((next(j for j, cell in enumerate(row) if cell) for row in rows.cells), default=0)
@@ -61,9 +158,12 @@ def _rows(sheet: Value) -> Rows:
 
 
 def _text(cell: Value) -> str:
+    """A number that is shown with a percent sign gets one. Only a sign that is not literal scales it."""
     value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        if "%" in (cell.number_format or "").replace('"%"', "").replace("\\%", ""):
-            return f"{Decimal(repr(value)).scaleb(2):f}%"
+        if "%" in (shown := (cell.number_format or "").partition(";")[0]):
+            return f"{Decimal(repr(value)).scaleb(2 * ('%' in _LITERAL.sub('', shown))):f}" + "%" * (
+                "%" in re.sub("[_*].", "", shown)
+            )
         return str(int(value)) if float(value).is_integer() and abs(value) < 1e15 else repr(value)
     return "" if value is None else same_spelling(str(value)).strip()

@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
-from reljax._formats.source import MAX_DEPTH, FormatError, Source
+from reljax._formats.errors import FormatError
+from reljax._formats.source import MAX_DEPTH, Source
 from reljax._types import Value
 
 _PIECE = 1 << 20

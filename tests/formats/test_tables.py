@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 
 import networkx as nx
@@ -18,37 +19,48 @@ def pairs(graph):
     return [(graph.nodes[u], graph.nodes[v]) for u, v in zip(graph.senders, graph.receivers, strict=True)]
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        CLEAN,
+def as_people_save(clean):
+    """A table of three columns whose cells include Köln, NA, 0.01 and 0.125."""
+    return [
+        clean,
         *(
-            CLEAN.encode(name)
+            clean.encode(name)
             for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
         ),
-        CLEAN.replace("\n", "\r\n"),
-        CLEAN.replace("\n", "\r"),
-        CLEAN.replace(",", ";").replace(".", ","),
-        CLEAN.replace(",", "\t").replace(".", ","),
-        CLEAN.replace(",", " ").replace(".", ","),
-        CLEAN.replace(",", "   "),
-        CLEAN.replace(",", " , "),
-        CLEAN.replace("\n", ",,\n"),
-        "sep=;\n" + CLEAN.replace(",", ";"),
-        "".join('"' + line.replace(",", '" , "') + '"\n' for line in CLEAN.splitlines()),
-        CLEAN.replace("source,target,p_fail", "From Node,TO NODE,P Fail"),
-        "Backbone links, spring\n\n" + CLEAN,
-        "# exported\n" + CLEAN.replace("\nNA", "\n\n,,\n# 007,Köln,0.1\nNA"),
-        "# " + CLEAN,
-        CLEAN.encode().replace("ö".encode(), b"\xf6", 1),
-        CLEAN.replace("Köln", "Ko\u0308ln", 1),
-        CLEAN.replace("0.01", "1%").replace("0.02", "2 %").replace("0.125", "1.25E-01"),
-    ],
-)
+        clean.replace("\n", "\r\n"),
+        clean.replace("\n", "\r"),
+        clean.replace(",", ";").replace(".", ","),
+        clean.replace(",", "\t").replace(".", ","),
+        clean.replace(",", " ").replace(".", ","),
+        clean.replace(",", "   "),
+        clean.replace(",", " , "),
+        clean.replace("\n", ",,\n"),
+        "sep=;\n" + clean.replace(",", ";"),
+        "".join('"' + line.replace(",", '" , "') + '"\n' for line in clean.splitlines()),
+        clean.replace("source,target", "From Node,TO NODE").replace("p_fail", "P Fail"),
+        "Backbone links, spring\n\n" + clean,
+        "# exported\n" + clean.replace("\nNA", "\n\n,,\n# 007,Köln,0.1\nNA"),
+        "# " + clean,
+        clean.encode().replace("ö".encode(), b"\xf6", 1),
+        clean.replace("Köln", "Ko\u0308ln", 1),
+        clean.replace("0.01", "1%").replace("0.02", "2 %").replace("0.125", "1.25E-01"),
+        gzip.compress(clean.encode(), mtime=0),
+    ]
+
+
+@pytest.mark.parametrize("content", as_people_save(CLEAN))
 def test_a_file_as_people_save_it(write, content):
     graph = rj.read(write(content))
     assert pairs(graph) == LINKS
     assert graph.p_fail.tolist() == P_FAIL
+
+
+@pytest.mark.parametrize(
+    "content", as_people_save("node,demand,p_fail\n007,2.5,0.01\nNA,0,0.02\nKöln,4,0.125\n")
+)
+def test_so_is_a_table_of_nodes(write, content):
+    graph = rj.read(write(CLEAN), nodes=write(content, "nodes.csv"))
+    assert (graph.p_node_fail.tolist(), graph.demand.tolist()) == ([0.125, 0.01, 0.02], [4, 2.5, 0])
 
 
 @pytest.mark.parametrize(

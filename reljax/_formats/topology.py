@@ -1,0 +1,165 @@
+"""Columns that change the network itself: what is in service, how many circuits, and which way."""
+
+import re
+
+import numpy as np
+
+from reljax._formats.cells import YES, word_of
+from reljax._formats.columns import Columns, or_noted
+from reljax._formats.errors import FormatError
+from reljax._formats.names import kind_of, simplified
+from reljax._formats.source import Source
+from reljax._graph.convert import MAX_EDGES
+from reljax._graph.labels import shortened
+
+
+def _vocabulary(*groups: tuple[str, int]) -> dict[str, int]:
+    return {word: code for words, code in groups for word in words.split()}
+
+
+_IN_SERVICE = YES | _vocabulary(
+    ("in inservice active enabled up live online operational operating existing inuse", 1),
+    ("energized energised lit ok", 1),
+    ("out outofservice notinservice oos inactive disabled down offline deenergized deenergised", 0),
+    ("planned proposed future underconstruction", 0),
+    ("decommissioned retired abandoned removed dismantled cancelled canceled", 0),
+)
+_POWER = re.compile(r".*(bus|kv|ohm|breaker|switch|feeder|voltage).*")
+_WATER = re.compile(r".*(pipe|diameter|roughness|valve|junction).*")
+BOTH, FORWARD, BACKWARD = 0, 1, -1
+_WAYS = _vocabulary(
+    (
+        "both twoway bothways bidirectional bi undirected mutual duplex reversible b <-> <=> ↔ --",
+        BOTH,
+    ),
+    ("oneway directed unidirectional uni forward forwards fwd simplex ft -> => →", FORWARD),
+    ("backward backwards reverse reversed bwd tf -1 <- <= ←", BACKWARD),
+)
+_GEPHI = {"", "directed", "undirected", "mutual"}
+
+
+def is_topological(name: str, words: set[str]) -> bool:
+    """Whether a column with this name and these words is one that this module reads."""
+    kind = kind_of(name)
+    is_worded = kind in ("status", "out_of_service", "one_way", "two_way", "direction", "type")
+    return kind == "circuits" or (is_worded and words <= {"", "open", "closed", *_IN_SERVICE, *_WAYS})
+
+
+def in_service(columns: Columns, count: int, source: Source) -> np.ndarray:
+    """(count,) mask. An item whose status is blank or unknown is kept."""
+    settings, kept = source.settings, np.ones(count, bool)
+    stated = {word_of(word): 0 for word in settings.out_of_service}
+    for name in columns.named("status", "out_of_service"):
+        words = columns.words(name)
+        distinct, is_negated = set(words) - {""}, kind_of(name) == "out_of_service"
+        known = {word: not value for word, value in YES.items()} if is_negated else _IN_SERVICE | stated
+        if not is_negated and not stated and not distinct.isdisjoint(("open", "closed")):
+            known |= _open_and_closed(columns, name, distinct, source)
+        unknown = sorted(distinct - known.keys())
+        # 0 and 1 among other codes, or "in" and "no" among the names of states, say nothing.
+        is_coded = not stated and unknown and all(len(word) <= 2 for word in distinct)
+        if is_coded or len(unknown) == len(distinct):
+            if len(distinct) > 1 and columns.item == "link" and simplified(name) not in ("state", "service"):
+                source.notes.append(
+                    f"Column {name!r} was not used. To say which of its values take a link out, "
+                    "pass --out-of-service."
+                )
+            continue
+        columns.uses[name] = "in service"
+        kept &= np.array([bool(known.get(word, True)) for word in words], bool)
+        if unknown and not stated:
+            source.notes.append(
+                f"A {columns.item} whose {name!r} is {shortened(list(map(repr, unknown)))} was taken to be "
+                "in service. "
+                "To leave it out, pass --out-of-service with each such value."
+            )
+    if stated and columns.item == "link" and not columns.named("status"):
+        raise FormatError(
+            "--out-of-service names values of a column such as 'status', but the links have none"
+        )
+    if out := np.count_nonzero(~kept):
+        what = f"{out:,} {columns.item}(s) that are out of service"
+        flag = "To keep them, pass --keep-out-of-service."
+        source.notes.append(f"Kept {what}." if settings.keep_out_of_service else f"Left out {what}. {flag}")
+    return kept | settings.keep_out_of_service
+
+
+def _open_and_closed(columns: Columns, name: str, distinct: set[str], source: Source) -> dict[str, int]:
+    """An open breaker carries nothing, and nor does a closed valve."""
+    names = [simplified(other) for other in (*columns.uses, *columns.cells)]
+    is_power, is_water = (any(map(words.fullmatch, names)) for words in (_POWER, _WATER))
+    if source.settings.drop_closed:
+        return {"open": 1, "closed": 0}
+    if not distinct >= {"open", "closed"} or columns.item == "node" or source.settings.keep_out_of_service:
+        return {"open": 1, "closed": 1}
+    if is_power and not is_water:
+        return {"open": 0, "closed": 1}
+    if is_water and not is_power:  # as in an EPANET file
+        source.notes.append(
+            f"Kept the links whose {name!r} is closed. To leave them out, pass --drop-closed."
+        )
+        return {"open": 1, "closed": 1}
+    raise FormatError(
+        f"{name!r} is open for some links and closed for others, and either could mean out of service; pass "
+        "--out-of-service open, --out-of-service closed or --keep-out-of-service"
+    )
+
+
+def circuits(columns: Columns, notes: list[str]) -> np.ndarray | None:
+    """How many parallel links each row stands for. A blank is 1."""
+    for name in filter(columns.is_numeric, columns.named("circuits")):
+        columns.words(name)  # a broken cell is an error
+        with or_noted(name, notes):
+            counts = np.nan_to_num(columns.amounts(name), nan=1)
+            if (broken := counts != np.floor(counts)).any():
+                raise FormatError(
+                    f"{counts[broken][0]:g} is no whole number of circuits",
+                    columns.line(int(np.argmax(broken))),
+                )
+            if counts.sum() > MAX_EDGES:
+                raise FormatError(f"it adds up to more than {MAX_EDGES:,} links")
+            columns.uses[name] = "parallel circuits"
+            if (counts != 1).any():
+                notes.append(
+                    f"Column {name!r} counts parallel circuits, "
+                    f"so {len(counts):,} row(s) were read as {int(counts.sum()):,} "
+                    f"link(s) that fail one by one. For one link a row, pass --ignore {name!r}."
+                )
+            return counts.astype(int)
+    return None
+
+
+def ways(columns: Columns, unstated: int, notes: list[str]) -> np.ndarray | None:
+    """For each link BOTH, FORWARD or BACKWARD, or None if no column says."""
+    for name in columns.named("one_way", "two_way", "direction", "type"):
+        words, kind = (
+            columns.words(name)
+            if kind_of(name) != "type"
+            else columns.each(name, lambda text, _: word_of(text)),
+            kind_of(name),
+        )
+        distinct, known = set(words) - {""}, dict(_WAYS)
+        if kind in ("one_way", "two_way"):
+            known |= {word: FORWARD if value == (kind == "one_way") else BOTH for word, value in YES.items()}
+        if "b" in distinct:  # as map data has it: both, from the first end, or toward it
+            known |= {"f": FORWARD, "t": BACKWARD}
+        if not distinct or (kind == "type" and not distinct <= _GEPHI):
+            continue
+        unknown = distinct - known.keys()
+        if unknown and (
+            unknown == distinct or (kind == "direction" and all(len(word) <= 2 for word in distinct))
+        ):
+            notes.append(
+                f"Column {name!r} was not used, as it holds none of one-way, two-way, forward and backward."
+            )
+            continue
+        if unknown:
+            row = next(row for row, word in enumerate(words) if word in unknown)
+            raise FormatError(
+                f"{name!r} is {words[row]!r:.40}, which is no direction; write one-way or two-way, "
+                f"or pass --ignore {name!r}",
+                columns.line(row),
+            )
+        columns.uses[name] = "direction"
+        return np.array([known.get(word, unstated) for word in words])
+    return None
