@@ -17,6 +17,9 @@ _SIGNATURES = {
     "matpower": r"^[ \t]*(function\b.*=|\w+\.(bus|branch|baseMVA|version)[ \t]*=)",
     "epanet": r"^[ \t]*\[(?i:TITLE|JUNCTIONS|RESERVOIRS|TANKS|PIPES)\]",
     "relnet": r"^p g[ \t]*$(?s:.*?)^(T \d|e \d+ \d+ )",
+    "gexf": r"\A\s*<(?s:.*?)(?<=[<:])gexf\b",
+    "pajek": r"^[ \t]*\*(?i:vertices)[ \t]+\d",
+    "tntp": r"^[ \t]*<(NUMBER OF \w+|END OF METADATA)>",
     **foreign.SIGNATURES,
     "graph6": r"\A>>(graph|sparse)6<<|\A\s*:?[?-~]+\s*\Z",
 }
@@ -31,6 +34,9 @@ _EXTENSIONS = {
     ".s6": "graph6",
     ".m": "matpower",
     ".inp": "epanet",
+    ".geojson": "geojson",
+    ".gexf": "gexf",
+    ".tntp": "tntp",
 }
 
 

@@ -11,6 +11,8 @@ from reljax._formats.delimited import node_rows, read_delimited
 from reljax._formats.detect import detect
 from reljax._formats.epanet import read_epanet
 from reljax._formats.errors import in_file
+from reljax._formats.geojson import is_geojson, parse_geojson
+from reljax._formats.gexf import read_gexf
 from reljax._formats.gml import read_gml
 from reljax._formats.graph6 import read_graph6
 from reljax._formats.graphml import read_graphml
@@ -20,10 +22,13 @@ from reljax._formats.matrix_market import read_matrix_market
 from reljax._formats.names import KM, kind_of
 from reljax._formats.node_link import parse_node_link
 from reljax._formats.node_table import node_table, with_node_table
+from reljax._formats.pajek import read_pajek
+from reljax._formats.pandapower import is_pandapower, parse_pandapower
 from reljax._formats.parsed import Parsed
 from reljax._formats.peers import read_relnet, read_tdzdd
 from reljax._formats.sndlib import read_sndlib
 from reljax._formats.source import Settings, Source
+from reljax._formats.tntp import read_tntp
 from reljax._formats.unpack import ZIP
 from reljax._formats.xlsx import read_xlsx, sheet_of_nodes
 from reljax._graph.graph import Graph
@@ -32,7 +37,13 @@ from reljax._types import Value
 
 
 def _read_json(source: Source) -> Parsed:
-    return parse_node_link(parse_json(source.text), source)
+    if is_geojson(data := parse_json(source.text)):
+        return replace(parse_geojson(data, source), format="geojson")
+    return (
+        replace(parse_pandapower(data, source), format="pandapower")
+        if is_pandapower(data)
+        else parse_node_link(data, source)
+    )
 
 
 READERS: dict[str, Callable[[Source], Parsed]] = {
@@ -42,7 +53,12 @@ READERS: dict[str, Callable[[Source], Parsed]] = {
     "xlsx": read_xlsx,
     "gml": read_gml,
     "graphml": read_graphml,
+    "gexf": read_gexf,
+    "pajek": read_pajek,
     "json": _read_json,
+    "geojson": lambda source: parse_geojson(parse_json(source.text), source),
+    "pandapower": lambda source: parse_pandapower(parse_json(source.text), source),
+    "tntp": read_tntp,
     "matrix_market": read_matrix_market,
     "graph6": read_graph6,
     "sparse6": read_graph6,

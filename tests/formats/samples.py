@@ -2,11 +2,16 @@
 
 import io
 import json
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import openpyxl
+import pytest
 import scipy.io
+
+FILES = Path(__file__).parents[3] / "shared" / "files"
+published = pytest.mark.skipif(not FILES.is_dir(), reason="the publishers' files are not in ../shared/files")
 
 
 def as_networkx(n, edges):
@@ -40,6 +45,20 @@ def matrix_market(n, edges):
     return data.getvalue()
 
 
+def pandapower(**tables):
+    def frame(rows):
+        split = {
+            "columns": list(rows[0]),
+            "index": list(range(len(rows))),
+            "data": [list(row.values()) for row in rows],
+        }
+        return {"_class": "DataFrame", "_object": json.dumps(split), "orient": "split"}
+
+    return json.dumps(
+        {"_class": "pandapowerNet", "_object": {name: frame(rows) for name, rows in tables.items()}}
+    )
+
+
 def each(template, items):
     return "".join(template.format(*item, i=i) for i, item in enumerate(items))
 
@@ -57,6 +76,7 @@ WRITERS = {
     ),
     "graphml": lambda n, e: "\n".join(nx.generate_graphml(as_networkx(n, e))),
     "json": lambda n, e: json.dumps(nx.node_link_data(as_networkx(n, e), edges="links"), indent=1),
+    "gexf": lambda n, e: "\n".join(nx.generate_gexf(as_networkx(n, e))),
     "mtx": matrix_market,
     "sndlib": lambda n, e: (
         "?SNDlib native format; type: network; version: 1.0\nNODES (\n"

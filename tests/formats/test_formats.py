@@ -3,7 +3,6 @@ import json
 import random
 import zipfile
 from collections import Counter
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -12,12 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reljax as rj
-from tests.formats.samples import WRITERS, as_networkx, saved, workbook
+from tests.formats.samples import FILES, WRITERS, as_networkx, pandapower, published, saved, workbook
 from tests.known import VALUES
 from tests.tolerance import approx
 
-FILES = Path(__file__).parents[3] / "shared" / "files"
-published = pytest.mark.skipif(not FILES.is_dir(), reason="the publishers' files are not in ../shared/files")
 EDGES = [(1, 2), (2, 3), (3, 1), (2, 3), (3, 3), (3, 4)]
 
 
@@ -83,11 +80,18 @@ def test_a_truncated_file_is_refused_or_whole_or_flagged(write, kind):
             assert graph.num_edges == len(EDGES) or any("[END]" in note for note in graph.notes)
 
 
-@pytest.mark.parametrize("kind", [*WRITERS, "csv", "txt", "s6", "xlsx"])
+@pytest.mark.parametrize("kind", [*WRITERS, "csv", "txt", "s6", "xlsx", "net", "tntp", "geojson", "pp"])
 def test_a_mutated_file_never_crashes(write, kind):
     others = {
         "csv": b'name,from,to,mtbf,mttr\nL1,a,b,"8,760.5",4\nL2,b,c,100,1\n',
         "txt": b"p g\nT 1 3\ne 1 2 0.5\ne 2 3 0.625\n",
+        "net": b'*Vertices 3\n1 "a" 0.1 0.2\n*Arcs\n1 2 1 l "x"\n*Edgeslist\n2 3 1\n',
+        "tntp": b"<NUMBER OF LINKS> 2\n<END OF METADATA>\n~\ta\tb\tlength\t;\n\t1\t2\t5\t;\n\t2\t3\t5\t;\n",
+        "geojson": b'{"type":"FeatureCollection","features":[{"geometry":{"type":"LineString","coordinates":'
+        b'[[0,1],[2,3.5]]},"properties":{"km":2}},{"geometry":{"type":"Point","coordinates":[0,1]},"id":7}]}',
+        "pp": pandapower(
+            bus=[{"name": "a"}] * 2, line=[{"from_bus": 0, "to_bus": 1, "parallel": 1}]
+        ).encode(),
         "s6": nx.to_sparse6_bytes(nx.petersen_graph()),
         "xlsx": saved(workbook({"links": [("from", "to"), *EDGES]})),
     }
@@ -166,6 +170,63 @@ def test_matrix_market_forms(write):
     assert (dense.senders.tolist(), dense.receivers.tolist()) == ([0], [1])
 
 
+def test_a_matrix_that_stores_both_triangles_has_each_link_once(write):
+    path = write("%%MatrixMarket matrix coordinate pattern symmetric\n4 4 4\n2 1\n1 2\n3 2\n4 3\n", "x.mtx")
+    assert (rj.read(path).num_edges, rj.read(path, directed=True).num_edges) == (3, 6)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "two_way"),
+    [
+        (
+            "x.gml",
+            "graph [ Directed 0 node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 directed 1 ] edge [ "
+            "source 2 target 1 ] ]",
+            [False, True],
+        ),
+        (
+            "x.gml",
+            'graph [ directed "false" multigraph 1 node [ id 1 ] node [ id 2 ] '
+            "edge [ source 1 target 2 ] edge [ source 2 target 1 ] ]",
+            None,
+        ),
+        (
+            "x.graphml",
+            '<graphml><graph edgedefault="directed"><node id="1"/><node id="2"/>'
+            '<edge source="1" target="2"/><edge source="2" target="1" directed="false"/></graph></graphml>',
+            [False, True],
+        ),
+        (
+            "x.gexf",
+            '<gexf><graph><node id="1"/><node id="2"/>'
+            '<edge source="1" target="2" type="directed"/><edge source="2" target="1"/></graph></gexf>',
+            [False, True],
+        ),
+        ("x.net", "*Vertices 2\n*Arcs\n1 2\n*Edges\n2 1\n", [False, True]),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 10 else "",
+)
+def test_each_link_may_have_its_own_direction(write, name, content, two_way):
+    graph = rj.read(write(content, name))
+    assert (graph.num_edges, graph.directed) == (2, two_way is not None)
+    assert two_way is None or graph.two_way.tolist() == two_way
+
+
+def test_pajek_from_networkx(write):
+    original = nx.MultiGraph([("a b", "c", {"p_fail": "0.5"}), ("c", "a b", {"p_fail": "0.25"})])
+    graph = rj.read(write("\n".join(nx.generate_pajek(original)), "network"))
+    assert rj.solve(graph, terminals=["a b", "c"]).unreliability == 0.125
+
+
+@pytest.mark.parametrize(
+    ("shown", "p_fail"), [("0.0%", 0.5), ('0.0" %"', 0.005), ("0.0\\%", 0.005), ("0.0_%", 0.5)]
+)
+def test_a_percent_sign_in_a_cells_format(write, shown, p_fail):
+    book = workbook({"links": [("from", "to", "p_fail", "remark"), ("a", "b", 0.5, "=1/0")]})
+    book["links"]["C2"].number_format = shown
+    assert rj.read(write(saved(book), "x.xlsx")).p_fail.tolist() == [p_fail]
+
+
 def test_workbooks(write):
     rows = [
         ("Backbone",),
@@ -198,6 +259,13 @@ def test_tdzdd_files_by_name(write):
     assert (graph.terminals, graph.p_fail.tolist()) == ((1, 2), [0.1, 0.2])
     with pytest.raises(ValueError, match=r"p\.txt, line 1: there are 1 probabilities for 2 edges"):
         rj.read(write("1 2\n2 3\n", "g.txt"), probability_file=write("0.9", "p.txt"))
+
+
+def test_tdzdd_keeps_one_edge_between_two_vertices(write):
+    path, chances = write("1 2\n2 1\n2 3\n", "g.txt"), write("0.9 0.8", "p.txt")
+    assert rj.read(path, probability_file=chances).edges == ((1, 2), (2, 3))
+    with pytest.raises(ValueError, match="3 probabilities for 2 edges.*--keep-both-directions"):
+        rj.read(path, probability_file=write("0.9 0.8 0.7", "p.txt"))
 
 
 def workbook_with_an_entity():
