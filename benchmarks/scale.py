@@ -60,6 +60,22 @@ LAYOUTS = {
         ',{{"source": {}, "target": {}}}',
         "]}",
     ),
+    "rates.csv": (
+        "from,to,length_km,failures_per_km_year,mttr_h,status\n",
+        "",
+        "",
+        "{},{},{}.5,0.1,8,active\n",
+        "",
+    ),
+    "geojson": (
+        '{"type": "FeatureCollection", "features": [{"geometry": {"type": "Point", "coordinates": [0, 0]}}',
+        "",
+        "",
+        ',{{"geometry": {{"type": "LineString", "coordinates": [[{0}, 0], [{1}, 0]]}}}}',
+        "]}",
+    ),
+    "m": ("mpc.bus = [\n", "{} 1 0;\n", "];\nmpc.branch = [\n", "{} {} 0 0 0 0 0 0 0 0 1;\n", "];\n"),
+    "tntp": ("<END OF METADATA>\n", "", "", "{} {} 900 1 ;\n", ""),
     "inp": ("[JUNCTIONS]\n", "{} 0\n", "[PIPES]\n", "P{2} {0} {1} 1 1 1\n", "[END]\n"),
 }
 

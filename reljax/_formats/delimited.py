@@ -25,7 +25,7 @@ _COMMENT = ("#", "%", "//")
 _SPACES = " "
 _WORD = re.compile(r"""\s*(?:(#\s.*|#$)|"((?:[^"]|"")*)"(?!\S)|(\([^()]*\)(?!\S)|\S+))""")
 _DECIMAL_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+(\s+\d+(,\d+)?([eE][+-]?\d+)?%?)+")
-_SINGLE_QUOTED = re.compile(r"(?:^|(?<=[,;\t|]))'[^'\n]*'(?=[,;\t|]|$)", re.M)
+_SINGLE_QUOTED = re.compile(r"(?:^|(?<=[,;\t|])) ?'[^'\n]*'(?=[,;\t|]|$)", re.M)
 _DIRECTED = re.compile(
     r"#\s*Directed\b.*|%\s*asym\b.*|[#%]\s*(?i:directed\s*(graph|network|[:=]\s*(true|yes|1))?)"
 )
@@ -77,20 +77,19 @@ def _rows(text: str, delimiter: str | None = None) -> tuple[Rows, dict[int, str]
 
 
 def _quote(text: str, lines: list[str], delimiter: str) -> str:
-    """Single quotes count only where they hold the separator, and so make the rows of one width."""
-    if (
-        delimiter == _SPACES
-        or "'" not in text
-        or not any(delimiter in cell for cell in _SINGLE_QUOTED.findall(text))
-    ):
+    """Single quotes count only where they hold the separator, and so keep rows from outgrowing the first."""
+    if delimiter == _SPACES or "'" not in text:
+        return '"'
+    if not any(delimiter in cell for cell in _SINGLE_QUOTED.findall(text)):
         return '"'
 
-    def is_even(quote: str) -> bool:
+    def fits(quote: str) -> bool:
         with suppress(FormatError):
-            return len({len(cells) for _, cells in _split(lines, delimiter, quote) if len(cells) > 1}) == 1
+            widths = [len(cells) for _, cells in _split(lines, delimiter, quote) if len(cells) > 1]
+            return max(widths, default=0) == next((width for width in widths if width > 2), 2)
         return False
 
-    return "'" if not is_even('"') and is_even("'") else '"'
+    return "'" if not fits('"') and fits("'") else '"'
 
 
 def _delimiter(lines: list[str]) -> str:

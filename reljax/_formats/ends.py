@@ -129,6 +129,11 @@ def choose_ends(table: Table, header: list[str] | None, source: Source) -> Pair:
         return by_name  # whatever their ids look like
     if len(free) < 2:
         return 0, 1
+    if len(free) > 2 and len(columns[0]) > 2 and all(_is_mostly_bits(columns[j]) for j in free[:10]):
+        raise FormatError(
+            "this looks like a matrix, but is not square or not all numbers; mend it, or if it lists links, "
+            "name their columns with --ends"
+        )
     if len(free) > 2 and header:
         alike = [
             pair
@@ -151,6 +156,11 @@ def choose_ends(table: Table, header: list[str] | None, source: Source) -> Pair:
             "pass --ends."
         )
     return chosen
+
+
+def _is_mostly_bits(cells: Sequence[str]) -> bool:
+    sample = [word_of(cell) for cell in cells[:_SAMPLE]]
+    return sum(word in ("", "0", "1", "-1") for word in sample) >= max(len(sample) - 1, 3)
 
 
 def _is_serial(cells: Sequence[str]) -> bool:

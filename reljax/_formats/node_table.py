@@ -12,7 +12,7 @@ from reljax._formats.errors import FormatError
 from reljax._formats.names import FAILURE_KINDS, kind_of, simplified
 from reljax._formats.node_columns import NODE_KINDS
 from reljax._formats.parsed import Parsed
-from reljax._formats.rows import SEARCHED, Rows, body, by_column
+from reljax._formats.rows import SEARCHED, Rows, body, by_column, with_units
 from reljax._formats.source import Source
 from reljax._graph.labels import Labels
 from reljax._types import Value
@@ -49,6 +49,7 @@ def node_table(rows: Rows, notes: list[str]) -> Columns:
     listed = body(rows, start + 1, header, notes)
     if not listed.cells:
         raise FormatError("there is a header but no nodes", rows.lines[start])
+    header, listed = with_units(header, listed, notes)
     return Columns(
         "node", by_column(listed, header, len(header), rows.lines[start]), listed.lines, may_be_blank=True
     )

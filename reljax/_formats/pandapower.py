@@ -42,8 +42,8 @@ def parse_pandapower(data: Value, source: Source) -> Parsed:
     try:
         net = data.get("_object", data)
         return _network(parse_json(net) if isinstance(net, str) else net, source)
-    except FormatError:
-        raise
+    except FormatError as error:  # its line would be that within a table
+        raise FormatError(error.cause) from None
     except (AttributeError, KeyError, IndexError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else f"{error!s:.80}"
         raise FormatError(

@@ -11,7 +11,7 @@ from reljax._formats.header import find_header
 from reljax._formats.matrices import table_as_matrix
 from reljax._formats.names import simplified
 from reljax._formats.parsed import Parsed
-from reljax._formats.rows import Rows, body, by_column
+from reljax._formats.rows import Rows, body, by_column, with_units
 from reljax._formats.source import Source
 from reljax._graph.convert import number_pairs
 from reljax._types import Value
@@ -32,6 +32,8 @@ def parse_table(rows: Rows, source: Source) -> Parsed:
         and all(len(row) == len(header) + 1 and row[0] == str(i) for i, row in enumerate(links.cells, 1))
     ):
         header = ["", *header]  # R leaves out the name of its row numbers
+    if header:
+        header, links = with_units(header, links, source.notes)
     width = len(header) if header else max(Counter(map(len, links.cells)).most_common(1)[0][0], 2)
     table = by_column(links, header, width, rows.lines[start - 1])
     return of_columns(table, choose_ends(table, header, source), links.lines)

@@ -12,6 +12,7 @@ from reljax._formats.cells import UNSTORED
 from reljax._formats.columns import Columns
 from reljax._formats.ends import end_columns
 from reljax._formats.errors import FormatError
+from reljax._formats.names import FAILURE_KINDS, kind_of
 from reljax._formats.node_table import has_probabilities, header_row, key_column, node_table, with_node_table
 from reljax._formats.parsed import Parsed
 from reljax._formats.rows import SEARCHED, Rows, same_spelling
@@ -21,6 +22,7 @@ from reljax._formats.unpack import MAX_BYTES
 from reljax._types import Value
 
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # the parts of a number format that do not scale
+_NODES = re.compile("(?i)node|bus|site|junction|vert")  # in the name of a sheet
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 
@@ -67,7 +69,12 @@ def _has_ends(rows: Rows, source: Source) -> bool:
 
 
 def _is_of_nodes(name: str, rows: Rows) -> bool:
-    return bool(re.search("(?i)node|bus|site|junction|vert", name)) and header_row(rows) is not None
+    return bool(_NODES.search(name)) and header_row(rows) is not None
+
+
+def _gives_chances(name: str, rows: Rows) -> bool:
+    header = rows.cells[header_row(rows) or 0]
+    return _is_of_nodes(name, rows) and any(kind_of(cell) in FAILURE_KINDS for cell in header)
 
 
 @contextmanager
@@ -95,12 +102,14 @@ def _with_node_sheet(parsed: Parsed, sheets: dict[str, Rows], source: Source) ->
                     ):
                         tables[name] = table
             except FormatError as error:
-                if name == wanted or _is_of_nodes(name, rows):
+                if name == wanted or (len(rows.cells) > 1 and _gives_chances(name, rows)):
                     raise
-                source.notes.append(f"A sheet was not used: {error}.")
+                source.notes.append(f"A sheet could not be read: {error}.")
     binding = [name for name, table in tables.items() if name == wanted or has_probabilities(table)]
     if wanted is not None or binding:
         tables = {(name := _only(binding, sheets, "the nodes with --node-sheet")): tables[name]}
+    if unused := [repr(name) for name in sheets if name not in tables and _NODES.search(name)]:
+        source.notes.append(f"No nodes were read from the sheet(s) {', '.join(unused)}.")
     for name, table in tables.items():
         with _in_sheet(name):
             parsed = with_node_table(parsed, table, f"the sheet {name!r}", source, is_strict=bool(binding))

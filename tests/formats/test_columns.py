@@ -79,6 +79,16 @@ def test_no_hint_offers_a_resistance_or_a_rate(write, columns):
     assert "--column-is p_fail" not in str(caught.value)
 
 
+def test_a_row_of_units_and_a_row_of_totals(write):
+    graph = rj.read(
+        write(
+            "id,from,to,length,failure "
+            "rate,MTTR\n,,,m,1/km/yr,h\nA,1,2,500,2,10\nB,2,3,1000,2,10\nTotal,3,5,1500,4,20\n"
+        )
+    )
+    assert (links(graph), graph.p_fail.tolist()) == ("12 23", approx([share(1, 10), share(2, 10)]))
+
+
 def test_lengths(write):
     graph = rj.read(path := write("from;to;Länge;Length [ft]\na;b;1,5;1.000,0\nb;c;2;\n"))
     np.testing.assert_allclose(graph.length_km, [0.3048, np.nan])
@@ -199,6 +209,7 @@ def test_the_ends_are_found(write, content, options, expected):
         ("1,2,3\n2,3,4\n3,4,1\n4,1,2\n5,1,3\n", "--ends"),
         ("area,owner,left,right,km\nN,X,a,b,1\nN,Y,b,c,1\nS,X,c,a,1\n", "--ends"),
         ("from,to,site a,site b\n1,2,a,b\n2,3,b,a\n", "--ends"),
+        ("0,1,0,1\n1,0,n/a,0\n0,1,0,1\n1,0,1,0\n", "matrix.*--ends"),
         ("0,2.5,1\n2.5,0,4\n1,4,0\n", "adjacency matrix.*--ends"),
         ("from,to,status\na,b,open\nb,c,closed\n", "--out-of-service open"),
         ("from,to,oneway\na,b,yes\nb,c,perhaps\n", "line 3.*no direction"),
