@@ -14,7 +14,7 @@ from reljax._formats.failures import failures
 from reljax._formats.geography import great_circle_km
 from reljax._formats.mirrors import folded
 from reljax._formats.names import KM, Meaning, meaning, simplified
-from reljax._formats.node_columns import with_node_columns
+from reljax._formats.node_columns import completed, with_node_columns
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
 from reljax._graph.graph import Graph, build_graph
@@ -33,8 +33,11 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     _require_columns(ignored, [name for columns in all_columns for name in columns.cells])
     for columns in parsed.node_columns:
         with in_file(columns.file):
-            parsed = with_node_columns(parsed, columns.without(ignored), source)
-    parsed = _with_link_columns(replace(parsed, link_columns=parsed.link_columns.without(ignored)), source)
+            parsed = with_node_columns(parsed, columns.without(ignored).with_unit_columns(), source)
+    parsed = completed(parsed, source.notes)
+    parsed = _with_link_columns(
+        replace(parsed, link_columns=parsed.link_columns.without(ignored).with_unit_columns()), source
+    )
     _note_confusable(parsed.ids, parsed.names, source.notes)
     listed = tuple(dict.fromkeys(column for columns in all_columns for column in columns.listed()))
     model = {name: getattr(parsed, name) for name in FIELDS}
@@ -93,6 +96,11 @@ def _with_link_columns(parsed: Parsed, source: Source) -> Parsed:
     ways = topology.ways(columns, topology.FORWARD if parsed.directed else topology.BOTH, notes)
     if ways is not None:
         ends = np.where((ways == topology.BACKWARD)[:, None], parsed.ends[:, ::-1], parsed.ends)
+        forward, turned = (
+            ends[ways == way] @ [len(parsed.ids), 1] for way in (topology.FORWARD, topology.BACKWARD)
+        )
+        if np.isin(turned, forward).all():  # "b, a, reverse" beside "a, b, forward" is the way back
+            ends = parsed.ends
         parsed = replace(parsed, ends=ends, two_way=ways == topology.BOTH)
     parsed = replace(
         parsed, circuits=topology.circuits(columns, notes), link_columns=replace(columns, cells={}, lines=())
@@ -112,7 +120,11 @@ def _with_lengths(parsed: Parsed, source: Source) -> Parsed:
     named = {
         name: meaning(name) or Meaning("length") for name in columns.named("length") if columns.sample(name)
     }
-    for name in sorted(named, key=lambda name: named[name].scale is None):
+
+    def rank(name: str) -> tuple[bool, bool, bool]:
+        return named[name].scale is None, "len" not in simplified(name), "dist" in simplified(name)
+
+    for name in sorted(named, key=rank):
         scale = named[name].scale or KM.get(settings.length_unit or "")
         if scale is None and not columns.has_units(name, KM):
             source.notes.append(
@@ -122,6 +134,7 @@ def _with_lengths(parsed: Parsed, source: Source) -> Parsed:
         with or_noted(name, source.notes):
             lengths, origin = columns.amounts(name, scale, KM), f"the column {name!r}"
             columns.uses[name] = "length"
+            source.notes += [f"Of several columns of lengths, {name!r} was used."] * (len(named) > 1)
             break
     if lengths is None and parsed.are_degrees and parsed.positions is not None:
         lengths = great_circle_km(*parsed.positions[parsed.ends.T])

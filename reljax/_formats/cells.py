@@ -77,6 +77,8 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 
 def without_unit(text: str, units: Mapping[str, float]) -> tuple[str, float | None]:
     """Such as "12" and the size of a km, for "12 km"."""
+    if "h" in units and (clock := re.fullmatch(r"([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9]))?", text)):
+        return str(3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)), units["s"]
     found = _WITH_UNIT.fullmatch(text)
     return (found[1], units[found[2].lower()]) if found and found[2].lower() in units else (text, None)
 

@@ -60,6 +60,19 @@ class Columns:
         gone = set(map(simplified, names))
         return replace(self, cells={n: cells for n, cells in self.cells.items() if simplified(n) not in gone})
 
+    def with_unit_columns(self) -> "Columns":
+        """A column such as length_unit gives its words to the cells of the one that it is named after."""
+        cells, by_name = dict(self.cells), {simplified(name): name for name in self.cells if kind_of(name)}
+        for name, units in self.cells.items():
+            stem, mark, rest = simplified(name).rpartition("unit")
+            if mark and rest in ("", "s") and (owner := by_name.get(stem)):
+                pairs = zip(map(text_of, cells[owner]), map(text_of, units), strict=True)
+                cells[owner], self.uses[name] = (
+                    [value and f"{value} {unit}".strip() for value, unit in pairs],
+                    "unit",
+                )
+        return replace(self, cells=cells)
+
     def at(self, index: np.ndarray) -> "Columns":
         rows = index.tolist()
         cells = {name: [column[i] for i in rows] for name, column in self.cells.items()}

@@ -1,7 +1,7 @@
 """Formats that declare their nodes first, and whose links refer to them by id."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -68,6 +68,21 @@ class Declared:
     def linked(self) -> set[Hashable]:
         """The labels that some link ends at."""
         return set(self._ends)
+
+    def renumber(self, labels: Mapping[Hashable, Hashable]) -> None:
+        """The links so far gave their ends by these keys."""
+        self._ends = [labels.get(end, end) for end in self._ends]
+
+    def declare(self, nodes: Iterable[tuple[bool, Value]]) -> None:
+        """Each is whether it is a box around a group in a drawing, and the arguments of `node`."""
+        linked, boxes = self.linked(), 0
+        for is_box, arguments in nodes:
+            if is_box and arguments[0] not in linked:
+                boxes += 1
+            else:
+                self.node(*arguments)
+        if boxes:
+            self.source.notes.append(f"Left out {boxes} box(es) that only group nodes in a drawing.")
 
     def parsed(self, directed: bool = False, **fields: Value) -> Parsed:
         ends = np.array([self.index.get(label, -1) for label in self._ends], np.int64)

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reljax._formats.cells import BROKEN, looks_numeric
+from reljax._formats.cells import BROKEN, decimal_marks, looks_numeric
 from reljax._formats.ends import end_columns
 from reljax._formats.errors import FormatError
 from reljax._formats.node_table import header_row, is_node_header
@@ -40,9 +40,26 @@ def read_delimited(source: Source) -> Parsed:
     elif source.settings.header is not False:
         _header_from_comment(rows, comments, delimiter, lambda row: len(row) > 2 and bool(end_columns(row)))
     parsed = parse_table(rows, source)
+    if delimiter == ";":
+        _note_points(parsed, source.notes)
     # As SNAP and KONECT say it.
     says_directed = any(_DIRECTED.fullmatch(text) for line, text in comments.items() if line < rows.lines[-1])
     return replace(parsed, two_way=np.zeros(len(parsed.ends), bool)) if says_directed else parsed
+
+
+def _note_points(parsed: Parsed, notes: list[str]) -> None:
+    """Semicolons go with decimal commas, and so with points between thousands."""
+    columns = parsed.link_columns
+    if not decimal_marks(text for name in columns.cells for text in columns.sample(name)):
+        cells = (
+            text
+            for name in columns.named("length", "uptime", "repair", "rate")
+            for text in columns.sample(name)
+        )
+        if text := next((text for text in cells if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text)), None):
+            notes.append(
+                f"The point in {text} was read as a decimal one. If it parts thousands, take it out."
+            )
 
 
 def node_rows(source: Source) -> Rows:

@@ -1,32 +1,41 @@
 """Which two columns of a table hold the links' ends."""
 
 import itertools
+import operator
 import re
-from collections.abc import Mapping, Sequence
-
-import numpy as np
+from collections.abc import Iterable, Mapping, Sequence
 
 from reljax._formats.cells import looks_numeric, word_of
 from reljax._formats.errors import FormatError
 from reljax._formats.names import FAILURE_KINDS, kind_of, simplified
 from reljax._formats.source import Source
 from reljax._formats.topology import is_topological
+from reljax._types import Value
 
 Table = Mapping[str, Sequence[str]]
 Pair = tuple[int, int]
 
-NOUN = "node|vertex|bus|site|endpoint|end|station|substation|router|junction|city"
+NOUN = "node|vertex|bus|site|endpoint|end|station|substation|router|junction|city|device|pop"
 _SURE = (
     "source target,source destination,source dest,source sink,src dst,src dest,src tgt,from to,"
-    "origin destination,sender receiver,von nach,fbus tbus,init term,upstream downstream"
+    "origin destination,sender receiver,von nach,fbus tbus,init term,upstream downstream,fnode tnode"
 )
 _LIKELY = "start end,tail head,u v"  # these may be times, or anything else
-_NUMBERED = (("1", "2"), ("a", "b"), ("a", "z"), ("i", "j"), ("0", "1"))
+_NUMBERED = "1 2,a b,a z,i j,0 1"
+_PAIRED = "start stop,us ds,up down,inlet outlet,sending receiving,hv lv,parent child,f t,left right,near far"
+_PAIRED += ",local remote"
+_NO_NODE = re.compile(
+    r"(port|interface|if|lat|lon|lng|long|latitude|longitude|x|y|date|time|year|km|kv)(id|name)?"
+)
 _LINK = "link|edge|line|pipe|branch|circuit"
 LINK_NAME = re.compile(f"({_LINK})?(name|id|label)|{_LINK}|uid")
 _ROW_NUMBER = re.compile(r"|unnamed\d+|index|idx|no|nr|num|row|fid|gid|objectid|key|[lep]id|n|lfdnr")
 _DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d\d|\d{4}))([ T].*)?|\d\d?:\d\d(:\d\d)?")
 _SAMPLE = 200
+
+
+def _split(*texts: str) -> list[list[str]]:
+    return [pair.split() for text in texts for pair in text.split(",")]
 
 
 def _named_pairs(header: Sequence[str]) -> tuple[list[Pair], list[Pair]]:
@@ -36,13 +45,27 @@ def _named_pairs(header: Sequence[str]) -> tuple[list[Pair], list[Pair]]:
     bare = [stem if stem in ("end", "start") else re.sub(f"^({NOUN})(id)?(?=.)", "", stem) for stem in bare]
     numbered = [stem if stem != name else "" for stem, name in zip(bare, names, strict=True)]
 
-    def among(spelled: list[str], pairs: Sequence[Sequence[str]]) -> list[Pair]:
-        found = ([[j for j, name in enumerate(spelled) if name == word] for word in pair] for pair in pairs)
+    def among(spelled: list[str], *texts: str) -> list[Pair]:
+        found = (
+            [[j for j, name in enumerate(spelled) if name == word] for word in pair]
+            for pair in _split(*texts)
+        )
         return [pair for first, second in found for pair in zip(first, second, strict=False)]
 
-    sure, likely = ([pair.split() for pair in text.split(",")] for text in (_SURE, _LIKELY))
-    surely = among(names, sure) + among(bare, sure) + among(numbered, [*likely, *_NUMBERED])
-    return list(dict.fromkeys(surely)), among(names, likely)
+    surely = among(names, _SURE) + among(bare, _SURE) + among(numbered, _LIKELY, _NUMBERED, _PAIRED)
+    return list(dict.fromkeys(surely)), among(names, _LIKELY)
+
+
+def _paired_names(header: Sequence[str]) -> list[Pair]:
+    """Those that differ only in such a word, as v_id_1 and v_id_2 do, or From MH and To MH."""
+    index, found = {simplified(name): j for j, name in enumerate(header)}, []
+    for name, j in index.items():
+        for first, second in _split(_SURE, _LIKELY, _NUMBERED, _PAIRED):
+            after, before = name.removeprefix(first), name.removesuffix(first)
+            for rest, other in ((after, second + after), (before, before + second)):
+                if rest != name and other in index and not _NO_NODE.fullmatch(rest):
+                    found.append((j, index[other]))
+    return list(dict.fromkeys(found))
 
 
 def end_columns(header: Sequence[str]) -> Pair | None:
@@ -53,8 +76,22 @@ def end_columns(header: Sequence[str]) -> Pair | None:
 def _can_be_nodes(cells: Sequence[str]) -> bool:
     """Not dates, nor measurements."""
     sample = [cell for cell in cells[:_SAMPLE] if cell]
-    is_measured = all(map(looks_numeric, sample)) and any(not word_of(cell).isdecimal() for cell in sample)
+    is_measured = _are_numbers(sample) and not all(word_of(cell).lstrip("-").isdecimal() for cell in sample)
     return bool(sample) and not is_measured and not all(map(_DATE.fullmatch, sample))
+
+
+def _are_numbers(cells: Sequence[str]) -> bool:
+    return all(map(looks_numeric, cells[:_SAMPLE]))
+
+
+def _are_stretches(columns: list[Sequence[str]], pair: Pair) -> bool:
+    """Whether each row begins where the one before it ends, as distances along a route do."""
+    first, second = (columns[j][:_SAMPLE] for j in pair)
+    return _are_numbers(first) and list(first[1:]) == list(second[:-1])
+
+
+def _has_loops(columns: list[Sequence[str]], pair: Pair) -> bool:
+    return any(map(operator.eq, *(columns[j][:_SAMPLE] for j in pair)))
 
 
 def _overlap(columns: list[Sequence[str]], pair: Pair) -> float:
@@ -84,20 +121,23 @@ def named_ends(table: Table, source: Source) -> Pair | None:
         if first == second:
             raise FormatError("--ends names one column twice, but a link has two ends")
         return first, second
-    for pairs in _named_pairs(names):
-        pairs = [pair for pair in pairs if all(_can_be_nodes(columns[j]) for j in pair)]
-        if len(pairs) > 1:
-            pairs = [pair for pair in pairs if _overlap(columns, pair)] or pairs
-            # Names that repeat make fewer nodes than the ids beside them.
-            pairs.sort(key=lambda pair: simplified(names[pair[0]]).endswith("name"))
-            others = (pair for pair in pairs[1:] if not simplified(names[pair[0]]).endswith("name"))
-            if rival := next(
-                (pair for pair in others if _shape(columns, pair) != _shape(columns, pairs[0])), None
-            ):
-                raise _in_doubt(names, pairs[0], rival)
-        if pairs:
-            return pairs[0]
-    return None
+    tiers = [
+        [pair for pair in pairs if all(_can_be_nodes(columns[j]) for j in pair)]
+        for pairs in _named_pairs(names)
+    ]
+    if sum(map(len, tiers)) > 1:  # the ends of links share values
+        tiers = [[pair for pair in pairs if _overlap(columns, pair)] for pairs in tiers] + tiers
+    return _agreeing(names, columns, next(filter(None, tiers), []))
+
+
+def _agreeing(names: list[str], columns: list[Sequence[str]], pairs: list[Pair]) -> Pair | None:
+    """The first, if all give one network. Ids come before names, which may repeat."""
+    pairs = [pair for pair in pairs if not simplified(names[pair[0]]).endswith("name")] or pairs[:1]
+    if rival := next(
+        (pair for pair in pairs[1:] if _shape(columns, pair) != _shape(columns, pairs[0])), None
+    ):
+        raise _in_doubt(names, pairs[0], rival)
+    return pairs[0] if pairs else None
 
 
 def _position(names: list[str], wanted: str) -> int:
@@ -113,49 +153,55 @@ def _position(names: list[str], wanted: str) -> int:
 def choose_ends(table: Table, header: list[str] | None, source: Source) -> Pair:
     """By their names if those tell, else the first two columns that can be. In doubt, refuse."""
     names, columns = list(table), list(table.values())
-    if (header or source.settings.ends) and (pair := named_ends(table, source)):
-        return pair
+    named = named_ends(table, source) if header or source.settings.ends else None
+    is_usual = named and _overlap(columns, named) and not _are_stretches(columns, named)
+    if named and (source.settings.ends or len(columns[0]) < 3 or is_usual):
+        return named
     free = [
         j
-        for j in range(len(names))
-        if any(columns[j]) and not (header and _is_something_else(header[j], columns[j]))
+        for j, name in enumerate(names)
+        if any(columns[j]) and not _is_something_else(name, header and header[j], columns[j])
     ]
+    if named:  # as in a star or a chain, or as years or km posts beside the true ends
+        others = [j for j in free if j not in named and not _are_numbers(columns[j])]
+        may_be_other = named in _named_pairs(names)[1] or all(_are_numbers(columns[j]) for j in named)
+        rival = _rival(columns, itertools.pairwise(others)) if may_be_other else None
+        if rival and _shape(columns, rival) != _shape(columns, named):
+            raise _in_doubt(names, named, rival)
+        return named
     by_name = end_columns(header or ())
-    if (
-        by_name
-        and (len(set(free) - set(by_name)) < 2 or _overlap(columns, by_name))
-        and by_name in _named_pairs(names)[0]
-    ):
+    if by_name and by_name[0] in free and (len(free) < 4 or _overlap(columns, by_name)):
         return by_name  # whatever their ids look like
     if len(free) < 2:
-        return 0, 1
-    if len(free) > 2 and len(columns[0]) > 2 and all(_is_mostly_bits(columns[j]) for j in free[:10]):
+        return by_name or (0, 1)
+    if (
+        len(free) > 2
+        and len(columns[0]) > 2
+        and all(_is_mostly_bits(columns[j]) for j in free[len(free) > 3 : 10])
+    ):
         raise FormatError(
-            "this looks like a matrix, but is not square or not all numbers; mend it, or if it lists links, "
-            "name their columns with --ends"
+            "this looks like a matrix, but is no square one of numbers; mend it, or if it lists links, "
+            "name their "
+            "columns with --ends"
         )
-    if len(free) > 2 and header:
-        alike = [
-            pair
-            for pair in _differing_by_a_suffix(names, free)
-            if all(_can_be_nodes(columns[j]) for j in pair)
-        ]
-        alike = [pair for pair in alike if _overlap(columns, pair)]
-        if len(alike) == 1 and (
-            alike[0] == (free[0], free[1])
-            or not _overlap(columns, (free[0], free[1]))
-            or alike[0][0] == free[1]
-        ):
-            free = list(alike[0])
-    chosen = free[0], free[1]
-    if len(free) > 2 and len(columns[0]) > 2:
+    alike = [
+        pair
+        for pair in _paired_names(header or ())
+        if all(j in free and _can_be_nodes(columns[j]) for j in pair)
+    ]
+    first_two = free[0], free[1]
+    if _overlap(columns, first_two) and not _is_serial(columns[free[0]]):
+        alike = [pair for pair in alike if pair == first_two]
+    chosen = _agreeing(names, columns, [pair for pair in alike if _overlap(columns, pair)])
+    if chosen is None and len(free) > 2 and len(columns[0]) > 2:
         _refuse_rivals(names, columns, free, bool(header))
-    if header and len(names) > 2 and len([j for j in range(len(names)) if not kind_of(names[j])]) > 2:
+    first, second = chosen or first_two
+    if header and len([name for name in names if kind_of(name) not in (*FAILURE_KINDS, "length")]) > 2:
         source.notes.append(
-            f"Columns {names[chosen[0]]!r} and {names[chosen[1]]!r} were read as the link ends. For others, "
+            f"Columns {names[first]!r} and {names[second]!r} were read as the link ends. For others, "
             "pass --ends."
         )
-    return chosen
+    return first, second
 
 
 def _is_mostly_bits(cells: Sequence[str]) -> bool:
@@ -167,43 +213,44 @@ def _is_serial(cells: Sequence[str]) -> bool:
     return cells[0] in ("0", "1") and all(cell == str(i) for i, cell in enumerate(cells, int(cells[0])))
 
 
-def _is_something_else(name: str, cells: Sequence[str]) -> bool:
-    plain = simplified(name)
-    if kind_of(name) in (*FAILURE_KINDS, "length") or LINK_NAME.fullmatch(plain):
-        return True
-    if _ROW_NUMBER.fullmatch(plain):
-        return all(map(str.isdecimal, cells[:_SAMPLE])) and len(set(cells)) == len(cells)
-    return is_topological(name, set(map(word_of, cells[:_SAMPLE]))) or all(
-        map(_DATE.fullmatch, cells[:_SAMPLE])
-    )
+def _is_something_else(name: str, heading: Value, cells: Sequence[str]) -> bool:
+    """`heading` is the cell of the header, if there is one."""
+    if isinstance(heading, str):
+        plain = simplified(heading)
+        if (
+            kind_of(heading) in (*FAILURE_KINDS, "length")
+            or LINK_NAME.fullmatch(plain)
+            or all(map(_DATE.fullmatch, cells[:_SAMPLE]))
+        ):
+            return True
+        if _ROW_NUMBER.fullmatch(plain):
+            return all(map(str.isdecimal, cells[:_SAMPLE])) and len(set(cells)) == len(cells)
+    return is_topological(name, set(map(word_of, cells[:_SAMPLE])))
 
 
-def _differing_by_a_suffix(names: list[str], free: list[int]) -> list[Pair]:
-    """Such as v_id_1 and v_id_2."""
-    index = {simplified(names[j]): j for j in free}
-    return [
-        (j, index[name[:-1] + second])
-        for name, j in index.items()
-        for first, second in _NUMBERED
-        if name.endswith(first) and name[:-1] + second in index
-    ]
+def _rival(columns: list[Sequence[str]], pairs: Iterable[Pair]) -> Pair | None:
+    """The first pair that makes a likely network: its columns share values, but not within a row."""
+    for pair in itertools.islice(pairs, 12):
+        if (
+            all(_can_be_nodes(columns[j]) for j in pair)
+            and not _has_loops(columns, pair)
+            and _overlap(columns, pair)
+        ):
+            return pair
+    return None
 
 
 def _refuse_rivals(names: list[str], columns: list[Sequence[str]], free: list[int], has_header: bool) -> None:
     """The ends of links share many values, as two columns that merely come first do not."""
-    chosen, first = (free[0], free[1]), columns[free[0]]
+    chosen, first, advice = (free[0], free[1]), columns[free[0]], "" if has_header else "add a header, or "
     is_unique, shared = len(set(first)) == len(first), _overlap(columns, chosen)
-    for pair in itertools.pairwise(free[1:12]):
-        if not all(_can_be_nodes(columns[j]) for j in pair) or np.any(
-            np.equal(*(np.array(columns[j][:_SAMPLE]) for j in pair))
+    if not shared and (rival := _rival(columns, [*itertools.pairwise(free[1:]), (free[0], free[2])])):
+        is_plain = has_header or is_unique or not _are_numbers(columns[rival[1]])
+        if is_plain and (rival[0] != free[0] or not _are_numbers(first)):
+            raise _in_doubt(names, chosen, rival, advice=advice)
+    if is_unique and (rival := _rival(columns, [(free[1], free[2])])):  # the first may number the rows
+        overlap, is_serial = _overlap(columns, rival), _is_serial(first)
+        if overlap >= 1 / 3 and (
+            overlap > shared * (1 if is_serial else 2) or (is_serial and _has_loops(columns, chosen))
         ):
-            continue
-        overlap, is_text = _overlap(columns, pair), not all(map(looks_numeric, columns[pair[1]][:_SAMPLE]))
-        follows_ids = (
-            is_unique
-            and pair[0] == free[1]
-            and overlap >= 1 / 3
-            and (_is_serial(first) or shared < overlap / 2)
-        )
-        if follows_ids or (not shared and overlap and (is_text or is_unique)):
-            raise _in_doubt(names, chosen, pair, advice="" if has_header else "add a header, or ")
+            raise _in_doubt(names, chosen, rival, advice=advice)

@@ -17,11 +17,13 @@ _BY_BYTES = {
 SIGNATURES = {
     "dot": r'^[ \t]*(?i:(strict\s+)?(di)?graph)\s*("[^"\n]*"|[\w.]+)?\s*\{',
     "dimacs": r"^p[ \t]+(edges?|col|sp|max|min|asn|mat|tw)[ \t]+\d+[ \t]+\d+[ \t]*$",
+    "tgf": r"\A\d+ [^\d\s].*\n(\d+( .*)?\n)*#[ \t]*\n\d+ \d+",
     "psse": r"^ ?0[ \t]*/[ \t]*(?i:END OF (SYSTEM-WIDE|BUS) DATA)|\A@!IC,|\A *[01], *[\d.]+, *[23]\d *,.*/",
 }
 _ADVICE = {
     "dot": "a Graphviz DOT file; convert it with Graphviz: gv2gml -o network.gml network.dot",
     "dimacs": """a DIMACS file; list its edges: awk '$1 == "a" || $1 == "e" {print $2, $3}' FILE""",
+    "tgf": "a Trivial Graph Format file; save it from yEd as GML or GraphML",
     "psse": "a PSS/E raw file; convert it in MATPOWER: savecase('case.m', psse2mpc('case.raw'))",
 }
 

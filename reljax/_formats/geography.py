@@ -23,3 +23,9 @@ def in_space(points: np.ndarray) -> np.ndarray:
 def great_circle_km(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     chord = np.linalg.norm(in_space(first) - in_space(second), axis=-1)
     return 2 * EARTH_KM * np.arcsin(np.minimum(chord / (2 * EARTH_KM), 1))
+
+
+def from_mercator(points: np.ndarray) -> np.ndarray:
+    """The longitudes and latitudes of (n, 2) metres in Web Mercator."""
+    x, y = points.T / 6_378_137  # the radius of the equator
+    return np.degrees(np.column_stack([x, np.arctan(np.sinh(np.clip(y, -50, 50)))]))

@@ -18,12 +18,12 @@ _TOKEN = re.compile(r'\s*+(?:#[^\n]*+|(\])|([A-Za-z_][\w.]*+)\s*+(?:(\[)|"([^"]*
 
 def read_gml(source: Source) -> Parsed:
     network, graphs = Declared(source), list[tuple[dict[str, Value], int]]()
-    nodes, own = list[tuple[dict[str, Value], int]](), set[bool | None]()  # each edge's own flag
+    nodes, own = list[tuple[bool, Value]](), set[bool | None]()  # each edge's own flag
     for name, depth, items, line in _lists(source.text):
         if (name, depth) == ("node", 2):
             if "id" not in items:
                 raise FormatError("this node has no id", line)
-            nodes.append((items, line))
+            nodes.append(_node(items, line))
         elif (name, depth) == ("edge", 2):
             if "source" not in items or "target" not in items:
                 raise FormatError("this edge lacks a source or a target", line)
@@ -36,25 +36,17 @@ def read_gml(source: Source) -> Parsed:
             graphs.append((items, line))
     if not graphs:
         raise FormatError("there is no graph [ ... ] in the file")
-    _declare(nodes, network)
+    network.declare(nodes)
     ((items, line),) = graphs
     default, is_multigraph = (flag(items.get(key, 0), key, line) for key in ("directed", "multigraph"))
     parsed = network.parsed(default and own != {False})
     return in_metres_if_osm(replace(parsed, mirrors="never") if is_multigraph and not default else parsed)
 
 
-def _declare(nodes: list[tuple[dict[str, Value], int]], network: Declared) -> None:
-    """yEd lists the boxes around groups of nodes as nodes themselves."""
-    linked, boxes = network.linked(), 0
-    for items, line in nodes:
-        label, graphics = identifier(items["id"]), items.pop("graphics", None)
-        if word_of(items.pop("isgroup", 0)) in ("1", "true") and label not in linked:
-            boxes += 1
-            continue
-        where = (graphics.get("x"), graphics.get("y")) if isinstance(graphics, dict) else None
-        network.node(label, line, items.get("label"), where, items)
-    if boxes:
-        network.source.notes.append(f"Left out {boxes} box(es) that only group nodes in a drawing.")
+def _node(items: dict[str, Value], line: int) -> tuple[bool, Value]:
+    is_box, graphics = word_of(items.pop("isgroup", 0)) in ("1", "true"), items.pop("graphics", None)
+    where = (graphics.get("x"), graphics.get("y")) if isinstance(graphics, dict) else None
+    return is_box, (identifier(items["id"]), line, items.get("label"), where, items)
 
 
 def _lists(text: str) -> Iterator[tuple[str, int, dict[str, Value], int]]:

@@ -5,12 +5,13 @@ from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
 from reljax._formats.xml_elements import Element, elements
+from reljax._types import Value
 
 
 def read_graphml(source: Source) -> Parsed:
     network, names = Declared(source), dict[str, str]()
     defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
-    graphs: list[Element] = []
+    graphs, nodes = list[Element](), list[tuple[bool, Value]]()
     own: set[bool | None] = set()  # each edge's own `directed`
 
     def data(element: Element) -> dict[str, str]:
@@ -26,7 +27,12 @@ def read_graphml(source: Source) -> Parsed:
         elif element.tag == "node":
             values, drawn = data(element), element.find("NodeLabel")
             label = values.get("label") or values.get("name") or (drawn and drawn.text)
-            network.node(element.require("id"), element.line, label or None, None, values)
+            # yEd's box holds a graph, which has just closed.
+            is_box = (
+                bool(graphs) and graphs[-1].line >= element.line and "yfiles.foldertype" in element.attributes
+            )
+            del graphs[len(graphs) - is_box :]
+            nodes.append((is_box, (element.require("id"), element.line, label or None, None, values)))
         elif element.tag == "edge":
             values, stated = data(element), element.attributes.get("directed")
             own.add(None if stated is None else flag(stated, "directed", element.line))
@@ -41,5 +47,6 @@ def read_graphml(source: Source) -> Parsed:
         raise FormatError(
             "the file must hold one <graph>, with none nested in it", graphs[1].line if graphs else None
         )
+    network.declare(nodes)
     has_arcs = graphs[0].attributes.get("edgedefault") == "directed"
     return in_metres_if_osm(network.parsed(has_arcs and own != {False}))

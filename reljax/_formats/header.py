@@ -90,6 +90,11 @@ def _is_unknown_header(rows: Rows, i: int, source: Source) -> bool:
     below = _values_below(rows, i)
     new = [cell not in below for cell in row[:2]]
     is_named = len(row) > 2 and any(meaning(cell) and cell not in below for cell in row)
+    is_numbered = row[not row[0] :] == list(map(str, range(len(row) - (not row[0]))))  # as pandas names them
+    is_lettered = not any(looks_numeric(cell) for other in rows.cells[i + 1 : SEARCHED] for cell in other[:2])
+    if is_numbered and len(row) > 2 - bool(row[0]) and (not row[0] or (is_lettered and len(below) > 2)):
+        source.notes.append(f"Line {line} was read as a header. If it is a link, pass --no-header.")
+        return True
     if all(new) and (is_named or _names_a_numeric_column(rows, i)):
         source.notes.append(f"Line {line} was read as a header. If it is a link, pass --no-header.")
         return True

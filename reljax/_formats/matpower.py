@@ -140,7 +140,11 @@ def _statements(code: str) -> _Statements:
                 f"there is no mpc.{name} matrix; the file is cut short, or is not a case",
                 line_at(code, len(code.rstrip())),
             )
-    replaced = re.compile(rf"(?:^|(?<=[;,]))[ \t]*{(owner or '?')[:-1]}[ \t]*=(?!=)\s*(\w*)", re.M)
+    case = (owner or "mpc.")[:-1]
+    hidden = re.compile(rf"\[[^=;\n]*\b{case}\b[^=;\n]*\][ \t]*=(?!=)|\b{case}\.\([^=;\n]*=(?!=)")
+    if owner and (found_hidden := hidden.search(code, min(starts.values()))):
+        raise _changes("the case", code, found_hidden.start())
+    replaced = re.compile(rf"(?<![\w.]){case}[ \t]*=(?!=)\s*(\w*)")
     for found in replaced.finditer(code, min(starts.values())) if owner else ():
         if found[1] == "scale_load":
             scale = np.nan

@@ -4,12 +4,16 @@ import numpy as np
 
 from reljax._formats.cells import looks_numeric
 from reljax._formats.columns import Columns
+from reljax._formats.ends import end_columns
 from reljax._formats.errors import FormatError
+from reljax._formats.names import FAILURE_KINDS, kind_of
 from reljax._formats.parsed import Parsed
 from reljax._formats.rows import SEARCHED, Rows
 from reljax._formats.source import Source
 from reljax._graph.convert import MAX_EDGES
 from reljax._types import Value
+
+_AS_NUMBER = {"true": "1", "false": "0"} | dict.fromkeys(("na", "nan", "-"), "")
 
 
 def links_an_entry(values: np.ndarray, source: Source) -> np.ndarray:
@@ -41,16 +45,12 @@ def table_as_matrix(rows: Rows, source: Source) -> Parsed | None:
     if source.settings.ends or (found := _labels_and_entries(rows)) is None:
         return None
     labels, lines, cells = found
-    n = len(cells)
-    if any(
-        len(row) > n or not all(looks_numeric(cell) or cell in ("", "-") for cell in row) for row in cells
-    ):
+    n, cells = len(cells), [[_AS_NUMBER.get(cell.lower(), cell) for cell in row] for row in cells]
+    if any(len(row) > n or not all(looks_numeric(cell) or not cell for cell in row) for row in cells):
         return None
     values = np.zeros((n, n))
     for i, row in enumerate(cells):
-        values[i, : len(row)] = [
-            float(cell.rstrip("% ").replace(",", ".")) if cell.strip("-") else 0 for cell in row
-        ]
+        values[i, : len(row)] = [float(cell.rstrip("% ").replace(",", ".")) if cell else 0 for cell in row]
     is_plain, settings = np.isin(values, (0, 1)).all(), source.settings
     if labels is None and not (is_plain or not values.diagonal().any() or np.array_equal(values, values.T)):
         return None
@@ -87,10 +87,16 @@ def _labels_and_entries(rows: Rows) -> tuple[list[str] | None, list[int], list[l
         if sorted(labels) == sorted(row[0] for row in rest) and (n > 2 or not first[0]):
             by_label = {row[0]: (line, row[1:]) for line, row in zip(lines[1:], rest, strict=True)}
             return labels, [by_label[label][0] for label in labels], [by_label[label][1] for label in labels]
-        if len(first) == n > 2 and all(
-            len(row) == n and not row[i].strip("0.,") for i, row in enumerate(rest)
+        cells = [row[len(first) - n :] for row in rest]  # less any row numbers
+        is_hollow = all(len(row) == n and not row[i].strip("0.,") for i, row in enumerate(cells))
+        if (
+            n > 2
+            and is_hollow
+            and (len(first) == n or not first[0])
+            and not end_columns(first)
+            and not any(kind_of(x) in FAILURE_KINDS for x in first)
         ):
-            return labels, lines[1:], rest
+            return labels, lines[1:], cells
     if n > 1 and all(len(row) == n + 1 for row in (first, *rest)):
         return None, lines, [first, *rest]
     return None

@@ -8,6 +8,8 @@ from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
 
+_UNLIKE = 0.2  # of its length, by which a link is another one than its mirror image
+
 
 def _mirrored_pairs(parsed: Parsed, among: np.ndarray) -> np.ndarray:
     """(pairs, 2) rows, the earlier first. Each u-v is matched with a v-u while any is left."""
@@ -49,7 +51,10 @@ def folded(parsed: Parsed, source: Source, has_stated_probabilities: bool) -> Pa
         return whole
     links = np.count_nonzero(among) - len(pairs)
     is_sure = settings.fold_both_directions or parsed.mirrors == "always" or (parsed.directed and is_mixed)
-    if not is_sure and 2 * len(pairs) <= links:
+    alike = np.ones(len(pairs), bool)
+    if parsed.length_km is not None:
+        alike = ~(np.ptp(parsed.length_km[pairs], axis=1) > _UNLIKE * parsed.length_km[pairs].max(axis=1))
+    if not is_sure and 2 * alike.sum() <= links:
         source.notes.append(
             f"{len(pairs):,} pair(s) of entries join two nodes in opposite directions, "
             "and were kept as parallel "

@@ -31,7 +31,8 @@ KM = _units(
 _FIT_HOURS = 1e9
 _LONGEST_NAME = 80
 
-_OWNER = "(?:link|edge|node|line|pipe|cable|fiber|fibre|branch|bus|site|route|span|segment|equipment)?"
+_OWNER = "(?:link|edge|node|line|pipe|cable|fiber|fibre|branch|bus|site|route|span|segment|equipment"
+_OWNER += "|router|device|station|junction|pop)?"
 _CHANCES = {
     "down": "pfail|pnodefail|pfailure|unavailability|unreliability|failureprobability|probabilityoffailure",
     "up": "availability|reliability",
@@ -41,7 +42,7 @@ _COUNT = "10+|thousand|million"
 _UPTIME = "mtbf|mttf|meantimebetweenfailures?|meantimetofail(?:ure)?"
 _REPAIR = (
     "(?:mean|avg|average)?"
-    "(?:(?:repair|restoration|restore)(?:time|duration)?|timeto(?:repair|restore)|outage(?:duration|time))"
+    "(?:(?:repair|restoration|restore)(?:time|duration)?|timeto(?:repair|restore)|outage(?:duration|time)|mdt)"
 )
 _EVENT = "(?:failure|fail|fault|outage|break|burst|cut)s?"
 # Such as "per 100 km and year", "f/km.yr", "km-1 yr-1" or "FIT per km", once all punctuation is gone.
@@ -53,16 +54,17 @@ _RATE = re.compile(
 )
 _PLAIN = {
     "duration": "duration",
-    "status": "(is)?(inservice|active|enabled|operational|inuse|energi[sz]ed|online)|service|state"
-    "|(br|initial|service|operational|operating|lifecycle)?status",
-    "out_of_service": "(is)?(outofservice|inactive|disabled|underconstruction|decommissioned|planned"
-    "|normallyopen)",
-    "circuits": "(n|no|nr|num|number)?(of)?(parallel|circuits|parallel(circuits|lines|links))"
-    "|multiplicity|circuitcount",
+    "status": "(is)?(inserv(ice)?|active|enabled|available|operational|inuse|energi[sz]ed|online)|st"
+    "|(br|initial|service|oper(ational|ating)?|admin|lifecycle|switch|breaker|asset|current)?stat(us|e)",
+    "closed": "(is)?closed",
+    "out_of_service": "(is)?(out(of)?serv(ice)?|inactive|disabled|underconstruction|decommissioned|planned"
+    "|normallyopen|abandoned|retired|outage)",
+    "circuits": "(n|nb|no|nr|num|number)?(of)?(parallel|circuits|ckts|parallel(circuits|lines|links))"
+    "|(n|nb|no|nr|num|number)(of)?(lines|links)|multiplicity|(circuit|parallel)count",
     "one_way": "(is)?(oneway|directed|unidirectional|checkvalve)",
     "two_way": "(is)?(twoway|undirected|bidirectional|bothways)",
-    "direction": "(flow|travel|traffic)?direction(ality)?|dir",
-    "type": "type|kind|role",
+    "direction": "(flow|travel|traffic)?direction(ality)?|dir(travel)?",
+    "type": "type|kind|role|flow",
     "demand": "(base|peak|mean|average)?(mw|kw)?(demand|load)"
     "(in)?(mw|kw|mva|kva|gbps|mbps|lps|ls|gpm|m3(per)?[hds])?"
     "|pd(mw)?|(n|no|num|number)?(of)?(customers|consumers|subscribers)",
@@ -76,7 +78,7 @@ FAILURE_KINDS = ("down", "up", "uptime", "repair", "rate")
 class Meaning(NamedTuple):
     kind: str
     unit: str = ""  # as the name spells it
-    scale: float | None = None  # to hours, to failures a year or to km; None if the name has no known unit
+    scale: float | None = None  # to hours, km, failures a year or a share; None if the name has no known unit
     per_km: float | None = None  # for a value that is given by the length: to one by the km
 
 
@@ -94,15 +96,20 @@ def meaning(name: str) -> Meaning | None:
     if len(name) > _LONGEST_NAME:
         return None
     powers = re.sub(
-        r"(?:10\^|1[eE]\+?|10(?=[³⁶⁹]))(\d|[³⁶⁹])", lambda m: "1" + "0" * unicodedata.digit(m[1]), name
+        r"(?:10\^-?|1[eE][-+]?|10(?=[³⁶⁹]))(\d|[³⁶⁹])", lambda m: "1" + "0" * unicodedata.digit(m[1]), name
     )
     text = simplified(powers.replace("/", "per").replace("λ", "lambda"))
+    text = re.sub("^afr", "annualfailurerate", text).replace("fpmh", "failurespermillionhours")
     percent = "%" if "%" in name or text.endswith(("percent", "pct")) else ""
     for kind, words in _CHANCES.items():
         if found := re.fullmatch(
             f"{_OWNER}(?:{words})(?:(?:in)?(?:percent|pct))?(?:per({_COUNT})?({_LENGTH_UNIT}))?", text
         ):
             return Meaning(kind, percent, per_km=_per_km(*found.groups()))
+    if found := re.fullmatch(
+        f"{_OWNER}(?:unavailability|downtime)(?:in)?({_TIME_UNIT})(?:per|a)(?:a|y|yr|year)", text
+    ):
+        return Meaning("down", scale=HOURS[found[1]] / HOURS_A_YEAR)
     for kind, words, unit in (
         ("uptime", _UPTIME, ".*"),
         ("repair", "mttr", ".*"),
@@ -110,7 +117,7 @@ def meaning(name: str) -> Meaning | None:
     ):
         if found := re.fullmatch(f"{_OWNER}(?:{words})(?:in)?({unit})", text):
             return Meaning(kind, found[1], HOURS.get(found[1]))
-    if found := re.fullmatch(f"duration(?:in)?({_TIME_UNIT})", text):
+    if found := re.fullmatch(f"(?:duration|r(?=h))(?:in)?({_TIME_UNIT})", text):
         return Meaning("duration", found[1], HOURS[found[1]])
     found = re.fullmatch(f"{_OWNER}(length|len|distance|dist)?(?:in)?({_LENGTH_UNIT})?", text)
     if found and (found[1] or (found[2] and len(text) > 1)):

@@ -12,24 +12,29 @@ from reljax._formats.names import FAILURE_KINDS
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
 from reljax._formats.topology import in_service
+from reljax._graph.labels import shortened
 
 NODE_KINDS = (*FAILURE_KINDS, "demand", "source", "status", "out_of_service", "longitude", "latitude")
 _SUPPLIERS = {"source", "supply", "reservoir", "tank", "generator", "slack", "infeed", "extgrid"}
+_SUPPLIERS |= {"gen", "plant", "powerplant", "pv", "ref", "swing"}
 
 
 def with_node_columns(parsed: Parsed, columns: Columns, source: Source) -> Parsed:
-    """Each field that the columns give replaces that of `parsed`."""
+    """Each value that the columns give replaces that of `parsed`. See `completed`."""
     found, notes = failures(columns, None, source), source.notes
     if found.p_fail is not None:
         parsed = replace(
-            parsed, p_node_fail=found.p_fail, origins=parsed.origins | {"p_node_fail": found.origin}
+            parsed,
+            p_node_fail=_over(found.p_fail, parsed.p_node_fail),
+            origins=parsed.origins | {"p_node_fail": found.origin},
         )
     if found.repair_hours is not None:
-        parsed = replace(parsed, node_repair_hours=found.repair_hours)
+        parsed = replace(parsed, node_repair_hours=_over(found.repair_hours, parsed.node_repair_hours))
     for name in filter(columns.is_numeric, columns.named("demand")):
         with or_noted(name, notes):
             parsed = replace(
-                parsed, demand=without_inflows(np.nan_to_num(columns.amounts(name, signed=True)), notes)
+                parsed,
+                demand=_over(without_inflows(columns.amounts(name, signed=True), notes), parsed.demand),
             )
             columns.uses[name] = "demand"
             break
@@ -43,7 +48,26 @@ def with_node_columns(parsed: Parsed, columns: Columns, source: Source) -> Parse
             break
     if not (kept := in_service(columns, len(parsed.ids), source)).all():
         parsed = replace(parsed, in_service=kept if parsed.in_service is None else kept & parsed.in_service)
-    return _with_places(parsed, columns, notes)
+    parsed = _with_places(parsed, columns, notes)
+    if "node" in columns.uses.values() and (
+        unused := [repr(name) for name in columns.cells if name not in columns.uses]
+    ):
+        notes.append(f"Of the nodes' columns, {shortened(unused)} went unused.")
+    return parsed
+
+
+def _over(new: np.ndarray, old: np.ndarray | None) -> np.ndarray:
+    return new if old is None else np.where(np.isnan(new), old, new)
+
+
+def completed(parsed: Parsed, notes: list[str]) -> Parsed:
+    """A node that no table gave a value never fails, and has no demand."""
+    p_fail, demand = (None if x is None else np.nan_to_num(x) for x in (parsed.p_node_fail, parsed.demand))
+    if parsed.p_node_fail is not None and (blank := np.count_nonzero(np.isnan(parsed.p_node_fail))):
+        notes.append(
+            f"{blank:,} node(s) have no value in {parsed.origins['p_node_fail']}, and so never fail."
+        )
+    return replace(parsed, p_node_fail=p_fail, demand=demand)
 
 
 def without_inflows(demand: np.ndarray, notes: list[str]) -> np.ndarray:

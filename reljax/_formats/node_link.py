@@ -22,6 +22,14 @@ def parse_node_link(data: Value, source: Source) -> Parsed:
             raise FormatError(f'link {i + 1} lacks a "source" or a "target"')
         network.link(_label(link.pop("source")), _label(link.pop("target")), None, link.get("name"), link)
     by_name = any(isinstance(label, str) for label in network.linked())  # where a node has no id
+    ids = [node.get("id") for node in data["nodes"] if isinstance(node, dict)]
+    by_position = (
+        bool(network.linked())
+        and not by_name
+        and all(isinstance(label, str) and not label.isdecimal() for label in ids)
+    )
+    if by_position and ids:  # as d3 lists them
+        network.renumber(dict(enumerate(ids)))
     for i, node in enumerate(data["nodes"]):
         if not isinstance(node, dict):
             raise FormatError(f'node {i + 1} is not an object with an "id"')

@@ -17,7 +17,7 @@ from reljax._formats.source import Source
 from reljax._graph.labels import Labels
 from reljax._types import Value
 
-_KEYS = re.compile(f"({NOUN})(id|name|number|no|i)?"), re.compile("id|name|label|index|code")
+_KEYS = re.compile(f"({NOUN})(id|name|number|no|nr|code|i)?"), re.compile("id|name|label|index|code")
 
 
 def is_node_header(row: Sequence[str]) -> bool:
@@ -77,7 +77,14 @@ def key_column(table: Columns, parsed: Parsed) -> tuple[str, list[int | None]] |
     if not found:
         return None
     (rank, name, matched), *others = sorted(found, key=lambda each: each[0])
-    if rival := next((other for same, other, theirs in others if same == rank and theirs != matched), None):
+    if rival := next(
+        (
+            other
+            for same, other, theirs in others
+            if (same == rank or (rank[0] and same[1] <= rank[1])) and theirs != matched
+        ),
+        None,
+    ):
         raise FormatError(f"both {name!r} and {rival!r} could name the nodes; call the one that does 'node'")
     return name, matched
 
@@ -89,7 +96,10 @@ def _by_id(parsed: Parsed) -> dict[str, int]:
 def _nodes(cells: Sequence[Value], index: Mapping[str, int]) -> list[int | None]:
     """2.0 is node 2, unless there is one of that name."""
     texts = ("" if cell is None else str(cell) for cell in cells)
-    return [index.get(text if text in index or not looks_numeric(text) else word_of(text)) for text in texts]
+    return [
+        index.get(text if text in index else word_of(text) if looks_numeric(text) else text.strip("'"))
+        for text in texts
+    ]
 
 
 def _distinct(nodes: list[int | None]) -> int:

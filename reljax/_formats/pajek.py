@@ -1,11 +1,13 @@
 """Pajek networks: vertices, then arcs and edges, one to a line or in lists."""
 
+import itertools
 import re
 
 import numpy as np
 
 from reljax._formats.declared import Declared, vertex_number
 from reljax._formats.errors import FormatError
+from reljax._formats.names import kind_of
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source, check_size
 
@@ -50,7 +52,8 @@ def read_pajek(source: Source) -> Parsed:
         raise FormatError("there is no *Arcs or *Edges; the file is cut short")
     for vertex in range(1, count + 1):
         name, *place = described.get(vertex) or [""]
-        network.node(vertex, None, name or None, place[:2] or None)
+        values = {key: value for key, value in itertools.pairwise(place) if kind_of(key)}
+        network.node(vertex, None, name or None, place[:2] or None, values)
     is_mixed = any(two_way) and not all(two_way)
     mirrors = "never" if any(two_way) else "maybe"
     return network.parsed(not all(two_way), two_way=np.array(two_way) if is_mixed else None, mirrors=mirrors)

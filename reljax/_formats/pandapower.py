@@ -92,6 +92,11 @@ def _network(net: Value, source: Source) -> Parsed:
         for row in _table(net, name).values()
         if row.get("in_service", True)
     )
+    for name in ("ext_grid", "gen"):
+        if unused := _attributes(next(iter(_table(net, name).values()), {})):
+            source.notes.append(
+                f"Column {min(unused)!r} of {name!r} was not used: only links and buses can fail."
+            )
     demand = np.zeros(len(network.index))
     for name, columns in _LOADS.items():
         for row in (row for row in _table(net, name).values() if row.get("in_service", True)):

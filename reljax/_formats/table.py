@@ -16,6 +16,8 @@ from reljax._formats.source import Source
 from reljax._graph.convert import number_pairs
 from reljax._types import Value
 
+_ARROWS = {"--", "->", "<-", "<->", "→", "←", "↔"}
+
 
 def parse_table(rows: Rows, source: Source) -> Parsed:
     if not rows.cells:
@@ -36,12 +38,18 @@ def parse_table(rows: Rows, source: Source) -> Parsed:
         header, links = with_units(header, links, source.notes)
     width = len(header) if header else max(Counter(map(len, links.cells)).most_common(1)[0][0], 2)
     table = by_column(links, header, width, rows.lines[start - 1])
+    if not header and width > 2 and set(table["2"]) <= _ARROWS:  # as in "a -> b"
+        table = {"direction" if name == "2" else name: cells for name, cells in table.items()}
     return of_columns(table, choose_ends(table, header, source), links.lines)
 
 
 def of_columns(table: Table, pair: Pair, lines: Value) -> Parsed:
     """The links between the nodes that two columns name."""
     first, second = (list(table)[j] for j in pair)
+    if any(table[name][0].upper().startswith(("LINESTRING", "MULTILINESTRING")) for name in (first, second)):
+        raise FormatError(
+            "no columns name the ends of these lines; pass --ends, or convert the layer to GeoJSON"
+        )
     ids, ends = number_pairs(zip(table[first], table[second], strict=True))
     for node in (node for node, label in enumerate(ids) if not label or label in BROKEN):
         row, end = divmod(int((ends == node).argmax()), 2)

@@ -17,12 +17,13 @@ def _vocabulary(*groups: tuple[str, int]) -> dict[str, int]:
     return {word: code for words, code in groups for word in words.split()}
 
 
+_PLANNED = "planned proposed future underconstruction"
 _IN_SERVICE = YES | _vocabulary(
     ("in inservice active enabled up live online operational operating existing inuse", 1),
-    ("energized energised lit ok", 1),
-    ("out outofservice notinservice oos inactive disabled down offline deenergized deenergised", 0),
-    ("planned proposed future underconstruction", 0),
-    ("decommissioned retired abandoned removed dismantled cancelled canceled", 0),
+    ("energized energised lit ok act nc -1", 1),
+    ("out outofservice notinservice notinuse oos inactive disabled down offline deenergized deenergised", 0),
+    (_PLANNED, 0),
+    ("decommissioned retired abandoned removed dismantled cancelled canceled abn", 0),
 )
 _POWER = re.compile(r".*(bus|kv|ohm|breaker|switch|feeder|voltage).*")
 _WATER = re.compile(r".*(pipe|diameter|roughness|valve|junction).*")
@@ -35,53 +36,77 @@ _WAYS = _vocabulary(
     ("oneway directed unidirectional uni forward forwards fwd simplex ft -> => →", FORWARD),
     ("backward backwards reverse reversed bwd tf -1 <- <= ←", BACKWARD),
 )
-_GEPHI = {"", "directed", "undirected", "mutual"}
+_TYPES = {"directed", "undirected", "mutual", "oneway", "twoway", "bidirectional", "unidirectional"}
 
 
 def is_topological(name: str, words: set[str]) -> bool:
     """Whether a column with this name and these words is one that this module reads."""
     kind = kind_of(name)
-    is_worded = kind in ("status", "out_of_service", "one_way", "two_way", "direction", "type")
+    is_worded = kind in ("status", "out_of_service", "one_way", "two_way", "direction", "type", "closed")
     return kind == "circuits" or (is_worded and words <= {"", "open", "closed", *_IN_SERVICE, *_WAYS})
 
 
 def in_service(columns: Columns, count: int, source: Source) -> np.ndarray:
     """(count,) mask. An item whose status is blank or unknown is kept."""
     settings, kept = source.settings, np.ones(count, bool)
-    stated = {word_of(word): 0 for word in settings.out_of_service}
-    for name in columns.named("status", "out_of_service"):
-        words = columns.words(name)
-        distinct, is_negated = set(words) - {""}, kind_of(name) == "out_of_service"
-        known = {word: not value for word, value in YES.items()} if is_negated else _IN_SERVICE | stated
-        if not is_negated and not stated and not distinct.isdisjoint(("open", "closed")):
-            known |= _open_and_closed(columns, name, distinct, source)
-        unknown = sorted(distinct - known.keys())
-        # 0 and 1 among other codes, or "in" and "no" among the names of states, say nothing.
-        is_coded = not stated and unknown and all(len(word) <= 2 for word in distinct)
-        if is_coded or len(unknown) == len(distinct):
-            if len(distinct) > 1 and columns.item == "link" and simplified(name) not in ("state", "service"):
-                source.notes.append(
-                    f"Column {name!r} was not used. To say which of its values take a link out, "
-                    "pass --out-of-service."
-                )
-            continue
-        columns.uses[name] = "in service"
-        kept &= np.array([bool(known.get(word, True)) for word in words], bool)
-        if unknown and not stated:
-            source.notes.append(
-                f"A {columns.item} whose {name!r} is {shortened(list(map(repr, unknown)))} was taken to be "
-                "in service. "
-                "To leave it out, pass --out-of-service with each such value."
+    names = columns.named("status", "out_of_service", "closed")
+    if settings.out_of_service and columns.item == "link":
+        names += [
+            name
+            for name in columns.cells
+            if name not in names and simplified(name).endswith(("status", "state"))
+        ]
+        if not names:
+            raise FormatError(
+                "--out-of-service names values of a column such as 'status', but the links have none"
             )
-    if stated and columns.item == "link" and not columns.named("status"):
-        raise FormatError(
-            "--out-of-service names values of a column such as 'status', but the links have none"
-        )
+    for name in names:
+        if (own := _by_column(columns, name, source)) is not None:
+            kept, columns.uses[name] = kept & own, "in service"
     if out := np.count_nonzero(~kept):
         what = f"{out:,} {columns.item}(s) that are out of service"
         flag = "To keep them, pass --keep-out-of-service."
         source.notes.append(f"Kept {what}." if settings.keep_out_of_service else f"Left out {what}. {flag}")
     return kept | settings.keep_out_of_service
+
+
+def _by_column(columns: Columns, name: str, source: Source) -> np.ndarray | None:
+    words, kind, notes = columns.words(name), kind_of(name), source.notes
+    stated = {word_of(word): 0 for word in source.settings.out_of_service}
+    if kind == "closed":
+        words = [{True: "closed", False: "open", None: word}[YES.get(word)] for word in words]
+    if set(words) == {"x", ""}:  # a column of ticks
+        words = [word or "no" for word in words]
+    distinct = set(words) - {""}
+    known = (
+        {word: not value for word, value in YES.items()} if kind == "out_of_service" else _IN_SERVICE | stated
+    )
+    if kind != "out_of_service" and not stated and not distinct.isdisjoint(("open", "closed")):
+        known |= _open_and_closed(columns, name, set(words), source)
+    unknown, is_vague = sorted(distinct - known.keys()), simplified(name) in ("state", "st")
+    # 0 and 1 among other codes, or "in" and "no" among the names of states, say nothing.
+    is_coded = (unknown or simplified(name) == "state") and all(len(word) <= 2 for word in distinct)
+    if (is_coded and distinct.isdisjoint(stated)) or len(unknown) == len(distinct):
+        if len(distinct) > 1 and columns.item == "link" and not is_vague:
+            notes.append(
+                f"Column {name!r} was not used. To say which of its values take a link out, "
+                "pass --out-of-service."
+            )
+        return None
+    if not stated and "" not in words and distinct <= set(_PLANNED.split()):
+        notes.append(
+            f"By the column {name!r} nothing is built yet, so the network was read as it is planned."
+        )
+        return None
+    if unknown and not stated:
+        notes.append(
+            f"A {columns.item} whose {name!r} is {shortened(list(map(repr, unknown)))} was taken to be in "
+            "service. "
+            "To leave it out, pass --out-of-service with each such value."
+        )
+    if kind == "status" and not columns.may_be_blank and (blank := words.count("")):
+        notes.append(f"{blank:,} link(s) have no {name!r}, and were taken to be in service.")
+    return np.array([bool(known.get(word, True)) for word in words], bool)
 
 
 def _open_and_closed(columns: Columns, name: str, distinct: set[str], source: Source) -> dict[str, int]:
@@ -90,7 +115,8 @@ def _open_and_closed(columns: Columns, name: str, distinct: set[str], source: So
     is_power, is_water = (any(map(words.fullmatch, names)) for words in (_POWER, _WATER))
     if source.settings.drop_closed:
         return {"open": 1, "closed": 0}
-    if not distinct >= {"open", "closed"} or columns.item == "node" or source.settings.keep_out_of_service:
+    others = {word for word in distinct if _IN_SERVICE.get(word, True)}  # beside one of which it says nothing
+    if len(others) < 2 or columns.item == "node" or source.settings.keep_out_of_service:
         return {"open": 1, "closed": 1}
     if is_power and not is_water:
         return {"open": 0, "closed": 1}
@@ -100,7 +126,7 @@ def _open_and_closed(columns: Columns, name: str, distinct: set[str], source: So
         )
         return {"open": 1, "closed": 1}
     raise FormatError(
-        f"{name!r} is open for some links and closed for others, and either could mean out of service; pass "
+        f"{name!r} is open or closed for some links, and either could mean out of service; pass "
         "--out-of-service open, --out-of-service closed or --keep-out-of-service"
     )
 
@@ -116,6 +142,8 @@ def circuits(columns: Columns, notes: list[str]) -> np.ndarray | None:
                     f"{counts[broken][0]:g} is no whole number of circuits",
                     columns.line(int(np.argmax(broken))),
                 )
+            if simplified(name) == "parallel" and set(counts.tolist()) in ({0}, {0, 1}):
+                raise FormatError("it holds only 0 and 1, and so is no count")
             if counts.sum() > MAX_EDGES:
                 raise FormatError(f"it adds up to more than {MAX_EDGES:,} links")
             columns.uses[name] = "parallel circuits"
@@ -143,15 +171,13 @@ def ways(columns: Columns, unstated: int, notes: list[str]) -> np.ndarray | None
             known |= {word: FORWARD if value == (kind == "one_way") else BOTH for word, value in YES.items()}
         if "b" in distinct:  # as map data has it: both, from the first end, or toward it
             known |= {"f": FORWARD, "t": BACKWARD}
-        if not distinct or (kind == "type" and not distinct <= _GEPHI):
+        if not distinct or (kind == "type" and not distinct <= _TYPES):
             continue
         unknown = distinct - known.keys()
-        if unknown and (
-            unknown == distinct or (kind == "direction" and all(len(word) <= 2 for word in distinct))
-        ):
-            notes.append(
-                f"Column {name!r} was not used, as it holds none of one-way, two-way, forward and backward."
-            )
+        has_one_way = any(known[word] != BOTH for word in distinct - unknown)
+        is_vague = kind == "direction" and (not has_one_way or all(len(word) <= 2 for word in distinct))
+        if unknown and (unknown == distinct or is_vague):
+            notes.append(f"Column {name!r} was not used, as its values are not such as one-way and two-way.")
             continue
         if unknown:
             row = next(row for row, word in enumerate(words) if word in unknown)
@@ -159,6 +185,10 @@ def ways(columns: Columns, unstated: int, notes: list[str]) -> np.ndarray | None
                 f"{name!r} is {words[row]!r:.40}, which is no direction; write one-way or two-way, "
                 f"or pass --ignore {name!r}",
                 columns.line(row),
+            )
+        if distinct <= {"f", "t"} and "" in words:
+            notes.append(
+                f"In the column {name!r}, F and T were read as false and true, and not as directions."
             )
         columns.uses[name] = "direction"
         return np.array([known.get(word, unstated) for word in words])

@@ -12,7 +12,7 @@ from reljax._formats.cells import UNSTORED
 from reljax._formats.columns import Columns
 from reljax._formats.ends import end_columns
 from reljax._formats.errors import FormatError
-from reljax._formats.names import FAILURE_KINDS, kind_of
+from reljax._formats.names import FAILURE_KINDS, HOURS, KM, kind_of
 from reljax._formats.node_table import has_probabilities, header_row, key_column, node_table, with_node_table
 from reljax._formats.parsed import Parsed
 from reljax._formats.rows import SEARCHED, Rows, same_spelling
@@ -167,12 +167,14 @@ def _rows(sheet: Value, formulas: Value, is_stale: bool) -> Rows:
 
 
 def _text(cell: Value) -> str:
-    """A number that is shown with a percent sign gets one. Only a sign that is not literal scales it."""
+    """A number gets the unit or the percent sign that it is shown with. A literal sign does not scale it."""
     value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
         if "%" in (shown := (cell.number_format or "").partition(";")[0]):
             return f"{Decimal(repr(value)).scaleb(2 * ('%' in _LITERAL.sub('', shown))):f}" + "%" * (
                 "%" in re.sub("[_*].", "", shown)
             )
-        return str(int(value)) if float(value).is_integer() and abs(value) < 1e15 else repr(value)
+        number = str(int(value)) if float(value).is_integer() and abs(value) < 1e15 else repr(value)
+        unit = re.sub(r"[^a-z]", "", "".join(re.findall(r'"[^"]*"|\\.', shown)).lower())
+        return f"{number} {unit}" if unit in HOURS or unit in KM else number
     return "" if value is None else same_spelling(str(value)).strip()

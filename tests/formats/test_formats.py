@@ -212,10 +212,19 @@ def test_each_link_may_have_its_own_direction(write, name, content, two_way):
     assert two_way is None or graph.two_way.tolist() == two_way
 
 
+def test_a_box_in_graphml_is_no_node_and_d3_may_link_by_position(write):
+    box = '<node id="g" yfiles.foldertype="group"><graph><node id="a"/><node id="b"/></graph></node>'
+    text = f'<graphml><graph>{box}<edge source="a" target="b"/></graph></graphml>'
+    assert rj.read(write(text, "x.graphml")).nodes == ("a", "b")
+    text = '{"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": 1, "target": 0}]}'
+    assert rj.read(write(text, "x.json")).edges == (("b", "a"),)
+
+
 def test_pajek_from_networkx(write):
     original = nx.MultiGraph([("a b", "c", {"p_fail": "0.5"}), ("c", "a b", {"p_fail": "0.25"})])
+    original.nodes["c"]["availability"] = "0.5"
     graph = rj.read(write("\n".join(nx.generate_pajek(original)), "network"))
-    assert rj.solve(graph, terminals=["a b", "c"]).unreliability == 0.125
+    assert rj.solve(graph, terminals=["a b", "c"]).reliability == 0.875 * 0.5
 
 
 @pytest.mark.parametrize(

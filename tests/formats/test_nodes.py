@@ -34,6 +34,8 @@ def test_attributes(write, kind):
     assert graph.sources == graph.nodes[:1] and graph.node_repair_hours[1] == 10
     assert any("2 node(s) have no value" in note for note in graph.notes)
     assert through(write, kind, {"reliability": "high"}, {"reliability": "low"}).p_node_fail is None
+    scored = through(write, kind, {"reliability": 5, "state": 0}, {"reliability": 3, "state": 1})
+    assert scored.p_node_fail is None and scored.num_nodes == 2
 
 
 @pytest.mark.parametrize("kind", WRITERS)
@@ -56,12 +58,21 @@ def test_topohub_gives_lengths_and_traffic_but_not_those_of_a_drawing():
         ("bus,availability\n3,99%\n1.0,90%\n", [0.1, 0, 0.01]),
         ("node availability\n3 0,99\n1 0,9\n2 1\n", [0.1, 0, 0.01]),
         ("id,node,p_fail\n1,3,0.3\n2,1,0.1\n3,2,\n", [0.1, 0, 0.3]),
+        ("id,node_code,p_fail\n1,3,0.3\n2,1,0.1\n3,2,0\n", [0.1, 0, 0.3]),
         ("p_fail,site\n0.2,2\n", [0, 0.2, 0]),
         ("name,FIT,mttr_h\n2,1e6,1000\n", [0, 0.5, 0]),
     ],
 )
 def test_a_table_of_nodes(write, table, p_node_fail):
     assert rj.read(write(LINKS), nodes=write(table, "nodes.txt")).p_node_fail.tolist() == approx(p_node_fail)
+
+
+def test_a_second_table_adds_to_the_first(write):
+    tables = [write(f"node,p_fail,uptime\n{node},0.{node},1\n", f"{node}.csv") for node in (1, 3)]
+    graph = rj.read(write(LINKS), nodes=tables)
+    assert graph.p_node_fail.tolist() == [0.1, 0, 0.3] and any(
+        "'uptime' went unused" in x for x in graph.notes
+    )
 
 
 def test_it_gives_names_places_sources_and_status(write):

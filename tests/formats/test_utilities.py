@@ -90,7 +90,9 @@ def test_matpower_statements_that_leave_the_links(write, statement, demand, sour
         "mpc.branch(:, column) = 0;",
         "mpc.bus(3, BUS_TYPE) ...\n = 4;",
         "mpc.branch = mpc.branch(1:2, :);",
-        "mpc = apply_changes(1, mpc, table);",
+        "if 1 mpc = apply_changes(1, mpc, table); end",
+        "[mpc.branch(3, 11), x] = deal(0, 1);",
+        "mpc.('branch')(3, 11) = 0;",
     ],
 )
 def test_matpower_statements_that_may_not(write, statement):
@@ -209,6 +211,31 @@ def test_geojson_ends_by_name_and_projected_lengths(write):
 )
 def test_geojson_folds_a_line_and_its_reverse_but_not_twins(write, back, count):
     assert rj.read(write(layer(([[0, 0], [0.5, 1], [1, 0]],), (back,)), "x.json")).num_edges == count
+
+
+@pytest.mark.parametrize("names", [[("A", "B")] * 3, [(1, 99), (101, 199), (201, 299)]])
+def test_geojson_names_that_the_geometry_contradicts_are_not_the_ends(write, names):
+    corners = [0, 0], [1, 0], [0, 1]
+    lines = (([corners[i - 1], corners[i]], {"from": u, "to": v}) for i, (u, v) in enumerate(names))
+    graph = rj.read(write(layer(*lines), "x.geojson"))
+    assert graph.edges == ((1, 2), (2, 3), (3, 1)) and "--ends" in graph.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("code", "line", "unit", "km"),
+    [
+        (4277, [[0, 0], [0.01, 0]], None, 1.112),
+        (104905, [[0, 0], [0.01, 0]], "km", 0.01),
+        (3857, [[0, 8399738], [1000, 8399738]], None, 0.5),
+        (None, [[0, 0], [30, 40]], "m", 0.05),
+    ],
+)
+def test_geojson_in_other_coordinates(write, code, line, unit, km):
+    graph = rj.read(
+        write(layer((line,), crs=code and {"properties": {"name": f"EPSG:{code}"}}), "x.json"),
+        length_unit=unit,
+    )
+    assert graph.num_nodes == 2 and graph.length_km[0] == approx(km, rel=2e-3)
 
 
 @published
