@@ -75,4 +75,6 @@ def counted(count: int, noun: str) -> str:
 
 def graph_facts(source: str, graph: Graph) -> list[tuple[str, object]]:
     links = counted(graph.num_edges, "directed link" if graph.directed else "link")
+    if graph.two_way is not None:
+        links = f"{counted(graph.num_edges, 'link')}, {np.count_nonzero(~graph.two_way):,} of them one-way"
     return [("network", f"{source}: {counted(graph.num_nodes, 'node')}, {links}")]

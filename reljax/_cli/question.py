@@ -53,7 +53,7 @@ class Question(NamedTuple):
                 if named is None
                 else named[0]
                 if len(named) == 1
-                else f"each of {shortened(named) or 'the sources'}"
+                else f"each of {shortened(named)}"
             )
             return f"is {who} fed by {'at least one of ' * (len(self.sources) > 1)}{shortened(self.sources)}?"
         if named is not None and len(named) == 1:
@@ -85,9 +85,7 @@ def load(args: argparse.Namespace, *, nodes_fail: bool = True) -> Question:
     if not nodes_fail and of_nodes:
         graph, of_nodes, notes = graph.replace(p_node_fail=None), None, [PERFECT_NODES]
     chosen = terminals_of(graph, needed)
-    terminals = chosen and list(
-        map(labels.describe, np.array(chosen.nodes)[~np.isin(chosen.nodes, roots)].tolist())
-    )
+    terminals = chosen and [labels.describe(node) for node in dict.fromkeys(chosen.nodes)]
     if args.sources is not None:
         graph = with_sources(graph, sources, terminals=needed)
     elif needed is not None:
@@ -121,7 +119,8 @@ def _with_link_flags(graph: Graph, args: argparse.Namespace) -> tuple[Graph, str
         graph = graph.replace(repair_hours=args.repair_hours)
     for flag, p_fail in stated.items():
         return graph.replace(p_fail=p_fail), f"p_fail {p_fail:g} for every link, from {flag}"
-    return graph, None if graph.p_fail is None else f"from {labels.origins.get('p_fail', 'the file')}"
+    alone = ", which --repair-hours does not change" * (args.repair_hours is not None)
+    return graph, None if graph.p_fail is None else f"from {labels.origins.get('p_fail', 'the file')}{alone}"
 
 
 def _node_list(graph: Graph, words: list[str] | None) -> list[str] | None:

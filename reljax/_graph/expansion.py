@@ -43,6 +43,9 @@ def expanded(network: Network, nodes_fail: bool = True) -> Expansion:
         plain = replace(plain, num_nodes=new + 1, terminals=terminals, name_of=name_of)
     elif others is not None:
         ends = np.where(np.isin(ends, others), network.root, ends)
+        plain = replace(
+            plain, terminals=np.append(network.root, plain.terminals[~np.isin(plain.terminals, roots)])
+        )
     return Expansion(replace(plain, ends=ends), links if len(links) > network.num_edges else None)
 
 

@@ -19,7 +19,10 @@ _REPLACEABLE = (*FIELDS, "terminals", "sources", "traffic", "directed")
 
 
 class Terminals(NamedTuple):
-    """Node positions. The first `num_roots` are roots, of which any one must reach each of the rest."""
+    """Node positions. The first `num_roots` are roots, of which any one must reach each of the rest.
+
+    One of several roots comes again among the rest if it must be up itself.
+    """
 
     nodes: Sequence[int]
     num_roots: int = 1
@@ -61,7 +64,8 @@ class Graph:
     p_node_fail: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
     node_repair_hours: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
     demand: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
-    # (num_nodes,): 1 for the first terminal, 2 for the second, else 0. Sources that can fail all have 1.
+    # (num_nodes,): 1 for the first terminal, 2 for the second, else 0. Sources that can fail all have 1,
+    # or -1 if they must be up themselves.
     _terminal_rank: AnyArray | None
     _token: AnyArray
     directed: bool = field(metadata={"static": True})
@@ -93,7 +97,7 @@ class Graph:
     def terminals(self) -> tuple[Hashable, ...] | None:
         """The labels of the terminals that the graph carries."""
         ids, carried = self.nodes, terminals_of(self)
-        return None if carried is None else tuple(ids[i] for i in carried.nodes)
+        return None if carried is None else tuple(ids[i] for i in dict.fromkeys(carried.nodes))
 
     @property
     def sources(self) -> tuple[Hashable, ...] | None:
@@ -182,6 +186,8 @@ def build_graph(
     if terminals is not None:
         distinct, rank = list(dict.fromkeys(terminals.nodes)), np.zeros(num_nodes, np.int32)
         rank[distinct] = np.maximum(np.arange(len(distinct)) + 2 - terminals.num_roots, 1)
+        if (count := terminals.num_roots) > 1:
+            rank[np.intersect1d(terminals.nodes[:count], terminals.nodes[count:]).astype(int)] = -1
     data = {name: checked_field(name, x, labels, num_edges) for name, x in data.items() if x is not None}
     if "two_way" in data and not directed:
         raise ValueError("two_way is for a directed graph, as here every link is; set directed=True too")
@@ -240,14 +246,11 @@ def terminals_of(graph: Graph, given: NodeLabels = None) -> Terminals | None:
     """Those `given` by label, else those it carries. To name one of several roots is to name them all."""
     labels = labels_of(graph)
     rank = np.zeros(0) if graph._terminal_rank is None else np.asarray(graph._terminal_rank)
-    roots = np.flatnonzero(rank == 1)
+    roots = np.flatnonzero(abs(rank) == 1)
     if given is None:
-        chosen = np.flatnonzero(rank)
-        return (
-            Terminals(chosen[np.argsort(rank[chosen], kind="stable")].tolist(), len(roots))
-            if len(rank)
-            else None
-        )
+        rest = np.flatnonzero((rank > 1) | (rank < 0))
+        listed = np.append(roots, rest[np.argsort(rank[rest])]).tolist()
+        return Terminals(listed, len(roots)) if len(rank) else None
     chosen = node_indices(labels, given, "terminal")
     if len(roots) > 1 and (is_root := np.isin(chosen, roots)).any():
         return Terminals(np.append(roots, chosen[~is_root]).tolist(), len(roots))

@@ -107,6 +107,10 @@ class Labels:
     def _name_is_unique(self) -> set[str]:
         return {name for name, nodes in self._by_text[1].items() if len(nodes) == 1}
 
+    def notes_on(self, word: str) -> str:
+        """For the end of an error's message: what the reader left out that would have served."""
+        return "".join(f". {note[:-1]}" for note in self.notes if word in note.lower() and "not used" in note)
+
     def describe(self, node: int) -> str:
         """A node as a person knows it: by name, with its id where the name repeats."""
         name = self.names[node] if self.names else None

@@ -67,7 +67,10 @@ def from_networkx(graph: NxGraph, *, p_fail: str | None = None) -> Graph:
     terminals = None
     if (carried := graph.graph.get("terminals")) is not None:
         terminals = Terminals(
-            node_indices(labels, carried, "terminal").tolist(), graph.graph.get(NUM_ROOTS, 1)
+            [labels.index(label) for label in carried]
+            if NUM_ROOTS in graph.graph
+            else node_indices(labels, carried, "terminal").tolist(),
+            graph.graph.get(NUM_ROOTS, 1),
         )
     labels = replace(labels, notes=tuple(notes), **about)
     return build_graph(ends, labels, directed=graph.is_directed(), terminals=terminals, **model)
@@ -124,5 +127,8 @@ def to_networkx(graph: Graph) -> NxGraph:
     if graph.p_fail is not None:
         result.graph[_CARRIES_P_FAIL] = True
     if (terminals := terminals_of(graph)) and terminals.num_roots > 1:
-        result.graph[NUM_ROOTS] = terminals.num_roots
+        result.graph |= {
+            "terminals": [labels.ids[i] for i in terminals.nodes],
+            NUM_ROOTS: terminals.num_roots,
+        }
     return result

@@ -79,6 +79,7 @@ def with_rates(
             raise ValueError(
                 "a rate by the km needs lengths, and the graph has none; give it length_km (a column such as "
                 "length_km, or --length-unit for one with no unit), or give a rate a year"
+                + labels.notes_on("len")
             )
         rates = rates + checked(per_km_year, "per_km_year", "failures a km and year") * np.nan_to_num(lengths)
         notes = lengthless_note(lengths)

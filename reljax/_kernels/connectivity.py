@@ -85,7 +85,8 @@ def with_one_root(graph: Graph) -> Graph:
     if graph._terminal_rank is None:
         return graph
     rank, nodes = jnp.asarray(graph._terminal_rank), jnp.arange(len(graph.node_mask), dtype=jnp.int32)
-    target = jnp.where(rank == 1, terminal_mask(graph)[1], nodes)
+    rank = abs(rank)
+    target = jnp.where(rank == 1, jnp.argmax(rank == 1).astype(jnp.int32), nodes)
     senders, receivers = target[graph.senders], target[graph.receivers]
     return replace(graph, senders=senders, receivers=receivers, _terminal_rank=rank * (target == nodes))
 

@@ -77,7 +77,7 @@ def with_sources(graph: Graph, sources: NodeLabels = None, *, terminals: NodeLab
     sources : list of labels, optional
         By default those the graph carries.
     terminals : list of labels, optional
-        By default those the graph carries, else all nodes. A source is never one that must be fed.
+        By default those the graph carries, else all nodes. A source must be up only if it is among them.
 
     Examples
     --------
@@ -90,10 +90,16 @@ def with_sources(graph: Graph, sources: NodeLabels = None, *, terminals: NodeLab
     if sources is None and labels.sources is None:
         raise ValueError(
             "the graph carries no sources; name them, as in --sources NODE or with_sources(graph, [node])"
+            + labels.notes_on("sources")
         )
     roots = np.array(labels.sources) if sources is None else node_indices(labels, sources, "source")
     labels, target = replace(labels, sources=tuple(roots.tolist())), np.arange(len(labels.ids))
-    needed = [*roots.tolist(), *(named.nodes if named else target.tolist())]
+    rest = np.delete(target, roots).tolist() if named is None else list(named.nodes)
+    if named and terminals is None and set(rest[: named.num_roots]) <= set(labels_of(graph).sources or ()):
+        rest = rest[named.num_roots :] + [
+            node for node in rest[: named.num_roots] if node not in roots
+        ]  # asked again
+    needed = [*roots.tolist(), *rest]
     if len(roots) > 1 and graph.p_node_fail is not None and np.asarray(graph.p_node_fail)[roots].any():
         note = f"Any of the {len(roots)} sources will do, and each can fail."
         return _derived(graph, labels, target, target, Terminals(needed, len(roots)), note)
