@@ -50,7 +50,7 @@ _FILLER = f"(?:in|per|and|of|f|occ|occurrences?|events?|{_EVENT}|percent|pct|1(?
 _PER_LENGTH = f"(?:({_COUNT})?(?!min)({_LENGTH_UNIT}){_FILLER})?"
 _RATE = re.compile(
     f"{_OWNER}(annual|yearly)?(perm(?:anent)?|sustained)?({_EVENT}(?:rate|frequency|freq)?|outrate|rate|lambda|(?=fit))"
-    f"{_FILLER}{_PER_LENGTH}(?:({_COUNT})?({_TIME_UNIT}|fits?)(?:rate)?{_FILLER})?{_PER_LENGTH}"
+    f"{_FILLER}{_PER_LENGTH}(?:({_COUNT})?(?:per)?({_TIME_UNIT}|fits?)(?:rate)?{_FILLER})?{_PER_LENGTH}"
 )
 _PLAIN = {
     "duration": "duration",
