@@ -46,7 +46,7 @@ def parse_table(rows: Rows, source: Source) -> Parsed:
 def of_columns(table: Table, pair: Pair, lines: Value) -> Parsed:
     """The links between the nodes that two columns name."""
     first, second = (list(table)[j] for j in pair)
-    if any(table[name][0].upper().startswith(("LINESTRING", "MULTILINESTRING")) for name in (first, second)):
+    if any(table[name][-1].upper().startswith(("LINESTRING", "MULTILINESTRING")) for name in (first, second)):
         raise FormatError(
             "no columns name the ends of these lines; pass --ends, or convert the layer to GeoJSON"
         )
