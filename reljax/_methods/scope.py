@@ -29,7 +29,7 @@ class Scope(NamedTuple):
             shown = [network.name_of(node) for node in cycle[:8]] + ["..."] * (len(cycle) > 8)
             return (
                 "the arcs between the terminals to be acyclic, but they hold the cycle "
-                f"{' -> '.join([*shown, shown[0]])}; use method 'monte_carlo'"
+                f"{' -> '.join([*shown, shown[0]])}; use method 'auto', 'exact' or 'monte_carlo'"
             )
         return None
 

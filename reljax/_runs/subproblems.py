@@ -100,4 +100,5 @@ def glued(subproblems: list[Subproblem]) -> Subproblem:
         links += subproblem.block.links
         fragile |= {int(new[node]): link for node, link in subproblem.block.nodes.items()}
         size += network.num_nodes - 1
-    return Subproblem(Block(Network(size, np.concatenate(ends), np.concatenate(terminals)), links, fragile))
+    whole = Network(size, np.concatenate(ends), np.concatenate(terminals), subproblems[0].network.directed)
+    return Subproblem(Block(whole, links, fragile))

@@ -14,7 +14,7 @@ from reljax._estimate.outcome import ALWAYS, Outcome
 from reljax._graph.network import Network
 from reljax._structure.blocks import blocks
 from reljax._structure.deadline import check_time
-from reljax._structure.traversal import on_terminal_paths
+from reljax._structure.traversal import cycle_on_terminal_paths, on_terminal_paths
 from reljax._types import Number
 
 
@@ -217,22 +217,54 @@ class _Directed(_Reducer):
         self.into: Neighbours = {node: {} for node in range(network.num_nodes)}
         for (u, v), link, keep in zip(network.ends.tolist(), links, useful.tolist(), strict=True):
             self.join(u, v if keep else u, link)
-        waiting, series = list(self.out), []
+        if not cycle_on_terminal_paths(network):  # its samplers want it whole, with its two terminals
+            self.shrink(network.root, [node for node in self.out if node != network.root])
+            return True
+        near = {node: self.out[node] | self.into[node] for node in self.out}
+        for top, others in list(blocks(near, network.root)):
+            # A block is entered at its top alone, so an arc back to that never helps.
+            is_needed = not self.terminals.isdisjoint(others)
+            for u, v in [(a, b) for a in others for b in self.out[a] if b == top or not is_needed]:
+                self.reduced.require(self.take(u, v).spare)
+            for v in [v for v in others if top in self.into[v] and not is_needed]:
+                self.reduced.require(self.take(top, v).spare)
+            if is_needed:
+                self.terminals.add(top)
+                if top in self.fragile:
+                    self.reduced.require(self.fragile.pop(top).needed)
+                self.shrink(top, sorted(others))
+        return True
+
+    def shrink(self, top: int, others: list[int]) -> None:
+        """Series and parallel steps on the arcs into `others`, which are then taken away as a block."""
+        waiting, series = list(others), []
         while waiting:
+            check_time()
             node = waiting.pop()
-            if node not in self.terminals and len(self.out[node]) == len(self.into[node]) == 1:
-                (u, first), (v, second) = self.into[node].popitem(), self.out[node].popitem()
-                del self.out[u][node], self.into[v][node]
-                self.join(u, v, self.through(first, node, second))
+            into, out = self.into[node], self.out[node]
+            if node in self.terminals or not 0 < len(into) + len(out) <= 4 or len(near := into | out) > 2:
+                continue
+            # The two ways through may each count the node's failure, as a search tries one of them at most.
+            ways = [(u, v) for u in into for v in out if u != v]
+            for u, v in ways:
+                self.join(u, v, self.through(self.take(u, node), node, self.take(node, v)))
                 series.append((u, node, v))
-                waiting += (u, v)
-        arcs = [(u, v, link) for u, near in self.out.items() for v, link in near.items()]
+            for u, v in [*((a, node) for a in into), *((node, b) for b in out)]:
+                self.reduced.require(self.take(u, v).spare)
+            waiting += (each for each in near if each != top)
+        members = [top, *(node for node in others if self.into[node] or self.out[node])]
+        heads = {u: list(self.out[u]) for u in members[1:]} | {
+            top: [v for v in members if top in self.into[v]]
+        }
+        arcs = [(u, v, self.take(u, v)) for u in sorted(members) for v in heads[u]]
         if len(arcs) == 1:
             self.reduced.require(arcs[0][2].needed)
         elif arcs:
-            others = [node for node, near in self.into.items() if near]
-            self.emit(Origin([network.root, *others], series), arcs, directed=True)
-        return True
+            self.emit(Origin(members, series), arcs, directed=True)
+
+    def take(self, u: int, v: int) -> PartStates:
+        del self.into[v][u]
+        return self.out[u].pop(v)
 
     def join(self, u: int, v: int, link: PartStates) -> None:
         if u == v:

@@ -64,8 +64,6 @@ def test_rare_failure_of_a_directed_graph_with_cycles():
     graph = rj.from_networkx(nx.complete_graph(12, nx.DiGraph))
     estimate = rj.solve(graph, 0.1, terminals=[0, 1], key=KEY, rtol=0.05)
     assert_close(estimate, math.log(2e-11))
-    with pytest.raises(ValueError, match="pass a key"):
-        rj.solve(graph, 0.1, terminals=[0, 1])
 
 
 @pytest.mark.thorough

@@ -19,7 +19,7 @@ KEY = jax.random.key(0)
 
 @dataclass(frozen=True)
 class Mixed(Case):
-    """With `sources`, every terminal that is none must be reached from one that is up."""
+    """With `sources`, every terminal must be reached from one that is up. By default none is a terminal."""
 
     two_way: tuple = ()
     sources: tuple = ()
@@ -42,7 +42,7 @@ class Mixed(Case):
         seen = {root for root in self.sources or terminals[:1] if node_up[root]}
         while new := {v for u, v in arcs if u in seen and node_up[v]} - seen:
             seen |= new
-        return bool(seen) and seen >= set(terminals) - set(self.sources)
+        return bool(seen) and seen >= set(terminals) - set(() if self.terminals else self.sources)
 
 
 EDGES, P_FAIL = (
@@ -75,11 +75,7 @@ def mixed_cases(draw, **options):
 @settings(max_examples=300)
 @given(mixed_cases())
 def test_exact_answers_agree_with_enumeration(case):
-    try:
-        found, counts = rj.solve(case.graph), rj.polynomial(case.graph.replace(p_node_fail=None)).counts
-    except ValueError as error:
-        assert case.directed and "cycle" in str(error)
-        return
+    found, counts = rj.solve(case.graph), rj.polynomial(case.graph.replace(p_node_fail=None)).counts
     assert found.unreliability == approx(float(case.unreliability()), rel=1e-12, abs=1e-300)
     assert list(counts) == case.counts()
 
@@ -126,5 +122,8 @@ def test_sources_that_can_fail_stay_apart_through_other_changes():
     truth = float(FED.unreliability())
     for graph in (rj.from_networkx(rj.to_networkx(FED.graph)), FED.graph.replace(demand=1)):
         assert graph.sources == (3, 0) and rj.solve(graph).unreliability == approx(truth, rel=1e-12)
+    named = replace(FED, terminals=(0, 4))
+    for graph in (named.graph, rj.from_networkx(rj.to_networkx(named.graph)), rj.with_sources(named.graph)):
+        assert rj.solve(graph).unreliability == approx(float(named.unreliability()), rel=1e-12)
     only = float(replace(FED, terminals=(4,)).unreliability())
     assert rj.solve(FED.graph, terminals=[3, 4]).unreliability == approx(only, rel=1e-12)

@@ -22,7 +22,7 @@ from tests.brute_force import ANY_RARITY, BRIDGE, Case, cases, log_of
 from tests.marks import thorough
 from tests.tolerance import approx
 
-SEARCHABLE = cases(directed=False, p=ANY_RARITY) | cases(directed=True, acyclic=True, p=ANY_RARITY)
+SEARCHABLE = cases(directed=False, p=ANY_RARITY) | cases(directed=True, p=ANY_RARITY)
 K4 = Case(4, tuple(nx.complete_graph(4).edges), (0.1, 0.2, 0.3, 0.4, 0.5, 0.6))
 
 
@@ -59,7 +59,7 @@ def slopes(plan, p, p_node):
 @settings(max_examples=60)
 @given(
     cases(directed=False, nodes_fail=True, nodes=5, edges=8)
-    | cases(directed=True, acyclic=True, nodes_fail=True, nodes=5, edges=8)
+    | cases(directed=True, nodes_fail=True, nodes=5, edges=8)
 )
 def test_gradients_agree_with_brute_force(x64, case):
     largest = rj.prepare(rj.from_edges([(0, 1)] * 8, nodes=range(5)), "exact")
@@ -143,8 +143,8 @@ def test_refusals_name_a_method_that_fits():
     cyclic = rj.from_edges(
         [("s", "a"), ("s", "b"), ("a", "b"), ("b", "a"), ("a", "t"), ("b", "t")], directed=True
     )
-    with pytest.raises(ValueError, match="a -> b -> a.*'monte_carlo'"):
-        rj.solve(cyclic, 0.1, terminals=["s", "t"], method="exact")
+    with pytest.raises(ValueError, match="a -> b -> a.*'exact'"):
+        rj.solve(cyclic, 0.1, terminals=["s", "t"], method="dag_paths", key=np.zeros(2, np.uint32))
 
 
 def test_a_plan_without_node_failures_does_not_ignore_them():

@@ -15,7 +15,7 @@ from tests.marks import thorough
 from tests.tolerance import approx
 
 GRID = rj.from_networkx(nx.grid_2d_graph(7, 7))
-SEARCHABLE = cases(directed=False, p=ANY_RARITY, edges=10) | cases(directed=True, acyclic=True, p=ANY_RARITY)
+SEARCHABLE = cases(directed=False, p=ANY_RARITY, edges=10) | cases(directed=True, p=ANY_RARITY)
 
 
 def assert_brackets(estimate, u):

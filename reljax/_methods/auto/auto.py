@@ -21,7 +21,6 @@ from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.subproblems import Subproblem
-from reljax._structure.traversal import cycle_on_terminal_paths
 
 EXACT_FOR_A_SWEEP = 2 * CHEAP_EXACT  # since one plan then serves every point
 _EDGES_ALWAYS_SEARCHED = 30
@@ -105,11 +104,6 @@ class AutoRun(Run):
                     yield from self._follow(
                         rule, run or rule.method.start(evidence.subproblem, settings), True
                     )
-        if not evidence.has_key and cycle_on_terminal_paths(evidence.network):
-            raise Refusal(
-                "the arcs between the terminals hold a cycle, so only sampling applies; pass a key, "
-                "such as key=jax.random.key(0)"
-            )
         in_time = evidence.has_key and settings.seconds_left > 0
         if self.leader and in_time and (settings.max_seconds or self.leader[0].method.is_sampled):
             yield from self._follow(*self.leader, False)  # those that it gave way to did no better

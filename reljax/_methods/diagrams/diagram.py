@@ -19,7 +19,7 @@ from reljax._graph.parts import EDGES, NODES, ByKind, Parts, Problem, Tails, Wan
 from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.tape import TapeArrays, run, scaled_slopes
 from reljax._methods.method import Batched, PlannedMethod
-from reljax._methods.scope import Refusal, Scope
+from reljax._methods.scope import Refusal
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.workers import on_all_cores
@@ -39,8 +39,6 @@ class Diagram(NamedTuple):
 
 
 class DiagramMethod(PlannedMethod):
-    scope = Scope(directed="acyclic")
-
     @abstractmethod
     def record(
         self, network: Network, tape: Tape, with_nodes: bool, edges: Parts | None

@@ -33,7 +33,7 @@ _MODEL_ERROR = 30  # the states are seldom this many times fewer than the cost m
 
 @dataclass(frozen=True)
 class Exact(Options):
-    """Reductions, then frontier-based search: any terminals, undirected or acyclic.
+    """Reductions, then frontier-based search: any terminals, directed or not.
 
     Attributes
     ----------

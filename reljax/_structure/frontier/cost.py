@@ -20,10 +20,15 @@ class Candidate(NamedTuple):
 
 
 class Shape:
-    """The edges to decide, as `near[u][v]`: the numbers of the edges between u and v."""
+    """The edges to decide, as `near[u][v]`: the numbers of the edges between u and v.
 
-    def __init__(self, num_nodes: int, ends: list[list[int]], edges: list[int]) -> None:
-        self.ends, self.edges = ends, edges
+    `root` is given where they are arcs with a cycle.
+    """
+
+    def __init__(
+        self, num_nodes: int, ends: list[list[int]], edges: list[int], root: int | None = None
+    ) -> None:
+        self.ends, self.edges, self.root = ends, edges, root
         self.near: list[dict[int, list[int]]] = [{} for _ in range(num_nodes)]
         for edge in edges:
             u, v = ends[edge]
@@ -37,6 +42,8 @@ class Shape:
         """All partitions of the frontier in a dense graph, and the planar ones in a sparse graph."""
         if width > _WIDEST:  # far out of reach; only the ranking matters
             return self.states(_WIDEST) * (width / _WIDEST) ** 10
+        if self.root is not None:  # a fit to grids with arcs both ways
+            return 2.0 ** min(width * (width + 2) / 3, 100 + width)
         return _bell(width) if self.dense else _catalan(width)
 
 

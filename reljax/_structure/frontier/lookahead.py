@@ -16,6 +16,7 @@ from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._structure.frontier.steps import Node, StateSpace, Step
 from reljax._structure.message_passing import log_reach_bounds
+from reljax._structure.traversal import cycle_on_terminal_paths
 from reljax._structure.witnesses import HEAVIEST_PART, lengths_to
 from reljax._types import AnyArray, Namespace, PyTree
 
@@ -144,13 +145,13 @@ class ByPaths(LookAhead):
 
     def __init__(self, network: Network, edges: Parts) -> None:
         super().__init__()
-        self.directed = network.directed
+        self.is_acyclic = network.directed and not cycle_on_terminal_paths(network)
         pair = network.terminals.tolist() if len(network.terminals) == 2 else []
         self.bounds = {target: log_reach_bounds(network, edges.log_q, target) for target in pair}
         # To message passing, a cycle of strong links seems to lead on. So it ranks only where there is none.
         weights = np.minimum(-edges.log_q, HEAVIEST_PART)
         self.lengths = {
-            target: -bounds if self.directed else lengths_to(network, weights, target)
+            target: -bounds if self.is_acyclic else lengths_to(network, weights, target)
             for target, bounds in self.bounds.items()
         }
 
@@ -169,11 +170,11 @@ class ByPaths(LookAhead):
         return np.log2(np.exp(lengths.min() - lengths) @ space.reached(nodes) + 1e-200)
 
     def log2_most(self, space: StateSpace) -> AnyArray:
-        """The terminal to come must be joined to some frontier node, and over arcs to one that is reached."""
+        """The terminal to come must be joined to a frontier node, and with no cycle to a reached one."""
         if len(self.unmet) != 1:
             return 0.0
         nodes = list(self.nodes)
         bounds = self.bounds[min(self.unmet)][nodes, None]
-        if self.directed:
+        if self.is_acyclic:
             bounds = np.where(space.reached(nodes), bounds, -np.inf)
         return np.minimum(np.logaddexp.reduce(bounds, axis=0), 0) / np.log(2)

@@ -10,7 +10,7 @@ from reljax._structure.deadline import check_time
 from reljax._structure.frontier import paths, trees
 from reljax._structure.frontier.cost import SECONDS_A_TRANSITION, STEP_COST, Candidate, Shape
 from reljax._structure.frontier.steps import EdgeOrder, Node
-from reljax._structure.traversal import component_edges, on_terminal_paths
+from reljax._structure.traversal import component_edges, cycle_on_terminal_paths, on_terminal_paths
 
 SHARE = 0.3  # of the frontier search's own time that finding its order may take
 _BEAM, _LARGEST_FOR_BEAM = 32, 3000
@@ -20,8 +20,7 @@ class OrderSearch:
     """The best order so far. Effort is counted in modelled seconds, so the result is repeatable.
 
     `fragile` are the nodes that need a step of their own. Joins are tried only if `joins`, and never
-    with such nodes. A directed network must have no cycle on its terminals' paths. `uses` is how
-    often the order is expected to be used.
+    with such nodes or with arcs. `uses` is how often the order is expected to be used.
     """
 
     def __init__(
@@ -29,9 +28,16 @@ class OrderSearch:
     ) -> None:
         useful = on_terminal_paths(network) if network.directed else component_edges(network)
         edges = [] if useful is None or len(network.terminals) == 1 else np.flatnonzero(useful).tolist()
-        self.network, self.fragile, self.joins = network, fragile, joins and not fragile
-        self.uses = uses
-        self.shape = Shape(network.num_nodes, network.ends.tolist(), edges)
+        self.network, self.fragile, self.joins = (
+            network,
+            fragile,
+            joins and not fragile and not network.directed,
+        )
+        self.uses, has_cycle = uses, bool(cycle_on_terminal_paths(network))
+        self.is_acyclic = network.directed and not has_cycle
+        self.shape = Shape(
+            network.num_nodes, network.ends.tolist(), edges, network.root if has_cycle else None
+        )
         self.spent, self._candidates = 0.0, self._generate()
         self.best = Candidate(0, 1, [])
         if edges:
@@ -60,9 +66,9 @@ class OrderSearch:
         """Candidates, each with the seconds that it took."""
         shape, rng = self.shape, random.Random(0)
         n, once = len(shape.nodes), 3e-6 * len(shape.edges)
-        while self.network.directed:
+        while self.is_acyclic:
             yield once, paths.topological(shape, self.network.root, rng)
-        start = min(shape.nodes, key=shape.degree.__getitem__)
+        start = min(shape.nodes, key=shape.degree.__getitem__) if shape.root is None else shape.root
         while True:
             for i in range(8 if shape.dense else 2):  # the far end of one order is a good start for the next
                 nodes = paths.greedy(shape, start, rng)
@@ -79,13 +85,13 @@ class OrderSearch:
                 yield n * (8e-5 + 8e-8 * n), paths.path(shape, nodes)
 
     def _with_node_steps(self, edges: EdgeOrder) -> EdgeOrder:
-        """A node is decided just before its first edge, or if directed, its first outgoing arc."""
+        """A node is decided just before its first edge, or with no cycle, its first outgoing arc."""
         if not self.fragile:
             return edges
         order: EdgeOrder = []
         waiting = set(self.fragile)
         for edge in edges:
-            for node in self.shape.ends[edge][: 1 if self.network.directed else 2]:
+            for node in self.shape.ends[edge][: 1 if self.is_acyclic else 2]:
                 if node in waiting:
                     waiting.remove(node)
                     order.append(Node(node))

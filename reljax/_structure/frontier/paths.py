@@ -25,7 +25,9 @@ def path(shape: Shape, nodes: list[int]) -> Candidate:
                 edges.append(edge)
                 widths.append(width)
     forward, backward = _cost(shape, widths), _cost(shape, widths[-2::-1])
-    return Candidate(*forward, edges) if forward <= backward else Candidate(*backward, edges[::-1])
+    # Over arcs, the sooner the root comes the more nodes are reached, and those have no relations to keep.
+    is_forward = forward <= backward if shape.root is None else 2 * rank[shape.root] < len(nodes)
+    return Candidate(*forward, edges) if is_forward else Candidate(*backward, edges[::-1])
 
 
 def _cost(shape: Shape, widths: list[int]) -> tuple[float, float]:

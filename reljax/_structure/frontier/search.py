@@ -11,11 +11,13 @@ import numpy as np
 
 from reljax._estimate.outcome import Outcome, all_of
 from reljax._structure.deadline import check_time
+from reljax._structure.frontier.ancestors import WIDEST, Ancestors
 from reljax._structure.frontier.masses import Masses
 from reljax._structure.frontier.partitions import Partitions
 from reljax._structure.frontier.reach import Reach
 from reljax._structure.frontier.steps import FIRST_STATE, EdgeOrder, Layout, Node, StateSpace, Step, lay_out
 from reljax._structure.reductions import Block, PartStates
+from reljax._structure.traversal import cycle_on_terminal_paths
 from reljax._types import PyTree
 
 
@@ -96,8 +98,12 @@ class FrontierSearch:
 
     def _chain(self, layout: Layout) -> tuple[StateSpace, list[Track]]:
         network, terminals = self.network, set(self.network.terminals.tolist())
-        if network.directed:
-            space: StateSpace = Reach(layout, terminals, network.root, self.ends)
+        if network.directed and cycle_on_terminal_paths(network):
+            if layout.width > WIDEST:
+                raise OverBudget(f"needs a frontier of more than {WIDEST} nodes")
+            space: StateSpace = Ancestors(layout, terminals, network.root, self.ends)
+        elif network.directed:
+            space = Reach(layout, terminals, network.root, self.ends)
         else:
             space = Partitions(layout, terminals, network.all_terminal)
         tracks = [Track(block, masses.like([1]), Outcome(0, 0)) for block, masses in self.kinds]

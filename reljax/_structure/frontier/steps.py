@@ -20,7 +20,7 @@ class Node(NamedTuple):
 
 # Edge numbers, `Node`s, and nested orders, which are searched apart and then joined as one step.
 EdgeOrder = list[Any]
-StateSpace: TypeAlias = Any  # `Partitions` or `Reach`
+StateSpace: TypeAlias = Any  # `Partitions`, `Reach` or `Ancestors`
 
 
 class Step(NamedTuple):
