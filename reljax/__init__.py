@@ -21,6 +21,7 @@ from reljax._methods.dag.dag_paths import DagPaths
 from reljax._methods.dag.expected_paths import log_expected_paths
 from reljax._methods.diagrams.exact import Exact
 from reljax._methods.diagrams.frontier import Frontier
+from reljax._methods.factoring.factoring import Factoring
 from reljax._methods.gradient import gradient
 from reljax._methods.monte_carlo import MonteCarlo
 from reljax._methods.permutation import Permutation
@@ -49,6 +50,7 @@ __all__ = [
     "DagPaths",
     "Estimate",
     "Exact",
+    "Factoring",
     "Fpras",
     "Frontier",
     "Gradient",

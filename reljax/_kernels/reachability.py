@@ -61,7 +61,14 @@ class _Passes(NamedTuple):
 
 
 def connected_bits(plan: Schedule, up: Array, first_node: int | None) -> Array:
-    """(words,) uint32: the trials in which the root reaches every terminal.
+    """(words,) uint32: the trials in which the root reaches every terminal."""
+    reach = reach_bits(plan, up, first_node)
+    start = take(reach, plan.terminals[0])
+    return loop(plan.num_terminals, lambda i, all_: all_ & take(reach, take(plan.terminals, i)), start)
+
+
+def reach_bits(plan: Schedule, up: Array, first_node: int | None) -> Array:
+    """(node capacity, words) uint32: the trials in which the root reaches each node.
 
     `up` is (rows, words): a row an edge and, if nodes can fail, a row a node from `first_node` on.
     """
@@ -87,5 +94,4 @@ def connected_bits(plan: Schedule, up: Array, first_node: int | None) -> Array:
         return _Passes(reach, passes + 1, after, (after != before) | (passes == 0))
 
     state = _Passes(reach, jnp.int32(0), jnp.uint32(0), jnp.bool_(True))
-    reach = while_loop(lambda state: state.changed, one_pass, state).reach
-    return loop(plan.num_terminals, lambda i, all_: all_ & take(reach, take(plan.terminals, i)), start)
+    return while_loop(lambda state: state.changed, one_pass, state).reach

@@ -7,6 +7,7 @@ from reljax._methods.auto.auto import AutoMethod
 from reljax._methods.dag.dag_paths import DagPathsMethod
 from reljax._methods.diagrams.exact import ExactMethod
 from reljax._methods.diagrams.frontier import FrontierMethod
+from reljax._methods.factoring.factoring import FactoringMethod
 from reljax._methods.method import Method, PlannedMethod
 from reljax._methods.monte_carlo import MonteCarloMethod
 from reljax._methods.permutation import PermutationMethod
@@ -32,6 +33,7 @@ METHODS: tuple[type[Method], ...] = (
     SplittingMethod,
     SequentialMethod,
     FprasMethod,
+    FactoringMethod,
 )
 PLANNED = tuple(method for method in METHODS if issubclass(method, PlannedMethod))
 

@@ -1,0 +1,1 @@
+"""Rare failures between any terminals, from minimum cuts."""
