@@ -11,6 +11,7 @@ from reljax._graph.parts import Problem
 from reljax._types import AnyArray, SparseMatrix
 
 T = TypeVar("T")
+_TINY = 24  # nodes, for which a whole answer takes less time than importing SciPy
 
 
 def arcs_of(network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -65,8 +66,19 @@ def distances(num_nodes: int, tail: np.ndarray, head: np.ndarray, root: int) -> 
     return csgraph.dijkstra(adjacency(num_nodes, tail, head, merged=True), indices=root, unweighted=True)
 
 
+def _closure(num_nodes: int, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
+    """(num_nodes, num_nodes) mask of who reaches whom."""
+    reach = np.eye(num_nodes, dtype=np.float32)
+    reach[tail, head] = 1
+    for _ in range(int(num_nodes).bit_length()):
+        reach = np.minimum(reach @ reach, 1)
+    return reach > 0
+
+
 def reached(num_nodes: int, tail: np.ndarray, head: np.ndarray, root: int) -> np.ndarray:
     """(num_nodes,) mask of the nodes that `root` reaches."""
+    if num_nodes <= _TINY:
+        return _closure(num_nodes, tail, head)[root]
     mask = np.zeros(num_nodes, bool)
     mask[breadth_first(num_nodes, tail, head, root)] = True
     return mask
@@ -158,10 +170,13 @@ def directed_cycle(num_nodes: int, ends: np.ndarray) -> list[int] | None:
     tail, head = ends.T
     if (tail < head).all():
         return None
-    count, part = strong_components(num_nodes, tail, head)
-    if count == num_nodes:
+    if num_nodes <= _TINY:
+        inside = _closure(num_nodes, tail, head)[head, tail]
+    else:
+        part = strong_components(num_nodes, tail, head)[1]
+        inside = part[tail] == part[head]
+    if not inside.any():
         return None
-    inside = part[tail] == part[head]
     after = np.zeros(num_nodes, int)
     after[tail[inside]] = head[inside]
     node, visited = int(tail[np.argmax(inside)]), dict[int, int]()
