@@ -33,6 +33,7 @@ from reljax._methods.rare.two_step import TwoStep
 from reljax._methods.sequential import Sequential
 from reljax._methods.splitting import Splitting
 from reljax._methods.stack import stack
+from reljax._methods.walks import Walks
 from reljax._polynomial.result import Polynomial
 from reljax._polynomial.samplers import BottomUp, Hybrid, Smc, TopDown, sample_polynomial
 from reljax._structure.derived import largest_component, with_sources
@@ -67,6 +68,7 @@ __all__ = [
     "TopDown",
     "TreePacking",
     "TwoStep",
+    "Walks",
     "bounds",
     "chip_firing",
     "count_spanning_trees",

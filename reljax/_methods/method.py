@@ -65,10 +65,13 @@ class Method(ABC):
             blocks = [glued(blocks)]
             if (works := certain_outcome(blocks[0].problem)) is not None:
                 known, blocks = known if works else Interval.exactly(FAILS), []
-        runs = []
+        return self.start_each(known, blocks, settings)
+
+    def start_each(self, known: Interval, blocks: list[Subproblem], settings: RunSettings) -> Refinement:
+        runs, is_alone = [], self.is_sampled and len(blocks) == 1
         for i, block in enumerate(blocks):
             self.require(block.network)
-            runs.append(self.start(block, settings if self.is_sampled else settings.substream(i)))
+            runs.append(self.start(block, settings if is_alone else settings.substream(i)))
         return Refinement(known, runs, settings.rtol)
 
     def label(self, names: Collection[str]) -> str:

@@ -17,6 +17,7 @@ from reljax._methods.rare.tree_packing import TreePackingMethod
 from reljax._methods.rare.two_step import TwoStepMethod
 from reljax._methods.sequential import SequentialMethod
 from reljax._methods.splitting import SplittingMethod
+from reljax._methods.walks import WalksMethod
 from reljax._runs.settings import RunSettings
 from reljax._types import MethodLike
 
@@ -34,6 +35,7 @@ METHODS: tuple[type[Method], ...] = (
     SequentialMethod,
     FprasMethod,
     FactoringMethod,
+    WalksMethod,
 )
 PLANNED = tuple(method for method in METHODS if issubclass(method, PlannedMethod))
 

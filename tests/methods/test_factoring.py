@@ -80,7 +80,7 @@ def test_the_sampler_is_unbiased(directed, terminals, nodes_fail):
         tree.grow(tree.seconds + seconds)
         sampler = BrokenPaths(problem, tree, tree.open + tree.leaves)
         share, trials = truth / math.exp(sampler.log_total), 16 * TRIALS
-        hits = sampler.draw([[0, i] for i in range(16)]).failures
+        hits = sampler.draw(np.zeros(2, int), range(16)).failures
         assert hits > 100 and abs(hits - share * trials) <= 4 * math.sqrt(trials * share * (1 - share)) + 1
 
 

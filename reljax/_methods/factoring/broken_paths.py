@@ -11,13 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 from jax import Array
 
-from reljax._estimate.binomial import Counts
 from reljax._graph.host_data import Static
 from reljax._graph.padding import bucket
 from reljax._graph.parts import EDGES, Problem
 from reljax._kernels.loops import as_one_kernel, wide_jit
 from reljax._kernels.reachability import Schedule, reach_bits, schedule
-from reljax._runs.workers import on_all_cores, on_device
+from reljax._methods.sampling.hit_or_miss import Trials
+from reljax._runs.workers import on_device
 from reljax._structure.cuts.factoring import Branch, FactoringTree
 from reljax._types import AnyArray
 
@@ -35,7 +35,7 @@ def _reached(plan: Schedule, up: AnyArray, first_node: Static) -> Array:
     return as_one_kernel(reach_bits)(plan, up, first_node=first_node.value)
 
 
-class BrokenPaths:
+class BrokenPaths(Trials):
     """Failures are drawn as the points of a Poisson process, so a trial costs what fails in it.
 
     A stretch is a list of parts with their hazards, laid end to end along one unit. The first holds every
@@ -47,7 +47,7 @@ class BrokenPaths:
     """
 
     def __init__(self, problem: Problem, tree: FactoringTree, branches: Sequence[Branch]) -> None:
-        self.problem, self.size, self.plan = (
+        self.problem, self.num_parts, self.plan = (
             problem,
             len(problem.parts.p),
             on_device(schedule(problem.network)),
@@ -63,15 +63,16 @@ class BrokenPaths:
             parts, uses = np.unique(
                 [*branch.up, *(part for each in own for part in each)], return_counts=True
             )
-            fixed.append(len(counts) * self.size + parts.astype(int))
+            fixed.append(len(counts) * self.num_parts + parts.astype(int))
             copies.append(uses)
             counts.append(len(own))
             stretches += own
         self.sinks, self.counts = np.array([branch.sink for branch in branches]), np.array(counts)
         self.fixed, self.copies = (
-            np.concatenate([*fixed, [len(counts) * self.size]]),
+            np.concatenate([*fixed, [len(counts) * self.num_parts]]),
             np.concatenate([*copies, [1]]),
         )
+        self.size, self.seconds = TRIALS, TRIALS * seconds_a_trial(problem, self.counts.mean())
         self.log_total = float(np.logaddexp.reduce(logs))
         self.shares = np.exp(np.array(logs) - max(self.log_total, -1e300))
         sizes = np.array([len(each) for each in stretches])
@@ -84,13 +85,8 @@ class BrokenPaths:
         along = np.cumsum(hazards / np.maximum(self.totals[stretch], 1e-300))
         self.ends = stretch + np.minimum(along - np.append(0, along)[(self.lasts + 1 - sizes)[stretch]], 1)
 
-    def draw(self, seeds: Sequence[Sequence[int]]) -> Counts:
-        """A chunk for each seed. Its failures are the trials that count."""
-        hits = sum(on_all_cores(self._chunk, seeds))
-        return Counts(np.float64(hits), np.float64(len(seeds) * TRIALS - hits))
-
-    def _chunk(self, seed: Sequence[int]) -> int:
-        rng, network, parts = np.random.default_rng(seed), self.problem.network, self.problem.parts
+    def hits(self, rng: np.random.Generator) -> int:
+        network, parts = self.problem.network, self.problem.parts
         branch = np.sort(rng.choice(len(self.shares), TRIALS, p=self.shares / self.shares.sum()))
         trial, part = self._failures(branch, rng)
         first_node = bucket(network.num_edges) if parts.nodes else None
@@ -127,13 +123,13 @@ class BrokenPaths:
         trial, slot = np.append(trial, trial[more]), self._slots(np.append(stretch, stretch[more]), place)
         # A part that lies on several paths fails only if it does on all.
         trial, slot = np.divmod(np.unique(trial * len(self.parts) + slot), len(self.parts))
-        keys, seen = np.unique(trial * self.size + self.parts[slot], return_counts=True)
-        trial, part = np.divmod(keys, self.size)
-        is_down = seen == self.copies[np.searchsorted(self.fixed, branch[trial] * self.size + part)]
+        keys, seen = np.unique(trial * self.num_parts + self.parts[slot], return_counts=True)
+        trial, part = np.divmod(keys, self.num_parts)
+        is_down = seen == self.copies[np.searchsorted(self.fixed, branch[trial] * self.num_parts + part)]
 
         others = np.repeat(trials, rng.poisson(self.totals[0], TRIALS))
         free = self._slots(np.zeros(len(others), int), rng.random(len(others)))
-        keys = branch[others] * self.size + free
+        keys = branch[others] * self.num_parts + free
         is_free = self.fixed[np.searchsorted(self.fixed, keys)] != keys
         return np.append(trial[is_down], others[is_free]), np.append(part[is_down], free[is_free])
 

@@ -8,15 +8,14 @@ from statistics import NormalDist
 
 import numpy as np
 
-from reljax._estimate.binomial import Counts
 from reljax._estimate.interval import Interval
-from reljax._estimate.outcome import ONE, ZERO, Outcome, wide_decimals
+from reljax._estimate.outcome import wide_decimals
 from reljax._graph.parts import NODES, Problem, Wanted
 from reljax._kernels.threefry import missing_key
-from reljax._methods.factoring.broken_paths import TRIALS, BrokenPaths, seconds_a_trial
+from reljax._methods.factoring.broken_paths import BrokenPaths, seconds_a_trial
 from reljax._methods.method import Method
 from reljax._methods.options import Options
-from reljax._methods.sampling.run import GROWTH
+from reljax._methods.sampling.hit_or_miss import HitOrMissRun
 from reljax._runs.refine import Refinement
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT
 from reljax._runs.run import Run, SteppedRun
@@ -64,6 +63,7 @@ class FactoringRun(SteppedRun):
         self.history: list[tuple[float, float]] = []  # the seconds so far, and the log of the relative width
         self.bounds, self.goal = LogBounds(-np.inf, np.inf, -np.inf, 0), settings.rtol
         self.seconds_to_sample = math.inf
+        self.sampler: HitOrMissRun | None = None
 
     def answers(self) -> Iterator[Interval]:
         tree, least = self.tree, 0 if self.sample else BEFORE_SAMPLING
@@ -113,6 +113,8 @@ class FactoringRun(SteppedRun):
 
     def is_too_slow(self, shrink: float, seconds: float) -> bool:
         """By how fast the open branches have lost weight over the last half of the work, or more."""
+        if self.sampler:
+            return self.sampler.is_too_slow(shrink, seconds)
         spent, log_open = self.history[-1]
         if max(BEFORE_SAMPLING - spent, 0) + self.seconds_to_sample < seconds:
             return False
@@ -128,41 +130,17 @@ class FactoringRun(SteppedRun):
         tails = np.logaddexp.accumulate([-np.inf, *(branch.log_bound for branch in branches[::-1])])[::-1]
         count = int(np.argmax(tails <= bounds.low + math.log(self.goal / 10)))
         is_alone = len(self.tree.flows.terminals) == 2
-        sampler = (
-            BrokenPaths(self.problem, self.tree, branches[:count] + ([] if is_alone else self.tree.leaves))
-            if count or not is_alone
-            else None
-        )
-        if sampler is None or sampler.log_total == -np.inf:
+        chosen = branches[:count] + ([] if is_alone else self.tree.leaves)
+        if not chosen or (trials := BrokenPaths(self.problem, self.tree, chosen)).log_total == -np.inf:
             return
         known, rest = (
             Decimal(float(x)).exp() for x in (bounds.leaves if is_alone else -np.inf, tails[count])
         )
-        scale, counts, done, chunks = Decimal(sampler.log_total).exp(), Counts(0.0, 0.0), 0, 2
-        a_chunk = TRIALS * seconds_a_trial(self.problem, sampler.counts.mean())
-        while True:
-            seeds = [
-                [*np.asarray(self.settings.seed).tolist(), chunk] for chunk in range(done, done + chunks)
-            ]
-            counts, done = counts.merge(sampler.draw(seeds), np), done + chunks
-            shares = (
-                Decimal(float(x)).exp()
-                for x in counts.summary(self.settings.confidence, np).log_unreliability
-            )
-            value, low, high = (
-                min(known + scale * share + extra, ONE)
-                for share, extra in zip(shares, (ZERO, ZERO, rest), strict=True)
-            )
-            error = scale * Decimal(
-                math.sqrt(max(counts.failures * counts.successes / sum(counts), 1)) / sum(counts)
-            )
-            middle, worst, best = (Outcome(1 - x, x) for x in (value, high, low))
-            yield Interval(middle, worst, best, error, "statistical", done * TRIALS).held_to(certified)
-            needed = done / max(self.shrink, 1e-9) ** (2 if counts.failures > 3 else 1)
-            self.seconds_to_sample = (needed - done) * a_chunk
-            if not self.settings.max_seconds and GROWTH.is_hopeless(done, needed, a_chunk):
-                return
-            chunks = max(math.ceil(GROWTH.next_round(done, needed, a_chunk)), 2)
+        self.sampler = HitOrMissRun(
+            self.name, trials, self.settings, of_failure=True, known=known, unsampled=rest
+        )
+        while answer := self.sampler.improve(self.shrink):
+            yield answer.held_to(certified)
 
 
 class FactoringMethod(Method):

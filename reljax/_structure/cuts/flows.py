@@ -127,7 +127,7 @@ class Flows:
 
         Returns each path with its amount, and the sinks' side of a minimum cut, or None if it passed `most`.
         """
-        added = []
+        added: list[tuple[list[int], int]] = []
         while (found := self.search(sinks, count, more)).path is not None:
             amount = min([self.spare[arc] for arc in found.path])
             if (most := most - amount) < 0:
