@@ -58,9 +58,27 @@ class Interval:
 
     def at_least(self, found: Outcome) -> "Interval":
         """This bracket, given lower bounds on the chances to work and to fail."""
-        worst = Outcome(max(self.worst.works, found.works), min(self.worst.fails, 1 - found.works))
-        best = Outcome(min(self.best.works, 1 - found.fails), max(self.best.fails, found.fails))
-        return self.around(worst, best)
+        worst, best = Outcome(found.works, 1 - found.works), Outcome(1 - found.fails, found.fails)
+        return self.around(*self._common_ends(worst, best))
+
+    def _common_ends(self, worst: Outcome, best: Outcome) -> tuple[Outcome, Outcome]:
+        return (
+            Outcome(max(self.worst.works, worst.works), min(self.worst.fails, worst.fails)),
+            Outcome(min(self.best.works, best.works), max(self.best.fails, best.fails)),
+        )
+
+    def clipped(self, bounds: "Interval") -> "Interval":
+        """The part of it that lies within certified `bounds`, which it must meet."""
+        worst, best = self._common_ends(bounds.worst, bounds.best)
+        if (worst, best) == (self.worst, self.best):
+            return self
+        if self.kind == "certified":
+            return self.around(worst, best)
+        value = Outcome(
+            min(max(self.value.works, worst.works), best.works),
+            min(max(self.value.fails, best.fails), worst.fails),
+        )
+        return replace(self, value=value, worst=worst, best=best)
 
     @classmethod
     def around(cls, worst: Outcome, best: Outcome) -> "Interval":

@@ -54,9 +54,10 @@ def test_a_tiny_reliability_between_two_terminals():
     assert_close(estimate, math.log(1e-5 + 40e-10), "reliability")
 
 
+@pytest.mark.thorough
 def test_rare_failure_between_two_terminals_of_a_wide_graph():
     estimate = rj.solve(rj.from_networkx(WIDE), 0.5, terminals=[0, 1], key=KEY, rtol=0.05)
-    assert estimate.method == "splitting"
+    assert estimate.method == "factoring"
     assert_close(estimate, math.log(2 * 0.5**39))  # other cuts add a share of 1e-10
 
 

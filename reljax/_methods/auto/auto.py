@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.subproblems import Subproblem
 
 EXACT_FOR_A_SWEEP = 2 * CHEAP_EXACT  # since one plan then serves every point
+_KEYLESS_PATIENCE = 6, 25, 60  # modelled seconds, in the turns that certified methods then take
 _EDGES_ALWAYS_SEARCHED = 30
 _LEAST_SHARE = 0.03  # of the time for searches, however small a block is
 
@@ -82,14 +83,14 @@ def _is_better(answer: Interval, best: Interval) -> bool:
 
 
 class AutoRun(Run):
-    """Answers from a method that has yet to catch up with an earlier one are held back."""
+    """The answer is that of the method in the lead, within the certified bounds of all."""
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence, self.settings, self.rounds = evidence, evidence.settings, self._rounds()
         self.name, self.reason = "none", "time ran out before any method had an answer"
-        self.leader: tuple[Rule, Run] | None = None
+        self.leader: Run | None = None
+        self.answers: dict[Run, tuple[Rule, Interval]] = {}  # the latest of each
         self.is_new = True
-        self.bounds = UNKNOWN  # the latest certified answer
 
     def improve(self, shrink: float) -> Interval | None:
         first, self.is_new, self.evidence.shrink = self.is_new, False, shrink
@@ -101,27 +102,51 @@ class AutoRun(Run):
             run = evidence.started.get(rule.method.name)
             if settings.seconds_left > 0 or (run and (evidence.best is None or rule is CERTAIN)):
                 with suppress(Refusal):
-                    yield from self._follow(
-                        rule, run or rule.method.start(evidence.subproblem, settings), True
-                    )
-        in_time = evidence.has_key and settings.seconds_left > 0
-        if self.leader and in_time and (settings.max_seconds or self.leader[0].method.is_sampled):
-            yield from self._follow(*self.leader, False)  # those that it gave way to did no better
+                    run = run or rule.method.start(evidence.subproblem, settings)
+                    evidence.started[rule.method.name] = run
+                    yield from self._follow(rule, run, rule.patience(evidence))
+        for seconds in () if evidence.has_key else _KEYLESS_PATIENCE:
+            for run, (rule, _) in list(self.answers.items()):
+                if settings.seconds_left > 0 and not run.is_too_slow(self._shrink(run), seconds):
+                    yield from self._follow(rule, run, seconds)
+        if self.leader and settings.seconds_left > 0:  # those that it gave way to did no better
+            rule = self.answers[self.leader][0]
+            if settings.max_seconds or rule.method.is_sampled or not evidence.has_key:
+                yield from self._follow(rule, self.leader, None)
 
-    def _follow(self, rule: Rule, run: Run, gives_way: bool) -> Iterator[bool]:
-        """Improve `run` while it can, and keep its answer whenever that is the best so far."""
-        evidence, shrink = self.evidence, 1.0
-        while (answer := run.improve(shrink)) and answer is not UNKNOWN:
-            if answer.kind == "certified":
-                self.bounds = answer
-            elif answer.kind == "statistical":
-                answer = answer.held_to(self.bounds)
-            best, leads = evidence.best, self.leader is not None and run is self.leader[1]
-            if best is None or leads or _is_better(answer, best):
-                evidence.best, evidence.best_method, self.leader = answer, run.name, (rule, run)
-                self.name, self.reason = run.name, rule.reason
+    def _shrink(self, run: Run) -> float:
+        if run not in self.answers:
+            return 1.0
+        answer = self.answers[run][1]
+        return min(self.evidence.goal / (answer.rel_width if answer.value.smaller else 0.5), 1)
+
+    def _follow(self, rule: Rule, run: Run, patience: float | None) -> Iterator[bool]:
+        """Improve `run` while it can, or until it would take longer than its patience."""
+        while (answer := run.improve(self._shrink(run))) and answer is not UNKNOWN:
+            self._take(rule, run, answer)
             yield True
-            shrink = min(evidence.goal / (answer.rel_width if answer.value.smaller else 0.5), 1)
             is_late = self.settings.seconds_left <= 0
-            if is_late or (gives_way and run.is_too_slow(shrink, rule.patience(evidence))):
+            if is_late or (patience is not None and run.is_too_slow(self._shrink(run), patience)):
                 return
+
+    def _take(self, rule: Rule, run: Run, answer: Interval) -> None:
+        evidence = self.evidence
+        if answer.kind == "certified":
+            evidence.bounds = replace(answer.clipped(evidence.bounds), trusted=True)
+        elif answer.kind == "statistical":
+            answer = answer.held_to(evidence.bounds)
+        self.answers[run] = rule, answer
+        if self.leader is None or _is_better(answer, self.answers[self.leader][1]):
+            self.leader = run
+        rule, best = self.answers[self.leader]
+        self.name = evidence.best_method = self.leader.name
+        self.reason = rule.reason
+        if best.kind == "certified":
+            best = evidence.bounds
+        elif best.kind == "statistical":
+            best = best.held_to(evidence.bounds)
+            # To stop because the bounds have cut an interval short would favour those that miss.
+            best = (
+                clipped if (clipped := best.clipped(evidence.bounds)).rel_width > 2 * evidence.goal else best
+            )
+        evidence.best = best

@@ -7,11 +7,12 @@ from statistics import NormalDist
 import numpy as np
 
 from reljax._estimate.binomial import TRUSTED_COUNT, Counts
-from reljax._estimate.interval import Interval
+from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._estimate.outcome import FAILS, WORKS
 from reljax._methods.dag.dag_paths import DagPaths, DagPathsMethod
 from reljax._methods.diagrams.beam_runs import Beam, BracketRun
 from reljax._methods.diagrams.exact import Exact, ExactRun
+from reljax._methods.factoring.factoring import LONGEST_TREE
 from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
 from reljax._methods.rare.tuning import tune
 from reljax._methods.sampling.run import SamplerRun
@@ -29,7 +30,11 @@ CHEAP_EXACT = 0.5
 KEYLESS_EXACT = 2.0  # where nothing can be sampled instead
 CHEAP_BRACKET = 0.4
 CHEAP_SIMULATION = 0.5
+CHEAP_FACTORING = 1.5
+FLOW_AN_EDGE, FLOWS_A_PAIR = 5e-6, 3e-5  # for each pair of links at a terminal
 PILOT = 0.01
+STRONG = 0.02  # a p_fail past which long paths are too often broken to bound anything
+PAST_A_PILOT = 1e-6  # a chance that it would not see
 EXACT_STATES = 300_000  # terminals and node failures can make more states than the model counts
 DEGREE_PAST_BEAMS = 8  # a beam would have to follow too many failures at once to meet a cut
 # An outcome this common is simulated: other samplers cost some 200 trials a sample, at a relative variance
@@ -54,6 +59,7 @@ class Evidence:
         self.has_key = settings.seed is not None
         self.started: dict[str, Run] = {}  # by method
         self.best: Interval | None = None  # the answer so far
+        self.bounds = UNKNOWN  # the best certified ones, of all methods together
         self.best_method = "none"  # the method that gave it
         self.shrink = 1.0  # asked of it
 
@@ -68,10 +74,15 @@ class Evidence:
         """The samples that this takes, where one has a relative variance of 1."""
         return (NormalDist().inv_cdf((1 + self.settings.confidence) / 2) / self.goal) ** 2
 
+    @property
+    def seconds_of_steps(self) -> float:
+        """The fixed cost of a frontier-based search."""
+        return STEP_COST * SECONDS_A_TRANSITION * self.network.num_edges
+
     @cached_property
     def _exact(self) -> ExactRun | None:
         """None if the fixed cost of its steps alone is more than a sampler's."""
-        if self.has_key and STEP_COST * SECONDS_A_TRANSITION * self.network.num_edges >= 2 * CHEAP_BRACKET:
+        if self.has_key and self.seconds_of_steps >= 2 * CHEAP_BRACKET:
             return None
         self.started["exact"] = run = ExactRun(Exact(EXACT_STATES), self.subproblem, self.settings)
         return run
@@ -79,6 +90,33 @@ class Evidence:
     def is_narrow(self) -> bool:
         seconds = CHEAP_EXACT * self.share if self.has_key else KEYLESS_EXACT
         return self._exact is not None and self._exact.orders.is_cheap(seconds)
+
+    @cached_property
+    def seconds_to_factor(self) -> float:
+        """A model of the least that factoring takes: a few flows for each link of each terminal."""
+        network = self.network
+        degrees = np.bincount(network.ends.ravel(), minlength=network.num_nodes)[network.terminals]
+        return FLOW_AN_EDGE * network.num_edges + FLOWS_A_PAIR * float(np.square(degrees).sum())
+
+    def has_strong_parts(self) -> bool:
+        return bool(np.median(self.subproblem.problem.edges.p) <= STRONG)
+
+    def has_few_terminals(self) -> bool:
+        return not self.network.spanning and self.seconds_to_factor < CHEAP_FACTORING * self.share
+
+    def was_factored(self) -> bool:
+        """Whether that gave the answer whose gradient is now wanted."""
+        return False
+
+    def suits_factoring(self) -> bool:
+        """Samplers serve all-terminal failures, so with a key it must be likely to beat them."""
+        if not self.has_key:
+            return self.bounds.best.fails < 0.5 and self.seconds_to_factor < LONGEST_TREE
+        if not self.network.spanning:
+            return not self.mostly_fails() and self.seconds_to_factor < LONGEST_TREE
+        is_sparse = self.network.num_edges < DEGREE_PAST_BEAMS / 2 * self.network.num_nodes
+        is_cheap = self.seconds_to_factor < CHEAP_FACTORING * self.share * max(1, (0.01 / self.goal) ** 2)
+        return is_sparse and is_cheap and self.has_strong_parts()
 
     def suits_a_beam(self) -> bool:
         if not self.has_key or self._exact is None:
@@ -124,15 +162,18 @@ class Evidence:
     def _is_common(self, share: float) -> bool:
         return share > (COMMON_IF_SPANNING if self.network.spanning else COMMON)
 
+    def _needs_no_pilot(self) -> bool:
+        return self.bounds.worst.fails < PAST_A_PILOT or self.is_very_rare
+
     def suits_simulation(self) -> bool:
-        if self.is_very_rare or min(self._pilot[0]) < TRUSTED_COUNT:
+        if self._needs_no_pilot() or min(self._pilot[0]) < TRUSTED_COUNT:
             return False
         counts, seconds = self._pilot
         rarer = min(counts) / sum(counts)
         return self._is_common(rarer) or self.samples_a_variance / rarer * seconds < CHEAP_SIMULATION
 
     def mostly_fails(self) -> bool:
-        return not self.is_very_rare and self._pilot[0].failures > self._pilot[0].successes
+        return not self._needs_no_pilot() and self._pilot[0].failures > self._pilot[0].successes
 
     def suits_particles(self) -> bool:
         return self.mostly_fails() and suits(self.network, self.subproblem.problem.edges)
@@ -150,6 +191,9 @@ class SolvedEvidence(Evidence):
 
     def suits_a_beam(self) -> bool:
         return self.estimate.kind != "statistical"
+
+    def was_factored(self) -> bool:
+        return "factoring" in self.methods
 
     def has_few_paths(self) -> bool:
         return "dag_paths" in self.methods

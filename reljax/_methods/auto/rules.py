@@ -8,6 +8,7 @@ from reljax._methods.auto.evidence import CHEAP_BRACKET, Evidence
 from reljax._methods.dag.dag_paths import DagPaths, DagPathsMethod
 from reljax._methods.diagrams.exact import Exact, ExactMethod
 from reljax._methods.diagrams.frontier import Frontier, FrontierMethod
+from reljax._methods.factoring.factoring import LONGEST_TREE, Factoring, FactoringMethod
 from reljax._methods.method import Method
 from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
 from reljax._methods.permutation import Permutation, PermutationMethod
@@ -15,12 +16,15 @@ from reljax._methods.rare.contraction import Contraction, ContractionMethod
 from reljax._methods.rare.tree_packing import TreePacking, TreePackingMethod
 from reljax._methods.sequential import Sequential, SequentialMethod
 from reljax._methods.splitting import Splitting, SplittingMethod, sample_nanoseconds
+from reljax._methods.walks import Walks, WalksMethod
 
 MOST_NODES_FOR_PACKING = 15_000
 MOST_NODES_FOR_MERGING = 32  # past it, permutation has too large a variance for a tiny reliability
 PAST_SIMULATION = 1e-9  # a half-width that no affordable number of trials improves on
 LOOSE_GOAL = 20_000  # samples; for fewer, contraction ends before a packing is built
 LEAST_BRACKETS, BRACKET_GOAL = 4, 0.01  # a beam may cost that many cheap ones, and more for a tighter goal
+WALKS_PATIENCE = 120.0  # modelled seconds; where it needs more, paths come together in dense clusters
+FIRST_FACTORING = 0.4  # modelled seconds, before a beam has its turn
 SPLITTING_COMPILE, SPLITTING_SAMPLES = 2, 10  # modelled seconds, and populations times the goal
 PACKING, PACKING_AN_EDGE = 0.5, 3e-4  # modelled seconds to pack trees and rank their cuts
 
@@ -36,9 +40,13 @@ class Rule(NamedTuple):
 
 def _beam_patience(e: Evidence) -> float:
     """A sampler's cost grows as 1 / width^2, so a tight goal makes a bracket worth more."""
-    return (
-        CHEAP_BRACKET * e.share * max(LEAST_BRACKETS, (BRACKET_GOAL / e.goal) ** 2) if e.has_key else math.inf
-    )
+    return CHEAP_BRACKET * e.share * max(LEAST_BRACKETS, (BRACKET_GOAL / e.goal) ** 2 * e.has_key)
+
+
+def _factoring_patience(e: Evidence) -> float:
+    if e.has_key and not e.network.spanning:  # only splitting comes after it
+        return LONGEST_TREE
+    return 2 * _beam_patience(e)
 
 
 def _paths_patience(e: Evidence) -> float:
@@ -57,9 +65,21 @@ def _seldom_works(e: Evidence) -> bool:
 
 
 _CONTRACTED = "failures are rare, so it is contracted at random and finished exactly"
+_FACTORING, _FACTORED = (
+    FactoringMethod(Factoring()),
+    "failures are rare, so it is factored on its minimum cuts",
+)
 CERTAIN = Rule(ExactMethod(Exact()), lambda e: e.is_certain(), "its outcome is certain", for_gradients=False)
 RULES = (
     Rule(ExactMethod(Exact()), lambda e: e.is_narrow(), "it is narrow enough for an exact search"),
+    Rule(
+        _FACTORING,
+        lambda e: e.has_few_terminals() and e.has_strong_parts(),
+        _FACTORED,
+        lambda e: FIRST_FACTORING * e.share + e.seconds_to_factor + 2 * e.seconds_of_steps,
+        for_gradients=False,
+    ),
+    Rule(_FACTORING, lambda e: e.was_factored(), _FACTORED),
     Rule(
         FrontierMethod(Frontier(resample=False)),
         lambda e: e.suits_a_beam(),
@@ -74,9 +94,23 @@ RULES = (
         _paths_patience,
     ),
     Rule(
+        _FACTORING,
+        lambda e: e.network.spanning and e.suits_factoring(),
+        _FACTORED,
+        _factoring_patience,
+        False,
+    ),
+    Rule(
         MonteCarloMethod(MonteCarlo()),
         lambda e: e.suits_simulation(),
         "a pilot saw both outcomes often, so it is simulated directly",
+    ),
+    Rule(
+        _FACTORING,
+        lambda e: not e.network.spanning and e.suits_factoring(),
+        _FACTORED,
+        _factoring_patience,
+        False,
     ),
     Rule(
         SequentialMethod(Sequential()),
@@ -87,6 +121,13 @@ RULES = (
         PermutationMethod(Permutation()),
         lambda e: _seldom_works(e) and e.network.spanning and e.network.num_nodes <= MOST_NODES_FOR_MERGING,
         "the reliability is tiny and the nodes few, so merge orders are drawn",
+        for_gradients=False,
+    ),
+    Rule(
+        WalksMethod(Walks()),
+        _seldom_works,
+        "the reliability is tiny, so paths between the two terminals are sampled",
+        lambda _: WALKS_PATIENCE,
         for_gradients=False,
     ),
     Rule(
