@@ -6,7 +6,7 @@ import jax
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import reljax as rj
@@ -34,6 +34,9 @@ def tree_of(case):
 
 
 @settings(max_examples=300)
+@example(
+    Case(4, ((0, 1), (3, 0), (0, 2), *[(2, 3)] * 3), (0, 1 - 2**-50, 0.05, 0.05, 0.05, 0.999999), (0, 1, 2))
+)
 @given(cases(p=ANY_RARITY, nodes=6, edges=9))
 def test_the_bounds_hold_at_every_step_and_close_for_two_terminals(case):
     case, problem, tree = tree_of(case)

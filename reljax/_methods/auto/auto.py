@@ -66,6 +66,7 @@ class AutoMethod(Method):
                 if found and (
                     rule.method.is_sampled
                     or not evidence.has_key
+                    or settings.seconds_left <= 0
                     or found.is_within_reach(solution, settings.rtol)
                 ):
                     return found

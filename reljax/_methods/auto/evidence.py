@@ -33,6 +33,7 @@ CHEAP_SIMULATION = 0.5
 CHEAP_FACTORING = 1.5
 FLOW_AN_EDGE, FLOWS_A_PAIR = 5e-6, 3e-5  # for each pair of links at a terminal
 PILOT = 0.01
+USUAL_GOAL = 0.01  # a tighter one costs a sampler more, and so makes a bracket worth more
 STRONG = 0.02  # a p_fail past which long paths are too often broken to bound anything
 PAST_A_PILOT = 1e-6  # a chance that it would not see
 EXACT_STATES = 300_000  # terminals and node failures can make more states than the model counts
@@ -98,25 +99,22 @@ class Evidence:
         degrees = np.bincount(network.ends.ravel(), minlength=network.num_nodes)[network.terminals]
         return FLOW_AN_EDGE * network.num_edges + FLOWS_A_PAIR * float(np.square(degrees).sum())
 
-    def has_strong_parts(self) -> bool:
-        return bool(np.median(self.subproblem.problem.edges.p) <= STRONG)
-
-    def has_few_terminals(self) -> bool:
-        return not self.network.spanning and self.seconds_to_factor < CHEAP_FACTORING * self.share
-
-    def was_factored(self) -> bool:
-        """Whether that gave the answer whose gradient is now wanted."""
-        return False
+    def is_quickly_factored(self) -> bool:
+        """In a dense graph, the samplers for all-terminal failures are quicker still."""
+        network, is_strong = self.network, np.median(self.subproblem.problem.edges.p) <= STRONG
+        is_dense = network.spanning and 2 * network.num_edges >= DEGREE_PAST_BEAMS * network.num_nodes
+        budget = CHEAP_FACTORING * self.share * max(1, (USUAL_GOAL / self.goal) ** 2)
+        return bool(is_strong) and not is_dense and self.seconds_to_factor < min(budget, LONGEST_TREE)
 
     def suits_factoring(self) -> bool:
-        """Samplers serve all-terminal failures, so with a key it must be likely to beat them."""
-        if not self.has_key:
-            return self.bounds.best.fails < 0.5 and self.seconds_to_factor < LONGEST_TREE
-        if not self.network.spanning:
-            return not self.mostly_fails() and self.seconds_to_factor < LONGEST_TREE
-        is_sparse = self.network.num_edges < DEGREE_PAST_BEAMS / 2 * self.network.num_nodes
-        is_cheap = self.seconds_to_factor < CHEAP_FACTORING * self.share * max(1, (0.01 / self.goal) ** 2)
-        return is_sparse and is_cheap and self.has_strong_parts()
+        """Where no sampler but splitting is left."""
+        if self.seconds_to_factor > LONGEST_TREE:
+            return False
+        return (
+            not (self.network.spanning or self.mostly_fails())
+            if self.has_key
+            else self.bounds.best.fails < 0.5
+        )
 
     def suits_a_beam(self) -> bool:
         if not self.has_key or self._exact is None:
@@ -192,7 +190,7 @@ class SolvedEvidence(Evidence):
     def suits_a_beam(self) -> bool:
         return self.estimate.kind != "statistical"
 
-    def was_factored(self) -> bool:
+    def is_quickly_factored(self) -> bool:
         return "factoring" in self.methods
 
     def has_few_paths(self) -> bool:

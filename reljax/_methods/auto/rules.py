@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from reljax._methods.auto.evidence import CHEAP_BRACKET, Evidence
+from reljax._methods.auto.evidence import CHEAP_BRACKET, USUAL_GOAL, Evidence
 from reljax._methods.dag.dag_paths import DagPaths, DagPathsMethod
 from reljax._methods.diagrams.exact import Exact, ExactMethod
 from reljax._methods.diagrams.frontier import Frontier, FrontierMethod
@@ -22,7 +22,7 @@ MOST_NODES_FOR_PACKING = 15_000
 MOST_NODES_FOR_MERGING = 32  # past it, permutation has too large a variance for a tiny reliability
 PAST_SIMULATION = 1e-9  # a half-width that no affordable number of trials improves on
 LOOSE_GOAL = 20_000  # samples; for fewer, contraction ends before a packing is built
-LEAST_BRACKETS, BRACKET_GOAL = 4, 0.01  # a beam may cost that many cheap ones, and more for a tighter goal
+LEAST_BRACKETS = 4  # a beam may cost that many cheap ones, and more for a tighter goal
 WALKS_PATIENCE = 120.0  # modelled seconds; where it needs more, paths come together in dense clusters
 FIRST_FACTORING = 0.4  # modelled seconds, before a beam has its turn
 SPLITTING_COMPILE, SPLITTING_SAMPLES = 2, 10  # modelled seconds, and populations times the goal
@@ -40,13 +40,16 @@ class Rule(NamedTuple):
 
 def _beam_patience(e: Evidence) -> float:
     """A sampler's cost grows as 1 / width^2, so a tight goal makes a bracket worth more."""
-    return CHEAP_BRACKET * e.share * max(LEAST_BRACKETS, (BRACKET_GOAL / e.goal) ** 2 * e.has_key)
+    return CHEAP_BRACKET * e.share * max(LEAST_BRACKETS, (USUAL_GOAL / e.goal) ** 2 * e.has_key)
+
+
+def _first_factoring_patience(e: Evidence) -> float:
+    """About what a beam's first search would take, beside twice its own least."""
+    return FIRST_FACTORING * e.share + 2 * (e.seconds_to_factor + e.seconds_of_steps)
 
 
 def _factoring_patience(e: Evidence) -> float:
-    if e.has_key and not e.network.spanning:  # only splitting comes after it
-        return LONGEST_TREE
-    return 2 * _beam_patience(e)
+    return LONGEST_TREE if e.has_key else 2 * _beam_patience(e)
 
 
 def _paths_patience(e: Evidence) -> float:
@@ -72,14 +75,7 @@ _FACTORING, _FACTORED = (
 CERTAIN = Rule(ExactMethod(Exact()), lambda e: e.is_certain(), "its outcome is certain", for_gradients=False)
 RULES = (
     Rule(ExactMethod(Exact()), lambda e: e.is_narrow(), "it is narrow enough for an exact search"),
-    Rule(
-        _FACTORING,
-        lambda e: e.has_few_terminals() and e.has_strong_parts(),
-        _FACTORED,
-        lambda e: FIRST_FACTORING * e.share + e.seconds_to_factor + 2 * e.seconds_of_steps,
-        for_gradients=False,
-    ),
-    Rule(_FACTORING, lambda e: e.was_factored(), _FACTORED),
+    Rule(_FACTORING, lambda e: e.is_quickly_factored(), _FACTORED, _first_factoring_patience),
     Rule(
         FrontierMethod(Frontier(resample=False)),
         lambda e: e.suits_a_beam(),
@@ -94,23 +90,16 @@ RULES = (
         _paths_patience,
     ),
     Rule(
-        _FACTORING,
-        lambda e: e.network.spanning and e.suits_factoring(),
-        _FACTORED,
-        _factoring_patience,
-        False,
-    ),
-    Rule(
         MonteCarloMethod(MonteCarlo()),
         lambda e: e.suits_simulation(),
         "a pilot saw both outcomes often, so it is simulated directly",
     ),
     Rule(
         _FACTORING,
-        lambda e: not e.network.spanning and e.suits_factoring(),
+        lambda e: e.suits_factoring(),
         _FACTORED,
         _factoring_patience,
-        False,
+        for_gradients=False,
     ),
     Rule(
         SequentialMethod(Sequential()),

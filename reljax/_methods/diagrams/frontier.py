@@ -102,7 +102,12 @@ class FrontierMethod(DiagramMethod):
         return slopes
 
     def sweep_plan(self, problem: Problem, solved: Estimate | None, seconds: float) -> Self | None:
-        if solved is None or solved.kind != "certified" or not solved.converged:
+        if (
+            solved is None
+            or solved.kind != "certified"
+            or not solved.converged
+            or solved.method == "factoring"
+        ):
             return None
         max_states = self.options.max_states or _SWEEP_STATES
         return self.with_options(max_states=max_states, resample=None).for_problem(problem)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reljax._estimate.moments import log_complement
 from reljax._graph.parts import Problem
 from reljax._structure.cuts.flows import UNBOUNDED, Flows
 
@@ -202,4 +203,4 @@ class FactoringTree:
 
 
 def _hazard(log_p: float) -> float:
-    return max(-math.log1p(-math.exp(log_p)), _LEAST_HAZARD) if log_p > -math.inf else 0.0
+    return max(-float(log_complement(log_p, np)), _LEAST_HAZARD) if log_p > -math.inf else 0.0

@@ -12,6 +12,7 @@ from reljax._estimate.outcome import ONE, Outcome
 from reljax._structure.cuts.factoring import Branch, FactoringTree
 
 _MOST_PAIRS = 3e6  # of leaves that share a part; past it the lightest are left out of the lower bound
+_MOST_EXAMINED = 2000  # open branches, whose paths are looked at for the slopes
 # On the log of a bound, which is a sum of up to some thousand rounded terms: absolute, and relative.
 _SLACK = 2e-11, 2e-13
 
@@ -74,11 +75,18 @@ class _Entries(NamedTuple):
         return cls(table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2])
 
 
-def _log_union(tree: FactoringTree) -> float:
-    """A lower bound on the chance of some leaf: each counts unless an earlier sink's cut fails with it.
+class _Overlaps(NamedTuple):
+    """The heaviest leaves, and the pairs of them that share a part and belong to different sinks."""
 
-    Cuts that share no part with it come under Harris's inequality, and the others under the union bound.
-    """
+    leaves: list[Branch]
+    log_leaf: np.ndarray
+    log_cut: np.ndarray  # the chance that a leaf's groups are down, whatever else is up
+    later: np.ndarray  # (pairs,), by sink
+    earlier: np.ndarray
+    log_also: np.ndarray  # at least the chance of the earlier one's cut, given the later leaf
+
+
+def _overlaps(tree: FactoringTree) -> _Overlaps:
     from scipy import sparse
 
     leaves = sorted(tree.leaves, key=lambda leaf: -leaf.log_chance)
@@ -86,10 +94,8 @@ def _log_union(tree: FactoringTree) -> float:
     while np.square(np.bincount(part), dtype=float).sum() > _MOST_PAIRS:
         leaves = leaves[: 2 * len(leaves) // 3]
         leaf, part, log_group = (x[leaf < len(leaves)] for x in (leaf, part, log_group))
-    if not leaves:
-        return -np.inf
     sink, log_leaf = np.array([each.sink for each in leaves]), np.array([each.log_chance for each in leaves])
-    log_cut = np.array([sum(map(tree.log_chance, each.down)) for each in leaves])
+    log_cut = np.array([sum(map(tree.log_chance, each.down)) for each in leaves], float)
     # Given a leaf, another cut's group that shares a part fails with at most that part's chance plus its own.
     widest = np.full(len(tree.log_p), -np.inf)
     np.maximum.at(widest, part, log_group)
@@ -101,9 +107,23 @@ def _log_union(tree: FactoringTree) -> float:
     )
     pairs = (given @ other.T).tocoo()
     tree.flows.seconds += 3e-4 + 5e-8 * pairs.nnz
-    earlier = sink[pairs.col] < sink[pairs.row]
-    log_also = np.minimum(log_cut[pairs.col] + pairs.data, 0)[earlier]
-    overlap = np.bincount(pairs.row[earlier], np.exp(log_also), len(leaves))
+    keep = sink[pairs.col] < sink[pairs.row]
+    log_also = np.minimum(log_cut[pairs.col] + pairs.data, 0)
+    return _Overlaps(leaves, log_leaf, log_cut, pairs.row[keep], pairs.col[keep], log_also[keep])
+
+
+def _log_union(tree: FactoringTree) -> float:
+    """A lower bound on the chance of some leaf: each counts unless an earlier sink's cut fails with it.
+
+    Cuts that share no part with it come under Harris's inequality, and the others under the union bound.
+    """
+    leaves, log_leaf, log_cut, later, _, log_also = _overlaps(tree)
+    if not leaves:
+        return -np.inf
+    sink, overlap = (
+        np.array([each.sink for each in leaves]),
+        np.bincount(later, np.exp(log_also), len(leaves)),
+    )
     by_sink = np.bincount(sink, np.minimum(-log_complement(log_cut, np), 1e4))
     apart = (np.cumsum(by_sink) - by_sink)[sink]
     return max(
@@ -111,12 +131,24 @@ def _log_union(tree: FactoringTree) -> float:
     )
 
 
+def _log_overlap_slopes(tree: FactoringTree, log_least: np.ndarray) -> np.ndarray:
+    """(parts,): at least the expected number of leaves that hold beside the first, with that part down."""
+    leaves, log_leaf, log_cut, later, earlier, log_also = _overlaps(tree)
+    log_pair, shared = log_leaf[later] + log_also, log_cut + _total(log_cut)
+    for each in (later, earlier):
+        np.logaddexp.at(shared, each, log_pair)
+    left_out = _total(np.sort([each.log_chance for each in tree.leaves])[: len(tree.leaves) - len(leaves)])
+    result, (leaf, part, _) = np.logaddexp(_total(shared), left_out - log_least), _Entries.of(tree, leaves)
+    np.logaddexp.at(result, part, shared[leaf] - log_least[part])
+    return result
+
+
 @np.errstate(divide="ignore")
 def log_slopes(tree: FactoringTree, bounds: LogBounds) -> tuple[np.ndarray, np.ndarray]:
     """(parts,) each: logs of the unreliability's derivatives, and of bounds on their errors.
 
-    The leaves add up to a polynomial. What they leave out or count twice is linear in each part's p, and lies
-    between 0 and a known size. So its slope is at most that size over the smaller of p and 1 - p.
+    The leaves add up to a polynomial. What they leave out or count twice is linear in each part's p, and
+    never negative. So its slope is at most its size with that part held up or held down.
     """
     parts, (leaf, part, log_group) = tree.parts, _Entries.of(tree, tree.leaves)
     log_leaf = np.array([each.log_chance for each in tree.leaves])
@@ -132,12 +164,38 @@ def log_slopes(tree: FactoringTree, bounds: LogBounds) -> tuple[np.ndarray, np.n
     np.logaddexp.at(loss, up[:, 1], log_leaf[up[:, 0]] - parts.log_q[up[:, 1]])
     net = np.full(len(gain), -np.inf)
     net[gain > loss] = gain[gain > loss] + log_complement((loss - np.maximum(gain, -1e300))[gain > loss], np)
-    total = np.logaddexp(bounds.leaves, bounds.open)
-    twice = (
-        total + log_complement(min(bounds.low - total, 0), np)
-        if len(tree.flows.terminals) > 2 and total > -np.inf
-        else -np.inf
+    least = np.maximum(np.minimum(parts.log_p, parts.log_q), -1e300)
+    unknown = np.minimum(_log_open_slopes(tree, least), bounds.open - least)
+    if len(tree.flows.terminals) > 2:  # what is counted twice grows with p, but no faster than the whole sum
+        twice = np.minimum(_log_overlap_slopes(tree, least), net)
+        unknown = np.logaddexp(unknown + np.log(2), twice)
+    error = np.minimum(np.logaddexp(unknown, np.logaddexp(gain, loss) + np.log(_SLACK[0])), 0)
+    return np.minimum(net, 0), np.where(least > -1e300, error, 0)
+
+
+def _log_open_slopes(tree: FactoringTree, log_least: np.ndarray) -> np.ndarray:
+    """(parts,): at least the open branches' chance of failure, with that part held up or held down.
+
+    Holding a part takes out of a branch's bound the factors that it has a share in, and no others.
+    """
+    branches, size = tree.open, len(log_least)
+    heavy, rest = (
+        branches[:_MOST_EXAMINED],
+        _total(np.array([b.log_bound for b in branches[_MOST_EXAMINED:]])),
     )
-    unknown = _total(np.array([bounds.open, twice, total + np.log(_SLACK[0])]))
-    least = np.minimum(parts.log_p, parts.log_q)
-    return net, np.where(least > -np.inf, np.minimum(unknown - np.maximum(least, -1e300), 0), 0)
+    rows = []  # a branch, some parts, and the log of their factor
+    for i, branch in enumerate(heavy):
+        rows += [(i, [part], tree.log_q[part]) for part in branch.up]
+        rows += [(i, list(group), tree.log_chance(group)) for group in branch.down]
+        rows += [
+            (i, [tree.flows.part[arc] for arc in path], log) for path, log in zip(*branch[4:6], strict=True)
+        ]
+    sizes = [len(row[1]) for row in rows]
+    keys = np.repeat([row[0] * size for row in rows], sizes) + [part for row in rows for part in row[1]]
+    keys, entry = np.unique(keys.astype(int), return_inverse=True)
+    log_bound = np.array([branch.log_bound for branch in heavy])
+    held = log_bound[keys // size] - np.bincount(entry, np.repeat([row[2] for row in rows], sizes), len(keys))
+    result = np.logaddexp(_total(log_bound), rest - log_least)
+    np.logaddexp.at(result, keys % size, held)
+    tree.flows.seconds += 2e-7 * len(entry)
+    return result
