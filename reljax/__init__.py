@@ -3,10 +3,12 @@
 from reljax import chip_firing, generators, plot, theory
 from reljax._bounds.bounds import BallProvan, Bcn, ClementsLindstrom, bounds
 from reljax._bounds.result import Bounds
+from reljax._drivers.cut_sets import cut_sets
 from reljax._drivers.importance import importance
 from reljax._drivers.polynomial import polynomial
 from reljax._drivers.solve import solve
 from reljax._drivers.sweep import sweep
+from reljax._estimate.cut_sets import CutSets
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._estimate.gradient import Gradient
 from reljax._estimate.importance import Importance
@@ -48,6 +50,7 @@ __all__ = [
     "ClementsLindstrom",
     "Contraction",
     "ConvergenceWarning",
+    "CutSets",
     "DagPaths",
     "Estimate",
     "Exact",
@@ -72,6 +75,7 @@ __all__ = [
     "bounds",
     "chip_firing",
     "count_spanning_trees",
+    "cut_sets",
     "evaluate",
     "from_adjacency",
     "from_edges",

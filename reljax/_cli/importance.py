@@ -12,11 +12,11 @@ from reljax._cli.output import (
     print_json,
     print_table,
 )
+from reljax._cli.parts import link_texts, links
 from reljax._cli.question import load
 from reljax._cli.solve import estimate_facts
 from reljax._drivers.importance import importance
 from reljax._estimate.importance import ERRORS, MEASURES
-from reljax._graph.graph import Graph, labels_of
 
 HELP = "rank the links by how much they matter"
 
@@ -32,15 +32,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     arguments.add_precision(parser, 0.01, arguments.METHOD_NAMES)
     arguments.add_source(parser)
-
-
-def links(graph: Graph) -> list[dict[str, object]]:
-    labels = labels_of(graph)
-    names = labels.edge_names or (None,) * graph.num_edges
-    return [
-        {"source": labels.describe(u), "target": labels.describe(v), "name": name}
-        for u, v, name in zip(graph.senders.tolist(), graph.receivers.tolist(), names, strict=True)
-    ]
 
 
 def run(args: argparse.Namespace) -> int:
@@ -68,15 +59,10 @@ def run(args: argparse.Namespace) -> int:
     print_facts(facts + [("seed", seed)] * (seed is not None))
     print()
     columns = [*MEASURES, "criticality_error"] if result.criticality_error.any() else MEASURES
-    rows, is_one_way = (
-        [],
-        np.full(graph.num_edges, graph.directed) if graph.two_way is None else ~graph.two_way,
-    )
+    rows, texts = [], link_texts(graph)
     for rank, edge in enumerate(ranking[: args.top or None], 1):
-        link = named[edge]
-        name = f"{link['source']} {'->' if is_one_way[edge] else '-'} {link['target']}"
         numbers = [f"{getattr(result, column)[edge]:.4g}".replace("inf", "infinite") for column in columns]
-        rows.append([str(rank), f"{link['name']}: {name}" if link["name"] else name, *numbers])
+        rows.append([str(rank), texts[edge], *numbers])
     print_table(["rank", "link", *columns], rows, text_columns=[1])
     if len(rows) < len(ranking):
         print(f"... and {len(ranking) - len(rows):,} more; --top 0 prints them all")

@@ -28,7 +28,7 @@ class Flows:
     """A residual network, in which arc a ^ 1 is the twin of arc a.
 
     Parts are numbered as in the problem. A node that can fail is an arc to an exit, from which its own arcs
-    leave. Terminals are taken not to fail. If `is_reversed`, a search finds what its sinks reach.
+    leave. Terminals are taken not to fail.
 
     Attributes
     ----------
@@ -36,7 +36,7 @@ class Flows:
     seconds : a model of the time spent so far.
     """
 
-    def __init__(self, problem: Problem, capacities: Sequence[int], is_reversed: bool = False) -> None:
+    def __init__(self, problem: Problem, capacities: Sequence[int]) -> None:
         from scipy import sparse
 
         network, nodes = problem.network, problem.parts.nodes
@@ -59,8 +59,6 @@ class Flows:
         part = np.append(part[keep], m + fragile)
         self.size, self.is_symmetric = n + len(fragile), is_shared
         self._tails, self._heads = (np.column_stack(x).ravel() for x in ((tail, head), (head, tail)))
-        if is_reversed:
-            self._tails, self._heads = self._heads, self._tails
         self._parts = np.column_stack([part, part if is_shared else np.full(len(part), NO_PART)]).ravel()
         self.tail: list[int] = self._tails.tolist()
         self.part: list[int] = self._parts.tolist()
@@ -96,6 +94,15 @@ class Flows:
             spare[arc] = capacity[arc]
         self._unsynced += self._changed
         self._changed = []
+        if len(self._unsynced) > 4 * len(spare):
+            self._unsynced = list(range(len(spare)))
+
+    def protect(self, parts: Iterable[int]) -> None:
+        """No later cut may hold them."""
+        arcs = [arc for part in parts for arc in self.arcs_of[part]]
+        for arc in arcs:
+            self.capacity[arc] = UNBOUNDED
+        self._note(arcs)
 
     def set(self, parts: Iterable[int], capacity: int) -> None:
         """Before any flow."""
