@@ -35,6 +35,8 @@ DRIVERS = [
     (rj.Frontier(max_states=16, resample=True), {"rtol": 0.2}, ("tiny",)),
     ("monte_carlo", {}, ("common",)),
     ("contraction", {}, ("hidden",)),
+    (rj.Factoring(sample=True), {}, ("two terminals", "common", "spread")),
+    ("walks", {}, ("acyclic", "tiny pair")),
     ("dag_paths", {"stopping": "dklr"}, ("acyclic",)),
     ("dag_paths", {"stopping": "aa"}, ("acyclic",)),
 ]
@@ -43,6 +45,8 @@ ON_TRAPS = [
     ("auto", None),
     ("fpras", None),
     (rj.Frontier(max_states=16, resample=True), None),
+    (rj.Factoring(sample=True), None),
+    ("walks", None),
     ("monte_carlo", 4096),
     ("two_step", 1024),
     ("contraction", 256),

@@ -21,6 +21,7 @@ REGIMES = {
     "tiny spread": lambda: by_exact(
         DODECAHEDRON, tuple(1 - np.geomspace(1e-3, 0.5, 30)[7 * np.arange(30) % 30])
     ),
+    "tiny pair": lambda: by_exact(DODECAHEDRON, 0.9, [0, 15]),
     "acyclic": lambda: next(case for case in CASES if "layered_dag" in case.spec),
     "dense": lambda: known("complete(200) at 0.97"),
 }

@@ -1,0 +1,60 @@
+"""The default call on rare failures between a few terminals of wide networks."""
+
+from decimal import Decimal
+
+import jax
+import numpy as np
+import pytest
+
+import reljax as rj
+from reljax._estimate.interval import Interval
+from reljax._estimate.outcome import Outcome
+from reljax._methods.diagrams.beam_runs import BracketRun
+from reljax._methods.factoring.factoring import FactoringRun
+from tests import hard
+from tests.formats.samples import published
+from tests.marks import thorough
+from tests.tolerance import approx
+
+
+@pytest.mark.parametrize(
+    ("case", "arguments"),
+    [
+        (hard.directed_bridge, ()),
+        (hard.one_way_torus, ()),
+        (hard.expander, ()),
+        (hard.expander, (20, 500, 1e-4, 2)),
+        (hard.fat_tree, (8,)),
+        pytest.param(hard.french_grid, (), marks=published),
+        thorough(hard.grid_interior, ()),
+        thorough(hard.fat_tree, ()),
+    ],
+)
+def test_certified_with_no_key(case, arguments):
+    graph, truth = case(*arguments)
+    found = rj.solve(graph)
+    assert found.converged and found.kind != "statistical" and hard.holds(found, truth)
+
+
+def test_all_terminal_importance():
+    found = rj.importance(hard.expander(300, 300)[0], key=jax.random.key(0))
+    assert found.estimate.converged and found.birnbaum == approx(2e-12, rel=0.01)  # either end is cut off
+
+
+def test_a_sweep():
+    ps = np.geomspace(1e-9, 1e-4, 5)
+    found = rj.sweep(hard.expander()[0], ps)
+    assert found.converged.all() and found.unreliability == approx(2 * ps**4, rel=0.01)
+
+
+def test_the_bounds_of_two_methods_are_kept_together(monkeypatch):
+    def give(run_type, low, high):
+        ends = [Outcome(1 - Decimal(x), Decimal(x)) for x in (high, low)]
+        answers = iter([Interval.around(*ends)])
+        monkeypatch.setattr(run_type, "improve", lambda *_: next(answers, None))
+        monkeypatch.setattr(run_type, "is_too_slow", lambda *_: True)
+
+    give(FactoringRun, "2e-16", "9e-16")
+    give(BracketRun, "1e-16", "3e-16")
+    with pytest.warns(rj.ConvergenceWarning):
+        assert rj.solve(hard.expander()[0]).unreliability_interval == approx((2e-16, 3e-16))
