@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     rows = list(zip(parts, found.log_probability.tolist(), who, strict=True))
     files.save_csv(
         args.csv,
-        ["order", "probability", "log_probability", "parts", "num_cut_off", "cut_off"],
+        ["num_parts", "probability", "log_probability", "parts", "num_cut_off", "cut_off"],
         (
             [len(own), math.exp(log), log, "; ".join(own), len(lost), "; ".join(lost)]
             for own, log, lost in rows
@@ -60,8 +60,8 @@ def run(args: argparse.Namespace) -> int:
     if rows:
         print()
         table = (
-            [str(rank), show_log(log, 4), "; ".join(own) or "none", f"{len(lost):,}: {shortened(lost)}"]
+            [str(rank), show_log(log, 4), f"{len(lost):,}: {shortened(lost)}", "; ".join(own) or "none"]
             for rank, (own, log, lost) in enumerate(rows, 1)
         )
-        print_table(["rank", "probability", "parts that fail", "cut off"], table, text_columns=[2, 3])
+        print_table(["rank", "probability", "cut off", "parts that fail"], table, text_columns=[2, 3])
     return 0

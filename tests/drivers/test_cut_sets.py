@@ -128,7 +128,7 @@ def test_bad_limits_are_refused(wrong):
 def test_the_command(cli, write, tmp_path):
     path = write("from,to,p_fail\nlake,=hub,0.1\nlake,=hub,0.2\n=hub,town,0.001\n")
     status, text, _ = cli("cuts", path, "--sources", "lake", "--csv", tmp_path / "cuts.csv")
-    assert status == 0 and "0.02  lake - =hub (link 1); lake - =hub (link 2)  2: =hub, town" in text
+    assert status == 0 and "0.02  2: =hub, town  lake - =hub (link 1); lake - =hub (link 2)" in text
     assert "'=hub - town,1,town" in (tmp_path / "cuts.csv").read_text()
     record = json.loads(cli("cuts", path, "--sources", "lake", "--max-order", 1, "--json")[1])
     assert (record["links"], record["cut_off"], record["complete"]) == ([[2]], [["town"]], True)

@@ -112,3 +112,8 @@ def test_importance_by_name():
     found, truth = (rj.importance(case.graph, method=name, **question) for name in ("factoring", "exact"))
     assert found.estimate.converged and found.estimate.kind == "certified"
     assert np.all(abs(found.birnbaum - truth.birnbaum) <= found.birnbaum_error + 1e-15)
+
+
+def test_terminals_that_are_apart_fail_for_sure():
+    found = rj.solve(rj.from_edges([(0, 1), (2, 3)]), 0.1, terminals=[0, 3], method="factoring", reduce=False)
+    assert found.converged and found.reliability_interval == (0, 0)

@@ -77,8 +77,10 @@ class AutoMethod(Method):
         return next(filter(None, (method.sweep_plan(problem, solved, seconds) for method in methods)), None)
 
 
-def _is_better(answer: Interval, best: Interval) -> bool:
+def _is_better(answer: Interval, best: Interval, goal: float) -> bool:
     """A sampler that never saw the rare outcome does not displace one that did, however low its limit."""
+    if answer.kind == "certified" and answer.rel_width > goal:
+        return answer.half_width < best.half_width
     is_blind = not answer.value.smaller and best.value.smaller > 0 and best.kind == "statistical"
     return answer.trusted > best.trusted or (answer.half_width < best.half_width and not is_blind)
 
@@ -108,7 +110,7 @@ class AutoRun(Run):
                     yield from self._follow(rule, run, rule.patience(evidence))
         for seconds in () if evidence.has_key else _KEYLESS_PATIENCE:
             for run, (rule, _) in list(self.answers.items()):
-                if settings.seconds_left > 0 and not run.is_too_slow(self._shrink(run), seconds):
+                if settings.seconds_left > 0:
                     yield from self._follow(rule, run, seconds)
         if self.leader and settings.seconds_left > 0:  # those that it gave way to did no better
             rule = self.answers[self.leader][0]
@@ -123,6 +125,8 @@ class AutoRun(Run):
 
     def _follow(self, rule: Rule, run: Run, patience: float | None) -> Iterator[bool]:
         """Improve `run` while it can, or until it would take longer than its patience."""
+        if run in self.answers and patience is not None and run.is_too_slow(self._shrink(run), patience):
+            return
         while (answer := run.improve(self._shrink(run))) and answer is not UNKNOWN:
             self._take(rule, run, answer)
             yield True
@@ -137,7 +141,7 @@ class AutoRun(Run):
         elif answer.kind == "statistical":
             answer = answer.held_to(evidence.bounds)
         self.answers[run] = rule, answer
-        if self.leader is None or _is_better(answer, self.answers[self.leader][1]):
+        if self.leader is None or _is_better(answer, self.answers[self.leader][1], evidence.goal):
             self.leader = run
         rule, best = self.answers[self.leader]
         self.name = evidence.best_method = self.leader.name

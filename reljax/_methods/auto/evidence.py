@@ -121,8 +121,10 @@ class Evidence:
             return not self.has_key
         if self.network.spanning and min(map(len, self._exact.orders.shape.near)) >= DEGREE_PAST_BEAMS:
             return False
-        self.started["frontier"] = run = BracketRun(Beam(self.subproblem, self.settings))
-        return run.beam.seconds(run.width.size) < 4 * CHEAP_BRACKET * self.share
+        run = BracketRun(Beam(self.subproblem, self.settings))
+        if is_cheap := run.beam.seconds(run.width.size) < 4 * CHEAP_BRACKET * self.share:
+            self.started["frontier"] = run
+        return is_cheap
 
     def is_certain(self) -> bool:
         if (works := certain_outcome(self.subproblem.problem)) is not None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from reljax._methods.auto.evidence import CHEAP_BRACKET, USUAL_GOAL, Evidence
+from reljax._methods.auto.evidence import CHEAP_BRACKET, COMMON, USUAL_GOAL, Evidence
 from reljax._methods.dag.dag_paths import DagPaths, DagPathsMethod
 from reljax._methods.diagrams.exact import Exact, ExactMethod
 from reljax._methods.diagrams.frontier import Frontier, FrontierMethod
@@ -72,16 +72,17 @@ _FACTORING, _FACTORED = (
     FactoringMethod(Factoring()),
     "failures are rare, so it is factored on its minimum cuts",
 )
+_BEAM = Rule(
+    FrontierMethod(Frontier(resample=False)),
+    lambda e: e.suits_a_beam(),
+    "it is too wide for an exact search, so a beam of states brackets it",
+    _beam_patience,
+)
 CERTAIN = Rule(ExactMethod(Exact()), lambda e: e.is_certain(), "its outcome is certain", for_gradients=False)
 RULES = (
     Rule(ExactMethod(Exact()), lambda e: e.is_narrow(), "it is narrow enough for an exact search"),
     Rule(_FACTORING, lambda e: e.is_quickly_factored(), _FACTORED, _first_factoring_patience),
-    Rule(
-        FrontierMethod(Frontier(resample=False)),
-        lambda e: e.suits_a_beam(),
-        "it is too wide for an exact search, so a beam of states brackets it",
-        _beam_patience,
-    ),
+    _BEAM,
     CERTAIN,
     Rule(
         DagPathsMethod(DagPaths()),
@@ -93,6 +94,20 @@ RULES = (
         MonteCarloMethod(MonteCarlo()),
         lambda e: e.suits_simulation(),
         "a pilot saw both outcomes often, so it is simulated directly",
+    ),
+    Rule(
+        MonteCarloMethod(MonteCarlo()),
+        lambda e: (
+            e.settings.max_seconds is not None and e.suits_factoring() and e.bounds.worst.fails > COMMON
+        ),
+        "time ran out, with no tighter limit than that of a short simulation",
+        lambda _: 0,
+        for_gradients=False,
+    ),
+    _BEAM._replace(
+        applies=lambda e: e.has_key and "frontier" in e.started and e.suits_factoring(),
+        patience=lambda e: 4 * _beam_patience(e),
+        for_gradients=False,
     ),
     Rule(
         _FACTORING,

@@ -9,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 
 from reljax._estimate.interval import Interval
-from reljax._estimate.outcome import wide_decimals
+from reljax._estimate.outcome import FAILS, wide_decimals
 from reljax._graph.parts import NODES, Problem, Wanted
 from reljax._kernels.threefry import missing_key
 from reljax._methods.factoring.broken_paths import BrokenPaths, seconds_a_trial
@@ -18,12 +18,13 @@ from reljax._methods.options import Options
 from reljax._methods.sampling.hit_or_miss import HitOrMissRun
 from reljax._runs.refine import Refinement
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT
-from reljax._runs.run import Run, SteppedRun
+from reljax._runs.run import Run, Settled, SteppedRun
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.subproblems import Subproblem, split
 from reljax._structure.cuts.factoring import FactoringTree
 from reljax._structure.cuts.leaves import LogBounds, log_bounds, log_slopes
+from reljax._structure.traversal import certain_outcome
 
 # In modelled seconds.
 FIRST_ROUND = 0.01
@@ -118,7 +119,8 @@ class FactoringRun(SteppedRun):
         spent, log_open = self.history[-1]
         if max(BEFORE_SAMPLING - spent, 0) + self.seconds_to_sample < seconds:
             return False
-        if spent > seconds or spent < min(seconds / 4, _LONGEST_TRIAL) or log_open == math.inf:
+        trial = min(seconds / 4, _LONGEST_TRIAL, (self.settings.max_seconds or math.inf) / 8)
+        if spent > seconds or spent < trial or log_open == math.inf:
             return spent > seconds
         before, log_before = next((x for x in self.history[::-1] if x[0] <= spent / 2), (spent / 2, math.inf))
         decay = max(log_before - log_open, 0) / math.log(spent / before)
@@ -148,6 +150,8 @@ class FactoringMethod(Method):
     options_type = Factoring
 
     def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
+        if certain_outcome(subproblem.problem) is False:
+            return Settled(self.name, Interval.exactly(FAILS))
         return FactoringRun(subproblem.problem, settings, self.options.sample)
 
     def start_all(self, known: Interval, blocks: list[Subproblem], settings: RunSettings) -> Refinement:
