@@ -1,8 +1,4 @@
-"""Run a recorded tape of sums and products, and differentiate it to any order.
-
-A number is a mantissa in [1, 2) and an exponent, both floats, so nothing underflows and no digits are
-lost to logs. Zero is a number with a vastly negative exponent. Every output is linear in each input.
-"""
+"""The reliability that a tape records, and its derivatives to any order. It is linear in each input."""
 
 import math
 from functools import partial
@@ -10,25 +6,23 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import zero_from_primal
 
 from reljax._kernels.isolation import isolated
-from reljax._kernels.loops import as_one_kernel, cond, loop, put, take
-from reljax._types import AnyArray, DType, PyTree
-
-_ZERO = -1e30
-
-
-class TapeArrays(NamedTuple):
-    """The arrays of a tape, whose layout `reljax._structure.tape` gives."""
-
-    operations: AnyArray  # (capacity, 3): value[target] += value[a] * value[b]
-    num_operations: AnyArray
-    num_inputs: AnyArray
-    outputs: AnyArray  # (pairs, 2): the slots of a reliability and of its complement
-    slots: AnyArray  # (slot capacity, 0): only its shape is used
+from reljax._kernels.loops import as_one_kernel, cond, loop, put
+from reljax._kernels.sweeps import (
+    ZERO_EXPONENT,
+    TapeArrays,
+    adjoints,
+    forward,
+    narrowed,
+    num_slots,
+    power_of_two,
+    read,
+    underflow_limit,
+)
+from reljax._types import PyTree
 
 
 class Smaller(NamedTuple):
@@ -40,98 +34,30 @@ class Smaller(NamedTuple):
     is_failure: Array
 
 
-def _bits(dtype: DType) -> tuple[DType, int, int]:
-    info = jnp.finfo(dtype)
-    return np.dtype(f"int{info.bits}"), info.nmant, info.maxexp - 1
-
-
-def _power_of_two(exponent: Array) -> Array:
-    """2^exponent for a whole number, and 0 below the normal range."""
-    integer, shift, bias = _bits(exponent.dtype)
-    biased = jnp.clip(exponent, -bias, bias).astype(integer) + bias
-    return lax.bitcast_convert_type(biased << shift, exponent.dtype)
-
-
-def _normalised(value: Array, exponent: AnyArray) -> Array:
-    integer, shift, bias = _bits(value.dtype)
-    bits = lax.bitcast_convert_type(jnp.abs(value), integer)
-    mantissa = lax.bitcast_convert_type(bits & ((1 << shift) - 1) | (bias << shift), value.dtype)
-    return jnp.stack([mantissa, exponent + ((bits >> shift) - bias).astype(value.dtype)], axis=-1)
-
-
-def _accumulate(values: Array, target: Array, a: Array, b: Array) -> Array:
-    old, x, y = take(values, target), take(values, a), take(values, b)
-    exponent = x[1] + y[1]
-    top = jnp.maximum(exponent, old[1])
-    total = old[0] * _power_of_two(old[1] - top) + x[0] * y[0] * _power_of_two(exponent - top)
-    return put(values, target, _normalised(total, top))
-
-
-def _start(tape: TapeArrays, p: Array) -> Array:
-    given = jnp.where((jnp.arange(len(p)) < tape.num_inputs)[:, None], p, 0)
-    return jnp.concatenate([jnp.array([0, 1, 0.5], p.dtype), given.ravel()])
-
-
-def _forward(tape: TapeArrays, p: Array, rows: int) -> Array:
-    start = _start(tape, p)
-    start = _normalised(start, jnp.where(start > 0, 0, _ZERO).astype(p.dtype))
-    values = lax.dynamic_update_slice(jnp.tile(jnp.array([1, _ZERO], p.dtype), (rows, 1)), start, (0, 0))
-
-    def step(i: Array, values: Array) -> Array:
-        return _accumulate(values, *take(tape.operations, i))
-
-    return loop(tape.num_operations, step, values)
-
-
-def _forward_in_floats(tape: TapeArrays, p: Array, rows: int) -> Array:
-    def step(i: Array, values: Array) -> Array:
-        target, a, b = take(tape.operations, i)
-        return put(values, target, take(values, target) + take(values, a) * take(values, b))
-
-    start = _start(tape, p)
-    return loop(tape.num_operations, step, jnp.pad(start, (0, rows - len(start))))
-
-
-def _slots(tape: TapeArrays, p: Array) -> int:
-    return max(len(tape.slots), 3 + 2 * len(p))
-
-
 @as_one_kernel
 def _outputs(tape: TapeArrays, p: Array, *, slots: int) -> Array:
-    """(pairs, 2, 2). Plain floats are four times as fast, and right unless an output is near underflow."""
-
-    def read(values: Array) -> Array:
-        return jnp.stack([take(values, slot) for slot in tape.outputs.ravel()])
-
-    quick, info = read(_forward_in_floats(tape, p, slots)), jnp.finfo(p.dtype)
-    safe = quick.min() > tape.num_operations * (float(info.tiny) / float(info.eps))
-    outputs = cond(safe, lambda: _normalised(quick, 0), lambda: read(_forward(tape, p, slots)))
-    return outputs.reshape(-1, 2, 2)
+    """(pairs, 2, 2). Plain floats are right unless an output is near underflow."""
+    quick = read(forward(tape, p, slots, False), tape.outputs.ravel())
+    safe = narrowed(quick).min() > underflow_limit(tape, p.dtype)
+    return cond(
+        safe, lambda: quick, lambda: read(forward(tape, p, slots, True), tape.outputs.ravel())
+    ).reshape(-1, 2, 2)
 
 
 @as_one_kernel
 def _adjoints(tape: TapeArrays, p: Array, output: Array, *, slots: int) -> Array:
-    """(inputs, 2, 2): the derivative of one slot in each p and in each 1 - p, taken as independent."""
-    values = put(_forward(tape, p, 2 * slots), slots + output, jnp.array([1, 0]))
-
-    def step(i: Array, values: Array) -> Array:
-        target, a, b = take(tape.operations, tape.num_operations - 1 - (i >> 1))
-        first = (i & 1) == 0
-        return _accumulate(values, slots + jnp.where(first, a, b), slots + target, jnp.where(first, b, a))
-
-    values = loop(2 * tape.num_operations, step, values)
-    return values[slots + 3 : slots + 3 + 2 * len(p)].reshape(-1, 2, 2)
+    return adjoints(tape, p, output[None], jnp.array([[1, 0]], p.dtype), slots, True)
 
 
 @jax.custom_jvp
 def run(tape: TapeArrays, p: Array) -> Smaller:
     """Run the tape on (inputs, 2) values of p and q. Derivatives are carried by p alone."""
-    pairs = _outputs(tape._replace(slots=None), p, slots=_slots(tape, p))
+    pairs = _outputs(tape._replace(slots=None), p, slots=num_slots(tape, p))
     (r, r_exponent), (u, u_exponent) = jnp.moveaxis(pairs, 0, -1)
     is_failure = (u_exponent < r_exponent) | ((u_exponent == r_exponent) & (u <= r))
     mantissa, exponent = jnp.where(is_failure, u, r), jnp.where(is_failure, u_exponent, r_exponent)
-    mantissa, exponent = (jnp.where(exponent > _ZERO / 2, x, 0) for x in (mantissa, exponent))
-    return Smaller(mantissa * _power_of_two(exponent), mantissa, exponent, is_failure)
+    mantissa, exponent = (jnp.where(exponent > ZERO_EXPONENT / 2, x, 0) for x in (mantissa, exponent))
+    return Smaller(mantissa * power_of_two(exponent), mantissa, exponent, is_failure)
 
 
 @run.defjvp
@@ -151,25 +77,28 @@ def scaled_slopes(tape: TapeArrays, p: Array, small: Smaller) -> tuple[Array, Ar
 
     Each input has its own unit, since slopes can lie further apart than the range of a float.
     """
-    adjoints = _all_adjoints(tape, p, jnp.where(small.is_failure, tape.outputs[:, 1], tape.outputs[:, 0]))
-    exponent = jnp.where(small.mantissa > 0, small.exponent, _ZERO)[:, None]
-    top = jnp.maximum(adjoints[..., 1].max(axis=(0, 2)), exponent.max())
-    terms = adjoints[..., 0] * _power_of_two(adjoints[..., 1] - top[:, None])
-    values = small.mantissa[:, None] * _power_of_two(exponent - top)
-    return values, terms[..., 0] - terms[..., 1], jnp.where(top > _ZERO / 2, top * math.log(2), -jnp.inf)
+    found = _all_adjoints(tape, p, jnp.where(small.is_failure, tape.outputs[:, 1], tape.outputs[:, 0]))
+    exponent = jnp.where(small.mantissa > 0, small.exponent, ZERO_EXPONENT)[:, None]
+    top = jnp.maximum(found[..., 1].max(axis=(0, 2)), exponent.max())
+    terms = found[..., 0] * power_of_two(found[..., 1] - top[:, None])
+    values = small.mantissa[:, None] * power_of_two(exponent - top)
+    return (
+        values,
+        terms[..., 0] - terms[..., 1],
+        jnp.where(top > ZERO_EXPONENT / 2, top * math.log(2), -jnp.inf),
+    )
 
 
 def _all_adjoints(tape: TapeArrays, p: Array, outputs: Array) -> Array:
-    slots, arrays = _slots(tape, p), tape._replace(slots=None)
+    slots, arrays = num_slots(tape, p), tape._replace(slots=None)
     return lax.map(lambda output: _adjoints(arrays, p, output, slots=slots), outputs)
 
 
 def _slopes(tape: TapeArrays, p: Array, outputs: Array, exponent: Array) -> Array:
     """(2, pairs, inputs): the derivatives of the slots `outputs`, plain and divided by 2^exponent."""
-    adjoints = _all_adjoints(tape, p, outputs)
+    found = _all_adjoints(tape, p, outputs)
     shift = jnp.stack([0 * exponent, exponent])[:, :, None, None]
-    powers = jnp.minimum(adjoints[..., 1] - shift, jnp.finfo(p.dtype).maxexp - 8)
-    parts = adjoints[..., 0] * _power_of_two(powers)
+    parts = narrowed(found, shift)
     return jnp.where(jnp.arange(len(p)) < tape.num_inputs, parts[..., 0] - parts[..., 1], 0)
 
 

@@ -17,7 +17,8 @@ from reljax._graph.network import Network
 from reljax._graph.padding import bucket
 from reljax._graph.parts import EDGES, NODES, ByKind, Parts, Problem, Tails, Wanted
 from reljax._kernels.isolation import isolated_jit
-from reljax._kernels.tape import TapeArrays, run, scaled_slopes
+from reljax._kernels.sweeps import TapeArrays
+from reljax._kernels.tape import run, scaled_slopes
 from reljax._methods.method import Batched, PlannedMethod
 from reljax._methods.scope import Refusal
 from reljax._runs.settings import RunSettings
@@ -36,6 +37,28 @@ class Diagram(NamedTuple):
     num_edges: AnyArray
     roundings: AnyArray  # a bound on the rounded operations behind any one term
     without_nodes: AnyArray  # True if some nodes' failures were left out to fit the budget
+
+    @classmethod
+    def of(
+        cls, tape: Tape, outputs: np.ndarray, network: Network, roundings: int, with_nodes: bool
+    ) -> "Diagram":
+        pieces = [piece.operations for piece in tape.pieces()]
+        count = sum(map(len, pieces))
+        operations = np.zeros((_room(max(count, tape.size)), 3), np.int32)
+        np.concatenate([operations[:0], *pieces], out=operations[:count])
+        slots = np.zeros((max(_room(tape.size), min(len(operations), 1 << 16)), 0), bool)
+        arrays = TapeArrays(operations, np.int32(count), np.int32(tape.num_inputs), outputs, slots)
+        node_slots = np.zeros((bucket(network.num_nodes), 0), bool)
+        return cls(
+            arrays, node_slots, np.int32(network.num_edges), np.int32(roundings), np.bool_(not with_nodes)
+        )
+
+    def check_node_failures(self, options: object) -> None:
+        if not isinstance(self.without_nodes, jax.core.Tracer) and self.without_nodes:
+            raise Refusal(
+                "this plan leaves node failures out, as asked or to fit its budget; prepare it with "
+                f"{type(options).__name__}(node_failures=True) and more states, or use 'monte_carlo'"
+            )
 
 
 class DiagramMethod(PlannedMethod):
@@ -58,16 +81,8 @@ class DiagramMethod(PlannedMethod):
         num_inputs = network.num_edges + network.num_nodes
         tape = Tape(num_inputs)
         pairs, roundings = self.record(network, tape, with_nodes, edges)
-        pieces = tape.operations()
-        count = sum(map(len, pieces))
-        operations = np.zeros((_room(max(count, tape.size)), 3), np.int32)
-        np.concatenate(pieces, out=operations[:count])
         outputs = np.array([[int(slot) for slot in pair] for pair in pairs], np.int32)
-        slots = np.zeros((max(_room(tape.size), min(len(operations), 1 << 16)), 0), bool)
-        arrays = TapeArrays(operations, np.int32(count), np.int32(num_inputs), outputs, slots)
-        sizes = np.int32(network.num_edges), np.int32(roundings + other_roundings(network))
-        node_slots = np.zeros((bucket(network.num_nodes), 0), bool)
-        return Diagram(arrays, node_slots, *sizes, np.bool_(not with_nodes))
+        return Diagram.of(tape, outputs, network, roundings + other_roundings(network), with_nodes)
 
     def with_options(self, **changes: object) -> Self:
         return replace(self, options=replace(self.options, **changes))
@@ -95,11 +110,7 @@ class DiagramMethod(PlannedMethod):
         return Batched(estimate, log_unit[None] + poison, value[None], jnp.log(error) + log_unit)
 
     def check_node_failures(self, arrays: Diagram) -> None:
-        if not isinstance(arrays.without_nodes, jax.core.Tracer) and arrays.without_nodes:
-            raise Refusal(
-                "this plan leaves node failures out, as asked or to fit its budget; prepare it with "
-                f"{self.options_type.__name__}(node_failures=True) and more states, or use 'monte_carlo'"
-            )
+        arrays.check_node_failures(self.options)
 
 
 def _room(size: int) -> int:
