@@ -113,6 +113,19 @@ def works(network: Network, edge_up: AnyArray, node_up: AnyArray | None = None) 
     return bool(reached(network.num_nodes, tail[usable], head[usable], network.root)[network.terminals].all())
 
 
+def served_nodes(
+    network: Network, edge_up: AnyArray | None = None, node_up: AnyArray | None = None
+) -> np.ndarray:
+    """(num_nodes,) mask of the nodes that some terminal reaches through the parts that are up."""
+    tail, head, edge = arcs_of(network)
+    if network.two_way is not None:
+        back = np.flatnonzero(network.two_way)
+        tail, head, edge = np.append(tail, head[back]), np.append(head, tail[back]), np.append(edge, back)
+    node_up = np.ones(network.num_nodes, bool) if node_up is None else node_up
+    usable, sources = node_up[head] & (edge_up is None or edge_up[edge]), network.terminals
+    return reached_from_any(network.num_nodes, tail[usable], head[usable], sources[node_up[sources]])
+
+
 def certain_outcome(problem: Problem) -> bool | None:
     """True if the network cannot fail, False if it cannot work, else None."""
     network, parts = problem.network, problem.parts

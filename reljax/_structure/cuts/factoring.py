@@ -70,6 +70,11 @@ class FactoringTree:
         for sink in range(1, len(self.flows.terminals)):
             self._add(Branch(sink, (), (), 0.0))
 
+    def aim_at(self, node: int) -> None:
+        """Start again, for the chance that the root, its one terminal, does not serve a node."""
+        self.flows.terminals[1:], self.leaves, self._heap = [int(self.flows.exits[node])], [], []
+        self._add(Branch(1, (), (), 0.0))
+
     @property
     def seconds(self) -> float:
         """A model of the time spent."""

@@ -46,7 +46,7 @@ class Flows:
             if nodes is None
             else np.flatnonzero((nodes.log_p > -np.inf) & ~network.is_terminal)
         )
-        exits = np.arange(n)
+        self.exits = exits = np.arange(n)
         exits[fragile] = n + np.arange(len(fragile))
         tail, head, part = arcs_of(network)
         reached = breadth_first(n, tail, head, network.root)

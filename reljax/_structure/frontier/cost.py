@@ -55,3 +55,10 @@ def _bell(n: int) -> float:
 @cache
 def _catalan(n: int) -> float:
     return math.comb(2 * n, n) / (n + 1)
+
+
+class RareShape(Shape):
+    """For a search that keeps only the states with a few failures."""
+
+    def states(self, width: int) -> float:
+        return min(super().states(width), 1 + width**3)

@@ -67,17 +67,21 @@ def lay_out(order: EdgeOrder, ends: list[list[int]], degree: list[int]) -> Layou
 
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MIXERS = np.array([pow(int(_GOLDEN), i + 1, 2**64) for i in range(64)], np.uint64)
 
 
 def distinct(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct columns of a (words, count) int64 array, and each column's position among them.
+    """The distinct columns of (words, count) int64s or up to 64 unsigned rows, and where each column went.
 
     A hash only brings twins next to each other, and neighbours are then compared in full. A collision
     can at worst leave two equal states unmerged, which costs time and no accuracy.
     """
     count = states.shape[1]
     key = np.zeros(count, np.uint64)
-    for word in states.view(np.uint64):
+    is_narrow = states.dtype != np.int64  # many short rows are sooner mixed all at once
+    for word in (
+        [np.einsum("r,rc->c", _MIXERS[: len(states)], states)] if is_narrow else states.view(np.uint64)
+    ):
         key ^= word
         key *= _GOLDEN
         key ^= key >> np.uint64(32)

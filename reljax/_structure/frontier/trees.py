@@ -7,7 +7,7 @@ from typing import NamedTuple
 from reljax._structure.frontier.cost import STEP_COST, Candidate, Shape
 from reljax._structure.frontier.steps import EdgeOrder
 
-_WIDEST = 14  # no join is affordable past this
+_WIDEST = 14  # no exact join is affordable past this
 
 
 class _Branch(NamedTuple):
@@ -16,9 +16,9 @@ class _Branch(NamedTuple):
     order: EdgeOrder
 
 
-def tree(shape: Shape, rng: random.Random) -> Candidate | None:
+def tree(shape: Shape, rng: random.Random, widest: int = _WIDEST) -> Candidate | None:
     """Bucket elimination: the branches that hold a node are joined when its turn comes."""
-    nodes = _least_fill(shape, rng)
+    nodes = _least_fill(shape, rng, widest)
     if nodes is None:
         return None
     rank = {node: i for i, node in enumerate(nodes)}
@@ -56,13 +56,13 @@ def _merit(shape: Shape, a: _Branch, b: _Branch) -> tuple[float, float]:
     return min(1, shape.states(len(_union(shape, a, b))) / work), work
 
 
-def _least_fill(shape: Shape, rng: random.Random) -> list[int] | None:
+def _least_fill(shape: Shape, rng: random.Random, widest: int) -> list[int] | None:
     """An elimination order by the noisy minimum-fill rule, or None if it is too wide."""
     near, noise = [set(others) for others in shape.near], 2 * rng.random()
 
     def fill(node: int) -> float:
         others = near[node]
-        if len(others) > _WIDEST:
+        if len(others) > widest:
             return len(others) ** 2
         missing = len(others) * (len(others) - 1) - sum(len(others & near[u]) for u in others)
         return missing / 2 + 0.3 * len(others) + noise * rng.random()
@@ -73,7 +73,7 @@ def _least_fill(shape: Shape, rng: random.Random) -> list[int] | None:
         value, node = heapq.heappop(heap)
         if score.get(node) != value:
             continue
-        if len(near[node]) > _WIDEST:
+        if len(near[node]) > widest:
             return None
         del score[node]
         order.append(node)

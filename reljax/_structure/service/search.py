@@ -1,0 +1,235 @@
+"""One search through a block's states, and one pass back that gives every node its value.
+
+Forward, each branch's states get their chances. Back, each mark gets the value of its point given its state,
+from the marks that it goes to. The idea is that of Nakamura, Inoue, Nishino and Yasuda (2021), here on a tree
+of joins, with directions and with nodes that fail.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from reljax._structure.deadline import check_time
+from reljax._structure.frontier.search import OverBudget
+from reljax._structure.reductions import PartStates
+from reljax._structure.service.branches import Branch, Pairs, joined
+from reljax._structure.service.links import Link, Outside, mix
+from reljax._structure.service.seams import BlockOrders, Schedule
+from reljax._structure.tables import Table
+from reljax._structure.tape import Slots, Tape, guess_of
+from reljax._types import Number
+
+_RANKS = np.unique(np.round(1.25 ** np.arange(100)).astype(int)) - 1  # at which each class of states begins
+_TOO_FEW_TO_PRUNE = 64  # pairs
+
+
+class Budget(NamedTuple):
+    """A join takes at most about `pairs` pairs of states, and none much lighter than `least`."""
+
+    pairs: float
+    least: float = 0.0
+    is_exact: bool = False  # if so, more pairs end the search
+    operations: float = math.inf  # on the whole tape
+
+
+class _Weighed(NamedTuple):
+    branch: Branch
+    masses: Slots
+    guesses: np.ndarray
+
+
+class _Leaf:
+    """A link as a branch. Its states say whether the arc into each end is up."""
+
+    def __init__(self, link: Link, top: int, schedule: Schedule, asked: Collection[int]) -> None:
+        self.link, self.top, self.ends = link, top, list(link.into)
+        first, second = (
+            [(is_up, arc.up if is_up else arc.down) for is_up in (0, 1) if (arc.up if is_up else arc.down)]
+            for arc in link.into.values()
+        )
+        if link.is_symmetric:
+            self.states = {(is_up, is_up): mass for is_up, mass in first}
+        else:
+            self.states = {(a, b): a_mass * b_mass for a, a_mass in first for b, b_mass in second}
+        self.root, self.bits = (
+            schedule.root,
+            [schedule.root if end == top else schedule.bits[end] for end in self.ends],
+        )
+        self.points = [(0,), (1,), (0, 1)] if link.hides else [(i,) for i in (0, 1) if self.ends[i] in asked]
+
+    def weighed(self, tape: Tape, fragile: Collection[int]) -> _Weighed:
+        own = [
+            0 if end in fragile and end != self.top else bit
+            for end, bit in zip(self.ends, self.bits, strict=True)
+        ]
+        rows, marks, self.marks = (
+            [],
+            dict[tuple[int, int], int](),
+            dict[tuple[tuple[int, int], tuple[int, ...]], int](),
+        )
+        for number, state in enumerate(self.states):
+            row = [min(own[i] | state[i] * self.bits[1 - i], self.root) for i in (0, 1)]
+            rows.append([row[i] for i in (0, 1) if self.ends[i] != self.top])
+            # A point that both ends feed is asked with the link up, where that keeps the states partitions.
+            for point in self.points[
+                : 2 if self.link.is_symmetric and not state[0] and (1, 1) in self.states else 3
+            ]:
+                fed_by = 0
+                for i in point:
+                    fed_by |= row[i] if own[i] else self.bits[i]
+                is_served = fed_by >= self.root
+                self.marks[state, point] = (
+                    1 if is_served else marks.setdefault((number, fed_by), 2 + len(marks))
+                )
+        dtype, masses = np.min_scalar_type(2 * self.root), list(self.states.values())
+        nodes = [end for end in self.ends if end != self.top]
+        listed = np.array([x[0] for x in marks], int), np.array([x[1] for x in marks], dtype)
+        branch = Branch(nodes, np.array(rows, dtype).T, *listed)
+        return _Weighed(branch, Slots(tape).like(masses), np.array(list(map(guess_of, masses)), float))
+
+    def outside(self, values: Slots) -> Outside:
+        """From the values of its marks."""
+
+        def given(point: tuple[int, ...], i: int, is_up: int) -> Number:
+            """With the arc into end i in that state, or if it never is, anything."""
+            states = [state for state in self.states if state[i] == is_up] or [next(iter(self.states))]
+            found = [values[self.marks[state, point]] for state in states]
+            return mix(self.link.into[self.ends[1 - i]], *found) if len(found) > 1 else found[0]
+
+        ends = {self.ends[i]: (given((i,), i, 0), given((i,), i, 1)) for i in (0, 1) if (i,) in self.points}
+        if not self.link.hides:
+            return Outside(ends, 0)
+        either = given((0, 1), 0, 1)
+        return Outside(
+            ends,
+            either
+            if self.link.is_symmetric
+            else mix(self.link.into[self.ends[0]], given((0, 1), 0, 0), either),
+        )
+
+
+class BlockSearch:
+    """The pass forward.
+
+    Attributes
+    ----------
+    dropped : at least what the states left out could add to any node's value.
+    """
+
+    def __init__(
+        self,
+        tape: Tape,
+        orders: BlockOrders,
+        links: list[Link],
+        fragile: Mapping[int, PartStates],
+        asked: Collection[int],
+        budget: Budget,
+    ) -> None:
+        self.tape, self.budget, self.schedule = tape, budget, orders.schedule(not budget.is_exact)
+        self.leaves, waiting = list[_Leaf](), set(asked) - {orders.top}
+        waiting -= {end for link in links if link.hides for end in link.into}
+        for link in links:
+            self.leaves.append(_Leaf(link, orders.top, self.schedule, waiting))
+            waiting -= link.into.keys()
+        branches = dict(enumerate(leaf.weighed(tape, fragile) for leaf in self.leaves))
+        for node in orders.fragile:
+            branches[len(branches)] = self._node(node, fragile[node])
+        self.first_join, self._lost_pairs = len(branches), list[Number]()
+        self._back: list[list[tuple[int, Table, list[Slots | int]]]] = []
+        for sides, seam in zip(self.schedule.joins, self.schedule.seams, strict=True):
+            check_time()
+            if branches[sides[0]].guesses.size < branches[sides[1]].guesses.size:
+                sides, seam = (
+                    sides[::-1],
+                    seam._replace(vetoes=[(node, 1 - side) for node, side in seam.vetoes]),
+                )
+            first, second = map(branches.pop, sides)
+            branch, table, marks = joined((first.branch, second.branch), seam, self._pairs(first, second))
+            count = branch.rows.shape[1]
+            guesses = (
+                first.guesses
+                if budget.is_exact
+                else table.contracted([None, second.guesses, first.guesses], 0, count)
+            )
+            masses = tape.contract(table, [count, second.masses, first.masses])
+            branches[self.first_join + len(self._back)] = _Weighed(
+                branch, masses, np.empty(count) if budget.is_exact else guesses
+            )
+            legs: list[list[Slots | int]] = [
+                [second.masses, len(first.branch.mark_rows)],
+                [len(second.branch.mark_rows), first.masses],
+            ]
+            self._back.append([(sides[i], each.compact(), legs[i]) for i, each in enumerate(marks) if each])
+            self._charge(sum(each.target.size for each in marks if each))
+        # A one-way link's marks are averaged over its other direction, which can count a lost state thrice.
+        self.dropped = (
+            tape.new(
+                *((each, 1) for each in self._lost_pairs * (1 if all(x.is_symmetric for x in links) else 3))
+            )
+            if self._lost_pairs
+            else 0
+        )
+
+    _pending = 0  # operations that the pass back will take
+
+    def _charge(self, operations: int) -> None:
+        self._pending += operations
+        if self.tape.cost + self._pending > self.budget.operations:
+            raise OverBudget(f"needs more than {self.budget.operations:,.0f} operations")
+
+    def _node(self, node: int, states: PartStates) -> _Weighed:
+        rows, masses = (
+            np.array([[0, self.schedule.bits[node]]], np.min_scalar_type(2 * self.schedule.root)),
+            [states.down, states.up],
+        )
+        branch = Branch([node], rows, np.zeros(0, int), rows[0, :0])
+        return _Weighed(branch, Slots(self.tape).like(masses), np.array(list(map(guess_of, masses))))
+
+    def _pairs(self, first: _Weighed, second: _Weighed) -> Pairs | None:
+        """The heaviest, by classes of states of like rank. The mass of the rest is noted."""
+        budget, size = self.budget, first.guesses.size * second.guesses.size
+        if budget.is_exact and size > budget.pairs:
+            raise OverBudget(f"needs more than {budget.pairs:,.0f} pairs of states at one step")
+        if budget.is_exact or (
+            size <= budget.pairs
+            and (size <= _TOO_FEW_TO_PRUNE or first.guesses.min() * second.guesses.min() >= budget.least)
+        ):
+            return None
+        orders = [np.argsort(-side.guesses, kind="stable") for side in (first, second)]
+        starts = [_RANKS[: np.searchsorted(_RANKS, len(order))] for order in orders]
+        sizes = [np.diff(start, append=len(order)) for start, order in zip(starts, orders, strict=True)]
+        weight = np.outer(first.guesses[orders[0][starts[0]]], second.guesses[orders[1][starts[1]]])
+        ranked = np.argsort(-weight.ravel(), kind="stable")
+        is_kept = np.empty(weight.size, bool)
+        is_kept[ranked] = np.cumsum(np.outer(*sizes).take(ranked)) <= budget.pairs
+        is_kept = is_kept.reshape(weight.shape) & (weight >= budget.least)
+        is_kept[0, 0] = True
+        if is_kept.all():
+            return None
+        sums, one = [], Slots(self.tape, [1])
+        for side, order, each in zip((first, second), orders, sizes, strict=True):
+            classes = np.empty((1, len(order)), int)
+            classes[0, order] = np.repeat(np.arange(len(each)), each)
+            sums.append(self.tape.contract(Table(classes), [len(each), one, side.masses]))
+        self._lost_pairs.append(self.tape.contract(Table(is_kept.astype(int)), [2, *sums])[0])
+        partners = np.empty(len(orders[0]), int)  # each state of the first meets the heaviest so many
+        partners[orders[0]] = np.repeat(is_kept @ sizes[1], sizes[0])
+        own = np.repeat(np.arange(len(partners)), partners)
+        return Pairs(own, orders[1][np.arange(len(own)) - (np.cumsum(partners) - partners)[own]])
+
+    def outsides(self, lost: Number, served: Number) -> list[tuple[Link, Outside]]:
+        """The pass back, where the block's top is worth `served`."""
+        ends = Slots(self.tape).like([lost, served])
+        values: dict[int, Slots] = {}
+        while self._back:
+            check_time()
+            after = values.pop(self.first_join + len(self._back) - 1, ends)
+            for side, table, legs in self._back.pop():
+                values[side] = self.tape.contract(table, [after, *legs], (lost, served))
+        return [
+            (leaf.link, leaf.outside(values.get(i, ends)))
+            for i, leaf in enumerate(self.leaves)
+            if leaf.points
+        ]
