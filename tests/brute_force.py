@@ -34,8 +34,8 @@ class Case:
         return seen.issuperset(terminals)
 
     def unreliability(self):
-        nodes, node_unit = _states(self.p_node_fail or [0] * self.num_nodes)
-        edges, edge_unit = _states(self.p_fail)
+        nodes, node_unit = states_of(self.p_node_fail or [0] * self.num_nodes)
+        edges, edge_unit = states_of(self.p_fail)
         total = sum(
             node_weight * sum(weight for edge_up, weight in edges if not self.works(edge_up, node_up))
             for node_up, node_weight in nodes
@@ -59,7 +59,7 @@ class Case:
         return counts
 
 
-def _states(p_fail):
+def states_of(p_fail):
     """Each possible state with the numerator of its chance, and their common denominator."""
     states, unit = [((), 1)], 1
     for p in map(Fraction, p_fail):

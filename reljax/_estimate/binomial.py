@@ -13,7 +13,7 @@ TRUSTED_COUNT = 10  # fewer of the rarer outcome leave the interval valid, but t
 
 
 class Counts(NamedTuple):
-    """A tally of independent trials, as floats."""
+    """A tally of independent trials, as floats. With a row for each of many outcomes, rows come last."""
 
     failures: AnyArray
     successes: AnyArray
@@ -27,7 +27,7 @@ class Counts(NamedTuple):
 
     def summary(self, confidence: float, xp: Namespace) -> Summary:
         counts = xp.stack([self.failures, self.successes])
-        total, rarer = counts.sum(), counts.min()
+        total, rarer = counts.sum(axis=0), counts.min(axis=0)
         with np.errstate(all="ignore"):
             log_share = xp.where(counts > rarer, xp.log1p(-rarer / total), xp.log(counts / total))
             upper, complement = _upper_limit(counts, counts[::-1], (1 - confidence) / 2, xp)

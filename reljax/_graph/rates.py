@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._graph.graph import Graph, build_graph, ends_of, labels_of, model_of, terminals_of
-from reljax._graph.model import amounts
+from reljax._graph.model import amounts, checked_field
 from reljax._graph.probabilities import check_shape
 from reljax._types import ArrayLike
 
 HOURS_A_YEAR = 8760
 MINUTES_A_YEAR = 60 * HOURS_A_YEAR
+
+
+class NoRepairTime(ValueError):
+    """How often a service fails cannot be told."""
 
 
 def unavailability(per_year: np.ndarray, repair_hours: np.ndarray) -> np.ndarray:
@@ -98,3 +102,29 @@ def with_rates(
     labels = replace(labels, per_year=np.array(rates), origins=origins, notes=tuple(notes))
     model |= {"p_fail": unavailability(rates, hours), "repair_hours": hours}
     return build_graph(ends, labels, directed=graph.directed, terminals=terminals_of(graph), **model)
+
+
+def going_down(
+    graph: Graph, p: np.ndarray, repair_hours: ArrayLike, node_repair_hours: ArrayLike
+) -> np.ndarray:
+    """(links + nodes,): how often each part goes down in a year. Hours that are None are the graph's own."""
+    labels, m, model = labels_of(graph), int(graph.num_edges), model_of(graph)
+    given = {"repair_hours": repair_hours, "node_repair_hours": node_repair_hours}
+    hours = np.concatenate(
+        [
+            checked_field(name, model.get(name, np.nan) if x is None else x, labels, m)
+            for name, x in given.items()
+        ]
+    )
+    if (lacking := np.flatnonzero((p > 0) & ~(hours > 0))).size:
+        part = int(lacking[0])
+        name = (
+            "link " + " - ".join(map(labels.describe, ends_of(graph)[part].tolist()))
+            if part < m
+            else f"node {labels.describe(part - m)}"
+        )
+        flag = "repair_hours (--repair-hours)" if part < m else "node_repair_hours (--node-repair-hours)"
+        raise NoRepairTime(
+            f"{len(lacking):,} part(s) can fail but have no repair time, such as {name}; pass {flag}"
+        )
+    return HOURS_A_YEAR * p / np.where(p > 0, hours, 1)

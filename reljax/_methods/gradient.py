@@ -13,6 +13,7 @@ from reljax._graph.host_data import Static
 from reljax._graph.parts import EDGES, NODES, Parts
 from reljax._kernels.devices import checked_mesh
 from reljax._kernels.loops import wide_jit
+from reljax._methods.method import PlannedMethod
 from reljax._methods.plan import Given, Plan, checked_vectors, edge_probabilities, links_of, validated
 from reljax._methods.sampling.slopes import mean_and_error
 from reljax._types import AnyArray, ArrayLike, Key, PyTree
@@ -65,6 +66,10 @@ def gradient(
         raise ValueError("gradient needs p_fail or logit_fail, for the shape of its result; try graph.p_fail")
     if plan._lengths.ndim != 1:
         raise ValueError("gradient takes one plan; vmap it over a stack")
+    if plan._rows is not None:
+        raise ValueError(
+            "gradient takes a plan with one answer; with a row for each node, use jax.grad of their sum"
+        )
     given = checked_vectors(plan, edges, p_node_fail)
     seed, request = plan._method.request(plan._arrays, key, num_samples, checked_mesh(mesh))
     arguments = p_fail if logit_fail is None else logit_fail, p_node_fail
@@ -78,6 +83,7 @@ def _gradient(
     plan: Plan, given: Sequence[Given | None], seed: Array, request: PyTree, form: Static
 ) -> Gradient:
     (of, in_logits, shapes), (p, valid), method = form.value, validated(plan, given), plan._method
+    assert isinstance(method, PlannedMethod)
     wanted, parts = tuple(kind < len(shapes) for kind in range(len(p))), Parts.of_tails(p, jnp)
     found = method.slope_batches(plan._arrays, p, seed, request, wanted)
     log_divisor, divisor_error = _divisor(found.estimate, of)

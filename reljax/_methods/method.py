@@ -90,8 +90,10 @@ class Method(ABC):
         return None
 
 
-class PlannedMethod(Method):
-    """A method that also splits into `prepare` and a pure `evaluate`."""
+class Planner(ABC):
+    """What a `Plan` needs: host work, and then a pure function. It is hashable, and static under `jit`."""
+
+    name: ClassVar[str]
 
     @abstractmethod
     def prepare(self, network: Network, edges: Parts | None) -> PyTree:
@@ -101,15 +103,19 @@ class PlannedMethod(Method):
     def evaluate(self, arrays: PyTree, p: ByKind, seed: Array | None, request: PyTree) -> Estimate:
         """The pure half. `p` is padded with zeros, and `request` is what `request` returned."""
 
-    @abstractmethod
-    def slope_batches(
-        self, arrays: PyTree, p: ByKind, seed: Array, request: PyTree, wanted: Wanted
-    ) -> Batched:
-        """`evaluate`, with what `gradient` needs to give derivatives and their errors."""
-
-    def check_node_failures(self, arrays: PyTree) -> None:
+    def check_node_failures(self, arrays: PyTree) -> None:  # noqa: B027
         """Raise if this plan cannot take `p_node_fail`."""
 
     def request(self, arrays: PyTree, key: Key, num_samples: int | None, mesh: Mesh | None) -> PyTree:
         """Check the sampling arguments outside `jit`. Returns the seed, and a pytree for `evaluate`."""
         return None, None
+
+
+class PlannedMethod(Method, Planner):
+    """A method that also splits into `prepare` and a pure `evaluate`."""
+
+    @abstractmethod
+    def slope_batches(
+        self, arrays: PyTree, p: ByKind, seed: Array, request: PyTree, wanted: Wanted
+    ) -> Batched:
+        """`evaluate`, with what `gradient` needs to give derivatives and their errors."""

@@ -20,7 +20,7 @@ from reljax._methods.sampling.slopes import Forced, Sampled, Slopes
 from reljax._methods.sampling.span import Span
 
 # A part that is expected to change state fewer times than this tells the score function nothing.
-_FEW_CHANGES = 16
+FEW_CHANGES = 16
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class MonteCarloMethod(Sampler):
         return Counts(*counts.astype(dtype).sum(axis=1)), slopes
 
     def to_force(self, parts: Parts, wanted: Array, span: Span, scored: Sampled, exposure: Array) -> Array:
-        return span.total(parts.p.dtype) * exposure < _FEW_CHANGES
+        return span.total(parts.p.dtype) * exposure < FEW_CHANGES
 
     def worth_forcing(self, parts: Parts, wanted: Array, span: Span) -> Array:
         """A score sees a part in a share p q of the trials. Each of k forced parts gets 1 / (1 + k / 8)."""
@@ -83,7 +83,7 @@ class MonteCarloMethod(Sampler):
         return Sampled(None, sums.over(trials), -jnp.log(trials))
 
 
-def _draw(
+def draw_chunk(
     up: Array, arrays: Schedule, table: Array, seed: Array, span: Span, chunk: Array, first_node: int | None
 ) -> tuple[Array, Array]:
     """The parts' states in one chunk, and the (words,) mask of the trials that count."""
@@ -97,7 +97,7 @@ def _draw(
     return up, jnp.where(left >= 32, ALL_ONES, (np.uint32(1) << left) - 1)
 
 
-def _ones(bits: Array) -> Array:
+def ones(bits: Array) -> Array:
     return lax.population_count(bits).sum(axis=-1, dtype=jnp.uint32).astype(jnp.float32)
 
 
@@ -109,12 +109,12 @@ def _simulate(
 
     def run(chunk: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         up, counts, moment = state
-        up, valid = _draw(up, arrays, table, seed, span, chunk, first_node)
+        up, valid = draw_chunk(up, arrays, table, seed, span, chunk, first_node)
         works = connected_bits(arrays, up, first_node)
         counts += lax.population_count(jnp.stack([~works, works]) & valid)
         if scored:  # centred within the chunk, so that float32 sums stay small
             failed = ~works & valid
-            moment += _ones(~up & failed) - _ones(~up & valid) * (_ones(failed) / _ones(valid))
+            moment += ones(~up & failed) - ones(~up & valid) * (ones(failed) / ones(valid))
         return up, counts, moment
 
     words = span.size // 32
@@ -129,7 +129,7 @@ def pivotal_trials(plan: Schedule, up: Array, valid: Array, forced: Forced, firs
 
     def working(part: Array, is_down: Array) -> Array:
         row = jnp.where(is_down == 1, 0, valid)
-        return _ones(connected_bits(plan, put(up, part, row), first_node) & valid)
+        return ones(connected_bits(plan, put(up, part, row), first_node) & valid)
 
     with_up, with_down = forced.up_and_down(working, jnp.float32(0))
     return with_up - with_down
@@ -142,7 +142,7 @@ def _pivotal(
     """`pivotal_trials` over a span."""
 
     def run(chunk: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        up, valid = _draw(state[0], arrays, table, seed, span, chunk, first_node)
+        up, valid = draw_chunk(state[0], arrays, table, seed, span, chunk, first_node)
         return up, state[1] + pivotal_trials(arrays, up, valid, forced, first_node)
 
     start = jnp.zeros((len(table), span.size // 32), jnp.uint32), jnp.zeros(len(table), jnp.float32)

@@ -1,6 +1,6 @@
 """`prepare` and `evaluate`: a method split into host combinatorics and a pure function."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -11,22 +11,30 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh
 
-from reljax._estimate.estimate import Estimate, nan_unless
+from reljax._estimate.estimate import Estimate, Summary, estimate_of, nan_unless
 from reljax._graph.expansion import PERFECT, by_edge, expanded
 from reljax._graph.graph import Graph, model_of, network_of
 from reljax._graph.host_data import HostData
+from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import EDGES, NODES, ByKind, Parts, Tails
 from reljax._graph.probabilities import check_shape, checked, missing_p_fail
+from reljax._graph.service import fed_network, rooted
 from reljax._kernels.devices import checked_mesh, over_rows
 from reljax._kernels.inputs import as_tails, float_dtype, harmless, sample_count, tails_of_logits
 from reljax._kernels.isolation import is_traced, isolated_jit
 from reljax._kernels.loops import wide_jit
-from reljax._methods.method import PlannedMethod
+from reljax._methods.method import PlannedMethod, Planner
+from reljax._methods.scope import Refusal
+from reljax._methods.service.diagram_plan import ExactRows, FrontierRows
+from reljax._methods.service.simulation_plan import MonteCarloRows
 from reljax._methods.table import PLANNED, method_of
 from reljax._types import AnyArray, ArrayLike, DType, Key, MethodLike, Namespace, NodeLabels, PyTree
 
 _ARGUMENTS = (("p_fail", "edge"), ("p_node_fail", "node"))  # for each kind of part
+_WITH_ROWS: dict[str, Callable[..., Planner]] = {
+    each.name: each for each in (ExactRows, FrontierRows, MonteCarloRows)
+}
 
 
 class Carried(NamedTuple):
@@ -53,7 +61,8 @@ class Plan:
     _offsets: AnyArray | None  # (edge capacity,): how far back the link is that each edge stands for
     _masks: ByKind  # (capacity,) for each kind of part: False on padding
     _lengths: AnyArray  # (kinds,): of their vectors; in a stack, those of the largest graph
-    _method: PlannedMethod = field(metadata={"static": True})
+    _rows: AnyArray | None  # (nodes, 0), if there is a row for each node: only its shape is used
+    _method: Planner = field(metadata={"static": True})
     _traced_lengths: HostData[tuple[int, int]] = field(metadata={"static": True})  # to check shapes under jit
 
     @property
@@ -62,15 +71,20 @@ class Plan:
         return self._method.name
 
     def _for_compiling(self) -> "Plan":
-        """Without the probabilities that it carries, which compiled code takes as arguments."""
-        return replace(self, _carried=(None,) * len(self._carried))
+        """Without the probabilities that it carries, which compiled code takes as arguments, or its size."""
+        return replace(self, _carried=(None,) * len(self._carried), _rows=None)
 
     def __repr__(self) -> str:
         return f"Plan(method={self.method!r})"
 
 
 def prepare(
-    graph: Graph, method: MethodLike, *, terminals: NodeLabels = None, p_fail: ArrayLike = None
+    graph: Graph,
+    method: MethodLike,
+    *,
+    terminals: NodeLabels = None,
+    sources: NodeLabels = None,
+    p_fail: ArrayLike = None,
 ) -> Plan:
     """Do a method's combinatorics once, on the host.
 
@@ -80,15 +94,14 @@ def prepare(
     method : str or options object
     terminals : list of labels, optional
         By default those the graph carries, else all nodes.
+    sources : list of labels, optional
+        In place of `terminals`. `evaluate` then gives a row for each node, with the chance that it is served.
+        For "exact", "frontier" and "monte_carlo".
     p_fail : float or (num_edges,) array, optional
         Where to tune, for methods that tune. By default the values that the graph carries.
     """
-    chosen, network = method_of(method, PLANNED), network_of(graph, terminals)
-    if not isinstance(chosen, PlannedMethod):
-        raise ValueError(f"method {method!r} has no plan; use it with solve")
-    m, n, model = network.num_edges, network.num_nodes, model_of(graph)
-    network, links = expanded(network)
-    chosen.require(network)
+    chosen, network, links = _planner(graph, method, terminals, sources)
+    m, n, model = int(graph.num_edges), int(graph.num_nodes), model_of(graph)
     tuning = model.get("p_fail") if p_fail is None else checked(p_fail, m, "p_fail", "edge")
     arrays = chosen.prepare(network, None if tuning is None else Parts.of(by_edge(tuning, links)))
     rooms, nodes = (bucket(network.num_edges), bucket(network.num_nodes)), model.get("p_node_fail")
@@ -102,7 +115,31 @@ def prepare(
         None if links is None else padded((np.arange(len(links)) - links) * (links != PERFECT), rooms[EDGES])
     )
     masks = np.arange(rooms[EDGES]) < m, np.arange(rooms[NODES]) < n
-    return Plan(arrays, carried, offsets, masks, np.array([m, n], np.int32), chosen, HostData((m, n)))
+    rows = None if sources is None else np.zeros((n, 0), bool)
+    return Plan(arrays, carried, offsets, masks, np.array([m, n], np.int32), rows, chosen, HostData((m, n)))
+
+
+def _planner(
+    graph: Graph, method: MethodLike, terminals: NodeLabels, sources: NodeLabels
+) -> tuple[Planner, Network, np.ndarray | None]:
+    """With the network that it takes, and the links that the edges of that stand for."""
+    chosen = method_of(method, PLANNED)
+    if not isinstance(chosen, PlannedMethod):
+        raise ValueError(f"method {method!r} has no plan; use it with solve")
+    if sources is None:
+        network, links = expanded(network_of(graph, terminals))
+        chosen.require(network)
+        return chosen, network, links
+    if terminals is not None:
+        raise ValueError(
+            "sources gives a row for every node, so leave terminals out; for one number, use with_sources"
+        )
+    if chosen.name not in _WITH_ROWS:
+        raise Refusal(
+            f"method {chosen.name!r} gives no row for each node; choose one of {', '.join(_WITH_ROWS)}"
+        )
+    planner, network = _WITH_ROWS[chosen.name](chosen.options), fed_network(graph, sources)
+    return (planner, *rooted(network)) if chosen.is_sampled else (planner, network, None)
 
 
 def evaluate(
@@ -153,7 +190,18 @@ def evaluate(
         return _evaluate_stack(plan, p_fail, p_node_fail, key, num_samples, checked_mesh(mesh))
     given = checked_vectors(plan, p_fail, p_node_fail)
     seed, request = plan._method.request(plan._arrays, key, num_samples, checked_mesh(mesh))
-    return _evaluate(plan._for_compiling(), given, seed, request)
+    estimate = _evaluate(plan._for_compiling(), given, seed, request)
+    return estimate if plan._rows is None else _first_rows(estimate, plan._masks[NODES], len(plan._rows))
+
+
+@partial(isolated_jit, static_argnums=2)
+def _first_rows(estimate: Estimate, is_real: Array, count: int) -> Estimate:
+    """In a stack, the rows past a graph's own nodes are sure to be served, and so add nothing to a sum."""
+    works, fails = np.ones(3), np.zeros(3)
+    served = estimate_of(
+        works, fails, Summary(fails, fails - np.inf, 0, True), 0, estimate.kind, estimate.method
+    )
+    return jax.tree.map(lambda x, y: jnp.where(is_real, x, jnp.asarray(y, x.dtype))[:count], estimate, served)
 
 
 def edge_probabilities(

@@ -14,17 +14,24 @@ from reljax._types import ArrayLike, NodeLabels
 PERFECT_NODES = "Nodes are taken as perfect here, though the network gives them failure probabilities."
 
 
-def problem_of(graph: Graph, p_fail: ArrayLike, terminals: NodeLabels, p_node_fail: ArrayLike) -> Problem:
-    """An argument that is None takes what the graph carries."""
-    given, labels = network_of(graph, terminals), labels_of(graph)
+def probabilities_of(
+    graph: Graph, p_fail: ArrayLike, p_node_fail: ArrayLike
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of each link and each node. An argument that is None takes what the graph carries."""
+    labels = labels_of(graph)
+    m, n = int(graph.num_edges), int(graph.num_nodes)
     if p_fail is None and graph.p_fail is not None:
-        p_fail = np.asarray(graph.p_fail)[: given.num_edges]
+        p_fail = np.asarray(graph.p_fail)[:m]
     if p_node_fail is None and graph.p_node_fail is not None:
-        p_node_fail = np.asarray(graph.p_node_fail)[: given.num_nodes]
-    if p_fail is None and given.num_edges:
+        p_node_fail = np.asarray(graph.p_node_fail)[:n]
+    if p_fail is None and m:
         raise missing_p_fail(labels.hint)
-    edges = checked_field("p_fail", 0 if p_fail is None else p_fail, labels, given.num_edges)
-    nodes = checked_field("p_node_fail", 0 if p_node_fail is None else p_node_fail, labels, 0)
+    edges = checked_field("p_fail", 0 if p_fail is None else p_fail, labels, m)
+    return edges, checked_field("p_node_fail", 0 if p_node_fail is None else p_node_fail, labels, 0)
+
+
+def problem_of(graph: Graph, p_fail: ArrayLike, terminals: NodeLabels, p_node_fail: ArrayLike) -> Problem:
+    given, (edges, nodes) = network_of(graph, terminals), probabilities_of(graph, p_fail, p_node_fail)
     network, links = expanded(given, nodes_fail=bool(nodes.any()))
     failing = np.pad(nodes, (0, network.num_nodes - len(nodes))) if nodes.any() else None
     return Problem(network, Parts.of(by_edge(edges, links), failing), links)

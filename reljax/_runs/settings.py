@@ -55,6 +55,13 @@ class RunSettings:
         return self if self.seed is None else replace(self, seed=substream(self.seed, index))
 
 
+def number_in(value: ArrayLike, name: str, high: float, rule: str) -> float:
+    value = value.item() if getattr(value, "ndim", None) == 0 else value
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < high:
+        raise ValueError(f"{name} is {value!r}, but must be {rule}")
+    return float(value)
+
+
 def settings_of(
     rtol: ArrayLike,
     confidence: ArrayLike,
@@ -66,12 +73,6 @@ def settings_of(
     if stopping not in STOPPING:
         raise ValueError(f"stopping is {stopping!r}; choose one of {', '.join(STOPPING)}")
 
-    def number(value: ArrayLike, name: str, high: float, rule: str) -> float:
-        value = value.item() if getattr(value, "ndim", None) == 0 else value
-        if not isinstance(value, numbers.Real) or not 0 < float(value) < high:
-            raise ValueError(f"{name} is {value!r}, but must be {rule}")
-        return float(value)
-
     seed = None if key is None else seed_of(key)
     if seed is not None and not isinstance(seed, np.ndarray):
         raise TypeError("key is traced, but drivers run on the host; under jit or vmap use evaluate")
@@ -82,7 +83,7 @@ def settings_of(
             "max_seconds cannot go with a mesh of several processes, whose clocks would disagree on "
             "when to stop"
         )
-    rtol = number(rtol, "rtol", math.inf, "a positive number, such as 0.01")
-    confidence = number(confidence, "confidence", 1, "between 0 and 1, such as 0.95")
-    max_seconds = None if unlimited else number(max_seconds, "max_seconds", math.inf, "a positive number")
+    rtol = number_in(rtol, "rtol", math.inf, "a positive number, such as 0.01")
+    confidence = number_in(confidence, "confidence", 1, "between 0 and 1, such as 0.95")
+    max_seconds = None if unlimited else number_in(max_seconds, "max_seconds", math.inf, "a positive number")
     return RunSettings(rtol, confidence, max_seconds, seed, mesh, stopping)

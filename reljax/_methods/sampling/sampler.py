@@ -17,6 +17,7 @@ from reljax._estimate.estimate import Estimate, Summary, estimate_of
 from reljax._graph.parts import EDGES, ByKind, Parts, Problem, Wanted
 from reljax._kernels.inputs import sample_count
 from reljax._kernels.isolation import isolated
+from reljax._kernels.linear import first_order_only
 from reljax._kernels.loops import as_one_kernel
 from reljax._kernels.threefry import require_key
 from reljax._methods.method import Batched, PlannedMethod
@@ -195,7 +196,7 @@ def _sampled_jvp(method: Sampler, primals: PyTree, tangents: PyTree) -> PyTree:
     """The ends of an interval move with the estimate, and `rel_error` is held fixed."""
     arrays, seed, span, p = primals
     moved = [None if t is None or isinstance(t.p, SymbolicZero) else t.p for t in tangents[3]]
-    wanted, parts = tuple(t is not None for t in moved), Parts.of_tails(_first_order_only(p), jnp)
+    wanted, parts = tuple(t is not None for t in moved), Parts.of_tails(first_order_only(p), jnp)
     tally, slopes, _ = method.slopes(arrays, parts, seed, span, wanted)
     outputs = _outputs(tally)
     log_r, log_u, rel_error, trusted = outputs[2:]
@@ -208,13 +209,3 @@ def _sampled_jvp(method: Sampler, primals: PyTree, tangents: PyTree) -> PyTree:
 
     fixed = zero_from_primal((rel_error, trusted))
     return outputs, (-over(0.0), over(0.0), -over(log_r[0]), over(log_u[0]), *fixed)
-
-
-@jax.custom_jvp
-def _first_order_only(p: ByKind) -> ByKind:
-    return p
-
-
-@_first_order_only.defjvp
-def _refuse_second_order(primals: PyTree, tangents: PyTree) -> PyTree:
-    raise TypeError("a sampled estimate has first derivatives only; for higher ones use method 'exact'")

@@ -1,0 +1,1 @@
+"""The methods that give a row for each node: who is served from some sources."""
