@@ -5,6 +5,8 @@ from reljax._bounds.bounds import BallProvan, Bcn, ClementsLindstrom, bounds
 from reljax._bounds.result import Bounds
 from reljax._drivers.cut_sets import cut_sets
 from reljax._drivers.importance import importance
+from reljax._drivers.outages import outages
+from reljax._drivers.pairwise import pairwise
 from reljax._drivers.polynomial import polynomial
 from reljax._drivers.solve import solve
 from reljax._drivers.sweep import sweep
@@ -12,6 +14,7 @@ from reljax._estimate.cut_sets import CutSets
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._estimate.gradient import Gradient
 from reljax._estimate.importance import Importance
+from reljax._estimate.outages import Outages
 from reljax._formats.read import read
 from reljax._graph.convert import from_adjacency, from_edges
 from reljax._graph.graph import Graph
@@ -62,6 +65,7 @@ __all__ = [
     "Hybrid",
     "Importance",
     "MonteCarlo",
+    "Outages",
     "Permutation",
     "Plan",
     "Polynomial",
@@ -87,6 +91,8 @@ __all__ = [
     "largest_component",
     "log_expected_paths",
     "log_spanning_trees",
+    "outages",
+    "pairwise",
     "plot",
     "polynomial",
     "prepare",
