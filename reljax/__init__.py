@@ -4,6 +4,7 @@ from reljax import chip_firing, generators, plot, theory
 from reljax._bounds.bounds import BallProvan, Bcn, ClementsLindstrom, bounds
 from reljax._bounds.result import Bounds
 from reljax._drivers.cut_sets import cut_sets
+from reljax._drivers.frequency import frequency
 from reljax._drivers.importance import importance
 from reljax._drivers.outages import outages
 from reljax._drivers.pairwise import pairwise
@@ -14,7 +15,7 @@ from reljax._estimate.cut_sets import CutSets
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._estimate.gradient import Gradient
 from reljax._estimate.importance import Importance
-from reljax._estimate.outages import Outages
+from reljax._estimate.outages import Frequency, Outages
 from reljax._formats.read import read
 from reljax._graph.convert import from_adjacency, from_edges
 from reljax._graph.graph import Graph
@@ -59,6 +60,7 @@ __all__ = [
     "Exact",
     "Factoring",
     "Fpras",
+    "Frequency",
     "Frontier",
     "Gradient",
     "Graph",
@@ -81,6 +83,7 @@ __all__ = [
     "count_spanning_trees",
     "cut_sets",
     "evaluate",
+    "frequency",
     "from_adjacency",
     "from_edges",
     "from_networkx",

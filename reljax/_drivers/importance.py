@@ -11,11 +11,12 @@ from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import FAILS, WORKS
 from reljax._graph.graph import Graph
 from reljax._methods.auto.auto import Auto, AutoMethod
+from reljax._methods.method import Method
 from reljax._methods.table import driver_method
 from reljax._runs.measures import measures, repaired
 from reljax._runs.problem import problem_of
-from reljax._runs.settings import settings_of
-from reljax._runs.solution import LogGradient
+from reljax._runs.settings import RunSettings, settings_of
+from reljax._runs.solution import LogGradient, Solution
 from reljax._structure.deadline import OutOfTime, check_time, cut_off_after
 from reljax._structure.traversal import certain_outcome
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
@@ -65,13 +66,18 @@ def importance(
 
     with cut_off_after(settings.deadline):
         solution = solve_problem(problem, chosen, settings.lasting(limit and limit / 2), reduce, progress)
-        asked = solution, (True, False), settings
-        try:
-            check_time()
-            slopes = chosen.gradient(*asked) or auto.gradient(*asked)
-        except OutOfTime:
-            slopes = LogGradient.unknown(problem.edges)
-        slopes = repaired(slopes.by_link(problem), solution, given, settings)
+        slopes = repaired(
+            slopes_of(solution, chosen, False, settings).by_link(problem), solution, given, settings
+        )
         result = measures(solution, slopes, given, settings)
     settings.warn_unless(result.estimate.converged, result.estimate.method)
     return result
+
+
+def slopes_of(solution: Solution, method: Method, with_nodes: bool, settings: RunSettings) -> LogGradient:
+    asked = solution, (True, with_nodes), settings
+    try:
+        check_time()
+        return method.gradient(*asked) or AutoMethod(Auto()).gradient(*asked)
+    except OutOfTime:
+        return LogGradient.unknown(solution.problem.parts if with_nodes else solution.problem.edges)

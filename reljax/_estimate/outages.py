@@ -1,11 +1,11 @@
 """The results of `outages`, `pairwise` and `frequency`."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
 from reljax._estimate.estimate import Estimate
+from reljax._types import Value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +33,7 @@ class Outages:
         Each link's criticality: the share of `unserved` that would go if it never failed.
     """
 
-    labels: tuple[Hashable, ...]
+    labels: tuple[Value, ...]
     estimate: Estimate
     demand: np.ndarray
     minutes_a_year: np.ndarray

@@ -50,7 +50,7 @@ def repaired(
     # The second pass sees the tolerances and the sizes that the first has found.
     sizes: dict[int, float] = {}
     for _ in range(2):
-        shortfalls, allowed = slopes.shortfalls(whole, rtol), slopes.log_tolerances(whole, rtol)
+        shortfalls, allowed = slopes.shortfalls(solution, rtol), slopes.log_tolerances(whole, rtol)
         for part in np.argsort(-shortfalls, kind="stable")[: np.count_nonzero(shortfalls > 1)].tolist():
             is_down = bool(parts.p[part] <= parts.q[part])
             log_rest = (parts.log_q if is_down else parts.log_p)[part]
@@ -91,7 +91,7 @@ def measures(
 ) -> Importance:
     """Everything goes through logs, as the unreliability and the slopes may each underflow."""
     estimate, parts, u = solution.estimate, slopes.parts, _unreliability(solution.estimate)
-    converged = estimate.converged and (slopes.shortfalls(estimate, settings.rtol) <= 1).all()
+    converged = estimate.converged and (slopes.shortfalls(solution, settings.rtol) <= 1).all()
     # p B is a part of U, and q B a part of R.
     most = np.fmin(np.fmin(u.high - parts.log_p, estimate.log_reliability_interval[1] - parts.log_q), 0)
     value, half_width = np.minimum(slopes.log_value, most), np.minimum(slopes.log_half_width, most)

@@ -17,11 +17,12 @@ class Solution(NamedTuple):
     problem: Problem
     estimate: Estimate
     methods: frozenset[str]  # whose answers it is made of
+    rates: np.ndarray | None = None  # (parts,): if given, only the slopes' sum with these weights is wanted
 
     @property
     def seconds_again(self) -> float:
-        """A model of one rough solve of the same network."""
-        return 0.02 + 2e-4 * self.problem.network.num_edges
+        """A model of one rough solve of the same network, which is no way to mend a sum of slopes."""
+        return 0.02 + 2e-4 * self.problem.network.num_edges if self.rates is None else 1e9
 
 
 class LogGradient(NamedTuple):
@@ -31,6 +32,7 @@ class LogGradient(NamedTuple):
     log_value: np.ndarray
     log_half_width: np.ndarray
     is_sampled: bool = False
+    sampled_total: tuple[float, float] | None = None  # see `total`; the errors of samples partly cancel
 
     @classmethod
     def unknown(cls, parts: Parts) -> "LogGradient":
@@ -57,13 +59,23 @@ class LogGradient(NamedTuple):
             limits = np.array([criticality - parts.log_p, loose + log_down - parts.log_q])
         return np.fmin(np.fmin(*limits), loose + self.log_value.max(initial=-np.inf))
 
-    def shortfalls(self, estimate: Estimate, rtol: float) -> np.ndarray:
-        """How many times too wide each interval is."""
+    def total(self, rates: np.ndarray) -> tuple[float, float]:
+        """Logs of the slopes' weighted sum, and of the half-width of its interval."""
+        with np.errstate(divide="ignore"):
+            value, half_width = np.logaddexp.reduce(np.log(rates) + self[1:3], axis=1)
+        return self.sampled_total or (value, half_width)
+
+    def shortfalls(self, solution: Solution, rtol: float) -> np.ndarray:
+        """How many times too wide each interval is. If only their sum is wanted, all are as that is."""
+        if solution.rates is not None:
+            value, half_width = self.total(solution.rates)
+            excess = min(half_width - value, 50) if half_width > -np.inf else -np.inf
+            return np.full(len(self.log_value), math.exp(excess) / rtol)
         with np.errstate(invalid="ignore"):
-            excess = np.minimum(self.log_half_width - self.log_tolerances(estimate, rtol), 50)
+            excess = np.minimum(self.log_half_width - self.log_tolerances(solution.estimate, rtol), 50)
         return np.where(self.log_half_width > -np.inf, np.exp(excess), 0)
 
     def is_within_reach(self, solution: Solution, rtol: float) -> bool:
         """Whether the parts that fall short are few enough to solve again, one by one."""
-        short = int(np.count_nonzero(self.shortfalls(solution.estimate, rtol) > 1))
+        short = int(np.count_nonzero(self.shortfalls(solution, rtol) > 1))
         return short * solution.seconds_again <= GRADIENT_EFFORT

@@ -90,7 +90,7 @@ class FrontierMethod(DiagramMethod):
         slopes = search()
 
         def is_nearly_precise() -> bool:
-            return int((slopes.shortfalls(solution.estimate, settings.rtol) > 1).sum()) <= _FEW_PARTS
+            return int((slopes.shortfalls(solution, settings.rtol) > 1).sum()) <= _FEW_PARTS
 
         def widen() -> bool:
             nonlocal slopes

@@ -9,6 +9,7 @@ from statistics import NormalDist
 import numpy as np
 
 from reljax._estimate.interval import Interval
+from reljax._estimate.moments import log_complement
 from reljax._estimate.outcome import FAILS, wide_decimals
 from reljax._graph.parts import NODES, Problem, Wanted
 from reljax._kernels.threefry import missing_key
@@ -163,18 +164,37 @@ class FactoringMethod(Method):
         with wide_decimals():
             factor, blocks = split(problem, False)
             log_factor = factor.floats()[2]
-        if wanted[NODES] or not blocks:
+        if not blocks:
             return None
-        run, rows = FactoringRun(blocks[0].problem, settings, False), slice(problem.network.num_edges)
-        slopes, patience = LogGradient.unknown(problem.edges), LONGEST_TREE / 2
+        run, parts = (
+            FactoringRun(blocks[0].problem, settings, False),
+            problem.parts if wanted[NODES] else problem.edges,
+        )
+        slopes, patience = LogGradient.unknown(parts), LONGEST_TREE / 2
         while settings.seconds_left > 0 and run.grow():
-            slopes = LogGradient(
-                problem.edges, *(x[rows] + log_factor for x in log_slopes(run.tree, run.bounds))
+            logs, found = (
+                np.array(LogGradient.unknown(problem.parts)[1:3]),
+                np.array(log_slopes(run.tree, run.bounds)),
             )
-            shortfalls = np.append(-np.sort(-slopes.shortfalls(solution.estimate, settings.rtol)), 0)
+            logs[:, : found.shape[1]] = found + log_factor
+            if wanted[NODES]:
+                _put_terminals(logs, solution)
+            slopes = LogGradient(parts, *logs[:, : len(parts.p)])
+            shortfalls = np.append(-np.sort(-slopes.shortfalls(solution, settings.rtol)), 0)
             # The parts that fall short the most are sooner solved again, one by one.
             worst = shortfalls[min(int(run.tree.seconds / solution.seconds_again / 4), len(shortfalls) - 1)]
             run.goal = math.exp(min(run.history[-1][1], 100)) / max(worst, 1) or 1e-300
             if worst <= 1 or (not settings.max_seconds and run.is_too_slow(1, patience)):
                 break
         return slopes
+
+
+def _put_terminals(logs: np.ndarray, solution: Solution) -> None:
+    """A terminal's slope is the reliability given that it is up."""
+    problem, estimate = solution.problem, solution.estimate
+    parts, (low, high) = (
+        problem.network.num_edges + problem.network.terminals,
+        estimate.log_reliability_interval,
+    )
+    log_width = high + log_complement(low - high, np) if high > low else -np.inf
+    logs[:, parts] = np.array([[estimate.log_reliability], [log_width]]) - problem.parts.log_q[parts]

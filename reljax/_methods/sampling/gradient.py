@@ -61,8 +61,8 @@ class GradientRun:
         self.sums *= math.exp(self.log_scale - top)
         self.sums += [chunks * values[rows] * math.exp(scale - top) for _, (scale, values), _ in batches]
         # What is hidden goes as one over the samples, so each batch counts by the square of its share.
-        hidden = [batch.log_hidden[rows] + 2 * math.log(chunks) for batch in batches]
-        self.log_hidden = np.logaddexp.reduce([self.log_hidden, *hidden])
+        each = [batch.log_hidden[rows] + 2 * math.log(chunks) for batch in batches]
+        self.log_hidden = np.logaddexp.reduce([self.log_hidden, *each])
         self.log_scale, self.done = top, self.done + chunks
         log_hidden, means = self.log_hidden - 2 * math.log(_BATCHES * self.done), self.sums / self.done
         with np.errstate(divide="ignore"):
@@ -70,11 +70,17 @@ class GradientRun:
         log_error = np.logaddexp(2 * log_spread, 2 * (log_hidden + math.log(UNSEEN_EVENTS))) / 2
         quantile = student_quantile(self.settings.confidence, _BATCHES - 1)
         self.result = LogGradient(self.parts, log_value, log_error + math.log(quantile), True)
+        if (rates := self.solution.rates) is not None:
+            with np.errstate(divide="ignore"):
+                value, spread = (top + np.log(max(x, 0)) for x in mean_and_error(means @ rates, 0, np))
+                hidden = np.logaddexp.reduce(2 * (np.minimum(log_hidden, 0) + np.log(UNSEEN_EVENTS * rates)))
+            total = value, np.logaddexp(2 * spread, hidden) / 2 + math.log(quantile)
+            self.result = self.result._replace(sampled_total=total)
         self.shortfall = self._shortfall()
 
     def _shortfall(self) -> float:
         """Of the worst part that is not sooner solved again by itself."""
-        worst = np.append(-np.sort(-self.result.shortfalls(self.solution.estimate, self.settings.rtol)), 0)
+        worst = np.append(-np.sort(-self.result.shortfalls(self.solution, self.settings.rtol)), 0)
         further = self.done * self.seconds * np.maximum(worst**2 - 1, 0)
         return float(worst[np.argmin(further + self.solution.seconds_again * np.arange(len(worst)))])
 

@@ -5,6 +5,7 @@ if it is. With (1, 0) the values are the chances not to be served, and with (0, 
 neither is found by subtraction.
 """
 
+import operator
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
@@ -100,11 +101,10 @@ class ServiceRecorder:
                 )
             values.update(hidden_values(outsides, fragile, lost))
             undecided.update(dict.fromkeys(others, undecided[top] + dropped))
-        rows = self.rows.tolist()
-        return Recorded(
-            np.array([int(values[node] if node in values else lost) for node in rows], np.int32),
-            np.array([int(undecided.get(node, 0)) for node in rows], np.int32),
-        )
+        slots: list[tuple[Number, ...]] = [
+            (values.get(node, lost), undecided.get(node, 0)) for node in self.rows.tolist()
+        ]
+        return Recorded(*np.array([[operator.index(x) for x in row] for row in slots], np.int32).T)
 
     def _graph(self, states: list[PartStates], fragile: Collection[int]) -> Neighbours:
         """With one more node as its root, which takes in the sources that never fail and feeds the others."""
