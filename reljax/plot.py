@@ -10,11 +10,12 @@ import numpy as np
 from reljax._bounds.result import Bounds
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.importance import Importance
+from reljax._estimate.outages import Outages
 from reljax._graph.graph import Graph, labels_of, network_of
 from reljax._polynomial.result import Polynomial
-from reljax._types import ArrayLike, Axes
+from reljax._types import ArrayLike, Axes, Value
 
-__all__ = ["coefficients", "curve", "network"]
+__all__ = ["coefficients", "curve", "network", "outages"]
 
 _COLOURS = {"unreliability": "#c0392b", "reliability": "#1f6fb2"}
 _MOST_LABELS = 60
@@ -128,26 +129,75 @@ def network(
     `importance`.
     """
     ax, points, plain = _axes(ax), _positions(graph), network_of(graph)
-    from matplotlib.collections import LineCollection
-    from matplotlib.colors import LogNorm
-
-    order, style = np.arange(plain.num_edges), {"colors": "0.5", "linewidths": 1}
     values = np.zeros(0) if importance is None else np.asarray(getattr(importance, measure))
-    if len(finite := values[np.isfinite(values) & (values > 0)]):
-        high = finite.max()
-        norm, order = LogNorm(min(max(finite.min(), high / 1e4), high / 2), high), np.argsort(values)
-        values = np.clip(values[order], norm.vmin, high)
-        widths = 1 + 3 * np.asarray(norm(values))
-        style = {"array": values, "norm": norm, "cmap": "plasma_r", "linewidths": widths}
-    lines = ax.add_collection(LineCollection(points[plain.ends[order]], capstyle="round", **style))  # type: ignore[arg-type]
-    if "array" in style:
-        ax.figure.colorbar(lines, ax=ax, label=measure.replace("_", " "), shrink=0.8)
+    strongest = _draw_links(ax, points, plain.ends, values, measure.replace("_", " "), "plasma_r")
     ax.scatter(*points.T, s=min(12, 3000 / len(points)), color="0.15", zorder=3)
     if not plain.all_terminal:
         ax.scatter(*points[plain.terminals].T, s=70, facecolors="none", edgecolors="0.15", zorder=3)
-    strongest = np.unique(plain.ends[order[-6:]][: 6 * ("array" in style)])
-    named = range(len(points)) if len(points) <= _MOST_LABELS else strongest
-    for node in map(int, named):
+    return _named(ax, graph, points, strongest)
+
+
+def outages(graph: Graph, found: Outages, *, ax: Axes = None) -> Axes:
+    """The network, with nodes coloured by downtime, and links shaded by their share of what is unserved.
+
+    For the result of `pairwise`, a node shows the mean over its pairs, by their demand. A node that never
+    loses service is a blue square, and one with no path a cross.
+    """
+    ax, points, n = _axes(ax), _positions(graph), int(graph.num_nodes)
+    _draw_links(
+        ax, points, network_of(graph).ends, found.link_share, "link's share of the unserved demand", "Greys"
+    )
+    minutes, no_path = found.minutes_a_year, found.estimate.log_reliability == -np.inf
+    if found.labels != graph.nodes:
+        place = {label: node for node, label in enumerate(graph.nodes)}
+        ends = [place[end] for pair in found.labels for end in pair]
+        lost, demand = (np.bincount(ends, np.repeat(x, 2), n) for x in (found.demand * minutes, found.demand))
+        minutes, no_path = np.where(demand > 0, lost, np.nan) / np.maximum(demand, 1e-300), np.zeros(n, bool)
+    size, shown = np.clip(4000 / n, 3, 45), np.where(no_path, np.nan, minutes)
+    order = np.argsort(shown)[: np.count_nonzero(~np.isnan(shown))]
+    if len(order := order[shown[order] > 0]):
+        style = {"norm": _log_scale(shown[order]), "cmap": "plasma_r", "zorder": 3, "linewidths": 0}
+        dots = ax.scatter(*points[order].T, c=shown[order], s=size, **style)
+        ax.figure.colorbar(dots, ax=ax, label="minutes a year without service", shrink=0.8)
+    ax.scatter(*points[shown == 0].T, s=size + 8, marker="s", color=_COLOURS["reliability"], zorder=4)
+    ax.scatter(*points[no_path].T, s=size + 8, marker="x", color=_COLOURS["unreliability"], zorder=4)
+    return _named(ax, graph, points, order[-3:])
+
+
+def _log_scale(values: np.ndarray) -> Value:
+    """For positive values: at most four decades."""
+    from matplotlib.colors import LogNorm
+
+    high = values.max()
+    return LogNorm(min(max(values.min(), high / 1e4), high / 2), high, clip=True)
+
+
+def _draw_links(
+    ax: Axes, points: np.ndarray, ends: np.ndarray, values: np.ndarray, label: str, colours: str
+) -> np.ndarray:
+    """Returns the ends of those with the largest values."""
+    from matplotlib import colormaps
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import ListedColormap
+
+    if not len(finite := values[np.isfinite(values) & (values > 0)]):
+        ax.add_collection(LineCollection(list(points[ends]), capstyle="round", colors="0.5", linewidths=1))
+        return np.zeros(0, int)
+    norm, order = _log_scale(finite), np.argsort(values)
+    values = np.clip(values[order], norm.vmin, norm.vmax)
+    shades = ListedColormap(
+        colormaps[colours](np.linspace(0.25 * (colours == "Greys"), 1, 256))
+    )  # never white
+    widths = (1 + 3 * np.asarray(norm(values))) * min(1, max(20 / math.sqrt(len(ends)), 0.4))
+    lines = LineCollection(
+        list(points[ends[order]]), capstyle="round", array=values, norm=norm, cmap=shades, linewidths=widths
+    )
+    ax.figure.colorbar(ax.add_collection(lines), ax=ax, label=label, shrink=0.8)
+    return np.unique(ends[order[-6:]])
+
+
+def _named(ax: Axes, graph: Graph, points: np.ndarray, notable: np.ndarray) -> Axes:
+    for node in range(len(points)) if len(points) <= _MOST_LABELS else notable.tolist():
         name, place = labels_of(graph).describe(node), points[node]
         ax.annotate(name, place, xytext=(3, 3), textcoords="offset points", fontsize=6.5, parse_math=False)
     ax.autoscale()

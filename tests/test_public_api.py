@@ -45,7 +45,8 @@ def names(module):
 def commands():
     for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
         yield from (f"reljax {name} {flag}" for flag in sorted(parser._option_string_actions))
-        words = ["--p-fail", "0.1"] * (name in ("solve", "importance", "sweep", "cuts"))
+        words = ["--p-fail", "0.1"] * (name in ("solve", "importance", "sweep", "cuts", "outages", "pairs"))
+        words += ["--sources", "ATLAM5"] * (name == "outages")
         with contextlib.redirect_stdout(io.StringIO()) as out:
             assert main([name, "topohub:sndlib/abilene", "--json", *words]) == 0
         yield from (f"reljax {name} --json: {field}" for field in fields(json.loads(out.getvalue())))

@@ -52,6 +52,12 @@ def amount(text: str) -> float:
     return value
 
 
+def count(text: str) -> int:
+    if not (text.isascii() and text.isdigit()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of rows; give one, or 0 for all")
+    return int(text)
+
+
 def seed(text: str) -> int:
     if not (text.isascii() and text.isdigit() and int(text) < 2**64):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 to 2^64 - 1")
@@ -144,6 +150,7 @@ def add_probabilities(parser: argparse.ArgumentParser) -> None:
         help="the mean time to repair a link (default: the file's)",
     )
     add_node_probability(parser)
+    add("--node-repair-hours", type=amount, metavar="H", help="the same for a node (default: the file's)")
 
 
 def add_node_probability(parser: argparse.ArgumentParser) -> None:

@@ -8,13 +8,16 @@ import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from reljax._cli import bounds, cuts, importance, info, polynomial, solve, sweep
+from reljax._cli import bounds, cuts, importance, info, outages, pairs, polynomial, solve, sweep
 from reljax._cli.arguments import Once
 from reljax._cli.files import check_not_the_source
 from reljax._cli.output import tell
 from reljax._runs.shutdown import has_abandoned_jobs
 
-COMMANDS = {m.__name__.split(".")[-1]: m for m in (solve, sweep, importance, cuts, polynomial, bounds, info)}
+COMMANDS = {
+    m.__name__.split(".")[-1]: m
+    for m in (solve, sweep, importance, cuts, outages, pairs, polynomial, bounds, info)
+}
 
 
 class _Version(argparse.Action):

@@ -27,6 +27,7 @@ class Question(NamedTuple):
     probabilities: str | None  # where those of the links came from
     node_probabilities: str | None
     notes: list[str]
+    words: str | None = None  # where it is not one about terminals
 
     def record(self) -> dict[str, Value]:
         said = {
@@ -41,7 +42,7 @@ class Question(NamedTuple):
         return [
             *graph_facts(self.file, self.graph),
             *notes,
-            ("question", self._in_words()),
+            ("question", self.words or self._in_words()),
             *(fact for fact in chances if fact[1]),
         ]
 
@@ -65,16 +66,20 @@ class Question(NamedTuple):
 
 
 def load(args: argparse.Namespace, *, nodes_fail: bool = True) -> Question:
-    """Unless `nodes_fail`, the nodes' probabilities are set aside with a note."""
+    """Unless `nodes_fail`, the nodes' probabilities are set aside with a note.
+
+    For a command without `--terminals`, the graph keeps every node, and carries the sources that were named.
+    """
     settings = {field.name: getattr(args, field.name) for field in fields(Settings)}
     graph, notes = read(args.source, format=args.format, **settings), list[str]()
     if args.largest_component:
         graph = largest_component(graph)
     graph, probabilities = _with_link_flags(graph, args) if "repair_hours" in args else (graph, None)
-    labels, needed = labels_of(graph), _node_list(graph, args.terminals)
-    sources = (
-        None if args.sources is None else _node_list(graph, args.sources) if args.sources else graph.sources
-    )
+    labels, needed = labels_of(graph), _node_list(graph, getattr(args, "terminals", None))
+    words = getattr(args, "sources", None)
+    sources = None if words is None else _node_list(graph, words) or graph.sources
+    if getattr(args, "node_repair_hours", None) is not None:
+        graph = graph.replace(node_repair_hours=args.node_repair_hours)
     roots = [] if sources is None else node_indices(labels, sources, "source").tolist()
     of_nodes = f"from {labels.origins.get('p_node_fail')}" if has_failing_nodes(graph) else None
     if (p_node_fail := getattr(args, "p_node_fail", None)) is not None:
@@ -86,7 +91,9 @@ def load(args: argparse.Namespace, *, nodes_fail: bool = True) -> Question:
         graph, of_nodes, notes = graph.replace(p_node_fail=None), None, [PERFECT_NODES]
     chosen = terminals_of(graph, needed)
     terminals = chosen and [labels.describe(node) for node in dict.fromkeys(chosen.nodes)]
-    if args.sources is not None:
+    if "terminals" not in args:
+        graph, terminals = graph.replace(sources=sources, terminals=None), None
+    elif words is not None:
         graph = with_sources(graph, sources, terminals=needed)
     elif needed is not None:
         graph = graph.replace(terminals=needed)

@@ -2,20 +2,33 @@
 
 import argparse
 import math
+import time
+
+import numpy as np
 
 from reljax import plot
 from reljax._cli import arguments, files
 from reljax._cli.output import estimate_record, print_facts, print_json
 from reljax._cli.pieces import piece_facts, pieces
 from reljax._cli.question import load
+from reljax._drivers.frequency import frequency_of
 from reljax._drivers.solve import solve
 from reljax._estimate.estimate import Estimate, is_wide, show_log
-from reljax._graph.rates import MINUTES_A_YEAR
+from reljax._estimate.outages import Frequency
+from reljax._graph.graph import Graph
+from reljax._graph.rates import MINUTES_A_YEAR, NoRepairTime, going_down
+from reljax._methods.table import method_of
+from reljax._runs.problem import probabilities_of, problem_of
 from reljax._runs.progress import bar
-from reljax._runs.settings import STOPPING
+from reljax._runs.settings import STOPPING, settings_of
+from reljax._runs.solution import Solution
+from reljax._structure.deadline import cut_off_after
+from reljax._types import Value
 
 HELP = "how likely the network is to stay connected"
 INTERRUPTED = 130
+_HOW_OFTEN = "per_year", "per_year_interval", "mean_outage_hours"
+_LOOSER, _SECONDS_FOR_FREQUENCY = 5, 10.0
 _UNITS = ("days", 1440), ("hours", 60), ("minutes", 1), ("seconds", 1 / 60)  # in minutes
 
 
@@ -35,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     graph = question.graph
     options = arguments.driver_options(args)
     latest: list[Estimate] = []
-    status = 0
+    status, started = 0, time.monotonic()
     with bar(None, args.rtol) as show:
 
         def remember(estimate: Estimate) -> None:
@@ -48,16 +61,18 @@ def run(args: argparse.Namespace) -> int:
             if not latest:
                 raise
             estimate, status = latest[0], INTERRUPTED
+    often = None if status else _frequency(graph, estimate, options, time.monotonic() - started)
     files.save_plot(args.plot, lambda ax: plot.network(graph, ax=ax))
     apart = pieces(graph) if estimate.log_reliability == -math.inf else []
     seed = args.seed if estimate.num_samples else None
     if args.json:
         extra = {"confidence": args.confidence, "seed": seed, "pieces": apart}
         extra["minutes_a_year"] = MINUTES_A_YEAR * estimate.unreliability
+        extra |= {name: often and getattr(often, name) for name in _HOW_OFTEN}
         print_json(estimate_record(estimate) | extra | question.record())
         return status
     facts = question.facts() + piece_facts(graph, apart)
-    facts += estimate_facts(estimate, args.confidence)
+    facts += estimate_facts(estimate, args.confidence, often)
     if seed is not None:
         facts.append(("seed", seed))
     if not estimate.converged:
@@ -67,13 +82,43 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
+def _frequency(graph: Graph, estimate: Estimate, options: dict[str, Value], spent: float) -> Frequency | None:
+    """If the repair times are known.
+
+    It was not asked for, so it is found more roughly, and in limited time.
+    """
+    try:
+        rates = going_down(graph, np.concatenate(probabilities_of(graph, None, None)), None, None)
+    except NoRepairTime:
+        return None
+    if graph.repair_hours is None and graph.node_repair_hours is None:
+        return None
+    seconds = min(max(spent, _SECONDS_FOR_FREQUENCY), max((options["max_seconds"] or math.inf) - spent, 0.1))
+    settings = settings_of(_LOOSER * options["rtol"], options["confidence"], seconds, options["key"], None)
+    solution = Solution(problem_of(graph, None, None, None), estimate, frozenset(estimate.method.split("+")))
+    with cut_off_after(settings.deadline):
+        return frequency_of(solution, rates, method_of("auto"), settings)
+
+
+def _how_often(often: Frequency) -> str:
+    value, (low, high) = often.per_year, often.per_year_interval
+    if high > 2 * low:
+        return f"between {low:.3g} and {high:.3g} a year"
+    if not value:
+        return "none begin or end"
+    ends = f"  ({low:.4g} to {high:.4g})" * (high - low > 1e-4 * value)
+    return f"{value:.4g} a year{ends}, lasting {often.mean_outage_hours:.3g} hours on average"
+
+
 def _rel_width(estimate: Estimate) -> float:
     side = "unreliability" if estimate.unreliability <= 0.5 else "reliability"
     log, (low, high) = getattr(estimate, f"log_{side}"), getattr(estimate, f"log_{side}_interval")
     return math.inf if high - log > 100 else (math.exp(high - log) - math.exp(low - log)) / 2
 
 
-def estimate_facts(estimate: Estimate, confidence: float) -> list[tuple[str, object]]:
+def estimate_facts(
+    estimate: Estimate, confidence: float, often: Frequency | None = None
+) -> list[tuple[str, object]]:
     digits = 12
     if estimate.kind != "exact":  # two digits into the error
         digits = min(max(2 - math.floor(math.log10(min(max(estimate.rel_error, 1e-12), 1))), 5), 12)
@@ -90,6 +135,8 @@ def estimate_facts(estimate: Estimate, confidence: float) -> list[tuple[str, obj
                 (side, value if estimate.kind == "exact" else f"{value}  ({label}: {low} to {high})")
             )
     facts.append(("downtime", _downtime(estimate)))
+    if often is not None:
+        facts.append(("outages", _how_often(often)))
     samples = f", {estimate.num_samples:,} samples" if estimate.num_samples else ""
     facts.append(("method", f"{estimate.method} ({estimate.kind}{samples})"))
     if estimate.reason:
