@@ -10,7 +10,8 @@ import numpy as np
 
 from reljax._types import AnyArray
 
-_SMALL = 256  # entries, which are not worth a copy
+_FOR_BLAS = 4096  # entries, under which it keeps to one thread
+_SMALL = 2048  # entries, which are not worth a copy
 
 
 class Table(NamedTuple):
@@ -38,7 +39,9 @@ class Table(NamedTuple):
             )
             return np.bincount(self.indices()[out], a * b, count)
         if out == 0:
-            return np.bincount(self.target.ravel(), np.multiply.outer(y, x).ravel(), count)
+            return np.bincount(self.target.ravel(), (y[:, None] * x).ravel(), count)
+        if self.target.size < _FOR_BLAS:
+            return z.take(self.target).dot(x) if out == 1 else y.dot(z.take(self.target))
         # Not by BLAS, whose threads would cost more than they save.
         return np.einsum("ji,i->j" if out == 1 else "ji,j->i", z.take(self.target), x if out == 1 else y)
 

@@ -77,15 +77,19 @@ def distinct(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     can at worst leave two equal states unmerged, which costs time and no accuracy.
     """
     count = states.shape[1]
-    key = np.zeros(count, np.uint64)
-    is_narrow = states.dtype != np.int64  # many short rows are sooner mixed all at once
-    for word in (
-        [np.einsum("r,rc->c", _MIXERS[: len(states)], states)] if is_narrow else states.view(np.uint64)
-    ):
-        key ^= word
+    if states.dtype != np.int64:  # many short rows are sooner mixed all at once
+        key = (
+            _MIXERS[: len(states)] @ states
+            if count < 256
+            else np.einsum("r,rc->c", _MIXERS[: len(states)], states)
+        )
+    else:
+        key = np.zeros(count, np.uint64)
+        for word in states.view(np.uint64):
+            key ^= word
+            key *= _GOLDEN
+            key ^= key >> np.uint64(32)
         key *= _GOLDEN
-        key ^= key >> np.uint64(32)
-    key *= _GOLDEN
     # With the position in the low bits, a plain sort does the work of the much slower argsort.
     order, low = key.view(np.int64), (1 << count.bit_length()) - 1
     order &= ~low
@@ -93,11 +97,12 @@ def distinct(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order.sort()
     order &= low
     states = states.take(order, axis=1, mode="wrap")
-    new = np.ones(count, bool)
-    np.any(states[:, 1:] != states[:, :-1], axis=0, out=new[1:])
+    new = np.empty(count, bool)
+    new[:1] = True
+    np.logical_or.reduce(states[:, 1:] != states[:, :-1], axis=0, out=new[1:])
     position = np.empty(count, np.intp)
-    position[order] = np.cumsum(new) - 1
-    return states.take(np.flatnonzero(new), axis=1, mode="wrap"), position
+    position[order] = new.cumsum() - 1
+    return states.take(new.nonzero()[0], axis=1, mode="wrap"), position
 
 
 def settle(states: np.ndarray, failed: AnyArray, connected: AnyArray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,11 +14,12 @@ import numpy as np
 from reljax._structure.deadline import check_time
 from reljax._structure.frontier.search import OverBudget
 from reljax._structure.reductions import PartStates
-from reljax._structure.service.branches import Branch, Pairs, joined
-from reljax._structure.service.links import Link, Outside, mix
-from reljax._structure.service.seams import BlockOrders, Schedule
+from reljax._structure.service.branches import Pairs, joined
+from reljax._structure.service.leaves import LinkLeaf, Weighed, node_leaf
+from reljax._structure.service.links import Link, Outside
+from reljax._structure.service.seams import BlockOrders
 from reljax._structure.tables import Table
-from reljax._structure.tape import Slots, Tape, guess_of
+from reljax._structure.tape import Slots, Tape
 from reljax._types import Number
 
 _RANKS = np.unique(np.round(1.25 ** np.arange(100)).astype(int)) - 1  # at which each class of states begins
@@ -32,82 +33,6 @@ class Budget(NamedTuple):
     least: float = 0.0
     is_exact: bool = False  # if so, more pairs end the search
     operations: float = math.inf  # on the whole tape
-
-
-class _Weighed(NamedTuple):
-    branch: Branch
-    masses: Slots
-    guesses: np.ndarray
-
-
-class _Leaf:
-    """A link as a branch. Its states say whether the arc into each end is up."""
-
-    def __init__(self, link: Link, top: int, schedule: Schedule, asked: Collection[int]) -> None:
-        self.link, self.top, self.ends = link, top, list(link.into)
-        first, second = (
-            [(is_up, arc.up if is_up else arc.down) for is_up in (0, 1) if (arc.up if is_up else arc.down)]
-            for arc in link.into.values()
-        )
-        if link.is_symmetric:
-            self.states = {(is_up, is_up): mass for is_up, mass in first}
-        else:
-            self.states = {(a, b): a_mass * b_mass for a, a_mass in first for b, b_mass in second}
-        self.root, self.bits = (
-            schedule.root,
-            [schedule.root if end == top else schedule.bits[end] for end in self.ends],
-        )
-        self.points = [(0,), (1,), (0, 1)] if link.hides else [(i,) for i in (0, 1) if self.ends[i] in asked]
-
-    def weighed(self, tape: Tape, fragile: Collection[int]) -> _Weighed:
-        own = [
-            0 if end in fragile and end != self.top else bit
-            for end, bit in zip(self.ends, self.bits, strict=True)
-        ]
-        rows, marks, self.marks = (
-            [],
-            dict[tuple[int, int], int](),
-            dict[tuple[tuple[int, int], tuple[int, ...]], int](),
-        )
-        for number, state in enumerate(self.states):
-            row = [min(own[i] | state[i] * self.bits[1 - i], self.root) for i in (0, 1)]
-            rows.append([row[i] for i in (0, 1) if self.ends[i] != self.top])
-            # A point that both ends feed is asked with the link up, where that keeps the states partitions.
-            for point in self.points[
-                : 2 if self.link.is_symmetric and not state[0] and (1, 1) in self.states else 3
-            ]:
-                fed_by = 0
-                for i in point:
-                    fed_by |= row[i] if own[i] else self.bits[i]
-                is_served = fed_by >= self.root
-                self.marks[state, point] = (
-                    1 if is_served else marks.setdefault((number, fed_by), 2 + len(marks))
-                )
-        dtype, masses = np.min_scalar_type(2 * self.root), list(self.states.values())
-        nodes = [end for end in self.ends if end != self.top]
-        listed = np.array([x[0] for x in marks], int), np.array([x[1] for x in marks], dtype)
-        branch = Branch(nodes, np.array(rows, dtype).T, *listed)
-        return _Weighed(branch, Slots(tape).like(masses), np.array(list(map(guess_of, masses)), float))
-
-    def outside(self, values: Slots) -> Outside:
-        """From the values of its marks."""
-
-        def given(point: tuple[int, ...], i: int, is_up: int) -> Number:
-            """With the arc into end i in that state, or if it never is, anything."""
-            states = [state for state in self.states if state[i] == is_up] or [next(iter(self.states))]
-            found = [values[self.marks[state, point]] for state in states]
-            return mix(self.link.into[self.ends[1 - i]], *found) if len(found) > 1 else found[0]
-
-        ends = {self.ends[i]: (given((i,), i, 0), given((i,), i, 1)) for i in (0, 1) if (i,) in self.points}
-        if not self.link.hides:
-            return Outside(ends, 0)
-        either = given((0, 1), 0, 1)
-        return Outside(
-            ends,
-            either
-            if self.link.is_symmetric
-            else mix(self.link.into[self.ends[0]], given((0, 1), 0, 0), either),
-        )
 
 
 class BlockSearch:
@@ -128,14 +53,15 @@ class BlockSearch:
         budget: Budget,
     ) -> None:
         self.tape, self.budget, self.schedule = tape, budget, orders.schedule(not budget.is_exact)
-        self.leaves, waiting = list[_Leaf](), set(asked) - {orders.top}
+        self._pending = 0  # operations that the pass back will take
+        self.leaves, waiting = list[LinkLeaf](), set(asked) - {orders.top}
         waiting -= {end for link in links if link.hides for end in link.into}
         for link in links:
-            self.leaves.append(_Leaf(link, orders.top, self.schedule, waiting))
+            self.leaves.append(LinkLeaf(link, orders.top, self.schedule, waiting))
             waiting -= link.into.keys()
         branches = dict(enumerate(leaf.weighed(tape, fragile) for leaf in self.leaves))
         for node in orders.fragile:
-            branches[len(branches)] = self._node(node, fragile[node])
+            branches[len(branches)] = node_leaf(tape, node, fragile[node], self.schedule)
         self.first_join, self._lost_pairs = len(branches), list[Number]()
         self._back: list[list[tuple[int, Table, list[Slots | int]]]] = []
         for sides, seam in zip(self.schedule.joins, self.schedule.seams, strict=True):
@@ -154,7 +80,7 @@ class BlockSearch:
                 else table.contracted([None, second.guesses, first.guesses], 0, count)
             )
             masses = tape.contract(table, [count, second.masses, first.masses])
-            branches[self.first_join + len(self._back)] = _Weighed(
+            branches[self.first_join + len(self._back)] = Weighed(
                 branch, masses, np.empty(count) if budget.is_exact else guesses
             )
             legs: list[list[Slots | int]] = [
@@ -172,22 +98,12 @@ class BlockSearch:
             else 0
         )
 
-    _pending = 0  # operations that the pass back will take
-
     def _charge(self, operations: int) -> None:
         self._pending += operations
         if self.tape.cost + self._pending > self.budget.operations:
             raise OverBudget(f"needs more than {self.budget.operations:,.0f} operations")
 
-    def _node(self, node: int, states: PartStates) -> _Weighed:
-        rows, masses = (
-            np.array([[0, self.schedule.bits[node]]], np.min_scalar_type(2 * self.schedule.root)),
-            [states.down, states.up],
-        )
-        branch = Branch([node], rows, np.zeros(0, int), rows[0, :0])
-        return _Weighed(branch, Slots(self.tape).like(masses), np.array(list(map(guess_of, masses))))
-
-    def _pairs(self, first: _Weighed, second: _Weighed) -> Pairs | None:
+    def _pairs(self, first: Weighed, second: Weighed) -> Pairs | None:
         """The heaviest, by classes of states of like rank. The mass of the rest is noted."""
         budget, size = self.budget, first.guesses.size * second.guesses.size
         if budget.is_exact and size > budget.pairs:
