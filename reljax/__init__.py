@@ -1,23 +1,8 @@
 """Network reliability in JAX: how likely is a network to stay connected when its parts fail?"""
 
 from reljax import chip_firing, generators, plot, theory
-from reljax._bounds.bounds import BallProvan, Bcn, ClementsLindstrom, bounds
-from reljax._bounds.result import Bounds
-from reljax._drivers.cut_sets import cut_sets
-from reljax._drivers.frequency import frequency
-from reljax._drivers.importance import importance
-from reljax._drivers.outages import outages
-from reljax._drivers.pairwise import pairwise
-from reljax._drivers.polynomial import polynomial
-from reljax._drivers.solve import solve
-from reljax._drivers.sweep import sweep
-from reljax._drivers.upgrades import upgrades
-from reljax._estimate.cut_sets import CutSets
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._estimate.gradient import Gradient
-from reljax._estimate.importance import Importance
-from reljax._estimate.outages import Frequency, Outages
-from reljax._estimate.upgrades import Upgrades
 from reljax._formats.read import read
 from reljax._graph.convert import from_adjacency, from_edges
 from reljax._graph.graph import Graph
@@ -27,24 +12,40 @@ from reljax._graph.rates import with_rates
 from reljax._kernels.connectivity import is_connected
 from reljax._kernels.spanning_trees import count_spanning_trees, log_spanning_trees, random_spanning_trees
 from reljax._methods.dag.dag_paths import DagPaths
-from reljax._methods.dag.expected_paths import log_expected_paths
 from reljax._methods.diagrams.exact import Exact
 from reljax._methods.diagrams.frontier import Frontier
 from reljax._methods.factoring.factoring import Factoring
-from reljax._methods.gradient import gradient
 from reljax._methods.monte_carlo import MonteCarlo
 from reljax._methods.permutation import Permutation
-from reljax._methods.plan import Plan, evaluate, prepare
 from reljax._methods.rare.contraction import Contraction
 from reljax._methods.rare.fpras import Fpras
 from reljax._methods.rare.tree_packing import TreePacking
 from reljax._methods.rare.two_step import TwoStep
 from reljax._methods.sequential import Sequential
 from reljax._methods.splitting import Splitting
-from reljax._methods.stack import stack
 from reljax._methods.walks import Walks
-from reljax._polynomial.result import Polynomial
-from reljax._polynomial.samplers import BottomUp, Hybrid, Smc, TopDown, sample_polynomial
+from reljax._plans.expected_paths import log_expected_paths
+from reljax._plans.gradient import gradient
+from reljax._plans.plan import Plan, evaluate, prepare
+from reljax._plans.stack import stack
+from reljax._questions.bounds.driver import BallProvan, Bcn, ClementsLindstrom, bounds
+from reljax._questions.bounds.result import Bounds
+from reljax._questions.cut_sets.driver import cut_sets
+from reljax._questions.cut_sets.result import CutSets
+from reljax._questions.frequency.driver import frequency
+from reljax._questions.frequency.result import Frequency
+from reljax._questions.importance.driver import importance
+from reljax._questions.importance.result import Importance
+from reljax._questions.outages.driver import outages
+from reljax._questions.outages.pairwise import pairwise
+from reljax._questions.outages.result import Outages
+from reljax._questions.polynomial.driver import polynomial
+from reljax._questions.polynomial.result import Polynomial
+from reljax._questions.polynomial.samplers import BottomUp, Hybrid, Smc, TopDown, sample_polynomial
+from reljax._questions.solve.driver import solve
+from reljax._questions.sweep.driver import sweep
+from reljax._questions.upgrades.driver import upgrades
+from reljax._questions.upgrades.result import Upgrades
 from reljax._structure.derived import largest_component, with_sources
 
 __version__ = "0.1.0"

@@ -18,7 +18,7 @@ from reljax._kernels.connectivity import is_connected
 from reljax._kernels.isolation import is_traced, isolated, isolated_jit
 from reljax._kernels.loops import while_loop
 from reljax._kernels.spanning_trees import require_one_undirected
-from reljax._polynomial.result import Polynomial, from_counts
+from reljax._questions.polynomial.result import Polynomial, from_counts
 from reljax._structure.spanning_trees import sparse_log_count
 from reljax._types import ArrayLike
 

@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from reljax._bounds.result import Bounds
 from reljax._estimate.estimate import Estimate
-from reljax._estimate.importance import Importance
-from reljax._estimate.outages import Outages
 from reljax._graph.graph import Graph, labels_of, network_of
-from reljax._polynomial.result import Polynomial
+from reljax._questions.bounds.result import Bounds
+from reljax._questions.importance.result import Importance
+from reljax._questions.outages.result import Outages
+from reljax._questions.polynomial.result import Polynomial
 from reljax._structure.layout import place_labels, positions
 from reljax._types import ArrayLike, Axes, Value
 

@@ -17,7 +17,7 @@ from reljax._estimate.sample_sizes import upsilon
 from reljax._graph.graph import Graph, network_of
 from reljax._kernels.spanning_trees import count_spanning_trees
 from reljax._methods.dag.dag_paths import DagPathsMethod
-from reljax._polynomial import exponents as _exponents
+from reljax._questions.polynomial import exponents as _exponents
 from reljax._runs.problem import problem_of
 from reljax._structure.acyclic import Trimmed, trimmed
 from reljax._structure.density import densest

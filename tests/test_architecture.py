@@ -14,9 +14,8 @@ LAYERS = [
     "_formats",
     "_runs",
     "_methods",
-    "_polynomial",
-    "_bounds",
-    "_drivers",
+    "_questions",
+    "_plans",
     "generators",
     "chip_firing",
     "theory",
@@ -44,5 +43,6 @@ def test_imports_point_one_way():
 
 
 def test_host_combinatorics_uses_no_jax():
-    names = {name.split(".")[0] for path in (PACKAGE / "_structure").rglob("*.py") for name in imports(path)}
-    assert "numpy" in names and "jax" not in names
+    for folder in ("_structure", "_questions/outages/search"):
+        names = {name.split(".")[0] for path in (PACKAGE / folder).rglob("*.py") for name in imports(path)}
+        assert "numpy" in names and "jax" not in names

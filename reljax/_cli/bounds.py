@@ -5,12 +5,12 @@ import argparse
 import numpy as np
 
 from reljax import plot
-from reljax._bounds.bounds import METHODS, Bcn, bounds
 from reljax._cli import arguments, files
 from reljax._cli.output import print_facts, print_json, print_table, tell
 from reljax._cli.polynomial import polynomial_record
 from reljax._cli.question import load
 from reljax._estimate.estimate import show_log
+from reljax._questions.bounds.driver import METHODS, Bcn, bounds
 
 HELP = "guaranteed bounds at every p_fail, in polynomial time"
 _SHOWN = (1e-6, 1e-4, 1e-3, 0.01, 0.05, 0.1, 0.2, 0.5)

@@ -8,10 +8,10 @@ from reljax._cli import arguments, files
 from reljax._cli.output import print_facts, print_json, print_table
 from reljax._cli.parts import cut_texts
 from reljax._cli.question import load
-from reljax._drivers.cut_sets import TOP, cut_sets
 from reljax._estimate.estimate import show_log
 from reljax._graph.graph import labels_of
 from reljax._graph.labels import shortened
+from reljax._questions.cut_sets.driver import TOP, cut_sets
 
 HELP = "list the likeliest minimal cut sets: the N-1, N-2 and further contingencies"
 

@@ -13,9 +13,9 @@ from reljax._cli.output import (
 from reljax._cli.parts import Ranked, links, ranked
 from reljax._cli.question import load
 from reljax._cli.solve import estimate_facts
-from reljax._drivers.importance import importance
-from reljax._estimate.importance import ERRORS, MEASURES, Importance
 from reljax._graph.graph import labels_of
+from reljax._questions.importance.driver import importance
+from reljax._questions.importance.result import ERRORS, MEASURES, Importance
 
 HELP = "rank the links, nodes and groups by how much they matter"
 

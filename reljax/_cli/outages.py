@@ -4,9 +4,9 @@ import argparse
 
 from reljax._cli import arguments, rows
 from reljax._cli.question import load
-from reljax._drivers.outages import outages
 from reljax._graph.graph import labels_of
 from reljax._graph.labels import shortened
+from reljax._questions.outages.driver import outages
 
 HELP = "who loses service: each node's chance and time without a source"
 

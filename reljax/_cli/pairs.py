@@ -4,8 +4,8 @@ import argparse
 
 from reljax._cli import arguments, rows
 from reljax._cli.question import load
-from reljax._drivers.pairwise import pairwise
 from reljax._graph.graph import labels_of
+from reljax._questions.outages.pairwise import pairwise
 
 HELP = "the availability of each traffic demand, or of all pairs of nodes"
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._estimate.cut_sets import CutSets
-from reljax._estimate.importance import ERRORS, MEASURES, Importance
 from reljax._graph.graph import Graph, ends_of, labels_of
+from reljax._questions.cut_sets.result import CutSets
+from reljax._questions.importance.result import ERRORS, MEASURES, Importance
 
 
 def links(graph: Graph) -> list[dict[str, object]]:

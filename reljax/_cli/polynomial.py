@@ -12,9 +12,9 @@ from reljax._cli.output import (
 )
 from reljax._cli.question import load
 from reljax._cli.solve import estimate_facts
-from reljax._drivers.polynomial import polynomial
 from reljax._estimate.estimate import show_log
-from reljax._polynomial.result import Polynomial
+from reljax._questions.polynomial.driver import polynomial
+from reljax._questions.polynomial.result import Polynomial
 
 HELP = "count the sets of working links of each size"
 

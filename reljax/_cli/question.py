@@ -12,7 +12,7 @@ from reljax._formats.source import Settings
 from reljax._graph.graph import Graph, labels_of, node_indices, terminals_of
 from reljax._graph.labels import shortened
 from reljax._graph.rates import NoRepairTime, going_down, with_rates
-from reljax._graph.service import fed_network
+from reljax._questions.outages.service import fed_network
 from reljax._runs.problem import PERFECT_NODES, has_failing_nodes, probabilities_of
 from reljax._structure.derived import largest_component, with_sources
 from reljax._types import Value

@@ -13,10 +13,10 @@ from reljax._cli.output import estimate_record, print_facts, print_json, print_t
 from reljax._cli.parts import link_texts, links
 from reljax._cli.question import Question
 from reljax._estimate.estimate import is_wide, show_log
-from reljax._estimate.outages import Outages
 from reljax._graph.labels import shortened
 from reljax._graph.rates import MINUTES_A_YEAR
-from reljax._methods.service.choice import NAMES
+from reljax._questions.outages.result import Outages
+from reljax._questions.outages.rules import NAMES
 
 _LINKS_SHOWN = 5
 

@@ -11,13 +11,13 @@ from reljax._cli import arguments, files
 from reljax._cli.output import estimate_record, print_facts, print_json
 from reljax._cli.pieces import piece_facts, pieces
 from reljax._cli.question import load
-from reljax._drivers.frequency import frequency_of
-from reljax._drivers.solve import solve
 from reljax._estimate.estimate import Estimate, is_wide, show_log
-from reljax._estimate.outages import Frequency
 from reljax._graph.graph import Graph
 from reljax._graph.rates import MINUTES_A_YEAR, NoRepairTime, going_down
 from reljax._methods.table import method_of
+from reljax._questions.frequency.driver import frequency_of
+from reljax._questions.frequency.result import Frequency
+from reljax._questions.solve.driver import solve
 from reljax._runs.problem import probabilities_of, problem_of
 from reljax._runs.progress import bar
 from reljax._runs.settings import STOPPING, settings_of

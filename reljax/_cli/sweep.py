@@ -7,7 +7,6 @@ import jax
 import numpy as np
 
 from reljax import plot
-from reljax._bounds.bounds import bounds
 from reljax._cli import arguments, files
 from reljax._cli.output import (
     estimate_record,
@@ -16,8 +15,9 @@ from reljax._cli.output import (
     print_table,
 )
 from reljax._cli.question import load
-from reljax._drivers.sweep import sweep
 from reljax._estimate.estimate import Estimate, is_wide, show_log
+from reljax._questions.bounds.driver import bounds
+from reljax._questions.sweep.driver import sweep
 from reljax._runs.problem import has_failing_nodes
 
 HELP = "the reliability over a range of p_fail"

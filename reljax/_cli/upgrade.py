@@ -9,14 +9,14 @@ from reljax._cli import arguments, files
 from reljax._cli.output import print_facts, print_json, print_table
 from reljax._cli.parts import link_texts
 from reljax._cli.question import Question, load
-from reljax._drivers.objectives import OBJECTIVES
-from reljax._drivers.upgrades import EFFORT, Upgrading
-from reljax._estimate.upgrades import Upgrades
 from reljax._formats.candidates import Defaults, read_candidates
 from reljax._formats.source import Settings
 from reljax._graph.candidates import NO_TWIN, Candidates, default_candidates
 from reljax._graph.graph import Graph, labels_of
 from reljax._graph.rates import MINUTES_A_YEAR
+from reljax._questions.upgrades.driver import EFFORT, Upgrading
+from reljax._questions.upgrades.objectives import OBJECTIVES
+from reljax._questions.upgrades.result import Upgrades
 from reljax._runs.problem import probabilities_of
 
 HELP = "which links to add within a budget"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._structure.deadline import check_time
-from reljax._structure.tables import Table
 from reljax._structure.tape import FIRST_INPUT, HALF, Slots, Tape
+from reljax._structure.transitions import Table
 from reljax._types import AnyArray, Number
 
 _NO_EXPONENT = -1e15

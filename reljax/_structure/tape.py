@@ -13,7 +13,7 @@ import numpy as np
 from reljax._structure.deadline import check_time
 from reljax._structure.frontier.steps import CONNECTED, FAILED, FIRST_STATE
 from reljax._structure.reductions import PartStates
-from reljax._structure.tables import Table
+from reljax._structure.transitions import Table
 from reljax._types import AnyArray, ArrayLike, Number
 
 HALF, FIRST_INPUT = 2, 3

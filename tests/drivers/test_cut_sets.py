@@ -111,7 +111,7 @@ def test_the_likeliest_small_ones_hidden_behind_many_large():
     ],
 )
 def test_a_limit_is_stated(limit, value, said, monkeypatch):
-    monkeypatch.setattr(f"reljax._runs.cut_list.{limit}", value)
+    monkeypatch.setattr(f"reljax._questions.cut_sets.listing.{limit}", value)
     with pytest.warns(rj.ConvergenceWarning, match=said):
         found = rj.cut_sets(rj.from_networkx(nx.complete_graph(25)), 0.1, top=None)
     assert not found.complete and said in found.reason and len(found.links[0]) == 24

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import reljax as rj
+from reljax._questions.sweep.curve import between_neighbours, farthest
 from reljax._runs import shutdown, workers
-from reljax._runs.curve import between_neighbours, farthest
 from reljax._structure import deadline
 from reljax._structure.deadline import OutOfTime, cut_off_after
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reljax as rj
-from reljax._runs.upgrade_search import UpgradeSearch
+from reljax._questions.upgrades.search import UpgradeSearch
 from tests.brute_force import cases
 from tests.marks import thorough
 from tests.service import fed

@@ -16,7 +16,7 @@ from reljax._kernels import hint
 from reljax._kernels.forests import kruskal
 from reljax._kernels.forms import batch_size
 from reljax._methods.monte_carlo import MonteCarloMethod
-from reljax._polynomial.covers import Rings, cover_times
+from reljax._questions.polynomial.covers import Rings, cover_times
 from tests.marks import thorough
 from tests.tolerance import approx
 

@@ -15,7 +15,7 @@ from reljax._methods.factoring.broken_paths import TRIALS, BrokenPaths
 from reljax._runs.problem import problem_of
 from reljax._runs.subproblems import split
 from reljax._structure.cuts.factoring import FactoringTree
-from reljax._structure.cuts.leaves import log_bounds, log_slopes
+from reljax._structure.cuts.factoring_bounds import log_bounds, log_slopes
 from tests.brute_force import ANY_RARITY, Case, cases, log_of
 from tests.tolerance import approx
 

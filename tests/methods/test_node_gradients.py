@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import reljax as rj
-from reljax._drivers.solve import solve_problem
 from reljax._methods.table import method_of
+from reljax._questions.solve.driver import solve_problem
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
 from tests.brute_force import BRIDGE

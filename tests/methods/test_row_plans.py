@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import reljax as rj
-from reljax._structure.tables import Table
 from reljax._structure.tape import Slots, Tape
+from reljax._structure.transitions import Table
 from tests.brute_force import log_of
 from tests.service import Fed, meshed
 from tests.tolerance import approx

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from jax.test_util import check_grads
 
 import reljax as rj
-from reljax._polynomial import forms
+from reljax._questions.polynomial import forms
 from tests.brute_force import cases
 from tests.known import VALUES, graph_of
 from tests.tolerance import approx

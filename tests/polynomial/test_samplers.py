@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import reljax as rj
-from reljax._drivers import polynomial
-from reljax._polynomial import runs as coefficients
-from reljax._polynomial.samplers import completed
-from reljax._polynomial.top_down import _sorted_at_random
+from reljax._questions.polynomial import driver as polynomial
+from reljax._questions.polynomial import runs as coefficients
+from reljax._questions.polynomial.samplers import completed
+from reljax._questions.polynomial.top_down import _sorted_at_random
 from tests.brute_force import BRIDGE
 from tests.marks import thorough
 from tests.polynomial.graphs import COUNTED

@@ -12,18 +12,19 @@ import numpy as np
 from reljax._cli import arguments, upgrade
 from reljax._cli.question import Question
 from reljax._cli.solve import known_frequency
-from reljax._drivers.cut_sets import cut_sets
-from reljax._drivers.importance import importance
-from reljax._drivers.outages import outages
-from reljax._drivers.solve import solve
-from reljax._drivers.upgrades import EFFORT
-from reljax._estimate.cut_sets import CutSets
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
-from reljax._estimate.importance import Importance
-from reljax._estimate.outages import Frequency, Outages
 from reljax._graph.graph import Graph, ends_of, terminals_of
 from reljax._methods.scope import Refusal
-from reljax._methods.service.choice import NAMES
+from reljax._questions.cut_sets.driver import cut_sets
+from reljax._questions.cut_sets.result import CutSets
+from reljax._questions.frequency.result import Frequency
+from reljax._questions.importance.driver import importance
+from reljax._questions.importance.result import Importance
+from reljax._questions.outages.driver import outages
+from reljax._questions.outages.result import Outages
+from reljax._questions.outages.rules import NAMES
+from reljax._questions.solve.driver import solve
+from reljax._questions.upgrades.driver import EFFORT
 from reljax._runs.progress import bar
 from reljax._runs.settings import settings_of
 from reljax._structure.derived import with_sources

@@ -9,14 +9,14 @@ import numpy as np
 from reljax._cli import upgrade
 from reljax._cli.parts import cut_texts, part_texts, ranked
 from reljax._cli.report.findings import Findings
-from reljax._drivers.outages import demand_of
-from reljax._estimate.cut_sets import CutSets
 from reljax._estimate.estimate import is_wide, show_log
-from reljax._estimate.importance import Importance
-from reljax._estimate.outages import Outages
 from reljax._graph.graph import Graph, labels_of
 from reljax._graph.labels import shortened
 from reljax._graph.rates import MINUTES_A_YEAR
+from reljax._questions.cut_sets.result import CutSets
+from reljax._questions.importance.result import Importance
+from reljax._questions.outages.driver import demand_of
+from reljax._questions.outages.result import Outages
 
 ROWS = 50
 _UNITS = ("days", 1440), ("hours", 60), ("min", 1), ("s", 1 / 60)

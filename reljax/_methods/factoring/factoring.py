@@ -24,7 +24,7 @@ from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.subproblems import Subproblem, split
 from reljax._structure.cuts.factoring import FactoringTree
-from reljax._structure.cuts.leaves import LogBounds, log_bounds, log_slopes
+from reljax._structure.cuts.factoring_bounds import LogBounds, log_bounds, log_slopes
 from reljax._structure.traversal import certain_outcome
 
 # In modelled seconds.

@@ -1,1 +1,0 @@
-"""The entry points that run on the host, one a file."""

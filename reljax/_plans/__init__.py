@@ -1,0 +1,1 @@
+"""Plans: a method split into combinatorics on the host and a pure function of arrays."""

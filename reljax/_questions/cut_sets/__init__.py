@@ -1,0 +1,1 @@
+"""`cut_sets`: the likeliest ways to fail."""

@@ -1,0 +1,1 @@
+"""`frequency`: how often the terminals lose their connection."""

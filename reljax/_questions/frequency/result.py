@@ -1,0 +1,26 @@
+"""The result of `frequency`."""
+
+from dataclasses import dataclass
+
+from reljax._estimate.estimate import Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Frequency:
+    """How often the terminals lose their connection, and for how long.
+
+    Attributes
+    ----------
+    per_year : float
+        The long-run number of outages in a year.
+    per_year_interval : (low, high)
+    mean_outage_hours : float
+        The hours down in a year, over `per_year`. It is 0 if there are none, and infinite if they never end.
+    estimate : Estimate
+        The unreliability. Its `converged` speaks for `per_year` too.
+    """
+
+    per_year: float
+    per_year_interval: tuple[float, float]
+    mean_outage_hours: float
+    estimate: Estimate

@@ -1,0 +1,1 @@
+"""`importance`: how much each part matters."""

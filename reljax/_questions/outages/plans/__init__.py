@@ -1,0 +1,1 @@
+"""What each method does for `prepare(graph, method, sources=...)`."""

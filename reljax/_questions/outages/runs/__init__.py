@@ -1,0 +1,1 @@
+"""What each method does for the drivers, to give a row for each node."""

@@ -1,0 +1,1 @@
+"""`solve`: how likely the terminals are to stay connected."""

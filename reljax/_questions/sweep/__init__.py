@@ -1,0 +1,1 @@
+"""`sweep`: the reliability at many probabilities."""

@@ -1,0 +1,1 @@
+"""`upgrades`: which links to add."""
