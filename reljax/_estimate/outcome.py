@@ -15,7 +15,7 @@ ZERO, ONE = Decimal(0), Decimal(1)
 _TINY = Decimal("1e-17")  # below it, x and -log(1 - x) are the same float64
 
 
-def wide_decimals() -> AbstractContextManager[decimal.Context]:
+def precise_decimals() -> AbstractContextManager[decimal.Context]:
     """The context for all arithmetic on decimals, whatever the caller's own."""
     return decimal.localcontext(decimal.Context(prec=34, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._estimate.outcome import wide_decimals
+from reljax._estimate.outcome import precise_decimals
 from reljax._formats import topology
 from reljax._formats.assemble import with_lengths
 from reljax._formats.cells import decimal_marks, text_of
@@ -46,7 +46,7 @@ def read_candidates(
 ) -> tuple[Candidates, np.ndarray | None, list[str]]:
     """With their costs, if it has a column of them, and notes. Every row counts, whatever its status."""
     source = Source(path, settings)
-    with wide_decimals(), in_file(path):
+    with precise_decimals(), in_file(path):
         parsed = (READERS | {"xlsx": read_candidate_sheet})[detect(source)](source)
         parsed = with_lengths(replace(parsed, link_columns=parsed.link_columns.with_unit_columns()), source)
         columns, notes = parsed.link_columns, source.notes

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from reljax._estimate.outcome import wide_decimals
+from reljax._estimate.outcome import precise_decimals
 from reljax._formats import topohub
 from reljax._formats.assemble import graph_of
 from reljax._formats.delimited import headed_rows, read_delimited
@@ -221,7 +221,7 @@ def read(
         no_groups=no_groups,
     )
     name, file = os.fspath(source), Source(source, settings)
-    with wide_decimals(), in_file("standard input" if file.is_piped else name):
+    with precise_decimals(), in_file("standard input" if file.is_piped else name):
         if name.startswith(topohub.PREFIX):
             format, parsed = "topohub", topohub.read_topohub(name.removeprefix(topohub.PREFIX), file)
         else:

@@ -51,7 +51,7 @@ def as_one_kernel(function: F) -> F:
     return call  # type: ignore[return-value]
 
 
-def wide_jit(function: F) -> F:
+def simd_jit(function: F) -> F:
     """`jit`, with 512-bit vectors on a CPU that has them. XLA's default of 256 halves the samplers' speed.
 
     Only the outermost `jit` may set the width, so inside another this is a plain one.

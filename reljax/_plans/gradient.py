@@ -12,7 +12,7 @@ from reljax._estimate.gradient import Gradient
 from reljax._graph.host_data import Static
 from reljax._graph.parts import EDGES, Parts
 from reljax._kernels.forms import by_platform
-from reljax._kernels.loops import wide_jit
+from reljax._kernels.loops import simd_jit
 from reljax._methods.method import PlannedMethod
 from reljax._methods.sampling.slopes import mean_and_error
 from reljax._plans.plan import (
@@ -95,7 +95,7 @@ def gradient(
     return _gradient(plan._for_compiling(), given, seed, forms, asked)
 
 
-@wide_jit
+@simd_jit
 def _gradient(
     plan: Plan, given: Sequence[Given | None], seed: Array | None, forms: list[Form], asked: Static
 ) -> Gradient:

@@ -24,7 +24,7 @@ from reljax._kernels.devices import checked_mesh, over_rows
 from reljax._kernels.forms import by_platform, forms_for
 from reljax._kernels.inputs import as_tails, float_dtype, harmless, sample_count, tails_of_logits
 from reljax._kernels.isolation import is_traced, isolated_jit
-from reljax._kernels.loops import wide_jit
+from reljax._kernels.loops import simd_jit
 from reljax._methods.method import PlannedMethod, Planner
 from reljax._methods.scope import Refusal
 from reljax._methods.table import PLANNED, method_of
@@ -390,7 +390,7 @@ def links_of(plan: Plan) -> Array | None:
     return None if plan._offsets is None else jnp.arange(len(plan._offsets), dtype=jnp.int32) - plan._offsets
 
 
-@wide_jit
+@simd_jit
 def _evaluate(plan: Plan, given: Sequence[Given | None], seed: Array | None, forms: list[Form]) -> Estimate:
     p, valid = validated(plan, given)
     return nan_unless(

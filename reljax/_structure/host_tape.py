@@ -9,7 +9,7 @@ import numpy as np
 
 from reljax._structure.deadline import check_time
 from reljax._structure.tape import FIRST_INPUT, HALF, Slots, Tape
-from reljax._structure.transitions import Table
+from reljax._structure.transitions import Transitions
 from reljax._types import AnyArray, Number
 
 _NO_EXPONENT = -1e15
@@ -19,7 +19,7 @@ class _Step(NamedTuple):
     """With no table, the legs are as long as each other, and are multiplied entry by entry."""
 
     level: int
-    table: Table | None
+    table: Transitions | None
     legs: Sequence[AnyArray]  # the slots of each, as an array or a slice
     out: int
 
@@ -40,7 +40,9 @@ class HostTape(Tape):
         super().__init__(num_inputs)
         self._tables: list[_Step] = []
 
-    def contract(self, table: Table, legs: Sequence[Slots | int], first: Sequence[Number] = ()) -> Slots:
+    def contract(
+        self, table: Transitions, legs: Sequence[Slots | int], first: Sequence[Number] = ()
+    ) -> Slots:
         start, levels = self.size, [self.new((number, 1)).level for number in first]
         level, slots = 1 + max(leg.level for leg in legs if isinstance(leg, Slots)), list[AnyArray]()
         for i, leg in enumerate(legs):

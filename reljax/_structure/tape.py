@@ -13,7 +13,7 @@ import numpy as np
 from reljax._structure.deadline import check_time
 from reljax._structure.frontier.steps import CONNECTED, FAILED, FIRST_STATE
 from reljax._structure.reductions import PartStates
-from reljax._structure.transitions import Table
+from reljax._structure.transitions import Transitions
 from reljax._types import AnyArray, ArrayLike, Number
 
 HALF, FIRST_INPUT = 2, 3
@@ -69,7 +69,9 @@ class Tape:
                 return sums[0]
         return 0
 
-    def contract(self, table: Table, legs: Sequence["Slots | int"], first: Sequence[Number] = ()) -> "Slots":
+    def contract(
+        self, table: Transitions, legs: Sequence["Slots | int"], first: Sequence[Number] = ()
+    ) -> "Slots":
         """Sum a table's products onto the leg that is given by its length.
 
         The result follows those `first`.

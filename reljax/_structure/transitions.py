@@ -14,7 +14,7 @@ _FOR_BLAS = 4096  # entries, under which it keeps to one thread
 _SMALL = 2048  # entries, which are not worth a copy
 
 
-class Table(NamedTuple):
+class Transitions(NamedTuple):
     """`target` is (len(y), len(x)), or else it lists the entries beside their `j` and `i`."""
 
     target: np.ndarray
@@ -45,8 +45,8 @@ class Table(NamedTuple):
         # Not by BLAS, whose threads would cost more than they save.
         return np.einsum("ji,i->j" if out == 1 else "ji,j->i", z.take(self.target), x if out == 1 else y)
 
-    def compact(self) -> "Table":
+    def compact(self) -> "Transitions":
         """In the narrowest integers, for keeping."""
         if self.target.size < _SMALL:
             return self
-        return Table._make(x if x is None else x.astype(np.min_scalar_type(x.max())) for x in self)
+        return Transitions._make(x if x is None else x.astype(np.min_scalar_type(x.max())) for x in self)

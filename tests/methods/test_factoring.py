@@ -10,7 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import reljax as rj
-from reljax._estimate.outcome import wide_decimals
+from reljax._estimate.outcome import precise_decimals
 from reljax._methods.factoring.broken_paths import TRIALS, BrokenPaths
 from reljax._runs.problem import problem_of
 from reljax._runs.subproblems import split
@@ -28,7 +28,7 @@ def tree_of(case):
         0 if case.terminals is None or i in case.terminals else p for i, p in enumerate(case.p_node_fail)
     ]
     case = Case(case.num_nodes, case.edges, case.p_fail, case.terminals, nodes, case.directed)
-    with wide_decimals():
+    with precise_decimals():
         problem = split(problem_of(case.graph, case.p_fail, case.terminals, nodes), False)[1][0].problem
     return case, problem, FactoringTree(problem)
 
@@ -43,7 +43,7 @@ def test_the_bounds_hold_at_every_step_and_close_for_two_terminals(case):
     truth = case.unreliability()
     for seconds in (0, 1e-4, 2e-4, 4e-4, 1e-3, math.inf):
         tree.grow(tree.seconds + seconds)
-        with wide_decimals():
+        with precise_decimals():
             bracket = log_bounds(tree).interval()
         assert bracket.best.fails <= truth <= bracket.worst.fails
     if len(problem.network.terminals) == 2:

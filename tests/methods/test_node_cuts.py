@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import reljax as rj
-from reljax._estimate.outcome import wide_decimals
+from reljax._estimate.outcome import precise_decimals
 from reljax._methods.rare.node_cuts import NodeCutsRun
 from reljax._methods.scope import Refusal
 from reljax._runs.problem import problem_of
@@ -18,7 +18,7 @@ from tests.tolerance import approx
 def run(graph, p_fail, seed, rtol=0.05):
     settings = settings_of(rtol, 0.95, None, np.array([0, seed], np.uint32), None)
     started = NodeCutsRun(problem_of(graph, p_fail, None, None), settings)
-    with wide_decimals():
+    with precise_decimals():
         answer = started.improve(1.0)
         while answer.rel_width > rtol and started.count < 3000:
             answer = started.improve(rtol / answer.rel_width)

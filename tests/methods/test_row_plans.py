@@ -8,7 +8,7 @@ import pytest
 
 import reljax as rj
 from reljax._structure.tape import Slots, Tape
-from reljax._structure.transitions import Table
+from reljax._structure.transitions import Transitions
 from tests.brute_force import log_of
 from tests.service import Fed, meshed
 from tests.tolerance import approx
@@ -81,7 +81,7 @@ def test_a_wide_beam_brackets_every_row(x64):
 @pytest.mark.parametrize("size", [65_000, 70_000])
 def test_a_tape_outgrows_the_integers_of_a_kept_table(size):
     tape, entries = Tape(size // 2), np.arange(3000)
-    start, table = tape.size, Table(0 * entries, 0 * entries, entries).compact()
+    start, table = tape.size, Transitions(0 * entries, 0 * entries, entries).compact()
     assert table.i.dtype == np.uint16
     sums = tape.contract(table, [Slots(tape, [1]), Slots(tape, [1]), 3000])
     assert tape.pieces()[0].operations[:, 0].tolist() == sums.index.tolist() == (start + entries).tolist()

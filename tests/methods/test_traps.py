@@ -9,7 +9,7 @@ import pytest
 
 import reljax as rj
 from reljax._estimate.interval import Interval
-from reljax._estimate.outcome import Outcome, wide_decimals
+from reljax._estimate.outcome import Outcome, precise_decimals
 from tests.coverage import many_runs
 from tests.known import DODECAHEDRON, by_exact
 from tests.marks import thorough
@@ -76,6 +76,6 @@ def test_a_sampled_answer_is_held_to_certified_bounds(sampled, trusted, expected
         )
         return Interval(value, *((low, high) if flip else (high, low)), Decimal(0), "statistical", **more)
 
-    with wide_decimals():
+    with precise_decimals():
         held = interval(sampled, trusted=trusted).held_to(interval((5, 7, 9)))
         assert held == interval(expected[:3], trusted=expected[3])

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 import reljax as rj
 from reljax._estimate.interval import Interval
-from reljax._estimate.outcome import WORKS, wide_decimals
+from reljax._estimate.outcome import WORKS, precise_decimals
 from reljax._graph.graph import network_of
 from reljax._methods.diagrams import exact
 from reljax._runs.problem import problem_of
@@ -29,7 +29,7 @@ def test_the_bracket_holds_and_closes(seed):
     graph, terminals = rj.from_networkx(network), [None, [0, 9], [1, 2, 20]][seed % 3]
     p_fail = 10 ** rng.uniform(-5, -0.5, graph.num_edges)
     truth = Decimal(rj.solve(graph, p_fail, terminals=terminals, method="exact").unreliability)
-    with wide_decimals():
+    with precise_decimals():
         block = split(problem_of(graph, p_fail, terminals, None), False)[1][0].block
         shape = Shape(26, block.network.ends.tolist(), list(range(graph.num_edges)))
         search = ThresholdSearch(block, trees.tree(shape, random.Random(seed)).order)

@@ -17,7 +17,7 @@ from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import Parts, Problem
 from reljax._kernels.forms import batch_size
-from reljax._kernels.loops import wide_jit
+from reljax._kernels.loops import simd_jit
 from reljax._methods.dag.explore import explore
 from reljax._methods.dag.lanes import bytes_a_lane, explore_in_lanes
 from reljax._methods.dag.paths import Dag, backward
@@ -125,6 +125,6 @@ class DagPathsMethod(WeightedSampler):
         return tally, Slopes(log_paths, jnp.zeros_like(weights).at[dag.edges].add(by_arc))
 
 
-@wide_jit
+@simd_jit
 def _context(method: DagPathsMethod, arrays: Dag, parts: Parts) -> Context:
     return method.context(arrays, parts)._replace(dag=None)  # type: ignore[arg-type]

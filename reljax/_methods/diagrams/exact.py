@@ -12,7 +12,7 @@ from jax import Array
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
 from reljax._estimate.interval import UNKNOWN, Interval
-from reljax._estimate.outcome import WORKS, Outcome, all_of, wide_decimals
+from reljax._estimate.outcome import WORKS, Outcome, all_of, precise_decimals
 from reljax._graph.network import Network
 from reljax._graph.parts import ByKind, Parts, Problem
 from reljax._methods.diagrams.beam_runs import Beam, BracketRun
@@ -142,7 +142,7 @@ class ExactMethod(DiagramMethod):
     def sweep_plan(self, problem: Problem, solved: Estimate | None, seconds: float) -> Self | None:
         if solved is not None or self.scope.lack(problem.network):
             return None
-        with wide_decimals():  # at a probability that hides no block
+        with precise_decimals():  # at a probability that hides no block
             blocks = split(problem.with_edges(0.5), True)[1] if seconds < math.inf else []
         cheap = all(OrderSearch(block.network).is_cheap(seconds) for block in blocks)
         return replace(self, uses=3).for_problem(problem) if cheap else None

@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from reljax._estimate.estimate import NEAR_END, Estimate, Summary, estimate_of
 from reljax._estimate.interval import Interval
-from reljax._estimate.outcome import all_of, wide_decimals
+from reljax._estimate.outcome import all_of, precise_decimals
 from reljax._graph.network import Network
 from reljax._graph.parts import ByKind, Parts, Problem, Wanted
 from reljax._methods.diagrams.beam_runs import ORDER_SECONDS, Beam, BracketRun, FrontierRun, ResampledRun
@@ -132,7 +132,7 @@ class FrontierMethod(DiagramMethod):
         )
         size = self.options.max_states or max(min(PLAN_STATES, MAX_OPERATIONS // (8 * steps + 1)), 2)
         p_fail = np.full(network.num_edges, DEFAULT_P_FAIL) if edges is None else edges.p
-        with wide_decimals():
+        with precise_decimals():
             # Reductions look at structure alone, so these blocks are the twins of the recorded ones.
             links = [PartStates(1 - Decimal(p), Decimal(p)) for p in p_fail.tolist()]
             rare = Decimal(float(np.median(p_fail)) if len(p_fail) else 0) / 100

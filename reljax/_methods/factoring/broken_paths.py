@@ -15,7 +15,7 @@ from reljax._graph.host_data import Static
 from reljax._graph.padding import bucket
 from reljax._graph.parts import EDGES, Problem
 from reljax._kernels.forms import is_wide_here
-from reljax._kernels.loops import as_one_kernel, wide_jit
+from reljax._kernels.loops import as_one_kernel, simd_jit
 from reljax._kernels.reachability import Schedule, reach_bits, schedule
 from reljax._methods.sampling.hit_or_miss import Trials
 from reljax._runs.workers import on_device
@@ -32,7 +32,7 @@ def seconds_a_trial(problem: Problem, num_paths: float) -> float:
     return 1.5e-10 * len(parts.p) + 1.5e-7 * (2 * num_paths + float(np.minimum(-parts.log_q, 40).sum()))
 
 
-@wide_jit
+@simd_jit
 def _reached(plan: Schedule, up: AnyArray, first_node: Static, is_wide: Static) -> Array:
     return _reach_bits(plan, up, first_node=first_node.value, is_wide=is_wide.value)
 

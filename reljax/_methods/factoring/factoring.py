@@ -10,7 +10,7 @@ import numpy as np
 
 from reljax._estimate.interval import Interval
 from reljax._estimate.moments import log_complement
-from reljax._estimate.outcome import FAILS, wide_decimals
+from reljax._estimate.outcome import FAILS, precise_decimals
 from reljax._graph.parts import NODES, Problem, Wanted
 from reljax._kernels.threefry import missing_key
 from reljax._methods.factoring.broken_paths import BrokenPaths, seconds_a_trial
@@ -159,7 +159,7 @@ class FactoringMethod(Method):
     def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> LogGradient | None:
         """From the leaves of one tree on the network as given."""
         problem = solution.problem
-        with wide_decimals():
+        with precise_decimals():
             factor, blocks = split(problem, False)
             log_factor = factor.floats()[2]
         if not blocks:

@@ -11,7 +11,7 @@ from reljax._estimate.moments import student_quantile
 from reljax._graph.host_data import Static
 from reljax._graph.parts import NODES, Wanted
 from reljax._kernels.forms import is_wide_here
-from reljax._kernels.loops import wide_jit
+from reljax._kernels.loops import simd_jit
 from reljax._methods.sampling.slopes import UNSEEN_EVENTS, Sampled, mean_and_error
 from reljax._methods.sampling.span import Span
 from reljax._runs.rounds import LONGEST_ROUND, Growth
@@ -29,7 +29,7 @@ _STREAM = 1 << 20  # of random numbers, past those of the blocks
 _GROWTH = Growth(margin=1, least=1 / 4, most=4, longest=4 * LONGEST_ROUND, patience=GRADIENT_EFFORT)
 
 
-@wide_jit
+@simd_jit
 def _batch(method: "Sampler", wanted: Static, arguments: PyTree, span: Span) -> Sampled:
     arrays, parts, seed = arguments
     return method.slopes(arrays, parts, seed, span, wanted.value, at_any_cost=False)._replace(tally=None)

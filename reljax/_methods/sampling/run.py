@@ -13,7 +13,7 @@ import numpy as np
 from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._graph.parts import Problem
 from reljax._kernels.forms import is_wide_here
-from reljax._kernels.loops import wide_jit
+from reljax._kernels.loops import simd_jit
 from reljax._methods.sampling.span import MAX_CHUNKS, Span
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT, Growth
 from reljax._runs.run import Run
@@ -30,7 +30,7 @@ LEAST_SAMPLES = 16  # drawn before giving up, since fewer say little about how m
 GROWTH = Growth(margin=1.02, least=1 / 32, most=7)
 
 
-@wide_jit
+@simd_jit
 def _tally(method: "Sampler", arguments: PyTree, span: Span) -> Tally:
     return span.spread(lambda *given: (method.tally_shared(*given),), *arguments)[0]
 

@@ -16,7 +16,7 @@ from reljax._graph.padding import snug_bucket
 from reljax._kernels.devices import over_rows
 from reljax._kernels.forms import is_wide_here
 from reljax._kernels.isolation import isolated_jit
-from reljax._kernels.loops import wide_jit
+from reljax._kernels.loops import simd_jit
 from reljax._questions.polynomial import samplers
 from reljax._questions.polynomial.batches import Known, log_binomials
 from reljax._questions.polynomial.noise import BATCHES
@@ -40,7 +40,7 @@ _ROUGH_RTOL, _ROUGH_NODES = 0.02, 300  # within which the drift of float32 is fa
 _JOBS = 4  # a chunk is shared out in this many
 
 
-@wide_jit
+@simd_jit
 def _log_shares(
     method: CoefficientSampler, mesh: Static, form: Static, samples: Array, *shared: PyTree
 ) -> Array:

@@ -7,7 +7,7 @@ from jax.sharding import Mesh
 
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.interval import UNKNOWN, Interval
-from reljax._estimate.outcome import wide_decimals
+from reljax._estimate.outcome import precise_decimals
 from reljax._graph.graph import Graph
 from reljax._graph.parts import Problem
 from reljax._methods.method import Method
@@ -117,7 +117,7 @@ def solve(
 def solve_problem(
     problem: Problem, method: Method, settings: RunSettings, reduce: bool, progress: Progress = False
 ) -> Solution:
-    with wide_decimals(), reporter(progress, settings.rtol) as report:
+    with precise_decimals(), reporter(progress, settings.rtol) as report:
         try:
             factor, blocks = split(problem, reduce)
             work = method.start_all(

@@ -7,7 +7,7 @@ import numpy as np
 
 from reljax._estimate.estimate import Estimate, is_wide
 from reljax._estimate.interval import Interval
-from reljax._estimate.outcome import FAILS, WORKS, Outcome, wide_decimals
+from reljax._estimate.outcome import FAILS, WORKS, Outcome, precise_decimals
 from reljax._types import Number
 
 _OUTWARD = 1 + 1e-12 * np.array([1, -1])  # on the logs of an interval's ends, to cover their rounding
@@ -52,7 +52,7 @@ def between_neighbours(point: int, values: np.ndarray, answers: Mapping[int, Est
     def merit(outcome: Outcome) -> tuple[Number, Number]:
         return (0, outcome.works) if outcome.works < outcome.fails else (1, -outcome.fails)
 
-    with wide_decimals():
+    with precise_decimals():
         worst = max([FAILS, *(end(i, True) for i in worse)], key=merit)
         best = min([WORKS, *(end(i, False) for i in better)], key=merit)
         bounds = Interval.around(*sorted((worst, best), key=merit))

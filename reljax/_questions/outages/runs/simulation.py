@@ -8,7 +8,7 @@ import numpy as np
 
 from reljax._estimate.binomial import Counts
 from reljax._kernels.forms import is_wide_here
-from reljax._kernels.loops import wide_jit
+from reljax._kernels.loops import simd_jit
 from reljax._kernels.reachability import schedule
 from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
 from reljax._methods.sampling.slopes import UNSEEN_EVENTS
@@ -27,7 +27,7 @@ _LEAST_CHUNKS = 16  # whose spread gives the derivatives' errors
 _METHOD = MonteCarloMethod(MonteCarlo())
 
 
-@wide_jit
+@simd_jit
 def _sums(given: PyTree, span: Span) -> PyTree:
     """Counts, and the sum and the sum of squares of the chunks' derivatives."""
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._structure.frontier.steps import FIRST_STATE, distinct, settle
-from reljax._structure.transitions import Table
+from reljax._structure.transitions import Transitions
 
 
 class Branch(NamedTuple):
@@ -51,9 +51,9 @@ class Joined(NamedTuple):
     """A table's x is the first branch, and its y the second, with their states or their marks."""
 
     branch: Branch
-    states: Table
+    states: Transitions
     marks: tuple[
-        Table | None, Table | None
+        Transitions | None, Transitions | None
     ]  # a target is a new mark, after one for unserved and one for served
 
 
@@ -94,7 +94,7 @@ def joined(sides: tuple[Branch, Branch], seam: Seam, pairs: Pairs | None) -> Joi
     ]
     mark_states, mark_rows, targets = _distinct_marks([each for each in moved if each], states, seam)
     first, second = (each and each.table._replace(target=targets.pop(0)) for each in moved)
-    table = Table(target) if pairs is None else Table(target, pairs.second, pairs.first)
+    table = Transitions(target) if pairs is None else Transitions(target, pairs.second, pairs.first)
     return Joined(
         Branch(seam.nodes[: seam.staying], states, mark_states, mark_rows, doomed), table, (first, second)
     )
@@ -110,7 +110,7 @@ def _doomed(sides: tuple[Branch, Branch], pairs: Pairs | None, shape: tuple[int,
 
 
 class _Moved(NamedTuple):
-    table: Table  # whose targets are the states that the marks go to
+    table: Transitions  # whose targets are the states that the marks go to
     rows: np.ndarray
 
 
@@ -137,7 +137,7 @@ def _moved(
     rows[...] = old & ~old.dtype.type(sum(feeds) | seam.cleared)
     for bit, feed in feeds.items():
         rows |= (old & bit != 0) * feed.take(at, axis)
-    return _Moved(Table(states, *others), np.minimum(rows, seam.root, out=rows))
+    return _Moved(Transitions(states, *others), np.minimum(rows, seam.root, out=rows))
 
 
 def _distinct_marks(

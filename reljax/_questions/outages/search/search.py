@@ -19,7 +19,7 @@ from reljax._structure.deadline import check_time
 from reljax._structure.frontier.search import OverBudget
 from reljax._structure.reductions import PartStates
 from reljax._structure.tape import Slots, Tape
-from reljax._structure.transitions import Table
+from reljax._structure.transitions import Transitions
 from reljax._types import Number
 
 _MOST_MARKS = 4e7  # at one join, which takes some 50 bytes for each while it works
@@ -69,7 +69,7 @@ class BlockSearch:
         for gates, states in zip(orders.groups, groups, strict=True):
             branches[len(branches)] = group_leaf(tape, gates, states, self.schedule)
         self.first_join, self._lost_pairs = len(branches), list[Number]()
-        self._back: list[list[tuple[int, Table, list[Slots | int]]]] = []
+        self._back: list[list[tuple[int, Transitions, list[Slots | int]]]] = []
         for sides, seam in zip(self.schedule.joins, self.schedule.seams, strict=True):
             check_time()
             if branches[sides[0]].guesses.size < branches[sides[1]].guesses.size:
@@ -143,8 +143,8 @@ class BlockSearch:
         for side, order, each in zip((first, second), orders, sizes, strict=True):
             classes = np.empty((1, len(order)), int)
             classes[0, order] = np.repeat(np.arange(len(each)), each)
-            sums.append(self.tape.contract(Table(classes), [len(each), one, side.masses]))
-        self._lost_pairs.append(self.tape.contract(Table(is_kept.astype(int)), [2, *sums])[0])
+            sums.append(self.tape.contract(Transitions(classes), [len(each), one, side.masses]))
+        self._lost_pairs.append(self.tape.contract(Transitions(is_kept.astype(int)), [2, *sums])[0])
         partners = np.empty(len(orders[0]), int)  # each state of the first meets the heaviest so many
         partners[orders[0]] = np.repeat(is_kept @ sizes[1], sizes[0])
         own = np.repeat(np.arange(len(partners)), partners)
