@@ -17,7 +17,7 @@ from reljax._methods.options import Options
 from reljax._methods.sampling.sampler import Sampler
 from reljax._methods.sampling.slopes import Forced, Sampled, Slopes
 from reljax._methods.sampling.span import Span
-from reljax._methods.scope import Scope
+from reljax._methods.scope import CONNECTIVITY, OUTAGES, RELIABILITY, Scope
 
 # A part that is expected to change state fewer times than this tells the score function nothing.
 FEW_CHANGES = 16
@@ -38,7 +38,7 @@ class MonteCarlo(Options):
 class MonteCarloMethod(Sampler):
     name = "monte_carlo"
     options_type = MonteCarlo
-    scope = Scope(groups=True)
+    scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=(CONNECTIVITY,), groups=True)
     default_samples = 1 << 16
     forced_a_chunk = 8  # they reuse its random bits
     least_batch, long_batch = 256, 1 << 19

@@ -25,7 +25,7 @@ from reljax._methods.options import Options
 from reljax._methods.rare.tuning import Tuned, Weights, log_over_p, tune, tuned_arrays, weights_of
 from reljax._methods.sampling.slopes import Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
-from reljax._methods.scope import Refusal, Scope
+from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
 from reljax._types import AnyArray, PyTree
 
 _HEAVIEST = 1e12  # stands for an infinite rate
@@ -50,7 +50,7 @@ class Arrays(NamedTuple):
 class PermutationMethod(WeightedSampler):
     name = "permutation"
     options_type = Permutation
-    scope = Scope(directed="none")
+    scope = Scope(questions=(RELIABILITY,), criteria=(CONNECTIVITY,), directed="none")
     default_samples = 8192
 
     def prepare(self, network: Network, edges: Parts | None) -> Arrays:

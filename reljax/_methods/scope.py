@@ -1,9 +1,16 @@
-"""The networks that a method supports."""
+"""What a method takes: which questions, under which criteria, on which networks."""
 
 from typing import Literal, NamedTuple
 
 from reljax._graph.network import Network
 from reljax._structure.traversal import cycle_on_terminal_paths
+
+# The questions that methods answer. The other drivers are built on these.
+RELIABILITY = "reliability"  # one chance, that all the terminals are connected
+OUTAGES = "outages"  # a chance for each node, that it is served
+
+# The criteria, which say when a state of the parts is good enough.
+CONNECTIVITY = "connectivity"  # a path is up
 
 
 class Refusal(ValueError):
@@ -11,10 +18,20 @@ class Refusal(ValueError):
 
 
 class Scope(NamedTuple):
+    """A method takes only the questions and the criteria that it names, so a new one is refused by default.
+
+    The other fields narrow the networks that it takes.
+    """
+
+    questions: tuple[str, ...] = ()
+    criteria: tuple[str, ...] = ()
     undirected: bool = True
     directed: Literal["any", "acyclic", "none"] = "any"
     terminals: Literal["any", "two", "all"] = "any"
     groups: bool = False  # without it, a driver conditions on them
+
+    def takes(self, question: str, criterion: str) -> bool:
+        return question in self.questions and criterion in self.criteria
 
     def lack(self, network: Network) -> str | None:
         """What the network would need, and what to use instead. None if it is in scope."""
@@ -40,4 +57,4 @@ class Scope(NamedTuple):
         return None
 
 
-ALL_TERMINAL = Scope(directed="none", terminals="all")
+ALL_TERMINAL = Scope(questions=(RELIABILITY,), criteria=(CONNECTIVITY,), directed="none", terminals="all")

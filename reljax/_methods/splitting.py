@@ -32,7 +32,7 @@ from reljax._methods.options import DEFAULT_P_FAIL, Options, require_choice
 from reljax._methods.sampling.sampler import part_counts
 from reljax._methods.sampling.slopes import Forced, Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
-from reljax._methods.scope import Scope
+from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Scope
 from reljax._structure.traversal import works
 from reljax._structure.witnesses import HEAVIEST_PART, groups_on, light_cut, light_tree
 from reljax._types import AnyArray, DType, Namespace, PyTree
@@ -107,7 +107,7 @@ def sample_nanoseconds(levels: float, num_edges: float) -> float:
 class SplittingMethod(WeightedSampler):
     name = "splitting"
     options_type = Splitting
-    scope = Scope(groups=True)
+    scope = Scope(questions=(RELIABILITY,), criteria=(CONNECTIVITY,), groups=True)
     default_samples = 64
     samples_nodes = True
     lineages = 32

@@ -16,7 +16,7 @@ from reljax._graph.parts import Problem
 from reljax._methods.method import Method
 from reljax._methods.options import Options
 from reljax._methods.sampling.hit_or_miss import HitOrMissRun, Trials
-from reljax._methods.scope import Refusal, Scope
+from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
 from reljax._runs.refine import Refinement
 from reljax._runs.run import Run, Settled
 from reljax._runs.settings import RunSettings
@@ -101,7 +101,7 @@ class WalkTrials(Trials):
 class WalksMethod(Method):
     name = "walks"
     options_type = Walks
-    scope = Scope(terminals="two")
+    scope = Scope(questions=(RELIABILITY,), criteria=(CONNECTIVITY,), terminals="two")
     is_sampled = True
 
     def start_all(self, known: Interval, blocks: list[Subproblem], settings: RunSettings) -> Refinement:

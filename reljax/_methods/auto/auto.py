@@ -15,7 +15,7 @@ from reljax._methods.auto.evidence import CHEAP_BRACKET, CHEAP_EXACT, Evidence, 
 from reljax._methods.auto.rules import CERTAIN, LEAST_BRACKETS, RULES, Rule, applicable
 from reljax._methods.method import Method, PlannedMethod
 from reljax._methods.options import Options
-from reljax._methods.scope import Refusal, Scope
+from reljax._methods.scope import CONNECTIVITY, OUTAGES, RELIABILITY, Refusal, Scope
 from reljax._runs.refine import Refinement
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
@@ -36,7 +36,7 @@ class Auto(Options):
 class AutoMethod(Method):
     name = "auto"
     options_type = Auto
-    scope = Scope(groups=True)
+    scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=(CONNECTIVITY,), groups=True)
 
     def start(self, subproblem: Subproblem, settings: RunSettings, share: float = 1.0) -> Run:
         return AutoRun(Evidence(subproblem, settings, share))

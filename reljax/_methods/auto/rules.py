@@ -15,7 +15,7 @@ from reljax._methods.permutation import Permutation, PermutationMethod
 from reljax._methods.rare.contraction import Contraction, ContractionMethod
 from reljax._methods.rare.node_cuts import NodeCutsMethod
 from reljax._methods.rare.tree_packing import TreePacking, TreePackingMethod
-from reljax._methods.scope import Scope
+from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Scope
 from reljax._methods.sequential import Sequential, SequentialMethod
 from reljax._methods.splitting import Splitting, SplittingMethod, sample_nanoseconds
 from reljax._methods.walks import Walks, WalksMethod
@@ -40,7 +40,7 @@ SCENARIOS = 60.0  # modelled seconds to condition on groups
 
 
 class _ByScenarios(Method):
-    name, scope = "scenarios", Scope(groups=True)
+    name, scope = "scenarios", Scope(questions=(RELIABILITY,), criteria=(CONNECTIVITY,), groups=True)
 
     def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
         from reljax._methods.auto.auto import Auto, AutoMethod

@@ -25,7 +25,7 @@ from reljax._methods.options import Options, require_choice
 from reljax._methods.sampling.slopes import Slopes
 from reljax._methods.sampling.span import Span
 from reljax._methods.sampling.weighted import WeightedSampler
-from reljax._methods.scope import Refusal, Scope
+from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
 from reljax._runs.workers import on_all_cores
 from reljax._structure.acyclic import trimmed, with_nodes_as_arcs
 from reljax._types import AnyArray
@@ -64,7 +64,13 @@ class Context(NamedTuple):
 class DagPathsMethod(WeightedSampler):
     name = "dag_paths"
     options_type = DagPaths
-    scope = Scope(undirected=False, directed="acyclic", terminals="two")
+    scope = Scope(
+        questions=(RELIABILITY,),
+        criteria=(CONNECTIVITY,),
+        undirected=False,
+        directed="acyclic",
+        terminals="two",
+    )
     default_samples, long_batch = 8192, 1 << 19
 
     def prepare(self, network: Network, edges: Parts | None) -> Dag:

@@ -21,7 +21,7 @@ from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.sweeps import TapeArrays
 from reljax._kernels.tape import run, scaled_slopes
 from reljax._methods.method import Batched, PlannedMethod
-from reljax._methods.scope import Refusal, Scope
+from reljax._methods.scope import CONNECTIVITY, OUTAGES, RELIABILITY, Refusal, Scope
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.workers import on_all_cores
@@ -76,7 +76,7 @@ class Diagram(NamedTuple):
 
 
 class DiagramMethod(PlannedMethod):
-    scope = Scope(groups=True)
+    scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=(CONNECTIVITY,), groups=True)
 
     @abstractmethod
     def record(

@@ -17,6 +17,7 @@ from reljax._methods.factoring.broken_paths import BrokenPaths, seconds_a_trial
 from reljax._methods.method import Method
 from reljax._methods.options import Options
 from reljax._methods.sampling.hit_or_miss import HitOrMissRun
+from reljax._methods.scope import CONNECTIVITY, OUTAGES, RELIABILITY, Scope
 from reljax._runs.refine import Refinement
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT
 from reljax._runs.run import Run, Settled, SteppedRun
@@ -147,6 +148,7 @@ class FactoringRun(SteppedRun):
 class FactoringMethod(Method):
     name = "factoring"
     options_type = Factoring
+    scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=(CONNECTIVITY,))
 
     def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
         if certain_outcome(subproblem.problem) is False:
