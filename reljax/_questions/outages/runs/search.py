@@ -6,9 +6,9 @@ import numpy as np
 
 from reljax._methods.diagrams.diagram import other_roundings
 from reljax._questions.outages.answer import Rows, Shares
+from reljax._questions.outages.search.orders import BlockOrders
+from reljax._questions.outages.search.passes import Budget
 from reljax._questions.outages.search.record import Recorded, ServiceRecorder
-from reljax._questions.outages.search.seams import BlockOrders
-from reljax._questions.outages.search.search import Budget
 from reljax._questions.outages.service import Service
 from reljax._structure.frontier.cost import STEP_COST
 from reljax._structure.frontier.search import OverBudget

@@ -8,7 +8,7 @@ import numpy as np
 
 from reljax._questions.outages.search.branches import Branch
 from reljax._questions.outages.search.links import Link, Outside, mix
-from reljax._questions.outages.search.seams import Schedule
+from reljax._questions.outages.search.orders import Schedule
 from reljax._structure.reductions import PartStates
 from reljax._structure.tape import Slots, Tape, guess_of
 from reljax._types import Number

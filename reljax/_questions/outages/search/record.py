@@ -25,8 +25,8 @@ from reljax._questions.outages.search.links import (
     mix,
     shrink,
 )
-from reljax._questions.outages.search.seams import BlockOrders
-from reljax._questions.outages.search.search import BlockSearch, Budget
+from reljax._questions.outages.search.orders import BlockOrders
+from reljax._questions.outages.search.passes import BlockSearch, Budget
 from reljax._structure.blocks import blocks
 from reljax._structure.reductions import PartStates
 from reljax._structure.tape import Tape

@@ -14,7 +14,7 @@ import numpy as np
 from reljax._questions.outages.search.branches import Branch, Pairs, joined
 from reljax._questions.outages.search.leaves import LinkLeaf, Weighed, group_leaf, node_leaf
 from reljax._questions.outages.search.links import Link, Outside
-from reljax._questions.outages.search.seams import BlockOrders
+from reljax._questions.outages.search.orders import BlockOrders
 from reljax._structure.deadline import check_time
 from reljax._structure.frontier.search import OverBudget
 from reljax._structure.reductions import PartStates
