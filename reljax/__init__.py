@@ -16,13 +16,13 @@ from reljax._methods.diagrams.exact import Exact
 from reljax._methods.diagrams.frontier import Frontier
 from reljax._methods.factoring.factoring import Factoring
 from reljax._methods.monte_carlo import MonteCarlo
-from reljax._methods.permutation import Permutation
+from reljax._methods.permutation.permutation import Permutation
 from reljax._methods.rare.contraction import Contraction
 from reljax._methods.rare.fpras import Fpras
 from reljax._methods.rare.tree_packing import TreePacking
 from reljax._methods.rare.two_step import TwoStep
-from reljax._methods.sequential import Sequential
-from reljax._methods.splitting import Splitting
+from reljax._methods.sequential.sequential import Sequential
+from reljax._methods.splitting.splitting import Splitting
 from reljax._methods.walks import Walks
 from reljax._plans.expected_paths import log_expected_paths
 from reljax._plans.gradient import gradient

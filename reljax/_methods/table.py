@@ -10,13 +10,13 @@ from reljax._methods.diagrams.frontier import FrontierMethod
 from reljax._methods.factoring.factoring import FactoringMethod
 from reljax._methods.method import Method, PlannedMethod
 from reljax._methods.monte_carlo import MonteCarloMethod
-from reljax._methods.permutation import PermutationMethod
+from reljax._methods.permutation.permutation import PermutationMethod
 from reljax._methods.rare.contraction import ContractionMethod
 from reljax._methods.rare.fpras import FprasMethod
 from reljax._methods.rare.tree_packing import TreePackingMethod
 from reljax._methods.rare.two_step import TwoStepMethod
-from reljax._methods.sequential import SequentialMethod
-from reljax._methods.splitting import SplittingMethod
+from reljax._methods.sequential.sequential import SequentialMethod
+from reljax._methods.splitting.splitting import SplittingMethod
 from reljax._methods.walks import WalksMethod
 from reljax._runs.settings import RunSettings
 from reljax._types import MethodLike

@@ -18,7 +18,7 @@ from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
 from reljax._methods.rare.tuning import tune
 from reljax._methods.sampling.run import SamplerRun
 from reljax._methods.sampling.sampler import Sampler
-from reljax._methods.sequential import suits
+from reljax._methods.sequential.sequential import suits
 from reljax._runs.run import Run, Settled
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import Solution

@@ -11,13 +11,14 @@ from reljax._methods.diagrams.frontier import Frontier, FrontierMethod
 from reljax._methods.factoring.factoring import LONGEST_TREE, Factoring, FactoringMethod
 from reljax._methods.method import Method
 from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
-from reljax._methods.permutation import Permutation, PermutationMethod
+from reljax._methods.permutation.permutation import Permutation, PermutationMethod
 from reljax._methods.rare.contraction import Contraction, ContractionMethod
 from reljax._methods.rare.node_cuts import NodeCutsMethod
 from reljax._methods.rare.tree_packing import TreePacking, TreePackingMethod
 from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Scope
-from reljax._methods.sequential import Sequential, SequentialMethod
-from reljax._methods.splitting import Splitting, SplittingMethod, sample_nanoseconds
+from reljax._methods.sequential.sequential import Sequential, SequentialMethod
+from reljax._methods.splitting.costs import sample_nanoseconds
+from reljax._methods.splitting.splitting import Splitting, SplittingMethod
 from reljax._methods.walks import Walks, WalksMethod
 from reljax._runs.conditioning import ConditionedRun
 from reljax._runs.run import Run

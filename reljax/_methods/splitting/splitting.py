@@ -33,13 +33,13 @@ from reljax._methods.sampling.sampler import part_counts
 from reljax._methods.sampling.slopes import Forced, Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Scope
+from reljax._methods.splitting.costs import MOST_LEVELS, sample_nanoseconds
 from reljax._structure.traversal import works
 from reljax._structure.witnesses import HEAVIEST_PART, groups_on, light_cut, light_tree
 from reljax._types import AnyArray, DType, Namespace, PyTree
 
 WORDS = 128  # a population is 32 times this
 STEP = 1.0  # the witness survives a level with probability exp(-STEP)
-MOST_LEVELS = 2048
 _PARTS_A_LEVEL = 8  # whose pivotal trials are counted in about twice the time of one level
 _CERTAIN = 40.0  # the weight, for spacing levels, of a part that cannot change
 
@@ -98,10 +98,6 @@ def _levels(weights: AnyArray, witnesses: AnyArray, xp: Namespace) -> AnyArray:
     capped = xp.where(xp.isfinite(weights), weights, _CERTAIN)
     total = xp.where(witnesses, capped[:, None], 0).sum(axis=0).min()
     return xp.clip(xp.ceil(total / STEP), 1, MOST_LEVELS).astype(np.int32)
-
-
-def sample_nanoseconds(levels: float, num_edges: float) -> float:
-    return min(levels, MOST_LEVELS) * (1e5 + 900 * num_edges)
 
 
 class SplittingMethod(WeightedSampler):

@@ -1,0 +1,1 @@
+"""Sequential Monte Carlo: particles that decide the edges in the order of a frontier-based search."""

@@ -1,0 +1,1 @@
+"""Multilevel splitting: populations of trials that are cloned toward a rare outcome."""
