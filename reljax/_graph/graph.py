@@ -7,10 +7,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from reljax._graph.groups import Group, checked_groups, group_probabilities
+from reljax._graph.groups import Group, group_probabilities
 from reljax._graph.host_data import HostData
 from reljax._graph.labels import LIVE, Labels
-from reljax._graph.model import FIELDS, checked_field, checked_traffic
+from reljax._graph.model import FIELDS, checked_field, checked_groups, checked_traffic
 from reljax._graph.network import Members, Network
 from reljax._graph.padding import padded
 from reljax._graph.per_item import PER_EDGE, PER_NODE, taken

@@ -1,23 +1,31 @@
-"""The per-link and per-node fields of the failure model, and what each may hold."""
+"""The failure model that a graph carries, and what each part of it may hold.
 
+`FIELDS` lists the arrays with one value a link or a node. Traffic and shared risk groups name nodes by label,
+so they are checked here too, against the graph's `Labels`.
+"""
+
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from reljax._graph.groups import Group
 from reljax._graph.labels import Labels, Traffic
-from reljax._graph.probabilities import as_numbers, check_shape, in_range
+from reljax._graph.probabilities import as_numbers, check_shape, first_marked, in_range
 from reljax._types import ArrayLike, Value
 
 
 def amounts(values: ArrayLike, name: str, may_be_unknown: bool = False) -> np.ndarray:
     """`values` as a new float64 array of finite numbers from 0 up. NaN stands for an unknown one."""
     array = as_numbers(values, name)
-    bad = ~((array >= 0) & (array < np.inf)) & ~(np.isnan(array) & may_be_unknown)
-    if bad.any():
-        first = int(np.argmax(bad))
-        where = f"[{first}]" if array.ndim else ""
-        raise ValueError(f"{name}{where} is {array.flat[first]}, but must be finite and not negative")
+    is_valid = (array >= 0) & (array < np.inf)
+    if may_be_unknown:
+        is_valid |= np.isnan(array)
+    if not is_valid.all():
+        entry, value = first_marked(array, ~is_valid, name)
+        raise ValueError(f"{entry} is {value}, but must be finite and not negative")
     return array
 
 
@@ -33,9 +41,11 @@ def _mask(values: ArrayLike, name: str) -> np.ndarray:
 
 
 class Field(NamedTuple):
-    item: str
-    check: Callable[[ArrayLike, str], np.ndarray]
-    unstated: Value  # for an item that is given no value, or None if each needs one
+    """One array of the failure model."""
+
+    item: str  # it has one value for each "edge", or for each "node"
+    check: Callable[[ArrayLike, str], np.ndarray]  # takes the values and the field's name
+    unstated: Value  # the value of an item that is given none, or None if each item needs its own
 
 
 FIELDS = {
@@ -50,24 +60,54 @@ FIELDS = {
 
 
 def checked_field(name: str, values: ArrayLike, labels: Labels, num_edges: int) -> np.ndarray:
-    """One value an item, from a scalar, a vector or, for nodes, a mapping from labels."""
-    item, check, unstated = FIELDS[name]
-    length = num_edges if item == "edge" else len(labels.ids)
-    if item == "node" and isinstance(values, Mapping):
+    """One of `FIELDS` as a full vector, from a scalar, a vector or, for nodes, a mapping from labels."""
+    field = FIELDS[name]
+    length = num_edges if field.item == "edge" else len(labels.ids)
+    if field.item == "node" and isinstance(values, Mapping):
         by_node = {labels.index(label, "node"): value for label, value in values.items()}
-        values = [by_node.get(node, unstated) for node in range(length)]
-    array = check(values, name)
-    check_shape(array.shape, {length}, name, item)
+        values = [by_node.get(node, field.unstated) for node in range(length)]
+    array = field.check(values, name)
+    check_shape(array.shape, {length}, name, field.item)
     return array if array.ndim else np.full(length, array)
 
 
 def checked_traffic(rows: Iterable[Value], labels: Labels) -> Traffic | None:
-    """From (label, label, volume) rows, or a mapping from pairs of labels."""
+    """Traffic from (label, label, volume) rows, or a mapping from pairs of labels. None if it is empty."""
     try:
-        listed = [(*pair, x) for pair, x in rows.items()] if isinstance(rows, Mapping) else rows
-        triples = [(u, v, volume) for u, v, volume in listed]
+        if isinstance(rows, Mapping):
+            rows = [(*pair, volume) for pair, volume in rows.items()]
+        triples = [(u, v, volume) for u, v, volume in rows]
     except (TypeError, ValueError):
         raise ValueError("traffic must be a list of (label, label, volume)") from None
-    ends = [labels.index(end, "end of traffic") for row in triples for end in row[:2]]
-    volumes = amounts([row[2] for row in triples], "traffic")
-    return Traffic(np.array(ends).reshape(-1, 2), volumes) if triples else None
+    if not triples:
+        return None
+    ends = [labels.index(end, "end of traffic") for u, v, _ in triples for end in (u, v)]
+    volumes = amounts([volume for _, _, volume in triples], "traffic")
+    return Traffic(np.array(ends).reshape(-1, 2), volumes)
+
+
+def checked_groups(groups: Iterable[Group], labels: Labels, num_edges: int) -> tuple[Group, ...]:
+    """The groups, once their names are known to differ and every member is known to be in the graph."""
+    listed = list(groups) if np.iterable(groups) else None
+    if listed is None or not all(isinstance(group, Group) for group in listed):
+        raise TypeError("groups must be a list of reljax.Group")
+    result = tuple(_checked_group(group, labels, num_edges) for group in listed)
+    for name, count in Counter(group.name for group in result).items():
+        if count > 1:
+            raise ValueError(f"two groups are named {name!r}; join them, or give each its own name")
+    return result
+
+
+def _checked_group(group: Group, labels: Labels, num_edges: int) -> Group:
+    for link in group.links:
+        if not 0 <= link < num_edges:
+            raise ValueError(
+                f"group {group.name!r} has the link {link}, "
+                f"but the graph's {num_edges:,} links are counted from 0"
+            )
+    if not group.nodes:
+        return group
+    # A node may have been given by its display name. From here on, a group holds ids alone.
+    role = f"member of group {group.name!r}:"
+    ids = tuple(labels.ids[labels.index(node, role)] for node in group.nodes)
+    return replace(group, nodes=ids)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._graph.graph import Graph, Terminals, build_graph, ends_of, labels_of, node_indices, terminals_of
-from reljax._graph.groups import with_members
+from reljax._graph.groups import restricted_groups
 from reljax._graph.labels import Labels, Traffic
 from reljax._graph.per_item import taken
 from reljax._structure.traversal import components
@@ -29,7 +29,7 @@ def _derived(
         stays = (target[traffic.ends] >= 0).all(axis=1)
         traffic = Traffic(target[traffic.ends[stays]], traffic.volumes[stays]) if stays.any() else None
     about: dict[str, Value] = {"notes": (*labels.notes, note), "sources": sources, "traffic": traffic}
-    about["groups"] = with_members(labels.groups, kept["edges"], (labels.ids[i] for i in nodes.tolist()))
+    about["groups"] = restricted_groups(labels.groups, kept["edges"], (labels.ids[i] for i in nodes.tolist()))
     labels, data = replace(labels, **(taken(labels, **kept) | about)), taken(graph, **kept)
     if "demand" in data:  # of nodes that become one
         data["demand"] = np.bincount(target + 1, np.asarray(graph.demand)[: len(target)], len(nodes) + 1)[1:]
