@@ -16,7 +16,7 @@ from reljax._methods.diagrams import exact
 from reljax._runs.problem import problem_of
 from reljax._runs.subproblems import split
 from reljax._structure.cores import with_cores_merged
-from reljax._structure.frontier import small, trees
+from reljax._structure.frontier import trees
 from reljax._structure.frontier.cost import Shape
 from reljax._structure.frontier.threshold import ThresholdSearch
 from tests.brute_force import cases
@@ -79,14 +79,3 @@ def test_a_dense_core_is_exact_and_certified_alike():
         *rj.solve(graph, 0.01, method=rj.Frontier(2048), rtol=1e-5).unreliability_interval,
     )
     assert found.kind == "exact" and low <= found.unreliability <= high
-
-
-@pytest.mark.parametrize("terminals", [None, [0, 7], [0, 3, 11]])
-def test_a_small_search_agrees_with_the_one_in_arrays(terminals, monkeypatch):
-    graph, found = rj.from_networkx(nx.dodecahedral_graph()), []
-    for most in (0, 1e9):
-        monkeypatch.setattr(small, "MOST_TRANSITIONS", most)
-        found.append(
-            rj.solve(graph, np.geomspace(1e-9, 0.9, 30), terminals=terminals, method="exact").unreliability
-        )
-    assert found[0] == approx(found[1], rel=1e-13)

@@ -27,7 +27,6 @@ from reljax._structure.frontier.cost import SECONDS_A_TRANSITION
 from reljax._structure.frontier.masses import Floats, Masses
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
-from reljax._structure.frontier.small import is_small, search_small
 from reljax._structure.frontier.threshold import suits
 from reljax._structure.reductions import Block
 from reljax._structure.tape import Slots, Tape
@@ -121,12 +120,9 @@ class ExactRun(SteppedRun):
         return None
 
     def answers(self) -> Iterator[Interval]:
-        if is_small(self.block, self.orders.best) and self.orders.best.peak <= self.limits.states:
-            outcome = search_small(self.block, self.orders.best.order)
-        else:
-            outcome = self._without_the_negligible() or search_exactly(
-                self.block, Floats(), self.limits, self.orders
-            )
+        outcome = self._without_the_negligible()
+        if outcome is None:
+            outcome = search_exactly(self.block, Floats(), self.limits, self.orders)
         yield UNKNOWN if outcome.undecided else Interval.exactly(WORKS.and_also(outcome))
 
 
