@@ -13,7 +13,7 @@ from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import NODES, ByKind, Parts
 from reljax._kernels.loops import put
-from reljax._kernels.tape_rows import Outputs, run_rows
+from reljax._kernels.tape import Outputs, run_rows
 from reljax._methods.diagrams.diagram import MAX_OPERATIONS, Diagram, other_roundings, tape_inputs
 from reljax._methods.diagrams.exact import Exact
 from reljax._methods.diagrams.frontier import PLAN_STATES, Frontier
