@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from reljax._formats import topology
-from reljax._formats.columns import or_noted
+from reljax._formats.attributes import topology
+from reljax._formats.attributes.columns import or_noted
+from reljax._formats.attributes.failures import failures
+from reljax._formats.attributes.group_columns import groups_of, with_group_members
+from reljax._formats.attributes.names import KM, Meaning, meaning, simplified
+from reljax._formats.attributes.node_columns import completed, with_node_columns
 from reljax._formats.errors import FormatError, in_file
-from reljax._formats.failures import failures
-from reljax._formats.groups import groups_of, with_group_members
 from reljax._formats.mirrors import folded
-from reljax._formats.names import KM, Meaning, meaning, simplified
-from reljax._formats.node_columns import completed, with_node_columns
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
 from reljax._graph.geography import great_circle_km

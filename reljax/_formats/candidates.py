@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._estimate.outcome import precise_decimals
-from reljax._formats import topology
 from reljax._formats.assemble import with_lengths
-from reljax._formats.cells import decimal_marks, text_of
-from reljax._formats.columns import Columns
+from reljax._formats.attributes import topology
+from reljax._formats.attributes.cells import decimal_marks, text_of
+from reljax._formats.attributes.columns import Columns
+from reljax._formats.attributes.failures import failures
+from reljax._formats.attributes.group_columns import names_in
+from reljax._formats.attributes.names import simplified
 from reljax._formats.detect import detect
 from reljax._formats.errors import FormatError, in_file
-from reljax._formats.failures import failures
-from reljax._formats.groups import names_in
-from reljax._formats.names import simplified
 from reljax._formats.parsed import Parsed
 from reljax._formats.read import READERS
+from reljax._formats.readers.xlsx import read_candidate_sheet
 from reljax._formats.source import Settings, Source
-from reljax._formats.xlsx import read_candidate_sheet
 from reljax._graph.candidates import Candidates, like_the_rest, listed_candidates
 from reljax._graph.graph import Graph, labels_of
 from reljax._graph.labels import shortened

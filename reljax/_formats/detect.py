@@ -4,7 +4,7 @@ import re
 
 from reljax._formats import foreign
 from reljax._formats.errors import FormatError
-from reljax._formats.peers import companions
+from reljax._formats.readers.peers import companions
 from reljax._formats.source import Source
 from reljax._formats.unpack import ZIP
 

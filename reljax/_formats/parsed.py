@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from reljax._formats.columns import Columns
-from reljax._formats.group_table import Chances
+from reljax._formats.attributes.columns import Columns
+from reljax._formats.tables.group_table import Chances
 from reljax._graph.graph import Terminals
 from reljax._graph.labels import Traffic
 from reljax._graph.per_item import PER_EDGE, taken

@@ -5,33 +5,33 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from reljax._estimate.outcome import precise_decimals
-from reljax._formats import topohub
 from reljax._formats.assemble import graph_of
-from reljax._formats.delimited import headed_rows, read_delimited
+from reljax._formats.attributes.names import KM, kind_of
 from reljax._formats.detect import detect
-from reljax._formats.epanet import read_epanet
 from reljax._formats.errors import in_file
-from reljax._formats.geojson import is_geojson, parse_geojson
-from reljax._formats.gexf import read_gexf
-from reljax._formats.gml import read_gml
-from reljax._formats.graph6 import read_graph6
-from reljax._formats.graphml import read_graphml
-from reljax._formats.group_table import group_table, is_group_header
-from reljax._formats.json_text import parse_json
-from reljax._formats.matpower import read_matpower
-from reljax._formats.matrix_market import read_matrix_market
-from reljax._formats.names import KM, kind_of
-from reljax._formats.node_link import parse_node_link
-from reljax._formats.node_table import is_node_header, node_table, with_node_table
-from reljax._formats.pajek import read_pajek
-from reljax._formats.pandapower import is_pandapower, parse_pandapower
 from reljax._formats.parsed import Parsed
-from reljax._formats.peers import read_relnet, read_tdzdd
-from reljax._formats.sndlib import read_sndlib
+from reljax._formats.readers import topohub
+from reljax._formats.readers.delimited import headed_rows, read_delimited
+from reljax._formats.readers.epanet import read_epanet
+from reljax._formats.readers.geojson import is_geojson, parse_geojson
+from reljax._formats.readers.gexf import read_gexf
+from reljax._formats.readers.gml import read_gml
+from reljax._formats.readers.graph6 import read_graph6
+from reljax._formats.readers.graphml import read_graphml
+from reljax._formats.readers.json_text import parse_json
+from reljax._formats.readers.matpower import read_matpower
+from reljax._formats.readers.matrix_market import read_matrix_market
+from reljax._formats.readers.node_link import parse_node_link
+from reljax._formats.readers.pajek import read_pajek
+from reljax._formats.readers.pandapower import is_pandapower, parse_pandapower
+from reljax._formats.readers.peers import read_relnet, read_tdzdd
+from reljax._formats.readers.sndlib import read_sndlib
+from reljax._formats.readers.tntp import read_tntp
+from reljax._formats.readers.xlsx import read_xlsx, sheet_of_groups, sheet_of_nodes
 from reljax._formats.source import Settings, Source
-from reljax._formats.tntp import read_tntp
+from reljax._formats.tables.group_table import group_table, is_group_header
+from reljax._formats.tables.node_table import is_node_header, node_table, with_node_table
 from reljax._formats.unpack import ZIP
-from reljax._formats.xlsx import read_xlsx, sheet_of_groups, sheet_of_nodes
 from reljax._graph.graph import Graph
 from reljax._graph.model import amounts
 from reljax._graph.probabilities import in_range
