@@ -1,9 +1,13 @@
-"""Sample a gradient in growing rounds."""
+"""Sample a gradient in growing rounds, until every slope that is worth sampling is precise.
+
+The samples are kept in a fixed number of equal, independent batches, and every round adds chunks to each of
+them. A slope is the mean of its batches. Its interval is Student's over them, widened for events that never
+came up.
+"""
 
 import math
 import operator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +16,7 @@ from reljax._graph.host_data import Static
 from reljax._graph.parts import NODES, Wanted
 from reljax._kernels.forms import is_wide_here
 from reljax._kernels.loops import simd_jit
+from reljax._methods.sampling.estimator import Estimator
 from reljax._methods.sampling.slopes import UNSEEN_EVENTS, Sampled, mean_and_error
 from reljax._methods.sampling.span import Span
 from reljax._runs.rounds import LONGEST_ROUND, Growth
@@ -19,75 +24,138 @@ from reljax._runs.settings import RunSettings
 from reljax._runs.solution import GRADIENT_EFFORT, LogGradient, Solution
 from reljax._runs.workers import on_all_cores
 from reljax._structure.deadline import GRACE, OutOfTime
-from reljax._types import PyTree
+from reljax._types import AnyArray, PyTree
 
-if TYPE_CHECKING:
-    from reljax._methods.sampling.sampler import Sampler
+# The cost model. A sample with its slopes takes three times as long as the method's model of a sample.
+_SECONDS_WITH_SLOPES_A_NANOSECOND = 3e-9
+_FIRST_ROUND = 0.05  # modelled seconds
 
 _BATCHES = 32
-_STREAM = 1 << 20  # of random numbers, past those of the blocks
+_WIDE_CHUNK_DIVISOR = 8  # every batch takes a chunk in each round, so wide chunks are this much smaller
+_STREAM = 1 << 20  # the gradient's stream of random numbers, past those that the blocks of a problem take
 _GROWTH = Growth(margin=1, least=1 / 4, most=4, longest=4 * LONGEST_ROUND, patience=GRADIENT_EFFORT)
+_LARGEST_SHORTFALL = 1e6  # that is planned for, so that the work needed stays finite
+_LEAST_LOG_SCALE = -1e300  # stands for -inf, which could not be subtracted from itself
 
 
 @simd_jit
-def _batch(method: "Sampler", wanted: Static, arguments: PyTree, span: Span) -> Sampled:
+def _batch(method: Estimator, wanted: Static, arguments: PyTree, span: Span) -> Sampled:
     arrays, parts, seed = arguments
-    return method.slopes(arrays, parts, seed, span, wanted.value, at_any_cost=False)._replace(tally=None)
+    sampled = method.slopes(arrays, parts, seed, span, wanted.value, at_any_cost=False)
+    return sampled._replace(tally=None)
 
 
 class GradientRun:
-    """The mean and the standard error over independent batches."""
+    """The slopes sampled so far for a solved problem. The first round is drawn at once.
 
-    def __init__(self, method: "Sampler", solution: Solution, wanted: Wanted, settings: RunSettings) -> None:
-        self.settings, self.solution, method = settings, solution, method.in_form(is_wide_here(settings.mesh))
+    `result` is the gradient, and `shortfall` says by what factor its intervals are still too loose.
+    """
+
+    result: LogGradient
+    shortfall: float
+
+    def __init__(self, method: Estimator, solution: Solution, wanted: Wanted, settings: RunSettings) -> None:
+        self._settings = settings
+        self._solution = solution
+        method = method.in_form(is_wide_here(settings.mesh))
         problem, arrays = method.prepare_problem(solution.problem)
         if wanted[NODES]:
             method.check_node_failures(arrays)
-        parts, seed = problem.parts.padded(), settings.substream(_STREAM).seed
-        self.rows = parts.first(map(operator.mul, solution.problem.parts.sizes, wanted))
-        self.job = partial(_batch, method, Static(wanted), (arrays, parts, seed))
-        self.size = method.batch(arrays, (method.batch(arrays, None) // 8 or 1) if method.is_wide else None)
-        self.seconds = 3e-9 * self.size * method.nanoseconds(arrays) * _BATCHES  # of a chunk in every batch
-        if self.seconds / _BATCHES > max(settings.seconds_left, 0) + GRACE:
+        parts = problem.parts.padded()
+        seed = settings.substream(_STREAM).seed
+        self._job = partial(_batch, method, Static(wanted), (arrays, parts, seed))
+
+        self._chunk_size = method.batch(arrays, None)
+        if method.is_wide:
+            self._chunk_size = method.batch(arrays, max(self._chunk_size // _WIDE_CHUNK_DIVISOR, 1))
+        # The modelled time to add one chunk to every batch.
+        self._seconds = (
+            _SECONDS_WITH_SLOPES_A_NANOSECOND * self._chunk_size * method.nanoseconds(arrays) * _BATCHES
+        )
+        if self._seconds / _BATCHES > max(settings.seconds_left, 0) + GRACE:
             raise OutOfTime  # a chunk cannot be stopped once it has begun
-        self.sums, self.log_scale, self.done = np.zeros((_BATCHES, self.rows.sum())), -np.inf, 0
-        self.parts, self.log_hidden = parts.at(self.rows), np.full(self.rows.sum(), -np.inf)
-        self._draw(math.ceil(0.05 / self.seconds))
 
-    def _draw(self, chunks: int) -> None:
-        mesh, rows, first = self.settings.mesh, self.rows, self.done * _BATCHES
-        spans = [Span.of(chunks * self.size, self.size, first + i * chunks, mesh) for i in range(_BATCHES)]
-        batches = on_all_cores(self.job, spans, in_turn=bool(mesh))
-        top = max(self.log_scale, *(float(batch.slopes.log_scale) for batch in batches), -1e300)
-        self.sums *= math.exp(self.log_scale - top)
-        self.sums += [chunks * values[rows] * math.exp(scale - top) for _, (scale, values), _ in batches]
-        # What is hidden goes as one over the samples, so each batch counts by the square of its share.
-        each = [batch.log_hidden[rows] + 2 * math.log(chunks) for batch in batches]
-        self.log_hidden = np.logaddexp.reduce([self.log_hidden, *each])
-        self.log_scale, self.done = top, self.done + chunks
-        log_hidden, means = self.log_hidden - 2 * math.log(_BATCHES * self.done), self.sums / self.done
-        with np.errstate(divide="ignore"):
-            log_value, log_spread = (top + np.log(np.maximum(x, 0)) for x in mean_and_error(means, 0, np))
-        log_error = np.logaddexp(2 * log_spread, 2 * (log_hidden + math.log(UNSEEN_EVENTS))) / 2
-        quantile = student_quantile(self.settings.confidence, _BATCHES - 1)
-        self.result = LogGradient(self.parts, log_value, log_error + math.log(quantile), True)
-        if (rates := self.solution.rates) is not None:
-            with np.errstate(divide="ignore"):
-                value, spread = (top + np.log(max(x, 0)) for x in mean_and_error(means @ rates, 0, np))
-                hidden = np.logaddexp.reduce(2 * (np.minimum(log_hidden, 0) + np.log(UNSEEN_EVENTS * rates)))
-            total = value, np.logaddexp(2 * spread, hidden) / 2 + math.log(quantile)
-            self.result = self.result._replace(sampled_total=total)
-        self.shortfall = self._shortfall()
-
-    def _shortfall(self) -> float:
-        """Of the worst part that is not sooner solved again by itself."""
-        worst = np.append(-np.sort(-self.result.shortfalls(self.solution, self.settings.rtol)), 0)
-        further = self.done * self.seconds * np.maximum(worst**2 - 1, 0)
-        return float(worst[np.argmin(further + self.solution.seconds_again * np.arange(len(worst)))])
+        # Only the wanted parts are kept, out of all the padded ones that the method gives slopes for.
+        self._is_wanted = parts.first(map(operator.mul, solution.problem.parts.sizes, wanted))
+        self._parts = parts.at(self._is_wanted)
+        num_wanted = self._is_wanted.sum()
+        self._chunks = 0  # in each batch
+        # Each batch's slopes, summed over its chunks, in units of exp(`_log_scale`).
+        self._sums = np.zeros((_BATCHES, num_wanted))
+        self._log_scale = -np.inf
+        self._log_hidden_sum = np.full(num_wanted, -np.inf)
+        self._run_round(math.ceil(_FIRST_ROUND / self._seconds))
 
     def improve(self) -> bool:
-        work = self.done, self.done * min(self.shortfall, 1e6) ** 2, self.seconds
-        if self.settings.max_seconds is None and _GROWTH.is_hopeless(*work):
+        """Draw another round. False if the precision that is asked for is out of reach."""
+        needed = self._chunks * min(self.shortfall, _LARGEST_SHORTFALL) ** 2
+        if self._settings.max_seconds is None and _GROWTH.is_hopeless(self._chunks, needed, self._seconds):
             return False
-        self._draw(math.ceil(_GROWTH.next_round(*work)))
+        self._run_round(math.ceil(_GROWTH.next_round(self._chunks, needed, self._seconds)))
         return True
+
+    def _run_round(self, chunks: int) -> None:
+        self._draw(chunks)
+        self.result = self._gradient()
+        self.shortfall = self._shortfall()
+
+    def _draw(self, chunks: int) -> None:
+        """Add that many fresh chunks to every batch."""
+        mesh = self._settings.mesh
+        size = self._chunk_size
+        first = self._chunks * _BATCHES
+        spans = [Span.of(chunks * size, size, first + i * chunks, mesh) for i in range(_BATCHES)]
+        batches = on_all_cores(self._job, spans, in_turn=bool(mesh))
+
+        # The old sums and the new slopes are brought to the largest of their scales.
+        slopes = [batch.slopes for batch in batches]
+        log_scale = max(self._log_scale, *(float(each.log_scale) for each in slopes), _LEAST_LOG_SCALE)
+        self._sums *= math.exp(self._log_scale - log_scale)
+        self._sums += [
+            chunks * each.values[self._is_wanted] * math.exp(each.log_scale - log_scale) for each in slopes
+        ]
+        self._log_scale = log_scale
+
+        # What is hidden falls as one over the samples. So each draw counts by the square of its chunks, and
+        # `_gradient` divides by the square of all the chunks.
+        log_hidden = [batch.log_hidden[self._is_wanted] + 2 * math.log(chunks) for batch in batches]
+        self._log_hidden_sum = np.logaddexp.reduce([self._log_hidden_sum, *log_hidden])
+        self._chunks += chunks
+
+    def _gradient(self) -> LogGradient:
+        batch_means = self._sums / self._chunks
+        log_hidden = self._log_hidden_sum - 2 * math.log(_BATCHES * self._chunks)
+        log_value, log_half_width = self._interval(batch_means, 2 * (log_hidden + math.log(UNSEEN_EVENTS)))
+        gradient = LogGradient(self._parts, log_value, log_half_width, is_sampled=True)
+        rates = self._solution.rates
+        if rates is None:
+            return gradient
+
+        # The errors of the slopes partly cancel in their weighted sum, so the sum has an interval of its own.
+        with np.errstate(divide="ignore"):
+            log_unseen_terms = np.minimum(log_hidden, 0) + np.log(UNSEEN_EVENTS * rates)
+            log_unseen_variance = np.logaddexp.reduce(2 * log_unseen_terms)
+        return gradient._replace(sampled_total=self._interval(batch_means @ rates, log_unseen_variance))
+
+    def _interval(self, batch_means: np.ndarray, log_unseen_variance: AnyArray) -> tuple[AnyArray, AnyArray]:
+        """Logs of the mean of (batches, ...) scaled values, and of the half-width of its interval."""
+        mean, spread = mean_and_error(batch_means, 0, np)
+        with np.errstate(divide="ignore"):
+            # No true slope is negative, though a sampled one can be.
+            log_mean = self._log_scale + np.log(np.maximum(mean, 0))
+            log_spread = self._log_scale + np.log(spread)
+        log_error = np.logaddexp(2 * log_spread, log_unseen_variance) / 2
+        quantile = student_quantile(self._settings.confidence, _BATCHES - 1)
+        return log_mean, log_error + math.log(quantile)
+
+    def _shortfall(self) -> float:
+        """The shortfall of the worst part that should be left to sampling.
+
+        The driver can mend a rough slope by solving the network again for that part alone. So entry k of the
+        costs below is for mending the k worst parts that way, and sampling on until all others are precise.
+        """
+        shortfalls = self.result.shortfalls(self._solution, self._settings.rtol)
+        worst_first = np.append(-np.sort(-shortfalls), 0)
+        seconds_to_sample = self._chunks * self._seconds * np.maximum(worst_first**2 - 1, 0)
+        seconds_to_solve = self._solution.seconds_again * np.arange(len(worst_first))
+        return float(worst_first[np.argmin(seconds_to_sample + seconds_to_solve)])

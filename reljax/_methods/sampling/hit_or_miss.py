@@ -1,6 +1,7 @@
-"""Samplers on the host whose answer is a known total times the share of trials that hit.
+"""Hit-or-miss sampling on the host: the answer is a known total times the share of trials that hit.
 
-The interval is that of a binomial, so it holds whatever the trials have failed to see.
+The total is an upper bound on the chance that is sought, and a trial draws one of the cases that the bound
+counts. The number of hits is binomial, so its interval holds whatever the trials have failed to see.
 """
 
 import math
@@ -13,36 +14,43 @@ import numpy as np
 from reljax._estimate.binomial import Counts
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import ONE, ZERO, Outcome
-from reljax._methods.sampling.run import GROWTH
+from reljax._methods.sampling.run import GROWTH, LEAST_CHUNKS, LEAST_SHRINK
 from reljax._runs.run import SteppedRun
 from reljax._runs.settings import RunSettings
 from reljax._runs.workers import on_all_cores
 
-_FEW_HITS = 3  # up to which the width falls as the trials, and not as their root
-_LEAST_TRIAL = 0.5  # modelled seconds, before a run with so few is judged
+_FEW_HITS = 3  # up to so many, the interval is little more than an upper limit
+_SECONDS_TO_JUDGE = 0.5  # modelled, before a run with so few hits may be found too slow
 
 
 class Trials(ABC):
-    """A chunk holds `size` of them, and takes `seconds` by a model."""
+    """A source of trials, which are drawn in chunks."""
 
-    log_total: float
-    size: int
-    seconds: float
+    log_total: float  # of the known total
+    size: int  # the trials in a chunk
+    seconds: float  # the modelled time of a chunk
 
     @abstractmethod
     def hits(self, rng: np.random.Generator) -> int:
-        """In one chunk."""
+        """Draw one chunk, and count its hits."""
 
     def draw(self, seed: np.ndarray, chunks: range) -> Counts:
-        """Its `failures` are the hits."""
-        hits = sum(
-            on_all_cores(lambda chunk: self.hits(np.random.default_rng([*seed.tolist(), chunk])), chunks)
-        )
+        """The tally of those chunks. Its `failures` are the hits, and its `successes` the misses."""
+
+        # Each chunk has a generator of its own, so the number of cores does not change the answer.
+        def hits_in(chunk: int) -> int:
+            return self.hits(np.random.default_rng([*seed.tolist(), chunk]))
+
+        hits = sum(on_all_cores(hits_in, chunks))
         return Counts(np.float64(hits), np.float64(len(chunks) * self.size - hits))
 
 
 class HitOrMissRun(SteppedRun):
-    """To the sampled chance is added one that is `known`, and to its upper end one that is `unsampled`."""
+    """Draws `trials` in growing rounds, for the unreliability if `of_failure` and otherwise the reliability.
+
+    The trials may cover only a piece of that chance. `known` is a further piece that is known exactly, and
+    `unsampled` bounds the rest, so it is added to the high end of the interval alone.
+    """
 
     def __init__(
         self,
@@ -54,36 +62,67 @@ class HitOrMissRun(SteppedRun):
         known: Decimal = ZERO,
         unsampled: Decimal = ZERO,
     ) -> None:
-        self.name, self.trials, self.settings = name, trials, settings
-        self.of_failure, self.known, self.unsampled = of_failure, known, unsampled
-        self.counts, self.chunks = Counts(0.0, 0.0), 0
+        self.name = name
+        self.trials = trials
+        self.settings = settings
+        self.of_failure = of_failure
+        self.known = known
+        self.unsampled = unsampled
+        self.counts = Counts(0.0, 0.0)
+        self.chunks = 0
 
     def answers(self) -> Iterator[Interval]:
-        count, seconds = 2, self.trials.seconds
+        seconds = self.trials.seconds
+        count = LEAST_CHUNKS
         while True:
             drawn = self.trials.draw(np.asarray(self.settings.seed), range(self.chunks, self.chunks + count))
-            self.counts, self.chunks = self.counts.merge(drawn, np), self.chunks + count
+            self.counts = self.counts.merge(drawn, np)
+            self.chunks += count
             yield self._interval()
             needed = self._chunks_needed(self.shrink)
             if not self.settings.max_seconds and GROWTH.is_hopeless(self.chunks, needed, seconds):
                 return
-            count = max(math.ceil(GROWTH.next_round(self.chunks, needed, seconds)), 2)
-
-    def _chunks_needed(self, shrink: float) -> float:
-        return self.chunks / max(shrink, 1e-9) ** (
-            2 if self.counts.failures > _FEW_HITS or not self.known else 1
-        )
+            count = max(math.ceil(GROWTH.next_round(self.chunks, needed, seconds)), LEAST_CHUNKS)
 
     def is_too_slow(self, shrink: float, seconds: float) -> bool:
-        is_judged = self.counts.failures > _FEW_HITS or self.chunks * self.trials.seconds > _LEAST_TRIAL
-        return is_judged and (self._chunks_needed(shrink) - self.chunks) * self.trials.seconds > seconds
+        if self._has_few_hits and self.chunks * self.trials.seconds <= _SECONDS_TO_JUDGE:
+            return False
+        return (self._chunks_needed(shrink) - self.chunks) * self.trials.seconds > seconds
+
+    @property
+    def _has_few_hits(self) -> bool:
+        hits, _ = self.counts
+        return hits <= _FEW_HITS
+
+    def _chunks_needed(self, shrink: float) -> float:
+        """How many chunks in all would make the interval `shrink` times as wide."""
+        shrink = max(shrink, LEAST_SHRINK)
+        if self._has_few_hits and self.known:
+            # The width is then an upper limit beside the known piece, and that falls as one over the trials.
+            return self.chunks / shrink
+        return self.chunks / shrink**2
 
     def _interval(self) -> Interval:
-        (hits, misses), total = self.counts, Decimal(self.trials.log_total).exp()
-        shares = self.counts.summary(self.settings.confidence, np).log_unreliability
-        value, low, high = (self.known + total * Decimal(float(x)).exp() for x in shares)
-        chances = (min(x, ONE) for x in (value, low, high + self.unsampled))
-        middle, least, most = (Outcome(1 - x, x) if self.of_failure else Outcome(x, 1 - x) for x in chances)
-        worst, best = (most, least) if self.of_failure else (least, most)
-        error = total * Decimal(math.sqrt(max(hits * misses / (hits + misses), 1)) / (hits + misses))
-        return Interval(middle, worst, best, error, "statistical", int(hits + misses))
+        total = Decimal(self.trials.log_total).exp()
+        log_shares = self.counts.summary(self.settings.confidence, np).log_unreliability
+        value, low, high = (self.known + total * Decimal(float(log_share)).exp() for log_share in log_shares)
+        high += self.unsampled
+        worst, best = (high, low) if self.of_failure else (low, high)
+
+        hits, misses = self.counts
+        num_trials = hits + misses
+        # The standard error is that of a binomial, but never less than one hit.
+        error = total * Decimal(math.sqrt(max(hits * misses / num_trials, 1)) / num_trials)
+        return Interval(
+            self._outcome(value),
+            self._outcome(worst),
+            self._outcome(best),
+            error,
+            "statistical",
+            int(num_trials),
+        )
+
+    def _outcome(self, chance: Decimal) -> Outcome:
+        """Both probabilities, from that of the sampled side."""
+        chance = min(chance, ONE)
+        return Outcome(1 - chance, chance) if self.of_failure else Outcome(chance, 1 - chance)

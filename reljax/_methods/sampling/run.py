@@ -1,4 +1,9 @@
-"""Run a sampler in growing rounds."""
+"""Run a sampler in growing rounds, until its interval is narrow enough or that proves out of reach.
+
+The width of an interval falls as the root of the number of samples, so each answer says how many more are
+needed. Rounds are sized by a model of time and not by a clock, so a key repeats any run that has no
+`max_seconds`.
+"""
 
 import math
 import time
@@ -6,7 +11,7 @@ from collections.abc import Generator
 from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +19,7 @@ from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._graph.parts import Problem
 from reljax._kernels.forms import is_wide_here
 from reljax._kernels.loops import simd_jit
+from reljax._methods.sampling.estimator import Estimator
 from reljax._methods.sampling.span import MAX_CHUNKS, Span
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT, Growth
 from reljax._runs.run import Run
@@ -21,105 +27,158 @@ from reljax._runs.settings import RunSettings
 from reljax._runs.workers import on_all_cores, on_device, threads
 from reljax._types import PyTree, Tally
 
-if TYPE_CHECKING:
-    from reljax._methods.sampling.sampler import Sampler
-
-FIRST_ROUND = 0.001  # modelled seconds
-LONGEST_OVERRUN = 1.0  # of max_seconds, by one chunk
-LEAST_SAMPLES = 16  # drawn before giving up, since fewer say little about how many are needed
 GROWTH = Growth(margin=1.02, least=1 / 32, most=7)
+LEAST_CHUNKS = 2  # in a round, so that two cores have work
+LEAST_SHRINK = 1e-9  # of an interval's width that is aimed at, so that the work needed stays finite
+
+# In modelled seconds.
+_FIRST_ROUND = 0.001
+_LONGEST_OVERRUN = 1.0  # of `max_seconds`, by a chunk, which cannot be stopped once it has begun
+
+# A run is not found hopeless before it has this many samples, since fewer say little about how many are
+# needed, unless even those take this many modelled seconds.
+_SAMPLES_TO_JUDGE = 16
+_SECONDS_TO_JUDGE = MOST_EFFORT / 4
+
+# A run has stalled if this many times the samples changed its width by a factor within this range.
+_STALLED_GROWTH = 8
+_STALLED_LOW, _STALLED_HIGH = 0.8, 1.2
 
 
 @simd_jit
-def _tally(method: "Sampler", arguments: PyTree, span: Span) -> Tally:
-    return span.spread(lambda *given: (method.tally_shared(*given),), *arguments)[0]
+def _tally(method: Estimator, arguments: PyTree, span: Span) -> Tally:
+    (tally,) = span.spread(lambda *given: (method.tally_shared(*given),), *arguments)
+    return tally
+
+
+class _Round(NamedTuple):
+    """Where a run stood after one round."""
+
+    chunks: int
+    rel_width: float
 
 
 class SamplerRun(Run):
-    """The samples drawn so far for one problem."""
+    """The samples drawn so far for one problem: `chunks` chunks of `size` samples, summed up in `tally`."""
 
-    def __init__(self, method: "Sampler", problem: Problem, settings: RunSettings) -> None:
+    def __init__(self, method: Estimator, problem: Problem, settings: RunSettings) -> None:
         method = method.in_form(is_wide_here(settings.mesh))
         problem, arrays = method.prepare_problem(problem)
-        self.method, self.settings, self.name = method, settings, method.name
+        self.method = method
+        self.settings = settings
+        self.name = method.name
         self.size = method.batch(arrays, None)
-        self.chunk_seconds = 1e-9 * self.size * method.nanoseconds(arrays)
-        arguments = method.shared(arrays, problem.parts.padded()), settings.seed
+        self.chunk_seconds = 1e-9 * self.size * method.nanoseconds(arrays)  # modelled
+        # What every round passes to the compiled code. Without a mesh it is copied to the device just once.
+        arguments = (method.shared(arrays, problem.parts.padded()), settings.seed)
         self.arguments = arguments if settings.mesh else on_device(arguments)
-        self.chunks, self.answered = 0, False
+        self.chunks = 0
         self.tally: Tally = None
-        self.chunks_a_second = math.inf
-        self.widths: list[tuple[int, float]] = []  # chunks so far, and the relative width then
+        self._rounds: list[_Round] = []
+        self._has_answered = False
+        self._chunks_a_second = math.inf  # by the clock, which only `max_seconds` consults
 
     def improve(self, shrink: float) -> Interval | None:
         """Sample toward an interval `shrink` times as wide. None once that is out of reach."""
-        if self.chunk_seconds > max(self.settings.seconds_left, 0) + LONGEST_OVERRUN:
-            answered, self.answered = self.answered, True
-            return None if answered else UNKNOWN
-        self.answered = True
-        count = self._round_size(shrink)
+        is_first_call = not self._has_answered
+        self._has_answered = True
+        if self.chunk_seconds > max(self.settings.seconds_left, 0) + _LONGEST_OVERRUN:
+            return UNKNOWN if is_first_call else None
+        count = self._next_round(shrink) if self._rounds else self._first_round()
         if count < 1:
             return None
         started = time.monotonic()
         self.draw(count)
-        self.chunks_a_second = count / max(time.monotonic() - started, 1e-6)
+        self._chunks_a_second = count / max(time.monotonic() - started, 1e-6)
         answer = self.answer(self.tally)
-        self.widths.append((self.chunks, answer.rel_width))
+        self._rounds.append(_Round(self.chunks, answer.rel_width))
         return answer
 
     def answer(self, tally: Tally) -> Interval:
+        """The interval of `tally`, which is charged with all the samples of the run."""
         return Interval.sampled(tally.summary(self.settings.confidence, np), self.chunks * self.size)
 
-    def _stalled(self) -> bool:
-        """Whether eight times the samples left the width as it was, as when it bounds a bias."""
-        earlier = [width for chunks, width in self.widths if 8 * chunks <= self.chunks]
-        return bool(earlier) and 0.8 * earlier[-1] < self.widths[-1][1] < 1.2 * earlier[-1]
-
     def is_too_slow(self, shrink: float, seconds: float) -> bool:
-        spent, needed = self.chunks * self.chunk_seconds, self.chunks / max(shrink, 1e-9) ** 2
-        judged = self.chunks * self.size >= LEAST_SAMPLES or spent > MOST_EFFORT / 4
-        growth = GROWTH._replace(patience=max(MOST_EFFORT, self.settings.max_seconds or 0))
-        at_this_rate = math.inf if self._stalled() else needed
-        hopeless = growth.is_hopeless(self.chunks, at_this_rate, self.chunk_seconds)
-        return (judged and hopeless) or needed * self.chunk_seconds > seconds
-
-    def _round_size(self, shrink: float) -> int:
-        if not self.widths:
-            pairs = math.ceil(FIRST_ROUND / 2 / self.chunk_seconds)
-            return 2 * pairs if 2 * self.chunk_seconds < self.settings.seconds_left + LONGEST_OVERRUN else 1
-        if self.settings.max_seconds is None and self.is_too_slow(shrink, math.inf):
-            return 0
-        needed = self.chunks / max(shrink, 1e-9) ** 2
-        count = max(GROWTH.next_round(self.chunks, needed, self.chunk_seconds), 2)
-        in_time = max(self.settings.seconds_left * self.chunks_a_second, 1)
-        return math.ceil(min(count, in_time, MAX_CHUNKS - self.chunks))
+        return self._is_hopeless(shrink) or self._chunks_needed(shrink) * self.chunk_seconds > seconds
 
     def is_out_of_reach(self, chunks: float) -> bool:
+        """Whether so many chunks would take too long for a caller who has set no time limit."""
         return self.settings.max_seconds is None and chunks * self.chunk_seconds > MOST_EFFORT
 
+    def draw(self, count: int) -> Tally:
+        """Add `count` chunks to the run's tally, and return their own."""
+        mesh = self.settings.mesh
+        # Each thread gets one job, as the system often wakes two short jobs on the same core.
+        jobs = 1 if mesh else min(count, threads())
+        boundaries = [self.chunks + count * job // jobs for job in range(jobs + 1)]
+        spans = [
+            Span.of((stop - first) * self.size, self.size, first, mesh)
+            for first, stop in pairwise(boundaries)
+        ]
+        drawn = reduce(_merged, self._tallies(spans))
+        self.tally = _merged(self.tally, drawn)
+        self.chunks += count
+        return drawn
+
     def draw_in_rounds(self, chunks: int) -> Generator[Interval, None, Tally]:
-        """Draw that many chunks and return their tally. Between rounds, yields an answer not to stop on."""
+        """Draw that many chunks and return their tally.
+
+        After each round it yields an answer, so that the driver can report progress and keep its time limit.
+        That answer is not trusted, so the driver does not take it as a reason to stop.
+        """
+        longest_round = max(math.ceil(LONGEST_ROUND / self.chunk_seconds), LEAST_CHUNKS)
         tally = None
         while chunks:
-            count = min(chunks, max(math.ceil(LONGEST_ROUND / self.chunk_seconds), 2))
-            drawn, chunks = self.draw(count), chunks - count
-            tally = drawn if tally is None else tally.merge(drawn, np)
+            count = min(chunks, longest_round)
+            tally = _merged(tally, self.draw(count))
+            chunks -= count
             yield replace(self.answer(self.tally), trusted=False)
         return tally
 
     def look(self, first: int, samples: int) -> Tally:
-        """The tally of that many samples from chunk `first` on. They are not counted."""
-        span = Span.of(samples, self.size, first)
-        return on_all_cores(lambda span: _tally(self.method, self.arguments, span), [span])[0]
+        """The tally of that many samples from chunk `first` on. They are not added to the run."""
+        (tally,) = self._tallies([Span.of(samples, self.size, first)])
+        return tally
 
-    def draw(self, count: int) -> Tally:
-        """Add `count` chunks to the tally, and return their own."""
-        # One job a thread: the system often wakes two short ones on the same core.
-        jobs = 1 if self.settings.mesh else min(count, threads())
-        cuts = [self.chunks + count * j // jobs for j in range(jobs + 1)]
-        spans = [Span.of((b - a) * self.size, self.size, a, self.settings.mesh) for a, b in pairwise(cuts)]
-        tallies = on_all_cores(lambda span: _tally(self.method, self.arguments, span), spans)
-        drawn = reduce(lambda a, b: a.merge(b, np), tallies)
-        self.tally = drawn if self.tally is None else self.tally.merge(drawn, np)
-        self.chunks += count
-        return drawn
+    def _tallies(self, spans: list[Span]) -> list[Tally]:
+        return on_all_cores(lambda span: _tally(self.method, self.arguments, span), spans)
+
+    def _first_round(self) -> int:
+        """The chunks to start with: an even number, or one if two would pass the time limit."""
+        if LEAST_CHUNKS * self.chunk_seconds < self.settings.seconds_left + _LONGEST_OVERRUN:
+            return LEAST_CHUNKS * math.ceil(_FIRST_ROUND / LEAST_CHUNKS / self.chunk_seconds)
+        return 1
+
+    def _next_round(self, shrink: float) -> int:
+        """The chunks to draw next, or 0 to give up. A run with a time limit never gives up before it."""
+        if self.settings.max_seconds is None and self._is_hopeless(shrink):
+            return 0
+        wanted = GROWTH.next_round(self.chunks, self._chunks_needed(shrink), self.chunk_seconds)
+        in_time = max(self.settings.seconds_left * self._chunks_a_second, 1)
+        return math.ceil(min(max(wanted, LEAST_CHUNKS), in_time, MAX_CHUNKS - self.chunks))
+
+    def _chunks_needed(self, shrink: float) -> float:
+        """How many chunks in all would make the interval `shrink` times as wide."""
+        return self.chunks / max(shrink, LEAST_SHRINK) ** 2
+
+    def _is_hopeless(self, shrink: float) -> bool:
+        """Whether the run has shown that it will not reach such an interval in any time that is allowed."""
+        has_enough_samples = self.chunks * self.size >= _SAMPLES_TO_JUDGE
+        has_run_long = self.chunks * self.chunk_seconds > _SECONDS_TO_JUDGE
+        if not (has_enough_samples or has_run_long):
+            return False
+        needed = math.inf if self._has_stalled() else self._chunks_needed(shrink)
+        growth = GROWTH._replace(patience=max(MOST_EFFORT, self.settings.max_seconds or 0))
+        return growth.is_hopeless(self.chunks, needed, self.chunk_seconds)
+
+    def _has_stalled(self) -> bool:
+        """Whether many more samples left the width as it was, as they do when it bounds a bias."""
+        much_earlier = [past for past in self._rounds if _STALLED_GROWTH * past.chunks <= self.chunks]
+        if not much_earlier:
+            return False
+        earlier_width = much_earlier[-1].rel_width
+        return _STALLED_LOW * earlier_width < self._rounds[-1].rel_width < _STALLED_HIGH * earlier_width
+
+
+def _merged(total: Tally | None, more: Tally) -> Tally:
+    return more if total is None else total.merge(more, np)
