@@ -1,6 +1,16 @@
-"""Direct simulation, 32 trials a word."""
+"""Direct, or crude, Monte Carlo simulation: draw the state of every part, and count the trials that fail.
+
+Each bit of a 32-bit word is one trial. The states are a (parts, words) array in which a set bit means that a
+part is up, so one bitwise operation follows an edge in 32 trials. `_kernels/bernoulli.py` draws the bits, and
+`_kernels/reachability.py` finds the trials that work.
+
+A part's slope is the chance that it is *pivotal*: that the network works with it up and fails with it down.
+It is counted directly for a forced part. For the others it comes from the score function, which here is the
+covariance between the part's failure and the network's, over p q.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,6 +32,18 @@ from reljax._methods.scope import CONNECTIVITY, OUTAGES, RELIABILITY, Scope
 # A part that is expected to change state fewer times than this tells the score function nothing.
 FEW_CHANGES = 16
 
+# The words in a row of a scalar chunk. Longer rows would fall out of the cache, and shorter ones waste the
+# vector units. A huge network takes shorter rows all the same, to keep to so many words in all.
+_LONGEST_ROW = 128
+_SHORTEST_ROW = 8
+_WORDS_IN_ALL = 1 << 26
+_SHORTEST_ROW_FOR_FEW_SAMPLES = 32  # so that all short runs share their compiled code
+
+# The cost model, in nanoseconds of one core for one trial.
+_NANOSECONDS_A_TRIAL = 1  # whatever the size of the network
+_NANOSECONDS_A_PART = 0.1  # in rows of full length
+_GROUP_LAYERS_AN_EDGE = 4  # to apply so many of an edge's groups takes as long as the edge itself
+
 
 @dataclass(frozen=True)
 class MonteCarlo(Options):
@@ -36,31 +58,38 @@ class MonteCarlo(Options):
 
 
 class MonteCarloMethod(Sampler):
+    """One sample is one trial. The bits of a trial do not depend on the size of the chunks."""
+
     name = "monte_carlo"
     options_type = MonteCarlo
     scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=(CONNECTIVITY,), groups=True)
     default_samples = 1 << 16
-    forced_a_chunk = 8  # they reuse its random bits
-    least_batch, long_batch = 256, 1 << 19
+    forced_a_chunk = 8  # forced parts are cheap, since they reuse the chunk's random bits
+    least_batch = 256
+    long_batch = 1 << 19
 
     def prepare(self, network: Network, edges: Parts | None) -> Schedule:
         return schedule(network)
 
     def chunk_size(self, arrays: Schedule, num_samples: int | None) -> int:
-        """Rows that stay in cache. The bits do not depend on it."""
-        words = min(128, max((1 << 26) // bucket(len(arrays.arcs) + len(arrays.terminals)), 8))
-        return 32 * (words if num_samples is None else min(words, bucket(-(-num_samples // 32), 32)))
+        rows = bucket(len(arrays.arcs) + len(arrays.terminals))
+        words = min(_LONGEST_ROW, max(_WORDS_IN_ALL // rows, _SHORTEST_ROW))
+        if num_samples is not None:
+            words_needed = -(-num_samples // 32)
+            words = min(words, bucket(words_needed, _SHORTEST_ROW_FOR_FEW_SAMPLES))
+        return 32 * words
 
     def bytes_a_sample(self, arrays: Schedule) -> float:
-        return (
-            len(arrays.arcs) + len(arrays.terminals) + len(arrays.group_slots) + arrays.memberships.shape[1]
-        )  # eight bits for each
+        """A trial takes one bit in a row, and this allows for eight copies of each row."""
+        rows_for_groups = len(arrays.group_slots) + arrays.memberships.shape[1]
+        return len(arrays.arcs) + len(arrays.terminals) + rows_for_groups
 
     def nanoseconds(self, arrays: Schedule) -> float:
-        narrow_rows = 4096 / min(self.chunk_size(arrays, None), 4096)
-        return 1 + 0.1 * narrow_rows * float(
-            arrays.num_edges * (1 + arrays.num_layers / 4) + arrays.num_nodes + arrays.num_groups
-        )
+        # A short row is taken to cost as much as a full one, for fewer trials.
+        slowdown = 32 * _LONGEST_ROW / self.chunk_size(arrays, None)
+        edges = arrays.num_edges * (1 + arrays.num_layers / _GROUP_LAYERS_AN_EDGE)
+        parts = float(edges + arrays.num_nodes + arrays.num_groups)
+        return _NANOSECONDS_A_TRIAL + _NANOSECONDS_A_PART * slowdown * parts
 
     def tally(self, arrays: Schedule, parts: Parts, seed: Array, span: Span) -> Counts:
         table = thresholds(parts)
@@ -70,11 +99,13 @@ class MonteCarloMethod(Sampler):
         return Counts(*counts.astype(parts.p.dtype).sum(axis=1))
 
     def scores(self, arrays: Schedule, parts: Parts, seed: Array, span: Span) -> tuple[Counts, Slopes]:
-        """cov(network fails, part fails) / (p q)."""
-        table, dtype, variance = thresholds(parts), parts.p.dtype, parts.p * parts.q
+        dtype = parts.p.dtype
+        table = thresholds(parts)
+        variance = parts.p * parts.q
         counts, covariance = _simulate(
             arrays, table, seed, span, first_node=parts.first_node, is_wide=self.is_wide, scored=True
         )
+        # The covariance is a mean over the trials, so a scale of their number makes it the sum that is due.
         slopes = Slopes(jnp.log(span.total(dtype)), covariance / jnp.where(variance > 0, variance, jnp.inf))
         return Counts(*counts.astype(dtype).sum(axis=1)), slopes
 
@@ -82,22 +113,28 @@ class MonteCarloMethod(Sampler):
         return span.total(parts.p.dtype) * exposure < FEW_CHANGES
 
     def worth_forcing(self, parts: Parts, wanted: Array, span: Span) -> Array:
-        """A score sees a part in a share p q of the trials. Each of k forced parts gets 1 / (1 + k / 8)."""
+        """A part is worth forcing if that shows it in more trials than its score does.
+
+        Its score sees it in a share p q of the trials. If k parts are forced, each is seen in a share
+        1 / (1 + k / `forced_a_chunk`). The parts with the least p q are forced first.
+        """
         exposure = jnp.where(wanted, parts.p * parts.q, 1)
-        groups = jnp.searchsorted(jnp.sort(exposure), exposure, side="right") / self.forced_a_chunk
-        return (exposure * (1 + groups) < 1) & (groups <= span.stop - span.first)
+        # For each part: what it costs, in chunks, to force it and all that are no more exposed in one chunk.
+        cost = jnp.searchsorted(jnp.sort(exposure), exposure, side="right") / self.forced_a_chunk
+        return (exposure * (1 + cost) < 1) & (cost <= span.num_chunks)
 
     def differences(self, arrays: Schedule, parts: Parts, seed: Array, span: Span, forced: Forced) -> Sampled:
-        dtype, trials = parts.p.dtype, jnp.maximum(span.total(parts.p.dtype), 1)
+        dtype = parts.p.dtype
+        trials = jnp.maximum(span.total(dtype), 1)
 
         def count(arrays: Schedule, table: Array, seed: Array, forced: Forced, span: Span) -> tuple[Slopes]:
-            counts = _pivotal(
+            counts = _count_pivotal(
                 arrays, table, seed, span, forced, first_node=parts.first_node, is_wide=self.is_wide
             )
             return (Slopes(jnp.zeros((), dtype), counts.astype(dtype)),)
 
         (sums,) = span.spread(count, arrays, thresholds(parts), seed, forced)
-        return Sampled(None, sums.over(trials), -jnp.log(trials))
+        return Sampled(None, sums.over(trials), log_hidden=-jnp.log(trials))
 
 
 def draw_chunk(
@@ -110,21 +147,35 @@ def draw_chunk(
     first_node: int | None,
     is_wide: bool,
 ) -> tuple[Array, Array]:
-    """The parts' states in one chunk, and the (words,) mask of the trials that count."""
-    words = span.size // 32
-    lane = jnp.arange(words, dtype=jnp.uint32)
-    index = chunk.astype(jnp.uint32)
+    """The (parts, words) states of the parts in one chunk, and the (words,) bits of the trials that count.
+
+    The states are written over those in `up`. `table` is from `thresholds`.
+    """
+    num_words = span.size // 32  # a power of two
+    word = jnp.arange(num_words, dtype=jnp.uint32)
+    unsigned_chunk = chunk.astype(jnp.uint32)
     sections = arrays.sections(first_node, len(up))
-    # Words are numbered through all chunks, in 64 bits, so the size of a chunk does not matter.
-    up = draw_into(
-        up, seed, table, sections, index * words + lane, index >> (33 - words.bit_length()), is_wide
-    )
-    left = jnp.maximum(span.samples_in(chunk) - 32 * lane.astype(jnp.int32), 0).astype(jnp.uint32)
-    return up, jnp.where(left >= 32, ALL_ONES, (np.uint32(1) << left) - 1)
+    # Words are numbered through all the chunks, so the size of a chunk does not change any trial. The number
+    # takes 64 bits, of which the high half serves as the stream.
+    low_half = unsigned_chunk * num_words + word
+    high_half = unsigned_chunk >> (32 - (num_words.bit_length() - 1))
+    up = draw_into(up, seed, table, sections, low_half, high_half, is_wide)
+
+    # The last chunk may be short. With 70 trials, the words get 32, 32, 6, 0, ... of their lowest bits set.
+    trials_left = jnp.maximum(span.samples_in(chunk) - 32 * word.astype(jnp.int32), 0).astype(jnp.uint32)
+    valid = jnp.where(trials_left >= 32, ALL_ONES, (np.uint32(1) << trials_left) - 1)
+    return up, valid
 
 
 def ones(bits: Array) -> Array:
+    """(...,) float32: how many bits are set in each row of (..., words)."""
     return lax.population_count(bits).sum(axis=-1, dtype=jnp.uint32).astype(jnp.float32)
+
+
+class _Simulation(NamedTuple):
+    up: Array  # (parts, words): the states in the latest chunk, kept so that their memory is used again
+    counts: Array  # (2, words): the failures and the successes so far
+    products: Array  # (parts,): the sum of the centred products of each part's failure and the network's
 
 
 @as_one_kernel
@@ -138,42 +189,53 @@ def _simulate(
     is_wide: bool,
     scored: bool,
 ) -> tuple[Array, Array]:
-    """(2, words) counts of failures and successes and, if `scored`, each row's covariance with failure."""
+    """(2, words) counts of failures and successes and, if `scored`, (parts,) covariances with failure."""
 
-    def run(chunk: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        up, counts, moment = state
-        up, valid = draw_chunk(up, arrays, table, seed, span, chunk, first_node, is_wide)
+    def add_chunk(chunk: Array, state: _Simulation) -> _Simulation:
+        up, valid = draw_chunk(state.up, arrays, table, seed, span, chunk, first_node, is_wide)
         works = connected_bits(arrays, up, first_node, is_wide)
-        counts += lax.population_count(jnp.stack([~works, works]) & valid)
-        if scored:  # centred within the chunk, so that float32 sums stay small
+        counts = state.counts + lax.population_count(jnp.stack([~works, works]) & valid)
+        products = state.products
+        if scored:
+            # The products are centred within the chunk, so that their sums stay small enough for float32.
             failed = ~works & valid
-            moment += ones(~up & failed) - ones(~up & valid) * (ones(failed) / ones(valid))
-        return up, counts, moment
+            both_failed = ones(~up & failed)
+            if_independent = ones(~up & valid) * (ones(failed) / ones(valid))
+            products += both_failed - if_independent
+        return _Simulation(up, counts, products)
 
-    words = span.size // 32
-    up, counts = jnp.zeros((len(table), words), jnp.uint32), jnp.zeros((2, words), jnp.uint32)
-    moment = jnp.zeros(len(table) if scored else 1, jnp.float32)
-    _, counts, moment = loop_from(span.first, span.stop, run, (up, counts, moment))
-    return counts, moment / jnp.maximum(span.total(jnp.float32) - (span.stop - span.first), 1)
+    num_words = span.size // 32
+    start = _Simulation(
+        up=jnp.zeros((len(table), num_words), jnp.uint32),
+        counts=jnp.zeros((2, num_words), jnp.uint32),
+        products=jnp.zeros(len(table) if scored else 1, jnp.float32),
+    )
+    end = loop_from(span.first, span.stop, add_chunk, start)
+    # Each chunk spends one trial on its own means.
+    degrees_of_freedom = jnp.maximum(span.total(jnp.float32) - span.num_chunks, 1)
+    return end.counts, end.products / degrees_of_freedom
 
 
 def pivotal_trials(
     plan: Schedule, up: Array, valid: Array, forced: Forced, first_node: int | None, is_wide: bool
 ) -> Array:
-    """(parts, ...): of the (..., words) `valid` trials, those that work only with each forced part up."""
+    """(parts, ...): for each forced part, the number of `valid` trials in which it is pivotal.
 
-    def working(part: Array, is_down: Array) -> Array:
+    `valid` is (..., words), and `up` has the same words laid end to end in one row for each part.
+    """
+
+    def count_working(part: Array, is_down: Array) -> Array:
         row = jnp.where(is_down == 1, 0, valid.ravel())
-        return ones(
-            connected_bits(plan, put(up, part, row), first_node, is_wide).reshape(valid.shape) & valid
-        )
+        works = connected_bits(plan, put(up, part, row), first_node, is_wide)
+        return ones(works.reshape(valid.shape) & valid)
 
-    with_up, with_down = forced.up_and_down(working, jnp.zeros(valid.shape[:-1], jnp.float32))
+    # A trial that works with a part down also works with it up, so the difference counts the pivotal ones.
+    with_up, with_down = forced.up_and_down(count_working, jnp.zeros(valid.shape[:-1], jnp.float32))
     return with_up - with_down
 
 
 @as_one_kernel
-def _pivotal(
+def _count_pivotal(
     arrays: Schedule,
     table: Array,
     seed: Array,
@@ -183,11 +245,14 @@ def _pivotal(
     first_node: int | None,
     is_wide: bool,
 ) -> Array:
-    """`pivotal_trials` over a span."""
+    """(parts,): `pivotal_trials`, summed over the chunks of a span."""
 
-    def run(chunk: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        up, valid = draw_chunk(state[0], arrays, table, seed, span, chunk, first_node, is_wide)
-        return up, state[1] + pivotal_trials(arrays, up, valid, forced, first_node, is_wide)
+    def add_chunk(chunk: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        up, counts = state
+        up, valid = draw_chunk(up, arrays, table, seed, span, chunk, first_node, is_wide)
+        return up, counts + pivotal_trials(arrays, up, valid, forced, first_node, is_wide)
 
-    start = jnp.zeros((len(table), span.size // 32), jnp.uint32), jnp.zeros(len(table), jnp.float32)
-    return loop_from(span.first, span.stop, run, start)[1]
+    up = jnp.zeros((len(table), span.size // 32), jnp.uint32)
+    counts = jnp.zeros(len(table), jnp.float32)
+    _, counts = loop_from(span.first, span.stop, add_chunk, (up, counts))
+    return counts
