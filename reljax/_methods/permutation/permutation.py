@@ -1,10 +1,12 @@
 """Permutation Monte Carlo with the merge process of Elperin, Gertsbakh and Lomonosov (1991).
 
-Each edge comes up at an exponential time, with rate -log(p_fail), and the network works if the terminals
-meet by time 1. A sample is the order of the merges. Given it, the meeting time is a sum of exponentials
-with known rates. Their tail has a closed form that cancels ruinously, so it is estimated instead by one
-exponentially tilted draw, with the last stage integrated out. The order does not depend on a uniform
-`p_fail`, so one key gives one continuous curve.
+Let each edge come up at an exponential time with rate -log(p_fail). At time 1 it is still down with chance
+`p_fail`, so the network works if the terminals meet by then. A sample draws only the order in which the edges
+come up. That fixes the order in which components merge (`merges.py`), and the sample's value is the chance,
+given that order, that the terminals meet too late (`meeting_time.py`).
+
+No sample has to see a failure, so the relative error stays bounded as failures get rare. The order does not
+depend on a uniform `p_fail`, so one key gives one continuous curve.
 """
 
 from dataclasses import dataclass
@@ -12,23 +14,29 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.moments import BothSides, Moments, finite, log_complement
+from reljax._estimate.moments import BothSides, Moments, finite
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._kernels.draws import exponentials
-from reljax._kernels.forests import kruskal
-from reljax._kernels.loops import Later, as_one_kernel, gathered, loop, put, take, while_loop
 from reljax._methods.options import Options
-from reljax._methods.rare.tuning import Tuned, Weights, log_over_p, tune, tuned_arrays, weights_of
+from reljax._methods.permutation import costs
+from reljax._methods.permutation.meeting_time import INFINITE_RATE, MeetingTime, meeting_time
+from reljax._methods.permutation.merges import MergeProcess, merge_process
+from reljax._methods.rare.tuning import Tuned, log_over_p, tune, tuned_arrays, weights_of
 from reljax._methods.sampling.slopes import Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
-from reljax._types import AnyArray, PyTree
+from reljax._types import AnyArray, Words
 
-_HEAVIEST = 1e12  # stands for an infinite rate
+# A scalar chunk holds about this many edges over all its samples, and at least so many samples.
+_EDGES_A_CHUNK = 1 << 14
+_LEAST_CHUNK = 4
+_TINY = 1e-30  # keeps a divisor from being 0
+
+# What a random draw is for: the last word of its counter.
+_ARRIVAL_TIME, _STAGE_LENGTH = range(2)
 
 
 @dataclass(frozen=True)
@@ -42,9 +50,16 @@ class Permutation(Options):
 
 
 class Arrays(NamedTuple):
-    tuned: Tuned
+    tuned: Tuned  # the graph, and its minimum cut at the probabilities that it was prepared for
     num_edges: AnyArray
     num_nodes: AnyArray
+
+
+class Context(NamedTuple):
+    tuned: Tuned
+    rates: Array  # (edge capacity,): at which the edges come up, and 0 for padding
+    min_cut: Array  # a lower bound on the total rate of any cut between terminals
+    edges: Parts
 
 
 class PermutationMethod(WeightedSampler):
@@ -58,200 +73,113 @@ class PermutationMethod(WeightedSampler):
         return Arrays(tuned, tuned.num_edges, tuned.num_nodes)
 
     def check_node_failures(self, arrays: Arrays) -> None:
-        if (
-            not isinstance(arrays.num_nodes, jax.core.Tracer)
-            and arrays.tuned.is_terminal.sum() < arrays.num_nodes
-        ):
+        if not isinstance(arrays.num_nodes, jax.core.Tracer) and _has_other_nodes(arrays):
             raise Refusal(
                 "method 'permutation' takes node failures only if every node is a terminal; use "
                 "'frontier' or 'monte_carlo'"
             )
 
     def log_nodes_work(self, arrays: Arrays, nodes: Parts) -> Array:
-        return jnp.where(arrays.tuned.is_terminal.sum() < arrays.num_nodes, jnp.nan, nodes.log_q.sum())
+        """A traced plan cannot be refused by `check_node_failures`, so it gives NaN instead."""
+        return jnp.where(_has_other_nodes(arrays), jnp.nan, nodes.log_q.sum())
 
     def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
-        return max((1 << 14) // len(arrays.tuned.ends), 4)
+        return max(_EDGES_A_CHUNK // len(arrays.tuned.ends), _LEAST_CHUNK)
 
     def bytes_a_sample(self, arrays: Arrays) -> float:
-        return 64 * len(arrays.tuned.ends) + 96 * len(arrays.tuned.is_terminal)
+        tuned = arrays.tuned
+        return costs.BYTES_AN_EDGE * len(tuned.ends) + costs.BYTES_A_NODE * len(tuned.is_terminal)
 
     def nanoseconds(self, arrays: Arrays) -> float:
-        return 180.0 * len(arrays.tuned.ends)
+        return costs.NANOSECONDS_AN_EDGE * len(arrays.tuned.ends)
 
-    def context(self, arrays: Arrays, parts: Parts) -> tuple[Tuned, Weights, Parts]:
+    def context(self, arrays: Arrays, parts: Parts) -> Context:
         weights = weights_of(arrays.tuned, parts)
-        real = jnp.arange(len(parts.p)) < arrays.num_edges
-        rates = jnp.where(real, jnp.minimum(weights.values, _HEAVIEST), 0)
-        return arrays.tuned, weights._replace(values=rates), parts
+        is_real = jnp.arange(len(parts.p)) < arrays.num_edges
+        rates = jnp.where(is_real, jnp.minimum(weights.values, INFINITE_RATE), 0)
+        return Context(arrays.tuned, rates, weights.min_cut, parts)
 
     def chunk(
-        self, context: PyTree, seed: Array, index: Array, valid: Array, scored: bool
+        self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[BothSides, Slopes | None]:
-        tuned, weights, edges = context
-        rates, dtype, sample = weights.values, edges.p.dtype, jnp.arange(len(valid))[:, None]
-        edge, stage = jnp.arange(len(rates), dtype=jnp.int32), jnp.arange(len(tuned.is_terminal))
-        relative = (rates / jnp.maximum(rates.max(), 1e-30)).astype(jnp.float32)
-        clocks = jnp.where(
-            rates > 0, exponentials(seed, (edge, sample, index, 0), jnp.float32) / relative, jnp.inf
+        tuned, rates, min_cut, edges = context
+        sample = jnp.arange(len(valid))[:, None]
+        edge = jnp.arange(len(rates), dtype=jnp.int32)
+        stage = jnp.arange(len(tuned.is_terminal))
+
+        orders = _arrival_orders(rates, edge, seed, (edge, sample, index, _ARRIVAL_TIME))
+        num_arriving = jnp.sum(rates > 0, dtype=jnp.int32)
+        process = merge_process(tuned, rates, orders, num_arriving, self.is_wide)
+        meeting = meeting_time(process, stage, seed, (stage, sample, index, _STAGE_LENGTH), edges.p.dtype)
+
+        log_unseen_failure = _log_unseen_failure(process, min_cut, valid)
+        log_unseen_success = _log_unseen_success(context, meeting, valid)
+        tally = BothSides(
+            Moments.of(meeting.log_unreliability, valid, jnp, of_failure=True, log_unseen=log_unseen_failure),
+            Moments.of(meeting.log_reliability, valid, jnp, of_failure=False, log_unseen=log_unseen_success),
         )
-        order = lax.sort((clocks, jnp.broadcast_to(edge, clocks.shape)), num_keys=1)[1]
-        run = (_merges_at_once if self.is_wide else _merges)(
-            tuned, rates, order, jnp.sum(rates > 0, dtype=jnp.int32)
-        )
-
-        last = jnp.maximum(run.meeting, 0)[:, None]
-        early, final = stage < last, jnp.take_along_axis(run.rates, last, axis=1)
-        tilt = _saddle(jnp.where(stage <= last, run.rates - final, jnp.inf), final)
-        slower = jnp.where(early, run.rates - final + tilt.gap, 1)
-        waits = jnp.where(early, exponentials(seed, (stage, sample, index, 1), dtype) / slower, 0)
-        gentle = tilt.theta < run.rates / 2
-        ratio = jnp.where(gentle, -jnp.log1p(-tilt.theta / run.rates), jnp.log(run.rates / slower))
-        log_weight = jnp.sum(jnp.where(early, ratio - tilt.theta * waits, 0), axis=1)
-        left, final, late = jnp.maximum(1 - waits.sum(axis=1), 0), final[:, 0], tilt.theta[:, 0] >= 0
-        log_last = jnp.where(late, -final * left, log_complement(-final * left, jnp))
-        # Terminals that never meet have failed, and a single one has not.
-        uncertain = (run.meeting >= 0) & (final < _HEAVIEST)
-        log_tail = jnp.where(uncertain, jnp.minimum(log_weight + log_last, 0), -jnp.inf)
-        late = jnp.where(uncertain, late, run.meeting != _NEVER)
-        log_rest = log_complement(log_tail, jnp)
-        log_u, log_r = jnp.where(late, log_tail, log_rest), jnp.where(late, log_rest, log_tail)
-
-        # What an order would give if it ended in a minimum cut, which may never have come up.
-        in_cut = weights.min_cut / jnp.where(run.rates > 0, run.rates, jnp.inf)
-        survival = -jnp.log(jnp.maximum(1 - in_cut, 0.5))
-        log_unseen = jnp.minimum(jnp.where(valid, survival.sum(axis=1), 0).max() - weights.min_cut, 0)
-        # Likewise for success, an order in which the weakest edge comes early. With a subset of terminals,
-        # one that starts with a path between them, which makes success all but sure.
-        weakest = jnp.where(rates > 0, rates, jnp.inf).min()
-        luck = jnp.log(jnp.maximum(jnp.minimum(rates.max(), 1) / weakest, 1))
-        log_lucky = jnp.clip(jnp.where(valid, log_r, -jnp.inf).max() + luck, -_HEAVIEST, 0)
-        log_lucky *= tuned.is_terminal.sum() == tuned.num_nodes
-        failure = Moments.of(log_u, valid, jnp, of_failure=True, log_unseen=log_unseen)
-        tally = BothSides(failure, Moments.of(log_r, valid, jnp, of_failure=False, log_unseen=log_lucky))
-        if not scored:
-            return tally, None
-
-        # The density of a meeting at time 1, by way of edge e, is its rate times P(e is down and pivotal).
-        # Given the order, it is shared among the edges of the last merge in proportion to their rates.
-        log_density = jnp.where(valid & uncertain & (left > 0), log_weight - final * left, -jnp.inf)
-        joins, top = run.death == last, log_density.max()
-        share = final / jnp.maximum(jnp.sum(jnp.where(joins, rates, 0), axis=1), 1e-30)
-        by_weight = -jnp.sum(
-            jnp.where(joins, (share * jnp.exp(log_density - finite(top, jnp)))[:, None], 0), axis=0
-        )
-        return tally, Slopes(*log_over_p(top, by_weight.astype(dtype), edges))
+        return tally, _slopes(context, process, meeting, valid) if scored else None
 
 
-class _Tilt(NamedTuple):
-    theta: Array
-    gap: Array  # the last rate less theta
+def _has_other_nodes(arrays: Arrays) -> AnyArray:
+    """Whether some node is not a terminal."""
+    return arrays.tuned.is_terminal.sum() < arrays.num_nodes
 
 
-def _saddle(excess: Array, final: Array) -> _Tilt:
-    """The tilt under which the stages take time 1 on average: sum 1 / (excess + gap) = 1.
+def _arrival_orders(rates: Array, edge: Array, seed: Array, counter: Words) -> Array:
+    """(samples, edges): the numbers `edge` in the order in which they come up. Those of rate 0 are last."""
+    # The order needs only the ratios of the rates, which float32 holds well enough.
+    relative_rates = (rates / jnp.maximum(rates.max(), _TINY)).astype(jnp.float32)
+    times = jnp.where(rates > 0, exponentials(seed, counter, jnp.float32) / relative_rates, jnp.inf)
+    _, orders = lax.sort((times, jnp.broadcast_to(edge, times.shape)), num_keys=1)
+    return orders
 
-    Newton's method on the reciprocal of the sum, which is concave, climbs to it from gap = 1.
+
+def _log_unseen_failure(process: MergeProcess, min_cut: Array, valid: Array) -> Array:
+    """How large a sample of the unreliability may be, whether or not one so large has come up.
+
+    The largest are those of orders that end in a minimum cut. Such a sample is about exp(-min_cut), times
+    rate / (rate - min_cut) for each earlier stage. The rates are taken from the orders that did come up, and
+    no stage counts for more than a factor of 2.
     """
-
-    def step(_: Array, gap: Array) -> Array:
-        terms = 1 / (excess + gap)
-        total = terms.sum(axis=1, keepdims=True)
-        return gap + total * (total - 1) / jnp.sum(terms**2, axis=1, keepdims=True)
-
-    gap = loop(6, step, jnp.ones_like(final))
-    return _Tilt(final - gap, gap)
+    share_in_cut = min_cut / jnp.where(process.rates > 0, process.rates, jnp.inf)
+    log_factors = -jnp.log(jnp.maximum(1 - share_in_cut, 0.5))
+    return jnp.minimum(jnp.where(valid, log_factors.sum(axis=1), 0).max() - min_cut, 0)
 
 
-_NEVER, _AT_ONCE = -1, -2
+def _log_unseen_success(context: Context, meeting: MeetingTime, valid: Array) -> Array:
+    """How large a sample of the reliability may be, whether or not one so large has come up.
+
+    The largest are those of orders in which the weakest edge comes up early. Such a sample is taken to beat
+    the best so far by the ratio of the strongest rate to the weakest.
+    """
+    tuned, rates, _, _ = context
+    weakest = jnp.where(rates > 0, rates, jnp.inf).min()
+    log_luck = jnp.log(jnp.maximum(jnp.minimum(rates.max(), 1) / weakest, 1))
+    log_best = jnp.where(valid, meeting.log_reliability, -jnp.inf).max()
+    log_unseen = jnp.clip(log_best + log_luck, -INFINITE_RATE, 0)
+    # With a subset of terminals, an order may start with a path between them, which makes success all but
+    # sure. The log is then 0.
+    is_all_terminal = tuned.is_terminal.sum() == tuned.num_nodes
+    return log_unseen * is_all_terminal
 
 
-class _Run(NamedTuple):
-    """Each has a leading axis over samples. Stage i ends with merge i, and all merges are made."""
+def _slopes(context: Context, process: MergeProcess, meeting: MeetingTime, valid: Array) -> Slopes:
+    """The sum of the samples' slopes.
 
-    rates: Array  # (nodes,): the total rate of the edges between components in each stage
-    death: Array  # (edges,): the last stage in which each edge is between components; -1 for a loop
-    meeting: Array  # the stage that joins the terminals, or _NEVER, or _AT_ONCE
-
-
-def _merges_at_once(tuned: Tuned, rates: Array, orders: Array, count: Array) -> _Run:
-    """The wide form of `_merges`."""
-    edges, nodes = orders.shape[1], len(tuned.is_terminal)
-
-    def one(order: Array) -> _Run:
-        u, v = (jnp.where(jnp.arange(edges) < count, gathered(end, order), 0) for end in tuned.ends.T)
-        forest = kruskal(u, v, tuned.is_terminal)
-        stage = jnp.cumsum(forest.is_taken, dtype=jnp.int32) - 1
-        death = (
-            jnp.zeros_like(order)
-            .at[order]
-            .set(jnp.where(forest.joined < 0, -1, gathered(stage, forest.joined)))
-        )
-        ending = jnp.zeros(nodes, rates.dtype).at[jnp.where(death < 0, nodes, death)].add(rates, mode="drop")
-        meeting = jnp.where(forest.meeting < 0, _AT_ONCE, gathered(stage, forest.meeting))
-        return _Run(
-            lax.cumsum(ending, reverse=True), death, jnp.where(forest.meeting == edges, _NEVER, meeting)
-        )
-
-    return jax.vmap(one)(orders)
-
-
-class _Merging(NamedTuple):
-    write: Later  # to the forest, for the larger root
-    link: PyTree  # another, for the smaller
-    totals: Array
-    deaths: Array
-    stage: Array
-    meeting: Array
-
-
-@as_one_kernel
-def _merges(tuned: Tuned, rates: Array, order: Array, count: Array) -> _Run:
-    """Union by size, without compression, so that each link keeps the stage at which it was made."""
-    (size, edges), nodes = order.shape, len(tuned.is_terminal)
-    terminals, never = tuned.is_terminal.sum(dtype=jnp.int32), np.int32(nodes)
-    node = jnp.arange(nodes, dtype=jnp.int32)
-    start = jnp.stack([node, node * 0 + never, node * 0 + 1, tuned.is_terminal.astype(jnp.int32)], axis=1)
-
-    def one(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        def arrive(j: Array, state: _Merging) -> _Merging:
-            write, link, totals, deaths, stage, meeting = state
-            forest = put(write.done(), *link)  # its rows: parent, stage, size, terminals
-            edge = take(order.ravel(), i * edges + j)
-
-            def climb(state: tuple[Array, ...]) -> tuple[Array, ...]:
-                u, v, _ = state
-                a, b = take(forest, u), take(forest, v)
-                older = a[1] <= b[1]
-                made = jnp.minimum(a[1], b[1])
-                return jnp.where(older, a[0], u), jnp.where(older, v, b[0]), made
-
-            start = (*take(tuned.ends, edge), jnp.int32(-1))
-            u, v, made = while_loop(lambda s: (s[0] != s[1]) & (s[2] < never), climb, start)
-            a, b, merges = take(forest, u), take(forest, v), u != v
-            small, large = jnp.where(a[2] < b[2], u, v), jnp.where(a[2] < b[2], v, u)
-            joined = jnp.stack([large, never, a[2] + b[2], a[3] + b[3]])
-            write = Later(forest, jnp.where(merges, large, never), joined)
-            link = jnp.where(merges, small, never), jnp.stack([large, stage, stage, stage])
-            death = jnp.where(merges, stage, made)
-            cell = i * nodes + jnp.maximum(death, 0)
-            totals = put(totals, cell, take(totals, cell) + jnp.where(death >= 0, take(rates, edge), 0))
-            meets = merges & (meeting == _NEVER) & (joined[3] == terminals)
-            deaths = put(deaths, i * edges + edge, death)
-            return _Merging(write, link, totals, deaths, stage + merges, jnp.where(meets, stage, meeting))
-
-        unmet = jnp.where(terminals > 1, _NEVER, _AT_ONCE).astype(jnp.int32)
-        forest = Later.start(jnp.pad(start, ((0, 1), (0, 0))))
-        begun = _Merging(forest, forest[1:], state[0], state[1], jnp.int32(0), unmet)
-        _, _, totals, deaths, stages, meeting = loop(count, arrive, begun)
-
-        def add_later(k: Array, totals: Array) -> Array:
-            cell = i * nodes + stages - 2 - k
-            return put(totals, cell, take(totals, cell) + take(totals, cell + 1))
-
-        return loop(stages - 1, add_later, totals), deaths, put(state[2], i, meeting)
-
-    totals, deaths = jnp.zeros(size * nodes, rates.dtype), jnp.full(size * edges, -1, jnp.int32)
-    state = totals, deaths, jnp.zeros(size, jnp.int32)
-    totals, deaths, meeting = loop(size, one, state)
-    return _Run(totals.reshape(size, nodes), deaths.reshape(size, edges), meeting)
+    The density of a meeting at exactly time 1, by way of edge e, is e's rate times the chance that e is down
+    and pivotal. That chance is minus the derivative of the unreliability in e's rate. Given the order, the
+    edges of the final merge share the density in proportion to their rates.
+    """
+    _, rates, _, edges = context
+    can_meet_at_1 = valid & meeting.is_uncertain & (meeting.time_left > 0)
+    # The chance that the final stage is under way at time 1. Times that stage's rate, it is the density.
+    log_under_way = jnp.where(
+        can_meet_at_1, meeting.log_weight - meeting.final_rate * meeting.time_left, -jnp.inf
+    )
+    in_final_merge = process.last_stage == meeting.final_stage
+    log_scale = log_under_way.max()
+    merge_rate = jnp.maximum(jnp.sum(jnp.where(in_final_merge, rates, 0), axis=1), _TINY)
+    down_and_pivotal = meeting.final_rate / merge_rate * jnp.exp(log_under_way - finite(log_scale, jnp))
+    by_rate = -jnp.sum(jnp.where(in_final_merge, down_and_pivotal[:, None], 0), axis=0)
+    return Slopes(*log_over_p(log_scale, by_rate.astype(edges.p.dtype), edges))
