@@ -1,8 +1,9 @@
-"""Multilevel splitting on the bit-parallel kernel: any terminals, any direction, any parts.
+"""Multilevel splitting, for a rare failure or a rare success: any terminals, any direction, any parts.
 
 For a rare failure, all parts start down and come up at exponential times, so that at time 1 each is down
-with its `p_fail`. After every small step of time the trials that still fail are cloned over those that
-do not. The product of the surviving shares is unbiased. For a rare success, parts start up and go down.
+with its `p_fail`. Time moves in small steps, the *levels*. After each, the trials that still fail are cloned
+over those that do not (`population.py`), and the product of the surviving shares is unbiased. For a rare
+success, parts start up and go down. `preparation.py` defines the words *adverse*, *weight* and *witness*.
 
 One way to the rare outcome can crowd another out of the population at the middle levels, and yet matter less
 in the end. How much can be lost so is bounded. An increasing event with chance x at time 1 has at least x^t
@@ -20,28 +21,18 @@ from jax import Array
 
 from reljax._estimate.moments import RARITIES, Moments, finite, log_complement
 from reljax._graph.network import Network
-from reljax._graph.padding import bucket, group_room, padded
-from reljax._graph.parts import EDGES, GROUPS, NODES, Parts, Problem
-from reljax._kernels.bernoulli import ALL_ONES, draw_into, thresholds
-from reljax._kernels.draws import systematic, unit
-from reljax._kernels.loops import as_one_kernel, loop
-from reljax._kernels.reachability import Schedule, connected_bits, schedule
-from reljax._kernels.threefry import threefry
-from reljax._methods.monte_carlo import ones, pivotal_trials
+from reljax._graph.parts import EDGES, Parts, Problem
+from reljax._kernels.bernoulli import thresholds
+from reljax._kernels.loops import loop
+from reljax._methods.monte_carlo import ones
 from reljax._methods.options import DEFAULT_P_FAIL, Options, require_choice
 from reljax._methods.sampling.sampler import part_counts
 from reljax._methods.sampling.slopes import Forced, Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Scope
-from reljax._methods.splitting.costs import MOST_LEVELS, sample_nanoseconds
-from reljax._structure.traversal import works
-from reljax._structure.witnesses import HEAVIEST_PART, groups_on, light_cut, light_tree
-from reljax._types import AnyArray, DType, Namespace, PyTree
-
-WORDS = 128  # a population is 32 times this
-STEP = 1.0  # the witness survives a level with probability exp(-STEP)
-_PARTS_A_LEVEL = 8  # whose pivotal trials are counted in about twice the time of one level
-_CERTAIN = 40.0  # the weight, for spacing levels, of a part that cannot change
+from reljax._methods.splitting import costs
+from reljax._methods.splitting.population import TRIALS, WORDS, advance, clone, count_pivotal, starts_up
+from reljax._methods.splitting.preparation import Arrays, adverse_weights, count_levels, prepare_arrays
 
 
 @dataclass(frozen=True)
@@ -65,42 +56,26 @@ class Splitting(Options):
         require_choice(self, "rare", ("failure", "success", None))
 
 
-class Arrays(NamedTuple):
-    schedule: Schedule
-    # Two cuts, or trees, that bring about the rare outcome: one chosen as if nodes never failed.
-    witness_edges: AnyArray  # (edge capacity, 2)
-    witness_nodes: AnyArray  # (node capacity, 2)
-    witness_groups: AnyArray  # (group capacity, 2)
-    is_terminal: AnyArray  # (node capacity,)
-    is_witness: AnyArray  # False where they force nothing, as a tree does that cannot reach every terminal
-    of_failure: AnyArray
-    tuned_levels: AnyArray
-    num_edges: AnyArray
-    num_nodes: AnyArray
-    num_groups: AnyArray
-
-
 class Context(NamedTuple):
     arrays: Arrays
     parts: Parts
-    table: Array
+    table: Array  # the thresholds for a part to leave its adverse state in one level
     levels: Array
-    witness: Array  # the lightest
-    weight: Array  # of it
+    witness: Array  # (parts,) mask of the lightest witness
+    witness_weight: Array
 
 
-def _weights(parts: Parts, of_failure: AnyArray, xp: Namespace) -> AnyArray:
-    """-log of each part's chance to be in the state that favours the rare outcome."""
-    return -xp.where(of_failure, parts.log_p, parts.log_q)
+class _Populations(NamedTuple):
+    """The samples of a chunk, after some of the levels."""
 
-
-def _levels(weights: AnyArray, witnesses: AnyArray, xp: Namespace) -> AnyArray:
-    capped = xp.where(xp.isfinite(weights), weights, _CERTAIN)
-    total = xp.where(witnesses, capped[:, None], 0).sum(axis=0).min()
-    return xp.clip(xp.ceil(total / STEP), 1, MOST_LEVELS).astype(np.int32)
+    changed: Array  # (parts, populations, WORDS), as in `population.py`
+    log_value: Array  # (populations,): of the product of the surviving shares
+    log_lost: Array  # for each of `RARITIES`: the largest chance of an event that may have been crowded out
 
 
 class SplittingMethod(WeightedSampler):
+    """One sample is a population of trials."""
+
     name = "splitting"
     options_type = Splitting
     scope = Scope(questions=(RELIABILITY,), criteria=(CONNECTIVITY,), groups=True)
@@ -110,185 +85,158 @@ class SplittingMethod(WeightedSampler):
 
     def prepare(self, network: Network, edges: Parts | None) -> Arrays:
         """A plan may be given `p_node_fail` later, so its second witness takes nodes to be like links."""
-        p = np.full(network.num_edges, DEFAULT_P_FAIL) if edges is None else edges.p
-        typical = float(np.median(p)) if network.num_edges else DEFAULT_P_FAIL
-        return self._arrays(Problem(network, Parts.of(p, np.full(network.num_nodes, typical))))
+        p_fail = np.full(network.num_edges, DEFAULT_P_FAIL) if edges is None else edges.p
+        typical = float(np.median(p_fail)) if network.num_edges else DEFAULT_P_FAIL
+        parts = Parts.of(p_fail, np.full(network.num_nodes, typical))
+        return prepare_arrays(Problem(network, parts), self.options.rare)
 
     def prepare_problem(self, problem: Problem) -> tuple[Problem, Arrays]:
-        return problem, self._arrays(problem)
-
-    def _arrays(self, problem: Problem) -> Arrays:
-        network = problem.network
-        of_failure = self.options.rare == "failure"
-        if self.options.rare is None:
-            p = np.append(
-                problem.edges.p,
-                [members.guess for members in network.groups]
-                if problem.parts.groups is None
-                else problem.parts.groups.p,
-            )
-            trials = np.split(np.random.default_rng(0).random((7, len(p))) >= p, [network.num_edges], axis=1)
-            of_failure = (
-                sum(works(network, up, None, group_up) for up, group_up in zip(*trials, strict=True)) > 3
-            )
-
-        find = light_cut if of_failure else light_tree
-        weights = problem.parts.by_kind(np.minimum(_weights(problem.parts, of_failure, np), HEAVIEST_PART))
-        found = [find(network, weights[EDGES])] * 2
-        if weights[NODES] is not None and not network.all_terminal:
-            found[1] = find(network, *weights[:GROUPS])
-        edges, nodes = (np.stack(masks, axis=1) for masks in zip(*found, strict=True))
-        groups = np.stack([groups_on(network, own) & (not of_failure) for own in edges.T], axis=1)
-        plan, room = schedule(network), bucket(network.num_nodes)
-        masks = (
-            padded(edges, bucket(len(edges))),
-            padded(nodes, room),
-            padded(groups, group_room(network)),
-            padded(network.is_terminal, room),
-        )
-        forces = len(network.terminals) > 1 and works(network, np.ones(network.num_edges, bool))
-        levels = _levels(_weights(problem.edges, of_failure, np), edges[:, :1], np)
-        return Arrays._make(
-            [plan, *masks, np.bool_(forces), np.bool_(of_failure), levels, *part_counts(plan)]
-        )
+        return problem, prepare_arrays(problem, self.options.rare)
 
     def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
         return 1
 
+    def bytes_a_sample(self, arrays: Arrays) -> float:
+        """A trial takes one bit in a row, and this allows for eight copies of each row."""
+        rows = len(arrays.schedule.arcs) + len(arrays.is_terminal) + 2 * len(arrays.witness_groups)
+        return TRIALS * (rows + costs.BYTES_TO_CLONE_A_TRIAL)
+
     def nanoseconds(self, arrays: Arrays) -> float:
-        return sample_nanoseconds(float(arrays.tuned_levels), float(arrays.num_edges))
+        return costs.sample_nanoseconds(float(arrays.tuned_levels), float(arrays.num_edges))
 
     def context(self, arrays: Arrays, parts: Parts) -> Context:
-        weights = _weights(parts, arrays.of_failure, jnp)
-        if (nodes := parts.nodes) is None:
-            witnesses = jnp.concatenate([arrays.witness_edges, arrays.witness_groups])[:, :1]
-        else:  # the weakest terminal is a cut too
-            weakest = jnp.argmax(jnp.where(arrays.is_terminal, nodes.log_p, -jnp.inf)) + parts.sizes[EDGES]
-            counts = arrays.of_failure & jnp.any(arrays.is_terminal & (nodes.p > 0))
-            witnesses = jnp.concatenate([arrays.witness_edges, arrays.witness_nodes, arrays.witness_groups])
-            third = jnp.where(counts, jnp.arange(len(weights)) == weakest, witnesses[:, 0])
-            witnesses = jnp.column_stack([witnesses, third])
-        totals = jnp.where(witnesses, weights[:, None], 0).sum(axis=0)
-        levels, witness = _levels(weights, witnesses, jnp), witnesses[:, jnp.argmin(totals)]
-        stays = -weights / levels.astype(weights.dtype)
-        step = Parts(jnp.exp(stays), -jnp.expm1(stays), stays, log_complement(stays, jnp), parts.sizes)
-        return Context(arrays, parts, thresholds(step), levels, witness, totals.min())
+        weights = adverse_weights(parts, arrays.of_failure, jnp)
+        witnesses = _witnesses(arrays, parts)
+        witness_weights = jnp.where(witnesses, weights[:, None], 0).sum(axis=0)
+        levels = count_levels(weights, witnesses, jnp)
+        witness = witnesses[:, jnp.argmin(witness_weights)]
+
+        # A part stays adverse through one level with the `levels`-th root of its chance to stay so through
+        # all. That is given as its chance to fail, so the bits that are drawn are set where it changes.
+        log_stays = -weights / levels.astype(weights.dtype)
+        one_level = Parts(
+            p=jnp.exp(log_stays),
+            q=-jnp.expm1(log_stays),
+            log_p=log_stays,
+            log_q=log_complement(log_stays, jnp),
+            sizes=parts.sizes,
+        )
+        return Context(arrays, parts, thresholds(one_level), levels, witness, witness_weights.min())
 
     def log_exposure(self, arrays: Arrays, parts: Parts) -> Array:
-        counted = _counts_pivotal(self.context(arrays, parts))
-        return jnp.where(counted, -_weights(parts, arrays.of_failure, jnp), parts.log_p + parts.log_q)
-
-    def bytes_a_sample(self, arrays: Arrays) -> float:
-        return (
-            32
-            * WORDS
-            * (len(arrays.schedule.arcs) + len(arrays.is_terminal) + 2 * len(arrays.witness_groups) + 400)
-        )
+        """A survivor shows that a part is pivotal only while that part is adverse."""
+        counts_pivotal = _counts_pivotal(self.context(arrays, parts))
+        log_adverse = -adverse_weights(parts, arrays.of_failure, jnp)
+        return jnp.where(counts_pivotal, log_adverse, parts.log_p + parts.log_q)
 
     def chunk(
         self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, Slopes | None]:
-        """The populations lie side by side in the rows of words."""
-        arrays, parts, dtype, size = context.arrays, context.parts, context.weight.dtype, len(valid)
-        levels, runs = context.levels.astype(dtype), index * size + jnp.arange(size, dtype=jnp.int32)
-        static: PyTree = {"first_node": parts.first_node, "is_wide": self.is_wide}
+        end = self._through_all_levels(context, seed, index, valid)
+        log_samples = _with_exact_witness(context, end)
+        of_failure = context.arrays.of_failure
+        tally = Moments.of(log_samples, valid, jnp, of_failure=of_failure, log_missing=end.log_lost)
+        return tally, self._slopes(context, end, valid) if scored else None
 
-        def level(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            changed, log_value, log_lost = state
-            given = arrays.schedule, context.table, arrays.of_failure
-            changed, alive = _advance(*given, changed, seed, runs, i, **static)
-            clone = jax.vmap(
-                lambda changed, alive, run: _clone(changed, alive, ~seed, run, i, dtype), (1, 0, 0), (1, 0)
+    def _through_all_levels(self, context: Context, seed: Array, index: Array, valid: Array) -> _Populations:
+        arrays = context.arrays
+        dtype = context.witness_weight.dtype
+        size = len(valid)
+        levels = context.levels.astype(dtype)
+        populations = index * size + jnp.arange(size, dtype=jnp.int32)
+
+        def next_level(level: Array, state: _Populations) -> _Populations:
+            changed, alive = advance(
+                arrays.schedule,
+                context.table,
+                arrays.of_failure,
+                state.changed,
+                seed,
+                populations,
+                level,
+                first_node=context.parts.first_node,
+                is_wide=self.is_wide,
             )
-            changed, share = clone(changed, alive, runs)
-            # A lineage has to last through every level, so it takes about `levels` trials to be found.
-            log_most = jnp.where(valid, log_value, -jnp.inf).max()
-            log_crowded = log_most + jnp.log(levels / (32 * WORDS)) - RARITIES.astype(dtype)
-            log_lost = jnp.maximum(log_lost, log_crowded * levels / (i + 1).astype(dtype))
-            return changed, log_value + jnp.log(share), log_lost
 
-        nothing_lost = jnp.full(len(RARITIES), -jnp.inf, dtype)
-        start = jnp.zeros((len(parts.p), size, WORDS), jnp.uint32), jnp.zeros(size, dtype), nothing_lost
-        changed, log_value, log_lost = loop(context.levels, level, start)
-        # The witness's own chance is known, so the trials need only find the rest.
-        broken = jnp.bitwise_or.reduce(jnp.where(context.witness[:, None, None], changed, 0), axis=0)
-        log_both = jnp.logaddexp(
-            -context.weight, log_value + jnp.log(ones(broken).astype(dtype) / (32 * WORDS))
+            def clone_one(changed: Array, alive: Array, population: Array) -> tuple[Array, Array]:
+                # The seed is inverted, so that these draws are independent of those of `advance`.
+                return clone(changed, alive, ~seed, population, level, dtype)
+
+            changed, share_alive = jax.vmap(clone_one, (1, 0, 0), (1, 0))(changed, alive, populations)
+
+            # A lineage has to last through every level, so an event needs about `levels` trials to be found.
+            # That gives the chance x^t under which it may be lost at this level, and from that x itself.
+            log_so_far = jnp.where(valid, state.log_value, -jnp.inf).max()
+            log_lost_now = log_so_far + jnp.log(levels / TRIALS) - RARITIES.astype(dtype)
+            log_lost = jnp.maximum(state.log_lost, log_lost_now * levels / (level + 1).astype(dtype))
+            return _Populations(changed, state.log_value + jnp.log(share_alive), log_lost)
+
+        start = _Populations(
+            log_lost=jnp.full(len(RARITIES), -jnp.inf, dtype),
+            changed=jnp.zeros((len(context.parts.p), size, WORDS), jnp.uint32),
+            log_value=jnp.zeros(size, dtype),
         )
-        log_sample = jnp.where(arrays.is_witness, log_both, log_value)
-        tally = Moments.of(log_sample, valid, jnp, of_failure=arrays.of_failure, log_missing=log_lost)
-        if not scored:
-            return tally, None
-        # A pivotal part of a survivor is in its adverse state. Where counting them costs too much, a part's
-        # state among the survivors, against its own chance, is its score.
-        counted = _counts_pivotal(context)
-        real = parts.first(part_counts(arrays), jnp) & counted
-        up = changed ^ jnp.where(arrays.of_failure, np.uint32(0), ALL_ONES)
-        pivotal = _pivotal(arrays.schedule, up, Forced.of(real), **static).astype(dtype)
-        adverse, other = jnp.where(
-            arrays.of_failure, jnp.stack([parts.p, parts.q]), jnp.stack([parts.q, parts.p])
-        )[..., None]
-        stayed = ones(~changed).astype(dtype) / (32 * WORDS)
-        gain = jnp.where(counted, pivotal / (32 * WORDS), (stayed - adverse) / other) / adverse
-        log_value = jnp.where(valid, log_value, -jnp.inf)
-        weights = jnp.exp(log_value - finite(log_value.max(), jnp))
-        return tally, Slopes(log_value.max(), jnp.sum(gain * weights, axis=1))
+        return loop(context.levels, next_level, start)
+
+    def _slopes(self, context: Context, end: _Populations, valid: Array) -> Slopes:
+        """The sum of the samples' slopes, from the trials that survived the last level.
+
+        In a survivor, a pivotal part is adverse. So a part's slope is the chance of the rare outcome, times
+        the share of the survivors in which it is pivotal, over its own chance to be adverse. Where to count
+        those would cost too much, the score function is used: how much more often than by chance the part is
+        adverse among the survivors.
+        """
+        arrays = context.arrays
+        parts = context.parts
+        dtype = context.witness_weight.dtype
+        counts_pivotal = _counts_pivotal(context)
+        is_counted = parts.first(part_counts(arrays), jnp) & counts_pivotal
+        up = end.changed ^ starts_up(arrays.of_failure)
+        pivotal = count_pivotal(
+            arrays.schedule, up, Forced.of(is_counted), first_node=parts.first_node, is_wide=self.is_wide
+        ).astype(dtype)
+
+        chances = jnp.where(arrays.of_failure, jnp.stack([parts.p, parts.q]), jnp.stack([parts.q, parts.p]))
+        p_adverse, p_other = chances[..., None]
+        share_adverse = ones(~end.changed).astype(dtype) / TRIALS
+        share_pivotal = jnp.where(counts_pivotal, pivotal / TRIALS, (share_adverse - p_adverse) / p_other)
+        relative_slopes = share_pivotal / p_adverse  # (parts, populations)
+
+        log_values = jnp.where(valid, end.log_value, -jnp.inf)
+        values = jnp.exp(log_values - finite(log_values.max(), jnp))
+        return Slopes(log_values.max(), jnp.sum(relative_slopes * values, axis=1))
+
+
+def _witnesses(arrays: Arrays, parts: Parts) -> Array:
+    """(parts, witnesses) masks of those that are worth comparing at these probabilities."""
+    nodes = parts.nodes
+    if nodes is None:
+        return jnp.concatenate([arrays.witness_edges, arrays.witness_groups])[:, :1]
+
+    # A terminal that can fail is a cut all by itself, so the weakest one is a third witness of failure.
+    # Where there is no such witness, the first is repeated in its place.
+    weakest_terminal = jnp.argmax(jnp.where(arrays.is_terminal, nodes.log_p, -jnp.inf)) + parts.sizes[EDGES]
+    has_third = arrays.of_failure & jnp.any(arrays.is_terminal & (nodes.p > 0))
+    prepared = jnp.concatenate([arrays.witness_edges, arrays.witness_nodes, arrays.witness_groups])
+    third = jnp.where(has_third, jnp.arange(len(parts.p)) == weakest_terminal, prepared[:, 0])
+    return jnp.column_stack([prepared, third])
+
+
+def _with_exact_witness(context: Context, end: _Populations) -> Array:
+    """(populations,) logs of the samples.
+
+    The chance that the whole witness is adverse is known, and cannot be crowded out if it is added exactly.
+    The survivors then stand only for the rest: the rare outcome, with some part of the witness changed.
+    """
+    dtype = context.witness_weight.dtype
+    lack_witness = jnp.bitwise_or.reduce(jnp.where(context.witness[:, None, None], end.changed, 0), axis=0)
+    log_witness = -context.witness_weight
+    log_rest = end.log_value + jnp.log(ones(lack_witness).astype(dtype) / TRIALS)
+    return jnp.where(context.arrays.is_witness, jnp.logaddexp(log_witness, log_rest), end.log_value)
 
 
 def _counts_pivotal(context: Context) -> Array:
+    """Whether the parts are few enough, beside the levels, to count the pivotal trials of each."""
     edges, nodes, groups = part_counts(context.arrays)
-    return edges + nodes * (context.parts.nodes is not None) + groups <= _PARTS_A_LEVEL * context.levels
-
-
-@as_one_kernel
-def _pivotal(plan: Schedule, up: Array, forced: Forced, *, first_node: int | None, is_wide: bool) -> Array:
-    return pivotal_trials(
-        plan, up.reshape(len(up), -1), jnp.full(up.shape[1:], ALL_ONES), forced, first_node, is_wide
-    )
-
-
-@as_one_kernel
-def _advance(
-    plan: Schedule,
-    table: Array,
-    of_failure: Array,
-    changed: Array,
-    seed: Array,
-    runs: Array,
-    level: Array,
-    *,
-    first_node: int | None,
-    is_wide: bool,
-) -> tuple[Array, Array]:
-    """One step of time. Returns which parts have left their first state, and the trials that are still
-    rare.
-    """
-    sections, shape = plan.sections(first_node, len(changed)), changed.shape
-    words = runs[0].astype(jnp.uint32) * WORDS + jnp.arange(len(runs) * WORDS, dtype=jnp.uint32)
-    changed, stream = changed.reshape(len(changed), -1), level + (runs[0] >> 25) * MOST_LEVELS
-    changed |= draw_into(jnp.zeros_like(changed), seed, table, sections, words, stream, is_wide)
-    of_success = jnp.where(of_failure, np.uint32(0), ALL_ONES)
-    alive = ~connected_bits(plan, changed ^ of_success, first_node, is_wide) ^ of_success
-    return changed.reshape(shape), alive.reshape(shape[1:])
-
-
-def _clone(
-    changed: Array, alive: Array, seed: Array, run: Array, level: Array, dtype: DType
-) -> tuple[Array, Array]:
-    """Resample without bias: within each word by five rounds of pairs, and then whole words.
-
-    In a pair, each trial keeps its state with probability min(1, its weight over their mean), or else takes
-    the other's, and both go on with the mean weight.
-    """
-    word, bit = jnp.arange(WORDS)[:, None], np.arange(32, dtype=np.uint32)
-    weights = (alive[:, None] >> bit & 1).astype(dtype)
-    rounds = np.arange(6, dtype=np.uint32)[:, None, None]
-    coins = unit(threefry(seed, (32 * word + bit, rounds, run, level))[0], dtype)
-    for round_ in range(5):
-        span = 1 << round_
-        mean = (weights + weights[:, (bit ^ span).astype(np.int32)]) / 2
-        keep = jnp.sum((coins[round_] * mean <= weights).astype(jnp.uint32) << bit, axis=1, dtype=jnp.uint32)
-        low = np.uint32(sum(1 << b for b in range(32) if not b & span))
-        other = ((changed & low) << span) | ((changed >> span) & low)
-        changed, weights = (changed & keep) | (other & ~keep), mean
-    return changed[:, systematic(weights[:, 0], coins[5, 0, 0], "compare_all")], weights[:, 0].mean()
+    nodes_can_fail = context.parts.nodes is not None
+    return edges + nodes * nodes_can_fail + groups <= costs.PIVOTAL_PARTS_A_LEVEL * context.levels
