@@ -14,6 +14,7 @@ LAYERS = [
     "_formats",
     "_runs",
     "_methods",
+    "_engine",
     "_questions",
     "_plans",
     "generators",

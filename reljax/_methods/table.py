@@ -51,11 +51,22 @@ def method_of(method: MethodLike, among: Sequence[type[Method]] | None = None) -
     raise ValueError(f"unknown method {method!r}; choose one of {names}")
 
 
-def driver_method(method: MethodLike, settings: RunSettings) -> Method:
-    """The method, once it is known to suit a driver's other arguments."""
-    chosen, stopping = method_of(method), settings.stopping
-    if stopping != "interval" and not chosen.has_stopping_rules:
-        raise ValueError(f"stopping={stopping!r} needs a sampler by name, such as method='dag_paths'")
+def names_for(question: str, criterion: str) -> list[str]:
+    """What a user may pass as `method` for that question."""
+    return ["auto", *(method.name for method in METHODS if method.scope.takes(question, criterion))]
+
+
+def named_method(method: MethodLike, settings: RunSettings) -> Method | None:
+    """The method that the user named, once it is known to suit a driver's other arguments. None for auto."""
+    chosen = method_of(method)
+    if settings.stopping != "interval" and not chosen.has_stopping_rules:
+        raise ValueError(
+            f"stopping={settings.stopping!r} needs a sampler by name, such as method='dag_paths'"
+        )
     if chosen.is_sampled and settings.seed is None:
         raise missing_key(chosen.name)
-    return chosen
+    return None if chosen.name == "auto" else chosen
+
+
+def driver_method(method: MethodLike, settings: RunSettings) -> Method:
+    return named_method(method, settings) or method_of("auto")

@@ -22,7 +22,7 @@ from reljax._runs.subproblems import Subproblem, split_reduced
 from reljax._structure.reducers import reduce
 from reljax._structure.reductions import Block, PartStates
 
-Start = Callable[[Interval, list[Subproblem], RunSettings], Refinement]
+StartBlocks = Callable[[Interval, list[Subproblem], RunSettings], Refinement]
 _A_SCENARIO, _AN_EDGE = 0.02, 2e-4  # modelled seconds of one rough solve
 _ROUNDINGS = 1000  # of the 34-digit sums, in units of a float's
 
@@ -41,7 +41,7 @@ class ConditionedRun(SteppedRun):
 
     name, reason = "none", "it is solved for each of the likeliest states of its groups"
 
-    def __init__(self, start: Start, block: Block, settings: RunSettings) -> None:
+    def __init__(self, start: StartBlocks, block: Block, settings: RunSettings) -> None:
         if settings.stopping != "interval":
             raise ValueError(
                 f"stopping={settings.stopping!r} cannot add up scenarios; with groups use 'monte_carlo'"

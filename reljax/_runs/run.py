@@ -1,22 +1,27 @@
-"""What a method gives a driver: the work on one subproblem, done a round at a time."""
+"""A run: the work of one method on one piece of a question, done a round at a time."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic, TypeVar
 
-from reljax._estimate.interval import Interval
+# What a round gives. For the reliability it is an `Interval`.
+Answer = TypeVar("Answer")
 
 
-class Run(ABC):
-    """`name` and `reason` say what gave its latest answer."""
+class Run(ABC, Generic[Answer]):
+    """Work that can be stopped after any round, with an answer that holds.
+
+    `name` is that of the method that gave the latest answer, and `reason` says why it was chosen.
+    """
 
     name: str
     reason = ""
 
     @abstractmethod
-    def improve(self, shrink: float) -> Interval | None:
-        """A better answer, aiming at an interval `shrink` times as wide. None once there is none to be had.
+    def improve(self, shrink: float) -> Answer | None:
+        """A better answer, aiming at an interval `shrink` times as loose. None once there is none to be had.
 
         The first call always gives an answer.
         """
@@ -25,31 +30,36 @@ class Run(ABC):
         """Whether it has shown that such an interval is out of reach, or would take longer by its model."""
         return False
 
+    def begin_turn(self, patience: float | None) -> None:
+        """Tells a run that budgets its own time how many modelled seconds a rule gives it."""
 
-class SteppedRun(Run):
-    """A run written as a generator, which reads the latest `shrink` after each answer."""
+
+class SteppedRun(Run[Answer]):
+    """A run that is written as a generator, which reads the latest `shrink` after each answer."""
 
     shrink = 1.0
 
     @abstractmethod
-    def answers(self) -> Iterator[Interval]: ...
+    def answers(self) -> Iterator[Answer]:
+        """Ever better answers, one a round."""
 
     @cached_property
-    def _answers(self) -> Iterator[Interval]:
+    def _answers(self) -> Iterator[Answer]:
         return self.answers()
 
-    def improve(self, shrink: float) -> Interval | None:
+    def improve(self, shrink: float) -> Answer | None:
         self.shrink = shrink
         return next(self._answers, None)
 
 
 @dataclass(eq=False)
-class Settled(Run):
-    """A run with one answer, known from the start."""
+class Settled(Run[Answer]):
+    """A run with one answer, which is known from the start."""
 
     name: str
-    answer: Interval | None
+    answer: Answer | None
 
-    def improve(self, shrink: float) -> Interval | None:
-        answer, self.answer = self.answer, None
+    def improve(self, shrink: float) -> Answer | None:
+        answer = self.answer
+        self.answer = None
         return answer

@@ -16,7 +16,7 @@ from reljax._questions.outages.result import Outages
 from reljax._questions.outages.rules import NAMES, ServiceRun
 from reljax._questions.outages.service import Service
 from reljax._runs.problem import probabilities_of
-from reljax._runs.progress import reporter
+from reljax._runs.progress import Headway, reporter
 from reljax._runs.settings import RunSettings, number_in
 from reljax._structure.deadline import OutOfTime, check_time, cut_off_after
 from reljax._types import ArrayLike, MethodLike, Progress
@@ -79,7 +79,7 @@ def served(
 
     with (
         cut_off_after(settings.deadline),
-        reporter(progress, settings.rtol if len(passes) == 1 else 1) as report,
+        reporter(progress) as report,
         suppress(OutOfTime),
     ):
         for i, service in enumerate(passes):
@@ -90,9 +90,9 @@ def served(
             for _ in run.rounds(chosen):
                 found[i] = run.best
                 report(
-                    settings.rtol * run.shortfall()
+                    Headway.by_width(settings.rtol * run.shortfall(), settings.rtol)
                     if len(passes) == 1
-                    else math.sqrt(len(passes) / (i + 0.5)),
+                    else Headway.by_count(i + 0.5, len(passes)),
                     result,
                 )
     return result()

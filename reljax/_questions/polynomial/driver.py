@@ -20,7 +20,7 @@ from reljax._questions.polynomial.result import Polynomial, from_counts
 from reljax._questions.polynomial.runs import CoefficientRun, Sampling, automatic_runs
 from reljax._questions.polynomial.samplers import CoefficientSampler, TopDown, coefficient_sampler, draws_in
 from reljax._runs.problem import require_links_alone
-from reljax._runs.progress import reporter
+from reljax._runs.progress import Headway, reporter
 from reljax._runs.rounds import until_precise
 from reljax._runs.settings import RunSettings, settings_of
 from reljax._structure.deadline import OutOfTime, cut_off_after
@@ -131,10 +131,10 @@ def _sampled(
         return max(runs, key=CoefficientRun.worst_error)
 
     def improve() -> bool:
-        report(z * worst().worst_error(), lambda: result(False))
+        report(Headway.by_width(z * worst().worst_error(), settings.rtol), lambda: result(False))
         return worst().improve(target)
 
-    with reporter(progress, settings.rtol) as report:
+    with reporter(progress) as report:
         try:
             for chosen in _choices(Sampling(network, settings), sampler):
                 pilots, runs = runs, [run for run in chosen if run.wanted.any()] or chosen[:1]

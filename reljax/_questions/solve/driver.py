@@ -13,7 +13,7 @@ from reljax._graph.parts import Problem
 from reljax._methods.method import Method
 from reljax._methods.table import driver_method
 from reljax._runs.problem import problem_of
-from reljax._runs.progress import reporter
+from reljax._runs.progress import Headway, reporter
 from reljax._runs.rounds import until_precise
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings, settings_of
@@ -117,7 +117,7 @@ def solve(
 def solve_problem(
     problem: Problem, method: Method, settings: RunSettings, reduce: bool, progress: Progress = False
 ) -> Solution:
-    with precise_decimals(), reporter(progress, settings.rtol) as report:
+    with precise_decimals(), reporter(progress) as report:
         try:
             factor, blocks = split(problem, reduce)
             work = method.start_all(
@@ -132,7 +132,7 @@ def solve_problem(
             return Solution(problem, work.total.estimate(method.label(names), converged, reason), names)
 
         def improve() -> bool:
-            report(work.total.rel_width, lambda: solution(False).estimate)
+            report(Headway.by_width(work.total.rel_width, settings.rtol), lambda: solution(False).estimate)
             return bool(work.active) and work.improve()
 
         converged = until_precise(work.is_precise, improve, settings)

@@ -1,6 +1,5 @@
 """`sweep`: the reliability at many probabilities, sharing work between them."""
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +15,7 @@ from reljax._graph.probabilities import in_range
 from reljax._methods.table import driver_method
 from reljax._questions.sweep.points import SweepPoints
 from reljax._runs.problem import problem_of
-from reljax._runs.progress import reporter
+from reljax._runs.progress import Headway, reporter
 from reljax._runs.settings import settings_of
 from reljax._structure.deadline import cut_off_after
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
@@ -80,9 +79,9 @@ def sweep(
     first = problem_of(graph, values[0], terminals, p_node_fail, p_group_fail)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
     work = SweepPoints(first, values, driver_method(method, settings), settings, reduce)
-    with cut_off_after(settings.deadline), reporter(progress, 1) as report:
+    with cut_off_after(settings.deadline), reporter(progress) as report:
         for point in work.points():
-            report(math.sqrt(len(values) / len(work.results)), partial(work.results.__getitem__, point))
+            report(Headway.by_count(len(work.results), len(values)), partial(work.results.__getitem__, point))
     estimate = _stacked(work.estimates())
     settings.warn_unless(estimate.converged, estimate.method)
     return estimate

@@ -1,6 +1,5 @@
 """`upgrades`: which links to add within a budget."""
 
-import math
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -15,7 +14,7 @@ from reljax._questions.upgrades.objectives import OBJECTIVES, Evaluated, Objecti
 from reljax._questions.upgrades.result import Upgrades
 from reljax._questions.upgrades.search import Choice, Score, UpgradeSearch
 from reljax._runs.problem import probabilities_of
-from reljax._runs.progress import reporter
+from reljax._runs.progress import Headway, reporter
 from reljax._runs.settings import settings_of
 from reljax._structure.deadline import OutOfTime, cut_off_after
 from reljax._structure.derived import with_sources
@@ -178,13 +177,15 @@ class Upgrading:
 
     def run(self, budget: float, effort: float, progress: Progress) -> Upgrades:
         first, twins, is_whole, is_exhaustive = self.evaluate(()), self.candidates.twins, False, False
-        with reporter(progress, 1) as report:
+        with reporter(progress) as report:
 
             def score(choice: Choice) -> Score:
                 if choice and self.settings.seconds_left <= 0:
                     raise OutOfTime
                 found = self.evaluate(choice)
-                report(math.sqrt(expected / len(self.found)) if choice else math.inf, lambda: search.best)
+                report(
+                    Headway.by_count(len(self.found), expected) if choice else Headway(0), lambda: search.best
+                )
                 if found.link_share is None:
                     return Score(found.value, found.reliability)
                 shares = np.where(twins == NO_TWIN, 0, np.append(found.link_share, 0)[twins])
