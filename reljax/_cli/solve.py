@@ -14,8 +14,7 @@ from reljax._cli.question import load
 from reljax._estimate.estimate import Estimate, is_wide, show_log
 from reljax._graph.graph import Graph
 from reljax._graph.rates import MINUTES_A_YEAR, NoRepairTime, going_down
-from reljax._methods.table import method_of
-from reljax._questions.frequency.driver import frequency_of
+from reljax._questions.frequency.question import frequency_of
 from reljax._questions.frequency.result import Frequency
 from reljax._questions.solve.driver import solve
 from reljax._runs.problem import probabilities_of, problem_of
@@ -99,7 +98,7 @@ def known_frequency(
     settings = settings_of(_LOOSER * options["rtol"], options["confidence"], seconds, options["key"], None)
     solution = Solution(problem_of(graph, None, None, None), estimate, frozenset(estimate.method.split("+")))
     with cut_off_after(settings.deadline):
-        return frequency_of(solution, rates, method_of("auto"), settings)
+        return frequency_of(solution, rates, None, settings)
 
 
 def _how_often(often: Frequency) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from reljax._kernels.threefry import missing_key
-from reljax._methods.auto.auto import AutoMethod
+from reljax._methods.auto import AutoMethod
 from reljax._methods.dag.dag_paths import DagPathsMethod
 from reljax._methods.diagrams.exact import ExactMethod
 from reljax._methods.diagrams.frontier import FrontierMethod

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import reljax as rj
-from reljax._questions.sweep.curve import between_neighbours, farthest
+from reljax._questions.sweep.neighbours import between_neighbours, farthest
 from reljax._runs import shutdown, workers
 from reljax._structure import deadline
 from reljax._structure.deadline import OutOfTime, cut_off_after

@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 
 import reljax as rj
+from reljax._engine.rules import Rule
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import Outcome
 from reljax._methods import table
-from reljax._methods.auto import rules
 from reljax._methods.sampling.sampler import Sampler
+from reljax._questions.solve.question import Reliability
 from reljax._runs.run import Settled
 from tests.brute_force import Case
 from tests.tolerance import approx
@@ -62,8 +63,10 @@ def test_a_new_method_is_held_to_what_it_supports(toy):
 
 
 def test_auto_follows_its_table(recipe, toy, monkeypatch):
-    rule = rules.Rule(recipe["EnumerationMethod"](toy), lambda e: e.network.num_edges <= 6, "it is tiny")
-    monkeypatch.setattr("reljax._methods.auto.auto.RULES", (rule, *rules.RULES))
+    rule = Rule(recipe["EnumerationMethod"](toy), lambda e: e.network.num_edges <= 6, "it is tiny")
+    monkeypatch.setattr(
+        Reliability, "rules", replace(Reliability.rules, rules=(rule, *Reliability.rules.rules))
+    )
     graph = rj.from_edges([*nx.complete_graph(4).edges, *nx.complete_graph(range(3, 8)).edges])
     assert rj.solve(graph, 0.1).method == "enumeration+exact"
 
@@ -75,10 +78,10 @@ def test_importance_chooses_by_the_thresholds_of_solve(p, expected, monkeypatch)
 
     def spy(method, *_):
         chosen.append(method.name)
-        raise StopIteration
+        raise KeyboardInterrupt
 
     monkeypatch.setattr(Sampler, "gradient", spy)
-    with pytest.raises(StopIteration):
+    with pytest.raises(KeyboardInterrupt):
         rj.importance(rj.from_networkx(nx.complete_graph(20)), p, key=jax.random.key(0), rtol=0.2)
     assert chosen == [expected]
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import reljax as rj
+from reljax._engine.scheduler import schedule
 from reljax._methods.table import method_of
-from reljax._questions.solve.driver import solve_problem
+from reljax._questions.solve.question import Reliability
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
 from tests.brute_force import BRIDGE
@@ -48,7 +49,7 @@ def test_a_driver_differentiates_in_every_kind_of_part(name):
     case = replace(BRIDGE, terminals=(0, 3), p_node_fail=(0.05, 0.2, 0.1, 0.3))
     problem, method = problem_of(case.graph, case.p_fail, case.terminals, case.p_node_fail), method_of(name)
     settings = settings_of(0.01, 0.95, None, KEY, None)
-    found = method.gradient(solve_problem(problem, method, settings, True), (True, True), settings)
+    found = method.gradient(schedule(Reliability(problem, method, settings, True)), (True, True), settings)
     value, error = np.exp(found.log_value), np.exp(found.log_half_width)
     assert (abs(value - [*case.slopes(), *case.slopes("p_node_fail")]) <= 2 * error + 1e-14).all()
     assert error.max() < 0.04

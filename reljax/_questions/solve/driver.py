@@ -1,29 +1,15 @@
 """`solve`: one reliability, to a requested precision."""
 
-from contextlib import suppress
-from dataclasses import replace
-
 from jax.sharding import Mesh
 
+from reljax._engine.scheduler import schedule
 from reljax._estimate.estimate import Estimate
-from reljax._estimate.interval import UNKNOWN, Interval
-from reljax._estimate.outcome import precise_decimals
 from reljax._graph.graph import Graph
-from reljax._graph.parts import Problem
-from reljax._methods.method import Method
-from reljax._methods.table import driver_method
+from reljax._methods.table import named_method
+from reljax._questions.solve.question import Reliability
 from reljax._runs.problem import problem_of
-from reljax._runs.progress import Headway, reporter
-from reljax._runs.rounds import until_precise
-from reljax._runs.run import Run
-from reljax._runs.settings import RunSettings, settings_of
-from reljax._runs.solution import Solution
-from reljax._runs.subproblems import Subproblem, split
-from reljax._structure.deadline import OutOfTime, cut_off_after, last_moments
-from reljax._structure.witnesses import witnessed
+from reljax._runs.settings import settings_of
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
-
-NO_TIME = "Time ran out before any method had an answer."
 
 
 def solve(
@@ -106,53 +92,7 @@ def solve(
     """
     problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh, stopping)
-    with cut_off_after(settings.deadline):
-        estimate = solve_problem(
-            problem, driver_method(method, settings), settings, reduce, progress
-        ).estimate
+    question = Reliability(problem, named_method(method, settings), settings, reduce)
+    estimate = schedule(question, progress).estimate
     settings.warn_unless(estimate.converged, estimate.method)
     return estimate
-
-
-def solve_problem(
-    problem: Problem, method: Method, settings: RunSettings, reduce: bool, progress: Progress = False
-) -> Solution:
-    with precise_decimals(), reporter(progress) as report:
-        try:
-            factor, blocks = split(problem, reduce)
-            work = method.start_all(
-                Interval.exactly(factor), blocks, replace(settings, known_risk=float(factor.fails))
-            )
-        except OutOfTime:
-            answer = _witnessed(UNKNOWN, problem)
-            return Solution(problem, answer.estimate(method.label({"none"}), False, NO_TIME), frozenset())
-
-        def solution(converged: bool) -> Solution:
-            names, reason = frozenset(run.name for run in work.runs), _reason(blocks, work.runs, reduce)
-            return Solution(problem, work.total.estimate(method.label(names), converged, reason), names)
-
-        def improve() -> bool:
-            report(Headway.by_width(work.total.rel_width, settings.rtol), lambda: solution(False).estimate)
-            return bool(work.active) and work.improve()
-
-        converged = until_precise(work.is_precise, improve, settings)
-        if not converged and work.total.kind == "certified" and work.total.rel_width > 0.5:
-            work.total = _witnessed(work.total, problem)
-        return solution(converged)
-
-
-def _witnessed(bracket: Interval, problem: Problem) -> Interval:
-    """A wide bracket, with a near end for its value to stand by."""
-    with suppress(OutOfTime), last_moments():
-        return bracket.at_least(witnessed(problem))
-    return bracket
-
-
-def _reason(blocks: list[Subproblem], runs: list[Run], reduced: bool) -> str:
-    if not runs:
-        return "The outcome is certain." if blocks else "Reductions alone gave the answer."
-    largest = max(blocks, key=lambda block: block.network.num_edges)
-    size = f"{largest.network.num_nodes:,} nodes and {largest.network.num_edges:,} links"
-    left = f"one block of {size}" if len(blocks) == 1 else f"{len(blocks):,} blocks, the largest of {size}"
-    why = runs[blocks.index(largest) if len(runs) > 1 else 0].reason or f"{runs[0].name} was asked for"
-    return f"Reductions left {left}; {why}." if reduced else f"{why[0].upper()}{why[1:]}."

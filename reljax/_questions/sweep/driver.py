@@ -1,23 +1,15 @@
 """`sweep`: the reliability at many probabilities, sharing work between them."""
 
-from dataclasses import replace
-from functools import partial
-
-import jax
-import numpy as np
 from jax.sharding import Mesh
 
+from reljax._engine.scheduler import schedule
 from reljax._estimate.estimate import Estimate
-from reljax._estimate.interval import KINDS
 from reljax._graph.graph import Graph
-from reljax._graph.host_data import HostData
 from reljax._graph.probabilities import in_range
-from reljax._methods.table import driver_method
-from reljax._questions.sweep.points import SweepPoints
+from reljax._methods.table import named_method
+from reljax._questions.sweep.question import Sweep
 from reljax._runs.problem import problem_of
-from reljax._runs.progress import Headway, reporter
 from reljax._runs.settings import settings_of
-from reljax._structure.deadline import cut_off_after
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
 
 
@@ -78,19 +70,6 @@ def sweep(
         )
     first = problem_of(graph, values[0], terminals, p_node_fail, p_group_fail)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
-    work = SweepPoints(first, values, driver_method(method, settings), settings, reduce)
-    with cut_off_after(settings.deadline), reporter(progress) as report:
-        for point in work.points():
-            report(Headway.by_count(len(work.results), len(values)), partial(work.results.__getitem__, point))
-    estimate = _stacked(work.estimates())
+    estimate = schedule(Sweep(first, values, named_method(method, settings), settings, reduce), progress)
     settings.warn_unless(estimate.converged, estimate.method)
     return estimate
-
-
-def _stacked(estimates: list[Estimate]) -> Estimate:
-    names = [name for estimate in estimates for name in estimate.method.split("+")]
-    kind, method = max((each.kind for each in estimates), key=KINDS.index), "+".join(sorted(set(names)))
-    reason = f"Points by method: {', '.join(f'{name} {names.count(name)}' for name in sorted(set(names)))}."
-    template = replace(estimates[0], kind=kind, method=method, _reason=HostData(reason))
-    columns = zip(*map(jax.tree.leaves, estimates), strict=True)
-    return jax.tree.unflatten(jax.tree.structure(template), [np.array(column) for column in columns])

@@ -1,0 +1,59 @@
+"""One plan for many points of a sweep. Its combinatorics is done once, and a point costs one evaluation."""
+
+from dataclasses import replace
+from functools import partial
+
+import jax
+import numpy as np
+
+from reljax._estimate.estimate import Estimate
+from reljax._graph.padding import stack_leaves
+from reljax._graph.parts import ByKind, Problem
+from reljax._kernels.forms import is_wide_here
+from reljax._kernels.isolation import isolated_jit
+from reljax._methods.method import Method, PlannedMethod
+from reljax._methods.scope import Refusal
+from reljax._questions.solve import costs, methods
+from reljax._runs.workers import on_all_cores, on_device
+from reljax._types import PyTree
+
+_BATCH = 10  # points a call, so that one compile serves sweeps of any length
+_SECONDS_FOR_AUTO = 2 * costs.CHEAP_EXACT  # more than for one solve, since the plan serves every point
+
+
+def plan_method(
+    method: Method | None, tuned: Problem, solved: Estimate | None, seconds: float
+) -> PlannedMethod | None:
+    """The method of a plan that is worth making, if there is one. See `Method.sweep_plan`."""
+    if method is not None:
+        return method.sweep_plan(tuned, solved, seconds)
+    seconds = min(seconds, _SECONDS_FOR_AUTO)
+    return methods.EXACT.sweep_plan(tuned, solved, seconds) or methods.BEAM.sweep_plan(tuned, solved, seconds)
+
+
+@isolated_jit
+def _evaluate(method: PlannedMethod, arrays: PyTree, points: ByKind) -> Estimate:
+    def at(p: ByKind) -> Estimate:
+        return method.evaluate(arrays, p, None, None)
+
+    return jax.lax.map(at, points, batch_size=_BATCH if method.is_wide else None)
+
+
+def estimates_by_plan(method: PlannedMethod, tuned: Problem, problems: list[Problem]) -> list[Estimate]:
+    """The estimate of each problem, from a plan that is tuned for `tuned`. Empty if the method refuses."""
+    try:
+        method.require(tuned.network)
+        arrays = on_device(method.prepare(tuned.network, tuned.edges))
+    except Refusal:
+        return []
+
+    # The last point is repeated to fill the last batch.
+    points = [problem.parts.padded().tails for problem in problems]
+    filled = points + [points[-1]] * (-len(points) % _BATCH)
+    batches = [stack_leaves(filled[first : first + _BATCH]) for first in range(0, len(filled), _BATCH)]
+    by_batch = on_all_cores(partial(_evaluate, method.in_form(is_wide_here()), arrays), batches)
+
+    stacked = jax.tree.map(lambda *pieces: np.concatenate(pieces), *by_batch)
+    stacked = replace(stacked, num_samples=np.zeros(len(points), np.int64))
+    leaves, structure = jax.tree.flatten(stacked)
+    return [jax.tree.unflatten(structure, [leaf[point] for leaf in leaves]) for point in range(len(points))]
