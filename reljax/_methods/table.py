@@ -66,7 +66,3 @@ def named_method(method: MethodLike, settings: RunSettings) -> Method | None:
     if chosen.is_sampled and settings.seed is None:
         raise missing_key(chosen.name)
     return None if chosen.name == "auto" else chosen
-
-
-def driver_method(method: MethodLike, settings: RunSettings) -> Method:
-    return named_method(method, settings) or method_of("auto")

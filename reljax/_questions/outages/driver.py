@@ -3,9 +3,11 @@
 import numpy as np
 from jax.sharding import Mesh
 
+from reljax._engine.scheduler import schedule
 from reljax._graph.graph import Graph, labels_of, model_of
 from reljax._graph.model import checked_field
-from reljax._questions.outages.question import Table, parts_and_rates, served, weights_of
+from reljax._questions.outages.passes import Passes, RowLabels, parts_and_rates
+from reljax._questions.outages.question import weights_of
 from reljax._questions.outages.result import Outages
 from reljax._questions.outages.service import Service, fed_network
 from reljax._runs.settings import settings_of
@@ -79,17 +81,20 @@ def outages(
     >>> found.estimate.unreliability.round(3).tolist(), round(found.unserved, 5)
     ([0.0, 0.01, 0.109], 0.08425)
     """
-    network, settings = fed_network(graph, sources), settings_of(rtol, confidence, max_seconds, key, mesh)
+    network = fed_network(graph, sources)
+    settings = settings_of(rtol, confidence, max_seconds, key, mesh)
     parts, rates = parts_and_rates(graph, p_fail, p_node_fail, p_group_fail, repair_hours, node_repair_hours)
-    demand, rows = demand_of(graph, demand), np.arange(network.num_nodes)
-    service = Service(network, parts, rows, weights_of(demand), rates)
-    table = Table(graph.nodes, demand, rows)
-    result = served([service], table, method, settings, atol, reduce, progress)
+    demand = demand_of(graph, demand)
+    nodes = np.arange(network.num_nodes)
+    service = Service(network, parts, nodes, weights_of(demand), rates)
+    question = Passes([service], RowLabels(graph.nodes, demand, nodes), method, settings, atol, reduce)
+    result = schedule(question, progress)
     settings.warn_unless(result.estimate.converged, result.estimate.method)
     return result
 
 
 def demand_of(graph: Graph, demand: ArrayLike) -> np.ndarray:
+    """(nodes,). None means the graph's own, or 1 for each if it has none."""
     if demand is None:
         own = model_of(graph).get("demand")
         demand = own if own is not None and own.any() else 1

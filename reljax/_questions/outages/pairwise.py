@@ -7,17 +7,20 @@ from dataclasses import replace
 import numpy as np
 from jax.sharding import Mesh
 
+from reljax._engine.scheduler import schedule
 from reljax._graph.graph import Graph, labels_of, network_of
 from reljax._graph.labels import Traffic
 from reljax._graph.model import amounts, checked_traffic
 from reljax._graph.probabilities import check_shape
-from reljax._questions.outages.question import Table, parts_and_rates, served, weights_of
+from reljax._questions.outages.passes import Passes, RowLabels, parts_and_rates
+from reljax._questions.outages.question import weights_of
 from reljax._questions.outages.result import Outages
 from reljax._questions.outages.service import Service
 from reljax._runs.settings import settings_of
 from reljax._types import ArrayLike, Key, MethodLike, Progress, Value
 
 _MOST_PAIRS = 10_000_000  # that are taken unasked
+_NO_SOURCE = -1
 
 
 def pairwise(
@@ -86,64 +89,83 @@ def pairwise(
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
     parts, rates = parts_and_rates(graph, p_fail, p_node_fail, p_group_fail, repair_hours, node_repair_hours)
     if demand is not None:
-        check_shape((volumes := amounts(demand, "demand")).shape, {len(ends)}, "demand", "pair")
+        volumes = amounts(demand, "demand")
+        check_shape(volumes.shape, {len(ends)}, "demand", "pair")
         volumes = np.broadcast_to(volumes, len(ends)).copy()
-    network, weights, nodes = replace(network_of(graph), other_roots=None), weights_of(volumes), graph.nodes
-    source = ends[:, 0] if graph.directed else _shared_ends(ends, network.num_nodes)
-    order = np.argsort(source, kind="stable")
-    passes = [
-        Service(
-            replace(network, terminals=source[own[:1]]),
-            parts,
-            ends[own].sum(axis=1) - source[own],
-            weights[own],
-            rates,
-        )
-        for own in np.split(order, np.flatnonzero(np.diff(source[order])) + 1)
-    ]
-    table = Table(tuple((nodes[u], nodes[v]) for u, v in ends.tolist()), volumes, np.argsort(order))
-    result = served(passes, table, method, settings, atol, reduce, progress)
+    weights = weights_of(volumes)
+
+    # One pass serves all the pairs with the same source. In an undirected graph either end can be that.
+    network = replace(network_of(graph), other_roots=None)
+    sources = ends[:, 0] if graph.directed else _shared_ends(ends, network.num_nodes)
+    targets = ends.sum(axis=1) - sources
+    by_source = np.argsort(sources, kind="stable")
+    services = []
+    for own in np.split(by_source, np.flatnonzero(np.diff(sources[by_source])) + 1):
+        fed = replace(network, terminals=sources[own[:1]])
+        services.append(Service(fed, parts, targets[own], weights[own], rates))
+
+    nodes = graph.nodes
+    labels = tuple((nodes[u], nodes[v]) for u, v in ends.tolist())
+    question = Passes(
+        services, RowLabels(labels, volumes, np.argsort(by_source)), method, settings, atol, reduce
+    )
+    result = schedule(question, progress)
     settings.warn_unless(result.estimate.converged, result.estimate.method)
     return result
 
 
 def all_pairs(graph: Graph) -> np.ndarray:
-    """(pairs, 2) node positions."""
+    """(pairs, 2) node positions: both ways round if the graph is directed."""
     n = len(labels_of(graph).ids)
-    if n * (n - 1) / (1 if graph.directed else 2) > _MOST_PAIRS:
+    count = n * (n - 1) if graph.directed else n * (n - 1) // 2
+    if count > _MOST_PAIRS:
         raise ValueError(
             f"{n:,} nodes make too many pairs to take them all; list those that matter, with pairs= or --pair"
         )
-    return np.argwhere(~np.eye(n, dtype=bool) if graph.directed else ~np.tri(n, dtype=bool))
+    is_left_out = np.eye(n, dtype=bool) if graph.directed else np.tri(n, dtype=bool)
+    return np.argwhere(~is_left_out)
 
 
 def traffic_of(graph: Graph, pairs: Iterable[Value] | None) -> Traffic:
+    """The pairs and their volumes. None means the graph's own traffic, or else all pairs alike."""
     labels = labels_of(graph)
-    if pairs is None:
-        traffic = labels.traffic or Traffic(ends := all_pairs(graph), np.ones(len(ends)))
-    else:
-        rows = [(*pair, x) for pair, x in pairs.items()] if isinstance(pairs, Mapping) else list(pairs)
-        rows = [row.tolist() if hasattr(row, "tolist") else row for row in rows]
-        if not all(isinstance(row, tuple | list) and len(row) in (2, 3) for row in rows):
-            raise ValueError("pairs must be a list of (label, label) or of (label, label, volume)")
-        traffic = checked_traffic([(*row, 1)[:3] for row in rows], labels) or Traffic(
-            np.zeros((0, 2)), np.zeros(0)
-        )
-    if not len(traffic.ends):
+    traffic = labels.traffic if pairs is None else checked_traffic(_with_volumes(pairs), labels)
+    if traffic is None and pairs is None:
+        ends = all_pairs(graph)
+        traffic = Traffic(ends, np.ones(len(ends)))
+    if traffic is None or not len(traffic.ends):
         raise ValueError("there are no pairs; name at least one, in a graph of two nodes or more")
     return traffic
 
 
+def _with_volumes(pairs: Iterable[Value]) -> list[tuple[Value, ...]]:
+    """(label, label, volume) for each pair, from a mapping, a list or an array. A missing volume is 1."""
+    if isinstance(pairs, Mapping):
+        pairs = [(*pair, volume) for pair, volume in pairs.items()]
+    triples = []
+    for given in pairs:
+        row = given.tolist() if hasattr(given, "tolist") else given
+        if not isinstance(row, tuple | list) or len(row) not in (2, 3):
+            raise ValueError("pairs must be a list of (label, label) or of (label, label, volume)")
+        triples.append(tuple(row) if len(row) == 3 else (*row, 1))
+    return triples
+
+
 def _shared_ends(ends: np.ndarray, num_nodes: int) -> np.ndarray:
-    """An end of each pair, chosen greedily so that few nodes serve for all."""
-    order, source = np.argsort(ends.ravel(), kind="stable") // 2, np.full(len(ends), -1)
-    own = np.split(order, np.cumsum(np.bincount(ends.ravel(), minlength=num_nodes))[:-1])
-    heap = sorted((-len(pairs), node) for node, pairs in enumerate(own) if len(pairs))
+    """(pairs,): an end of each, so that few nodes serve for all. This is the greedy vertex cover."""
+    pairs_by_node = np.argsort(ends.ravel(), kind="stable") // 2
+    degrees = np.bincount(ends.ravel(), minlength=num_nodes)
+    open_pairs = np.split(pairs_by_node, np.cumsum(degrees)[:-1])
+    sources = np.full(len(ends), _NO_SOURCE)
+    # A node's count in the heap may be out of date. It only falls, so it is put right when the node comes up.
+    heap = sorted((-len(pairs), node) for node, pairs in enumerate(open_pairs) if len(pairs))
     while heap:
-        count, node = heapq.heappop(heap)
-        own[node] = own[node][source[own[node]] < 0]
-        if len(own[node]) == -count:
-            source[own[node]] = node
-        elif len(own[node]):
-            heapq.heappush(heap, (-len(own[node]), node))
-    return source
+        minus_count, node = heapq.heappop(heap)
+        pairs = open_pairs[node]
+        pairs = pairs[sources[pairs] == _NO_SOURCE]
+        open_pairs[node] = pairs
+        if len(pairs) == -minus_count:
+            sources[pairs] = node
+        elif len(pairs):
+            heapq.heappush(heap, (-len(pairs), node))
+    return sources

@@ -1,151 +1,147 @@
-"""Rows from a search there and back: exact, or certified where light states are dropped."""
+"""Runs of `exact` and `frontier` for a pass: the search that gives every node its value.
+
+An exact search keeps all of its states, or refuses. A beam keeps the heaviest, and the mass of the rest
+bounds every row's error. The beam grows from one search to the next, until the rows are precise.
+"""
 
 import math
 
 import numpy as np
 
-from reljax._methods.diagrams.diagram import other_roundings
-from reljax._questions.outages.answer import Rows, Shares
+from reljax._methods.diagrams.exact import Exact
+from reljax._methods.scope import Refusal
+from reljax._questions.outages import costs
+from reljax._questions.outages.answer import BestServed, Served, shortfall
+from reljax._questions.outages.runs.readout import read_out
 from reljax._questions.outages.search.orders import BlockOrders
 from reljax._questions.outages.search.passes import Budget
-from reljax._questions.outages.search.record import Recorded, ServiceRecorder
+from reljax._questions.outages.search.record import ServiceRecorder
 from reljax._questions.outages.service import Service
+from reljax._runs.run import Run, Settled
 from reljax._structure.frontier.cost import STEP_COST
 from reljax._structure.frontier.search import OverBudget
-from reljax._structure.host_tape import Evaluation, HostTape
-from reljax._structure.traversal import served_nodes
+from reljax._structure.host_tape import HostTape
 
-MOST_OPERATIONS = 1.6e8  # at 10 to 15 bytes each
-FIRST_PAIRS = 8192
-SECONDS_A_LINK = 3e-4  # of a search, beside its operations
-_NARROW = 8e6  # transitions by the model, or for a long block its steps' fixed cost, under which it is exact
-_MODEL_ERROR = 30
-_LIGHT = (
-    1e-5  # of the tolerance: what is dropped adds up to some thousands of times the lightest that is kept
-)
-_GROWTH = 8
-_NEAR_UNDERFLOW = math.log(1e-280)
+_MOST_OPERATIONS = 1.6e8  # on a tape, at 10 to 15 bytes each
+_FIRST_PAIRS = 8192  # of states, at one join
+_MOST_PAIRS = 1e8
+_NARROW = 8e6  # transitions by the model, under which a block keeps all of its states
+_MODEL_ERROR = 30  # the states are seldom this many times fewer, or more, than the model says
+# The share of the tolerance below which a pair of states is dropped. What is dropped adds up to some
+# thousands of times the lightest that is kept.
+_LIGHT = 1e-5
+_GROWTH = 8  # of the beam, from one search to the next
+_LEAST_GROWTH = 1.5  # less is not worth a search
+_FIRST_GAIN = 100.0  # by which a larger beam is expected to narrow a bracket, until one has
 
 
 def exact_budget(orders: BlockOrders, max_states: float, operations: float) -> Budget:
-    peak = orders.search.improve(0.4, hopeless=1e3 * operations).peak
+    """For a block that must keep all of its states. It is refused at once if the model is far over."""
+    peak = orders.search.improve(costs.EXACT_ORDER, hopeless=1e3 * operations).peak
     if peak > _MODEL_ERROR * max(max_states, 1e6):
         raise OverBudget(f"would need about {peak:.0e} states at one step, over {max_states:,}")
     return Budget(4 * max_states, 0, True, operations)
 
 
-class SearchRun:
-    """Searches of one question with a widening beam. A block that is narrow keeps all of its states.
+def exact_run(service: Service, recorder: ServiceRecorder, options: Exact) -> Run[Served]:
+    """One search that keeps every state."""
+    # A user who allows more states than usual has the memory for a longer tape too.
+    operations = _MOST_OPERATIONS * max(options.max_states / Exact.max_states, 1)
+    tape = HostTape(recorder.num_inputs)
+    try:
+        recorded = recorder.record(
+            tape, service.parts, lambda orders: exact_budget(orders, options.max_states, operations)
+        )
+    except OverBudget as error:
+        raise Refusal(f"method 'exact' {error}; use method 'frontier' for certified brackets") from None
+    return Settled("exact", read_out("exact", service, tape, recorded))
 
-    Attributes
-    ----------
-    seconds : a model of the latest search's time.
+
+class BeamSearchRun(Run[Served]):
+    """Searches with a growing beam, of `largest` pairs of states at most.
+
+    If `tries_exact`, a block that seems narrow keeps all of its states instead.
     """
 
-    def __init__(self, service: Service, reduce: bool, widest: float = math.inf) -> None:
-        self.service, parts = service, service.parts
-        self.recorder = ServiceRecorder(service.network, parts.by_kind(parts.p)[1] > 0, service.rows, reduce)
-        self.pairs, self.widest, self.least = min(FIRST_PAIRS, widest), widest, math.inf
-        self.tries_exact, self.operations, self.seconds = widest == math.inf, 0, 0.0
-        self.is_sure, self.has_path = (
-            served_nodes(service.network, *parts.by_kind(is_up))[service.rows]
-            for is_up in (parts.p == 0, parts.q > 0)
-        )
+    name = "frontier"
 
-    def exactly(self, max_states: int, operations: float) -> Rows:
-        tape = HostTape(self.recorder.num_inputs)
-        recorded = self.recorder.record(
-            tape, self.service.parts, lambda x: exact_budget(x, max_states, operations)
-        )
-        return self._rows("exact", tape, recorded)
+    def __init__(
+        self, service: Service, recorder: ServiceRecorder, best: BestServed, largest: float, tries_exact: bool
+    ) -> None:
+        self.service = service
+        self.recorder = recorder
+        self.best = best
+        self.largest = largest
+        self.tries_exact = tries_exact
+        self._pairs = min(_FIRST_PAIRS, largest)
+        self._lightest = math.inf  # the least weight of a pair that is kept
+        self._can_grow = True
+        # Of the latest search:
+        self._operations = 0
+        self._shortfall: float | None = None
+        self._gain = _FIRST_GAIN  # by which it narrowed the worst row
 
-    def search(self, tolerance: float) -> Rows:
-        """Aiming to leave no more than that undecided."""
-        self.least = min(self.least / _GROWTH, _LIGHT * tolerance)
+    def improve(self, shrink: float) -> Served | None:
+        if not self._can_grow:
+            return None
+        try:
+            answer = self._search(self._tolerance())
+        except OverBudget:
+            self._can_grow = False
+            return None
+        now = shortfall(answer, self.best.rtol, self.best.atol)
+        if self._shortfall is not None and now > 0:
+            self._gain = self._shortfall / now
+        self._shortfall = max(now, 1)
+        self._grow()
+        return answer
+
+    def is_too_slow(self, shrink: float, seconds: float) -> bool:
+        """If each further search gains what the last did, and takes `_GROWTH` times its operations."""
+        assert self._shortfall is not None
+        searches = max(math.log(self._shortfall) / math.log(max(self._gain, 1.01)), 1)
+        for_operations = costs.SEARCH_AN_OPERATION * self._operations
+        for_links = costs.SEARCH_A_LINK * self.service.network.num_edges
+        return for_links + for_operations + for_operations * _GROWTH ** min(searches, 100) > seconds
+
+    def _tolerance(self) -> float:
+        """How much may stay undecided. Until a search has shown the rows' sizes, only `atol` can tell."""
+        if self._shortfall is None:
+            return self.best.atol
+        return np.exp(self.best.log_tolerances()[self.best.short_rows()].min(initial=0))
+
+    def _search(self, tolerance: float) -> Served:
+        self._lightest = min(self._lightest / _GROWTH, _LIGHT * tolerance)
         tape = HostTape(self.recorder.num_inputs)
         try:
             recorded = self.recorder.record(tape, self.service.parts, self._budget)
         except OverBudget:
             if not self.tries_exact:
                 raise
+            # A block was less narrow than it seemed.
             self.tries_exact = False
-            return self.search(tolerance)
-        self.operations = tape.cost
-        self.seconds = SECONDS_A_LINK * self.service.network.num_edges + 1e-7 * tape.cost
-        return self._rows("frontier" if recorded.undecided.any() else "exact", tape, recorded)
+            return self._search(tolerance)
+        self._operations = tape.cost
+        method = "frontier" if recorded.undecided.any() else "exact"
+        return read_out(method, self.service, tape, recorded)
 
     def _budget(self, orders: BlockOrders) -> Budget:
-        """Failing nodes and one-way links make more states than the model counts."""
-        steps, doubt = STEP_COST * len(orders.search.shape.edges), 1 if orders.is_modelled else _MODEL_ERROR
-        if self.tries_exact:
-            best, room = orders.search.improve(0.1, hopeless=300 * _NARROW), max(_NARROW, steps)
-            if (best.cost - steps) * (1 if orders.is_directed else doubt) <= room:
-                return Budget(_NARROW / 4, 0, True, MOST_OPERATIONS, 8 * room)
-        return Budget(self.pairs, self.least, False, MOST_OPERATIONS)
+        beam = Budget(self._pairs, self._lightest, False, _MOST_OPERATIONS)
+        if not self.tries_exact:
+            return beam
+        # The steps' fixed cost is paid by a beam too, so a long block may spend as much again on its states.
+        fixed = STEP_COST * len(orders.search.shape.edges)
+        room = max(_NARROW, fixed)
+        transitions = orders.search.improve(costs.FIRST_ORDER, hopeless=300 * _NARROW).cost - fixed
+        # Failing nodes and one-way links make more states than the model of an undirected block counts.
+        if not (orders.is_modelled or orders.is_directed):
+            transitions *= _MODEL_ERROR
+        if transitions > room:
+            return beam
+        return Budget(_NARROW / 4, 0, True, _MOST_OPERATIONS, 8 * room)
 
-    def widen(self) -> bool:
-        """False if there is no more room."""
-        growth = min(
-            _GROWTH,
-            MOST_OPERATIONS / 1.2 / max(self.operations, 1),
-            self.widest / self.pairs,
-            1e8 / self.pairs,
-        )
-        self.pairs *= growth
-        return growth >= 1.5
-
-    def seconds_to_gain(self, factor: float, last_gain: float) -> float:
-        """To narrow the brackets by that factor, if each search does as the last did."""
-        searches = max(math.log(factor) / math.log(max(last_gain, 1.01)), 1)
-        return self.seconds + 1e-7 * self.operations * _GROWTH ** min(searches, 100)
-
-    def _rows(self, method: str, tape: HostTape, recorded: Recorded, is_extended: bool = False) -> Rows:
-        service, (slots, undecided), m = self.service, recorded, self.service.network.num_edges
-        parts, rates, is_open = service.parts, service.rates, self.has_path & ~self.is_sure
-        undecided, inputs = undecided * is_open, np.column_stack([parts.p, parts.q])
-
-        def frequencies(run: Evaluation) -> np.ndarray:
-            return (
-                np.zeros(len(slots)) if rates is None else run.tangents(np.append(rates, 0), slots) * is_open
-            )
-
-        run, works = Evaluation(tape, np.vstack([inputs, [1, 0]]), is_extended), None
-        fails, (width, log_width) = run.values(slots)[1], run.values(undecided)
-        if not is_extended and _underflows(fails, log_width, is_open):
-            return self._rows(method, tape, recorded, True)
-        with np.errstate(divide="ignore"):
-            log_weights = np.log(service.weights)
-        log_unit = max(float(np.logaddexp.reduce(log_weights + np.logaddexp(fails, log_width))), -1e300)
-        slopes = parts.p[:m] * run.slopes(slots, service.weights, log_unit)[:m]
-        # What is undecided is linear in each p and never negative, so its size bounds its slopes.
-        unknown = np.exp(log_weights + log_width - log_unit).sum()
-        errors = np.where(
-            parts.p[:m] > 0,
-            np.minimum(unknown * np.maximum(parts.p / np.maximum(parts.q, 1e-300), 1)[:m], 1),
-            0,
-        )
-        errors[(parts.q[:m] == 0) & recorded.undecided.any()] = np.exp(
-            min(-log_unit, 600)
-        )  # no such state is kept
-        per_year = np.array([frequencies(run), np.zeros(len(slots))])
-        if rates is not None and width.any():
-            per_year[1] = 2 * rates.sum() * width + run.tangents(
-                np.append(rates * (parts.q - parts.p), 0), undecided
-            )
-        if np.any(is_common := is_open & (np.logaddexp(fails, log_width) > math.log(0.5))):
-            run = Evaluation(tape, np.vstack([inputs, [0, 1]]), is_extended)
-            works = run.values(slots)[1]
-            if not is_extended and _underflows(works, log_width, is_open):
-                return self._rows(method, tape, recorded, True)
-            per_year[0] = np.where(is_common, -frequencies(run), per_year[0])
-        if works is not None:
-            works = np.where(self.has_path, works, -np.inf)
-        fails = np.where(self.has_path, np.minimum(fails, 0), 0)
-        slack = (tape.roundings + 3 * other_roundings(service.network)) * 2.0**-52
-        return Rows.bracketed(
-            method, works, fails, log_width, slack, per_year, Shares(log_unit, slopes, errors)
-        )
-
-
-def _underflows(logs: np.ndarray, log_width: np.ndarray, is_open: np.ndarray) -> bool:
-    return bool(np.any(is_open & (np.maximum(logs, log_width) < _NEAR_UNDERFLOW)))
+    def _grow(self) -> None:
+        room_on_tape = _MOST_OPERATIONS / 1.2 / max(self._operations, 1)
+        growth = min(_GROWTH, room_on_tape, self.largest / self._pairs, _MOST_PAIRS / self._pairs)
+        self._pairs *= growth
+        self._can_grow = growth >= _LEAST_GROWTH

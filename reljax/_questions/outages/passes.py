@@ -1,0 +1,193 @@
+"""The question of `outages` and `pairwise`: a pass for each set of sources, and one result from them all."""
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from reljax._engine.question import Question
+from reljax._engine.scheduler import rounds
+from reljax._estimate.intervals import EXACT, Intervals
+from reljax._graph.graph import Graph
+from reljax._graph.parts import Parts
+from reljax._graph.rates import MINUTES_A_YEAR, NoRepairTime, going_down
+from reljax._methods.method import Method
+from reljax._methods.scope import CONNECTIVITY, OUTAGES, Refusal
+from reljax._methods.table import named_method, names_for
+from reljax._questions.outages.answer import LOG_OF_NOTHING, LinkShares, Served, unknown_per_year
+from reljax._questions.outages.question import NodeOutages, weights_of
+from reljax._questions.outages.result import Outages
+from reljax._questions.outages.service import Service
+from reljax._runs.problem import probabilities_of
+from reljax._runs.progress import Headway
+from reljax._runs.settings import RunSettings, number_in
+from reljax._structure.deadline import check_time
+from reljax._types import ArrayLike, MethodLike
+
+
+class RowLabels(NamedTuple):
+    """The rows as the caller sees them. Row i is number order[i] of the passes' rows, taken in turn."""
+
+    labels: tuple[Hashable, ...]
+    demand: np.ndarray
+    order: np.ndarray
+
+
+class PassesSoFar(NamedTuple):
+    """The answers of the passes that have begun. Their links' shares are added up, as they are large."""
+
+    chances: tuple[Intervals, ...]
+    per_year: tuple[np.ndarray, ...]
+    shares: LinkShares
+    headway: Headway | None = None
+
+    def with_pass(self, answer: Served, headway: Headway | None = None) -> "PassesSoFar":
+        return PassesSoFar(
+            (*self.chances, answer.chances),
+            (*self.per_year, answer.per_year),
+            self.shares.plus(answer.shares),
+            headway,
+        )
+
+
+class Passes(Question[PassesSoFar, Outages]):
+    """The passes take their turns, each with an even share of the time that is left."""
+
+    shares_out_time = True
+
+    def __init__(
+        self,
+        services: Sequence[Service],
+        rows: RowLabels,
+        method: MethodLike,
+        settings: RunSettings,
+        atol: float,
+        reduce: bool,
+    ) -> None:
+        super().__init__(settings)
+        self.services = services
+        self.rows = rows
+        self.method = _method_with_rows(method, settings)
+        self.atol = 0.0
+        if atol != 0:
+            self.atol = number_in(atol, "atol", math.inf, "0 or a positive number, such as 1e-9")
+        self.reduce = reduce
+        self._num_links = services[0].network.num_edges
+
+    def unknown(self) -> PassesSoFar:
+        return PassesSoFar((), (), LinkShares.nothing(self._num_links))
+
+    def answers(self) -> Iterator[PassesSoFar]:
+        finished = self.unknown()
+        for index in range(len(self.services)):
+            one_pass = self._pass(index)
+            latest = finished.with_pass(one_pass.unknown())
+            yield latest
+            check_time()
+            for answer in rounds(one_pass):
+                headway = Headway.by_count(index + 0.5, len(self.services))
+                if len(self.services) == 1:
+                    headway = one_pass.headway(answer)
+                latest = finished.with_pass(answer, headway)
+                yield latest
+            finished = latest
+
+    def _pass(self, index: int) -> NodeOutages:
+        seconds = None
+        if self.settings.max_seconds:
+            seconds = max(self.settings.seconds_left, 1e-9) / (len(self.services) - index)
+        settings = self.settings.substream(index).lasting(seconds)
+        return NodeOutages(self.services[index], self.method, settings, self.atol, self.reduce)
+
+    def headway(self, answer: PassesSoFar) -> Headway | None:
+        return answer.headway
+
+    def result(self, answer: PassesSoFar) -> Outages:
+        not_begun = self.services[len(answer.chances) :]
+        if not_begun:
+            count = sum(len(service.rows) for service in not_begun)
+            shares = LinkShares.unknown(self._num_links, sum(service.weights.sum() for service in not_begun))
+            answer = answer.with_pass(Served(Intervals.unknown(count), unknown_per_year(count), shares))
+        chances = Intervals.gathered(answer.chances, self.rows.order)
+        per_year = np.concatenate(answer.per_year, axis=-1)[:, self.rows.order]
+        return self._outages(Served(chances, per_year, answer.shares))
+
+    @np.errstate(divide="ignore")
+    def _outages(self, served: Served) -> Outages:
+        chances = served.chances
+        converged = chances.log_shortfalls(self.settings.rtol, self.atol) <= 0
+        estimate = chances.estimate(converged, _reason(chances))
+        log_weights = np.log(weights_of(self.rows.demand))
+        log_unserved = np.minimum(np.logaddexp.reduce(log_weights + chances.fails, axis=1), 0)
+        unserved, low, high = np.exp(log_unserved).tolist()
+        share, share_error = _criticalities(served.shares, log_unserved, estimate.kind == "statistical")
+        has_rates = self.services[0].rates is not None
+        return Outages(
+            labels=self.rows.labels,
+            estimate=estimate,
+            demand=self.rows.demand,
+            minutes_a_year=MINUTES_A_YEAR * estimate.unreliability,
+            per_year=np.maximum(served.per_year[0], 0) if has_rates else None,
+            per_year_error=served.per_year[1] if has_rates else None,
+            unserved=unserved,
+            unserved_interval=(low, high),
+            link_share=share,
+            link_share_error=share_error,
+        )
+
+
+def _method_with_rows(method: MethodLike, settings: RunSettings) -> Method | None:
+    chosen = named_method(method, settings)
+    if chosen is None:
+        return None
+    # `frontier` and `factoring` give rows, but not with the samplers that their options can ask for.
+    is_own_sampler = getattr(chosen.options, "resample", None) or getattr(chosen.options, "sample", None)
+    if is_own_sampler or not chosen.scope.takes(OUTAGES, CONNECTIVITY):
+        others = ", ".join(names_for(OUTAGES, CONNECTIVITY))
+        raise Refusal(f"method {method!r} gives no row for each node; choose one of {others}")
+    return chosen
+
+
+def _reason(chances: Intervals) -> str:
+    is_unworked = chances.methods == "none"
+    names, counts = np.unique(chances.methods[~is_unworked].astype(str), return_counts=True)
+    tallies = [f"{name} {count:,}" for name, count in zip(names, counts, strict=True)]
+    certain = np.count_nonzero(is_unworked & (chances.kinds == EXACT))
+    if certain:
+        tallies.append(f"certain {certain:,}")
+    if not tallies:
+        return "Time ran out before any method had an answer."
+    return f"Rows by method: {', '.join(tallies)}."
+
+
+def _criticalities(
+    shares: LinkShares, log_unserved: np.ndarray, is_sampled: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each link's risk over the unserved demand, and its error. `log_unserved` is a value and its ends."""
+    log_value, _, log_high = log_unserved
+    _, values, errors = shares.over(max(log_value, LOG_OF_NOTHING))
+    if log_high > log_value:
+        # The divisor has an error too. A sampled interval reaches about two standard errors from its value.
+        relative = np.expm1(min(log_high - log_value, 50))
+        errors = errors + abs(values) * relative / (2 if is_sampled else 1)
+    return np.clip(values, 0, 1), np.minimum(errors, 1)
+
+
+def parts_and_rates(
+    graph: Graph,
+    p_fail: ArrayLike,
+    p_node_fail: ArrayLike,
+    p_group_fail: ArrayLike,
+    repair_hours: ArrayLike,
+    node_repair_hours: ArrayLike,
+) -> tuple[Parts, np.ndarray | None]:
+    """The parts, and how often each goes down in a year. The rates are None if repair times are missing."""
+    parts = Parts.of(*probabilities_of(graph, p_fail, p_node_fail, p_group_fail))
+    try:
+        return parts, going_down(graph, parts.p, repair_hours, node_repair_hours)
+    except NoRepairTime:
+        # A caller who gave some repair times wants the frequencies, and must hear what else they need.
+        if repair_hours is None and node_repair_hours is None:
+            return parts, None
+        raise
