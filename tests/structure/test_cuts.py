@@ -16,6 +16,7 @@ from reljax._methods.rare.tuning import tune
 from reljax._structure.cuts.gomory_hu import gomory_hu
 from reljax._structure.cuts.packing import pack_trees, sparsify
 from reljax._structure.cuts.tours import lightest_pairs, single_cuts, tour
+from reljax._structure.traversal import components
 from tests.known import graph_of
 from tests.tolerance import approx
 
@@ -33,6 +34,13 @@ def across(side, ends, weights):
     return weights[side[ends[:, 0]] != side[ends[:, 1]]].sum()
 
 
+def side_of(tree, node):
+    """The mask of the nodes that are cut off with `node` when the edge to its parent is removed."""
+    others = np.delete(np.arange(len(tree.parent)), node)
+    _, component = components(len(tree.parent), np.stack([others, tree.parent[others]], axis=1))
+    return component == component[node]
+
+
 @settings(max_examples=150)
 @given(st.integers(0, 10**6), st.booleans())
 def test_every_edge_of_the_cut_tree_is_a_minimum_cut(seed, weighted):
@@ -46,7 +54,7 @@ def test_every_edge_of_the_cut_tree_is_a_minimum_cut(seed, weighted):
     for node in np.flatnonzero(np.isfinite(tree.weight)).tolist():
         expected = approx(tree.weight[node], abs=1e-7)
         assert nx.minimum_cut_value(graph, node, int(tree.parent[node])) == expected
-        assert across(tree.side(node), ends, weights) == expected
+        assert across(side_of(tree, node), ends, weights) == expected
     terminals = rng.permutation(n)[:3]
     flows = [nx.minimum_cut_value(graph, int(terminals[0]), int(other)) for other in terminals[1:]]
     assert tree.min_cut(terminals) == approx(min(flows), abs=1e-7)

@@ -99,7 +99,7 @@ def proposal(network: Network, tuning: Tuning, concentrated: bool) -> Proposal:
     else:
         listed = _sorted_list(np.zeros((0, 2), np.uint32), np.zeros((0, 3)), np.zeros(0))
         threshold = np.sort(tuning.tree.weight)[max(math.isqrt(n) - 1, 0)]
-        count, group = tuning.tree.groups(threshold * (1 - 1e-9))
+        count, group = tuning.tree.classes(threshold * (1 - 1e-9))
         if count > 1 and lightest:
             packing = pack_weighted(count, group[ends].astype(np.int64), weights, lightest, rng)
             small = [tour(tree, group) for tree in packing.trees]
