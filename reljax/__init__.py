@@ -28,7 +28,8 @@ from reljax._plans.expected_paths import log_expected_paths
 from reljax._plans.gradient import gradient
 from reljax._plans.plan import Plan, evaluate, prepare
 from reljax._plans.stack import stack
-from reljax._questions.bounds.driver import BallProvan, Bcn, ClementsLindstrom, bounds
+from reljax._questions.bounds.driver import bounds
+from reljax._questions.bounds.options import BallProvan, Bcn, ClementsLindstrom
 from reljax._questions.bounds.result import Bounds
 from reljax._questions.cut_sets.driver import cut_sets
 from reljax._questions.cut_sets.result import CutSets
@@ -40,8 +41,9 @@ from reljax._questions.outages.driver import outages
 from reljax._questions.outages.pairwise import pairwise
 from reljax._questions.outages.result import Outages
 from reljax._questions.polynomial.driver import polynomial
+from reljax._questions.polynomial.options import BottomUp, Hybrid, Smc, TopDown
+from reljax._questions.polynomial.pure import sample_polynomial
 from reljax._questions.polynomial.result import Polynomial
-from reljax._questions.polynomial.samplers import BottomUp, Hybrid, Smc, TopDown, sample_polynomial
 from reljax._questions.solve.driver import solve
 from reljax._questions.sweep.driver import sweep
 from reljax._questions.upgrades.driver import upgrades

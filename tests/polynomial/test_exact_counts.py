@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from jax.test_util import check_grads
 
 import reljax as rj
-from reljax._questions.polynomial import forms
+from reljax._questions.polynomial import vectors
 from tests.brute_force import cases
 from tests.known import VALUES, graph_of
 from tests.tolerance import approx
@@ -21,7 +21,7 @@ def test_counts_agree_with_brute_force(case):
     for reduce in (True, False):
         poly = rj.polynomial(case.graph, terminals=case.terminals, method="exact", reduce=reduce)
         assert poly.counts == counts
-    assert forms.counts_from_f(forms.f_from_h(poly.h_vector), len(case.edges)) == counts
+    assert vectors.counts_from_f(vectors.f_from_h(poly.h_vector), len(case.edges)) == counts
     for p in (0, 1e-12, 0.3, 1):
         u = replace(case, p_fail=(p,) * len(case.edges)).unreliability()
         assert (poly(p).unreliability, poly(p).reliability) == approx(

@@ -11,8 +11,8 @@ import pytest
 
 import reljax as rj
 from reljax._questions.polynomial import driver as polynomial
-from reljax._questions.polynomial import runs as coefficients
-from reljax._questions.polynomial.samplers import completed
+from reljax._questions.polynomial import pilot
+from reljax._questions.polynomial.options import with_defaults
 from reljax._questions.polynomial.top_down import _sorted_at_random
 from tests.brute_force import BRIDGE
 from tests.marks import thorough
@@ -127,7 +127,7 @@ def test_rho_sets_the_variance_of_bottom_up(rho):
 
 @pytest.mark.parametrize("method", [rj.BottomUp(), rj.Hybrid()])
 def test_rho_is_by_default_the_best_for_the_degree(method):
-    assert completed(method, 100, 400, True).rho == approx(rj.theory.rho_star(8), abs=0.03)
+    assert with_defaults(method, 100, 400, True).rho == approx(rj.theory.rho_star(8), abs=0.03)
 
 
 @pytest.mark.thorough
@@ -174,7 +174,7 @@ def test_the_driver_meets_rtol(exact, method, monkeypatch):
 
 def test_auto_turns_to_smc_where_no_pilot_is_steady(monkeypatch):
     monkeypatch.setattr(polynomial, "CHEAP_WORK", 1)
-    monkeypatch.setattr(coefficients, "_MEASURABLE", 10**6)
+    monkeypatch.setattr(pilot, "_MEASURABLE", 10**6)
     assert rj.polynomial(GRID, key=KEY).method.startswith("smc")
 
 

@@ -1,90 +1,28 @@
-"""`bounds`, and its options."""
+"""`bounds`: check the question, run the chosen algorithm, and turn its H-vectors into polynomials."""
 
-import operator
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Callable
 
 import numpy as np
 
 from reljax._graph.graph import Graph, network_of
-from reljax._methods.options import Options
+from reljax._graph.network import Network
 from reljax._methods.scope import Refusal
 from reljax._questions.bounds import algorithms
+from reljax._questions.bounds.algorithms import HVectors
 from reljax._questions.bounds.bcn import bcn
-from reljax._questions.bounds.inputs import Facts, facts_of
+from reljax._questions.bounds.facts import Facts, facts_of
+from reljax._questions.bounds.options import BallProvan, Bcn, ClementsLindstrom, ProcessOptions
 from reljax._questions.bounds.result import Bounds
-from reljax._questions.polynomial.forms import counts_from_f, f_from_h
-from reljax._questions.polynomial.result import from_counts
+from reljax._questions.polynomial.result import Polynomial, from_counts
+from reljax._questions.polynomial.vectors import counts_from_f, f_from_h
 from reljax._runs.problem import require_links_alone
 from reljax._structure.traversal import components
 from reljax._types import MethodLike, NodeLabels
 
+# An algorithm is given by its options, or by its function if it has none.
+Algorithm = ProcessOptions | Bcn | Callable[[Facts], HVectors]
 
-@dataclass(frozen=True)
-class _Process(Options):
-    lower: Sequence[int] | None = None
-    upper: Sequence[int] | None = None
-    hibi: bool = False
-
-    def __post_init__(self) -> None:
-        for name in ("lower", "upper"):
-            if (values := getattr(self, name)) is not None:
-                object.__setattr__(self, name, tuple(map(operator.index, values)))
-
-
-@dataclass(frozen=True)
-class BallProvan(_Process):
-    """The Ball-Provan process.
-
-    Attributes
-    ----------
-    lower, upper : sequence of int, optional
-        Bounds that you know on each entry of the H-vector. The result is valid only if they are.
-    hibi : bool
-        Also use H[d - i] >= H[i], which can tighten the upper bound.
-
-    References
-    ----------
-    Brown, Colbourn and Nowakowski, Chip firing and all-terminal network reliability bounds, 2009, section 2.
-    """
-
-    name: ClassVar[str] = "ball_provan"
-
-
-@dataclass(frozen=True)
-class ClementsLindstrom(_Process):
-    """The process of `BallProvan`, with its options, where node degrees cap the exponents. Never looser.
-
-    References
-    ----------
-    Brown, Colbourn and Nowakowski, Chip firing and all-terminal network reliability bounds, 2009, section
-    3.1.
-    """
-
-    name: ClassVar[str] = "clements_lindstrom"
-
-
-@dataclass(frozen=True)
-class Bcn(Options):
-    """The last two algorithms of Brown, Colbourn and Nowakowski. Not proved.
-
-    Attributes
-    ----------
-    published : bool
-        Leave out the guards, to reproduce the paper. The result is then known to be wrong on some graphs.
-
-    References
-    ----------
-    Brown, Colbourn and Nowakowski, Chip firing and all-terminal network reliability bounds, 2009, section
-    3.3.
-    """
-
-    published: bool = False
-    name: ClassVar[str] = "bcn"
-
-
-METHODS: dict[str, Any] = {
+METHODS: dict[str, Algorithm] = {
     "sperner": algorithms.sperner,
     "kruskal_katona": algorithms.kruskal_katona,
     "ball_provan": BallProvan(),
@@ -126,43 +64,86 @@ def bounds(
     >>> rj.bounds(rj.from_networkx(nx.complete_bipartite_graph(4, 4))).lower.h_vector
     (1, 7, 28, 84, 202, 336, 552, 790, 993, 1103)
     """
-    chosen = METHODS.get(method) if isinstance(method, str) else method
-    if chosen is None or not isinstance(method, str | _Process | Bcn):
-        raise ValueError(f"unknown method {method!r}; choose one of {', '.join(METHODS)}")
-    network, name = network_of(graph, terminals), method if isinstance(method, str) else chosen.name
-    m = network.num_edges
+    algorithm = _algorithm_of(method)
+    name = method if isinstance(method, str) else method.name
+    network = network_of(graph, terminals)
+    _require_supported(graph, network)
+    vectors = _h_vectors(network, algorithm)
+    return Bounds(
+        lower=_polynomial_of(vectors.lower, network, name),
+        upper=_polynomial_of(vectors.upper, network, name),
+        proved=not isinstance(algorithm, Bcn),
+    )
+
+
+def _algorithm_of(method: MethodLike) -> Algorithm:
+    if isinstance(method, ProcessOptions | Bcn):
+        return method
+    if isinstance(method, str) and method in METHODS:
+        return METHODS[method]
+    raise ValueError(f"unknown method {method!r}; choose one of {', '.join(METHODS)}")
+
+
+def _require_supported(graph: Graph, network: Network) -> None:
     require_links_alone(graph, "bounds")
-    # Probabilities that merely follow from rates do not stand in the way of a question about the structure.
-    p_fail = None if graph.p_fail is None or graph.repair_hours is not None else np.asarray(graph.p_fail)[:m]
-    for unfit, what in (
-        (network.directed, "is directed"),
-        (not network.all_terminal, "has a subset of terminals"),
-        (p_fail is not None and len(np.unique(p_fail)) > 1, "carries per-edge probabilities"),
-    ):
-        if unfit:
-            raise Refusal(
-                f"these bounds are for all-terminal reliability of an undirected graph with one p_fail, but "
-                f"this one {what}; use solve with method 'frontier' for a certified bracket"
-            )
-    if network.num_nodes == 1 or components(network.num_nodes, network.ends)[0] > 1:
-        vectors = ([int(network.num_nodes == 1)],) * 2
+    if network.directed:
+        obstacle = "is directed"
+    elif not network.all_terminal:
+        obstacle = "has a subset of terminals"
+    elif _has_unequal_probabilities(graph, network.num_edges):
+        obstacle = "carries per-edge probabilities"
     else:
-        vectors = _vectors(facts_of(network), chosen)
-    length = max(m - network.num_nodes + 2, 1)  # each loop adds a 0 to the H-vector
-    f_vectors = (f_from_h(h + [0] * (length - len(h))) for h in vectors)
-    lower, upper = (from_counts(counts_from_f(f, m), name) for f in f_vectors)
-    return Bounds(lower, upper, not isinstance(chosen, Bcn))
+        return
+    raise Refusal(
+        f"these bounds are for all-terminal reliability of an undirected graph with one p_fail, but "
+        f"this one {obstacle}; use solve with method 'frontier' for a certified bracket"
+    )
 
 
-def _vectors(facts: Facts, method: MethodLike) -> algorithms.Vectors:
-    if isinstance(method, Bcn):
-        return bcn(facts, guarded=not method.published)
-    if not isinstance(method, _Process):
-        return method(facts)
+def _has_unequal_probabilities(graph: Graph, num_edges: int) -> bool:
+    # Probabilities that merely follow from rates do not stand in the way of a question about the structure.
+    if graph.p_fail is None or graph.repair_hours is not None:
+        return False
+    return len(np.unique(np.asarray(graph.p_fail)[:num_edges])) > 1
+
+
+def _h_vectors(network: Network, algorithm: Algorithm) -> HVectors:
+    # A single node always works and a disconnected graph never does. The algorithms take neither.
+    if network.num_nodes == 1:
+        return HVectors([1], [1])
+    num_components, _ = components(network.num_nodes, network.ends)
+    if num_components > 1:
+        return HVectors([0], [0])
+
+    facts = facts_of(network)
+    if isinstance(algorithm, Bcn):
+        return bcn(facts, is_guarded=not algorithm.published)
+    if isinstance(algorithm, ProcessOptions):
+        return _run_process(facts, algorithm)
+    return algorithm(facts)
+
+
+def _run_process(facts: Facts, options: ProcessOptions) -> HVectors:
+    """Ball and Provan's process, with the pseudopowers and the limits on entries that `options` ask for."""
     size = facts.dimension + 1
-    if any(given is not None and len(given) < size for given in (method.lower, method.upper)):
+    if any(given is not None and len(given) < size for given in (options.lower, options.upper)):
         raise ValueError(f"coefficient bounds need one entry for each of the {size} entries of the H-vector")
-    floor = algorithms.hibi_floor(facts) if method.hibi else [0] * size
-    powers = algorithms.macaulay_powers if isinstance(method, BallProvan) else algorithms.capped_powers
-    lower = list(map(max, floor, method.lower or floor))
-    return algorithms.ball_provan(facts, powers(facts), lower, method.upper and method.upper[:size])
+
+    # The given bounds may be longer than `size`, since the facts leave out the graph's loops.
+    floor = algorithms.hibi_floor(facts) if options.hibi else [0] * size
+    if options.lower is not None:
+        floor = list(map(max, floor, options.lower[:size]))
+    ceiling = None if options.upper is None else options.upper[:size]
+
+    if isinstance(options, BallProvan):
+        powers = algorithms.macaulay_powers(facts)
+    else:
+        powers = algorithms.capped_powers(facts)
+    return algorithms.ball_provan(facts, powers, floor, ceiling)
+
+
+def _polynomial_of(h_vector: list[int], network: Network, method: str) -> Polynomial:
+    # The algorithms leave out the loops, each of which adds a 0 to the end of the H-vector.
+    length = max(network.num_edges - network.num_nodes + 2, 1)
+    f_vector = f_from_h(h_vector + [0] * (length - len(h_vector)))
+    return from_counts(counts_from_f(f_vector, network.num_edges), method)

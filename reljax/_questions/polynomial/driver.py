@@ -14,11 +14,13 @@ from reljax._graph.network import Network
 from reljax._kernels.threefry import require_key
 from reljax._methods.diagrams.exact import Exact
 from reljax._methods.scope import Refusal
-from reljax._questions.polynomial.batches import STEADY, Batches, Known, polynomial_of
-from reljax._questions.polynomial.exact import exact_counts
+from reljax._questions.polynomial.batches import MOST_TRUSTED_ERROR, Batches, polynomial_of
+from reljax._questions.polynomial.exact_counts import exact_counts
+from reljax._questions.polynomial.known import Known
+from reljax._questions.polynomial.options import CoefficientSampler, TopDown, coefficient_sampler, draws_in
+from reljax._questions.polynomial.pilot import automatic_runs
 from reljax._questions.polynomial.result import Polynomial, from_counts
-from reljax._questions.polynomial.runs import CoefficientRun, Sampling, automatic_runs
-from reljax._questions.polynomial.samplers import CoefficientSampler, TopDown, coefficient_sampler, draws_in
+from reljax._questions.polynomial.runs import CoefficientRun, Sampling
 from reljax._runs.problem import require_links_alone
 from reljax._runs.progress import Headway, reporter
 from reljax._runs.rounds import until_precise
@@ -117,7 +119,7 @@ def _sampled(
     network: Network, sampler: CoefficientSampler | None, settings: RunSettings, progress: Progress
 ) -> Polynomial:
     z = -NormalDist().inv_cdf((1 - settings.confidence) / 2)
-    target = min(settings.rtol / z, STEADY / 1.5) / 1.01
+    target = min(settings.rtol / z, MOST_TRUSTED_ERROR / 1.5) / 1.01
     runs: list[CoefficientRun] = []
     pilots: list[CoefficientRun] = []
 
@@ -160,16 +162,12 @@ def _gathered(
 ) -> Polynomial:
     """Each coefficient from the last run that wanted it. With no run, only the set of all edges is known."""
     m = network.num_edges
-    known = (
-        runs[0].sampling.known
-        if runs
-        else Known(np.arange(m + 1) == m, np.zeros(m + 1), np.full(m + 1, -np.inf))
-    )
-    batches = runs[0].batches if runs else Batches.none(m + 1)
+    known = runs[0].sampling.known if runs else Known.only_the_whole(m)
+    batches = runs[0].batches if runs else Batches.unsampled(m + 1)
     is_open = ~known.mask
     for run in runs:
-        batches, is_open = run.batches.where(run.wanted, batches, np), is_open & ~run.wanted
-    batches = Batches.none(len(is_open)).where(is_open, batches, np)
+        batches, is_open = run.batches.where(run.wanted, batches), is_open & ~run.wanted
+    batches = Batches.unsampled(len(is_open)).where(is_open, batches)
     name = "+".join(dict.fromkeys(run.method.name for run in runs)) or (sampler.name if sampler else "none")
     count = np.int64(sum(run.num_samples for run in runs))
     whole = polynomial_of(batches, known, np.int32(m), name, count, confidence, np)

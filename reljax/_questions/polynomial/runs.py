@@ -1,11 +1,13 @@
-"""Run polynomial samplers in rounds, and choose among them."""
+"""Draw samples of the polynomial in rounds, on the host, for the driver.
+
+A `Sampling` is a network that has been made ready. Each `CoefficientRun` on it is one sampler with its own
+stream of random numbers, which answers for some of the counts and grows until the worst of them is precise.
+"""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -17,187 +19,188 @@ from reljax._kernels.devices import over_rows
 from reljax._kernels.forms import is_wide_here
 from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.loops import simd_jit
-from reljax._questions.polynomial import samplers
-from reljax._questions.polynomial.batches import Known, log_binomials
+from reljax._questions.polynomial import costs
 from reljax._questions.polynomial.noise import BATCHES
-from reljax._questions.polynomial.samplers import BottomUp, CoefficientSampler, Hybrid, Setting, Smc, TopDown
-from reljax._questions.polynomial.smc import stride
+from reljax._questions.polynomial.options import (
+    BottomUp,
+    CoefficientSampler,
+    Smc,
+    TopDown,
+    draws_in,
+    with_defaults,
+)
+from reljax._questions.polynomial.samplers import SamplerInput, batches_of, log_shares, sampler_input
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT, Growth
 from reljax._runs.settings import RunSettings
 from reljax._runs.workers import on_all_cores, on_device
-from reljax._structure.cuts.counting import minimum_cuts
 from reljax._structure.spanning_trees import sparse_log_count
-from reljax._structure.traversal import arcs_of, distances
 from reljax._types import AnyArray, PyTree, Tally
 
-for _kind in samplers.SAMPLERS:
-    jax.tree_util.register_static(_kind)
-
-_setting = isolated_jit(samplers.setting_of)
 _GROWTH = Growth(margin=1.1, least=0.2, most=3, longest=2 * LONGEST_ROUND, patience=2 * MOST_EFFORT)
-_WIDE_SECONDS = 0.2  # of one core, in a wide chunk
-_ROUGH_RTOL, _ROUGH_NODES = 0.02, 300  # within which the drift of float32 is far under the sampling error
-_JOBS = 4  # a chunk is shared out in this many
+_MOST_ERROR_RATIO = 1e3  # an error counts as at most this many times its target, since it can be infinite
+_LEAST_PARTICLES = 8  # however little time there is
+
+# Within these limits the drift of bottom-up's matrix in float32 is far under the sampling error.
+_FLOAT32_LEAST_RTOL = 0.02
+_FLOAT32_MOST_NODES = 300
+
+# A scalar chunk is split into jobs for the cores. A wide one is a single job, of a size that these limit.
+_JOBS_PER_CHUNK = 4
+_WIDE_CHUNK_SECONDS = 0.2  # modelled, of one core
+_WIDE_MOST_PER_BATCH = 64
+
+_compiled_sampler_input = isolated_jit(sampler_input)
 
 
 @simd_jit
-def _log_shares(
-    method: CoefficientSampler, mesh: Static, form: Static, samples: Array, *shared: PyTree
+def _compiled_log_shares(
+    method: CoefficientSampler,
+    mesh: Static,
+    is_wide: Static,
+    in_float32: Static,
+    samples: Array,
+    *shared: PyTree,
 ) -> Array:
-    is_wide, is_rough = form.value
+    """`log_shares`, with the `samples` shared among the devices of the mesh if there is one."""
 
-    def run(samples: Array, setting: Setting, seed: Array, chunk: Array, highest: Array) -> Array:
-        return samplers.log_shares(method, setting, seed, samples, chunk, is_wide, highest, is_rough)
+    def on_one_device(
+        samples: Array, given: SamplerInput, seed: Array, chunk: Array, highest: Array
+    ) -> Array:
+        return log_shares(method, given, seed, samples, chunk, is_wide.value, highest, in_float32.value)
 
-    return over_rows(mesh.value, run, samples, *shared)
-
-
-def _each(method: CoefficientSampler) -> int:
-    """Samples a batch in one chunk."""
-    return 16 if isinstance(method, TopDown) else 1 if isinstance(method, Smc) else 2
+    return over_rows(mesh.value, on_one_device, samples, *shared)
 
 
 class Sampling:
-    """One connected network, ready to be sampled. Per-coefficient arrays are padded."""
+    """One network that works with every edge up, ready to be sampled.
+
+    Attributes
+    ----------
+    t : the number of working edges of each count: 0, 1, 2, ... Like every array by count here, it is padded.
+    known : the counts that no run needs to sample.
+    """
 
     def __init__(self, network: Network, settings: RunSettings) -> None:
-        self.network, self.settings, n, m = network, settings, network.num_nodes, network.num_edges
+        n = network.num_nodes
+        m = network.num_edges
+        self.network = network
+        self.settings = settings
         self.log_trees = sparse_log_count(n, network.ends, np.ones(m)) if network.all_terminal else 0.0
         self.is_wide = is_wide_here(settings.mesh)
-        graph = padded_graph(network, snug_bucket(n), snug_bucket(m))
-        (setting,) = on_all_cores(partial(_setting, graph), [np.float64(self.log_trees)])
-        self.setting = setting if settings.mesh else on_device(setting)
-        self.known, self.t = setting.known, np.arange(len(setting.known.mask))
-        if not network.all_terminal:  # no set smaller than the way to the farthest terminal can work
-            short = self.t < distances(n, *arcs_of(network)[:2], network.root)[network.terminals].max()
-            self.known = jax.tree.map(partial(np.where, short), Known(True, -np.inf, 0), self.known)
 
-    def pin(self) -> None:
-        """Mark as known the spanning trees, and the counts down to the minimum cut."""
-        n, m = self.network.num_nodes, self.network.num_edges
-        mask, working, failing = (array.copy() for array in self.known)
-        log_all, (size, count) = log_binomials(len(mask), np.int64(m), float, np), minimum_cuts(self.network)
-        mask[m - size :], working[m - size : m + 1], failing[m - size : m + 1] = True, 0, -np.inf
-        with np.errstate(divide="ignore"):
-            mask[n - 1], working[n - 1] = True, min(self.log_trees - log_all[n - 1], 0)
-            failing[n - 1] = np.log(-np.expm1(working[n - 1]))
-            failing[m - size] = min(math.log(count) - log_all[m - size], 0)
-            working[m - size] = np.log(-np.expm1(failing[m - size])) if m - size >= n - 1 else -np.inf
-        self.known = Known(mask, working, failing)
+        # This one job goes to a worker, where float64 is on and a long compilation can be cut off.
+        graph = padded_graph(network, snug_bucket(n), snug_bucket(m))
+        (on_host,) = on_all_cores(partial(_compiled_sampler_input, graph), [np.float64(self.log_trees)])
+        self.input: SamplerInput = on_host if settings.mesh else on_device(on_host)
+        self.t = np.arange(len(on_host.known.mask))
+        self.known = on_host.known if network.all_terminal else on_host.known.with_distances(network)
+
+    def use_closed_forms(self) -> None:
+        """Take the spanning trees and the minimum cuts as known. Every node must be a terminal."""
+        self.known = self.known.with_trees_and_cuts(self.network, self.log_trees)
 
 
 class CoefficientRun:
-    """One sampler's tally for the coefficients in `wanted`."""
+    """One sampler's tally. It answers for the counts in the mask `wanted`, less those that are known.
+
+    Attributes
+    ----------
+    batches : the `Batches` so far, or None before the first round.
+    highest : the most working edges of any count that is wanted, past which bottom-up need not go.
+    """
 
     def __init__(
         self, sampling: Sampling, method: CoefficientSampler, wanted: np.ndarray, stream: int
     ) -> None:
         network = sampling.network
-        self.method = samplers.completed(method, network.num_nodes, network.num_edges, network.all_terminal)
-        self.sampling, self.wanted = sampling, wanted & ~sampling.known.mask
+        self.sampling = sampling
+        self.method = with_defaults(method, network.num_nodes, network.num_edges, network.all_terminal)
+        self.wanted = wanted & ~sampling.known.mask
         self.highest = int(sampling.t[self.wanted].max(initial=0))
-        self.seed, self.chunks = sampling.settings.substream(stream).seed, 0
         self.batches: Tally = None
-        self.is_rough = (
+        self._seed = sampling.settings.substream(stream).seed
+        self._num_chunks = 0
+        self._in_float32 = (
             isinstance(method, BottomUp)
-            and sampling.settings.rtol >= _ROUGH_RTOL
-            and network.num_nodes <= _ROUGH_NODES
+            and sampling.settings.rtol >= _FLOAT32_LEAST_RTOL
+            and network.num_nodes <= _FLOAT32_MOST_NODES
         )
-        if isinstance(method, Smc) and method.particles is None:  # the first 32 runs must fit the time
-            fits = max(sampling.settings.seconds_left, 0) / (BATCHES * self.sample_seconds())
-            particles = max(int(samplers.draws_in(self.method) * min(fits, 1)), 8)
-            self.method = replace(method, particles=particles)
-        self.each = _each(self.method)
-        if sampling.is_wide:
-            most = int(np.clip(_WIDE_SECONDS / BATCHES / self.sample_seconds(), 1, 64))
-            self.each = samplers.wide_batch(
-                self.method, len(sampling.setting.terminals), len(sampling.t), most
-            )
+        if isinstance(method, Smc) and method.particles is None:
+            self.method = replace(method, particles=self._affordable_particles())
+        self._per_batch = self._samples_per_batch()
+
+    def _affordable_particles(self) -> int:
+        """The default number, or fewer if one sample for each batch would not fit in the time left."""
+        share_that_fits = max(self.sampling.settings.seconds_left, 0) / (BATCHES * self.sample_seconds())
+        return max(int(draws_in(self.method) * min(share_that_fits, 1)), _LEAST_PARTICLES)
+
+    def _samples_per_batch(self) -> int:
+        """How many samples one chunk adds to each batch. The cheaper a sample is, the more."""
+        if self.sampling.is_wide:
+            in_time = _WIDE_CHUNK_SECONDS / BATCHES / self.sample_seconds()
+            wanted = int(np.clip(in_time, 1, _WIDE_MOST_PER_BATCH))
+            nodes = len(self.sampling.input.graph.nodes)
+            return costs.wide_samples_per_batch(self.method, nodes, len(self.sampling.t), wanted)
+        if isinstance(self.method, TopDown):
+            return 16
+        return 1 if isinstance(self.method, Smc) else 2
 
     @property
     def num_samples(self) -> int:
-        return self.chunks * BATCHES * self.each
+        return self._num_chunks * BATCHES * self._per_batch
 
     def sample_seconds(self, highest: AnyArray = None) -> AnyArray:
-        """A model of one sample's cost."""
-        n, m = self.sampling.network.num_nodes, self.sampling.network.num_edges
-        descent = 5e-8 * (m + n)
-        if isinstance(self.method, Smc):
-            stages = np.sum(1 / stride(np.arange(m - n + 2), n, np))
-            return stages * samplers.draws_in(self.method) * (2 * self.method.moves + 1) * descent
-        steps = np.maximum((self.highest if highest is None else highest) - n + 1, 0)
-        ascent = 5e-11 * n**3 + steps * (2e-10 * n**2 + 8e-9 * m + 5e-7)
-        return {TopDown: descent, BottomUp: ascent / (1 + self.is_rough), Hybrid: descent + ascent / 4}[
-            type(self.method)
-        ]
-
-    def improve(self, target: float) -> bool:
-        """A round toward that error. False if it would take too long."""
-        needed = self.num_samples * min(self.worst_error() / target, 1e3) ** 2
-        work = self.num_samples, needed, float(self.sample_seconds())
-        if self.sampling.settings.max_seconds is None and _GROWTH.is_hopeless(*work):
-            return False
-        self.grow(_GROWTH.next_round(*work))
-        return True
+        """The modelled time of one sample, or what it would be with each of an array of `highest`."""
+        network = self.sampling.network
+        if highest is None:
+            highest = self.highest
+        return costs.sample_seconds(
+            self.method, network.num_nodes, network.num_edges, highest, self._in_float32
+        )
 
     def worst_error(self) -> float:
+        """The largest relative error of the counts that it answers for."""
         if self.batches is None:
             return math.inf
         return float(self.batches.full_error(np)[self.wanted].max(initial=0))
 
+    def improve(self, target: float) -> bool:
+        """Draw one round toward a `worst_error` of `target`. False if to get there would take too long."""
+        needed = self.num_samples * min(self.worst_error() / target, _MOST_ERROR_RATIO) ** 2
+        seconds = float(self.sample_seconds())
+        has_no_time_limit = self.sampling.settings.max_seconds is None
+        if has_no_time_limit and _GROWTH.is_hopeless(self.num_samples, needed, seconds):
+            return False
+        self.grow(_GROWTH.next_round(self.num_samples, needed, seconds))
+        return True
+
     def grow(self, samples: float) -> None:
-        """Draw about that many more samples, or a round's worth."""
-        size, form = BATCHES * self.each, Static((self.sampling.is_wide, self.is_rough))
-        count = math.ceil(min(samples, _GROWTH.longest / self.sample_seconds()) / size)
-        mesh, setting = self.sampling.settings.mesh, self.sampling.setting
-        parts = np.split(np.arange(size, dtype=np.int32), 1 if mesh or self.sampling.is_wide else _JOBS)
-        chunks = np.arange(self.chunks, self.chunks + count, dtype=np.int32)
-        jobs = [(part, setting, self.seed, i, np.int32(self.highest)) for i in chunks for part in parts]
-        logs = on_all_cores(lambda job: _log_shares(self.method, Static(mesh), form, *job), jobs, bool(mesh))
+        """Draw that many more samples, in whole chunks, or as many as the longest round holds."""
+        samples = min(samples, _GROWTH.longest / self.sample_seconds())
+        num_chunks = math.ceil(samples / (BATCHES * self._per_batch))
+        logs = self._draw(num_chunks)
         with np.errstate(divide="ignore"):
-            drawn = samplers.batches_of(self.method, np.reshape(logs, (BATCHES, -1, logs[0].shape[-1])), np)
+            drawn = batches_of(self.method, logs, np)
         self.batches = drawn if self.batches is None else self.batches.merge(drawn, np)
-        self.chunks += count
+        self._num_chunks += num_chunks
 
+    def _draw(self, num_chunks: int) -> np.ndarray:
+        """The (BATCHES, samples, m + 1) log shares of the next chunks."""
+        sampling = self.sampling
+        mesh = sampling.settings.mesh
+        statics = Static(mesh), Static(sampling.is_wide), Static(self._in_float32)
 
-PILOT_SAMPLES = 256
-_PILOT_SECONDS = 4  # modelled
-_MEASURABLE = 20  # a pilot measures a relative variance up to its samples over this
+        def draw(job: tuple[np.int32, np.ndarray]) -> Array:
+            chunk, samples = job
+            return _compiled_log_shares(
+                self.method, *statics, samples, sampling.input, self._seed, chunk, np.int32(self.highest)
+            )
 
-
-def automatic_runs(sampling: Sampling) -> Iterator[list[CoefficientRun]]:
-    """Give each coefficient to a sampler by a pilot. Yields the pilot, and then the runs chosen.
-
-    The pilot's samples serve only if time runs out, so the choice adds no bias.
-
-    Top-down takes the upper coefficients and bottom-up the lower, split where their total cost is least.
-    If no split has variances that the pilot could measure, SMC takes what top-down cannot.
-    """
-    sampling.pin()
-    t, open_ = sampling.t, ~sampling.known.mask
-    down = CoefficientRun(sampling, TopDown(), open_, 1)
-    yield [down]
-    down_variance = np.maximum.accumulate(_pilot_variance(down, 8 * PILOT_SAMPLES)[::-1])[::-1]
-    down_cost = down_variance * down.sample_seconds()
-    hard = open_ & (down_variance > 4)
-    if not hard.any():
-        yield [CoefficientRun(sampling, TopDown(), open_, 3)]
-        return
-    if sampling.settings.seconds_left <= 0:
-        return
-    up, split = CoefficientRun(sampling, BottomUp(), hard, 2), None
-    if PILOT_SAMPLES * up.sample_seconds() < min(_PILOT_SECONDS, sampling.settings.seconds_left):
-        up_cost = np.maximum.accumulate(_pilot_variance(up, PILOT_SAMPLES)) * up.sample_seconds(t)
-        total = np.where(t <= up.highest, up_cost + np.append(down_cost[1:], 0), np.inf)
-        split = int(np.argmin(total)) if np.isfinite(total.min()) else None
-    lower = BottomUp() if split is not None or sampling.is_wide else Smc()  # which has no wide form
-    below = t <= split if split is not None else hard
-    yield [CoefficientRun(sampling, lower, below, 4), CoefficientRun(sampling, TopDown(), ~below, 3)]
-
-
-def _pilot_variance(run: CoefficientRun, samples: int) -> np.ndarray:
-    """Relative variances of one sample, infinite where they are too large to measure."""
-    while run.num_samples < samples:
-        run.grow(samples - run.num_samples)
-    variance = np.where(run.wanted, run.batches.rel_error(np) ** 2 * run.num_samples, 0)
-    return np.where(variance * _MEASURABLE <= run.num_samples, variance, np.inf)
+        # A mesh and the wide form spread a chunk over their devices by themselves.
+        num_jobs = 1 if mesh or sampling.is_wide else _JOBS_PER_CHUNK
+        pieces = np.split(np.arange(BATCHES * self._per_batch, dtype=np.int32), num_jobs)
+        chunks = np.arange(self._num_chunks, self._num_chunks + num_chunks, dtype=np.int32)
+        logs = on_all_cores(
+            draw, [(chunk, piece) for chunk in chunks for piece in pieces], in_turn=bool(mesh)
+        )
+        return np.reshape(logs, (BATCHES, -1, len(sampling.t)))
