@@ -3,10 +3,20 @@
 A configuration is (..., num_nodes) chips, in the order of `graph.nodes`; leading axes are batch axes. A node
 with as many chips as edges may fire, sending one along each. The sink never fires and its entry is kept at 0.
 It is a label, and by default the first node of the largest degree. Loops are ignored.
+
+A configuration is stable if no node can fire. It is critical if it is stable, and the game comes back to it
+after the sink has sent one chip along each of its edges. Its monomial has a variable for each node but the
+sink, with the exponent degree - 1 - chips. Then H[i] is the number of critical configurations whose monomial
+has degree i. A triangle with sink 0 has three: [0, 1, 1] of degree 0, and [0, 0, 1] and [0, 1, 0] of degree
+1. So its H-vector is (1, 2).
+
+The source is section 3.1 of Brown, Colbourn and Nowakowski, Chip firing and all-terminal network reliability
+bounds, 2009.
 """
 
 import math
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -31,33 +41,43 @@ __all__ = [
     "stabilise",
 ]
 
-_MOST_CONFIGURATIONS = 2_000_000
 _MOST_CHIPS = 1 << 30  # so that no count overflows 32 bits
+
+# No more configurations than this are listed, on up to `_SMALL_NODES` nodes. Each costs more on a larger
+# graph, so there the limit falls with the fourth power of the number of nodes.
+_MOST_CONFIGURATIONS = 2_000_000
+_SMALL_NODES = 12
+_LEAST_BATCH = 4096  # configurations are tested in padded batches, so that few shapes are compiled
 
 
 def _degrees(graph: Graph) -> Array:
+    """(num_nodes,): a node's degree is what it receives when every node fires once."""
     return _received(graph, jnp.ones(len(graph.node_mask), jnp.int32))
 
 
 @isolated
 def _received(graph: Graph, firings: Array) -> Array:
-    u, v, real = graph.senders, graph.receivers, graph.edge_mask & (graph.senders != graph.receivers)
-    received = jnp.zeros_like(firings).at[..., u].add(firings[..., v] * real)
-    return received.at[..., v].add(firings[..., u] * real)
+    """(..., num_nodes): the chips that each node receives, given how many times each one fires."""
+    u, v = graph.senders, graph.receivers
+    carries_chips = graph.edge_mask & (u != v)
+    received = jnp.zeros_like(firings).at[..., u].add(firings[..., v] * carries_chips)
+    return received.at[..., v].add(firings[..., u] * carries_chips)
 
 
 def _sink_mask(graph: Graph, sink: Hashable | None) -> Array:
+    """(num_nodes,): true at the sink alone."""
     require_one_undirected(graph, "chip firing")
     index = jnp.argmax(_degrees(graph)) if sink is None else labels_of(graph).index(sink, "sink")
     return jnp.arange(len(graph.node_mask)) == index
 
 
-def _chips(graph: Graph, chips: ArrayLike) -> Array:
-    if (
-        not is_traced(chips)
-        and np.abs(np.atleast_1d(chips).astype(float)).sum(axis=-1).max(initial=0) > _MOST_CHIPS
-    ):
-        raise ValueError(f"a configuration may hold at most {_MOST_CHIPS:,} chips; use fewer")
+def _checked_chips(graph: Graph, chips: ArrayLike) -> Array:
+    """The caller's configurations, as (..., num_nodes) integers of at least 32 bits."""
+    if not is_traced(chips):
+        # The sum is in floats, since in integers it could itself overflow.
+        totals = np.abs(np.atleast_1d(chips).astype(float)).sum(axis=-1)
+        if totals.max(initial=0) > _MOST_CHIPS:
+            raise ValueError(f"a configuration may hold at most {_MOST_CHIPS:,} chips; use fewer")
     chips = jnp.asarray(chips)
     if chips.shape[-1:] != graph.node_mask.shape or not jnp.issubdtype(chips.dtype, jnp.integer):
         raise ValueError(
@@ -90,24 +110,38 @@ def stabilise(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None) -
     >>> rj.chip_firing.stabilise(rj.from_edges([(0, 1), (1, 2), (2, 0)]), [0, 3, 0], sink=0).tolist()
     [0, 1, 1]
     """
-    return _stabilise(graph, _sink_mask(graph, sink), _chips(graph, chips))[0]
+    return _stabilise(graph, _sink_mask(graph, sink), _checked_chips(graph, chips)).chips
+
+
+class _Game(NamedTuple):
+    """The state of a game, as (..., num_nodes) arrays."""
+
+    chips: Array
+    firings: Array  # how many times each node has fired
 
 
 @isolated_jit
-def _stabilise(graph: Graph, is_sink: Array, chips: Array) -> tuple[Array, Array]:
-    """The stable configuration, and how often each node fired. The order of firing does not matter."""
-    degrees, connected = _degrees(graph), is_connected(spanning(graph), graph.edge_mask)
-    free = graph.node_mask & ~is_sink & connected
+def _stabilise(graph: Graph, is_sink: Array, chips: Array) -> _Game:
+    """Play until no node can fire.
 
-    def ready(chips: Array) -> Array:
-        return jnp.where(free, jnp.maximum(chips, 0) // jnp.maximum(degrees, 1), 0)
+    The end does not depend on the order of firing, so in each turn every node fires as often as it can.
+    """
+    degrees = _degrees(graph)
+    # Chips that cannot reach the sink might go round for ever, so in a disconnected graph nothing fires.
+    connected = is_connected(spanning(graph), graph.edge_mask)
+    may_fire = graph.node_mask & ~is_sink & connected
 
-    def fire(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        now = ready(state[0])
-        return state[0] - now * degrees + _received(graph, now), state[1] + now
+    def possible_firings(game: _Game) -> Array:
+        return jnp.where(may_fire, jnp.maximum(game.chips, 0) // jnp.maximum(degrees, 1), 0)
 
-    chips, fired = while_loop(lambda state: ready(state[0]).any(), fire, (chips, jnp.zeros_like(chips)))
-    return jnp.where(connected, chips * free, -1), fired
+    def fire(game: _Game) -> _Game:
+        firings = possible_firings(game)
+        chips = game.chips - firings * degrees + _received(graph, firings)
+        return _Game(chips, game.firings + firings)
+
+    start = _Game(chips, jnp.zeros_like(chips))
+    end = while_loop(lambda game: possible_firings(game).any(), fire, start)
+    return end._replace(chips=jnp.where(connected, end.chips * may_fire, -1))
 
 
 def is_critical(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None) -> Array:
@@ -134,14 +168,15 @@ def is_critical(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None)
     >>> rj.chip_firing.is_critical(triangle, [[0, 1, 0], [0, 0, 0]], sink=0).tolist()
     [True, False]
     """
-    return _is_critical(graph, _sink_mask(graph, sink), _chips(graph, chips))
+    return _is_critical(graph, _sink_mask(graph, sink), _checked_chips(graph, chips))
 
 
 @isolated_jit
 def _is_critical(graph: Graph, is_sink: Array, chips: Array) -> Array:
-    fired = _stabilise(graph, is_sink, chips + _received(graph, is_sink.astype(chips.dtype)))[1]
-    stable = (chips >= 0) & (chips < _degrees(graph))
-    return jnp.all((stable & (fired == 1)) | is_sink | ~graph.node_mask, axis=-1)
+    after_sink_fires = chips + _received(graph, is_sink.astype(chips.dtype))
+    firings = _stabilise(graph, is_sink, after_sink_fires).firings
+    is_stable = (chips >= 0) & (chips < _degrees(graph))
+    return jnp.all((is_stable & (firings == 1)) | is_sink | ~graph.node_mask, axis=-1)
 
 
 @isolated
@@ -169,8 +204,8 @@ def monomials(graph: Graph, chips: ArrayLike, *, sink: Hashable | None = None) -
     >>> rj.chip_firing.monomials(triangle, [0, 1, 0], sink=0).tolist()
     [0, 0, 1]
     """
-    ignored = _sink_mask(graph, sink) | ~graph.node_mask
-    return jnp.where(ignored, 0, _degrees(graph) - 1 - _chips(graph, chips))
+    has_no_variable = _sink_mask(graph, sink) | ~graph.node_mask
+    return jnp.where(has_no_variable, 0, _degrees(graph) - 1 - _checked_chips(graph, chips))
 
 
 def critical_configurations(graph: Graph, *, sink: Hashable | None = None) -> np.ndarray:
@@ -199,24 +234,37 @@ def critical_configurations(graph: Graph, *, sink: Hashable | None = None) -> np
     """
     require_one_undirected(graph, "chip firing")
     network = network_of(graph)
+    # There are as many critical configurations as spanning trees.
     log_count = sparse_log_count(network.num_nodes, network.ends, np.ones(network.num_edges))
-    # Each costs more on more nodes.
-    if log_count + 4 * math.log(max(network.num_nodes / 12, 1)) > math.log(_MOST_CONFIGURATIONS):
+    log_cost_of_each = 4 * math.log(max(network.num_nodes / _SMALL_NODES, 1))
+    if log_count + log_cost_of_each > math.log(_MOST_CONFIGURATIONS):
         raise ValueError(
             "the graph has too many critical configurations to list at its size; for its H-vector use "
             "polynomial"
         )
     is_sink = _sink_mask(graph, sink)
-    free = np.asarray(graph.node_mask & ~is_sink)
-    level = ((np.asarray(_degrees(graph)) - 1) * free)[None][: int(log_count > -np.inf)].astype(np.int32)
-    levels = [level]
-    while len(level):  # the monomials are closed under division, so each level comes from the last
-        fewer = level[:, None] - np.eye(len(free), dtype=np.int32)[free]
-        fewer = np.unique(fewer.reshape(-1, len(free)), axis=0)
-        critical = _is_critical(graph, is_sink, padded(fewer, bucket(len(fewer), 4096)))
-        level = fewer[np.asarray(critical)[: len(fewer)]]
-        levels.append(level)
-    return np.concatenate(levels)
+    holds_chips = np.asarray(graph.node_mask & ~is_sink)
+    if log_count == -np.inf:  # the graph is disconnected
+        return np.zeros((0, len(holds_chips)), np.int32)
+
+    # The fullest stable configuration has the monomial 1. The monomials are closed under division, so each
+    # critical configuration of the next degree is one of this degree with a chip taken away.
+    fullest = (np.asarray(_degrees(graph)) - 1) * holds_chips
+    by_degree = [fullest[None].astype(np.int32)]
+    while len(by_degree[-1]):
+        by_degree.append(_critical_with_a_chip_fewer(graph, is_sink, holds_chips, by_degree[-1]))
+    return np.concatenate(by_degree)
+
+
+def _critical_with_a_chip_fewer(
+    graph: Graph, is_sink: Array, holds_chips: np.ndarray, configurations: np.ndarray
+) -> np.ndarray:
+    """The critical ones among all that are a chip short of one of the (count, num_nodes) `configurations`."""
+    num_nodes = len(holds_chips)
+    single_chips = np.eye(num_nodes, dtype=np.int32)[holds_chips]
+    fewer = np.unique((configurations[:, None] - single_chips).reshape(-1, num_nodes), axis=0)
+    passes = _is_critical(graph, is_sink, padded(fewer, bucket(len(fewer), _LEAST_BATCH)))
+    return fewer[np.asarray(passes)[: len(fewer)]]
 
 
 def h_vector(graph: Graph, *, sink: Hashable | None = None) -> tuple[int, ...]:
@@ -243,9 +291,12 @@ def h_vector(graph: Graph, *, sink: Hashable | None = None) -> tuple[int, ...]:
     >>> rj.chip_firing.h_vector(triangle)
     (1, 2)
     """
-    degrees = np.asarray(monomials(graph, critical_configurations(graph, sink=sink), sink=sink)).sum(axis=1)
-    length = int(graph.num_edges - graph.num_nodes) + 2 if len(degrees) else 0
-    return tuple(np.bincount(degrees, minlength=length).tolist())
+    configurations = critical_configurations(graph, sink=sink)
+    if not len(configurations):
+        return ()
+    monomial_degrees = np.asarray(monomials(graph, configurations, sink=sink)).sum(axis=1)
+    length = int(graph.num_edges - graph.num_nodes) + 2  # each loop adds a 0 to the end
+    return tuple(np.bincount(monomial_degrees, minlength=length).tolist())
 
 
 def complete_graph_polynomial(n: int) -> Polynomial:
@@ -274,9 +325,16 @@ def complete_graph_polynomial(n: int) -> Polynomial:
 
     if n < 1:
         raise ValueError(f"n is {n}, but a graph needs at least one node")
-    # In y = 1 + x, where x marks a working edge, all graphs on k nodes are y^C(k, 2).
+
+    # Let x mark a working edge, and work in y = 1 + x. Then all the graphs on k nodes are y^C(k, 2), and to
+    # multiply by them is a shift. `connected[k]` is the polynomial of those that are connected.
     connected = [fmpz_poly([0])]
     for k in range(1, n + 1):
-        split = (math.comb(k - 1, j - 1) * connected[j].left_shift(math.comb(k - j, 2)) for j in range(1, k))
-        connected.append(fmpz_poly([1]).left_shift(math.comb(k, 2)) - sum(split))
-    return from_counts([int(count) for count in connected[n](fmpz_poly([1, 1])).coeffs()], "exact")
+        all_graphs = fmpz_poly([1]).left_shift(math.comb(k, 2))
+        # In a disconnected graph, the first node's component has j < k nodes, and the rest is any graph.
+        disconnected = sum(
+            math.comb(k - 1, j - 1) * connected[j].left_shift(math.comb(k - j, 2)) for j in range(1, k)
+        )
+        connected.append(all_graphs - disconnected)
+    in_x = connected[n](fmpz_poly([1, 1]))
+    return from_counts([int(count) for count in in_x.coeffs()], "exact")

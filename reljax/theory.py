@@ -37,7 +37,7 @@ __all__ = [
 ]
 
 
-def _check_alpha(alpha: float) -> float:
+def _checked_alpha(alpha: float) -> float:
     if not 2 < alpha < math.inf:
         raise ValueError(f"alpha is {alpha!r}, but the average degree must be above 2")
     return float(alpha)
@@ -68,7 +68,10 @@ def top_down_exponent(alpha: float, beta: ArrayLike, gamma: ArrayLike) -> AnyArr
     >>> round(float(rj.theory.top_down_exponent(8, 2, 3.5)), 3)
     0.382
     """
-    return _exponents.top_down(_check_alpha(alpha), np.asarray(beta, float), np.asarray(gamma, float), np)[()]
+    alpha = _checked_alpha(alpha)
+    beta = np.asarray(beta, float)
+    gamma = np.asarray(gamma, float)
+    return _exponents.top_down(alpha, beta, gamma, np)[()]
 
 
 def bottom_up_exponent(alpha: float, beta: ArrayLike, gamma: ArrayLike, rho: float | None = None) -> AnyArray:
@@ -94,8 +97,12 @@ def bottom_up_exponent(alpha: float, beta: ArrayLike, gamma: ArrayLike, rho: flo
     >>> round(float(rj.theory.bottom_up_exponent(8, 2, 3.5)), 3)
     0.955
     """
-    point = _check_alpha(alpha), np.asarray(beta, float), np.asarray(gamma, float)
-    return (_exponents.bottom_up(*point, np) if rho is None else _exponents.weighted(*point, rho, np))[()]
+    alpha = _checked_alpha(alpha)
+    beta = np.asarray(beta, float)
+    gamma = np.asarray(gamma, float)
+    if rho is None:
+        return _exponents.bottom_up(alpha, beta, gamma, np)[()]
+    return _exponents.weighted(alpha, beta, gamma, rho, np)[()]
 
 
 def chi(alpha: float, rho: float | None = None) -> float:
@@ -120,7 +127,7 @@ def chi(alpha: float, rho: float | None = None) -> float:
     >>> round(rj.theory.chi(8), 2), round(rj.theory.chi(8, rj.theory.rho_star(8)), 2)
     (1.93, 1.77)
     """
-    return math.exp(_exponents.worst_exponent(_check_alpha(alpha), rho))
+    return math.exp(_exponents.worst_exponent(_checked_alpha(alpha), rho))
 
 
 def rho_star(alpha: float) -> float:
@@ -145,7 +152,7 @@ def rho_star(alpha: float) -> float:
     >>> round(rj.theory.rho_star(8), 2)
     0.81
     """
-    return _exponents.best_rho(_check_alpha(alpha))
+    return _exponents.best_rho(_checked_alpha(alpha))
 
 
 def polynomial_samples(graph: Graph, method: str = "hybrid", *, rtol: float = 0.1) -> tuple[int, ...]:
@@ -177,18 +184,25 @@ def polynomial_samples(graph: Graph, method: str = "hybrid", *, rtol: float = 0.
     """
     if method not in ("top_down", "bottom_up", "hybrid") or not rtol > 0:
         raise ValueError("method must be top_down, bottom_up or hybrid, and rtol positive")
-    trees, n, m = count_spanning_trees(graph), int(graph.num_nodes), int(graph.num_edges)
-    extra = m - n + 1
-    if not trees or not extra:
+    num_trees = count_spanning_trees(graph)
+    n = int(graph.num_nodes)
+    m = int(graph.num_edges)
+    extra = m - n + 1  # the edges beyond a spanning tree
+    if not num_trees or not extra:  # a disconnected graph and a tree need no samples
         return (0,) * (m + 1)
-    size = max(x for x in range(extra, m + 1) if math.comb(x, extra) <= trees)
+    m_prime = max(x for x in range(extra, m + 1) if math.comb(x, extra) <= num_trees)
 
     def samples(t: int) -> int:
-        largest = {"top_down": math.comb(m, t), "bottom_up": trees * math.comb(extra, t - n + 1)}
-        moment = Fraction(largest.get(method, min(largest.values())), math.comb(size, m - t))
-        return math.ceil(4 * (moment - 1) / Fraction(str(rtol)) ** 2)
+        # The relative second moment is at most the largest value of a sample, over the count itself.
+        largest = {"top_down": math.comb(m, t), "bottom_up": num_trees * math.comb(extra, t - n + 1)}
+        largest["hybrid"] = min(largest.values())
+        least_count = math.comb(m_prime, m - t)  # by the Kruskal-Katona theorem
+        second_moment = Fraction(largest[method], least_count)
+        # `rtol` is read as the decimal that was typed, so that its rounding cannot add a sample.
+        return math.ceil(4 * (second_moment - 1) / Fraction(str(rtol)) ** 2)
 
-    return (0,) * (n - 1) + tuple(map(samples, range(n - 1, m + 1)))
+    # Fewer than n - 1 edges never connect the graph, so those counts are known to be 0.
+    return (0,) * (n - 1) + tuple(samples(t) for t in range(n - 1, m + 1))
 
 
 def dag_samples(ratio: float, epsilon: float, delta: float) -> int:
@@ -242,8 +256,8 @@ def edge_vertex_bound(graph: Graph) -> Fraction:
     return densest(network.num_nodes, network.ends)
 
 
-def _paths(graph: Graph, p_fail: ArrayLike, terminals: NodeLabels) -> tuple[Trimmed, np.ndarray]:
-    """The arcs on s-t paths that can work, and their chances to."""
+def _useful_arcs(graph: Graph, p_fail: ArrayLike, terminals: NodeLabels) -> tuple[Trimmed, np.ndarray]:
+    """The arcs that lie on an s-t path which can work, and the (arcs,) chance that each one works."""
     problem = problem_of(graph, p_fail, terminals, None)
     problem = problem.without_edges(problem.edges.q == 0)
     DagPathsMethod.require(problem.network)
@@ -274,7 +288,8 @@ def log_karp_luby_ratio(graph: Graph, p_fail: ArrayLike = None, *, terminals: No
     >>> round(rj.theory.log_karp_luby_ratio(diamond, 0.9, terminals=["s", "t"]), 3)
     0.381
     """
-    return float(np.log1p(_paths(graph, p_fail, terminals)[1]).sum())
+    _, chances = _useful_arcs(graph, p_fail, terminals)
+    return float(np.log1p(chances).sum())
 
 
 def log_path_ratio(graph: Graph, p_fail: ArrayLike = None, *, terminals: NodeLabels = None) -> float:
@@ -303,14 +318,29 @@ def log_path_ratio(graph: Graph, p_fail: ArrayLike = None, *, terminals: NodeLab
     >>> round(rj.theory.log_path_ratio(diamond, 0.9, terminals=["s", "t"]), 3)
     0.103
     """
-    dag, chances = _paths(graph, p_fail, terminals)
+    dag, chances = _useful_arcs(graph, p_fail, terminals)
     if not len(chances):
         return 0.0
     if np.ptp(chances):
         raise ValueError("this bound needs one p_fail for all arcs; use log_karp_luby_ratio")
-    n, m, q = len(dag.starts) - 1, len(chances), float(chances[0])
-    shortest, longest = [0] + [n] * (n - 1), [0] * n
-    for u, v in zip(dag.tails.tolist(), dag.heads.tolist(), strict=True):
-        shortest[v], longest[v] = min(shortest[v], shortest[u] + 1), max(longest[v], longest[u] + 1)
-    nu, a = float(densest(n, np.stack([dag.tails, dag.heads], axis=1))), q * m + math.log(2)
-    return min(-(m - shortest[-1]) * math.log1p(-q / 2), (1 + nu * a * (a + longest[-1]) / m) * math.log(2))
+    n = len(dag.starts) - 1
+    m = len(chances)
+    q = float(chances[0])
+    shortest, longest = _path_lengths(dag)
+    nu = float(densest(n, np.stack([dag.tails, dag.heads], axis=1)))
+    a = q * m + math.log(2)
+    by_shortest_path = -(m - shortest) * math.log1p(-q / 2)
+    by_density = (1 + nu * a * (a + longest) / m) * math.log(2)
+    return min(by_shortest_path, by_density)
+
+
+def _path_lengths(dag: Trimmed) -> tuple[int, int]:
+    """The numbers of arcs on a shortest and on a longest s-t path."""
+    n = len(dag.starts) - 1
+    shortest = [0] + [n] * (n - 1)
+    longest = [0] * n
+    # The arcs come in the topological order of their tails, so a tail's lengths are final when they are read.
+    for tail, head in zip(dag.tails.tolist(), dag.heads.tolist(), strict=True):
+        shortest[head] = min(shortest[head], shortest[tail] + 1)
+        longest[head] = max(longest[head], longest[tail] + 1)
+    return shortest[-1], longest[-1]
