@@ -1,16 +1,17 @@
-"""Reductions that keep the reliability: loops, parallel, series, pendant, bridges and blocks.
+"""The rules of the series-parallel reductions, and the form of a network that has been reduced.
 
-They only add and multiply, so nothing cancels, and they run on any such numbers: decimals for an
+A reduction replaces some parts by one, and keeps the reliability (Satyanarayana and Wood, 1985). This module
+has the arithmetic of each step, and `reducers` finds the places where a step applies.
+
+The rules only add and multiply, so nothing cancels. They run on any numbers that can do both: decimals for an
 answer, polynomials for counts, or the slots of a tape that records them for differentiation.
 
-A link that is in groups is down if it would be up and one of them is down. Links in series keep that form,
-with the groups of both. Links in parallel keep it only if their groups are the same.
+A link that is in groups is up only if it is up by itself and all of its groups are. Links in series keep that
+form, with the groups of both. Links in parallel keep it only if their groups are the same.
 """
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
-
-import numpy as np
 
 from reljax._estimate.outcome import ALWAYS, Outcome
 from reljax._graph.network import Network
@@ -19,7 +20,16 @@ from reljax._types import Number
 
 
 class PartStates(NamedTuple):
-    """The chances of a link's or a node's states. In `lost`, a terminal hidden inside it is cut off."""
+    """The chances of the states of a link or a node.
+
+    A reduced link may have terminals inside it, and then has a third state.
+
+    Attributes
+    ----------
+    up : it connects its ends, and every terminal inside it is connected to them.
+    down : it does not connect its ends, but every terminal inside it is connected to one of them.
+    lost : a terminal inside it is cut off from both ends, so the network fails whatever else happens.
+    """
 
     up: Number
     down: Number
@@ -27,6 +37,7 @@ class PartStates(NamedTuple):
 
     @property
     def kept(self) -> Number:
+        """The chance that no terminal inside it is lost."""
         return self.up + self.down
 
     @property
@@ -41,55 +52,59 @@ class PartStates(NamedTuple):
 
 
 def in_parallel(a: PartStates, b: PartStates) -> PartStates:
-    return PartStates(a.up * b.kept + a.down * b.up, a.down * b.down, _either_lost(a, b))
+    """Two links between the same two nodes."""
+    return PartStates(up=a.up * b.kept + a.down * b.up, down=a.down * b.down, lost=_either_lost(a, b))
 
 
 def in_series(a: PartStates, b: PartStates) -> PartStates:
-    return PartStates(a.up * b.up, a.down * b.kept + a.up * b.down, _either_lost(a, b))
+    """Two parts that must both be up, such as the two links at a node that is no terminal."""
+    return PartStates(up=a.up * b.up, down=a.down * b.kept + a.up * b.down, lost=_either_lost(a, b))
 
 
 def through_terminal(a: PartStates, b: PartStates) -> PartStates:
-    """Two links in series between three terminals. The middle one needs only one of them."""
-    return PartStates(a.up * b.up, a.up * b.down + a.down * b.up, _either_lost(a, b) + a.down * b.down)
+    """Two links in series between three terminals. The middle one is lost only if both links are down."""
+    return PartStates(
+        up=a.up * b.up,
+        down=a.up * b.down + a.down * b.up,
+        lost=_either_lost(a, b) + a.down * b.down,
+    )
 
 
 def _either_lost(a: PartStates, b: PartStates) -> Number:
-    return a.spare.and_also(Outcome(0, b.lost)).fails if b.lost else a.lost
-
-
-class Origin(NamedTuple):
-    """Where a block lies in the network that was reduced, by that network's node numbers."""
-
-    nodes: list[int]  # of each of the block's nodes
-    series: list[tuple[int, int, int]]  # each step in turn: a link's first end, the node taken out, its last
-
-    def links(self, block: Network, original: Network) -> np.ndarray:
-        """(original edges,): the link of the block that each became a part of, or -1."""
-        key = tuple if block.directed else frozenset
-        link = {key(self.nodes[end] for end in ends): i for i, ends in enumerate(block.ends.tolist())}
-        for u, node, v in reversed(self.series):
-            link[key((u, node))] = link[key((node, v))] = link.get(key((u, v)), -1)
-        return np.array([link.get(key(ends), -1) for ends in original.ends.tolist()], int)
+    """The chance that either part loses a terminal, which is a.lost + a.kept * b.lost."""
+    if not b.lost:
+        return a.lost
+    return a.spare.and_also(Outcome(0, b.lost)).fails
 
 
 @dataclass
 class Block:
-    """What no reduction removes. `nodes` holds the non-terminals that can fail."""
+    """A piece of a network that no reduction makes smaller, with the states of its parts.
+
+    Attributes
+    ----------
+    links : the states of each edge of `network`.
+    nodes : those of each node that can fail. No terminal is among them.
+    groups : those of each group of `network`.
+    original_nodes : each node's number in the network that was reduced. It is empty unless `reduce` cut this
+        block out of that network in one piece.
+    """
 
     network: Network
     links: list[PartStates]
     nodes: dict[int, PartStates]
-    origin: Origin | None = None  # None unless `reduce` made it
-    groups: list[PartStates] = field(default_factory=list)  # those of its network
+    groups: list[PartStates] = field(default_factory=list)
+    original_nodes: list[int] = field(default_factory=list)
 
 
 @dataclass
 class Reduced:
-    """The network works when `factor` and every block do."""
+    """A network as independent requirements. It works when `factor` does, and every one of the `blocks`."""
 
     factor: Outcome = ALWAYS
     blocks: list[Block] = field(default_factory=list)
 
     def require(self, outcome: Outcome) -> None:
+        """Add to the factor one more independent thing that must work."""
         check_time()
         self.factor = self.factor.and_also(outcome)

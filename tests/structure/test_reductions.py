@@ -1,4 +1,3 @@
-import numpy as np
 from hypothesis import given, settings
 
 from reljax._graph.graph import network_of
@@ -21,12 +20,13 @@ class Names(frozenset):
 
 @settings(max_examples=400)
 @given(cases(nodes=9, edges=20, nodes_fail=False))
-def test_a_block_knows_its_original_nodes_and_links(case):
+def test_a_block_knows_its_original_nodes(case):
     network = network_of(case.graph, case.terminals)
     links = [PartStates(Names([edge]), Names([edge])) for edge in range(network.num_edges)]
+    used = set()
     for block in reduce(network, links).blocks:
-        merged_into = block.origin.links(block.network, network)
-        for i, (link, ends) in enumerate(zip(block.links, block.network.ends.tolist(), strict=True)):
-            assert set(np.flatnonzero(merged_into == i).tolist()) == link.up
-            touched = network.ends[merged_into == i].ravel().tolist()
-            assert set(touched) & set(block.origin.nodes) == {block.origin.nodes[end] for end in ends}
+        for link, ends in zip(block.links, block.network.ends.tolist(), strict=True):
+            assert used.isdisjoint(link.up)
+            used |= link.up
+            touched = network.ends[sorted(link.up)].ravel().tolist()
+            assert set(touched) & set(block.original_nodes) == {block.original_nodes[end] for end in ends}
