@@ -1,6 +1,9 @@
-"""The moment at which a driver drops whatever it is doing.
+"""The cutoff: the moment at which a driver drops whatever it is doing.
 
-Runs stop by themselves between rounds, at `max_seconds`. This later cutoff is for work that has no rounds.
+A run stops by itself between two rounds, once its deadline of `max_seconds` has passed. But much work on the
+host has no rounds, such as a reduction or an exact search. So a driver sets a cutoff a little after the
+deadline, and every long loop calls `check_time`, which raises past it. The cutoff is held in a context
+variable, so that it need not be handed down through every call.
 """
 
 import math
@@ -9,8 +12,8 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
-GRACE = 2.0  # seconds past the deadline, in which a compile or a first round may still end
-_LAST_MOMENTS = 0.4
+GRACE = 2.0  # seconds from the deadline to the cutoff, in which a compile or a first round may still end
+_LAST_MOMENTS = 0.4  # seconds past the cutoff, for a quick bound where a run has left none
 
 _cutoff = ContextVar("cutoff", default=math.inf)
 
@@ -21,7 +24,7 @@ class OutOfTime(Exception):
 
 @contextmanager
 def cut_off_after(deadline: float) -> Iterator[None]:
-    """`deadline` is by `time.monotonic`."""
+    """Within this context, the cutoff is `GRACE` seconds after the deadline, a time by `time.monotonic`."""
     token = _cutoff.set(deadline + GRACE)
     try:
         yield
@@ -30,8 +33,9 @@ def cut_off_after(deadline: float) -> Iterator[None]:
 
 
 def last_moments() -> AbstractContextManager[None]:
-    """A little more time, for making the best of a run that was cut off."""
-    return cut_off_after(_cutoff.get() - GRACE + _LAST_MOMENTS)
+    """A context with a slightly later cutoff, for making the best of a run that was cut off."""
+    deadline = _cutoff.get() - GRACE
+    return cut_off_after(deadline + _LAST_MOMENTS)
 
 
 def is_cut_off() -> bool:
@@ -39,6 +43,6 @@ def is_cut_off() -> bool:
 
 
 def check_time() -> None:
-    """For every host loop that can take long."""
+    """Raise `OutOfTime` if the cutoff has passed. Every host loop that can take long calls this."""
     if is_cut_off():
         raise OutOfTime
