@@ -1,4 +1,45 @@
-"""Turn two-way links, several roots and groups of nodes into the plain network that methods know."""
+"""Rewrite a network as a plain one with the same reliability, so that methods have fewer cases to know.
+
+A user's network may have three things that a plain one has not. Each is replaced by edges.
+
+- A two-way link among one-way links becomes two opposed arcs, which fail independently. That changes no
+  probability: a search from the root tries a link in one direction at most, so it cannot tell whether the two
+  arcs fail together or apart.
+- Several roots, of which any one will do, get a new root before them, with an edge to each. Neither the new
+  root nor those edges ever fail. If the roots cannot fail either, they are simply merged.
+- A shared risk group that takes down a node takes down all the edges at that node, since a node without edges
+  is as good as down.
+
+In this example either of the roots 0 and 1 must reach node 4. Link 2 is two-way, and a group holds node 2.
+
+    0 --> 2                          +--> 0 --> 2
+          |                          |         | ^
+          |            becomes       5         | |
+          |                          |         v |
+    1 --> 3 --> 4                    +--> 1 --> 3 --> 4
+
+>>> given = Network(
+...     num_nodes=5,
+...     ends=np.array([(0, 2), (1, 3), (2, 3), (3, 4)]),
+...     terminals=np.array([0, 4]),
+...     directed=True,
+...     two_way=np.array([False, False, True, False]),
+...     other_roots=np.array([1]),
+...     groups=(Members(edges=(), nodes=(2,)),),
+... )
+>>> plain, links = expanded(given)
+>>> plain.ends.tolist()
+[[0, 2], [1, 3], [2, 3], [3, 4], [3, 2], [5, 0], [5, 1]]
+>>> plain.terminals.tolist(), plain.groups[0].edges
+([5, 4], (0, 2, 4))
+
+`links` says which link each edge stands for, and so carries probabilities over to the new network.
+
+>>> links.tolist()
+[0, 1, 2, 3, 2, -1, -1]
+>>> by_edge(np.array([0.1, 0.2, 0.3, 0.4]), links).tolist()
+[0.1, 0.2, 0.3, 0.4, 0.3, 0.0, 0.0]
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -8,71 +49,120 @@ import numpy as np
 
 from reljax._graph.network import Members, Network
 
-PERFECT = -1
+PERFECT = -1  # in `Expansion.links`: an edge that stands for no link, and never fails
 
 
 class Expansion(NamedTuple):
-    """The graph's own edges and nodes come first. Any that follow stand for a link, or never fail."""
+    """A plain network. The given edges and nodes come first and keep their numbers, and new ones follow."""
 
     network: Network
-    links: np.ndarray | None  # (edges,): the link that each stands for, or PERFECT. None if none was added
+    # (num_edges,): the link that each edge stands for, or PERFECT. None if the edges are just the links.
+    links: np.ndarray | None
 
 
 def expanded(network: Network, nodes_fail: bool = True) -> Expansion:
-    """A two-way link becomes two opposed arcs, and several roots get one perfect root before them.
+    """The plain network that works with the same probability.
 
-    A search from the root tries a link in one direction at most, so it cannot tell whether the two arcs fail
-    together or apart. Unless `nodes_fail`, the roots are merged, which adds no edge.
-
-    A node is as good as down if all its edges are. A root then needs an edge from a perfect one, unless
-    another terminal would miss it.
+    A caller that knows every node to be perfect passes `nodes_fail=False`. Several roots are then merged,
+    which adds no edge.
     """
-    two_way, others, ends = network.two_way, network.other_roots, network.ends
-    if two_way is None and others is None and not network.groups:
+    if network.two_way is None and network.other_roots is None and not network.groups:
         return Expansion(network, None)
-    roots = np.append(network.root, () if others is None else others).astype(int)
-    if np.isin(roots, [node for members in network.groups for node in members.nodes]).any():
-        nodes_fail = True
-        if others is None and len(network.terminals) == 1:
-            network, others = replace(network, terminals=np.repeat(network.terminals, 2)), roots[:0]
-    plain, links = replace(network, two_way=None, other_roots=None), np.arange(len(ends))
-    if two_way is not None and np.isin(ends[~two_way, 0], roots).all():  # no way back to a root helps
-        plain = replace(plain, directed=False)
-    elif two_way is not None:
-        ends, links = np.vstack([ends, ends[two_way, ::-1]]), np.append(links, np.flatnonzero(two_way))
-    if others is not None and nodes_fail:
-        new = network.num_nodes
-        ends = np.vstack([ends, np.column_stack([np.full(len(roots), new), roots])])
-        links, terminals = np.append(links, np.full(len(roots), PERFECT)), np.append(new, plain.terminals[1:])
 
-        def name_of(node: int) -> str:
-            return "the sources" if node == new else network.name_of(node)
+    other_roots = () if network.other_roots is None else network.other_roots
+    roots = np.append(network.root, other_roots).astype(int)
+    has_several_roots = network.other_roots is not None
+    grouped_nodes = [node for members in network.groups for node in members.nodes]
+    is_root_grouped = np.isin(roots, grouped_nodes).any()
 
-        plain = replace(plain, num_nodes=new + 1, terminals=terminals, name_of=name_of)
-    elif others is not None:
-        ends = np.where(np.isin(ends, others), network.root, ends)
-        plain = replace(
-            plain, terminals=np.append(network.root, plain.terminals[~np.isin(plain.terminals, roots)])
-        )
-    groups = _groups_of_edges(network.groups, ends, links)
-    return Expansion(
-        replace(plain, ends=ends, groups=groups), links if len(links) > network.num_edges else None
+    plain = replace(network, two_way=None, other_roots=None)
+    links = np.arange(network.num_edges)
+    if network.two_way is not None:
+        plain, links = _with_two_way_links(plain, network.two_way, roots)
+
+    if has_several_roots and (nodes_fail or is_root_grouped):
+        plain, links = _with_perfect_root(plain, links, roots, to_reach=plain.terminals[1:])
+    elif has_several_roots:
+        plain = _with_merged_roots(plain, roots)
+    elif is_root_grouped and len(plain.terminals) == 1:
+        # A group acts through edges alone, and a lone terminal needs none. To notice that it is down, a new
+        # root must have to reach it.
+        plain, links = _with_perfect_root(plain, links, roots, to_reach=plain.terminals)
+
+    plain = replace(plain, groups=_groups_of_edges(plain, links))
+    has_new_edges = plain.num_edges > network.num_edges
+    return Expansion(plain, links if has_new_edges else None)
+
+
+def _with_two_way_links(
+    network: Network, two_way: np.ndarray, roots: np.ndarray
+) -> tuple[Network, np.ndarray]:
+    """The network in which the edges of a (num_edges,) mask go both ways, and the link of each edge."""
+    links = np.arange(network.num_edges)
+    # A way back into a root never helps. So if every one-way link leaves a root, directions do not matter,
+    # and the methods for undirected networks can be used.
+    one_way_tails = network.ends[~two_way, 0]
+    if np.isin(one_way_tails, roots).all():
+        return replace(network, directed=False), links
+    ends = np.vstack([network.ends, network.ends[two_way, ::-1]])
+    return replace(network, ends=ends), np.append(links, np.flatnonzero(two_way))
+
+
+def _with_perfect_root(
+    network: Network, links: np.ndarray, roots: np.ndarray, to_reach: np.ndarray
+) -> tuple[Network, np.ndarray]:
+    """The network with a new last node as its root, joined to each of `roots`, and the link of each edge."""
+    new_root = network.num_nodes
+    new_edges = np.column_stack([np.full(len(roots), new_root), roots])
+
+    def name_of(node: int) -> str:
+        return "the sources" if node == new_root else network.name_of(node)
+
+    rooted = replace(
+        network,
+        num_nodes=new_root + 1,
+        ends=np.vstack([network.ends, new_edges]),
+        terminals=np.append(new_root, to_reach),
+        name_of=name_of,
     )
+    return rooted, np.append(links, np.full(len(roots), PERFECT))
 
 
-def _groups_of_edges(groups: tuple[Members, ...], ends: np.ndarray, links: np.ndarray) -> tuple[Members, ...]:
-    of_link, at_node = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
-    for edge, (link, u, v) in enumerate(np.column_stack([links, ends]).tolist() if groups else ()):
-        for listed in (of_link[link], at_node[u], at_node[v]):
-            listed.append(edge)
+def _with_merged_roots(network: Network, roots: np.ndarray) -> Network:
+    """The network in which the first of `roots` has the edges of all. The others stay as isolated nodes."""
+    ends = np.where(np.isin(network.ends, roots[1:]), network.root, network.ends)
+    to_reach = network.terminals[~np.isin(network.terminals, roots)]
+    return replace(network, ends=ends, terminals=np.append(network.root, to_reach))
 
-    def edges(members: Members) -> tuple[int, ...]:
-        lists = *(of_link[link] for link in members.edges), *(at_node[node] for node in members.nodes)
-        return tuple(sorted(set().union(*lists)))
 
-    return tuple(members._replace(edges=edges(members)) for members in groups)
+def _groups_of_edges(network: Network, links: np.ndarray) -> tuple[Members, ...]:
+    """The network's groups, each with every edge that stands for one of its links or touches its nodes.
+
+    On entry the groups' `edges` are still positions among the links.
+    """
+    if not network.groups:
+        return ()
+    edges_of_link: dict[int, list[int]] = defaultdict(list)
+    edges_at_node: dict[int, list[int]] = defaultdict(list)
+    for edge, (link, tail, head) in enumerate(np.column_stack([links, network.ends]).tolist()):
+        edges_of_link[link].append(edge)
+        edges_at_node[tail].append(edge)
+        edges_at_node[head].append(edge)
+
+    groups = []
+    for members in network.groups:
+        edges: set[int] = set()
+        for link in members.edges:
+            edges.update(edges_of_link[link])
+        for node in members.nodes:
+            edges.update(edges_at_node[node])
+        groups.append(members._replace(edges=tuple(sorted(edges))))
+    return tuple(groups)
 
 
 def by_edge(p_fail: np.ndarray, links: np.ndarray | None) -> np.ndarray:
-    """The links' probabilities, for the edges of an expansion."""
-    return p_fail if links is None else np.append(p_fail, 0.0)[links]
+    """(num_edges,) probabilities for the edges of an `Expansion`, from the (num_links,) of the links."""
+    if links is None:
+        return p_fail
+    # As an index, PERFECT picks the last entry.
+    return np.append(p_fail, 0.0)[links]

@@ -1,4 +1,7 @@
-"""Two ways for host data to ride on a pytree."""
+"""Two ways for a Python value to pass through `jit` inside a pytree.
+
+`Static` is for a value that the compiled code depends on, and `HostData` for one that it does not.
+"""
 
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -11,9 +14,10 @@ T = TypeVar("T")
 
 
 class HostData(Generic[T]):
-    """Static pytree data that compares equal to every other `HostData`, so it never causes a recompile.
+    """A value for a static field of a pytree, such as a graph's labels, that must never cause a recompile.
 
-    The price: a tree returned by a compiled function carries the `HostData` of the call that traced it.
+    It compares equal to every other `HostData`. That has a price: a tree that a compiled function returns
+    carries the `HostData` of the call that traced it, which may not be that of the present call.
     """
 
     __slots__ = ("value",)
@@ -34,6 +38,6 @@ class HostData(Generic[T]):
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class Static:
-    """A hashable value that `jit` compiles for, passed among the arrays."""
+    """A hashable value that is passed among the arrays. `jit` compiles anew for each different one."""
 
     value: PyTree
