@@ -1,32 +1,26 @@
-"""The `Graph` pytree."""
+"""The `Graph` pytree, the one function that builds it, and the views of it that other layers work on.
 
-from collections.abc import Hashable, Sequence
+A graph may be traced or stacked. The functions here whose names end in `_of` take it apart again. But for
+`structure_of`, they need one concrete graph, and they leave out any padding.
+"""
+
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from reljax._graph.groups import Group, group_probabilities
 from reljax._graph.host_data import HostData
-from reljax._graph.labels import LIVE, Labels
-from reljax._graph.model import FIELDS, checked_field, checked_groups, checked_traffic
+from reljax._graph.labels import LIVE, Labels, node_indices
+from reljax._graph.model import FIELDS, checked_field, replaced_labels
 from reljax._graph.network import Members, Network
 from reljax._graph.padding import padded
 from reljax._graph.per_item import PER_EDGE, PER_NODE, taken
+from reljax._graph.terminals import Terminals
 from reljax._types import AnyArray, ArrayLike, NodeLabels, Value
 
 _REPLACEABLE = (*FIELDS, "terminals", "sources", "traffic", "groups", "p_group_fail", "directed")
-
-
-class Terminals(NamedTuple):
-    """Node positions. The first `num_roots` are roots, of which any one must reach each of the rest.
-
-    One of several roots comes again among the rest if it must be up itself.
-    """
-
-    nodes: Sequence[int]
-    num_roots: int = 1
 
 
 @jax.tree_util.register_dataclass
@@ -65,12 +59,14 @@ class Graph:
     p_node_fail: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
     node_repair_hours: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
     demand: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
-    # (num_nodes,): 1 for the first terminal, 2 for the second, else 0. Sources that can fail all have 1,
-    # or -1 if they must be up themselves.
+    # (num_nodes,) int32, as terminals.py explains. None if the graph carries no terminals.
     _terminal_rank: AnyArray | None
+    # A uint32 scalar: the key to this graph's labels, as labels.py explains.
     _token: AnyArray
     directed: bool = field(metadata={"static": True})
+    # Whether the masks may hold False, so that the shapes do not tell the numbers of nodes and edges.
     _padded: bool = field(default=False, kw_only=True, metadata={"static": True})
+    # By token. A stack holds those of all its graphs.
     _labels: HostData[dict[int, Labels]] = field(metadata={"static": True})
 
     @property
@@ -97,21 +93,27 @@ class Graph:
     @property
     def terminals(self) -> tuple[Hashable, ...] | None:
         """The labels of the terminals that the graph carries."""
-        ids, carried = self.nodes, terminals_of(self)
-        return None if carried is None else tuple(ids[i] for i in dict.fromkeys(carried.nodes))
+        carried = terminals_of(self)
+        if carried is None:
+            return None
+        ids = self.nodes
+        return tuple(ids[node] for node in dict.fromkeys(carried.nodes))
 
     @property
     def sources(self) -> tuple[Hashable, ...] | None:
         """The labels of the nodes that supply the others. `with_sources` asks whether they do."""
         labels = labels_of(self)
-        return labels.sources and tuple(labels.ids[i] for i in labels.sources)
+        if labels.sources is None:
+            return None
+        return tuple(labels.ids[node] for node in labels.sources)
 
     @property
     def traffic(self) -> tuple[tuple[Hashable, Hashable, float], ...] | None:
         """The demands between pairs of nodes, as (label, label, volume)."""
-        ids, traffic = self.nodes, labels_of(self).traffic
+        traffic = labels_of(self).traffic
         if traffic is None:
             return None
+        ids = self.nodes
         rows = zip(traffic.ends.tolist(), traffic.volumes.tolist(), strict=True)
         return tuple((ids[u], ids[v], volume) for (u, v), volume in rows)
 
@@ -155,39 +157,25 @@ class Graph:
         >>> rj.from_edges([("a", "b")]).replace(p_fail=0.01, demand={"b": 5}).demand.tolist()
         [0.0, 5.0]
         """
-        if unknown := fields.keys() - _REPLACEABLE:
+        unknown = fields.keys() - _REPLACEABLE
+        if unknown:
             raise TypeError(f"a graph has no field {min(unknown)!r} to set; it has {', '.join(_REPLACEABLE)}")
-        labels, terminals, about = labels_of(self), terminals_of(self), dict[str, Value]()
-        if "terminals" in fields:
-            terminals = None if fields["terminals"] is None else terminals_of(self, fields["terminals"])
-        if (sources := fields.get("sources")) is not None:
-            about["sources"] = tuple(node_indices(labels, sources, "source").tolist())
-        if (traffic := fields.get("traffic")) is not None:
-            about["traffic"] = checked_traffic(traffic, labels)
-        about |= {name: None for name in ("sources", "traffic") if name in fields.keys() - about.keys()}
-        if "groups" in fields:
-            given = () if fields["groups"] is None else fields["groups"]
-            about["groups"] = checked_groups(given, labels, int(self.num_edges))
-        if fields.get("p_group_fail") is not None:
-            groups = about.get("groups", labels.groups)
-            chances = group_probabilities(groups, fields["p_group_fail"]).tolist()
-            about["groups"] = tuple(
-                replace(group, p_fail=p) for group, p in zip(groups, chances, strict=True)
-            )
-        elif "p_group_fail" in fields:
-            raise ValueError(
-                "a group cannot be without a probability; to take the groups away, pass groups=None"
-            )
-        if "p_fail" in fields and labels.per_year is not None:
-            about["per_year"] = None
-        if fields.keys() & labels.origins.keys():
-            about["origins"] = {name: text for name, text in labels.origins.items() if name not in fields}
+        labels = labels_of(self)
+
+        if "terminals" not in fields:
+            terminals = terminals_of(self)
+        elif fields["terminals"] is None:
+            terminals = None
+        else:
+            terminals = terminals_of(self, fields["terminals"])
+
+        labels = replaced_labels(labels, fields, int(self.num_edges))
         model = model_of(self) | {name: values for name, values in fields.items() if name in FIELDS}
-        labels = replace(labels, **about) if about else labels
         directed = fields.get("directed", self.directed)
         return build_graph(ends_of(self), labels, directed=directed, terminals=terminals, **model)
 
     def __repr__(self) -> str:
+        # A tree map may have put anything at all in the arrays' places.
         shape = getattr(self.senders, "shape", None)
         if not shape:
             return "Graph(...)"
@@ -202,29 +190,41 @@ def build_graph(
     *,
     directed: bool,
     terminals: Terminals | None = None,
-    **data: ArrayLike,
+    **model: ArrayLike,
 ) -> Graph:
-    """A graph from (num_edges, 2) node positions. `data` are its per-edge and per-node fields."""
-    num_nodes, num_edges, rank = len(labels.ids), len(ends), None
+    """A graph from (num_edges, 2) node positions. `model` holds any of `FIELDS`, which are checked here."""
+    num_nodes = len(labels.ids)
+    num_edges = len(ends)
     if num_nodes == 0:
         raise ValueError("the graph has no nodes; give at least one edge, or list the nodes")
-    if terminals is not None:
-        distinct, rank = list(dict.fromkeys(terminals.nodes)), np.zeros(num_nodes, np.int32)
-        rank[distinct] = np.maximum(np.arange(len(distinct)) + 2 - terminals.num_roots, 1)
-        if (count := terminals.num_roots) > 1:
-            rank[np.intersect1d(terminals.nodes[:count], terminals.nodes[count:]).astype(int)] = -1
-    data = {name: checked_field(name, x, labels, num_edges) for name, x in data.items() if x is not None}
-    if "two_way" in data and not directed:
+    arrays: dict[str, AnyArray] = {
+        name: checked_field(name, values, labels, num_edges)
+        for name, values in model.items()
+        if values is not None
+    }
+    if "two_way" in arrays and not directed:
         raise ValueError("two_way is for a directed graph, as here every link is; set directed=True too")
-    (senders, receivers), token = ends.T.astype(np.int32, "C"), np.array(labels.token, np.uint32)
-    masks, known = (np.ones(num_edges, bool), np.ones(num_nodes, bool)), HostData({labels.token: labels})
-    graph = Graph(senders, receivers, *masks, rank, token, bool(directed), known, **data)
+
+    senders, receivers = ends.T.astype(np.int32, order="C")
+    graph = Graph(
+        senders=senders,
+        receivers=receivers,
+        edge_mask=np.ones(num_edges, bool),
+        node_mask=np.ones(num_nodes, bool),
+        _terminal_rank=None if terminals is None else terminals.as_rank(num_nodes),
+        _token=np.array(labels.token, np.uint32),
+        directed=bool(directed),
+        _labels=HostData({labels.token: labels}),
+        **arrays,
+    )
+    # Every array is the graph's own copy, so this freezes nothing of the caller's.
     for array in jax.tree.leaves(graph):
         array.flags.writeable = False
     return graph
 
 
 def require_graph(graph: object) -> None:
+    """Raise unless a user's argument is a `Graph`."""
     if not isinstance(graph, Graph):
         raise TypeError(
             f"expected a reljax.Graph, got {type(graph).__name__}; build one with reljax.from_networkx, "
@@ -233,7 +233,7 @@ def require_graph(graph: object) -> None:
 
 
 def labels_of(graph: Graph) -> Labels:
-    """The labels of one concrete graph."""
+    """The labels of one concrete graph. Anything else raises, so host code often calls this first."""
     require_graph(graph)
     if isinstance(graph._token, jax.core.Tracer):
         raise TypeError(
@@ -246,6 +246,7 @@ def labels_of(graph: Graph) -> Labels:
             "vmap evaluate over them"
         )
     token = int(graph._token)
+    # A graph that came out of a compiled function may hold the labels of another call in place of its own.
     labels = graph._labels.value.get(token) or LIVE.get(token)
     if labels is None:
         raise ValueError(
@@ -256,58 +257,67 @@ def labels_of(graph: Graph) -> Labels:
 
 
 def ends_of(graph: Graph) -> np.ndarray:
-    """(num_edges, 2) node positions."""
-    ends = np.empty((int(graph.num_edges), 2), np.int64)
-    ends[:, 0], ends[:, 1] = np.asarray(graph.senders)[: len(ends)], np.asarray(graph.receivers)[: len(ends)]
+    """(num_edges, 2) int64: the positions of each edge's tail and head."""
+    num_edges = int(graph.num_edges)
+    ends = np.empty((num_edges, 2), np.int64)
+    ends[:, 0] = np.asarray(graph.senders)[:num_edges]
+    ends[:, 1] = np.asarray(graph.receivers)[:num_edges]
     return ends
 
 
 def model_of(graph: Graph) -> dict[str, np.ndarray]:
-    """The per-edge and per-node fields that one graph carries, without padding."""
+    """Copies of those of `FIELDS` that the graph carries, by name."""
     return taken(graph, edges=np.arange(int(graph.num_edges)), nodes=np.arange(int(graph.num_nodes)))
 
 
 def terminals_of(graph: Graph, given: NodeLabels = None) -> Terminals | None:
-    """Those `given` by label, else those it carries. To name one of several roots is to name them all."""
+    """The terminals that are `given` by label, or else those that the graph carries, if any."""
     labels = labels_of(graph)
-    rank = np.zeros(0) if graph._terminal_rank is None else np.asarray(graph._terminal_rank)
-    roots = np.flatnonzero(abs(rank) == 1)
+    carried = None
+    if graph._terminal_rank is not None:
+        carried = Terminals.of_rank(np.asarray(graph._terminal_rank))
     if given is None:
-        rest = np.flatnonzero((rank > 1) | (rank < 0))
-        listed = np.append(roots, rest[np.argsort(rank[rest])]).tolist()
-        return Terminals(listed, len(roots)) if len(rank) else None
+        return carried
+
     chosen = node_indices(labels, given, "terminal")
-    if len(roots) > 1 and (is_root := np.isin(chosen, roots)).any():
-        return Terminals(np.append(roots, chosen[~is_root]).tolist(), len(roots))
+    if carried is not None and carried.num_roots > 1:
+        # Several roots are one supply, as merged sources would be. So to name one is to name them all.
+        roots = carried.nodes[: carried.num_roots]
+        is_root = np.isin(chosen, roots)
+        if is_root.any():
+            return Terminals([*roots, *chosen[~is_root].tolist()], carried.num_roots)
     return Terminals(chosen.tolist())
 
 
 def network_of(graph: Graph, terminals: NodeLabels = None) -> Network:
-    """The host view of one graph. `terminals` are labels; None means those it carries, else all nodes."""
-    labels, named, ends = labels_of(graph), terminals_of(graph, terminals), ends_of(graph)
-    chosen, others = np.arange(int(graph.num_nodes)) if named is None else np.array(named.nodes), None
+    """The graph as a `Network`, not yet expanded.
+
+    `terminals` are labels. None means those that the graph carries, or else all nodes.
+    """
+    labels = labels_of(graph)
+    num_nodes = int(graph.num_nodes)
+    ends = ends_of(graph)
+
+    named = terminals_of(graph, terminals)
+    chosen = np.arange(num_nodes) if named is None else np.array(named.nodes)
+    other_roots = None
     if named is not None and named.num_roots > 1:
-        chosen, others = np.delete(chosen, slice(1, named.num_roots)), chosen[1 : named.num_roots]
-    two_way = None if graph.two_way is None else np.asarray(graph.two_way)[: len(ends)]
-    two_way = two_way if two_way is not None and two_way.any() else None
-    groups = tuple(
-        Members(each.links, tuple(map(labels.index, each.nodes)), each.p_fail) for each in labels.groups
-    )
+        other_roots = chosen[1 : named.num_roots]
+        chosen = np.delete(chosen, slice(1, named.num_roots))
+
+    two_way = None
+    if graph.two_way is not None:
+        mask = np.asarray(graph.two_way)[: len(ends)]
+        if mask.any():
+            two_way = mask
+
+    groups = []
+    for group in labels.groups:
+        nodes = tuple(labels.index(node) for node in group.nodes)
+        groups.append(Members(group.links, nodes, guess=group.p_fail))
     return Network(
-        int(graph.num_nodes), ends, chosen, graph.directed, labels.describe, two_way, others, groups
+        num_nodes, ends, chosen, graph.directed, labels.describe, two_way, other_roots, tuple(groups)
     )
-
-
-def node_indices(labels: Labels, nodes: NodeLabels, role: str) -> np.ndarray:
-    """Positions of the distinct nodes in a collection of labels, in order."""
-    if isinstance(nodes, str | bytes) or not np.iterable(nodes):
-        raise TypeError(f"{role}s must be a list of node labels, such as [{nodes!r}]")
-    if isinstance(nodes, np.ndarray | jax.Array):
-        nodes = nodes.tolist()
-    found = list(dict.fromkeys(labels.index(node, role) for node in nodes))
-    if not found:
-        raise ValueError(f"the list of {role}s is empty; name at least one node, or pass None")
-    return np.array(found)
 
 
 def spanning(graph: Graph) -> Graph:
@@ -316,16 +326,28 @@ def spanning(graph: Graph) -> Graph:
 
 
 def structure_of(graph: Graph) -> Graph:
-    """Without the numbers that it carries, for compiled code that needs none and so serves more graphs."""
-    unneeded: dict[str, Value] = dict.fromkeys(FIELDS.keys() - {"two_way"})
-    return replace(graph, **unneeded)
+    """The graph without the numbers that it carries.
+
+    Code that needs none of them is then compiled once, whichever fields a graph has.
+    """
+    numbers: dict[str, Value] = {name: None for name in FIELDS if name != "two_way"}
+    return replace(graph, **numbers)
 
 
 def padded_graph(network: Network, nodes: int, edges: int) -> Graph:
-    """A network as an unlabelled graph with room for that many nodes and edges."""
+    """A plain network as a graph without labels, with room for that many nodes and edges."""
     senders, receivers = padded(network.ends, edges).T
-    masks = np.arange(edges) < network.num_edges, np.arange(nodes) < network.num_nodes
-    rank = None if network.all_terminal else np.zeros(nodes, np.int32)
-    if rank is not None:
-        rank[network.terminals] = np.arange(1, len(network.terminals) + 1)
-    return Graph(senders, receivers, *masks, rank, np.uint32(0), network.directed, HostData({}), _padded=True)
+    rank = None
+    if not network.all_terminal:
+        rank = Terminals(network.terminals.tolist()).as_rank(nodes)
+    return Graph(
+        senders=senders,
+        receivers=receivers,
+        edge_mask=np.arange(edges) < network.num_edges,
+        node_mask=np.arange(nodes) < network.num_nodes,
+        _terminal_rank=rank,
+        _token=np.uint32(0),
+        directed=network.directed,
+        _padded=True,
+        _labels=HostData({}),
+    )

@@ -1,26 +1,40 @@
-"""What a graph knows beyond its arrays: ids, names, coordinates, sources, traffic, groups and notes."""
+"""What a graph knows beyond its arrays: ids, names, coordinates, sources, traffic, groups and notes.
+
+None of this can pass through `jit` as an array, and none of it should cause a recompile. So a `Graph` holds
+its `Labels` as `HostData`, and a checksum of them, the *token*, as an array. A graph that comes out of a
+compiled function may hold the `HostData` of another call, but it has its own token, and finds its labels by
+that in `LIVE`.
+"""
 
 import difflib
 import weakref
 import zlib
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from reljax._graph.groups import Group
 from reljax._graph.per_item import PER_EDGE, PER_NODE
+from reljax._types import NodeLabels
+
+_MOST_LISTED = 8  # items in a message
+_MOST_SUGGESTED = 5  # labels that resemble an unknown one
+_MOST_COMPARED = 20_000  # labels to search for those, so that an error comes at once in a large graph
 
 
 class Traffic(NamedTuple):
+    """Demands between pairs of nodes."""
+
     ends: np.ndarray  # (demands, 2) node positions
-    volumes: np.ndarray
+    volumes: np.ndarray  # (demands,)
 
 
 class Column(NamedTuple):
-    """A column or an attribute of a file."""
+    """A column or an attribute of a file, and what the reader made of it."""
 
     item: str  # "link", "node" or "group"
     name: str
@@ -29,19 +43,23 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Host-side description of one graph.
+    """The description of one graph that stays on the host.
 
     Attributes
     ----------
     ids : one unique label a node.
-    names : display names, which may repeat or be None.
-    edge_names : one name an edge, or None.
+    names : a display name for each node. They may repeat or be None.
+    edge_names : a name or None for each edge.
     positions : (num_nodes, 2) coordinates, NaN where unknown.
-    notes : what a reader decided on the user's behalf.
-    hint : if the file gave no probabilities, what it has that could give them.
-    sources : their positions.
+    notes : what a reader decided on the user's behalf, a sentence each.
+    format : the format of the file that the graph was read from.
+    hint : if the file gave no probabilities, a sentence on what it has that could give them.
+    sources : the positions of the nodes that supply the others.
+    traffic : the demands between pairs of nodes.
     per_year : (num_edges,) failure rates, from which `p_fail` follows once repair times are known.
-    origins : for a field of the failure model, a phrase that says where it came from.
+    origins : for a field of the failure model, a phrase that says where its values came from.
+    columns : the columns of the file.
+    groups : the shared risk groups, which name their nodes by id.
     stated_ends : for an edge whose end was merged into another node, the names of the ends that it had.
     """
 
@@ -62,74 +80,120 @@ class Labels:
 
     @cached_property
     def token(self) -> int:
-        """A checksum of the content. A graph holds it as a leaf, to find its labels after a transform."""
-        text = (self.ids, self.names, self.edge_names, self.notes, self.format, self.hint, self.sources)
-        token = zlib.crc32(
-            repr((*text, self.origins, self.columns, self.groups, self.stated_ends)).encode(
-                errors="backslashreplace"
-            )
+        """A checksum of every field. To ask for it also enters these labels in `LIVE`."""
+        plain_fields = (
+            self.ids,
+            self.names,
+            self.edge_names,
+            self.notes,
+            self.format,
+            self.hint,
+            self.sources,
+            self.origins,
+            self.columns,
+            self.groups,
+            self.stated_ends,
         )
-        for array in (self.positions, self.per_year, *(self.traffic or ())):
-            token = token if array is None else zlib.crc32(array.tobytes(), token)
+        token = zlib.crc32(repr(plain_fields).encode(errors="backslashreplace"))
+        # Arrays go in as bytes, since their `repr` leaves entries out.
+        arrays = [self.positions, self.per_year]
+        if self.traffic is not None:
+            arrays += [self.traffic.ends, self.traffic.volumes]
+        for array in arrays:
+            if array is not None:
+                token = zlib.crc32(array.tobytes(), token)
         LIVE.setdefault(token, self)
         return token
 
     @cached_property
     def _by_id(self) -> dict[Hashable, int]:
-        return {label: index for index, label in enumerate(self.ids)}
+        return {label: node for node, label in enumerate(self.ids)}
 
     @cached_property
-    def _by_text(self) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
-        ids: dict[str, list[int]] = {}
-        names: dict[str, list[int]] = {}
-        for index, label in enumerate(self.ids):
-            ids.setdefault(str(label), []).append(index)
-        for index, name in enumerate(self.names or ()):
-            if name is not None:
-                names.setdefault(name, []).append(index)
-        return ids, names
+    def _by_id_as_text(self) -> dict[str, list[int]]:
+        return _nodes_by_text(str(label) for label in self.ids)
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[int]]:
+        return _nodes_by_text(self.names or ())
 
     def index(self, label: Hashable, role: str = "terminal") -> int:
-        """The node with this id; failing that, the one whose id or name is spelled so."""
+        """The position of the node that a user means by `label`. `role` is what to call it in an error."""
         try:
             if label in self._by_id:
                 return self._by_id[label]
         except TypeError:
             raise TypeError(f"{role} {label!r} is not hashable; give each node by its label") from None
-        ids, names = self._by_text
-        found = ids.get(str(label)) or names.get(str(label), [])
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise ValueError(
-                f"{role} {label!r} is ambiguous: it names the nodes with ids "
-                f"{shortened([repr(self.ids[i]) for i in found])}; give one of these ids"
-            )
-        spellings = {text.casefold(): text for text in [*ids, *names][:20_000]}
-        close = [spellings[c] for c in difflib.get_close_matches(str(label).casefold(), spellings, n=5)]
-        first = shortened([self.describe(i) for i in range(min(len(self.ids), 9))])
-        hint = f"did you mean {', '.join(map(repr, close))}?" if close else f"the nodes are {first}"
-        raise ValueError(f"unknown {role} {label!r}: it is not a node of the graph; {hint}")
 
-    @cached_property
-    def _name_is_unique(self) -> set[str]:
-        return {name for name, nodes in self._by_text[1].items() if len(nodes) == 1}
+        # A command line has only text, so "7" must find the node 7. Display names are tried last.
+        text = str(label)
+        found = self._by_id_as_text.get(text) or self._by_name.get(text)
+        if not found:
+            raise ValueError(f"unknown {role} {label!r}: it is not a node of the graph; {self._advice(text)}")
+        if len(found) > 1:
+            ids = shortened([repr(self.ids[node]) for node in found])
+            raise ValueError(
+                f"{role} {label!r} is ambiguous: it names the nodes with ids {ids}; give one of these ids"
+            )
+        return found[0]
+
+    def _advice(self, unknown: str) -> str:
+        """For the end of an error's message: the labels that resemble an unknown one, or the first few."""
+        known = [*self._by_id_as_text, *self._by_name][:_MOST_COMPARED]
+        spellings = {text.casefold(): text for text in known}
+        matches = difflib.get_close_matches(unknown.casefold(), spellings, n=_MOST_SUGGESTED)
+        if matches:
+            suggestions = ", ".join(repr(spellings[match]) for match in matches)
+            return f"did you mean {suggestions}?"
+        # One more than is listed, so that `shortened` shows that there are more.
+        count = min(len(self.ids), _MOST_LISTED + 1)
+        return f"the nodes are {shortened([self.describe(node) for node in range(count)])}"
 
     def notes_on(self, word: str) -> str:
-        """For the end of an error's message: what the reader left out that would have served."""
-        return "".join(f". {note[:-1]}" for note in self.notes if word in note.lower() and "not used" in note)
+        """For the end of an error's message: the notes on unused data that mention `word`.
+
+        Such data may be just what the user is told is missing. Each note gives its full stop to the sentence
+        before it, as a message ends without one.
+        """
+        relevant = [note for note in self.notes if word in note.lower() and "not used" in note]
+        return "".join(f". {note[:-1]}" for note in relevant)
 
     def describe(self, node: int) -> str:
-        """A node as a person knows it: by name, with its id where the name repeats."""
+        """A node as a person knows it: by its name, with its id where the name repeats."""
         name = self.names[node] if self.names else None
         if not name:
             return str(self.ids[node])
-        return name if name in self._name_is_unique else f"{name} ({self.ids[node]})"
+        if len(self._by_name[name]) > 1:
+            return f"{name} ({self.ids[node]})"
+        return name
 
 
+# The labels that are still in use, by their tokens.
 LIVE: weakref.WeakValueDictionary[int, Labels] = weakref.WeakValueDictionary()
 
 
-def shortened(items: Sequence[str], most: int = 8) -> str:
+def _nodes_by_text(texts: Iterable[str | None]) -> dict[str, list[int]]:
+    """For each text, the positions at which it occurs."""
+    nodes: dict[str, list[int]] = {}
+    for node, text in enumerate(texts):
+        if text is not None:
+            nodes.setdefault(text, []).append(node)
+    return nodes
+
+
+def node_indices(labels: Labels, nodes: NodeLabels, role: str) -> np.ndarray:
+    """The positions of the distinct nodes in a user's list of labels, in order. It may not be empty."""
+    if isinstance(nodes, str | bytes) or not np.iterable(nodes):
+        raise TypeError(f"{role}s must be a list of node labels, such as [{nodes!r}]")
+    if isinstance(nodes, np.ndarray | jax.Array):
+        nodes = nodes.tolist()
+    found = list(dict.fromkeys(labels.index(node, role) for node in nodes))
+    if not found:
+        raise ValueError(f"the list of {role}s is empty; name at least one node, or pass None")
+    return np.array(found)
+
+
+def shortened(items: Sequence[str], most: int = _MOST_LISTED) -> str:
     """The first few items, for a message."""
-    return ", ".join(items[:most]) + (", ..." if len(items) > most else "")
+    listed = ", ".join(items[:most])
+    return f"{listed}, ..." if len(items) > most else listed

@@ -1,7 +1,7 @@
 """The failure model that a graph carries, and what each part of it may hold.
 
-`FIELDS` lists the arrays with one value a link or a node. Traffic and shared risk groups name nodes by label,
-so they are checked here too, against the graph's `Labels`.
+`FIELDS` lists the arrays with one value a link or a node, which a `Graph` holds itself. Sources, traffic and
+shared risk groups are held by its `Labels`, and are checked here too.
 """
 
 from collections import Counter
@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._graph.groups import Group
-from reljax._graph.labels import Labels, Traffic
+from reljax._graph.groups import Group, group_probabilities
+from reljax._graph.labels import Labels, Traffic, node_indices
 from reljax._graph.probabilities import as_numbers, check_shape, first_marked, in_range
-from reljax._types import ArrayLike, Value
+from reljax._types import ArrayLike, NodeLabels, Value
 
 
 def amounts(values: ArrayLike, name: str, may_be_unknown: bool = False) -> np.ndarray:
@@ -71,6 +71,11 @@ def checked_field(name: str, values: ArrayLike, labels: Labels, num_edges: int) 
     return array if array.ndim else np.full(length, array)
 
 
+def checked_sources(sources: NodeLabels, labels: Labels) -> tuple[int, ...]:
+    """`Labels.sources`, from a list of labels."""
+    return tuple(node_indices(labels, sources, "source").tolist())
+
+
 def checked_traffic(rows: Iterable[Value], labels: Labels) -> Traffic | None:
     """Traffic from (label, label, volume) rows, or a mapping from pairs of labels. None if it is empty."""
     try:
@@ -111,3 +116,34 @@ def _checked_group(group: Group, labels: Labels, num_edges: int) -> Group:
     role = f"member of group {group.name!r}:"
     ids = tuple(labels.ids[labels.index(node, role)] for node in group.nodes)
     return replace(group, nodes=ids)
+
+
+def replaced_labels(labels: Labels, fields: Mapping[str, Value], num_edges: int) -> Labels:
+    """The labels after `Graph.replace` with those `fields`. A field that is None is taken away."""
+    changes: dict[str, Value] = {}
+    for name, check in (("sources", checked_sources), ("traffic", checked_traffic)):
+        if name in fields:
+            changes[name] = None if fields[name] is None else check(fields[name], labels)
+
+    if "groups" in fields:
+        given = () if fields["groups"] is None else fields["groups"]
+        changes["groups"] = checked_groups(given, labels, num_edges)
+    if "p_group_fail" in fields:
+        groups = changes.get("groups", labels.groups)
+        changes["groups"] = _with_probabilities(groups, fields["p_group_fail"])
+
+    # What the labels say of the old values is not true of the new ones.
+    if "p_fail" in fields and labels.per_year is not None:
+        changes["per_year"] = None
+    if any(name in fields for name in labels.origins):
+        changes["origins"] = {name: text for name, text in labels.origins.items() if name not in fields}
+
+    # Labels that do not change keep their token and their look-up tables, which are slow to make.
+    return replace(labels, **changes) if changes else labels
+
+
+def _with_probabilities(groups: tuple[Group, ...], p_group_fail: ArrayLike) -> tuple[Group, ...]:
+    if p_group_fail is None:
+        raise ValueError("a group cannot be without a probability; to take the groups away, pass groups=None")
+    chances = group_probabilities(groups, p_group_fail).tolist()
+    return tuple(replace(group, p_fail=p) for group, p in zip(groups, chances, strict=True))
