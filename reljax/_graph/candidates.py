@@ -1,4 +1,8 @@
-"""Links that could be added to a graph."""
+"""Links that could be added to a graph, for `upgrades` to choose among.
+
+The user lists them, or takes the defaults: a second link beside each present one, and short links between
+near nodes. A new link that is given no failure probability gets one like those of the present links.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,25 +12,121 @@ import numpy as np
 
 from reljax._graph.geography import are_degrees, in_space
 from reljax._graph.graph import Graph, build_graph, ends_of, labels_of, model_of, terminals_of
+from reljax._graph.labels import Labels
 from reljax._graph.probabilities import in_range
 from reljax._types import Value
 
 NO_TWIN = -1
-_NEAREST = 2  # new links from each node
-_SHORT = 0.9  # the quantile of the present links' lengths that no new one passes
+_NEW_LINKS_A_NODE = 2  # the most default candidates from a node to others that are not yet its neighbours
+_NEAR_NODES = 12  # how many of the nodes nearest to it, itself included, are searched for those
+_LENGTH_QUANTILE = 0.9  # no such candidate is longer than this quantile of the present links' lengths
+_SAME_SPREAD = 1e-9  # two standard deviations that differ by less than this differ by rounding alone
 
 
 class Candidates(NamedTuple):
-    """(candidates,) each, and (candidates, 2) for `ends`."""
+    """Links that could be added. A candidate's *twin* is a present link that it runs beside, and is like."""
 
-    ends: np.ndarray
-    p_fail: np.ndarray
-    twins: np.ndarray  # the link that each runs beside and is like, or NO_TWIN
-    two_way: np.ndarray
+    ends: np.ndarray  # (candidates, 2) node positions
+    p_fail: np.ndarray  # (candidates,)
+    twins: np.ndarray  # (candidates,): the position of the twin, or NO_TWIN
+    two_way: np.ndarray  # (candidates,) bool
     groups: np.ndarray  # (candidates, groups) bool: the shared risk groups that each would join
 
 
+def listed_candidates(graph: Graph, rows: Iterable[Value]) -> Candidates:
+    """The user's candidates, from rows of (label, label) or (label, label, p_fail)."""
+    listed = _checked_rows(rows)
+    labels = labels_of(graph)
+    flat_ends = [labels.index(end, "end of a candidate") for row in listed for end in row[:2]]
+    ends = np.array(flat_ends, int).reshape(-1, 2)
+
+    stated = [row[2] if len(row) == 3 else None for row in listed]
+    is_stated = np.array([p is not None for p in stated], bool)
+    p_fail = in_range([0 if p is None else p for p in stated], "p_fail of the candidates")
+    if not is_stated.all():
+        usual, _ = like_the_rest(graph, ends)
+        p_fail = np.where(is_stated, p_fail, usual)
+    return _without_twins(graph, ends, p_fail)
+
+
+def _checked_rows(rows: Iterable[Value]) -> list[Value]:
+    if np.iterable(rows):
+        listed = [row.tolist() if hasattr(row, "tolist") else row for row in rows]
+        if all(isinstance(row, tuple | list) and len(row) in (2, 3) for row in listed):
+            return listed
+    raise ValueError("candidates must be a list of (label, label) or of (label, label, p_fail)")
+
+
+def default_candidates(graph: Graph) -> Candidates:
+    """A second link beside each present one, and short links between near nodes that no link joins yet."""
+    beside = _second_links(graph)
+    points = _points(graph)
+    if points is None:
+        return beside
+    present_lengths = _distances(points, beside.ends)
+    if not np.isfinite(present_lengths).any():
+        return beside
+
+    ends = _near_pairs(points, ends_of(graph), longest=np.nanquantile(present_lengths, _LENGTH_QUANTILE))
+    p_fail, _ = like_the_rest(graph, ends)
+    short = _without_twins(graph, ends, p_fail)
+    lists = [beside, short]
+    # A one-way link could be built in either direction.
+    if not short.two_way.all():
+        lists.append(short._replace(ends=ends[:, ::-1]))
+    return Candidates(*(np.concatenate(column) for column in zip(*lists, strict=True)))
+
+
+def _second_links(graph: Graph) -> Candidates:
+    """A copy of each present link that is no loop. It has a route of its own, and so is in no group."""
+    ends = ends_of(graph)
+    model = model_of(graph)
+    twins = np.flatnonzero(ends[:, 0] != ends[:, 1])
+    p_fail = model.get("p_fail", np.zeros(0))
+    two_way = model.get("two_way", np.full(len(ends), not graph.directed))
+    return Candidates(ends[twins], p_fail[twins], twins, two_way[twins], _in_no_group(graph, len(twins)))
+
+
+def _near_pairs(points: np.ndarray, present: np.ndarray, longest: float) -> np.ndarray:
+    """(pairs, 2): each node with the few nearest to which none of the (num_edges, 2) `present` links leads.
+
+    No pair is further apart than `longest`. Each comes once, with its smaller node first.
+    """
+    from scipy.spatial import KDTree
+
+    placed = np.flatnonzero(np.isfinite(points).all(axis=1))
+    ranks = list(range(1, min(len(placed), _NEAR_NODES) + 1))
+    # Both are (placed, ranks), with the nearest first in each row. So `pairs` is (placed, ranks, 2).
+    distances, nearest = KDTree(points[placed]).query(points[placed], ranks)
+    pairs = np.stack(np.broadcast_arrays(placed[:, None], placed[nearest]), axis=-1)
+    pairs = np.sort(pairs, axis=-1)
+
+    # `isin` compares single numbers, so a pair (u, v) is written as u * num_nodes + v.
+    as_number = [len(points), 1]
+    is_linked = np.isin(pairs @ as_number, np.sort(present, axis=-1) @ as_number)
+    is_new = (pairs[..., 0] != pairs[..., 1]) & ~is_linked
+    is_among_first = is_new.cumsum(axis=1) <= _NEW_LINKS_A_NODE
+    return np.unique(pairs[is_new & is_among_first & (distances <= longest)], axis=0)
+
+
+def _without_twins(graph: Graph, ends: np.ndarray, p_fail: np.ndarray) -> Candidates:
+    """Candidates that copy no present link. They are one-way only if every link of the graph is."""
+    count = len(ends)
+    is_two_way = not graph.directed or (graph.two_way is not None and bool(np.any(graph.two_way)))
+    return Candidates(
+        ends, p_fail, np.full(count, NO_TWIN), np.full(count, is_two_way), _in_no_group(graph, count)
+    )
+
+
+def _in_no_group(graph: Graph, count: int) -> np.ndarray:
+    return np.zeros((count, len(labels_of(graph).groups)), bool)
+
+
 def _points(graph: Graph) -> np.ndarray | None:
+    """(num_nodes, 2 or 3) points between which straight lines measure distance, or None if too few are known.
+
+    A node whose place is unknown has NaN.
+    """
     points = labels_of(graph).positions
     if points is None or np.isfinite(points).all(axis=1).sum() < 2:
         return None
@@ -41,107 +141,90 @@ def _distances(points: np.ndarray, ends: np.ndarray) -> np.ndarray:
 def like_the_rest(
     graph: Graph, ends: np.ndarray, length_km: np.ndarray | None = None
 ) -> tuple[np.ndarray, bool]:
-    """A `p_fail` for new links, and whether it goes by their length.
+    """A (candidates,) `p_fail` for new links with those (candidates, 2) ends, and whether it goes by length.
 
-    It does unless one value fits the present links better than one for each unit of length.
+    Two models are fitted to the present links: that all are alike, and that the hazard -log(1 - p_fail) is in
+    proportion to the length. The one that leaves less spread in the logs is used, and a tie goes to length.
+    Lengths are in km if the new links and the graph both have them, and otherwise come from coordinates.
     """
-    p_fail, points = model_of(graph).get("p_fail"), _points(graph)
+    model = model_of(graph)
+    p_fail = model.get("p_fail")
     if p_fail is None or not len(p_fail):
         raise ValueError(
             "the graph has no links to take a probability from; give each candidate its own p_fail"
         )
-    usual, hazards = np.full(len(ends), np.median(p_fail)), -np.log1p(-p_fail)
+    alike = np.full(len(ends), np.median(p_fail))
+
+    points = _points(graph)
     if length_km is not None and graph.length_km is not None:
-        present, new = model_of(graph)["length_km"], length_km
+        present_lengths = model["length_km"]
+        new_lengths = length_km
     elif points is not None:
-        present, new = _distances(points, ends_of(graph)), _distances(points, ends)
+        present_lengths = _distances(points, ends_of(graph))
+        new_lengths = _distances(points, ends)
     else:
-        return usual, False
-    known = np.isfinite(np.log(hazards / present))
-    alike, by_length = np.log(hazards[known]), np.log(hazards / present)[known]
-    if not known.any() or by_length.std() > alike.std() + 1e-9:
-        return usual, False
-    return np.where(np.isfinite(new), -np.expm1(-new * np.exp(np.median(by_length))), usual), True
+        return alike, False
 
+    # A link says nothing here if it has no length, or if it never or always fails.
+    hazards = -np.log1p(-p_fail)
+    log_rates = np.log(hazards / present_lengths)
+    is_telling = np.isfinite(log_rates)
+    if not is_telling.any():
+        return alike, False
+    log_rates = log_rates[is_telling]
+    if log_rates.std() > np.log(hazards[is_telling]).std() + _SAME_SPREAD:
+        return alike, False
 
-def _ungrouped(graph: Graph, count: int) -> np.ndarray:
-    return np.zeros((count, len(labels_of(graph).groups)), bool)
-
-
-def _new(graph: Graph, ends: np.ndarray, p_fail: np.ndarray) -> Candidates:
-    """They are one-way only where every link is."""
-    two_way = not graph.directed or (graph.two_way is not None and bool(np.any(graph.two_way)))
-    return Candidates(
-        ends, p_fail, np.full(len(ends), NO_TWIN), np.full(len(ends), two_way), _ungrouped(graph, len(ends))
-    )
-
-
-def listed_candidates(graph: Graph, rows: Iterable[Value]) -> Candidates:
-    listed = (
-        [row.tolist() if hasattr(row, "tolist") else row for row in rows] if np.iterable(rows) else [None]
-    )
-    if not all(isinstance(row, tuple | list) and len(row) in (2, 3) for row in listed):
-        raise ValueError("candidates must be a list of (label, label) or of (label, label, p_fail)")
-    labels = labels_of(graph)
-    stated = np.array([len(row) == 3 and row[2] is not None for row in listed], bool)
-    ends = np.array(
-        [labels.index(end, "end of a candidate") for row in listed for end in row[:2]], int
-    ).reshape(-1, 2)
-    p_fail = in_range(
-        [row[2] if has else 0 for row, has in zip(listed, stated, strict=True)], "p_fail of the candidates"
-    )
-    return _new(
-        graph, ends, p_fail if stated.all() else np.where(stated, p_fail, like_the_rest(graph, ends)[0])
-    )
-
-
-def default_candidates(graph: Graph) -> Candidates:
-    """A second link beside each present one, and short links to near nodes that are no neighbours yet."""
-    ends, model, points = ends_of(graph), model_of(graph), _points(graph)
-    twins = np.flatnonzero(ends[:, 0] != ends[:, 1])
-    two_way = model.get("two_way", np.full(len(ends), not graph.directed))
-    beside = Candidates(
-        ends[twins],
-        model.get("p_fail", np.zeros(0))[twins],
-        twins,
-        two_way[twins],
-        _ungrouped(graph, len(twins)),
-    )
-    if points is None or not np.isfinite(lengths := _distances(points, ends[twins])).any():
-        return beside
-    from scipy.spatial import KDTree
-
-    placed, n = np.flatnonzero(np.isfinite(points).all(axis=1)), len(points)
-    far, near = KDTree(points[placed]).query(points[placed], list(range(1, min(len(placed), 12) + 1)))
-    pairs = np.sort(np.stack(np.broadcast_arrays(placed[:, None], placed[near]), axis=-1))
-    is_new = (pairs[..., 0] != pairs[..., 1]) & ~np.isin(pairs @ [n, 1], np.sort(ends) @ [n, 1])
-    is_new &= (is_new.cumsum(axis=1) <= _NEAREST) & (far <= np.nanquantile(lengths, _SHORT))
-    short = _new(graph, pairs := np.unique(pairs[is_new], axis=0), like_the_rest(graph, pairs)[0])
-    back = [] if short.two_way.all() else [short._replace(ends=short.ends[:, ::-1])]
-    return Candidates(*map(np.concatenate, zip(beside, short, *back, strict=True)))
+    by_length = -np.expm1(-new_lengths * np.exp(np.median(log_rates)))
+    return np.where(np.isfinite(new_lengths), by_length, alike), True
 
 
 def with_links(graph: Graph, candidates: Candidates, chosen: Iterable[int]) -> Graph:
-    """The graph with those candidates after its own links."""
-    labels, model, m = labels_of(graph), model_of(graph), int(graph.num_edges)
-    added = Candidates(*(x[np.array(list(chosen), int)] for x in candidates))
+    """The graph with the `chosen` candidates as new links, after its own."""
+    positions = np.array(list(chosen), int)
+    added = Candidates(*(column[positions] for column in candidates))
+    labels = _labels_with(labels_of(graph), added, int(graph.num_edges))
+    ends = np.vstack([ends_of(graph), added.ends])
+    model = _model_with(graph, added)
+    return build_graph(ends, labels, directed=graph.directed, terminals=terminals_of(graph), **model)
+
+
+def _model_with(graph: Graph, added: Candidates) -> dict[str, np.ndarray]:
+    """The graph's failure model, with each per-link field continued for the `added` links."""
+    model = model_of(graph)
     model["p_fail"] = np.append(model.get("p_fail", []), added.p_fail)
     if graph.directed and ("two_way" in model or added.two_way.any()):
-        model["two_way"] = np.append(model.get("two_way", np.zeros(m, bool)), added.two_way)
-    for name in {"repair_hours", "length_km"} & model.keys():
-        known = model[name][~np.isnan(model[name])]
-        usual = np.median(known) if len(known) and name == "repair_hours" else np.nan
-        model[name] = np.append(model[name], np.append(model[name], usual)[added.twins])
-    blank, joined = (None,) * len(added.ends), (m + np.flatnonzero(x) for x in added.groups.T)
-    labels = replace(
-        labels,
-        edge_names=labels.edge_names and labels.edge_names + blank,
-        stated_ends=labels.stated_ends and labels.stated_ends + blank,
-        per_year=None,
-        groups=tuple(
-            replace(group, links=(*group.links, *new.tolist())) if len(new) else group
-            for group, new in zip(labels.groups, joined, strict=True)
-        ),
+        present = model.get("two_way", np.zeros(int(graph.num_edges), bool))
+        model["two_way"] = np.append(present, added.two_way)
+
+    def continued(values: np.ndarray, without_twin: float) -> np.ndarray:
+        # As an index, NO_TWIN picks the last entry.
+        return np.append(values, np.append(values, without_twin)[added.twins])
+
+    if "repair_hours" in model:
+        hours = model["repair_hours"]
+        known = hours[~np.isnan(hours)]
+        model["repair_hours"] = continued(hours, np.median(known) if len(known) else np.nan)
+    if "length_km" in model:
+        model["length_km"] = continued(model["length_km"], np.nan)
+    return model
+
+
+def _labels_with(labels: Labels, added: Candidates, first_new_link: int) -> Labels:
+    """The labels of a graph that gains the `added` links, which have no names."""
+    groups = []
+    for group, joins in zip(labels.groups, added.groups.T, strict=True):
+        new_links = (first_new_link + np.flatnonzero(joins)).tolist()
+        groups.append(replace(group, links=(*group.links, *new_links)) if new_links else group)
+
+    blanks = (None,) * len(added.ends)
+    edge_names = labels.edge_names
+    if edge_names:
+        edge_names += blanks
+    stated_ends = labels.stated_ends
+    if stated_ends:
+        stated_ends += blanks
+    # The new links have no failure rates, and the rates are kept for all links or for none.
+    return replace(
+        labels, edge_names=edge_names, stated_ends=stated_ends, per_year=None, groups=tuple(groups)
     )
-    ends = np.vstack([ends_of(graph), added.ends])
-    return build_graph(ends, labels, directed=graph.directed, terminals=terminals_of(graph), **model)

@@ -7,9 +7,12 @@ import numpy as np
 
 from reljax._graph.graph import Graph, build_graph
 from reljax._graph.labels import Labels
-from reljax._types import ArrayLike, NodeLabels
+from reljax._types import ArrayLike, NodeLabels, SparseMatrix
 
+# A matrix that asks for more edges than this is likelier to hold weights than counts, and would fill memory.
 MAX_EDGES = 50_000_000
+_LARGEST_EXACT_INTEGER = 2**53  # in a float64
+_NAN_LABEL = "an edge has NaN for a node label; fill in or remove that edge"
 
 
 def from_edges(
@@ -47,17 +50,21 @@ def from_edges(
     >>> rj.from_edges([("a", "b"), ("a", "b"), ("b", "c")])
     Graph(num_nodes=3, num_edges=3, directed=False)
     """
+    # Only the whole is tested, as it would be slow to search a long list for tracers.
     if isinstance(edges, jax.core.Tracer):
         _require_concrete(edges, "edges")
     if isinstance(edges, np.ndarray | jax.Array) and edges.dtype != object:
         ids, ends = _number_array(np.asarray(edges))
     else:
         ids, ends = number_pairs(edges)
-        if all(isinstance(label, int | np.integer) for label in ids):
-            nodes = sorted(ids) if nodes is None else nodes  # type: ignore[type-var]
+        if nodes is None and all(isinstance(label, int | np.integer) for label in ids):
+            nodes = sorted(ids)  # type: ignore[type-var]
     if nodes is not None:
-        listed = tuple(np.asarray(nodes).tolist() if isinstance(nodes, np.ndarray | jax.Array) else nodes)
-        ends, ids = _positions(ids, listed)[ends], listed
+        if isinstance(nodes, np.ndarray | jax.Array):
+            nodes = np.asarray(nodes).tolist()
+        listed = tuple(nodes)
+        ends = _positions_among(ids, listed)[ends]
+        ids = listed
     return build_graph(ends, Labels(ids), directed=directed, p_fail=p_fail)
 
 
@@ -71,50 +78,59 @@ def _require_concrete(array: ArrayLike, name: str) -> None:
 
 
 def number_pairs(edges: Iterable[NodeLabels]) -> tuple[tuple[Hashable, ...], np.ndarray]:
-    """The labels in order of first appearance, and the edges as positions among them."""
+    """The labels in order of first appearance, and the edges as (num_edges, 2) positions among them."""
     if isinstance(edges, str | bytes) or not np.iterable(edges):
         raise TypeError(f"edges must be pairs of node labels, not {edges!r:.60}; to open a file, use read")
-    index: dict[Hashable, int] = {}
-    flat: list[int] = []
-    for edge in edges:
+    position: dict[Hashable, int] = {}
+    flat_ends: list[int] = []
+    for number, edge in enumerate(edges):
         try:
-            u, v = [edge] if isinstance(edge, str) else edge
-            flat += (index.setdefault(u, len(index)), index.setdefault(v, len(index)))
+            if isinstance(edge, str):  # "ab" would unpack as a pair
+                raise TypeError
+            u, v = edge
+            flat_ends.append(position.setdefault(u, len(position)))
+            flat_ends.append(position.setdefault(v, len(position)))
         except (TypeError, ValueError):
             raise ValueError(
-                f"edge {len(flat) // 2} is {edge!r:.60}, not a pair (u, v) of hashable labels; pass "
+                f"edge {number} is {edge!r:.60}, not a pair (u, v) of hashable labels; pass "
                 "probabilities as p_fail, and a NetworkX graph to from_networkx"
             ) from None
-    if any(label != label for label in index):
-        raise ValueError("an edge has NaN for a node label; fill in or remove that edge")
-    return tuple(index), np.array(flat, np.int64).reshape(-1, 2)
+    # Only NaN differs from itself.
+    if any(label != label for label in position):
+        raise ValueError(_NAN_LABEL)
+    return tuple(position), np.array(flat_ends, np.int64).reshape(-1, 2)
 
 
 def _number_array(edges: np.ndarray) -> tuple[tuple[Hashable, ...], np.ndarray]:
+    """`number_pairs` for a (num_edges, 2) array, with no Python loop. Integer labels come out sorted."""
     if edges.size and (edges.ndim != 2 or edges.shape[1] != 2):
         raise ValueError(f"edges has shape {edges.shape}, but must be (num_edges, 2), one pair a row")
     flat = edges.ravel()
     if flat.dtype.kind == "f":
         if np.isnan(flat).any():
-            raise ValueError("an edge has NaN for a node label; fill in or remove that edge")
-        if np.all((flat == np.floor(flat)) & (np.abs(flat) < 2**53)):
+            raise ValueError(_NAN_LABEL)
+        # Whole numbers that arrive as floats, as from `np.loadtxt`, are integer labels all the same.
+        if np.all((flat == np.floor(flat)) & (np.abs(flat) < _LARGEST_EXACT_INTEGER)):
             flat = flat.astype(np.int64)
+
     if flat.dtype.kind in "iu":
         ids, ends = np.unique(flat, return_inverse=True)
     else:
-        ids, first, ends = np.unique(flat, return_index=True, return_inverse=True)
-        order = np.argsort(first)
-        ids, ends = ids[order], np.argsort(order)[ends]
+        sorted_ids, first_seen, sorted_ends = np.unique(flat, return_index=True, return_inverse=True)
+        order = np.argsort(first_seen)
+        ids = sorted_ids[order]
+        ends = np.argsort(order)[sorted_ends]
     return tuple(ids.tolist()), ends.reshape(-1, 2)
 
 
-def _positions(ids: Sequence[Hashable], listed: Sequence[Hashable]) -> np.ndarray:
-    index = {label: i for i, label in enumerate(listed)}
-    if len(index) < len(listed):
-        twice = next(label for i, label in enumerate(listed) if index[label] != i)
-        raise ValueError(f"nodes lists {twice!r} twice; node labels must be unique")
+def _positions_among(ids: Sequence[Hashable], listed: Sequence[Hashable]) -> np.ndarray:
+    """(len(ids),): where each label is in the user's list of nodes."""
+    position = {label: i for i, label in enumerate(listed)}
+    if len(position) < len(listed):
+        repeated = next(label for i, label in enumerate(listed) if position[label] != i)
+        raise ValueError(f"nodes lists {repeated!r} twice; node labels must be unique")
     try:
-        return np.array([index[label] for label in ids], np.int64)
+        return np.array([position[label] for label in ids], np.int64)
     except KeyError as error:
         raise ValueError(f"an edge ends at {error.args[0]!r}, which is not in nodes; add it there") from None
 
@@ -143,6 +159,33 @@ def from_adjacency(matrix: ArrayLike, *, directed: bool = False) -> Graph:
     >>> rj.from_adjacency([[0, 2], [2, 0]]).edges
     ((0, 1), (0, 1))
     """
+    counts = _as_sparse(matrix)
+    entries = counts.tocoo()
+    is_count = np.isfinite(entries.data) & (entries.data >= 0) & (entries.data == np.floor(entries.data))
+    if not is_count.all():
+        i = np.argmin(is_count)
+        raise ValueError(
+            f"entry ({entries.row[i]}, {entries.col[i]}) is {entries.data[i]}, but entries are edge "
+            "multiplicities, whole numbers from 0 up; for a weighted matrix pass matrix != 0"
+        )
+
+    multiplicities = entries.data
+    if not directed:
+        if (counts != counts.T).nnz:
+            raise ValueError("the matrix is not symmetric; pass directed=True, or add its transpose")
+        # An edge shows on both sides of the diagonal, and is to be made once.
+        multiplicities = np.where(entries.row <= entries.col, multiplicities, 0)
+    if multiplicities.sum() > MAX_EDGES:
+        raise ValueError(
+            f"the entries add up to more than {MAX_EDGES:,} edges; for a weighted matrix pass matrix != 0"
+        )
+    pairs = np.stack([entries.row, entries.col], axis=1)
+    ends = np.repeat(pairs, multiplicities.astype(np.int64), axis=0)
+    return build_graph(ends, Labels(tuple(range(counts.shape[0]))), directed=directed)
+
+
+def _as_sparse(matrix: ArrayLike) -> SparseMatrix:
+    """Any square matrix as a new CSR array of floats, with its entries distinct and in row-major order."""
     from scipy import sparse
 
     _require_concrete(matrix, "the adjacency matrix")
@@ -151,29 +194,19 @@ def from_adjacency(matrix: ArrayLike, *, directed: bool = False) -> Graph:
     shape = tuple(matrix.shape)
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(f"an adjacency matrix must be square, not of shape {shape}")
-    if hasattr(matrix, "n_batch"):
-        matrix = matrix.to_bcoo() if hasattr(matrix, "to_bcoo") else matrix
+
+    is_jax_sparse = hasattr(matrix, "n_batch")
+    if is_jax_sparse:
+        if hasattr(matrix, "to_bcoo"):
+            matrix = matrix.to_bcoo()
         matrix = matrix.update_layout(n_batch=0, n_dense=0)
-        where = np.asarray(matrix.indices)
-        real = (where < shape[0]).all(axis=1)  # BCOO marks its padding by indices out of range
-        matrix = sparse.coo_array((np.asarray(matrix.data, float)[real], tuple(where[real].T)), shape)
-    matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+        indices = np.asarray(matrix.indices)
+        # BCOO marks its padding by indices that are out of range.
+        is_real = (indices < shape[0]).all(axis=1)
+        rows, columns = indices[is_real].T
+        matrix = sparse.coo_array((np.asarray(matrix.data, float)[is_real], (rows, columns)), shape)
+    elif not sparse.issparse(matrix):
+        matrix = np.asarray(matrix)
     counts = sparse.csr_array(matrix, dtype=float, copy=True)
     counts.sum_duplicates()
-    entries = counts.tocoo()
-    bad = ~(np.isfinite(entries.data) & (entries.data >= 0) & (entries.data == np.floor(entries.data)))
-    if bad.any():
-        i = np.argmax(bad)
-        raise ValueError(
-            f"entry ({entries.row[i]}, {entries.col[i]}) is {entries.data[i]}, but entries are edge "
-            "multiplicities, whole numbers from 0 up; for a weighted matrix pass matrix != 0"
-        )
-    if not directed and (counts != counts.T).nnz:
-        raise ValueError("the matrix is not symmetric; pass directed=True, or add its transpose")
-    repeats = entries.data * (directed | (entries.row <= entries.col))
-    if repeats.sum() > MAX_EDGES:
-        raise ValueError(
-            f"the entries add up to more than {MAX_EDGES:,} edges; for a weighted matrix pass matrix != 0"
-        )
-    ends = np.repeat(np.stack([entries.row, entries.col], axis=1), repeats.astype(np.int64), axis=0)
-    return build_graph(ends, Labels(tuple(range(shape[0]))), directed=directed)
+    return counts
