@@ -1,4 +1,4 @@
-"""The `Estimate` pytree."""
+"""`Estimate`, the result of `solve` and `evaluate`: how it is made from a `Summary`, and how it is shown."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -11,9 +11,12 @@ import numpy as np
 from reljax._graph.host_data import HostData
 from reljax._types import AnyArray
 
-# The middle of a wide bracket says only where its loose end is. So a small value is at most this many times
-# the end at which mass has been found, and an interval that reaches further is shown before the value.
+# The middle of a loose bracket says only where its far end is. So the estimate of a small probability is at
+# most this many times the near end, which is the probability that has been found for certain.
 NEAR_END = 2
+# The ratio of an interval's ends at which its middle is NEAR_END times its low end.
+_LOOSE_RATIO = 2 * NEAR_END - 1
+_LARGEST_FLOAT_LOG = 700  # exp of anything within this of 0 is a float64 with all its digits
 
 
 class ConvergenceWarning(UserWarning):
@@ -65,46 +68,58 @@ class Estimate:
         return self._reason.value
 
     def __repr__(self) -> str:
-        tail = f"kind={self.kind!r}, method={self.method!r}"
-        if not isinstance(self.reliability, np.generic | np.ndarray | jax.Array) or isinstance(
-            self.reliability, jax.core.Tracer
-        ):
-            return f"Estimate(..., {tail})"
+        origin = f"kind={self.kind!r}, method={self.method!r}"
+        # A transform or a tree map may have put anything at all in the arrays' places.
+        is_array = isinstance(self.reliability, np.generic | np.ndarray | jax.Array)
+        if not is_array or isinstance(self.reliability, jax.core.Tracer):
+            return f"Estimate(..., {origin})"
         if np.ndim(self.reliability):
-            return f"Estimate(shape={np.shape(self.reliability)}, {tail})"
+            return f"Estimate(shape={np.shape(self.reliability)}, {origin})"
+        caveat = "" if self.converged else ", converged=False"
+        return f"Estimate({self._smaller_as_text()}, {origin}{caveat})"
+
+    def _smaller_as_text(self) -> str:
+        """The smaller of the two probabilities, with its error."""
         side = "unreliability" if self.log_unreliability <= self.log_reliability else "reliability"
-        text = f"{side}={show_log(getattr(self, f'log_{side}'))}"
+        value = show_log(getattr(self, f"log_{side}"))
         low, high = getattr(self, f"log_{side}_interval")
+        interval = f"[{show_log(low)}, {show_log(high)}]"
         if is_wide(self):
-            text = f"{side} in [{show_log(low)}, {show_log(high)}]"
-        elif self.kind != "exact":
-            text += f" in [{show_log(low)}, {show_log(high)}], rel_error={float(self.rel_error):.2g}"
-        return f"Estimate({text}, {tail}{'' if self.converged else ', converged=False'})"
+            return f"{side} in {interval}"
+        if self.kind == "exact":
+            return f"{side}={value}"
+        return f"{side}={value} in {interval}, rel_error={float(self.rel_error):.2g}"
 
 
 def is_wide(estimate: Estimate) -> AnyArray:
-    """Whether the interval of either probability is too wide for one number to stand for it."""
-    ends = estimate.log_reliability_interval, estimate.log_unreliability_interval
-    return np.any([high > low + math.log(2 * NEAR_END - 1) for low, high in ends], axis=0)
+    """Whether the interval of either probability is too loose for one number to stand for it."""
+    intervals = (estimate.log_reliability_interval, estimate.log_unreliability_interval)
+    return np.any([high > low + math.log(_LOOSE_RATIO) for low, high in intervals], axis=0)
 
 
 def show_log(log_value: AnyArray, digits: int = 6) -> str:
-    """exp(log_value) as text, however far it is outside the range of a float."""
+    """exp(`log_value`) as text, however far it is outside the range of a float.
+
+    >>> show_log(-1000, digits=3)
+    '5.08e-435'
+    """
     log_value = float(log_value)
-    if not math.isfinite(log_value) or abs(log_value) < 700:
+    if not math.isfinite(log_value) or abs(log_value) < _LARGEST_FLOAT_LOG:
         return f"{math.exp(log_value):.{digits}g}"
     exponent = math.floor(log_value / math.log(10))
-    mantissa, carry = f"{math.exp(log_value - exponent * math.log(10)):.{digits - 1}e}".split("e")
-    return f"{mantissa.rstrip('0').rstrip('.')}e{exponent + int(carry):+d}"
+    mantissa = math.exp(log_value - exponent * math.log(10))
+    # Rounding can take the mantissa up to 10, which carries into the exponent.
+    rounded, carry = f"{mantissa:.{digits - 1}e}".split("e")
+    return f"{rounded.rstrip('0').rstrip('.')}e{exponent + int(carry):+d}"
 
 
 class Summary(NamedTuple):
-    """What a sample says. Both log fields are (3,): the estimate, the low end and the high end."""
+    """What a tally of samples says."""
 
-    log_reliability: AnyArray
-    log_unreliability: AnyArray
-    rel_error: AnyArray
-    trusted: AnyArray
+    log_reliability: AnyArray  # (3,): the estimate, the low end and the high end
+    log_unreliability: AnyArray  # likewise
+    rel_error: AnyArray  # the standard error, over the smaller of the two probabilities
+    trusted: AnyArray  # whether there are enough samples for that error to be believed
 
 
 def estimate_of(
@@ -115,16 +130,35 @@ def estimate_of(
     kind: str,
     method: str,
 ) -> Estimate:
-    """Name the parts of two (3,) value arrays and their `summary`."""
-    log_r, log_u = summary.log_reliability, summary.log_unreliability
-    vectors = reliability, unreliability, log_r, log_u  # in the order of the fields
-    leaves: list[AnyArray] = [x[0] for x in vectors] + [(x[1], x[2]) for x in vectors]
-    leaves += summary.rel_error, num_samples, summary.trusted, kind, method
-    return Estimate(*leaves)
+    """An `Estimate` from a `summary`, and the two (3,) arrays of values whose logs that holds."""
+    log_reliability = summary.log_reliability
+    log_unreliability = summary.log_unreliability
+    return Estimate(
+        reliability=reliability[0],
+        unreliability=unreliability[0],
+        log_reliability=log_reliability[0],
+        log_unreliability=log_unreliability[0],
+        reliability_interval=(reliability[1], reliability[2]),
+        unreliability_interval=(unreliability[1], unreliability[2]),
+        log_reliability_interval=(log_reliability[1], log_reliability[2]),
+        log_unreliability_interval=(log_unreliability[1], log_unreliability[2]),
+        rel_error=summary.rel_error,
+        num_samples=num_samples,
+        converged=summary.trusted,
+        kind=kind,
+        method=method,
+    )
 
 
 def nan_unless(valid: AnyArray, estimate: Estimate) -> Estimate:
-    """The estimate, or NaN throughout where the input was not valid."""
-    poison = jnp.where(valid, 1, jnp.nan).astype(estimate.reliability.dtype)
-    result = jax.tree.map(lambda x: x & valid if x.dtype == bool else x * poison, estimate)
-    return replace(result, num_samples=estimate.num_samples)
+    """The estimate if its input was `valid`. Otherwise its values are NaN, and it has not converged.
+
+    This is how traced code reports a bad input, since it cannot raise.
+    """
+    # A factor of NaN reaches the gradients too, where `jnp.where` on the values would make them 0.
+    one_or_nan = jnp.where(valid, 1, jnp.nan).astype(estimate.reliability.dtype)
+
+    def marked(leaf: AnyArray) -> AnyArray:
+        return leaf & valid if leaf.dtype == bool else leaf * one_or_nan
+
+    return replace(jax.tree.map(marked, estimate), num_samples=estimate.num_samples)

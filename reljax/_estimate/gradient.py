@@ -1,4 +1,4 @@
-"""The `Gradient` pytree."""
+"""`Gradient`, the result of `gradient`."""
 
 from dataclasses import dataclass
 

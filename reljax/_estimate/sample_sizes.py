@@ -1,4 +1,7 @@
-"""The constant of the zero-one estimator theorem."""
+"""How many samples give a guaranteed relative error: the constant of the zero-one estimator theorem.
+
+It is public as `theory.upsilon`, and lies in this layer because the stopping rules need it too.
+"""
 
 import math
 
