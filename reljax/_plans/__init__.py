@@ -1,1 +1,9 @@
-"""Plans: a method split into combinatorics on the host and a pure function of arrays."""
+"""Plans: a method split into combinatorics on the host, and a pure function of arrays.
+
+plan.py                 the `Plan`, and `prepare`, which makes one
+probability_checks.py   from a user's probabilities to the vectors that a method takes
+evaluate.py             `evaluate`, which hands on to evaluate_one.py or evaluate_stack.py
+gradient.py             `gradient`
+expected_paths.py       `log_expected_paths`
+stack.py                `stack`, for graphs and for plans
+"""

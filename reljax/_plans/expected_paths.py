@@ -1,4 +1,4 @@
-"""`log_expected_paths`."""
+"""`log_expected_paths`: the bound from which the method "dag_paths" starts, as a pure function."""
 
 from functools import partial
 
@@ -8,7 +8,8 @@ from jax import Array
 from reljax._kernels.forms import by_platform, forms_for
 from reljax._kernels.isolation import is_traced, isolated_jit
 from reljax._methods.dag.paths import log_paths
-from reljax._plans.plan import Given, Plan, checked_vectors, validated
+from reljax._plans.plan import Plan
+from reljax._plans.probability_checks import Given, checked_vectors, validated
 from reljax._types import ArrayLike
 
 
@@ -49,6 +50,7 @@ def log_expected_paths(plan: Plan, p_fail: ArrayLike = None) -> Array:
 @partial(isolated_jit, static_argnums=2)
 def _log_expected_paths(plan: Plan, edges: Given, forms: tuple[bool, ...]) -> Array:
     (tails,), valid = validated(plan, [edges])
-    return by_platform(lambda is_wide: log_paths(is_wide, plan._arrays, tails), forms) * jnp.where(
-        valid, 1, jnp.nan
-    ).astype(tails.p.dtype)
+    log_expected = by_platform(lambda is_wide: log_paths(is_wide, plan._arrays, tails), forms)
+    # A factor of NaN reaches the gradient too.
+    one_or_nan = jnp.where(valid, 1, jnp.nan).astype(tails.p.dtype)
+    return log_expected * one_or_nan

@@ -1,6 +1,13 @@
-"""`gradient`: a plan's derivatives with their errors, as a pure function."""
+"""`gradient`: a plan's derivatives with their errors, as a pure function.
+
+A method gives *slopes*: the derivatives of the unreliability in the failure probability of each part. A
+sampler gives them once for each of several independent batches, whose spread is the error. This module takes
+them from there to what was asked for. It applies the chain rule for a log or a logit, adds up the edges that
+stand for one link, and gives each result the shape of its argument.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,24 +17,27 @@ from jax.sharding import Mesh
 from reljax._estimate.estimate import Estimate, nan_unless
 from reljax._estimate.gradient import Gradient
 from reljax._graph.host_data import Static
-from reljax._graph.parts import EDGES, Parts
+from reljax._graph.parts import EDGES, GROUPS, NODES, Parts
 from reljax._kernels.forms import by_platform
 from reljax._kernels.loops import simd_jit
-from reljax._methods.method import PlannedMethod
+from reljax._methods.method import Batched, PlannedMethod
 from reljax._methods.sampling.slopes import mean_and_error
-from reljax._plans.plan import (
-    Form,
-    Given,
-    Plan,
-    checked_vectors,
-    edge_probabilities,
-    links_of,
-    requests,
-    validated,
-)
-from reljax._types import AnyArray, ArrayLike, Key
+from reljax._plans.evaluate_one import Form, requests
+from reljax._plans.plan import Plan, links_of
+from reljax._plans.probability_checks import Given, checked_vectors, edge_probabilities, validated
+from reljax._types import AnyArray, ArrayLike, Key, PyTree
 
-FIELDS = ("log_unreliability", "unreliability", "log_reliability", "reliability")
+Shape: TypeAlias = tuple[int, ...]
+_DIFFERENTIABLE = ("log_unreliability", "unreliability", "log_reliability", "reliability")
+_ERRORS_IN_A_HALF_WIDTH = 2  # a 95% interval reaches about two standard errors to each side
+
+
+class _Asked(NamedTuple):
+    """Which derivatives the user wants. The code is compiled for each different one."""
+
+    of: str  # the field of the `Estimate` to differentiate
+    in_logits: bool  # whether the links were given by `logit_fail`
+    shapes: tuple[Shape | None, ...]  # for each kind of part, that of its argument if there was one
 
 
 def gradient(
@@ -75,8 +85,8 @@ def gradient(
     ([2.0, 4.0], [0.0, 0.0])
     """
     edges = edge_probabilities(plan, p_fail, logit_fail, p_node_fail, p_group_fail)
-    if of not in FIELDS:
-        raise ValueError(f"of is {of!r}; choose one of {', '.join(FIELDS)}")
+    if of not in _DIFFERENTIABLE:
+        raise ValueError(f"of is {of!r}; choose one of {', '.join(_DIFFERENTIABLE)}")
     if edges is None:
         raise ValueError("gradient needs p_fail or logit_fail, for the shape of its result; try graph.p_fail")
     if plan._lengths.ndim != 1:
@@ -87,54 +97,115 @@ def gradient(
         )
     given = checked_vectors(plan, edges, p_node_fail, p_group_fail)
     seed, forms = requests(plan, given, key, num_samples, mesh)
-    arguments = p_fail if logit_fail is None else logit_fail, p_node_fail, p_group_fail
-    shapes = tuple(
-        None if x is None else (len(x),) if isinstance(x, Sequence) else np.shape(x) for x in arguments
-    )
-    asked = Static((of, logit_fail is not None, shapes))
-    return _gradient(plan._for_compiling(), given, seed, forms, asked)
+    in_logits = logit_fail is not None
+    arguments = (logit_fail if in_logits else p_fail, p_node_fail, p_group_fail)
+    asked = _Asked(of, in_logits, tuple(map(_shape_of, arguments)))
+    return _gradient(plan._for_compiling(), given, seed, forms, Static(asked))
+
+
+def _shape_of(argument: ArrayLike) -> Shape | None:
+    if argument is None:
+        return None
+    # A list may hold tracers, which `np.shape` would try to convert.
+    if isinstance(argument, Sequence):
+        return (len(argument),)
+    return np.shape(argument)
 
 
 @simd_jit
 def _gradient(
-    plan: Plan, given: Sequence[Given | None], seed: Array | None, forms: list[Form], asked: Static
+    plan: Plan, given: Sequence[Given | None], seed: Array | None, forms: list[Form], static: Static
 ) -> Gradient:
-    (of, in_logits, shapes), (p, valid), method = asked.value, validated(plan, given), plan._method
-    assert isinstance(method, PlannedMethod)
-    wanted, parts = tuple(shape is not None for shape in shapes), Parts.of_tails(p, jnp)
-    found = by_platform(lambda form: form[0].slope_batches(plan._arrays, p, seed, form[1], wanted), forms)
-    log_divisor, divisor_error = _divisor(found.estimate, of)
-    # Through logs, as a slope and its scale may each pass the range of a float.
-    is_logit = parts.first((in_logits * parts.sizes[EDGES], 0, 0), jnp)
-    log_factor = jnp.where(is_logit, parts.log_p + parts.log_q, 0) - log_divisor
-    signs = jnp.sign(found.values) * (1 if of.endswith("unreliability") else -1)
-    batches = parts.by_kind(signs * jnp.exp(jnp.log(abs(found.values)) + found.log_scales + log_factor))
-    hidden = parts.by_kind(jnp.exp(found.log_hidden + log_factor))
+    asked: _Asked = static.value
+    p, valid = validated(plan, given)
+    parts = Parts.of_tails(p, jnp)
+    wanted = tuple(shape is not None for shape in asked.shapes)
 
-    def of_kind(kind: int) -> list[Array]:
-        rows, unseen = batches[kind], hidden[kind]
-        if kind == EDGES and (links := links_of(plan)) is not None:
-            rows, unseen = (jnp.zeros_like(x).at[..., links].add(x) for x in (rows, unseen))
-        rows, unseen = (jnp.where(plan._masks[kind], x, 0) for x in (rows, unseen))
-        if not shapes[kind]:
-            rows, unseen = rows.sum(axis=1), jnp.linalg.norm(unseen, 2 if method.is_sampled else 1)
-        value, error = mean_and_error(rows, unseen, jnp) if method.is_sampled else (rows[0], unseen)
+    def slopes_in(form: PyTree) -> Batched:
+        method, request = form
+        return method.slope_batches(plan._arrays, p, seed, request, wanted)
+
+    found = by_platform(slopes_in, forms)
+    log_divisor, divisor_error = _divisor(found.estimate, asked.of)
+    batches, hidden = map(parts.by_kind, _by_chain_rule(found, parts, log_divisor, asked))
+
+    def derivative_and_error(kind: int) -> tuple[Array | None, Array | None]:
+        shape = asked.shapes[kind]
+        if shape is None:
+            return None, None
+        value, error = _over_batches(plan, kind, batches[kind], hidden[kind], is_scalar=not shape)
+        # The relative error of the divisor adds to that of the slope.
         error = jnp.where(divisor_error < jnp.inf, error + (abs(value) + error) * divisor_error, jnp.inf)
-        results = [jnp.where(valid, x, jnp.nan) for x in (value, error)]
-        for length in shapes[kind]:  # in a stack it may pass this plan's capacity
-            results = [jnp.pad(x, (0, max(length - len(x), 0)))[:length] for x in results]
-        return results
+        return _as_result(value, valid, shape), _as_result(error, valid, shape)
 
-    edges, nodes, groups = (
-        of_kind(kind) if is_wanted else [None, None] for kind, is_wanted in enumerate(wanted)
-    )
-    return Gradient(edges[0], edges[1], nodes[0], nodes[1], nan_unless(valid, found.estimate), *groups)
+    edges, edges_error = derivative_and_error(EDGES)
+    nodes, nodes_error = derivative_and_error(NODES)
+    groups, groups_error = derivative_and_error(GROUPS)
+    estimate = nan_unless(valid, found.estimate)
+    return Gradient(edges, edges_error, nodes, nodes_error, estimate, groups, groups_error)
 
 
 def _divisor(estimate: Estimate, of: str) -> tuple[AnyArray, AnyArray]:
-    """The slope of a log is divided by the value: its log, and its relative error. That of log 0 is 0."""
+    """The log of what the slopes are to be divided by, and the relative error of that divisor.
+
+    The derivative of log x is that of x, over x. Where x is 0, it is given as 0 with an infinite error.
+    """
     if not of.startswith("log"):
         return 0.0, 0.0
-    value, (low, high) = getattr(estimate, of), getattr(estimate, f"{of}_interval")
-    error = jnp.expm1(jnp.maximum(high - value, value - low)) / (2 if estimate.kind == "statistical" else 1)
-    return jnp.where(value > -jnp.inf, value, jnp.inf), jnp.where(value > -jnp.inf, error, jnp.inf)
+    log_value = getattr(estimate, of)
+    log_low, log_high = getattr(estimate, f"{of}_interval")
+    error = jnp.expm1(jnp.maximum(log_high - log_value, log_value - log_low))
+    if estimate.kind == "statistical":
+        error = error / _ERRORS_IN_A_HALF_WIDTH
+    is_positive = log_value > -jnp.inf
+    return jnp.where(is_positive, log_value, jnp.inf), jnp.where(is_positive, error, jnp.inf)
+
+
+def _by_chain_rule(found: Batched, parts: Parts, log_divisor: AnyArray, asked: _Asked) -> tuple[Array, Array]:
+    """The (batches, parts) derivatives that were asked for, and the (parts,) amounts that they may hide."""
+    # The derivative of p in its logit is p q.
+    num_logits = parts.sizes[EDGES] if asked.in_logits else 0
+    is_logit = parts.first((num_logits, 0, 0), jnp)
+    log_factor = jnp.where(is_logit, parts.log_p + parts.log_q, 0) - log_divisor
+    # What the unreliability gains, the reliability loses.
+    direction = 1 if asked.of.endswith("unreliability") else -1
+    # The product is taken in logs, since its factors may each lie outside the range of a float.
+    signs = jnp.sign(found.values) * direction
+    sizes = jnp.exp(jnp.log(abs(found.values)) + found.log_scales + log_factor)
+    return signs * sizes, jnp.exp(found.log_hidden + log_factor)
+
+
+def _over_batches(
+    plan: Plan, kind: int, batches: Array, hidden: Array, is_scalar: bool
+) -> tuple[Array, Array]:
+    """The derivative and its error for one kind of part: (capacity,) each, or scalars for a scalar argument.
+
+    `batches` is (batches, capacity). `hidden` is (capacity,), and is as `Batched.log_hidden` describes.
+    """
+    method = plan._method
+    assert isinstance(method, PlannedMethod)
+    # The two arcs of a two-way link share its probability, so their derivatives add up.
+    links = links_of(plan) if kind == EDGES else None
+    if links is not None:
+        batches = jnp.zeros_like(batches).at[..., links].add(batches)
+        hidden = jnp.zeros_like(hidden).at[..., links].add(hidden)
+    batches = jnp.where(plan._masks[kind], batches, 0)
+    hidden = jnp.where(plan._masks[kind], hidden, 0)
+
+    # One probability for all moves every part at once. Standard errors add in squares, and bounds plainly.
+    if is_scalar:
+        batches = batches.sum(axis=1)
+        hidden = jnp.linalg.norm(hidden, ord=2 if method.is_sampled else 1)
+    if method.is_sampled:
+        return mean_and_error(batches, hidden, jnp)
+    return batches[0], hidden
+
+
+def _as_result(values: Array, valid: Array, shape: Shape) -> Array:
+    """A scalar or a (capacity,) vector in the shape of the user's argument, or NaN if that was not valid."""
+    values = jnp.where(valid, values, jnp.nan)
+    if not shape:
+        return values
+    # In a stack, the argument is as long as the largest graph's, which may be more than this plan's capacity.
+    (length,) = shape
+    return jnp.pad(values, (0, max(length - len(values), 0)))[:length]

@@ -1,4 +1,8 @@
-"""Stack graphs or plans for `vmap`."""
+"""Stack graphs or plans along a leading axis, for `vmap`.
+
+Pytrees can be stacked only if they have one structure. So where some members lack an optional array that
+others have, they are first given one that means the same as to lack it.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -15,6 +19,8 @@ from reljax._plans.plan import Carried, Plan
 from reljax._types import PyTree
 
 T = TypeVar("T", Graph, Plan)
+# No value means the same as to lack `p_fail`, so it cannot be filled in.
+_SOME_CARRY_P_FAIL = "some graphs carry p_fail and some do not"
 
 
 def stack(graphs_or_plans: Iterable[T]) -> T:
@@ -50,54 +56,70 @@ def stack(graphs_or_plans: Iterable[T]) -> T:
     raise TypeError("stack takes a list of graphs or a list of plans, and not a mixture or anything else")
 
 
-def _require_alike(values: Iterable[PyTree], problem: str) -> None:
+def _require_alike(values: Iterable[PyTree], difference: str) -> None:
     if len(set(values)) > 1:
-        raise ValueError(f"cannot stack: {problem}; stack each kind separately")
-
-
-def _carrying(graph: Graph, name: str) -> Graph:
-    """With the values that mean the same as to lack that field. With no demand, all nodes weigh alike."""
-    item, _, unstated = FIELDS[name]
-    values = np.full(np.shape(getattr(graph, f"{item}_mask")), 1.0 if name == "demand" else unstated)
-    filled: dict[str, PyTree] = {name: values}
-    return replace(graph, **filled) if getattr(graph, name) is None else graph
+        raise ValueError(f"cannot stack: {difference}; stack each kind separately")
 
 
 def _stack_graphs(graphs: Sequence[Graph]) -> PyTree:
-    _require_alike((g.directed for g in graphs), "some graphs are directed and some are not")
-    _require_alike((g.p_fail is None for g in graphs), "some graphs carry p_fail and some do not")
+    _require_alike((graph.directed for graph in graphs), "some graphs are directed and some are not")
+    _require_alike((graph.p_fail is None for graph in graphs), _SOME_CARRY_P_FAIL)
+    # Every member holds the labels of all, so one that is taken out of the stack finds its own by its token.
+    all_labels = HostData({labels.token: labels for labels in map(labels_of, graphs)})
     for name in FIELDS:
-        if any(getattr(g, name) is not None for g in graphs):
-            graphs = [_carrying(g, name) for g in graphs]
-    labels = HostData({each.token: each for each in map(labels_of, graphs)})
-    any_terminals = any(g._terminal_rank is not None for g in graphs)
-
-    def rank(graph: Graph) -> PyTree:
-        if any_terminals and graph._terminal_rank is None:
-            return np.arange(1, graph.num_nodes + 1, dtype=np.int32)
-        return graph._terminal_rank
-
-    return stack_leaves([replace(g, _terminal_rank=rank(g), _padded=True, _labels=labels) for g in graphs])
+        if any(getattr(graph, name) is not None for graph in graphs):
+            graphs = [_with_field(graph, name) for graph in graphs]
+    if any(graph._terminal_rank is not None for graph in graphs):
+        graphs = [_with_terminals(graph) for graph in graphs]
+    return stack_leaves([replace(graph, _padded=True, _labels=all_labels) for graph in graphs])
 
 
-def _carrying_kind(plan: Plan, kind: int) -> Plan:
-    carried = list(plan._carried)
-    carried[kind] = carried[kind] or Carried.of(np.zeros(plan._masks[kind].shape))
-    return replace(plan, _carried=tuple(carried))
+def _with_field(graph: Graph, name: str) -> Graph:
+    """The graph with an array for one of `FIELDS`."""
+    if getattr(graph, name) is not None:
+        return graph
+    field = FIELDS[name]
+    mask = graph.edge_mask if field.item == "edge" else graph.node_mask
+    # A graph with no demand at all weighs its nodes alike, which a demand of 0 would not.
+    value = 1.0 if name == "demand" else field.unstated
+    filled: dict[str, PyTree] = {name: np.full(np.shape(mask), value)}
+    return replace(graph, **filled)
+
+
+def _with_terminals(graph: Graph) -> Graph:
+    """The graph with an array of terminals. To carry none is to have all nodes, in their order."""
+    if graph._terminal_rank is not None:
+        return graph
+    return replace(graph, _terminal_rank=np.arange(1, graph.num_nodes + 1, dtype=np.int32))
 
 
 def _stack_plans(plans: Sequence[Plan]) -> PyTree:
-    _require_alike((p._method for p in plans), "the plans differ in method or options")
-    _require_alike((p._carried[EDGES] is None for p in plans), "some graphs carry p_fail and some do not")
+    _require_alike((plan._method for plan in plans), "the plans differ in method or options")
+    _require_alike((plan._carried[EDGES] is None for plan in plans), _SOME_CARRY_P_FAIL)
     for kind in (NODES, GROUPS):
-        if any(p._carried[kind] for p in plans):
-            plans = [_carrying_kind(p, kind) for p in plans]
-    if any(p._offsets is not None for p in plans):
-        plans = [
-            replace(p, _offsets=np.zeros(p._masks[EDGES].shape, np.int32)) if p._offsets is None else p
-            for p in plans
-        ]
+        if any(plan._carried[kind] is not None for plan in plans):
+            plans = [_with_carried(plan, kind) for plan in plans]
+    if any(plan._offsets is not None for plan in plans):
+        plans = [_with_offsets(plan) for plan in plans]
+
     stacked = stack_leaves(plans)
-    lengths = stacked._lengths.max(axis=0)
-    tiled, traced = np.tile(lengths, (len(plans), 1)), HostData(tuple(lengths.tolist()))
-    return replace(stacked, _lengths=tiled, _traced_lengths=traced)
+    # A vector for the whole stack is as long as the largest graph's, so every member must accept that length.
+    largest = stacked._lengths.max(axis=0)
+    lengths = np.tile(largest, (len(plans), 1))
+    return replace(stacked, _lengths=lengths, _traced_lengths=HostData(tuple(largest.tolist())))
+
+
+def _with_carried(plan: Plan, kind: int) -> Plan:
+    """The plan with probabilities for one kind of part. To carry none is never to fail."""
+    if plan._carried[kind] is not None:
+        return plan
+    carried = list(plan._carried)
+    carried[kind] = Carried.of(np.zeros(plan._masks[kind].shape))
+    return replace(plan, _carried=tuple(carried))
+
+
+def _with_offsets(plan: Plan) -> Plan:
+    """The plan with offsets from its edges to its links. To have none is for each edge to be its own link."""
+    if plan._offsets is not None:
+        return plan
+    return replace(plan, _offsets=np.zeros(plan._masks[EDGES].shape, np.int32))
