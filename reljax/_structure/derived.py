@@ -1,15 +1,22 @@
-"""Graphs made from other graphs."""
+"""Graphs made from other graphs, by leaving nodes out or by merging them.
+
+Both come down to one map, `target`, from each old node to its new position. Everything that the graph carries
+follows that map, so that no field is lost on the way.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from reljax._graph.graph import Graph, Terminals, build_graph, ends_of, labels_of, node_indices, terminals_of
+from reljax._graph.graph import Graph, build_graph, ends_of, labels_of, terminals_of
 from reljax._graph.groups import restricted_groups
-from reljax._graph.labels import Labels, Traffic
+from reljax._graph.labels import Labels, Traffic, node_indices
 from reljax._graph.per_item import taken
+from reljax._graph.terminals import Terminals
 from reljax._structure.traversal import components
-from reljax._types import NodeLabels, Value
+from reljax._types import NodeLabels
+
+_LEFT_OUT = -1  # the target of a node that goes, and takes its edges with it
 
 
 def _derived(
@@ -20,42 +27,79 @@ def _derived(
     terminals: Terminals | None,
     note: str,
 ) -> Graph:
-    """The graph on `nodes`, with all that it carries. Node v goes to position `target[v]`, or if that is
-    -1, is left out with its edges."""
+    """The graph in which each old node has moved to its place in the (num_nodes,) `target`.
+
+    `nodes` holds, for each new node, the old one whose label and values it takes. `labels` and `terminals`
+    are still in terms of the old nodes.
+    """
     ends = target[ends_of(graph)]
-    kept = {"nodes": nodes, "edges": np.flatnonzero((ends >= 0).all(axis=1))}
-    sources = tuple(dict.fromkeys(i for i in target[list(labels.sources or ())].tolist() if i >= 0)) or None
-    if traffic := labels.traffic:
-        stays = (target[traffic.ends] >= 0).all(axis=1)
-        traffic = Traffic(target[traffic.ends[stays]], traffic.volumes[stays]) if stays.any() else None
-    about: dict[str, Value] = {"notes": (*labels.notes, note), "sources": sources, "traffic": traffic}
-    about["groups"] = restricted_groups(labels.groups, kept["edges"], (labels.ids[i] for i in nodes.tolist()))
-    labels, data = replace(labels, **(taken(labels, **kept) | about)), taken(graph, **kept)
-    if "demand" in data:  # of nodes that become one
-        data["demand"] = np.bincount(target + 1, np.asarray(graph.demand)[: len(target)], len(nodes) + 1)[1:]
-    terminals = terminals and terminals._replace(nodes=target[list(terminals.nodes)].tolist())
-    return build_graph(ends[kept["edges"]], labels, directed=graph.directed, terminals=terminals, **data)
+    edges = np.flatnonzero((ends != _LEFT_OUT).all(axis=1))
+
+    kept_ids = (labels.ids[node] for node in nodes.tolist())
+    new_labels = replace(
+        labels,
+        **taken(labels, nodes=nodes, edges=edges),
+        notes=(*labels.notes, note),
+        sources=_moved_sources(labels.sources, target),
+        traffic=_moved_traffic(labels.traffic, target),
+        groups=restricted_groups(labels.groups, edges, kept_ids),
+    )
+
+    model = taken(graph, nodes=nodes, edges=edges)
+    if graph.demand is not None:
+        # Nodes that become one add up their demands.
+        stays = target != _LEFT_OUT
+        demand = np.asarray(graph.demand)[: len(target)]
+        model["demand"] = np.bincount(target[stays], weights=demand[stays], minlength=len(nodes))
+
+    if terminals is not None:
+        terminals = terminals._replace(nodes=target[list(terminals.nodes)].tolist())
+    return build_graph(ends[edges], new_labels, directed=graph.directed, terminals=terminals, **model)
+
+
+def _moved_sources(sources: tuple[int, ...] | None, target: np.ndarray) -> tuple[int, ...] | None:
+    """The distinct new positions of the sources, or None if none is left."""
+    moved = target[list(sources or ())].tolist()
+    return tuple(dict.fromkeys(node for node in moved if node != _LEFT_OUT)) or None
+
+
+def _moved_traffic(traffic: Traffic | None, target: np.ndarray) -> Traffic | None:
+    """The demands that keep both their ends, or None if none does."""
+    if traffic is None:
+        return None
+    ends = target[traffic.ends]
+    stays = (ends != _LEFT_OUT).all(axis=1)
+    return Traffic(ends[stays], traffic.volumes[stays]) if stays.any() else None
 
 
 def induced(graph: Graph, kept: np.ndarray, note: str) -> Graph:
-    """The graph on a mask of nodes. In the note, {} becomes a list of what was left out."""
-    labels, terminals = labels_of(graph), terminals_of(graph)
-    if terminals and not kept[list(terminals.nodes)].all():
-        lost = labels.describe(next(node for node in terminals.nodes if not kept[node]))
-        raise ValueError(
-            f"the graph's terminals can never be joined: {lost} is among the nodes that are left out"
-        )
-    counts = {
+    """The subgraph on a (num_nodes,) mask of nodes. In the `note`, {} becomes a list of what was left out."""
+    labels = labels_of(graph)
+    terminals = terminals_of(graph)
+    if terminals is not None:
+        for node in terminals.nodes:
+            if not kept[node]:
+                raise ValueError(
+                    f"the graph's terminals can never be joined: {labels.describe(node)} is among the nodes "
+                    "that are left out"
+                )
+    target = np.where(kept, np.cumsum(kept) - 1, _LEFT_OUT)
+    return _derived(graph, labels, target, np.flatnonzero(kept), terminals, note.format(_losses(graph, kept)))
+
+
+def _losses(graph: Graph, kept: np.ndarray) -> str:
+    """What goes with the nodes that are not `kept`, as in "2 node(s), 0 link(s) and 1 source(s)"."""
+    labels = labels_of(graph)
+    is_lost = {
         "node(s)": ~kept,
         "link(s)": ~kept[ends_of(graph)].all(axis=1),
         "source(s)": ~kept[list(labels.sources or ())],
-        "traffic demand(s)": ~kept[labels.traffic.ends].all(axis=1) if labels.traffic else kept[:0],
     }
-    *most, last = (
-        f"{mask.sum():,} {what}" for what, mask in counts.items() if mask.any() or what == "link(s)"
-    )
-    target, note = np.where(kept, np.cumsum(kept) - 1, -1), note.format(f"{', '.join(most)} and {last}")
-    return _derived(graph, labels, target, np.flatnonzero(kept), terminals, note)
+    if labels.traffic is not None:
+        is_lost["traffic demand(s)"] = ~kept[labels.traffic.ends].all(axis=1)
+    # Links are counted even if none is lost, so the list has at least two items.
+    counts = [f"{mask.sum():,} {what}" for what, mask in is_lost.items() if mask.any() or what == "link(s)"]
+    return f"{', '.join(counts[:-1])} and {counts[-1]}"
 
 
 def largest_component(graph: Graph) -> Graph:
@@ -76,9 +120,11 @@ def largest_component(graph: Graph) -> Graph:
     >>> rj.largest_component(rj.from_edges([(0, 1), (1, 2), (3, 4)])).nodes
     (0, 1, 2)
     """
-    part = components(len(labels_of(graph).ids), ends_of(graph))[1]
-    kept = part == np.argmax(np.bincount(part))
-    return graph if kept.all() else induced(graph, kept, "Kept the largest component, and left out {}.")
+    _, component = components(len(labels_of(graph).ids), ends_of(graph))
+    kept = component == np.argmax(np.bincount(component))
+    if kept.all():
+        return graph
+    return induced(graph, kept, "Kept the largest component, and left out {}.")
 
 
 def with_sources(graph: Graph, sources: NodeLabels = None, *, terminals: NodeLabels = None) -> Graph:
@@ -113,38 +159,76 @@ def with_sources(graph: Graph, sources: NodeLabels = None, *, terminals: NodeLab
     >>> round(float(rj.solve(fed, 0.1).unreliability), 6)
     0.01
     """
-    labels, ends, named = labels_of(graph), ends_of(graph), terminals_of(graph, terminals)
-    if sources is None and labels.sources is None:
+    labels = labels_of(graph)
+    named = terminals_of(graph, terminals)
+    if sources is not None:
+        roots = node_indices(labels, sources, "source")
+    elif labels.sources is not None:
+        roots = np.array(labels.sources)
+    else:
         raise ValueError(
             "the graph carries no sources; name them, as in --sources NODE or with_sources(graph, [node])"
             + labels.notes_on("sources")
         )
-    roots = np.array(labels.sources) if sources is None else node_indices(labels, sources, "source")
-    labels, target = replace(labels, sources=tuple(roots.tolist())), np.arange(len(labels.ids))
-    rest = np.delete(target, roots).tolist() if named is None else list(named.nodes)
-    carried, count = labels_of(graph).sources or (), named.num_roots if named else 0
-    is_asked_again = (
-        terminals is None and set(rest[:count]) <= set(carried) and (count > 1 or len(carried) == 1)
-    )
-    if is_asked_again:
-        rest = rest[count:] + [node for node in rest[:count] if node not in roots]
-    needed = [*roots.tolist(), *rest]
-    can_fail = graph.p_node_fail is not None and np.asarray(graph.p_node_fail)[roots].any()
-    is_grouped = np.isin(roots, [labels.index(node) for group in labels.groups for node in group.nodes]).any()
-    if len(roots) > 1 and (can_fail or is_grouped):
+
+    all_nodes = np.arange(len(labels.ids))
+    if named is None:
+        to_serve = np.delete(all_nodes, roots).tolist()
+    elif terminals is None and _begins_with_sources(named, labels):
+        # The old roots head the list as sources, and not as nodes that must be up. One that is no longer a
+        # source needs service like any other node.
+        former_roots = [node for node in named.nodes[: named.num_roots] if node not in roots]
+        to_serve = [*named.nodes[named.num_roots :], *former_roots]
+    else:
+        to_serve = list(named.nodes)
+    roots_and_rest = [*roots.tolist(), *to_serve]
+    labels = replace(labels, sources=tuple(roots.tolist()))
+
+    if len(roots) > 1 and _any_can_fail(graph, roots):
         note = f"Any of the {len(roots)} sources will do, and each can fail."
-        return _derived(graph, labels, target, target, Terminals(needed, len(roots)), note)
-    target[roots] = roots[0]
-    nodes, target = np.unique(target, return_inverse=True)
-    names = list(labels.edge_names or [None] * len(ends))
-    stated = list(labels.stated_ends or [None] * len(ends))
-    for edge in np.flatnonzero(np.isin(ends, roots[1:]).any(axis=1)).tolist():
-        stated[edge] = own = stated[edge] or tuple(map(labels.describe, ends[edge].tolist()))
-        names[edge] = names[edge] or " - ".join(own)
+        return _derived(graph, labels, all_nodes, all_nodes, Terminals(roots_and_rest, len(roots)), note)
+
+    merged_into = np.where(np.isin(all_nodes, roots), roots[0], all_nodes)
+    nodes, target = np.unique(merged_into, return_inverse=True)
+    labels = _with_ends_recorded(labels, ends_of(graph), merged=roots[1:])
     note = f"The {len(roots)} source(s) act as one node, {labels.describe(int(roots[0]))}."
-    labels = replace(
+    return _derived(graph, labels, target, nodes, Terminals(roots_and_rest), note)
+
+
+def _begins_with_sources(carried: Terminals, labels: Labels) -> bool:
+    """Whether a graph's terminals look as `with_sources` leaves them, with its sources as their roots.
+
+    A single root among several sources is not so, since those would have been merged. It is a terminal that
+    happens to be a source.
+    """
+    sources = labels.sources or ()
+    roots_are_sources = set(carried.nodes[: carried.num_roots]) <= set(sources)
+    return roots_are_sources and (carried.num_roots > 1 or len(sources) == 1)
+
+
+def _any_can_fail(graph: Graph, nodes: np.ndarray) -> bool:
+    """Whether the graph gives any of those nodes a failure probability or a shared risk group."""
+    if graph.p_node_fail is not None and np.asarray(graph.p_node_fail)[nodes].any():
+        return True
+    labels = labels_of(graph)
+    grouped = [labels.index(node) for group in labels.groups for node in group.nodes]
+    return bool(np.isin(nodes, grouped).any())
+
+
+def _with_ends_recorded(labels: Labels, ends: np.ndarray, merged: np.ndarray) -> Labels:
+    """The labels, in which each edge at one of the `merged` nodes remembers the ends that it has now.
+
+    Results can then name such a link as the user knows it, and not by the node that its end becomes.
+    """
+    edge_names = list(labels.edge_names or [None] * len(ends))
+    stated_ends = list(labels.stated_ends or [None] * len(ends))
+    for edge in np.flatnonzero(np.isin(ends, merged).any(axis=1)).tolist():
+        # What an earlier merge recorded is nearer to the user's own words.
+        own_ends = stated_ends[edge] or tuple(labels.describe(node) for node in ends[edge].tolist())
+        stated_ends[edge] = own_ends
+        edge_names[edge] = edge_names[edge] or " - ".join(own_ends)
+    return replace(
         labels,
-        edge_names=tuple(names) if any(names) else None,
-        stated_ends=tuple(stated) if any(stated) else None,
+        edge_names=tuple(edge_names) if any(edge_names) else None,
+        stated_ends=tuple(stated_ends) if any(stated_ends) else None,
     )
-    return _derived(graph, labels, target, nodes, Terminals(needed), note)
