@@ -4,6 +4,7 @@ They need Matplotlib, which the `plot` extra installs.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -18,11 +19,36 @@ from reljax._types import ArrayLike, Axes, Value
 
 __all__ = ["coefficients", "curve", "network", "outages"]
 
-_COLOURS = {"unreliability": "#c0392b", "reliability": "#1f6fb2"}
-_MOST_LABELS, _FONT = 60, 6.5
+_RED = "#c0392b"
+_BLUE = "#1f6fb2"
+_DARK_GREY = "0.15"
+_COLOURS = {"unreliability": _RED, "reliability": _BLUE}
+_RISK_COLOUR_MAP = "plasma_r"
+_GREY_COLOUR_MAP = "Greys"
+
+# A line with this many points has no markers, as they would run together.
+_CROWDED_CURVE = 30
+_CROWDED_COUNTS = 80
+_BOTTOMLESS = -1e6  # stands for the exponent -inf, to which a band cannot be drawn
+_ERRORS_FOR_95_PERCENT = 1.96
+_COLOUR_RANGE = 1e4  # the largest ratio of values that a colour scale spans
+
+# A graph of more nodes than this shows only the names of its notable ones: the ends of the links with the
+# largest values, or the nodes that are served worst.
+_MOST_NAMES = 60
+_NOTABLE_LINKS = 6
+_NOTABLE_NODES = 3
+
+# Sizes on the page, in points.
+_POINTS_AN_INCH = 72
+_FONT_SIZE = 6.5
+_LETTER_WIDTH = 0.6 * _FONT_SIZE
+_LINE_HEIGHT = 1.1 * _FONT_SIZE
+_NODE_RADIUS = 3
 
 
 def _axes(ax: Axes) -> Axes:
+    """The user's axes, or else those of a new figure."""
     if ax is not None:
         return ax
     try:
@@ -31,20 +57,30 @@ def _axes(ax: Axes) -> Axes:
         raise ImportError(
             "plots need Matplotlib; run pip install matplotlib, or install the extra [plot]"
         ) from None
-    return pyplot.subplots(figsize=(7, 4.8), layout="constrained")[1]
+    _, ax = pyplot.subplots(figsize=(7, 4.8), layout="constrained")
+    return ax
 
 
-def _decades(logs: ArrayLike) -> np.ndarray:
+def _exponents(logs: ArrayLike) -> np.ndarray:
+    """Logs to base 10, from natural ones.
+
+    These are drawn on a linear axis, since many of the values themselves lie outside the range of a float.
+    """
     return np.asarray(logs, float) / math.log(10)
 
 
-def _powers_of_ten(ax: Axes) -> None:
-    """Values are drawn as their exponents, since many lie outside the range of a float."""
+def _label_as_powers_of_ten(ax: Axes) -> None:
+    """Make a y axis of `_exponents` read as a log axis of the values."""
     from matplotlib.ticker import MaxNLocator
 
     low, high = ax.get_ylim()
+    spans_many_decades = abs(high - low) > 2
+
+    def tick_label(exponent: float, _position: int) -> str:
+        return f"$10^{{{exponent:g}}}$" if spans_many_decades else f"{10**exponent:.3g}"
+
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(lambda y, _: f"$10^{{{y:g}}}$" if abs(high - low) > 2 else f"{10**y:.3g}")
+    ax.yaxis.set_major_formatter(tick_label)
     ax.grid(alpha=0.25)
 
 
@@ -72,27 +108,53 @@ def curve(
     >>> triangle = rj.from_edges([(0, 1), (1, 2), (2, 0)])
     >>> ax = rj.plot.curve([0.01, 0.1, 0.5], bounds=rj.bounds(triangle))
     """
-    ax, order = _axes(ax), np.argsort(p_values)
+    ax = _axes(ax)
+    # A log axis has no place for a probability of 0.
+    order = np.argsort(p_values)
     order = order[np.asarray(p_values)[order] > 0]
-    ps, shown = np.asarray(p_values, float)[order], []
-    for side, colour in _COLOURS.items():
+    ps = np.asarray(p_values, float)[order]
+
+    least = {}
+    for side in _COLOURS:
+        drawn = []
         if estimate is not None:
-            value = _decades(getattr(estimate, f"log_{side}"))[order]
-            low, high = (_decades(end)[order] for end in getattr(estimate, f"log_{side}_interval"))
-            ax.plot(ps, value, color=colour, label=side, marker="." if len(ps) < 30 else None)
-            ax.fill_between(ps, np.maximum(low, -1e6), high, color=colour, alpha=0.25, linewidth=0)
-            shown += [value, high]
-        for i, poly in enumerate((bounds.lower, bounds.upper) if bounds else ()):
-            shown.append(_decades([getattr(poly(p), f"log_{side}") for p in ps.tolist()]))
-            what = "bounds" if bounds and bounds.proved else "unproved bounds"
-            label = f"{what} on {side}" if i == 0 else None
-            ax.plot(ps, shown[-1], color=colour, linestyle="--", linewidth=1, label=label)
-    failing, working = (half[np.isfinite(half)].min(initial=-1) for half in np.split(np.array(shown), 2))
-    lowest = min(failing, max(working, 2 * failing - 3))
+            drawn += _draw_estimate(ax, ps, estimate, order, side)
+        if bounds is not None:
+            drawn += _draw_bounds(ax, ps, bounds, side)
+        exponents = np.array(drawn)
+        least[side] = exponents[np.isfinite(exponents)].min(initial=-1)
+
+    # The reliability of a large graph falls by hundreds of decades, which would flatten the unreliability.
+    # So it may add only as many decades again as the unreliability takes, and three more.
+    floor = 2 * least["unreliability"] - 3
+    lowest = min(least["unreliability"], max(least["reliability"], floor))
     ax.set(xscale="log", xlabel="p_fail", ylabel="probability", ylim=(1.05 * lowest, -0.04 * lowest))
-    _powers_of_ten(ax)
+    _label_as_powers_of_ten(ax)
     ax.legend(loc="lower center")
     return ax
+
+
+def _draw_estimate(
+    ax: Axes, ps: np.ndarray, estimate: Estimate, order: np.ndarray, side: str
+) -> list[np.ndarray]:
+    """Draw one probability with its error band. Returns the exponents that the picture should hold."""
+    value = _exponents(getattr(estimate, f"log_{side}"))[order]
+    low, high = (_exponents(end)[order] for end in getattr(estimate, f"log_{side}_interval"))
+    colour = _COLOURS[side]
+    ax.plot(ps, value, color=colour, label=side, marker="." if len(ps) < _CROWDED_CURVE else None)
+    ax.fill_between(ps, np.maximum(low, _BOTTOMLESS), high, color=colour, alpha=0.25, linewidth=0)
+    return [value, high]
+
+
+def _draw_bounds(ax: Axes, ps: np.ndarray, bounds: Bounds, side: str) -> list[np.ndarray]:
+    """Draw both bounds on one probability, with one entry in the legend. Returns their exponents."""
+    what = "bounds" if bounds.proved else "unproved bounds"
+    drawn = []
+    for bound, label in ((bounds.lower, f"{what} on {side}"), (bounds.upper, None)):
+        exponents = _exponents([getattr(bound(p), f"log_{side}") for p in ps.tolist()])
+        ax.plot(ps, exponents, color=_COLOURS[side], linestyle="--", linewidth=1, label=label)
+        drawn.append(exponents)
+    return drawn
 
 
 def coefficients(polynomial: Polynomial, *, ax: Axes = None) -> Axes:
@@ -114,19 +176,26 @@ def coefficients(polynomial: Polynomial, *, ax: Axes = None) -> Axes:
     >>> triangle = rj.from_edges([(0, 1), (1, 2), (2, 0)])
     >>> ax = rj.plot.coefficients(rj.polynomial(triangle))
     """
-    ax, logs, errors = _axes(ax), _decades(polynomial.log_counts), np.asarray(polynomial.rel_error)
-    t, blue, red = np.flatnonzero(np.isfinite(logs)), _COLOURS["reliability"], _COLOURS["unreliability"]
-    ax.plot(t, logs[t], color=blue, marker="." if len(t) < 80 else None)
+    ax = _axes(ax)
+    all_exponents = _exponents(polynomial.log_counts)
+    all_errors = np.asarray(polynomial.rel_error)
+    # A count of 0 has no place on a log axis.
+    sizes = np.flatnonzero(np.isfinite(all_exponents))
+    exponents = all_exponents[sizes]
+
+    ax.plot(sizes, exponents, color=_BLUE, marker="." if len(sizes) < _CROWDED_COUNTS else None)
     ax.set(xlabel="working links")
-    ax.set_ylabel("sets that connect", color=blue)
-    if errors.any():
-        spread = 1.96 * errors[t] / math.log(10)
-        ax.fill_between(t, logs[t] - spread, logs[t] + spread, color=blue, alpha=0.25, linewidth=0)
-        twin = ax.twinx()
-        twin.plot(t, 100 * errors[t], color=red, linewidth=1)
-        twin.set_ylabel("standard error, %", color=red)
-        twin.set_ylim(bottom=0)
-    _powers_of_ten(ax)
+    ax.set_ylabel("sets that connect", color=_BLUE)
+    if all_errors.any():
+        errors = all_errors[sizes]
+        # A small relative error is the error of the natural log.
+        spread = _exponents(_ERRORS_FOR_95_PERCENT * errors)
+        ax.fill_between(sizes, exponents - spread, exponents + spread, color=_BLUE, alpha=0.25, linewidth=0)
+        error_ax = ax.twinx()
+        error_ax.plot(sizes, 100 * errors, color=_RED, linewidth=1)
+        error_ax.set_ylabel("standard error, %", color=_RED)
+        error_ax.set_ylim(bottom=0)
+    _label_as_powers_of_ten(ax)
     return ax
 
 
@@ -153,13 +222,18 @@ def network(
     >>> triangle = rj.from_edges([(0, 1), (1, 2), (2, 0)])
     >>> ax = rj.plot.network(triangle, rj.importance(triangle, 0.1))
     """
-    ax, points, plain = _axes(ax), positions(graph), network_of(graph)
+    ax = _axes(ax)
+    points = positions(graph)
+    structure = network_of(graph)
     values = np.zeros(0) if importance is None else np.asarray(getattr(importance, measure))
-    strongest = _draw_links(ax, points, plain.ends, values, measure.replace("_", " "), "plasma_r")
-    ax.scatter(*points.T, s=min(12, 3000 / len(points)), color="0.15", zorder=3)
-    if not plain.all_terminal:
-        ax.scatter(*points[plain.terminals].T, s=70, facecolors="none", edgecolors="0.15", zorder=3)
-    return _named(ax, graph, points, strongest)
+    notable = _draw_links(ax, points, structure.ends, values, measure.replace("_", " "), _RISK_COLOUR_MAP)
+
+    # Dots shrink in a large graph. Terminals get a ring, unless every node is one.
+    ax.scatter(*points.T, s=min(12, 3000 / len(points)), color=_DARK_GREY, zorder=3)
+    if not structure.all_terminal:
+        ax.scatter(*points[structure.terminals].T, s=70, facecolors="none", edgecolors=_DARK_GREY, zorder=3)
+    _finish_map(ax, graph, points, notable)
+    return ax
 
 
 def outages(graph: Graph, found: Outages, *, ax: Axes = None) -> Axes:
@@ -184,94 +258,128 @@ def outages(graph: Graph, found: Outages, *, ax: Axes = None) -> Axes:
     >>> triangle = rj.from_edges([(0, 1), (1, 2), (2, 0)])
     >>> ax = rj.plot.outages(triangle, rj.outages(triangle, 0.1, sources=[0]))
     """
-    ax, points, n = _axes(ax), positions(graph), int(graph.num_nodes)
-    _draw_links(
-        ax, points, network_of(graph).ends, found.link_share, "link's share of the unserved demand", "Greys"
-    )
-    minutes, no_path = found.minutes_a_year, found.estimate.log_reliability == -np.inf
-    if found.labels != graph.nodes:
-        place = {label: node for node, label in enumerate(graph.nodes)}
-        ends = [place[end] for pair in found.labels for end in pair]
-        lost, demand = (np.bincount(ends, np.repeat(x, 2), n) for x in (found.demand * minutes, found.demand))
-        minutes, no_path = np.where(demand > 0, lost, np.nan) / np.maximum(demand, 1e-300), np.zeros(n, bool)
-    size, shown = np.clip(4000 / n, 3, 45), np.where(no_path, np.nan, minutes)
-    order = np.argsort(shown)[: np.count_nonzero(~np.isnan(shown))]
-    if len(order := order[shown[order] > 0]):
-        style = {"norm": _log_scale(shown[order]), "cmap": "plasma_r", "zorder": 3, "linewidths": 0}
-        dots = ax.scatter(*points[order].T, c=shown[order], s=size, **style)
+    ax = _axes(ax)
+    points = positions(graph)
+    ends = network_of(graph).ends
+    _draw_links(ax, points, ends, found.link_share, "link's share of the unserved demand", _GREY_COLOUR_MAP)
+
+    minutes, has_no_path = _downtime_by_node(graph, found)
+    size = np.clip(4000 / len(points), 3, 45)
+    # The worst are drawn last, and so lie on top.
+    by_downtime = np.argsort(minutes)
+    losing = by_downtime[minutes[by_downtime] > 0]
+    if len(losing):
+        dots = ax.scatter(
+            *points[losing].T,
+            c=minutes[losing],
+            s=size,
+            norm=_log_scale(minutes[losing]),
+            cmap=_RISK_COLOUR_MAP,
+            zorder=3,
+            linewidths=0,
+        )
         ax.figure.colorbar(dots, ax=ax, label="minutes a year without service", shrink=0.8)
-    for mask, marker, side, label in (
-        (shown == 0, "s", "reliability", "always served"),
-        (no_path, "x", "unreliability", "no path"),
-    ):
-        if mask.any():
-            ax.scatter(
-                *points[mask].T, s=size + 8, marker=marker, color=_COLOURS[side], zorder=4, label=label
-            )
+
+    def mark(is_marked: np.ndarray, marker: str, colour: str, label: str) -> None:
+        if is_marked.any():
+            ax.scatter(*points[is_marked].T, s=size + 8, marker=marker, color=colour, zorder=4, label=label)
             ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, fontsize=8, frameon=False)
-    return _named(ax, graph, points, order[-3:])
+
+    mark(minutes == 0, "s", _BLUE, "always served")
+    mark(has_no_path, "x", _RED, "no path")
+    _finish_map(ax, graph, points, losing[-_NOTABLE_NODES:])
+    return ax
+
+
+def _downtime_by_node(graph: Graph, found: Outages) -> tuple[np.ndarray, np.ndarray]:
+    """(num_nodes,) each: the minutes a year without service, and a mask of the nodes that have no path.
+
+    The minutes are NaN for a node that is to get no colour: one with no path, or one in no pair.
+    """
+    if found.labels == graph.nodes:
+        has_no_path = found.estimate.log_reliability == -np.inf
+        return np.where(has_no_path, np.nan, found.minutes_a_year), has_no_path
+
+    # The rows are pairs, and each counts at both its ends.
+    num_nodes = int(graph.num_nodes)
+    position = {label: node for node, label in enumerate(graph.nodes)}
+    ends = [position[end] for pair in found.labels for end in pair]
+    lost = np.bincount(ends, np.repeat(found.demand * found.minutes_a_year, 2), num_nodes)
+    demand = np.bincount(ends, np.repeat(found.demand, 2), num_nodes)
+    minutes = np.where(demand > 0, lost, np.nan) / np.maximum(demand, 1e-300)
+    return minutes, np.zeros(num_nodes, bool)
 
 
 def _log_scale(values: np.ndarray) -> Value:
-    """For positive values: at most four decades."""
+    """A colour scale for positive values. It ends at the largest, and spans a factor of 2 at least."""
     from matplotlib.colors import LogNorm
 
     high = values.max()
-    return LogNorm(min(max(values.min(), high / 1e4), high / 2), high, clip=True)
+    low = min(max(values.min(), high / _COLOUR_RANGE), high / 2)
+    return LogNorm(low, high, clip=True)
 
 
 def _draw_links(
-    ax: Axes, points: np.ndarray, ends: np.ndarray, values: np.ndarray, label: str, colours: str
+    ax: Axes, points: np.ndarray, ends: np.ndarray, values: np.ndarray, label: str, colour_map: str
 ) -> np.ndarray:
-    """Returns the ends of those with the largest values."""
+    """Draw the links, coloured and thickened by their (num_edges,) `values`, or grey if none is positive.
+
+    Returns the nodes at the ends of the links with the largest values.
+    """
     from matplotlib import colormaps
     from matplotlib.collections import LineCollection
     from matplotlib.colors import ListedColormap
 
-    if not len(finite := values[np.isfinite(values) & (values > 0)]):
+    positive = values[np.isfinite(values) & (values > 0)]
+    if not len(positive):
         ax.add_collection(LineCollection(list(points[ends]), capstyle="round", colors="0.5", linewidths=1))
         return np.zeros(0, int)
-    norm, order = _log_scale(finite), np.argsort(values)
+
+    # The largest are drawn last, and so lie on top.
+    order = np.argsort(values)
+    norm = _log_scale(positive)
     values = np.clip(values[order], norm.vmin, norm.vmax)
-    shades = ListedColormap(
-        colormaps[colours](np.linspace(0.25 * (colours == "Greys"), 1, 256))
-    )  # never white
-    widths = (1 + 3 * np.asarray(norm(values))) * min(1, max(20 / math.sqrt(len(ends)), 0.4))
+    # The greys begin at white, which would not show.
+    palest = 0.25 if colour_map == _GREY_COLOUR_MAP else 0.0
+    shades = ListedColormap(colormaps[colour_map](np.linspace(palest, 1, 256)))
+    # Lines are from 1 to 4 points thick, and thinner in a large graph.
+    thinning = min(1, max(20 / math.sqrt(len(ends)), 0.4))
+    widths = (1 + 3 * np.asarray(norm(values))) * thinning
     lines = LineCollection(
         list(points[ends[order]]), capstyle="round", array=values, norm=norm, cmap=shades, linewidths=widths
     )
-    ax.figure.colorbar(ax.add_collection(lines), ax=ax, label=label, shrink=0.8)
-    return np.unique(ends[order[-6:]])
+    ax.add_collection(lines)
+    ax.figure.colorbar(lines, ax=ax, label=label, shrink=0.8)
+    return np.unique(ends[order[-_NOTABLE_LINKS:]])
 
 
-def _named(ax: Axes, graph: Graph, points: np.ndarray, notable: np.ndarray) -> Axes:
-    """A name that finds no free place is left out, but for the `notable` nodes."""
+def _finish_map(ax: Axes, graph: Graph, points: np.ndarray, notable: np.ndarray) -> None:
+    """Fit the axes to the network, and write the nodes' names.
+
+    A name that finds no free place is left out, unless its node is among the `notable`.
+    """
     ax.set_aspect("equal")
     ax.margins(0.08)
     ax.autoscale()
     ax.set_axis_off()
+    # A name's size is fixed on the page, so the figure's layout must be settled before places are sought.
     ax.figure.draw_without_rendering()
-    nodes = dict.fromkeys([*notable.tolist(), *range(len(points) * (len(points) <= _MOST_LABELS))])
+    on_page = ax.transData.transform(points) * _POINTS_AN_INCH / ax.figure.dpi
+
+    # The notable nodes come first, and so get the best places.
+    nodes = notable.tolist()
+    if len(points) <= _MOST_NAMES:
+        nodes += range(len(points))
     names = {node: labels_of(graph).describe(node) for node in nodes}
-    on_page = ax.transData.transform(points) * 72 / ax.figure.dpi
-    sizes = [(node, 0.6 * _FONT * len(name), 1.1 * _FONT) for node, name in names.items()]
-    spots = place_labels(on_page, network_of(graph).ends, sizes, 3)
-    style = {
-        "textcoords": "offset points",
-        "fontsize": _FONT,
-        "parse_math": False,
-        "va": "center",
-        "zorder": 5,
-    }
+    sizes = [(node, _LETTER_WIDTH * len(name), _LINE_HEIGHT) for node, name in names.items()]
+    centres = place_labels(on_page, network_of(graph).ends, sizes, _NODE_RADIUS)
+
+    annotate = partial(
+        ax.annotate, textcoords="offset points", fontsize=_FONT_SIZE, parse_math=False, va="center", zorder=5
+    )
     for node, name in names.items():
-        if node in spots:
-            ax.annotate(name, points[node], xytext=spots[node] - on_page[node], ha="center", **style)
+        if node in centres:
+            annotate(name, points[node], xytext=centres[node] - on_page[node], ha="center")
         elif node in notable:
-            ax.annotate(
-                name,
-                points[node],
-                xytext=(5, 0),
-                bbox={"fc": "white", "lw": 0, "pad": 1, "alpha": 0.8},
-                **style,
-            )
-    return ax
+            backing = {"fc": "white", "lw": 0, "pad": 1, "alpha": 0.8}
+            annotate(name, points[node], xytext=(5, 0), bbox=backing)

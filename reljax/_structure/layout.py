@@ -1,108 +1,197 @@
-"""Where to draw a network's nodes and their names."""
+"""Where to draw a network's nodes, and where to write their names. The plots and the report share this.
+
+Nodes stand on their own coordinates if enough of them have any. Otherwise the layout comes from the links
+alone: from NetworkX for a small graph, and for a large one from multidimensional scaling with pivots (Brandes
+and Pich, 2006). Names are placed greedily, each on the first free spot of a few rings around its node.
+"""
 
 from collections.abc import Iterable
 
 import numpy as np
 
 from reljax._graph.geography import are_degrees
-from reljax._graph.graph import Graph, labels_of, network_of
+from reljax._graph.graph import Graph, ends_of, labels_of
 from reljax._structure.traversal import adjacency
 
-_MOST_FOR_SPRINGS = 499  # nodes, past which NetworkX takes many seconds
-_PIVOTS = 50
-_GOLDEN_ANGLE = 2.4  # radians, by which no two directions are alike
-_CLEARLY = 1.4  # times as far from a name as its own node, every other node must be
-_DIRECTIONS = np.array([(np.cos(x), np.sin(x)) for x in np.radians(np.arange(0, 360, 15))])
+# The most nodes for two layouts of NetworkX, which take many seconds past these.
+_MOST_FOR_KAMADA_KAWAI = 300
+_MOST_FOR_SPRINGS = 499
+_PIVOTS = 50  # the nodes from which hops are counted in a larger graph
+_JITTER = 0.004  # of the picture's size
+
+_AVERAGING_ROUNDS = 100  # in which a node without coordinates moves to the middle of its neighbours
+_LEAST_LONGITUDE_SCALE = 0.3  # so that a network near a pole is not squeezed to a line
+_LARGEST_NUDGE = 0.03  # of the picture's size
+_GOLDEN_ANGLE = 2.4  # radians; no two multiples of it point the same way
+
+# A name is tried in each direction from its node, and then further out by these shares of its height.
+_DIRECTIONS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.radians(np.arange(0, 360, 15))])
+_RINGS = (0, 0.5, 1)
+_CLEARLY_FARTHER = 1.4  # every other node must be this many times as far from a name as its own node is
 
 
 def has_coordinates(graph: Graph) -> bool:
-    if (given := labels_of(graph).positions) is None:
+    """Whether at least half of the nodes have coordinates, and not all the same ones."""
+    given = labels_of(graph).positions
+    if given is None:
         return False
     known = given[np.isfinite(given).all(axis=1)]
     return 2 * len(known) >= len(given) and bool(np.ptp(known, axis=0).any())
 
 
 def positions(graph: Graph) -> np.ndarray:
-    """(num_nodes, 2): its own coordinates, or else a layout.
+    """(num_nodes, 2): where to draw each node, with one unit for both axes."""
+    given = labels_of(graph).positions
+    ends = ends_of(graph)
+    if given is None or not has_coordinates(graph):
+        return _layout(int(graph.num_nodes), ends)
 
-    Nodes without any are placed among their neighbours.
-    """
-    import networkx as nx
+    is_known = np.isfinite(given).all(axis=1)
+    points = given if is_known.all() else _among_neighbours(given, is_known, ends)
+    # Away from the equator, a degree of longitude is shorter than one of latitude.
+    if are_degrees(points, may_be_whole=False):
+        latitude = np.radians(points[:, 1].mean())
+        points = points * [max(np.cos(latitude), _LEAST_LONGITUDE_SCALE), 1]
+    return _nudged_apart(points, ends, is_known)
+
+
+def _among_neighbours(given: np.ndarray, is_known: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """The (num_nodes, 2) coordinates, with each unknown one near the mean of its neighbours'."""
     from scipy import sparse
 
-    given, plain = labels_of(graph).positions, network_of(graph)
-    n, (u, v) = plain.num_nodes, plain.ends.T
-    if given is None or not has_coordinates(graph):
-        simple = nx.empty_graph(n)
-        simple.add_edges_from(plain.ends.tolist())
-        small = n <= 300 and nx.is_connected(simple)
-        if n > _MOST_FOR_SPRINGS:
-            return _by_distances(n, plain.ends)
-        layout = nx.kamada_kawai_layout(simple) if small else nx.spring_layout(simple, seed=0)
-        return np.array([layout[node] for node in range(n)])
-    known = np.isfinite(given).all(axis=1)
-    near = sparse.csr_array((np.ones(2 * len(u) + n), (np.r_[u, v, :n], np.r_[v, u, :n])), shape=(n, n))
-    points = np.where(known[:, None], given, given[known].mean(axis=0))
-    for _ in range(0 if known.all() else 100):
-        points = np.where(known[:, None], given, near @ points / near.sum(axis=1)[:, None])
-    if are_degrees(points, may_be_whole=False):  # a degree of longitude is shorter
-        points = points * [max(np.cos(np.radians(points[:, 1].mean())), 0.3), 1]
-    return _parted(points, plain.ends, known)
+    # Each node is also its own neighbour, so that one without links has a mean too.
+    num_nodes = len(given)
+    nodes = np.arange(num_nodes)
+    rows = np.concatenate([ends[:, 0], ends[:, 1], nodes])
+    columns = np.concatenate([ends[:, 1], ends[:, 0], nodes])
+    neighbours = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(num_nodes, num_nodes))
+    degrees = neighbours.sum(axis=1)[:, None]
+
+    points = np.where(is_known[:, None], given, given[is_known].mean(axis=0))
+    for _ in range(_AVERAGING_ROUNDS):
+        points = np.where(is_known[:, None], given, neighbours @ points / degrees)
+    return points
 
 
-def _parted(points: np.ndarray, ends: np.ndarray, is_known: np.ndarray) -> np.ndarray:
-    """Nodes that lie on another, or were only placed by their neighbours, go a little to one side."""
-    is_moved, known = np.ones(len(points), bool), np.flatnonzero(is_known)
-    is_moved[known[np.unique(points[known], axis=0, return_index=True)[1]]] = False
-    lengths, step = np.linalg.norm(np.subtract(*points[ends.T]), axis=1), 0.03 * np.ptp(points, axis=0).max()
-    step = min(step, np.median(lengths[lengths > 0]) / 2) if lengths.any() else step
+def _nudged_apart(points: np.ndarray, ends: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+    """The points, with a node moved a little if it lies on another, or was only placed by its neighbours."""
+    # Of the known nodes at one place, the first stays.
+    known = np.flatnonzero(is_known)
+    _, first_at_place = np.unique(points[known], axis=0, return_index=True)
+    is_moved = np.ones(len(points), bool)
+    is_moved[known[first_at_place]] = False
+
+    # The step is small beside the picture, and beside a typical link.
+    step = _LARGEST_NUDGE * np.ptp(points, axis=0).max()
+    lengths = np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1)
+    if lengths.any():
+        step = min(step, np.median(lengths[lengths > 0]) / 2)
     angles = _GOLDEN_ANGLE * np.cumsum(is_moved)
-    return points + step * is_moved[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    return points + step * is_moved[:, None] * directions
 
 
-def _by_distances(n: int, ends: np.ndarray) -> np.ndarray:
-    """Multidimensional scaling of the hops to a few pivots (Brandes and Pich, 2006), shaken so that twins
-    part.
-    """
+def _layout(num_nodes: int, ends: np.ndarray) -> np.ndarray:
+    """(num_nodes, 2) points from the links alone. They are the same in every run."""
+    if num_nodes > _MOST_FOR_SPRINGS:
+        return _layout_by_pivots(num_nodes, ends)
+
+    import networkx as nx
+
+    simple = nx.empty_graph(num_nodes)
+    simple.add_edges_from(ends.tolist())
+    # Kamada and Kawai's layout fits the hops between all pairs, so it needs a connected graph.
+    if num_nodes <= _MOST_FOR_KAMADA_KAWAI and nx.is_connected(simple):
+        layout = nx.kamada_kawai_layout(simple)
+    else:
+        layout = nx.spring_layout(simple, seed=0)
+    return np.array([layout[node] for node in range(num_nodes)])
+
+
+def _layout_by_pivots(num_nodes: int, ends: np.ndarray) -> np.ndarray:
+    """(num_nodes, 2) points whose distances to a few random nodes, the pivots, are like the hops to them."""
     from scipy.sparse import csgraph
 
-    rng, matrix = np.random.default_rng(0), adjacency(n, ends[:, 0], ends[:, 1], merged=True)
-    hops = csgraph.dijkstra(
-        matrix, directed=False, indices=rng.choice(n, _PIVOTS, replace=False), unweighted=True
-    )
-    squares = np.minimum(hops, hops[np.isfinite(hops)].max() + 1) ** 2
-    squares -= squares.mean(axis=0)
-    _, sizes, axes = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)
-    points = axes[:2].T * np.sqrt(sizes[:2])
-    return points + rng.normal(0, 0.004 * np.ptp(points) or 1, points.shape)
+    rng = np.random.default_rng(0)
+    matrix = adjacency(num_nodes, ends[:, 0], ends[:, 1], merged=True)
+    pivots = rng.choice(num_nodes, _PIVOTS, replace=False)
+    # (pivots, num_nodes). A node that a pivot cannot reach counts as just beyond the farthest that any can.
+    hops = csgraph.dijkstra(matrix, directed=False, indices=pivots, unweighted=True)
+    hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1)
+
+    # Centred by columns and by rows, squared distances become inner products, up to a factor. Their two
+    # leading singular vectors are the coordinates.
+    products = hops**2
+    products -= products.mean(axis=0)
+    products -= products.mean(axis=1, keepdims=True)
+    _, singular_values, axes = np.linalg.svd(products, full_matrices=False)
+    points = axes[:2].T * np.sqrt(singular_values[:2])
+
+    # Nodes with the same hops to every pivot would lie on each other.
+    jitter = _JITTER * np.ptp(points) or 1
+    return points + rng.normal(0, jitter, points.shape)
 
 
 def place_labels(
     points: np.ndarray, ends: np.ndarray, sizes: Iterable[tuple[int, float, float]], radius: float
 ) -> dict[int, np.ndarray]:
-    """The centre of each name that finds a free place beside its node, in the units of `points`.
+    """For each node whose name finds a free place, the centre of that name.
 
-    `sizes` are nodes with the width and height of their names, the most wanted first. A name covers no link,
-    no node and no earlier name, and is nearest to its own node.
+    `points` are the (num_nodes, 2) nodes, which are drawn with that `radius`, and `ends` are the
+    (num_edges, 2) links. `sizes` lists (node, width, height) for each name, with the most wanted first. All
+    lengths share one unit. A name covers no link, no node and no earlier name, and is clearly nearest to its
+    own node.
     """
-    start, along = points[ends[:, 0]], points[ends[:, 1]] - points[ends[:, 0]]
-    centres, halves, placed = points, np.full(points.shape, radius), {}
+    starts = points[ends[:, 0]]
+    spans = points[ends[:, 1]] - starts
+    # What is taken is kept as boxes, each with a centre, and a half of its width and height.
+    taken_centres = points
+    taken_halves = np.full(points.shape, radius)
+    placed = {}
     for node, width, height in sizes:
         half = np.array([width, height]) / 2
-        reach = np.minimum.reduce((half + radius + 1) / np.maximum(abs(_DIRECTIONS), 1e-9), axis=1)
-        spots = np.concatenate(
-            [points[node] + _DIRECTIONS * (reach + more * height)[:, None] for more in (0, 0.5, 1)]
-        )
-        is_free = ~(abs(spots[:, None] - centres) < half + halves).all(axis=2).any(axis=1)
-        gaps = np.linalg.norm(np.maximum(abs(spots[:, None] - points) - half, 0), axis=2)
-        is_free &= (gaps < _CLEARLY * gaps[:, [node]]).sum(axis=1) <= 1
-        # A segment meets a box unless an axis of the box, or its own normal, separates them.
-        offset = start + along / 2 - spots[:, None]
-        is_near = (abs(offset) <= half + abs(along) / 2).all(axis=2)
-        across = (
-            abs(offset[..., 0] * along[:, 1] - offset[..., 1] * along[:, 0]) <= abs(along[:, ::-1]) @ half
-        )
-        if (is_free := is_free & ~(is_near & across).any(axis=1)).any():
+        spots = _spots_around(points[node], half, radius)
+        is_free = ~_meets_a_box(spots, half, taken_centres, taken_halves)
+        is_free &= ~_meets_a_segment(spots, half, starts, spans)
+        is_free &= _is_clearly_nearest(spots, half, points, node)
+        if is_free.any():
             placed[node] = spots[np.argmax(is_free)]
-            centres, halves = np.vstack([centres, placed[node]]), np.vstack([halves, half])
+            taken_centres = np.vstack([taken_centres, placed[node]])
+            taken_halves = np.vstack([taken_halves, half])
     return placed
+
+
+def _spots_around(point: np.ndarray, half: np.ndarray, radius: float) -> np.ndarray:
+    """(spots, 2): the centres to try for a name that reaches `half` to each side, with the nearest first."""
+    # In each direction, the name is clear of its node, with a gap of 1, as soon as it is so along one axis.
+    clear_along_axis = (half + radius + 1) / np.maximum(abs(_DIRECTIONS), 1e-9)
+    reach = clear_along_axis.min(axis=1)
+    height = 2 * half[1]
+    return np.concatenate([point + _DIRECTIONS * (reach + ring * height)[:, None] for ring in _RINGS])
+
+
+def _meets_a_box(spots: np.ndarray, half: np.ndarray, centres: np.ndarray, halves: np.ndarray) -> np.ndarray:
+    """(spots,): whether a name there would overlap any of the boxes with those (boxes, 2) sizes."""
+    overlaps_along_axis = abs(spots[:, None] - centres) < half + halves
+    return overlaps_along_axis.all(axis=2).any(axis=1)
+
+
+def _meets_a_segment(
+    spots: np.ndarray, half: np.ndarray, starts: np.ndarray, spans: np.ndarray
+) -> np.ndarray:
+    """(spots,): whether a name there would cover any of the segments from `starts` to `starts + spans`."""
+    # A segment meets a box unless they are apart along an axis of the box, or along the segment's normal.
+    to_middle = starts + spans / 2 - spots[:, None]
+    overlaps_along_axes = (abs(to_middle) <= half + abs(spans) / 2).all(axis=2)
+    # Both of these are measured along the normal, and are multiplied by the segment's length.
+    distance = abs(to_middle[..., 0] * spans[:, 1] - to_middle[..., 1] * spans[:, 0])
+    box_reach = abs(spans[:, ::-1]) @ half
+    return (overlaps_along_axes & (distance <= box_reach)).any(axis=1)
+
+
+def _is_clearly_nearest(spots: np.ndarray, half: np.ndarray, points: np.ndarray, node: int) -> np.ndarray:
+    """(spots,): whether a name there could be taken for that of `node` alone."""
+    # (spots, num_nodes): from the rim of the name to each node.
+    gaps = np.linalg.norm(np.maximum(abs(spots[:, None] - points) - half, 0), axis=2)
+    is_near = gaps < _CLEARLY_FARTHER * gaps[:, [node]]
+    return is_near.sum(axis=1) <= 1
