@@ -1,7 +1,9 @@
 """Keep compiled code between runs of a command, in JAX's persistent compilation cache.
 
-JAX neither checks an entry nor, without a further package, limits their size. So each entry gets a checksum
-when its run ends, and one that does not match goes before the next run can read it.
+JAX does not check that an entry is whole, and without a further package it does not limit the cache's size.
+So when a run ends, each new entry gets a file with its checksum, and the oldest entries are removed if the
+cache is too big. When a run starts, any entry that does not match its checksum is removed before JAX can
+read it.
 """
 
 import os
@@ -18,86 +20,118 @@ import jax
 
 from reljax._types import Value
 
-MEGABYTES = 64
-_ENTRIES, _SUM = f"*-{'[0-9a-f]' * 64}-cache", ".crc32"
-_TROUBLE = "Error (reading|writing) persistent compilation cache"
-
-
-def folder() -> Path | None:
-    """None if the cache is off, or if the user has set up JAX's own."""
-    chosen = os.environ.get("RELJAX_CACHE", "")
-    if chosen.lower() in ("off", "0", "no", "false") or (
-        os.environ.get("JAX_COMPILATION_CACHE_DIR") and not chosen
-    ):
-        return None
-    usual = {"darwin": "~/Library/Caches", "win32": os.environ.get("LOCALAPPDATA")}.get(
-        sys.platform
-    ) or "~/.cache"
-    root = Path(os.path.expanduser(chosen or Path(os.environ.get("XDG_CACHE_HOME") or usual, "reljax")))
-    # A home folder may be shared by machines whose processors differ.
-    return (
-        root / f"compiled-{zlib.crc32(platform.node().encode(errors='replace')):08x}"
-        if root.parts[:1] != ("~",)
-        else None
-    )
+DEFAULT_MEGABYTES = 64
+# JAX names an entry by its function and a hash of 64 hexadecimal digits. Other files are left alone.
+_ENTRY_PATTERN = f"*-{'[0-9a-f]' * 64}-cache"
+# How JAX's warnings begin when it cannot use the cache.
+_CACHE_WARNING = "Error (reading|writing) persistent compilation cache"
 
 
 @contextmanager
 def compilation_cache() -> Iterator[None]:
-    """For a process that is ours, since it changes JAX's settings."""
-    limit, place = os.environ.get("RELJAX_CACHE_MB") or str(MEGABYTES), folder()
-    if not (limit.isascii() and limit.isdigit()):
-        raise ValueError(f"RELJAX_CACHE_MB is {limit!r}, but must be a whole number of megabytes, such as 64")
-    if place is None or not _made_sound(place):
+    """Turn the cache on. It changes JAX's settings, so it is only for a process that reljax started."""
+    bytes_to_keep = _size_limit_in_bytes()
+    place = folder()
+    if place is None or not _make_safe_to_read(place):
         yield
         return
+
     jax.config.update("jax_compilation_cache_dir", str(place))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    warnings.filterwarnings("always", _TROUBLE)
-    show, room = warnings.showwarning, int(limit) * 10**6
+    warnings.filterwarnings("always", _CACHE_WARNING)
+    show_as_usual = warnings.showwarning
 
-    def show_others(message: Warning | str, *where: Value, **more: Value) -> None:
-        """After trouble, such as a full disk, an entry may be cut short. So none is kept."""
-        nonlocal room
-        if re.match(_TROUBLE, str(message)):
-            room = 0
+    def show_warning(message: Warning | str, *where: Value, **more: Value) -> None:
+        nonlocal bytes_to_keep
+        if re.match(_CACHE_WARNING, str(message)):
+            # After trouble such as a full disk, an entry may have been cut short. Its checksum would then
+            # vouch for a damaged file, so no entry is kept.
+            bytes_to_keep = 0
         else:
-            show(message, *where, **more)
+            show_as_usual(message, *where, **more)
 
-    warnings.showwarning = show_others
+    warnings.showwarning = show_warning
     try:
         yield
     finally:
-        warnings.showwarning = show
+        warnings.showwarning = show_as_usual
         with suppress(OSError):
-            _tidy(place, room)
+            _trim_and_sign(place, bytes_to_keep)
+
+
+def folder() -> Path | None:
+    """Where the entries are kept. None if the cache is off, or if the user has set up JAX's own."""
+    chosen = os.environ.get("RELJAX_CACHE", "")
+    if chosen.lower() in ("off", "0", "no", "false"):
+        return None
+    if not chosen and os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+        return None
+
+    root = Path(os.path.expanduser(chosen or Path(_system_cache_folder(), "reljax")))
+    if root.parts[:1] == ("~",):  # the user has no home folder
+        return None
+
+    # A home folder may be shared by machines whose processors differ, so each machine has its own entries.
+    machine = zlib.crc32(platform.node().encode(errors="replace"))
+    return root / f"compiled-{machine:08x}"
+
+
+def _system_cache_folder() -> str:
+    if stated := os.environ.get("XDG_CACHE_HOME"):
+        return stated
+    by_system = {"darwin": "~/Library/Caches", "win32": os.environ.get("LOCALAPPDATA")}
+    return by_system.get(sys.platform) or "~/.cache"
+
+
+def _size_limit_in_bytes() -> int:
+    megabytes = os.environ.get("RELJAX_CACHE_MB") or str(DEFAULT_MEGABYTES)
+    if not (megabytes.isascii() and megabytes.isdigit()):
+        raise ValueError(
+            f"RELJAX_CACHE_MB is {megabytes!r}, but must be a whole number of megabytes, such as 64"
+        )
+    return int(megabytes) * 10**6
+
+
+def _make_safe_to_read(place: Path) -> bool:
+    """Create the folder and remove the entries that fail their check. Returns whether it may now be used."""
+    try:
+        place.mkdir(0o700, parents=True, exist_ok=True)
+        # The entries are run as code, so the folder must be the user's own.
+        if hasattr(os, "getuid") and place.stat().st_uid != os.getuid():
+            return False
+        for entry in place.glob(_ENTRY_PATTERN):
+            if not _matches_its_checksum(entry):
+                _remove(entry)
+    except OSError:
+        return False
+    return True
+
+
+def _trim_and_sign(place: Path, bytes_to_keep: int) -> None:
+    """Keep the newest entries that fit, and write a checksum for each of them that has none."""
+    newest_first = sorted(place.glob(_ENTRY_PATTERN), key=lambda entry: -entry.stat().st_mtime)
+    bytes_so_far = 0
+    for entry in newest_first:
+        bytes_so_far += entry.stat().st_size
+        if bytes_so_far >= bytes_to_keep:
+            _remove(entry)
+        elif not _checksum_file(entry).exists():
+            _checksum_file(entry).write_bytes(_checksum(entry))
 
 
 def _checksum(entry: Path) -> bytes:
     return b"%08x" % zlib.crc32(entry.read_bytes())
 
 
-def _made_sound(place: Path) -> bool:
-    """False if it cannot be made so. Its entries are run as code, so it must be the user's own."""
-    try:
-        place.mkdir(0o700, parents=True, exist_ok=True)
-        if hasattr(os, "getuid") and place.stat().st_uid != os.getuid():
-            return False
-        for entry in place.glob(_ENTRIES):
-            if not (stated := Path(f"{entry}{_SUM}")).exists() or stated.read_bytes() != _checksum(entry):
-                entry.unlink()
-                stated.unlink(missing_ok=True)
-    except OSError:
-        return False
-    return True
+def _checksum_file(entry: Path) -> Path:
+    return Path(f"{entry}.crc32")
 
 
-def _tidy(place: Path, room: int) -> None:
-    """Sign the new entries, and drop the oldest that do not fit."""
-    for entry in sorted(place.glob(_ENTRIES), key=lambda entry: -entry.stat().st_mtime):
-        stated, room = Path(f"{entry}{_SUM}"), room - entry.stat().st_size
-        if room <= 0:
-            entry.unlink()
-            stated.unlink(missing_ok=True)
-        elif not stated.exists():
-            stated.write_bytes(_checksum(entry))
+def _matches_its_checksum(entry: Path) -> bool:
+    stated = _checksum_file(entry)
+    return stated.exists() and stated.read_bytes() == _checksum(entry)
+
+
+def _remove(entry: Path) -> None:
+    entry.unlink()
+    _checksum_file(entry).unlink(missing_ok=True)

@@ -15,15 +15,12 @@ def test_damaged_unsigned_and_old_entries_go(tmp_path):
     for age, entry in enumerate([a, b, c]):
         entry.write_bytes(b"x" * 100)
         os.utime(entry, (1e9 - age, 1e9 - age))
-    cache._tidy(tmp_path, 250)
+    cache._trim_and_sign(tmp_path, 250)
     for entry in a, d, tmp_path / "my-cache":
         entry.write_bytes(b"y" * 100)
-    assert cache._made_sound(tmp_path) and sorted(os.listdir(tmp_path)) == [
-        b.name,
-        f"{b.name}.crc32",
-        "my-cache",
-    ]
-    assert not cache._made_sound(b / "inside")
+    assert cache._make_safe_to_read(tmp_path)
+    assert sorted(os.listdir(tmp_path)) == [b.name, f"{b.name}.crc32", "my-cache"]
+    assert not cache._make_safe_to_read(b / "inside")
 
 
 def test_an_entry_that_was_cut_short_is_not_kept(monkeypatch, tmp_path):
