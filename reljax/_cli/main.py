@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from importlib.metadata import version
 
-from reljax._cli import (
+from reljax._cli.cache import compilation_cache
+from reljax._cli.commands import (
     bounds,
     cuts,
     importance,
@@ -22,9 +23,8 @@ from reljax._cli import (
     sweep,
     upgrade,
 )
-from reljax._cli.arguments import Once
-from reljax._cli.cache import compilation_cache
 from reljax._cli.files import check_not_the_source
+from reljax._cli.flags import Once
 from reljax._cli.output import tell
 from reljax._runs.shutdown import has_abandoned_jobs
 

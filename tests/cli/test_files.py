@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from reljax._cli import solve as command
+from reljax._cli.commands import solve as command
 from tests.tolerance import approx
 
 TRIANGLE = "source,target\n=A1,b\nb,$\\frac$\n$\\frac$,=A1\n"

@@ -9,9 +9,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from reljax._cli import arguments, upgrade
-from reljax._cli.question import Question
-from reljax._cli.solve import known_frequency
+from reljax._cli import flags
+from reljax._cli.commands import upgrade
+from reljax._cli.commands.solve import known_frequency
+from reljax._cli.loading import Question
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._graph.graph import Graph, ends_of, terminals_of
 from reljax._methods.scope import Refusal
@@ -82,7 +83,7 @@ def _group_shares(
 
 def investigate(args: argparse.Namespace, question: Question, count: int) -> Findings:
     """Without a budget or costs, it looks for `count` new links."""
-    graph, options, shares = question.graph, arguments.driver_options(args), list(_SHARES)
+    graph, options, shares = question.graph, flags.driver_options(args), list(_SHARES)
     links, costs, notes = upgrade.candidates_of(args, graph)
     question, left_out = question._replace(notes=question.notes + notes), dict[str, str]()
     del options["max_seconds"]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._cli import upgrade
+from reljax._cli.commands import upgrade
 from reljax._cli.output import graph_facts
-from reljax._cli.parts import link_texts
+from reljax._cli.part_names import link_texts
 from reljax._cli.report import drawing, tables
 from reljax._cli.report.findings import Findings
 from reljax._estimate.estimate import Estimate, is_wide, show_log

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._cli import upgrade
-from reljax._cli.parts import cut_texts, part_texts, ranked
+from reljax._cli.commands import upgrade
+from reljax._cli.part_names import cut_texts, part_texts, ranked
 from reljax._cli.report.findings import Findings
 from reljax._estimate.estimate import is_wide, show_log
 from reljax._graph.graph import Graph, labels_of

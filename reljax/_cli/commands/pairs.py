@@ -2,8 +2,8 @@
 
 import argparse
 
-from reljax._cli import arguments, rows
-from reljax._cli.question import load
+from reljax._cli import flags, outage_table
+from reljax._cli.loading import load
 from reljax._graph.graph import labels_of
 from reljax._questions.outages.pairwise import pairwise
 
@@ -20,14 +20,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="one pair; repeat it for more (default: the file's traffic)",
     )
     add("--all-pairs", action="store_true", help="every pair, even if the file has traffic")
-    rows.configure(parser, "the map, with each link's share of the lost traffic,")
+    outage_table.configure(parser, "the map, with each link's share of the lost traffic,")
 
 
 def run(args: argparse.Namespace) -> int:
     question = load(args)
     graph = question.graph.replace(traffic=None) if args.all_pairs else question.graph
     labels = labels_of(question.graph)
-    found = pairwise(graph, pairs=args.pair, atol=args.atol, **arguments.driver_options(args))
+    found = pairwise(graph, pairs=args.pair, atol=args.atol, **flags.driver_options(args))
     which = (
         "named pair(s)"
         if args.pair
@@ -38,4 +38,4 @@ def run(args: argparse.Namespace) -> int:
     words = f"which of the {len(found.labels):,} {which} lose their connection?"
     name = {label: labels.describe(node) for node, label in enumerate(labels.ids)}
     names = [[name[u], name[v]] for u, v in found.labels]
-    return rows.show(args, question._replace(words=words), found, ["from", "to"], names)
+    return outage_table.show(args, question._replace(words=words), found, ["from", "to"], names)

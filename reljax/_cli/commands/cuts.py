@@ -4,10 +4,10 @@ import argparse
 import math
 from dataclasses import fields
 
-from reljax._cli import arguments, files
+from reljax._cli import files, flags
+from reljax._cli.loading import load
 from reljax._cli.output import print_facts, print_json, print_table
-from reljax._cli.parts import cut_texts
-from reljax._cli.question import load
+from reljax._cli.part_names import cut_texts
 from reljax._estimate.estimate import show_log
 from reljax._graph.graph import labels_of
 from reljax._graph.labels import shortened
@@ -17,16 +17,16 @@ HELP = "list the likeliest minimal cut sets: the N-1, N-2 and further contingenc
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    arguments.add_probabilities(parser)
+    flags.add_probabilities(parser)
     files.add_csv(parser)
-    arguments.add_terminals(parser)
+    flags.add_terminals(parser)
     add = parser.add_argument
     add(
         "--top", type=int, metavar="N", help=f"how many; 0 for all (default: {TOP}, or all under --max-order)"
     )
     add("--max-order", type=int, metavar="K", help="list all those of up to K parts, such as 2 for N-2")
     add("--max-seconds", type=float, metavar="S", help="stop after this long, with the list so far")
-    arguments.add_source(parser)
+    flags.add_source(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -5,9 +5,9 @@ import argparse
 import numpy as np
 
 from reljax import plot
-from reljax._cli import arguments, files
+from reljax._cli import files, flags
+from reljax._cli.loading import load
 from reljax._cli.output import counted, group_facts, print_facts, print_json
-from reljax._cli.question import load
 from reljax._graph.graph import Graph, labels_of, model_of, network_of
 from reljax._graph.labels import shortened
 from reljax._structure.blocks import count_bridges
@@ -21,8 +21,8 @@ _MOST_EDGES_FOR_CUT = 200_000
 
 def configure(parser: argparse.ArgumentParser) -> None:
     files.add_plot(parser, "the network")
-    arguments.add_terminals(parser)
-    arguments.add_source(parser)
+    flags.add_terminals(parser)
+    flags.add_source(parser)
 
 
 def run(args: argparse.Namespace) -> int:

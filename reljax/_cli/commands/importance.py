@@ -3,16 +3,16 @@
 import argparse
 
 from reljax import plot
-from reljax._cli import arguments, files
+from reljax._cli import files, flags
+from reljax._cli.commands.solve import estimate_facts
+from reljax._cli.loading import load
 from reljax._cli.output import (
     estimate_record,
     print_facts,
     print_json,
     print_table,
 )
-from reljax._cli.parts import Ranked, links, ranked
-from reljax._cli.question import load
-from reljax._cli.solve import estimate_facts
+from reljax._cli.part_names import Ranked, links, ranked
 from reljax._graph.graph import labels_of
 from reljax._questions.importance.driver import importance
 from reljax._questions.importance.result import ERRORS, MEASURES, Importance
@@ -21,16 +21,16 @@ HELP = "rank the links, nodes and groups by how much they matter"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    arguments.add_probabilities(parser)
+    flags.add_probabilities(parser)
     files.add_plot(parser, "the links by importance")
     files.add_csv(parser)
-    arguments.add_terminals(parser)
+    flags.add_terminals(parser)
     parser.add_argument("--sort", choices=MEASURES, default="criticality", help="(default: criticality)")
     parser.add_argument(
         "--top", type=int, default=20, metavar="N", help="rows to print; 0 for all (default: 20)"
     )
-    arguments.add_precision(parser, 0.01, arguments.METHOD_NAMES)
-    arguments.add_source(parser)
+    flags.add_precision(parser, 0.01, flags.METHOD_NAMES)
+    flags.add_source(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--top is {args.top}; give a number of rows, or 0 for all")
     question = load(args)
     graph = question.graph
-    options = arguments.driver_options(args)
+    options = flags.driver_options(args)
     result = importance(graph, **options)
     parts = ranked(graph, result, args.sort)
     named, estimate = links(graph), result.estimate

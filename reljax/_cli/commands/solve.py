@@ -7,10 +7,10 @@ import time
 import numpy as np
 
 from reljax import plot
-from reljax._cli import arguments, files
+from reljax._cli import files, flags
+from reljax._cli.loading import load
 from reljax._cli.output import estimate_record, print_facts, print_json
 from reljax._cli.pieces import piece_facts, pieces
-from reljax._cli.question import load
 from reljax._estimate.estimate import Estimate, is_wide, show_log
 from reljax._graph.graph import Graph
 from reljax._graph.rates import MINUTES_A_YEAR, NoRepairTime, going_down
@@ -32,20 +32,20 @@ _UNITS = ("days", 1440), ("hours", 60), ("minutes", 1), ("seconds", 1 / 60)  # i
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    arguments.add_probabilities(parser)
+    flags.add_probabilities(parser)
     files.add_plot(parser, "the network")
-    arguments.add_terminals(parser)
-    arguments.add_precision(parser, 0.01, arguments.METHOD_NAMES)
+    flags.add_terminals(parser)
+    flags.add_precision(parser, 0.01, flags.METHOD_NAMES)
     parser.add_argument(
         "--stopping", choices=STOPPING, default="interval", help="the rule for a named sampler"
     )
-    arguments.add_source(parser)
+    flags.add_source(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     question = load(args)
     graph = question.graph
-    options = arguments.driver_options(args)
+    options = flags.driver_options(args)
     latest: list[Estimate] = []
     status, started = 0, time.monotonic()
     with bar(None, args.rtol) as show:

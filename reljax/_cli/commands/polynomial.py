@@ -3,15 +3,15 @@
 import argparse
 
 from reljax import plot
-from reljax._cli import arguments, files
+from reljax._cli import files, flags
+from reljax._cli.commands.solve import estimate_facts
+from reljax._cli.loading import load
 from reljax._cli.output import (
     estimate_record,
     print_facts,
     print_json,
     print_table,
 )
-from reljax._cli.question import load
-from reljax._cli.solve import estimate_facts
 from reljax._estimate.estimate import show_log
 from reljax._questions.polynomial.driver import polynomial
 from reljax._questions.polynomial.result import Polynomial
@@ -20,11 +20,11 @@ HELP = "count the sets of working links of each size"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--p-fail", type=arguments.probability, metavar="P", help="also evaluate it there")
+    parser.add_argument("--p-fail", type=flags.probability, metavar="P", help="also evaluate it there")
     files.add_plot(parser, "the counts")
-    arguments.add_terminals(parser)
-    arguments.add_precision(parser, 0.1, "exact, top_down, bottom_up, hybrid or smc")
-    arguments.add_source(parser)
+    flags.add_terminals(parser)
+    flags.add_precision(parser, 0.1, "exact, top_down, bottom_up, hybrid or smc")
+    flags.add_source(parser)
 
 
 def polynomial_record(poly: Polynomial) -> dict[str, object]:
@@ -36,7 +36,7 @@ def polynomial_record(poly: Polynomial) -> dict[str, object]:
 def run(args: argparse.Namespace) -> int:
     question = load(args, nodes_fail=False)
     graph = question.graph
-    poly = polynomial(graph, **arguments.driver_options(args))
+    poly = polynomial(graph, **flags.driver_options(args))
     estimate = None if args.p_fail is None else poly(args.p_fail)
     seed = args.seed if poly.num_samples else None
     files.save_plot(args.plot, lambda ax: plot.coefficients(poly, ax=ax))

@@ -5,10 +5,10 @@ import argparse
 import numpy as np
 
 from reljax import plot
-from reljax._cli import arguments, files
+from reljax._cli import files, flags
+from reljax._cli.commands.polynomial import polynomial_record
+from reljax._cli.loading import load
 from reljax._cli.output import print_facts, print_json, print_table, tell
-from reljax._cli.polynomial import polynomial_record
-from reljax._cli.question import load
 from reljax._estimate.estimate import show_log
 from reljax._questions.bounds.driver import METHODS, Bcn, bounds
 
@@ -18,12 +18,12 @@ _SHOWN = (1e-6, 1e-4, 1e-3, 0.01, 0.05, 0.1, 0.2, 0.5)
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--p-fail", type=arguments.probability, metavar="P", help="where to evaluate them (default: a range)")
+    add("--p-fail", type=flags.probability, metavar="P", help="where to evaluate them (default: a range)")
     add("--method", default="clements_lindstrom", choices=METHODS, metavar="NAME", help=", ".join(METHODS))
     add("--published", action="store_true", help="with bcn: the paper's form, which is wrong on some graphs")
     files.add_plot(parser, "the bounds")
-    arguments.add_terminals(parser)
-    arguments.add_source(parser)
+    flags.add_terminals(parser)
+    flags.add_source(parser)
 
 
 def run(args: argparse.Namespace) -> int:

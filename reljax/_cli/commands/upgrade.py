@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._cli import arguments, files
+from reljax._cli import files, flags
+from reljax._cli.loading import Question, load
 from reljax._cli.output import print_facts, print_json, print_table
-from reljax._cli.parts import link_texts
-from reljax._cli.question import Question, load
+from reljax._cli.part_names import link_texts
 from reljax._formats.candidates import Defaults, read_candidates
 from reljax._formats.source import Settings
 from reljax._graph.candidates import NO_TWIN, Candidates, default_candidates
@@ -37,7 +37,7 @@ def add_choices(parser: argparse.ArgumentParser, default: str = "") -> None:
     add = parser.add_argument
     add(
         "--budget",
-        type=arguments.amount,
+        type=flags.amount,
         required=not default,
         metavar="B",
         help=f"to spend on new links; without costs, a count{default}",
@@ -57,11 +57,11 @@ def add_choices(parser: argparse.ArgumentParser, default: str = "") -> None:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_choices(parser)
-    arguments.add_probabilities(parser)
+    flags.add_probabilities(parser)
     files.add_csv(parser)
-    arguments.add_terminals(parser)
-    arguments.add_precision(parser, 0.01, arguments.METHOD_NAMES)
-    arguments.add_source(parser)
+    flags.add_terminals(parser)
+    flags.add_precision(parser, 0.01, flags.METHOD_NAMES)
+    flags.add_source(parser)
 
 
 def is_by_demand(question: Question) -> bool:
@@ -95,7 +95,7 @@ def planned(
 ) -> Plan:
     graph, labels, is_fed = question.graph, labels_of(question.graph), question.sources is not None
     objective = args.objective or ("unserved" if is_by_demand(question) else "unreliability")
-    options = arguments.driver_options(args)
+    options = flags.driver_options(args)
     del options["max_seconds"]
     work = Upgrading(
         graph,

@@ -7,14 +7,14 @@ import jax
 import numpy as np
 
 from reljax import plot
-from reljax._cli import arguments, files
+from reljax._cli import files, flags
+from reljax._cli.loading import load
 from reljax._cli.output import (
     estimate_record,
     print_facts,
     print_json,
     print_table,
 )
-from reljax._cli.question import load
 from reljax._estimate.estimate import Estimate, is_wide, show_log
 from reljax._questions.bounds.driver import bounds
 from reljax._questions.sweep.driver import sweep
@@ -24,24 +24,24 @@ HELP = "the reliability over a range of p_fail"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add, probability = parser.add_argument, arguments.probability
+    add, probability = parser.add_argument, flags.probability
     add("--p-fail", nargs="+", action="extend", metavar="P", help="the points, in place of a range")
     add("--from", dest="low", type=probability, default=1e-9, metavar="P", help="(default: 1e-9)")
     add("--to", dest="high", type=probability, default=0.9, metavar="P", help="(default: 0.9)")
     add("--points", type=int, default=40, metavar="N", help="evenly spaced in log odds (default: 40)")
-    arguments.add_node_probability(parser)
+    flags.add_node_probability(parser)
     add("--bounds", action="store_true", help="add the Clements-Lindström bounds to the plot")
     files.add_plot(parser, "the curve")
     files.add_csv(parser)
-    arguments.add_terminals(parser)
-    arguments.add_precision(parser, 0.01, arguments.METHOD_NAMES)
-    arguments.add_source(parser)
+    flags.add_terminals(parser)
+    flags.add_precision(parser, 0.01, flags.METHOD_NAMES)
+    flags.add_source(parser)
 
 
 def _points(args: argparse.Namespace) -> np.ndarray:
     if args.p_fail:
         try:
-            return np.array([arguments.probability(part) for word in args.p_fail for part in word.split(",")])
+            return np.array([flags.probability(part) for word in args.p_fail for part in word.split(",")])
         except argparse.ArgumentTypeError as error:
             raise ValueError(f"--p-fail: {error}") from None
     if not 0 < args.low < args.high < 1 or args.points < 2:
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("--bounds adds to a picture; give --plot FILE too, or use reljax bounds")
     question, ps = load(args), _points(args)
     graph = question.graph
-    options = arguments.driver_options(args)
+    options = flags.driver_options(args)
     if args.bounds and has_failing_nodes(graph):
         raise ValueError("--bounds cannot take node failures; leave it out, or pass --p-node-fail 0")
     band = bounds(graph) if args.bounds else None

@@ -8,10 +8,10 @@ from dataclasses import fields
 import numpy as np
 
 from reljax import plot
-from reljax._cli import arguments, files
+from reljax._cli import files, flags
+from reljax._cli.loading import Question
 from reljax._cli.output import estimate_record, print_facts, print_json, print_table
-from reljax._cli.parts import link_texts, links
-from reljax._cli.question import Question
+from reljax._cli.part_names import link_texts, links
 from reljax._estimate.estimate import is_wide, show_log
 from reljax._graph.labels import shortened
 from reljax._graph.rates import MINUTES_A_YEAR
@@ -22,25 +22,25 @@ _LINKS_SHOWN = 5
 
 
 def configure(parser: argparse.ArgumentParser, picture: str) -> None:
-    arguments.add_probabilities(parser)
+    flags.add_probabilities(parser)
     files.add_plot(parser, picture)
     files.add_csv(parser)
     add = parser.add_argument
-    add("--top", type=arguments.count, default=20, metavar="N", help="rows to print; 0 for all (default: 20)")
+    add("--top", type=flags.count, default=20, metavar="N", help="rows to print; 0 for all (default: 20)")
     add(
         "--sort",
         choices=("downtime", "demand"),
         default="downtime",
         help="demand ranks by downtime times demand",
     )
-    arguments.add_precision(parser, 0.01, ", ".join(NAMES[1:]))
+    flags.add_precision(parser, 0.01, ", ".join(NAMES[1:]))
     add(
         "--atol",
-        type=arguments.amount,
+        type=flags.amount,
         default=1e-9,
         help="a half-width that is enough for any row (default: 1e-9)",
     )
-    arguments.add_source(parser)
+    flags.add_source(parser)
 
 
 def show(
