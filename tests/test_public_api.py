@@ -17,7 +17,8 @@ from pathlib import Path
 import pytest
 
 import reljax as rj
-from reljax._cli.main import build_parser, main
+from reljax._cli.main import main
+from reljax._cli.parsing import build_parser
 
 RECORD = Path(__file__).with_name("public_api.txt")
 SCRATCH = tempfile.TemporaryDirectory()

@@ -1,160 +1,303 @@
-"""The question that a command answers: the graph with all that the flags say, and that in words."""
+"""Load a study: read its network, apply its probabilities, terminals and sources, and say so in words.
 
-import argparse
-from dataclasses import fields
-from typing import NamedTuple
+The drivers take what they are not told from the graph. So the graph that comes out carries all that the study
+says, and a command passes it on with no more than the study's `Precision`. Beside the graph goes an account
+of what was asked and where each probability came from, which every answer repeats.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import asdict, dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
-from reljax._cli.output import graph_facts, graph_record, group_facts
+from reljax._cli.how_often import why_frequency_is_unknown
+from reljax._cli.output import Fact
+from reljax._cli.part_names import network_size, risk_groups_in_words
+from reljax._cli.study import FailureInput, NetworkInput, Study
 from reljax._formats.read import read
-from reljax._formats.source import Settings
 from reljax._graph.graph import Graph, labels_of, node_indices, terminals_of
 from reljax._graph.labels import shortened
-from reljax._graph.rates import NoRepairTime, going_down, with_rates
+from reljax._graph.rates import with_rates
 from reljax._questions.outages.service import fed_network
-from reljax._runs.problem import PERFECT_NODES, has_failing_nodes, probabilities_of
+from reljax._runs.problem import PERFECT_NODES, has_failing_nodes
 from reljax._structure.derived import largest_component, with_sources
 from reljax._types import Value
 
 
-class Question(NamedTuple):
-    """`graph` carries the terminals and the probabilities. The rest is for people."""
+class GraphForm(Enum):
+    """How the graph is to carry the terminals and the sources. That depends on the driver that gets it."""
 
+    # For `solve` and its like, which know only terminals. `with_sources` restates a question about sources as
+    # one about terminals, and to do so it may merge the sources into one node.
+    TERMINALS = auto()
+    # For the search for upgrades, which adds links between the nodes of the file. None is merged.
+    TERMINALS_AND_SOURCES = auto()
+    # For `outages` and `pairwise`, which answer for every node or pair, and so have no terminals.
+    SOURCES = auto()
+
+
+@dataclass(frozen=True)
+class LoadedStudy:
+    """A study with its graph, and an account of it for people. Nodes are given by their shown names."""
+
+    study: Study
     graph: Graph
-    file: str
     terminals: list[str] | None  # None for all nodes
-    sources: list[str] | None
-    probabilities: str | None  # where those of the links came from
-    node_probabilities: str | None
-    notes: list[str]
-    words: str | None = None  # where it is not one about terminals
+    sources: list[str] | None  # None if the question is not about sources
+    link_origin: str | None  # where the links' probabilities came from
+    node_origin: str | None  # the same for the nodes; None if they never fail
+    notes: list[str]  # what was decided on the user's behalf
+
+    @property
+    def is_about_demand(self) -> bool:
+        """Whether the sources must feed every node, so that a failure counts by the demand that is lost."""
+        return self.sources is not None and self.terminals is None
+
+    def with_notes(self, notes: list[str]) -> "LoadedStudy":
+        return replace(self, notes=self.notes + notes)
 
     def record(self) -> dict[str, Value]:
-        said = {
-            name: getattr(self, name)
-            for name in ("terminals", "sources", "probabilities", "node_probabilities")
+        """The fields that the JSON of every command has."""
+        return {
+            "source": self.study.network.source,
+            "num_nodes": self.graph.num_nodes,
+            "num_edges": self.graph.num_edges,
+            "directed": self.graph.directed,
+            "notes": self.notes,
+            "terminals": self.terminals,
+            "sources": self.sources,
+            "probabilities": self.link_origin,
+            "node_probabilities": self.node_origin,
+            "group_names": [group.name for group in self.graph.groups or ()],
         }
-        return (
-            graph_record(self.file, self.graph)
-            | said
-            | {"notes": self.notes, "group_names": [x.name for x in self.graph.groups or ()]}
-        )
 
-    def facts(self) -> list[tuple[str, object]]:
-        chances = [
-            ("probabilities", self.probabilities),
-            ("node failures", self.node_probabilities),
-            ("shared risk", group_facts(self.graph)),
-        ]
-        notes = [("note", note) for note in self.notes]
+    def facts(self, question: str | None = None) -> list[Fact]:
+        """The lines with which an answer begins. A command that asks its own `question` gives its words."""
         return [
-            *graph_facts(self.file, self.graph),
-            *notes,
-            ("question", self.words or self.in_words()),
-            *(fact for fact in chances if fact[1]),
+            ("network", f"{self.study.network.source}: {network_size(self.graph)}"),
+            *(("note", note) for note in self.notes),
+            ("question", question or self.question_in_words()),
+            *self.failure_facts(),
         ]
 
-    def in_words(self) -> str:
-        named = self.terminals
+    def failure_facts(self) -> list[Fact]:
+        """Which parts can fail, and where their probabilities came from."""
+        facts = [
+            ("probabilities", self.link_origin),
+            ("node failures", self.node_origin),
+            ("shared risk", risk_groups_in_words(self.graph)),
+        ]
+        return [(label, text) for label, text in facts if text]
+
+    def question_in_words(self) -> str:
         if self.sources is not None:
-            who = (
-                "every node"
-                if named is None
-                else named[0]
-                if len(named) == 1
-                else f"each of {shortened(named)}"
-            )
-            return f"is {who} fed by {'at least one of ' * (len(self.sources) > 1)}{shortened(self.sources)}?"
-        if named is not None and len(named) == 1:
-            return f"is {named[0]} up? It is the only terminal"
+            return _feeding_in_words(self.sources, self.terminals)
+        if self.terminals is None:
+            if self.graph.directed:
+                return f"does {labels_of(self.graph).describe(0)} reach every other node?"
+            return "do all nodes stay connected?"
+
+        first, *others = self.terminals
+        if not others:
+            return f"is {first} up? It is the only terminal"
         if self.graph.directed:
-            root = labels_of(self.graph).describe(0) if named is None else named[0]
-            return f"does {root} reach {'every other node' if named is None else shortened(named[1:])}?"
-        return f"do {'all nodes' if named is None else shortened(named)} stay connected?"
+            return f"does {first} reach {shortened(others)}?"
+        return f"do {shortened(self.terminals)} stay connected?"
 
 
-def load(args: argparse.Namespace, *, nodes_fail: bool = True, keeps_sources: bool = False) -> Question:
-    """Unless `nodes_fail`, the nodes' probabilities are set aside with a note.
+def _feeding_in_words(sources: list[str], terminals: list[str] | None) -> str:
+    if terminals is None:
+        fed = "every node"
+    elif len(terminals) == 1:
+        fed = terminals[0]
+    else:
+        fed = f"each of {shortened(terminals)}"
 
-    For a command without `--terminals`, the graph keeps every node, and carries the sources that were named.
-    So it does if it `keeps_sources`.
+    if len(sources) > 1:
+        return f"is {fed} fed by at least one of {shortened(sources)}?"
+    return f"is {fed} fed by {shortened(sources)}?"
+
+
+def about_sources(study: Study) -> Study:
+    """The study as a question about sources. If it names none, it takes those of the file."""
+    if study.question.sources is not None:
+        return study
+    return replace(study, question=replace(study.question, sources=()))
+
+
+def load(
+    study: Study,
+    *,
+    form: GraphForm = GraphForm.TERMINALS,
+    uses_link_probabilities: bool = True,
+    nodes_can_fail: bool = True,
+) -> LoadedStudy:
+    """Read the study's network, and make its graph carry the rest of the study.
+
+    Parameters
+    ----------
+    form
+        The form that the command's driver needs.
+    uses_link_probabilities
+        False for a command that has no use for the links' own probabilities, as when it tries a range.
+    nodes_can_fail
+        False for a command that counts sets of links. The nodes' probabilities are set aside, with a note.
     """
-    settings = {field.name: getattr(args, field.name) for field in fields(Settings)}
-    graph, notes = read(args.source, format=args.format, **settings), list[str]()
-    if args.largest_component:
-        graph = largest_component(graph)
-    graph, probabilities = _with_link_flags(graph, args) if "repair_hours" in args else (graph, None)
-    labels, needed = labels_of(graph), _node_list(graph, getattr(args, "terminals", None))
-    words = getattr(args, "sources", None)
-    if words is None and getattr(args, "objective", None) == "unserved":
-        words = []
-    sources = None if words is None else _node_list(graph, words) or graph.sources
-    if getattr(args, "node_repair_hours", None) is not None:
-        graph = graph.replace(node_repair_hours=args.node_repair_hours)
-    roots = [] if sources is None else node_indices(labels, sources, "source").tolist()
-    of_nodes = f"from {labels.origins.get('p_node_fail')}" if has_failing_nodes(graph) else None
-    if (p_node_fail := getattr(args, "p_node_fail", None)) is not None:
-        graph = graph.replace(
-            p_node_fail=np.where(np.isin(np.arange(graph.num_nodes), roots), 0, p_node_fail)
-        )
-        of_nodes = f"{p_node_fail:g} for every node{' but the sources' * bool(roots)}, from --p-node-fail"
-    if not nodes_fail and of_nodes:
-        graph, of_nodes, notes = graph.replace(p_node_fail=None), None, [PERFECT_NODES]
-    chosen = terminals_of(graph, needed)
-    terminals = chosen and [labels.describe(node) for node in dict.fromkeys(chosen.nodes)]
-    if "terminals" not in args:
-        graph, terminals = graph.replace(sources=sources, terminals=None), None
-    elif words is not None and keeps_sources:
-        fed_network(graph, sources)
-        graph = graph.replace(sources=sources, terminals=needed or graph.terminals)
-    elif words is not None:
-        graph = with_sources(graph, sources, terminals=needed)
-    elif needed is not None:
-        graph = graph.replace(terminals=needed)
-    elif graph.sources and chosen is None:
+    graph = _read_network(study.network)
+    notes: list[str] = []
+    link_origin = None
+    if uses_link_probabilities:
+        graph, link_origin = _with_link_failures(graph, study.failures)
+
+    # Sources are named before they can be merged. `sources` stays None if they are asked for and the file
+    # has none, which is refused below or by the driver.
+    labels = labels_of(graph)
+    terminals = _split_at_commas(graph, study.question.terminals)
+    asks_about_sources = study.question.sources is not None
+    sources = None
+    if asks_about_sources:
+        sources = _split_at_commas(graph, study.question.sources) or graph.sources
+    source_positions = [] if sources is None else node_indices(labels, sources, "source").tolist()
+    source_names = [labels.describe(node) for node in source_positions]
+
+    # The nodes' probabilities come before the question, as sources that can fail are not merged.
+    graph, node_origin = _with_node_failures(graph, study.failures, source_positions)
+    if node_origin and not nodes_can_fail:
+        graph = graph.replace(p_node_fail=None)
+        node_origin = None
+        notes.append(PERFECT_NODES)
+
+    terminal_names = _terminal_names(graph, terminals)
+    if form is GraphForm.SOURCES:
+        graph = graph.replace(sources=sources, terminals=None)
+        terminal_names = None
+    elif asks_about_sources:
+        graph = _fed_by(graph, sources, terminals, form)
+    elif terminals is not None:
+        graph = graph.replace(terminals=terminals)
+    elif graph.sources and terminal_names is None:
         notes.append(
             f"The file has {len(graph.sources):,} source(s). To ask whether they feed every node, "
             "pass --sources."
         )
-    if graph.repair_hours is not None and "repair_hours" in args and graph.p_fail is not None:
-        try:
-            going_down(graph, np.concatenate(probabilities_of(graph)), None, None)
-        except NoRepairTime as error:
-            notes.append(f"How often it fails is not known: {error}.")
-    named = list(map(labels.describe, roots)) or None
-    return Question(graph, args.source, terminals, named, probabilities, of_nodes, [*graph.notes, *notes])
+
+    if uses_link_probabilities:
+        notes += _notes_on_repair_times(graph)
+    return LoadedStudy(
+        study=study,
+        graph=graph,
+        terminals=terminal_names,
+        sources=source_names or None,
+        link_origin=link_origin,
+        node_origin=node_origin,
+        notes=[*graph.notes, *notes],
+    )
 
 
-def _with_link_flags(graph: Graph, args: argparse.Namespace) -> tuple[Graph, str | None]:
-    """With the links' probabilities of the flags, and where they came from."""
-    rates = {"per_year": args.failures_per_year, "per_km_year": args.failures_per_km_year}
-    has_rates, labels = any(rate is not None for rate in rates.values()), labels_of(graph)
-    stated = {
-        flag: p
-        for flag, p in (("--p-fail", args.p_fail), ("--availability", args.availability))
-        if p is not None
-    }
-    if len(stated) + has_rates > 1:
+def _read_network(network: NetworkInput) -> Graph:
+    graph = read(network.source, format=network.format, **asdict(network.reading))
+    return largest_component(graph) if network.largest_component else graph
+
+
+def _with_link_failures(graph: Graph, failures: FailureInput) -> tuple[Graph, str | None]:
+    """The graph with the links' probabilities and repair time, and where the probabilities came from."""
+    has_p_fail = failures.p_fail is not None
+    has_availability = failures.p_fail_from_availability is not None
+    has_rates = failures.failures_per_year is not None or failures.failures_per_km_year is not None
+    if [has_p_fail, has_availability, has_rates].count(True) > 1:
         raise ValueError("give the links one of --p-fail, --availability, or failure rates, and not several")
-    if has_rates or (not stated and args.repair_hours is not None and labels.per_year is not None):
-        graph = with_rates(graph, **rates, repair_hours=args.repair_hours)
-        by_length = f"; lengths from {labels.origins.get('length_km')}" * (rates["per_km_year"] is not None)
-        from_file = "" if has_rates else f"; rates from {labels.origins.get('p_fail', 'the file')}"
-        return graph, f"{labels_of(graph).origins['p_fail']}{by_length}{from_file}"
-    if args.repair_hours is not None:
-        graph = graph.replace(repair_hours=args.repair_hours)
-    for flag, p_fail in stated.items():
+    if has_rates:
+        return _with_stated_rates(graph, failures)
+
+    labels = labels_of(graph)
+    file_origin = labels.origins.get("p_fail", "the file")
+    has_repair_time = failures.repair_hours is not None
+    uses_the_file = not (has_p_fail or has_availability)
+    if uses_the_file and has_repair_time and labels.per_year is not None:
+        # The file gives rates, so its probabilities depend on the repair time.
+        graph = with_rates(graph, repair_hours=failures.repair_hours)
+        return graph, f"{labels_of(graph).origins['p_fail']}; rates from {file_origin}"
+
+    if has_repair_time:
+        graph = graph.replace(repair_hours=failures.repair_hours)
+    if not uses_the_file:
+        p_fail = failures.p_fail if has_p_fail else failures.p_fail_from_availability
+        flag = "--p-fail" if has_p_fail else "--availability"
         return graph.replace(p_fail=p_fail), f"p_fail {p_fail:g} for every link, from {flag}"
-    alone = ", which --repair-hours does not change" * (args.repair_hours is not None)
-    return graph, None if graph.p_fail is None else f"from {labels.origins.get('p_fail', 'the file')}{alone}"
+    if graph.p_fail is None:
+        return graph, None
+    if has_repair_time:
+        return graph, f"from {file_origin}, which --repair-hours does not change"
+    return graph, f"from {file_origin}"
 
 
-def _node_list(graph: Graph, words: list[str] | None) -> list[str] | None:
-    """Nodes given as separate words or joined by commas. A name that holds a comma wins."""
+def _with_stated_rates(graph: Graph, failures: FailureInput) -> tuple[Graph, str]:
+    graph = with_rates(
+        graph,
+        per_year=failures.failures_per_year,
+        per_km_year=failures.failures_per_km_year,
+        repair_hours=failures.repair_hours,
+    )
+    origins = labels_of(graph).origins
+    if failures.failures_per_km_year is None:
+        return graph, origins["p_fail"]
+    return graph, f"{origins['p_fail']}; lengths from {origins.get('length_km')}"
+
+
+def _with_node_failures(
+    graph: Graph, failures: FailureInput, source_positions: list[int]
+) -> tuple[Graph, str | None]:
+    """The graph with the nodes' probabilities and repair time, and where the probabilities came from."""
+    file_origin = labels_of(graph).origins.get("p_node_fail")
+    if failures.node_repair_hours is not None:
+        graph = graph.replace(node_repair_hours=failures.node_repair_hours)
+    if failures.p_node_fail is None:
+        return graph, f"from {file_origin}" if has_failing_nodes(graph) else None
+
+    is_source = np.isin(np.arange(graph.num_nodes), source_positions)
+    graph = graph.replace(p_node_fail=np.where(is_source, 0, failures.p_node_fail))
+    whom = "every node but the sources" if source_positions else "every node"
+    return graph, f"{failures.p_node_fail:g} for {whom}, from --p-node-fail"
+
+
+def _split_at_commas(graph: Graph, words: Sequence[str] | None) -> list[str] | None:
+    """The nodes that `words` list, one a word or joined by commas. A name that holds a comma stays whole."""
     if words is None:
         return None
     labels = labels_of(graph)
-    known = {*map(str, labels.ids), *(labels.names or ())}
-    pieces = ([word] if word in known else [part.strip() for part in word.split(",")] for word in words)
-    return [node for piece in pieces for node in piece if node]
+    known_names = {*map(str, labels.ids), *(labels.names or ())}
+    nodes = []
+    for word in words:
+        if word in known_names:
+            nodes.append(word)
+        else:
+            nodes += [part.strip() for part in word.split(",")]
+    return [node for node in nodes if node]
+
+
+def _terminal_names(graph: Graph, terminals: list[str] | None) -> list[str] | None:
+    """The names of those terminals, or else of the file's own. None if every node is a terminal."""
+    chosen = terminals_of(graph, terminals)
+    if chosen is None:
+        return None
+    labels = labels_of(graph)
+    return [labels.describe(node) for node in dict.fromkeys(chosen.nodes)]
+
+
+def _fed_by(
+    graph: Graph, sources: Sequence[Hashable] | None, terminals: list[str] | None, form: GraphForm
+) -> Graph:
+    """The graph for the question whether the sources feed the terminals. It refuses if there is no source."""
+    if form is GraphForm.TERMINALS:
+        return with_sources(graph, sources, terminals=terminals)
+    fed_network(graph, sources)  # only for its check
+    return graph.replace(sources=sources, terminals=terminals or graph.terminals)
+
+
+def _notes_on_repair_times(graph: Graph) -> list[str]:
+    """A user who gives the links repair times expects a frequency, and is told if a part lacks one."""
+    if graph.repair_hours is None or graph.p_fail is None:
+        return []
+    obstacle = why_frequency_is_unknown(graph)
+    return [] if obstacle is None else [f"How often it fails is not known: {obstacle}."]

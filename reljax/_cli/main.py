@@ -1,92 +1,77 @@
-"""The `reljax` command: parse, dispatch, and turn errors into one line."""
+"""The `reljax` command: run what the command line asks for, and turn each error or warning into one line."""
 
-import argparse
 import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
-from importlib.metadata import version
 
+from reljax._cli import files
 from reljax._cli.cache import compilation_cache
-from reljax._cli.commands import (
-    bounds,
-    cuts,
-    importance,
-    info,
-    outages,
-    pairs,
-    polynomial,
-    report,
-    solve,
-    sweep,
-    upgrade,
-)
-from reljax._cli.files import check_not_the_source
-from reljax._cli.flags import Once
-from reljax._cli.output import tell
+from reljax._cli.command import BAD_INPUT, INTERRUPTED, SUCCESS
+from reljax._cli.output import print_json, tell
+from reljax._cli.parsing import Invocation, parse
 from reljax._runs.shutdown import has_abandoned_jobs
-
-COMMANDS = {
-    m.__name__.split(".")[-1]: m
-    for m in (report, solve, sweep, importance, cuts, outages, pairs, upgrade, polynomial, bounds, info)
-}
-
-
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        print(f"reljax {version('reljax')}")
-        parser.exit()
-
-
-def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="reljax",
-        description="How likely is a network to stay connected when its links fail?",
-        epilog="example: reljax solve topohub:sndlib/germany50 --p-fail 0.01",
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, command in COMMANDS.items():
-        own = commands.add_parser(name, help=command.HELP, description=command.HELP, allow_abbrev=False)
-        own.register("action", None, Once)
-        command.configure(own)
-        own.add_argument("--no-cache", action="store_true", help="neither read nor keep compiled code")
-    return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Returns 0, or 2 for bad input, or 130 after Ctrl-C."""
-    status = _run(build_parser().parse_args(argv), is_ours=argv is None)
-    if argv is None and has_abandoned_jobs():  # the process is ours, and all of its output is written
+    """Run one command. Returns the exit status: 0, or 2 for bad input, or 130 after Ctrl-C.
+
+    With `argv`, the caller is taken to be another program, whose process and JAX settings are left alone.
+    """
+    owns_process = argv is None
+    status = _run_and_report_errors(parse(argv), owns_process)
+    if owns_process and has_abandoned_jobs():
+        # A normal exit would wait for compiled code whose result nobody needs. All output has been written.
         sys.stderr.flush()
         os._exit(status)
     return status
 
 
-def _run(args: argparse.Namespace, is_ours: bool) -> int:
+def _run_and_report_errors(invocation: Invocation, owns_process: bool) -> int:
+    # A node's name may hold characters that the terminal's encoding lacks.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.set_int_max_str_digits(0)  # exact counts run to many thousands of digits
+    # The exact counts of `polynomial` run to many thousands of digits.
+    sys.set_int_max_str_digits(0)
+    cache = compilation_cache() if owns_process and invocation.uses_cache else nullcontext()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
-            check_not_the_source(args)
-            with compilation_cache() if is_ours and not args.no_cache else nullcontext():
-                status = COMMANDS[args.command].run(args)
+            files.check_no_input_is_overwritten(invocation.output_files, invocation.study)
+            with cache:
+                status = _run(invocation)
         sys.stdout.flush()
         return status
-    except BrokenPipeError:  # the reader, such as head, has seen enough
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough. The flush of stdout on exit must not fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return SUCCESS
     except OSError as error:
         tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return BAD_INPUT
     except (ValueError, ImportError) as error:
         tell("error", error)
+        return BAD_INPUT
     except KeyboardInterrupt:
         tell("error", "interrupted before there was an answer")
-        return solve.INTERRUPTED
-    return 2
+        return INTERRUPTED
+
+
+def _run(invocation: Invocation) -> int:
+    response = invocation.command.run(invocation.study)
+
+    # The files come first, so that they are written even if the reader of stdout stops early.
+    paths = invocation.output_files
+    if paths.plot is not None:
+        files.save_plot(paths.plot, response.draw)
+    if paths.csv is not None:
+        files.save_csv(paths.csv, response.csv_table())
+
+    if invocation.prints_json:
+        print_json(response.record())
+    else:
+        response.print_text()
+    return response.exit_status

@@ -1,143 +1,228 @@
-"""What `reljax outages` and `reljax pairs` share: a table with the worst rows first."""
+"""What `reljax outages` and `reljax pairs` share: a table of nodes or of pairs, with the worst first."""
 
-import argparse
 import math
-from collections.abc import Sequence
-from dataclasses import fields
+from argparse import ArgumentParser
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from reljax import plot
-from reljax._cli import files, flags
-from reljax._cli.loading import Question
-from reljax._cli.output import estimate_record, print_facts, print_json, print_table
-from reljax._cli.part_names import link_texts, links
+from reljax._cli import flag_types, flags
+from reljax._cli.command import Command, Response
+from reljax._cli.estimate_text import estimate_record, interval_name, seed_facts, seed_if_sampled
+from reljax._cli.files import CsvTable
+from reljax._cli.loading import LoadedStudy
+from reljax._cli.output import Fact, print_facts, print_rows_left_out, print_table, record_of
+from reljax._cli.part_names import link_records, link_texts
+from reljax._cli.study import Precision
 from reljax._estimate.estimate import is_wide, show_log
 from reljax._graph.labels import shortened
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.outages.result import Outages
 from reljax._questions.outages.rules import NAMES
+from reljax._types import Axes, Value
 
-_LINKS_SHOWN = 5
+# The names that `outages` and `pairwise` take as their `method`.
+OUTAGE_METHODS = NAMES
 
-
-def configure(parser: argparse.ArgumentParser, picture: str) -> None:
-    flags.add_probabilities(parser)
-    files.add_plot(parser, picture)
-    files.add_csv(parser)
-    add = parser.add_argument
-    add("--top", type=flags.count, default=20, metavar="N", help="rows to print; 0 for all (default: 20)")
-    add(
-        "--sort",
-        choices=("downtime", "demand"),
-        default="downtime",
-        help="demand ranks by downtime times demand",
-    )
-    flags.add_precision(parser, 0.01, ", ".join(NAMES[1:]))
-    add(
-        "--atol",
-        type=flags.amount,
-        default=1e-9,
-        help="a half-width that is enough for any row (default: 1e-9)",
-    )
-    flags.add_source(parser)
+# Values are rounded to this many decimals to be ranked, so that rounding errors do not decide ties.
+_RANKING_DECIMALS = 10
+# An unserved share whose interval spans more than this factor is shown by its ends alone.
+_LOOSE_UNSERVED = 3
+# A frequency is shown with its error once that is more than this share of it.
+_NOTABLE_ERROR = 0.02
+# A few links are named as the cause of the loss. Each must have a share that stands clear of its own error,
+# and of what rounding could have left.
+_MOST_LINKS_NAMED = 5
+_LEAST_SHARE_IN_ERRORS = 2
+_LEAST_SHARE = 1e-12
 
 
-def show(
-    args: argparse.Namespace,
-    question: Question,
-    found: Outages,
-    heads: Sequence[str],
-    names: Sequence[Sequence[str]],
-) -> int:
-    """Each row has a name under each of the `heads`."""
-    estimate, graph = found.estimate, question.graph
-    with np.errstate(divide="ignore"):
-        key = estimate.log_unreliability + (np.log(found.demand) if args.sort == "demand" else 0)
-    # Rounded, so that rows that are equal but for the last digits keep the order of the file.
-    ranking = np.argsort(-np.round(key, 10), kind="stable")
-    no_path = estimate.log_reliability_interval[1] == -np.inf
-    seed = args.seed if estimate.num_samples.any() else None
-    columns = {
-        "unreliability": estimate.unreliability,
-        "low": estimate.unreliability_interval[0],
-        "high": estimate.unreliability_interval[1],
-        "minutes_a_year": found.minutes_a_year,
-        **(
-            {}
-            if found.per_year is None
-            else {"per_year": found.per_year, "per_year_error": found.per_year_error}
-        ),
-        "demand": found.demand,
-        "no_path": no_path,
-        "converged": estimate.converged,
-    }
-    files.save_plot(args.plot, lambda ax: plot.outages(graph, found, ax=ax))
-    files.save_csv(
-        args.csv, [*heads, *columns], ([*names[i], *(x[i].item() for x in columns.values())] for i in ranking)
-    )
-    if args.json:
-        record = {field.name: getattr(found, field.name) for field in fields(found)}
-        extra = {
-            "names": [row[0] if len(row) == 1 else row for row in names],
-            "no_path": no_path,
-            "ranking": ranking,
-            "links": links(graph),
-        }
-        print_json(record | extra | {"estimate": estimate_record(estimate), "seed": seed} | question.record())
-        return 0
-    texts = [(" -> " if graph.directed else " - ").join(row) for row in names]
-    print_facts(
-        question.facts() + _facts(args, question, found, [texts[i] for i in np.flatnonzero(no_path)], seed)
-    )
-    _print_rows(found, "pair" if len(heads) > 1 else heads[0], texts, ranking[~no_path[ranking]], args.top)
-    return 0
+def has_no_path(outages: Outages) -> np.ndarray:
+    """(rows,) bool: those that are certain never to be served."""
+    _, log_most_reliable = outages.estimate.log_reliability_interval
+    return log_most_reliable == -np.inf
 
 
-def _facts(
-    args: argparse.Namespace, question: Question, found: Outages, apart: list[str], seed: int | None
-) -> list[tuple[str, object]]:
-    estimate, (low, high), texts = found.estimate, found.unserved_interval, link_texts(question.graph)
-    label = f"{100 * args.confidence:g}% interval" if estimate.kind == "statistical" else "certified"
-    ends = f"  ({label}: {low:.5g} to {high:.5g})" * (estimate.kind != "exact")
-    share = f"between {low:.3g} and {high:.3g}" if high > 3 * low else f"{found.unserved:.5g}"
-    facts: list[tuple[str, object]] = [("unserved", f"{share} of the demand{ends * (high <= 3 * low)}")]
-    if apart:
-        facts.append(("no path", f"{len(apart):,}, never served: {shortened(apart)}"))
-    worst = np.argsort(-np.round(found.link_share, 10), kind="stable")[:_LINKS_SHOWN]
-    for rank, link in enumerate(
-        worst[found.link_share[worst] > np.maximum(2 * found.link_share_error[worst], 1e-12)]
-    ):
-        facts.append(("" if rank else "owed to links", f"{100 * found.link_share[link]:.3g}%  {texts[link]}"))
-    facts.append(("method", f"{estimate.method} ({estimate.kind})"))
-    if seed is not None:
-        facts.append(("seed", seed))
-    if short := np.count_nonzero(~estimate.converged):
-        facts.append(
-            ("converged", f"no: {short:,} row(s) stopped short of --rtol {args.rtol} and --atol {args.atol}")
+@dataclass(frozen=True)
+class OutageTableCommand(Command):
+    """The fields and flags that the two commands share."""
+
+    top: int = 20  # 0 for all
+    sort: str = "downtime"
+
+    @classmethod
+    def add_shared_flags(cls, parser: ArgumentParser, plot_subject: str) -> None:
+        flags.add_failures(parser)
+        flags.add_plot(parser, plot_subject)
+        flags.add_csv(parser)
+        parser.add_argument(
+            "--top",
+            type=flag_types.count,
+            metavar="N",
+            help=f"how many rows to print; 0 for all (default: {cls.top})",
         )
-    return facts
+        parser.add_argument(
+            "--sort",
+            choices=("downtime", "demand"),
+            help=f"rank the rows by downtime, or by downtime times demand (default: {cls.sort})",
+        )
+        flags.add_precision(parser, methods=", ".join(name for name in OUTAGE_METHODS if name != "auto"))
+        parser.add_argument(
+            "--atol",
+            type=flag_types.amount,
+            help="a row is also precise enough once the half-width of its interval is at most this "
+            f"(default: {Precision.atol})",
+        )
+        flags.add_network(parser)
 
 
-def _print_rows(found: Outages, head: str, texts: list[str], ranking: np.ndarray, top: int) -> None:
-    estimate, rows, has_demand = found.estimate, [], np.ptp(found.demand) > 0
-    wide, logs = is_wide(estimate), (estimate.log_unreliability, *estimate.log_unreliability_interval)
-    for rank, i in enumerate(ranking[: top or None], 1):
-        shown = [x[i] for x in (logs[1:] if wide[i] else logs[:1])]
-        cells = [
-            " to ".join(show_log(log + math.log(unit), 2 if wide[i] else 4) for log in shown)
-            for unit in (1, MINUTES_A_YEAR)
-        ]
-        if found.per_year is not None and found.per_year_error is not None:
-            value, error = found.per_year[i], found.per_year_error[i]
-            cells.append(
-                "unknown"
-                if error == np.inf
-                else f"{value:.4g}" + f" ±{error:.1g}" * bool(error > 0.02 * value)
-            )
-        rows.append([str(rank), texts[i], *cells, *[f"{found.demand[i]:g}"] * int(has_demand)])
-    extra = ["times a year"] * (found.per_year is not None) + ["demand"] * int(has_demand)
-    print()
-    print_table(["rank", head, "not served", "minutes a year", *extra], rows, text_columns=[1])
-    if len(rows) < len(ranking):
-        print(f"... and {len(ranking) - len(rows):,} more; --top 0 prints them all")
+@dataclass(frozen=True)
+class OutageTableResponse(Response):
+    command: OutageTableCommand
+    loaded: LoadedStudy
+    question: str  # in words
+    outages: Outages
+    name_headers: tuple[str, ...]  # one for rows that are nodes, and two for pairs
+    names: list[list[str]]  # for each row, a node's name under each of those headers
+
+    @cached_property
+    def _ranking(self) -> np.ndarray:
+        """(rows,): their positions, the worst first. Ties keep the order of the file."""
+        log_loss = self.outages.estimate.log_unreliability
+        if self.command.sort == "demand":
+            with np.errstate(divide="ignore"):
+                log_loss = log_loss + np.log(self.outages.demand)
+        return _largest_first(log_loss)
+
+    @property
+    def _seed(self) -> int | None:
+        return seed_if_sampled(self.loaded.study.precision, self.outages.estimate.num_samples)
+
+    @property
+    def _rows_are_pairs(self) -> bool:
+        return len(self.name_headers) == 2
+
+    def _row_name(self, row: int) -> str:
+        separator = " -> " if self.loaded.graph.directed else " - "
+        return separator.join(self.names[row])
+
+    def print_text(self) -> None:
+        print_facts(self.loaded.facts(self.question) + self._summary())
+
+        # The rows with no path are named in the summary, and would crowd the others out of the table.
+        ranking = self._ranking[~has_no_path(self.outages)[self._ranking]]
+        shown = ranking[: self.command.top or None]
+        is_loose = is_wide(self.outages.estimate)  # (rows,)
+        columns = {
+            "rank": [str(rank) for rank in range(1, len(shown) + 1)],
+            "pair" if self._rows_are_pairs else "node": [self._row_name(row) for row in shown],
+            "not served": [self._downtime(row, is_loose[row], scale=1) for row in shown],
+            "minutes a year": [self._downtime(row, is_loose[row], scale=MINUTES_A_YEAR) for row in shown],
+        }
+        per_year = self.outages.per_year
+        errors = self.outages.per_year_error
+        if per_year is not None and errors is not None:
+            columns["times a year"] = [_frequency_text(per_year[row], errors[row]) for row in shown]
+        if np.ptp(self.outages.demand) > 0:
+            columns["demand"] = [f"{self.outages.demand[row]:g}" for row in shown]
+        print_table(list(columns), zip(*columns.values(), strict=True), text_columns=[1])
+        print_rows_left_out(len(shown), len(ranking))
+
+    def _downtime(self, row: int, is_loose: bool, scale: float) -> str:
+        """A row's chance not to be served, times `scale`. A loose interval is shown by its ends."""
+        estimate = self.outages.estimate
+        log_scale = math.log(scale)
+        if not is_loose:
+            return show_log(estimate.log_unreliability[row] + log_scale, 4)
+        log_low, log_high = estimate.log_unreliability_interval
+        return f"{show_log(log_low[row] + log_scale, 2)} to {show_log(log_high[row] + log_scale, 2)}"
+
+    def _summary(self) -> list[Fact]:
+        estimate = self.outages.estimate
+        precision = self.loaded.study.precision
+        facts: list[Fact] = [("unserved", self._unserved_in_words())]
+
+        never_served = [self._row_name(row) for row in np.flatnonzero(has_no_path(self.outages)).tolist()]
+        if never_served:
+            facts.append(("no path", f"{len(never_served):,}, never served: {shortened(never_served)}"))
+        facts += self._links_to_blame()
+        facts.append(("method", f"{estimate.method} ({estimate.kind})"))
+        facts += seed_facts(self._seed)
+
+        num_short = np.count_nonzero(~estimate.converged)
+        if num_short:
+            goal = f"--rtol {precision.rtol} and --atol {precision.atol}"
+            facts.append(("converged", f"no: {num_short:,} row(s) stopped short of {goal}"))
+        return facts
+
+    def _unserved_in_words(self) -> str:
+        low, high = self.outages.unserved_interval
+        if high > _LOOSE_UNSERVED * low:
+            return f"between {low:.3g} and {high:.3g} of the demand"
+        text = f"{self.outages.unserved:.5g} of the demand"
+        if self.outages.estimate.kind != "exact":
+            promise = interval_name(self.outages.estimate, self.loaded.study.precision.confidence)
+            text += f"  ({promise}: {low:.5g} to {high:.5g})"
+        return text
+
+    def _links_to_blame(self) -> list[Fact]:
+        """The links with the largest shares of the unserved demand, under one label."""
+        shares = self.outages.link_share  # (links,)
+        least_shares = np.maximum(_LEAST_SHARE_IN_ERRORS * self.outages.link_share_error, _LEAST_SHARE)
+        texts = link_texts(self.loaded.graph)
+        facts: list[Fact] = []
+        for link in _largest_first(shares)[:_MOST_LINKS_NAMED]:
+            if shares[link] > least_shares[link]:
+                label = "" if facts else "owed to links"
+                facts.append((label, f"{100 * shares[link]:.3g}%  {texts[link]}"))
+        return facts
+
+    def record(self) -> dict[str, Value]:
+        return {
+            **record_of(self.outages),
+            "estimate": estimate_record(self.outages.estimate),
+            "names": self.names if self._rows_are_pairs else [name for (name,) in self.names],
+            "no_path": has_no_path(self.outages),
+            "ranking": self._ranking,
+            "links": link_records(self.loaded.graph),
+            "seed": self._seed,
+            **self.loaded.record(),
+        }
+
+    def csv_table(self) -> CsvTable:
+        outages = self.outages
+        low, high = outages.estimate.unreliability_interval
+        columns = {
+            "unreliability": outages.estimate.unreliability,
+            "low": low,
+            "high": high,
+            "minutes_a_year": outages.minutes_a_year,
+        }
+        if outages.per_year is not None:
+            columns["per_year"] = outages.per_year
+            columns["per_year_error"] = outages.per_year_error
+        columns["demand"] = outages.demand
+        columns["no_path"] = has_no_path(outages)
+        columns["converged"] = outages.estimate.converged
+
+        rows = (
+            [*self.names[row], *(column[row].item() for column in columns.values())] for row in self._ranking
+        )
+        return CsvTable([*self.name_headers, *columns], rows)
+
+    def draw(self, ax: Axes) -> None:
+        plot.outages(self.loaded.graph, self.outages, ax=ax)
+
+
+def _largest_first(values: np.ndarray) -> np.ndarray:
+    return np.argsort(-np.round(values, _RANKING_DECIMALS), kind="stable")
+
+
+def _frequency_text(per_year: float, error: float) -> str:
+    if error == np.inf:
+        return "unknown"
+    if error > _NOTABLE_ERROR * per_year:
+        return f"{per_year:.4g} ±{error:.1g}"
+    return f"{per_year:.4g}"

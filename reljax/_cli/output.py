@@ -1,91 +1,82 @@
-"""Text and JSON output."""
+"""Print to the terminal: messages, lists of facts, tables and JSON."""
 
 import json
 import math
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
+from typing import TypeAlias
 
 import numpy as np
 
-from reljax._estimate.estimate import Estimate
-from reljax._graph.graph import Graph
 from reljax._types import Value
 
-
-def printable(text: str) -> str:
-    """`text` on one line, with control characters spelled out so that a terminal does not obey them."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+# One line of an answer: a label, and what is said beside it, such as ("method", "exact").
+Fact: TypeAlias = tuple[str, object]
 
 
 def tell(kind: str, message: object) -> None:
-    print(f"reljax: {kind}: {printable(str(message))}", file=sys.stderr)
+    """Print an "error" or a "warning" to stderr, on one line."""
+    print(f"reljax: {kind}: {_printable(str(message))}", file=sys.stderr)
 
 
-def print_facts(facts: Iterable[tuple[str, object]]) -> None:
-    facts = list(facts)
-    width = max(len(name) for name, _ in facts)
-    for name, value in facts:
-        print(f"{name:<{width}}  {printable(str(value))}")
+def print_facts(facts: Sequence[Fact]) -> None:
+    label_width = max(len(label) for label, _ in facts)
+    for label, value in facts:
+        print(f"{label:<{label_width}}  {_printable(str(value))}")
 
 
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Sequence[int] = ()
 ) -> None:
-    table = [list(header), *([printable(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for row in table:
-        cells = (
-            c.ljust(w) if j in text_columns else c.rjust(w)
-            for j, (c, w) in enumerate(zip(row, widths, strict=True))
-        )
-        print("  ".join(cells).rstrip())
+    """Print a blank line and a table. The `text_columns` are aligned to the left, the rest to the right."""
+    lines = [list(header)]
+    for row in rows:
+        lines.append([_printable(cell) for cell in row])
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+
+    print()
+    for line in lines:
+        padded = [
+            cell.ljust(widths[column]) if column in text_columns else cell.rjust(widths[column])
+            for column, cell in enumerate(line)
+        ]
+        print("  ".join(padded).rstrip())
 
 
-def plain(value: Value) -> Value:
-    """`value` as strict JSON, which has no infinity: that becomes "Infinity" or "-Infinity", and NaN null."""
+def print_rows_left_out(num_shown: int, num_rows: int) -> None:
+    """Under a table that `--top` has cut short, say so."""
+    if num_shown < num_rows:
+        print(f"... and {num_rows - num_shown:,} more; --top 0 prints them all")
+
+
+def _printable(text: str) -> str:
+    """`text` on one line, with control characters spelled out so that a terminal does not obey them."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def print_json(record: dict[str, Value]) -> None:
+    print(json.dumps(_strict_json(record), indent=2, allow_nan=False, default=str))
+
+
+def _strict_json(value: Value) -> Value:
+    """`value` with lists for arrays, and without the numbers that strict JSON lacks.
+
+    An infinity becomes the string "Infinity" or "-Infinity", and NaN becomes null.
+    """
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: _strict_json(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [_strict_json(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else json.dumps(value)
     return value
 
 
-def print_json(record: dict[str, Value]) -> None:
-    print(json.dumps(plain(record), indent=2, allow_nan=False, default=str))
-
-
-def estimate_record(estimate: Estimate) -> dict[str, Value]:
-    record = {f.name: getattr(estimate, f.name) for f in fields(estimate) if not f.name.startswith("_")}
-    return record | {"reason": estimate.reason}
-
-
-def graph_record(source: str, graph: Graph) -> dict[str, Value]:
-    facts = {name: getattr(graph, name) for name in ("num_nodes", "num_edges", "directed", "notes")}
-    return {"source": source} | facts
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def graph_facts(source: str, graph: Graph) -> list[tuple[str, object]]:
-    links = counted(graph.num_edges, "directed link" if graph.directed else "link")
-    if graph.two_way is not None:
-        links = f"{counted(graph.num_edges, 'link')}, {np.count_nonzero(~graph.two_way):,} of them one-way"
-    return [("network", f"{source}: {counted(graph.num_nodes, 'node')}, {links}")]
-
-
-def group_facts(graph: Graph) -> str | None:
-    if (chances := graph.p_group_fail) is None:
-        return None
-    spread = " to ".join(dict.fromkeys(f"{p:.4g}" for p in (chances.min(), chances.max())))
-    links, nodes = (
-        {x for group in graph.groups or () for x in getattr(group, kind)} for kind in ("links", "nodes")
-    )
-    members = counted(len(links), "link") + f" and {counted(len(nodes), 'node')}" * bool(nodes)
-    return f"{counted(len(chances), 'group')} over {members}, with p_fail {spread}"
+def record_of(result: Value, names: Iterable[str] | None = None) -> dict[str, Value]:
+    """Some attributes of a driver's result, by name. By default, all the public fields of its dataclass."""
+    if names is None:
+        names = [field.name for field in fields(result) if not field.name.startswith("_")]
+    return {name: getattr(result, name) for name in names}

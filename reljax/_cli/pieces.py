@@ -1,49 +1,60 @@
-"""Say why a network fails even with every link up."""
+"""Say why a network fails even with every link up: its terminals lie in separate pieces."""
 
 import numpy as np
 
-from reljax._cli.output import counted
+from reljax._cli.notation import counted
+from reljax._cli.output import Fact
 from reljax._graph.expansion import expanded
 from reljax._graph.graph import Graph, labels_of, network_of
 from reljax._graph.labels import shortened
+from reljax._graph.network import Network
 from reljax._structure.traversal import arcs_of, components, reached
 
-MOST_PIECES = 10
+_MOST_PIECES_PRINTED = 10
 
 
-def pieces(graph: Graph) -> list[list[str]]:
-    """The parts that hold terminals, largest first, if there are several.
+def separate_pieces(graph: Graph) -> list[list[str]]:
+    """The names of the nodes of each piece. The list is empty if the terminals are connected.
 
-    For a directed graph: what the first terminal reaches, then the terminals that it does not.
+    The pieces of an undirected graph are its components that hold a terminal, the largest first. A directed
+    graph has two: the nodes that the first terminal reaches, and the terminals that it does not reach.
     """
-    (network, _), labels = expanded(network_of(graph), nodes_fail=False), labels_of(graph)
-    if graph.directed:
-        seen = reached(network.num_nodes, *arcs_of(network)[:2], network.root)
-        groups = [np.flatnonzero(seen), np.flatnonzero(~seen & network.is_terminal)]
-    else:
-        _, part = components(network.num_nodes, network.ends)
-        every = np.split(np.argsort(part, kind="stable"), np.cumsum(np.bincount(part))[:-1])
-        groups = sorted((every[i] for i in np.unique(part[network.terminals])), key=len, reverse=True)
-    if len(groups) < 2 or not len(groups[1]):
+    network, _ = expanded(network_of(graph), nodes_fail=False)
+    pieces = _reached_and_unreached(network) if graph.directed else _components_with_terminals(network)
+    if len(pieces) < 2 or len(pieces[1]) == 0:
         return []
-    return [[labels.describe(node) for node in group.tolist()] for group in groups]
+    labels = labels_of(graph)
+    return [[labels.describe(node) for node in piece.tolist()] for piece in pieces]
 
 
-def piece_facts(graph: Graph, found: list[list[str]]) -> list[tuple[str, object]]:
-    if not found:
+def _reached_and_unreached(network: Network) -> list[np.ndarray]:
+    tails, heads, _ = arcs_of(network)
+    is_reached = reached(network.num_nodes, tails, heads, network.root)
+    return [np.flatnonzero(is_reached), np.flatnonzero(~is_reached & network.is_terminal)]
+
+
+def _components_with_terminals(network: Network) -> list[np.ndarray]:
+    _, component_of = components(network.num_nodes, network.ends)  # (nodes,)
+    nodes_in_order = np.argsort(component_of, kind="stable")
+    sizes = np.bincount(component_of)
+    members = np.split(nodes_in_order, np.cumsum(sizes)[:-1])
+    with_terminals = [members[component] for component in np.unique(component_of[network.terminals])]
+    return sorted(with_terminals, key=len, reverse=True)
+
+
+def piece_facts(graph: Graph, pieces: list[list[str]]) -> list[Fact]:
+    """The lines that tell of the `separate_pieces`, if there are any."""
+    if not pieces:
         return []
     if graph.directed:
-        return [
-            (
-                "disconnected",
-                f"even with every link up, the first terminal cannot reach {shortened(found[1])}",
-            )
-        ]
-    facts: list[tuple[str, object]] = [
-        ("disconnected", f"even with every link up, there are {len(found)} pieces")
-    ]
-    for i, piece in enumerate(found[:MOST_PIECES], 1):
-        facts.append((f"piece {i}", f"{counted(len(piece), 'node')}: {shortened(piece)}"))
-    if len(found) > MOST_PIECES:
-        facts.append(("", f"and {len(found) - MOST_PIECES:,} more; --json lists them all"))
-    return [*facts, ("hint", "--largest-component keeps only the largest piece")]
+        _, unreached = pieces
+        why = f"even with every link up, the first terminal cannot reach {shortened(unreached)}"
+        return [("disconnected", why)]
+
+    facts: list[Fact] = [("disconnected", f"even with every link up, there are {len(pieces)} pieces")]
+    for number, piece in enumerate(pieces[:_MOST_PIECES_PRINTED], 1):
+        facts.append((f"piece {number}", f"{counted(len(piece), 'node')}: {shortened(piece)}"))
+    if len(pieces) > _MOST_PIECES_PRINTED:
+        facts.append(("", f"and {len(pieces) - _MOST_PIECES_PRINTED:,} more; --json lists them all"))
+    facts.append(("hint", "--largest-component keeps only the largest piece"))
+    return facts

@@ -52,7 +52,7 @@ def test_ctrl_c_prints_the_estimate_so_far(cli, monkeypatch):
     def interrupt(estimate):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(command, "_rel_width", interrupt)
+    monkeypatch.setattr(command, "_relative_half_width", interrupt)
     words = "solve topohub:sndlib/germany50 --p-fail 0.05 --method monte_carlo --rtol 1e-6 --seed 0"
     status, out, _ = cli(*words.split())
     assert status == 130 and "95% interval" in out and "no: interrupted" in out

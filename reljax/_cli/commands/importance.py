@@ -1,92 +1,107 @@
-"""`reljax importance`."""
+"""`reljax importance`: the links, nodes and shared risk groups in one ranking."""
 
-import argparse
+from argparse import ArgumentParser
+from dataclasses import dataclass
 
 from reljax import plot
-from reljax._cli import files, flags
-from reljax._cli.commands.solve import estimate_facts
-from reljax._cli.loading import load
-from reljax._cli.output import (
-    estimate_record,
-    print_facts,
-    print_json,
-    print_table,
-)
-from reljax._cli.part_names import Ranked, links, ranked
-from reljax._graph.graph import labels_of
+from reljax._cli import flags
+from reljax._cli.command import Command, Response
+from reljax._cli.estimate_text import estimate_facts, estimate_record, seed_facts, seed_if_sampled
+from reljax._cli.files import CsvTable
+from reljax._cli.loading import LoadedStudy, load
+from reljax._cli.output import print_facts, print_rows_left_out, print_table, record_of
+from reljax._cli.part_names import MEASURES_AND_ERRORS, RankedPart, link_records, node_names, ranked_parts
+from reljax._cli.study import Study
 from reljax._questions.importance.driver import importance
-from reljax._questions.importance.result import ERRORS, MEASURES, Importance
-
-HELP = "rank the links, nodes and groups by how much they matter"
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    flags.add_probabilities(parser)
-    files.add_plot(parser, "the links by importance")
-    files.add_csv(parser)
-    flags.add_terminals(parser)
-    parser.add_argument("--sort", choices=MEASURES, default="criticality", help="(default: criticality)")
-    parser.add_argument(
-        "--top", type=int, default=20, metavar="N", help="rows to print; 0 for all (default: 20)"
-    )
-    flags.add_precision(parser, 0.01, flags.METHOD_NAMES)
-    flags.add_source(parser)
+from reljax._questions.importance.result import MEASURES, Importance
+from reljax._types import Axes, Value
 
 
-def run(args: argparse.Namespace) -> int:
-    if args.top < 0:
-        raise ValueError(f"--top is {args.top}; give a number of rows, or 0 for all")
-    question = load(args)
-    graph = question.graph
-    options = flags.driver_options(args)
-    result = importance(graph, **options)
-    parts = ranked(graph, result, args.sort)
-    named, estimate = links(graph), result.estimate
-    seed = args.seed if estimate.num_samples else None
-    files.save_plot(args.plot, lambda ax: plot.network(graph, result, measure=args.sort, ax=ax))
+@dataclass(frozen=True)
+class ImportanceCommand(Command):
+    name = "importance"
+    summary = "rank the links, nodes and groups by how much they matter"
 
-    def row(part: Ranked) -> list[object]:
-        own = (
-            list(named[part.position].values())
-            if part.kind == "links"
-            else [None, None, part.text.partition(" ")[2]]
+    sort: str = "criticality"
+    top: int = 20  # 0 for all
+
+    @classmethod
+    def add_flags(cls, parser: ArgumentParser) -> None:
+        flags.add_failures(parser)
+        flags.add_plot(parser, "the links by importance")
+        flags.add_csv(parser)
+        flags.add_question(parser)
+        parser.add_argument("--sort", choices=MEASURES, help=f"the measure to rank by (default: {cls.sort})")
+        parser.add_argument(
+            "--top", type=int, metavar="N", help=f"how many rows to print; 0 for all (default: {cls.top})"
         )
-        return [*own, *part.measures.values(), part.kind[:-1]]
+        flags.add_precision(parser)
+        flags.add_network(parser)
 
-    def record(own: Importance) -> dict[str, object]:
-        return {name: getattr(own, name) for name in MEASURES + ERRORS}
+    def run(self, study: Study) -> "ImportanceResponse":
+        if self.top < 0:
+            raise ValueError(f"--top is {self.top}; give a number of rows, or 0 for all")
+        loaded = load(study)
+        result = importance(loaded.graph, **study.precision.driver_options())
+        return ImportanceResponse(
+            command=self,
+            loaded=loaded,
+            result=result,
+            ranking=ranked_parts(loaded.graph, result, self.sort),
+            seed=seed_if_sampled(study.precision, result.estimate.num_samples),
+        )
 
-    files.save_csv(args.csv, ["source", "target", "name", *MEASURES, *ERRORS, "kind"], map(row, parts))
-    if args.json:
-        ranking = [part.position for part in parts if part.kind == "links"]
-        extra = {"links": named, "ranking": ranking, "estimate": estimate_record(estimate), "seed": seed}
-        others = {
-            "nodes": result.nodes and record(result.nodes),
-            "groups": result.groups and record(result.groups),
+
+@dataclass(frozen=True)
+class ImportanceResponse(Response):
+    command: ImportanceCommand
+    loaded: LoadedStudy
+    result: Importance
+    ranking: list[RankedPart]
+    seed: int | None
+
+    def print_text(self) -> None:
+        facts = self.loaded.facts()
+        facts += estimate_facts(self.result.estimate, self.loaded.study.precision.confidence)
+        print_facts(facts + seed_facts(self.seed))
+
+        columns = list(MEASURES)
+        if self.result.criticality_error.any():
+            columns.append("criticality_error")
+        rows = []
+        for rank, part in enumerate(self.ranking[: self.command.top or None], 1):
+            numbers = [f"{part.measures[column]:.4g}".replace("inf", "infinite") for column in columns]
+            rows.append([str(rank), part.text, *numbers])
+        has_only_links = self.result.nodes is None and self.result.groups is None
+        print_table(["rank", "link" if has_only_links else "part", *columns], rows, text_columns=[1])
+        print_rows_left_out(len(rows), len(self.ranking))
+
+    def record(self) -> dict[str, Value]:
+        result = self.result
+        return {
+            **record_of(result, MEASURES_AND_ERRORS),
+            "nodes": None if result.nodes is None else record_of(result.nodes, MEASURES_AND_ERRORS),
+            "groups": None if result.groups is None else record_of(result.groups, MEASURES_AND_ERRORS),
+            "links": link_records(self.loaded.graph),
+            "ranking": [part.position for part in self.ranking if part.kind == "links"],
+            "estimate": estimate_record(result.estimate),
+            "seed": self.seed,
+            "node_names": node_names(self.loaded.graph),
+            **self.loaded.record(),
         }
-        print_json(
-            record(result)
-            | others
-            | extra
-            | {"node_names": list(map(labels_of(graph).describe, range(graph.num_nodes)))}
-            | question.record()
-        )
-        return 0
-    facts = question.facts() + estimate_facts(estimate, args.confidence)
-    print_facts(facts + [("seed", seed)] * (seed is not None))
-    print()
-    columns = [*MEASURES, "criticality_error"] if result.criticality_error.any() else MEASURES
-    rows = [
-        [
-            str(rank),
-            part.text,
-            *(f"{part.measures[column]:.4g}".replace("inf", "infinite") for column in columns),
-        ]
-        for rank, part in enumerate(parts[: args.top or None], 1)
-    ]
-    print_table(
-        ["rank", "part" if result.nodes or result.groups else "link", *columns], rows, text_columns=[1]
-    )
-    if len(rows) < len(parts):
-        print(f"... and {len(parts) - len(rows):,} more; --top 0 prints them all")
-    return 0
+
+    def csv_table(self) -> CsvTable:
+        links = link_records(self.loaded.graph)
+        rows = []
+        for part in self.ranking:
+            kind = part.kind.removesuffix("s")
+            if kind == "link":
+                link = links[part.position]
+                identity = [link["source"], link["target"], link["name"]]
+            else:
+                identity = [None, None, part.text.removeprefix(f"{kind} ")]
+            rows.append([*identity, *part.measures.values(), kind])
+        return CsvTable(["source", "target", "name", *MEASURES_AND_ERRORS, "kind"], rows)
+
+    def draw(self, ax: Axes) -> None:
+        plot.network(self.loaded.graph, self.result, measure=self.command.sort, ax=ax)

@@ -1,26 +1,43 @@
-"""`reljax outages`."""
+"""`reljax outages`: for each node, the chance that no source feeds it."""
 
-import argparse
+from argparse import ArgumentParser
+from dataclasses import dataclass
 
-from reljax._cli import flags, outage_table
-from reljax._cli.loading import load
-from reljax._graph.graph import labels_of
+from reljax._cli.loading import GraphForm, about_sources, load
+from reljax._cli.outage_table import OutageTableCommand, OutageTableResponse
+from reljax._cli.part_names import node_names
+from reljax._cli.study import Study
 from reljax._graph.labels import shortened
 from reljax._questions.outages.driver import outages
 
-HELP = "who loses service: each node's chance and time without a source"
 
+@dataclass(frozen=True)
+class OutagesCommand(OutageTableCommand):
+    name = "outages"
+    summary = "who loses service: each node's chance and time without a source"
 
-def configure(parser: argparse.ArgumentParser) -> None:
-    what = "the nodes that supply the others (default: the file's own)"
-    parser.add_argument("--sources", nargs="*", action="extend", default=[], metavar="NODE", help=what)
-    outage_table.configure(parser, "the map, with nodes coloured by downtime,")
+    @classmethod
+    def add_flags(cls, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--sources",
+            nargs="*",
+            action="extend",
+            metavar="NODE",
+            help="the nodes that supply the others (default: the file's own sources)",
+        )
+        cls.add_shared_flags(parser, "the map, with nodes coloured by downtime,")
 
+    def run(self, study: Study) -> OutageTableResponse:
+        loaded = load(about_sources(study), form=GraphForm.SOURCES)
+        result = outages(loaded.graph, atol=study.precision.atol, **study.precision.driver_options())
 
-def run(args: argparse.Namespace) -> int:
-    question = load(args)
-    found = outages(question.graph, atol=args.atol, **flags.driver_options(args))
-    sources, labels = question.sources or [], labels_of(question.graph)
-    words = f"which nodes are not fed by {'any of ' * (len(sources) > 1)}{shortened(sources)}?"
-    names = [[labels.describe(node)] for node in range(len(labels.ids))]
-    return outage_table.show(args, question._replace(words=words), found, ["node"], names)
+        sources = loaded.sources or []
+        feeders = f"any of {shortened(sources)}" if len(sources) > 1 else shortened(sources)
+        return OutageTableResponse(
+            command=self,
+            loaded=loaded,
+            question=f"which nodes are not fed by {feeders}?",
+            outages=result,
+            name_headers=("node",),
+            names=[[name] for name in node_names(loaded.graph)],
+        )

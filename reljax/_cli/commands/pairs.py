@@ -1,41 +1,59 @@
-"""`reljax pairs`."""
+"""`reljax pairs`: for each pair of nodes, the chance that it loses its connection."""
 
-import argparse
+from argparse import ArgumentParser
+from dataclasses import dataclass
 
-from reljax._cli import flags, outage_table
-from reljax._cli.loading import load
+from reljax._cli.loading import GraphForm, load
+from reljax._cli.outage_table import OutageTableCommand, OutageTableResponse
+from reljax._cli.part_names import node_names_by_label
+from reljax._cli.study import Study
 from reljax._graph.graph import labels_of
 from reljax._questions.outages.pairwise import pairwise
 
-HELP = "the availability of each traffic demand, or of all pairs of nodes"
 
+@dataclass(frozen=True)
+class PairsCommand(OutageTableCommand):
+    name = "pairs"
+    summary = "the availability of each traffic demand, or of all pairs of nodes"
 
-def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_mutually_exclusive_group().add_argument
-    add(
-        "--pair",
-        nargs=2,
-        action="append",
-        metavar="NODE",
-        help="one pair; repeat it for more (default: the file's traffic)",
-    )
-    add("--all-pairs", action="store_true", help="every pair, even if the file has traffic")
-    outage_table.configure(parser, "the map, with each link's share of the lost traffic,")
+    # With neither, the pairs are those of the file's traffic, or all pairs if it has none.
+    pairs: tuple[tuple[str, str], ...] | None = None
+    all_pairs: bool = False
 
+    @classmethod
+    def add_flags(cls, parser: ArgumentParser) -> None:
+        either = parser.add_mutually_exclusive_group()
+        either.add_argument(
+            "--pair",
+            dest="pairs",
+            nargs=2,
+            action="append",
+            metavar="NODE",
+            help="a pair of nodes to ask about; repeat the flag for more (default: the file's traffic)",
+        )
+        either.add_argument(
+            "--all-pairs", action="store_true", help="ask about every pair, even if the file has traffic"
+        )
+        cls.add_shared_flags(parser, "the map, with each link's share of the lost traffic,")
 
-def run(args: argparse.Namespace) -> int:
-    question = load(args)
-    graph = question.graph.replace(traffic=None) if args.all_pairs else question.graph
-    labels = labels_of(question.graph)
-    found = pairwise(graph, pairs=args.pair, atol=args.atol, **flags.driver_options(args))
-    which = (
-        "named pair(s)"
-        if args.pair
-        else "pairs of nodes"
-        if labels_of(graph).traffic is None
-        else "traffic demands"
-    )
-    words = f"which of the {len(found.labels):,} {which} lose their connection?"
-    name = {label: labels.describe(node) for node, label in enumerate(labels.ids)}
-    names = [[name[u], name[v]] for u, v in found.labels]
-    return outage_table.show(args, question._replace(words=words), found, ["from", "to"], names)
+    def run(self, study: Study) -> OutageTableResponse:
+        loaded = load(study, form=GraphForm.SOURCES)
+        graph = loaded.graph.replace(traffic=None) if self.all_pairs else loaded.graph
+        precision = study.precision
+        result = pairwise(graph, pairs=self.pairs, atol=precision.atol, **precision.driver_options())
+
+        if self.pairs:
+            kind_of_rows = "named pair(s)"
+        elif labels_of(graph).traffic is None:
+            kind_of_rows = "pairs of nodes"
+        else:
+            kind_of_rows = "traffic demands"
+        names = node_names_by_label(graph)
+        return OutageTableResponse(
+            command=self,
+            loaded=loaded,
+            question=f"which of the {len(result.labels):,} {kind_of_rows} lose their connection?",
+            outages=result,
+            name_headers=("from", "to"),
+            names=[[names[u], names[v]] for u, v in result.labels],
+        )

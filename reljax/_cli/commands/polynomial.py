@@ -1,60 +1,105 @@
-"""`reljax polynomial`."""
+"""`reljax polynomial`: for each number of working links, how many such sets keep the network connected."""
 
-import argparse
+import math
+from argparse import ArgumentParser
+from dataclasses import dataclass
 
 from reljax import plot
-from reljax._cli import files, flags
-from reljax._cli.commands.solve import estimate_facts
-from reljax._cli.loading import load
-from reljax._cli.output import (
-    estimate_record,
-    print_facts,
-    print_json,
-    print_table,
-)
-from reljax._estimate.estimate import show_log
+from reljax._cli import flag_types, flags
+from reljax._cli.command import Command, Response
+from reljax._cli.estimate_text import estimate_facts, estimate_record, seed_facts, seed_if_sampled
+from reljax._cli.loading import LoadedStudy, load
+from reljax._cli.output import print_facts, print_table, record_of
+from reljax._cli.study import Study
+from reljax._estimate.estimate import Estimate, show_log
 from reljax._questions.polynomial.driver import polynomial
 from reljax._questions.polynomial.result import Polynomial
+from reljax._types import Axes, Value
 
-HELP = "count the sets of working links of each size"
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--p-fail", type=flags.probability, metavar="P", help="also evaluate it there")
-    files.add_plot(parser, "the counts")
-    flags.add_terminals(parser)
-    flags.add_precision(parser, 0.1, "exact, top_down, bottom_up, hybrid or smc")
-    flags.add_source(parser)
-
-
-def polynomial_record(poly: Polynomial) -> dict[str, object]:
-    counts = "log_counts", "rel_error", "counts", "f_vector", "h_vector"
-    names = *counts, "kind", "method", "num_samples", "converged"
-    return {name: getattr(poly, name) for name in names}
+# What the JSON holds of a `Polynomial`.
+POLYNOMIAL_FIELDS = (
+    "log_counts",
+    "rel_error",
+    "counts",
+    "f_vector",
+    "h_vector",
+    "kind",
+    "method",
+    "num_samples",
+    "converged",
+)
 
 
-def run(args: argparse.Namespace) -> int:
-    question = load(args, nodes_fail=False)
-    graph = question.graph
-    poly = polynomial(graph, **flags.driver_options(args))
-    estimate = None if args.p_fail is None else poly(args.p_fail)
-    seed = args.seed if poly.num_samples else None
-    files.save_plot(args.plot, lambda ax: plot.coefficients(poly, ax=ax))
-    if args.json:
-        extra = {"estimate": estimate and estimate_record(estimate), "seed": seed}
-        print_json(polynomial_record(poly) | extra | question.record())
-        return 0
-    method: list[tuple[str, object]] = [("method", f"{poly.method} ({poly.kind})")]
-    facts = method if estimate is None else estimate_facts(estimate, args.confidence)
-    print_facts(question.facts() + facts + [("seed", seed)] * (seed is not None))
-    print()
-    if poly.counts is not None:
-        print_table(
-            ["working links", "count"], ([str(t), str(count)] for t, count in enumerate(poly.counts) if count)
+@dataclass(frozen=True)
+class PolynomialCommand(Command):
+    name = "polynomial"
+    summary = "count the sets of working links of each size"
+
+    evaluate_at: float | None = None  # a p_fail for every link
+
+    @classmethod
+    def add_flags(cls, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--p-fail",
+            dest="evaluate_at",
+            type=flag_types.probability,
+            metavar="P",
+            help="also give the reliability when every link fails with this probability",
         )
-    else:
-        rows = zip(range(len(poly.log_counts)), poly.log_counts, poly.rel_error, strict=True)
-        kept = (row for row in rows if row[1] > -float("inf") or row[2])
-        shown = ([str(t), show_log(log, 4), f"{error:.2g}"] for t, log, error in kept)
-        print_table(["working links", "count", "rel_error"], shown)
-    return 0
+        flags.add_plot(parser, "the counts")
+        flags.add_question(parser)
+        flags.add_precision(parser, methods="exact, top_down, bottom_up, hybrid or smc", default_rtol=0.1)
+        flags.add_network(parser)
+
+    def run(self, study: Study) -> "PolynomialResponse":
+        loaded = load(study, uses_link_probabilities=False, nodes_can_fail=False)
+        result = polynomial(loaded.graph, **study.precision.driver_options())
+        return PolynomialResponse(
+            loaded=loaded,
+            polynomial=result,
+            estimate=None if self.evaluate_at is None else result(self.evaluate_at),
+            seed=seed_if_sampled(study.precision, result.num_samples),
+        )
+
+
+@dataclass(frozen=True)
+class PolynomialResponse(Response):
+    loaded: LoadedStudy
+    polynomial: Polynomial
+    estimate: Estimate | None  # its value at the p_fail that was given
+    seed: int | None
+
+    def print_text(self) -> None:
+        facts = self.loaded.facts()
+        if self.estimate is None:
+            facts.append(("method", f"{self.polynomial.method} ({self.polynomial.kind})"))
+        else:
+            facts += estimate_facts(self.estimate, self.loaded.study.precision.confidence)
+        print_facts(facts + seed_facts(self.seed))
+
+        exact_counts = self.polynomial.counts
+        if exact_counts is None:
+            print_table(["working links", "count", "rel_error"], self._estimated_rows())
+        else:
+            rows = ([str(size), str(count)] for size, count in enumerate(exact_counts) if count)
+            print_table(["working links", "count"], rows)
+
+    def _estimated_rows(self) -> list[list[str]]:
+        """A row for each number of working links whose count is not known to be 0."""
+        rows = []
+        for size, log_count in enumerate(self.polynomial.log_counts):
+            rel_error = self.polynomial.rel_error[size]
+            if log_count > -math.inf or rel_error:
+                rows.append([str(size), show_log(log_count, 4), f"{rel_error:.2g}"])
+        return rows
+
+    def record(self) -> dict[str, Value]:
+        return {
+            **record_of(self.polynomial, POLYNOMIAL_FIELDS),
+            "estimate": None if self.estimate is None else estimate_record(self.estimate),
+            "seed": self.seed,
+            **self.loaded.record(),
+        }
+
+    def draw(self, ax: Axes) -> None:
+        plot.coefficients(self.polynomial, ax=ax)

@@ -1,93 +1,182 @@
-"""`reljax sweep`."""
+"""`reljax sweep`: the reliability at each of several values of `p_fail`, the same for every link."""
 
-import argparse
-from operator import itemgetter
+from argparse import ArgumentParser
+from dataclasses import dataclass
+from pathlib import Path
 
 import jax
 import numpy as np
 
 from reljax import plot
-from reljax._cli import files, flags
-from reljax._cli.loading import load
-from reljax._cli.output import (
-    estimate_record,
-    print_facts,
-    print_json,
-    print_table,
-)
+from reljax._cli import flag_types, flags
+from reljax._cli.command import Command, Response
+from reljax._cli.estimate_text import estimate_record, seed_facts, seed_if_sampled
+from reljax._cli.files import CsvTable
+from reljax._cli.loading import LoadedStudy, load
+from reljax._cli.notation import exact_probability
+from reljax._cli.output import print_facts, print_table
+from reljax._cli.study import Study
 from reljax._estimate.estimate import Estimate, is_wide, show_log
 from reljax._questions.bounds.driver import bounds
+from reljax._questions.bounds.result import Bounds
 from reljax._questions.sweep.driver import sweep
 from reljax._runs.problem import has_failing_nodes
-
-HELP = "the reliability over a range of p_fail"
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    add, probability = parser.add_argument, flags.probability
-    add("--p-fail", nargs="+", action="extend", metavar="P", help="the points, in place of a range")
-    add("--from", dest="low", type=probability, default=1e-9, metavar="P", help="(default: 1e-9)")
-    add("--to", dest="high", type=probability, default=0.9, metavar="P", help="(default: 0.9)")
-    add("--points", type=int, default=40, metavar="N", help="evenly spaced in log odds (default: 40)")
-    flags.add_node_probability(parser)
-    add("--bounds", action="store_true", help="add the Clements-Lindström bounds to the plot")
-    files.add_plot(parser, "the curve")
-    files.add_csv(parser)
-    flags.add_terminals(parser)
-    flags.add_precision(parser, 0.01, flags.METHOD_NAMES)
-    flags.add_source(parser)
+from reljax._types import Axes, Value
 
 
-def _points(args: argparse.Namespace) -> np.ndarray:
-    if args.p_fail:
-        try:
-            return np.array([flags.probability(part) for word in args.p_fail for part in word.split(",")])
-        except argparse.ArgumentTypeError as error:
-            raise ValueError(f"--p-fail: {error}") from None
-    if not 0 < args.low < args.high < 1 or args.points < 2:
-        raise ValueError(
-            "a range needs 0 < --from < --to < 1 and at least 2 --points; or list them with --p-fail"
+@dataclass(frozen=True)
+class SweepCommand(Command):
+    name = "sweep"
+    summary = "the reliability over a range of p_fail"
+
+    # The points are those listed, as in ("0.01,0.02", "5%"), or else a range.
+    listed_points: tuple[str, ...] = ()
+    lowest: float = 1e-9
+    highest: float = 0.9
+    num_points: int = 40
+    with_bounds: bool = False
+    # It is here only to be checked, as the bounds appear nowhere but in the picture.
+    plot: Path | None = None
+
+    @classmethod
+    def add_flags(cls, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--p-fail",
+            dest="listed_points",
+            nargs="+",
+            action="extend",
+            metavar="P",
+            help="the failure probabilities of a link at which to solve, in place of a range",
         )
-    odds = np.geomspace(args.low / (1 - args.low), args.high / (1 - args.high), args.points)
-    return np.array([args.low, *(odds / (1 + odds))[1:-1], args.high])
+        parser.add_argument(
+            "--from",
+            dest="lowest",
+            type=flag_types.probability,
+            metavar="P",
+            help=f"the lowest p_fail of the range (default: {cls.lowest})",
+        )
+        parser.add_argument(
+            "--to",
+            dest="highest",
+            type=flag_types.probability,
+            metavar="P",
+            help=f"the highest p_fail of the range (default: {cls.highest})",
+        )
+        parser.add_argument(
+            "--points",
+            dest="num_points",
+            type=int,
+            metavar="N",
+            help=f"how many points the range has, evenly spaced in log odds (default: {cls.num_points})",
+        )
+        flags.add_node_probability(parser)
+        parser.add_argument(
+            "--bounds",
+            dest="with_bounds",
+            action="store_true",
+            help="add the Clements-Lindström bounds to the plot",
+        )
+        flags.add_plot(parser, "the curve")
+        flags.add_csv(parser)
+        flags.add_question(parser)
+        flags.add_precision(parser)
+        flags.add_network(parser)
+
+    def run(self, study: Study) -> "SweepResponse":
+        if self.with_bounds and self.plot is None:
+            raise ValueError("--bounds adds to a picture; give --plot FILE too, or use reljax bounds")
+        loaded = load(study, uses_link_probabilities=False)
+        p_fail = self._listed() if self.listed_points else self._range()
+        if self.with_bounds and has_failing_nodes(loaded.graph):
+            raise ValueError("--bounds cannot take node failures; leave it out, or pass --p-node-fail 0")
+
+        band = bounds(loaded.graph) if self.with_bounds else None
+        estimates = sweep(loaded.graph, p_fail, **study.precision.driver_options())
+        seed = seed_if_sampled(study.precision, estimates.num_samples)
+        return SweepResponse(loaded, p_fail, estimates, band, seed)
+
+    def _listed(self) -> np.ndarray:
+        texts = [text for word in self.listed_points for text in word.split(",")]
+        try:
+            return np.array([float(exact_probability(text)) for text in texts])
+        except ValueError as error:
+            raise ValueError(f"--p-fail: {error}") from None
+
+    def _range(self) -> np.ndarray:
+        if not 0 < self.lowest < self.highest < 1 or self.num_points < 2:
+            raise ValueError(
+                "a range needs 0 < --from < --to < 1 and at least 2 --points; or list them with --p-fail"
+            )
+        lowest_odds = self.lowest / (1 - self.lowest)
+        highest_odds = self.highest / (1 - self.highest)
+        odds = np.geomspace(lowest_odds, highest_odds, self.num_points)
+        points = odds / (1 + odds)
+        # The way to odds and back may have changed the last digits of the ends.
+        points[0] = self.lowest
+        points[-1] = self.highest
+        return points
 
 
-def run(args: argparse.Namespace) -> int:
-    if args.bounds and not args.plot:
-        raise ValueError("--bounds adds to a picture; give --plot FILE too, or use reljax bounds")
-    question, ps = load(args), _points(args)
-    graph = question.graph
-    options = flags.driver_options(args)
-    if args.bounds and has_failing_nodes(graph):
-        raise ValueError("--bounds cannot take node failures; leave it out, or pass --p-node-fail 0")
-    band = bounds(graph) if args.bounds else None
-    result = sweep(graph, ps, **options)
-    files.save_plot(args.plot, lambda ax: plot.curve(ps, result, bounds=band, ax=ax))
-    sides = ("unreliability", "reliability")
-    columns = {"p_fail": ps}
-    for side in sides:
-        low, high = getattr(result, f"{side}_interval")
-        value, log = getattr(result, side), getattr(result, f"log_{side}")
-        columns |= {side: value, f"{side}_low": low, f"{side}_high": high, f"log_{side}": log}
-    columns |= {"rel_error": result.rel_error, "converged": result.converged}
-    table = zip(*(column.tolist() for column in columns.values()), strict=True)
-    files.save_csv(args.csv, list(columns), table)
-    seed = args.seed if result.num_samples.any() else None
-    if args.json:
-        record = {"p_fail": ps} | estimate_record(result) | {"seed": seed}
-        print_json(record | question.record())
-        return 0
-    facts = [("method", f"{result.method} ({result.kind})"), ("why", result.reason)]
-    print_facts([*question.facts(), *facts, *[("seed", seed)] * (seed is not None)])
-    print()
-    points = (jax.tree.map(itemgetter(i), result) for i in range(len(ps)))
-    print_table(["p_fail", *sides, "rel_error"], map(_row, ps, points))
-    return 0
+@dataclass(frozen=True)
+class SweepResponse(Response):
+    loaded: LoadedStudy
+    p_fail: np.ndarray  # (points,)
+    estimates: Estimate  # each of its arrays is (points,)
+    band: Bounds | None
+    seed: int | None
+
+    def print_text(self) -> None:
+        facts = self.loaded.facts()
+        facts.append(("method", f"{self.estimates.method} ({self.estimates.kind})"))
+        facts.append(("why", self.estimates.reason))
+        print_facts(facts + seed_facts(self.seed))
+        rows = [self._text_row(point) for point in range(len(self.p_fail))]
+        print_table(["p_fail", "unreliability", "reliability", "rel_error"], rows)
+
+    def _text_row(self, point: int) -> list[str]:
+        estimate = jax.tree.map(lambda column: column[point], self.estimates)
+        if is_wide(estimate):
+            unreliability = _interval_text(*estimate.log_unreliability_interval)
+            reliability = _interval_text(*estimate.log_reliability_interval)
+        else:
+            unreliability = show_log(estimate.log_unreliability)
+            reliability = show_log(estimate.log_reliability, 10)  # it mostly starts with a row of nines
+        error = f"{estimate.rel_error:.2g}"
+        if not estimate.converged:
+            error += " (not converged)"
+        return [f"{self.p_fail[point]:.4g}", unreliability, reliability, error]
+
+    def record(self) -> dict[str, Value]:
+        return {
+            "p_fail": self.p_fail,
+            **estimate_record(self.estimates),
+            "seed": self.seed,
+            **self.loaded.record(),
+        }
+
+    def csv_table(self) -> CsvTable:
+        estimates = self.estimates
+        unreliability_low, unreliability_high = estimates.unreliability_interval
+        reliability_low, reliability_high = estimates.reliability_interval
+        columns = {
+            "p_fail": self.p_fail,
+            "unreliability": estimates.unreliability,
+            "unreliability_low": unreliability_low,
+            "unreliability_high": unreliability_high,
+            "log_unreliability": estimates.log_unreliability,
+            "reliability": estimates.reliability,
+            "reliability_low": reliability_low,
+            "reliability_high": reliability_high,
+            "log_reliability": estimates.log_reliability,
+            "rel_error": estimates.rel_error,
+            "converged": estimates.converged,
+        }
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return CsvTable(list(columns), rows)
+
+    def draw(self, ax: Axes) -> None:
+        plot.curve(self.p_fail, self.estimates, bounds=self.band, ax=ax)
 
 
-def _row(p_fail: float, point: Estimate) -> list[str]:
-    cells = [show_log(point.log_unreliability), show_log(point.log_reliability, 10)]
-    if is_wide(point):
-        intervals = point.log_unreliability_interval, point.log_reliability_interval
-        cells = [f"{show_log(low, 3)} to {show_log(high, 3)}" for low, high in intervals]
-    return [f"{p_fail:.4g}", *cells, f"{point.rel_error:.2g}{'' if point.converged else ' (not converged)'}"]
+def _interval_text(log_low: float, log_high: float) -> str:
+    return f"{show_log(log_low, 3)} to {show_log(log_high, 3)}"

@@ -1,171 +1,128 @@
-"""`reljax upgrade`."""
+"""`reljax upgrade`: the links to add within a budget, in the order in which to build them."""
 
-import argparse
+from argparse import ArgumentParser
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from reljax._cli import files, flags
-from reljax._cli.loading import Question, load
-from reljax._cli.output import print_facts, print_json, print_table
-from reljax._cli.part_names import link_texts
-from reljax._formats.candidates import Defaults, read_candidates
-from reljax._formats.source import Settings
-from reljax._graph.candidates import NO_TWIN, Candidates, default_candidates
-from reljax._graph.graph import Graph, labels_of
+from reljax._cli import flags
+from reljax._cli.command import Command, Response
+from reljax._cli.estimate_text import seed_facts
+from reljax._cli.files import CsvTable
+from reljax._cli.loading import LoadedStudy
+from reljax._cli.new_links import (
+    OBJECTIVES_IN_WORDS,
+    ChosenLinks,
+    choose_links,
+    how_chosen,
+    load_with_offers,
+)
+from reljax._cli.output import Fact, print_facts, print_table, record_of
+from reljax._cli.part_names import node_names_by_label
+from reljax._cli.study import Study
 from reljax._graph.rates import MINUTES_A_YEAR
-from reljax._questions.upgrades.driver import EFFORT, Upgrading
-from reljax._questions.upgrades.objectives import OBJECTIVES
-from reljax._questions.upgrades.result import Upgrades
-from reljax._runs.problem import probabilities_of
+from reljax._types import Value
 
-HELP = "which links to add within a budget"
-WORDS = {
-    "unreliability": "the unreliability",
-    "unserved": "the unserved share of the demand",
-    "traffic": "the lost share of the traffic",
-}
+# What the JSON holds of an `Upgrades`.
+_FIELDS = ("chosen", "candidates", "costs", "values", "intervals", "objective", "converged", "exhaustive")
 
 
-class Plan(NamedTuple):
-    found: Upgrades
-    texts: list[str]  # of the chosen links
-    is_sampled: bool
+@dataclass(frozen=True)
+class UpgradeCommand(Command):
+    name = "upgrade"
+    summary = "which links to add within a budget"
+
+    @classmethod
+    def add_flags(cls, parser: ArgumentParser) -> None:
+        flags.add_investment(parser)
+        flags.add_failures(parser)
+        flags.add_csv(parser)
+        flags.add_question(parser)
+        flags.add_precision(parser)
+        flags.add_network(parser)
+
+    def run(self, study: Study) -> "UpgradeResponse":
+        budget = study.investment.budget
+        if budget is None:
+            raise ValueError("the study has no budget; give its investment one")
+        loaded, offers = load_with_offers(study)
+        chosen = choose_links(loaded, offers, budget, study.precision.max_seconds)
+        seed = study.precision.seed if chosen.is_sampled else None
+        return UpgradeResponse(loaded, chosen, budget, seed)
 
 
-def add_choices(parser: argparse.ArgumentParser, default: str = "") -> None:
-    add = parser.add_argument
-    add(
-        "--budget",
-        type=flags.amount,
-        required=not default,
-        metavar="B",
-        help=f"to spend on new links; without costs, a count{default}",
-    )
-    add(
-        "--candidates",
-        metavar="FILE",
-        help="a table of links with their cost and p_fail (default: twins and short links)",
-    )
-    add("--candidate-sheet", metavar="NAME", help="the sheet of that workbook")
-    add(
-        "--objective",
-        choices=OBJECTIVES,
-        help="what to lower (default: unserved with --sources and no --terminals, else unreliability)",
-    )
+class _BuildStep(NamedTuple):
+    """One new link. The fields are the columns of the CSV."""
+
+    source: str
+    target: str
+    p_fail: float
+    cost: float
+    value: float  # of the objective, with this link and those before it
+    text: str
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
-    add_choices(parser)
-    flags.add_probabilities(parser)
-    files.add_csv(parser)
-    flags.add_terminals(parser)
-    flags.add_precision(parser, 0.01, flags.METHOD_NAMES)
-    flags.add_source(parser)
+@dataclass(frozen=True)
+class UpgradeResponse(Response):
+    loaded: LoadedStudy
+    chosen: ChosenLinks
+    budget: float
+    seed: int | None
 
+    def _steps(self) -> list[_BuildStep]:
+        upgrades = self.chosen.upgrades
+        names = node_names_by_label(self.loaded.graph)
+        values_after = upgrades.values[1:].tolist()
+        steps = []
+        for candidate, value, text in zip(upgrades.chosen, values_after, self.chosen.texts, strict=True):
+            u, v, p_fail = upgrades.candidates[candidate]
+            cost = upgrades.costs[candidate].item()
+            steps.append(_BuildStep(names[u], names[v], p_fail, cost, value, text))
+        return steps
 
-def is_by_demand(question: Question) -> bool:
-    return question.sources is not None and question.terminals is None
+    def print_text(self) -> None:
+        upgrades = self.chosen.upgrades
+        steps = self._steps()
+        question = "which traffic demands are lost?" if upgrades.objective == "traffic" else None
+        print_facts(self.loaded.facts(question) + self._summary(steps))
 
+        rows = [["0", "as it is", "", "", *_value_cells(upgrades.values[0])]]
+        for number, step in enumerate(steps, 1):
+            link_cells = [step.text, f"{step.p_fail:.3g}", f"{step.cost:,.12g}"]
+            rows.append([str(number), *link_cells, *_value_cells(step.value)])
+        header = ["step", "new link", "p_fail", "cost", upgrades.objective, "minutes a year"]
+        print_table(header, rows, text_columns=[1])
 
-def candidates_of(args: argparse.Namespace, graph: Graph) -> tuple[Candidates, np.ndarray | None, list[str]]:
-    """With their costs and notes."""
-    probabilities_of(graph)
-    if args.objective in ("unserved", "traffic") and args.terminals:
-        raise ValueError(f"--objective {args.objective} takes no --terminals; leave out one of the two")
-    notes = ["The file gives no traffic, so all pairs weigh alike."] * (
-        args.objective == "traffic" and not graph.traffic
-    )
-    if not args.candidates:
-        return default_candidates(graph), None, notes
-    settings = Settings(sheet=args.candidate_sheet, encoding=args.encoding, length_unit=args.length_unit)
-    p_fail = args.availability if args.p_fail is None else args.p_fail
-    defaults = Defaults(p_fail, args.failures_per_year, args.failures_per_km_year, args.repair_hours)
-    links, costs, said = read_candidates(args.candidates, graph, settings, defaults)
-    return links, costs, notes + said
-
-
-def planned(
-    args: argparse.Namespace,
-    question: Question,
-    links: Candidates,
-    costs: np.ndarray | None,
-    effort: float,
-    max_seconds: float | None,
-) -> Plan:
-    graph, labels, is_fed = question.graph, labels_of(question.graph), question.sources is not None
-    objective = args.objective or ("unserved" if is_by_demand(question) else "unreliability")
-    options = flags.driver_options(args)
-    del options["max_seconds"]
-    work = Upgrading(
-        graph,
-        objective,
-        links,
-        np.ones(len(links.ends)) if costs is None else costs,
-        is_fed and objective == "unreliability",
-        options,
-        max_seconds,
-    )
-    found, present, texts = work.run(args.budget, effort, None), link_texts(graph), []
-    for i in found.chosen:
-        ends = (" - " if links.two_way[i] else " -> ").join(map(labels.describe, links.ends[i].tolist()))
-        texts.append(ends if links.twins[i] == NO_TWIN else f"beside {present[links.twins[i]]}")
-    return Plan(found, texts, any(each.is_sampled for each in work.found.values()))
-
-
-def how_chosen(found: Upgrades) -> str:
-    if not found.chosen:
-        if not found.converged:
-            return "The search stopped short before it had chosen any. Give it more --max-seconds."
-        return "No candidate within the budget was found to help. Others can be given with --candidates."
-    if found.exhaustive:
-        return "Every choice within the budget was tried."
-    return "It is the best choice that a search found, and a better one may exist."
-
-
-def run(args: argparse.Namespace) -> int:
-    question = load(args, keeps_sources=True)
-    links, prices, notes = candidates_of(args, question.graph)
-    found, texts, is_sampled = planned(args, question, links, prices, EFFORT, args.max_seconds)
-    question = question._replace(notes=question.notes + notes)
-    costs = found.costs[list(found.chosen)].tolist()
-    seed, labels, values = args.seed if is_sampled else None, labels_of(question.graph), found.values.tolist()
-    rows = [
-        [*(labels.describe(labels.index(end)) for end in found.candidates[i][:2]), found.candidates[i][2]]
-        for i in found.chosen
-    ]
-    header = ["from", "to", "p_fail", "cost", found.objective, "link"]
-    files.save_csv(
-        args.csv, header, ([*row, *rest] for row, *rest in zip(rows, costs, values[1:], texts, strict=True))
-    )
-    if args.json:
-        names = "chosen", "candidates", "costs", "values", "intervals", "objective", "converged", "exhaustive"
-        print_json(
-            {name: getattr(found, name) for name in names}
-            | {"links": texts, "budget": args.budget, "seed": seed}
-            | question.record()
+    def _summary(self, steps: list[_BuildStep]) -> list[Fact]:
+        upgrades = self.chosen.upgrades
+        sought = (
+            f"of {len(upgrades.candidates):,} candidates, those that lower "
+            f"{OBJECTIVES_IN_WORDS[upgrades.objective]} most, within a budget of {self.budget:,.12g}"
         )
-        return 0
-    aim = f"of {len(found.candidates):,} candidates, those that lower {WORDS[found.objective]} most"
-    answer = f"{len(texts)} link(s) for {sum(costs):,.12g}. " * bool(texts) + how_chosen(found)
-    facts = [
-        ("sought", f"{aim}, within a budget of {args.budget:,.12g}"),
-        ("chosen", answer),
-        *[("seed", seed)] * is_sampled,
-        *[("converged", f"no: stopped short of --rtol {args.rtol}, or of its search")]
-        * (not found.converged),
-    ]
-    words = "which traffic demands are lost?" if found.objective == "traffic" else None
-    print_facts([*question._replace(words=words).facts(), *facts])
-    print()
-    steps = [["as it is", "", ""]]
-    steps += (
-        [text, f"{row[2]:.3g}", f"{cost:,.12g}"] for text, row, cost in zip(texts, rows, costs, strict=True)
-    )
-    table = (
-        [str(i), *steps[i], f"{value:.5g}", f"{value * MINUTES_A_YEAR:.4g}"] for i, value in enumerate(values)
-    )
-    print_table(
-        ["step", "new link", "p_fail", "cost", found.objective, "minutes a year"], table, text_columns=[1]
-    )
-    return 0
+        outcome = how_chosen(upgrades)
+        if steps:
+            total_cost = sum(step.cost for step in steps)
+            outcome = f"{len(steps)} link(s) for {total_cost:,.12g}. {outcome}"
+
+        facts = [("sought", sought), ("chosen", outcome), *seed_facts(self.seed)]
+        if not upgrades.converged:
+            rtol = self.loaded.study.precision.rtol
+            facts.append(("converged", f"no: stopped short of --rtol {rtol}, or of its search"))
+        return facts
+
+    def record(self) -> dict[str, Value]:
+        return {
+            **record_of(self.chosen.upgrades, _FIELDS),
+            "links": self.chosen.texts,
+            "budget": self.budget,
+            "seed": self.seed,
+            **self.loaded.record(),
+        }
+
+    def csv_table(self) -> CsvTable:
+        header = ["from", "to", "p_fail", "cost", self.chosen.upgrades.objective, "link"]
+        return CsvTable(header, self._steps())
+
+
+def _value_cells(value: float) -> list[str]:
+    """A value of the objective, as a share and as minutes a year."""
+    return [f"{value:.5g}", f"{value * MINUTES_A_YEAR:.4g}"]

@@ -1,18 +1,24 @@
-"""Ask every question that a report answers. One that does not apply is left out, with the reason."""
+"""Ask every question that a report answers, within one time limit.
 
-import argparse
+There are five, in this order: the reliability with its frequency, the outages of each node, the cut sets, the
+importance of the parts, and the upgrades. Only the first must be answered. Any other that does not apply, or
+that no method takes, is left out, and the page gives the reason.
+"""
+
+import math
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
-from reljax._cli import flags
-from reljax._cli.commands import upgrade
-from reljax._cli.commands.solve import known_frequency
-from reljax._cli.loading import Question
+from reljax._cli.how_often import frequency_if_known
+from reljax._cli.loading import LoadedStudy
+from reljax._cli.new_links import ChosenLinks, Offers, choose_links, how_chosen, load_with_offers
+from reljax._cli.outage_table import OUTAGE_METHODS
+from reljax._cli.study import Precision, Study
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._graph.graph import Graph, ends_of, terminals_of
 from reljax._methods.scope import Refusal
@@ -23,141 +29,271 @@ from reljax._questions.importance.driver import importance
 from reljax._questions.importance.result import Importance
 from reljax._questions.outages.driver import outages
 from reljax._questions.outages.result import Outages
-from reljax._questions.outages.rules import NAMES
 from reljax._questions.solve.driver import solve
-from reljax._questions.upgrades.driver import EFFORT
 from reljax._runs.progress import bar
 from reljax._runs.settings import settings_of
 from reljax._structure.derived import with_sources
 from reljax._types import Value
 
 T = TypeVar("T")
-LONGEST = 240.0  # seconds, without --max-seconds
-_SHARES = 2, 2, 1, 1, 4  # of the time that is left, for each question in turn
-_GROUPS = 10  # the most critical, which are each solved again for their share of the unserved demand
-_CUTS = 2000  # that are listed, so that among ties those that cut off most can come first
+
+DEFAULT_NEW_LINKS = 5  # the budget, if the study has none and the candidates have no costs
+_DEFAULT_SECONDS = 240.0  # for the whole report
+_LEAST_SECONDS = 0.1  # for one call of a driver, even when the report's time has run out
+# Each question gets a part of the time that is left, by its weight among the questions still to come.
+_TIME_WEIGHTS = {"reliability": 2, "outages": 2, "cut sets": 1, "importance": 1, "upgrades": 4}
+# The upgrades are one section of several, so their search makes this share of its usual effort.
+_SHARE_OF_UPGRADE_EFFORT = 0.5
+
+# More cut sets are listed than are shown, so that among equally likely ones, those that cut off the most
+# demand can come first. A large network can have many such ties.
+_CUTS_IN_A_SMALL_NETWORK = 200
+_CUTS_IN_A_LARGE_NETWORK = 2000
+_MOST_LINKS_OF_A_SMALL_NETWORK = 200
+
+# A group's share of the unserved demand costs a run of `outages`, so only the most critical groups get one.
+# Together these runs may take a part of the time that is left.
+_MOST_GROUPS_TRIED = 10
+_SHARE_OF_TIME_FOR_GROUPS = 0.25
+# The share is a difference of two results, which must exceed their intervals' widths this many times.
+_LEAST_DIFFERENCE_IN_WIDTHS = 5
+
+_CANNOT_FAIL = "It cannot fail."
 
 
-@dataclass
+@dataclass(frozen=True)
 class Findings:
-    """`asked` is the graph of the main question, in which sources may be merged.
+    """All that a report says. A result is None if its question was left out.
 
-    `feeders` serve the `outages`.
+    Attributes
+    ----------
+    main_graph
+        The graph of `estimate`, `cuts` and `importance`. The sources may be merged in it, so its nodes can
+        have other positions than in `loaded.graph`, which the other results are about. The positions of links
+        and groups are the same in both.
+    reference_nodes
+        The positions of the nodes that serve the others in `outages`.
+    group_shares
+        By a group's position, the share of the unserved demand that would go if the group never failed.
+    left_out
+        By the title of a section that cannot be given, the reason.
     """
 
-    question: Question
-    asked: Graph
-    feeders: list[int]
+    loaded: LoadedStudy
+    main_graph: Graph
+    reference_nodes: list[int]
     estimate: Estimate
-    often: Frequency | None = None
-    outages: Outages | None = None
-    cuts: CutSets | None = None
-    importance: Importance | None = None
-    plan: upgrade.Plan | None = None
-    group_shares: dict[int, float] = field(default_factory=dict)  # in the unserved demand
-    left_out: dict[str, str] = field(default_factory=dict)
+    frequency: Frequency | None
+    outages: Outages | None
+    cuts: CutSets | None
+    importance: Importance | None
+    group_shares: dict[int, float]
+    budget: float
+    new_links: ChosenLinks | None
+    left_out: dict[str, str]
 
 
-def _feeders(question: Question) -> list[int]:
-    """The sources, or the first terminal, or else the node with the most links, which stands for the rest."""
-    graph = question.graph
-    if question.sources is not None:
-        return [graph.nodes.index(source) for source in graph.sources or ()]
-    if (named := terminals_of(graph)) or graph.directed:
-        return list(named.nodes[: named.num_roots]) if named else [0]
-    return [int(np.argmax(np.bincount(ends_of(graph).ravel(), minlength=1)))]
+def investigate(study: Study) -> Findings:
+    loaded, offers = load_with_offers(study)
+    main_graph = loaded.graph if loaded.sources is None else with_sources(loaded.graph)
+    # The page marks each figure that fell short of its precision, so the drivers need not warn of it.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning), bar(None, 1) as show_progress:
+        timetable = _Timetable(study.precision, show_progress)
+        return _Investigation(loaded, main_graph, offers, timetable).run()
 
 
-def _group_shares(
-    graph: Graph, found: Outages, groups: list[int], options: dict[str, Value]
-) -> Iterator[tuple[int, float]]:
-    """Of those whose share stands clear of the errors."""
-    for group in groups:
-        p_fail = np.where(np.arange(len(graph.groups or ())) == group, 0, np.asarray(graph.p_group_fail))
-        rest = outages(graph.replace(repair_hours=None), p_group_fail=p_fail, **options)
-        if found.unserved - rest.unserved > 5 * (
-            np.ptp(found.unserved_interval) + np.ptp(rest.unserved_interval)
-        ):
-            yield group, 1 - rest.unserved / found.unserved
+class _Timetable:
+    """Shares the report's time among its questions, and moves the progress bar as each begins.
+
+    The time that a question does not use goes to those after it.
+    """
+
+    def __init__(self, precision: Precision, show_progress: Callable[[float], None]) -> None:
+        # This also checks the precision, as the drivers would.
+        total_seconds = precision.max_seconds or _DEFAULT_SECONDS
+        self._settings = settings_of(precision.rtol, precision.confidence, total_seconds, None, None)
+        self._show_progress = show_progress
+        self._weights_to_come = dict(_TIME_WEIGHTS)
+
+    @property
+    def seconds_left(self) -> float:
+        return self._settings.seconds_left
+
+    def begin(self, question: str) -> float:
+        """The seconds that this question may take. It must be called even for a question that is skipped."""
+        # The bar is made for samplers: it takes a relative width, and is filled to 1 over its square. The
+        # tenth keeps that width finite at the first question.
+        num_done = len(_TIME_WEIGHTS) - len(self._weights_to_come)
+        self._show_progress(math.sqrt(len(_TIME_WEIGHTS) / (num_done + 0.1)))
+
+        total_weight = sum(self._weights_to_come.values())
+        weight = self._weights_to_come.pop(question)
+        return max(self.seconds_left * weight / total_weight, _LEAST_SECONDS)
 
 
-def investigate(args: argparse.Namespace, question: Question, count: int) -> Findings:
-    """Without a budget or costs, it looks for `count` new links."""
-    graph, options, shares = question.graph, flags.driver_options(args), list(_SHARES)
-    links, costs, notes = upgrade.candidates_of(args, graph)
-    question, left_out = question._replace(notes=question.notes + notes), dict[str, str]()
-    del options["max_seconds"]
-    asked = graph if question.sources is None else with_sources(graph)
-    clock = settings_of(args.rtol, args.confidence, args.max_seconds or LONGEST, None, None)
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning), bar(None, 1) as show:
+class _Investigation:
+    """One method a question. They share the timetable, and the record of what was left out."""
 
-        def seconds() -> float:
-            show((len(_SHARES) / (len(_SHARES) - len(shares) + 0.1)) ** 0.5)
-            return max(clock.seconds_left * shares[0] / (shares.pop(0) + sum(shares)), 0.1)
+    def __init__(self, loaded: LoadedStudy, main_graph: Graph, offers: Offers, timetable: _Timetable) -> None:
+        self.loaded = loaded
+        self.main_graph = main_graph
+        self.offers = offers
+        self.timetable = timetable
+        self.precision = loaded.study.precision
+        self.reference_nodes = _reference_nodes(loaded)
+        self.left_out: dict[str, str] = {}
 
-        def attempt(part: str, work: Callable[[float], T], obstacle: str | None = None) -> T | None:
-            limit = seconds()
-            try:
-                if obstacle is None:
-                    return work(limit)
-            except Refusal as refusal:
-                obstacle = f"{refusal}."
-            left_out[part] = obstacle
-            return None
+    def run(self) -> Findings:
+        estimate, frequency = self._find_reliability()
+        by_node = self._find_outages()
+        cuts = self._find_cut_sets(estimate)
+        critical_parts = self._find_importance(estimate)
+        group_shares = self._find_group_shares(by_node, critical_parts)
 
-        limited: dict[str, Value] = options | {"max_seconds": seconds()}
-        started = time.monotonic()
-        found = Findings(
-            question, asked, _feeders(question), solve(asked, progress=False, **limited), left_out=left_out
+        stated_budget = self.loaded.study.investment.budget
+        budget = DEFAULT_NEW_LINKS if stated_budget is None else stated_budget
+        new_links = self._find_upgrades(estimate, budget)
+        return Findings(
+            loaded=self.loaded,
+            main_graph=self.main_graph,
+            reference_nodes=self.reference_nodes,
+            estimate=estimate,
+            frequency=frequency,
+            outages=by_node,
+            cuts=cuts,
+            importance=critical_parts,
+            group_shares=group_shares,
+            budget=budget,
+            new_links=new_links,
+            left_out=self.left_out,
         )
-        if (often := known_frequency(asked, found.estimate, limited, time.monotonic() - started)) is None:
-            left_out["Frequency"] = (
+
+    def _find_reliability(self) -> tuple[Estimate, Frequency | None]:
+        precision = replace(self.precision, max_seconds=self.timetable.begin("reliability"))
+        started = time.monotonic()
+        estimate = solve(self.main_graph, progress=False, **precision.driver_options())
+        frequency = frequency_if_known(self.main_graph, estimate, precision, time.monotonic() - started)
+        if frequency is None:
+            self.left_out["Frequency"] = (
                 "It needs a repair time for every part that can fail, as --repair-hours, "
                 "--node-repair-hours and --group-repair-hours give."
             )
-        found.often = often
-        by_node: dict[str, Value] = options | {
-            "sources": [graph.nodes[i] for i in found.feeders],
-            "method": args.method if args.method in NAMES else "auto",
-        }
-        found.outages = attempt(
-            "Worst-served nodes", lambda s: outages(graph, max_seconds=s, progress=False, **by_node)
-        )
-        _, most_up = found.estimate.log_reliability_interval
-        _, most_down = found.estimate.log_unreliability_interval
-        is_safe = "It cannot fail." if most_down == -np.inf else None
-        is_certain = "It fails even with every part up." if most_up == -np.inf else is_safe
-        found.cuts = attempt(
+        return estimate, frequency
+
+    def _find_outages(self) -> Outages | None:
+        options = self._outage_options(self.timetable.begin("outages"))
+        return self._attempt("Worst-served nodes", lambda: outages(self.loaded.graph, **options))
+
+    def _outage_options(self, seconds: float) -> dict[str, Value]:
+        # The study's method is meant for the main question, and `outages` may not know it.
+        method = self.precision.method if self.precision.method in OUTAGE_METHODS else "auto"
+        precision = replace(self.precision, method=method, max_seconds=seconds)
+        labels = self.loaded.graph.nodes
+        sources = [labels[node] for node in self.reference_nodes]
+        return precision.driver_options() | {"sources": sources, "progress": False}
+
+    def _find_cut_sets(self, estimate: Estimate) -> CutSets | None:
+        seconds = self.timetable.begin("cut sets")
+        is_small = self.loaded.graph.num_edges <= _MOST_LINKS_OF_A_SMALL_NETWORK
+        top = _CUTS_IN_A_SMALL_NETWORK if is_small else _CUTS_IN_A_LARGE_NETWORK
+        return self._attempt(
             "Cut sets",
-            lambda s: cut_sets(asked, top=_CUTS if graph.num_edges > 200 else 200, max_seconds=s),
-            is_certain,
+            lambda: cut_sets(self.main_graph, top=top, max_seconds=seconds),
+            obstacle=_certain_outcome(estimate),
         )
-        if upgrade.is_by_demand(question) and not (graph.groups or question.node_probabilities):
-            seconds()  # the links' shares of the unserved demand say it all
-        else:
-            found.importance = attempt(
-                "Critical parts",
-                lambda s: importance(asked, max_seconds=s, progress=False, **options),
-                is_certain,
-            )
-        if upgrade.is_by_demand(question) and found.outages and found.importance and found.importance.groups:
-            likeliest = np.argsort(-found.importance.groups.criticality, kind="stable")[:_GROUPS].tolist()
-            limited = by_node | {"max_seconds": max(clock.seconds_left / 4 / _GROUPS, 0.1), "progress": False}
-            found.group_shares = dict(_group_shares(graph, found.outages, likeliest, limited))
-        needs_budget = (
-            "The candidates have costs, so it needs a --budget."
-            if args.budget is None and costs is not None
-            else None
+
+    def _find_importance(self, estimate: Estimate) -> Importance | None:
+        precision = replace(self.precision, max_seconds=self.timetable.begin("importance"))
+        only_links_fail = not self.loaded.graph.groups and not self.loaded.node_origin
+        if self.loaded.is_about_demand and only_links_fail:
+            # The outages already rank the links, by their shares of the unserved demand.
+            return None
+        return self._attempt(
+            "Critical parts",
+            lambda: importance(self.main_graph, progress=False, **precision.driver_options()),
+            obstacle=_certain_outcome(estimate),
         )
-        args.budget = count if args.budget is None else args.budget
-        obstacle = (
-            is_safe
-            or needs_budget
-            or (None if args.budget and len(links.ends) else "There is no budget or no candidate.")
+
+    def _find_group_shares(
+        self, by_node: Outages | None, critical_parts: Importance | None
+    ) -> dict[int, float]:
+        """`outages` gives no shares for groups, so each is found by a run in which that group never fails."""
+        if not self.loaded.is_about_demand or by_node is None:
+            return {}
+        if critical_parts is None or critical_parts.groups is None:
+            return {}
+        most_critical = np.argsort(-critical_parts.groups.criticality, kind="stable")[:_MOST_GROUPS_TRIED]
+        seconds_each = _SHARE_OF_TIME_FOR_GROUPS * self.timetable.seconds_left / _MOST_GROUPS_TRIED
+        options = self._outage_options(max(seconds_each, _LEAST_SECONDS))
+        # Without repair times, these runs spend nothing on frequencies.
+        graph = self.loaded.graph.replace(repair_hours=None)
+
+        shares = {}
+        for group in most_critical.tolist():
+            p_group_fail = np.array(graph.p_group_fail)  # (groups,)
+            p_group_fail[group] = 0
+            without_group = outages(graph, p_group_fail=p_group_fail, **options)
+            difference = by_node.unserved - without_group.unserved
+            widths = np.ptp(by_node.unserved_interval) + np.ptp(without_group.unserved_interval)
+            if difference > _LEAST_DIFFERENCE_IN_WIDTHS * widths:
+                shares[group] = 1 - without_group.unserved / by_node.unserved
+        return shares
+
+    def _find_upgrades(self, estimate: Estimate, budget: float) -> ChosenLinks | None:
+        seconds = self.timetable.begin("upgrades")
+        obstacle = None
+        if _cannot_fail(estimate):
+            obstacle = _CANNOT_FAIL
+        elif self.loaded.study.investment.budget is None and self.offers.costs is not None:
+            obstacle = "The candidates have costs, so it needs a --budget."
+        elif budget == 0 or len(self.offers.links.ends) == 0:
+            obstacle = "There is no budget or no candidate."
+
+        chosen = self._attempt(
+            "Upgrades",
+            lambda: choose_links(self.loaded, self.offers, budget, seconds, _SHARE_OF_UPGRADE_EFFORT),
+            obstacle=obstacle,
         )
-        found.plan = attempt(
-            "Upgrades", lambda s: upgrade.planned(args, question, links, costs, EFFORT / 2, s), obstacle
-        )
-    if found.plan and not found.plan.texts:
-        left_out["Upgrades"], found.plan = upgrade.how_chosen(found.plan.found), None
-    return found
+        if chosen is not None and not chosen.texts:
+            self.left_out["Upgrades"] = how_chosen(chosen.upgrades)
+            return None
+        return chosen
+
+    def _attempt(self, section: str, work: Callable[[], T], obstacle: str | None = None) -> T | None:
+        """The result of `work`. If there is an obstacle, or a driver refuses, the section is left out."""
+        if obstacle is not None:
+            self.left_out[section] = obstacle
+            return None
+        try:
+            return work()
+        except Refusal as refusal:
+            self.left_out[section] = f"{refusal}."
+            return None
+
+
+def _reference_nodes(loaded: LoadedStudy) -> list[int]:
+    """The nodes from which each other node's outages are measured, also when the question has no sources."""
+    graph = loaded.graph
+    if loaded.sources is not None:
+        return [graph.nodes.index(source) for source in graph.sources or ()]
+    terminals = terminals_of(graph)
+    if terminals is not None:
+        return list(terminals.nodes[: terminals.num_roots])
+    if graph.directed:
+        return [0]  # the node that must reach the others
+    # The node with the most links stands for the rest of the network.
+    degrees = np.bincount(ends_of(graph).ravel(), minlength=1)
+    return [int(np.argmax(degrees))]
+
+
+def _cannot_fail(estimate: Estimate) -> bool:
+    _, log_high = estimate.log_unreliability_interval
+    return log_high == -np.inf
+
+
+def _certain_outcome(estimate: Estimate) -> str | None:
+    """The outcome in words if it is certain, in which case no part and no cut set makes a difference."""
+    _, log_high = estimate.log_reliability_interval
+    if log_high == -np.inf:
+        return "It fails even with every part up."
+    return _CANNOT_FAIL if _cannot_fail(estimate) else None

@@ -1,4 +1,4 @@
-"""The report's tables, in words and numbers. The template escapes all of it."""
+"""The report's tables, in words and numbers. All of it is plain text, which the template escapes."""
 
 import math
 from collections.abc import Sequence
@@ -6,260 +6,274 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._cli.commands import upgrade
-from reljax._cli.part_names import cut_texts, part_texts, ranked
+from reljax._cli.new_links import OBJECTIVES_IN_WORDS, ChosenLinks, how_chosen
+from reljax._cli.part_names import cut_set_texts, part_texts, ranked_parts
+from reljax._cli.report.figures import NOTABLE_ERROR, downtimes, number, percent, time_a_year
 from reljax._cli.report.findings import Findings
-from reljax._estimate.estimate import is_wide, show_log
-from reljax._graph.graph import Graph, labels_of
+from reljax._estimate.estimate import show_log
+from reljax._graph.graph import labels_of
 from reljax._graph.labels import shortened
-from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.cut_sets.result import CutSets
 from reljax._questions.importance.result import Importance
 from reljax._questions.outages.driver import demand_of
 from reljax._questions.outages.result import Outages
 
-ROWS = 50
-_UNITS = ("days", 1440), ("hours", 60), ("min", 1), ("s", 1 / 60)
+_MOST_ROWS = 50
+# Up to this many nodes all get a row, so that a reader can look up any of them.
+_MOST_NODES_ALL_LISTED = 200
+_MOST_NAMES_IN_A_CELL = 3
+# Values are rounded to be ranked, so that rounding errors do not decide ties.
+_DECIMALS_OF_A_SHARE = 12
+_DECIMALS_OF_A_LOG = 9
+# A total of 0 is raised to this before it divides, so that its parts get shares of 0.
+_LEAST_DIVISOR = 1e-300
+# While any risk is left, a fall must not read as 100%, even if it rounds to 1.
+_MOST_PARTIAL_FALL = 1 - 1e-9
+
+_ROUGH = " These figures are rough, as their run stopped short."
 
 
-class Cell(NamedTuple):
+class ReportCell(NamedTuple):
     text: str
-    key: float | None = None  # to sort by, if it is a number
+    sort_key: float | None = None  # None if it is not a number
 
 
-class Row(NamedTuple):
-    """When it is chosen, the map marks its `links`, `nodes`, `added` links and `lost` nodes."""
+class Highlight(NamedTuple):
+    """What the map shows while a row is chosen, by position. The page's script reads the fields in order."""
 
-    cells: Sequence[Cell]
     links: Sequence[int] = ()
     nodes: Sequence[int] = ()
-    lost: Sequence[int] = ()
-    added: Sequence[int] = ()
+    nodes_cut_off: Sequence[int] = ()
+    new_links: Sequence[int] = ()  # among the chosen upgrades
 
 
-class Table(NamedTuple):
-    id: str
+class ReportRow(NamedTuple):
+    cells: Sequence[ReportCell]
+    highlight: Highlight
+
+
+class ReportTable(NamedTuple):
+    id: str  # of its HTML element
     title: str
     about: str
-    heads: Sequence[str]
-    rows: Sequence[Row]
+    headers: Sequence[str]
+    rows: Sequence[ReportRow]
 
 
-def number(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= value < 1e12 else f"{value:.3g}"
+def tables(findings: Findings) -> list[ReportTable]:
+    """A table for each result that was found. Some may have no rows."""
+    listed = []
+    if findings.outages is not None:
+        listed.append(_worst_served_nodes(findings, findings.outages))
+    if findings.cuts is not None:
+        listed.append(_likeliest_cut_sets(findings, findings.cuts))
+    if findings.outages is not None and findings.loaded.is_about_demand:
+        listed.append(_where_demand_is_lost(findings, findings.outages))
+    if findings.importance is not None:
+        listed.append(_critical_parts(findings, findings.importance))
+    if findings.new_links is not None:
+        listed.append(_best_upgrades(findings.new_links, findings.budget))
+    return listed
 
 
-def a_year(share: float) -> str:
-    """The time that such a share of a year is."""
-    minutes = share * MINUTES_A_YEAR
-    unit, size = next((each for each in _UNITS if minutes >= 2 * each[1]), _UNITS[-1])
-    return (
-        "none"
-        if not share
-        else "under 0.001 s"
-        if minutes < 1e-3 / 60
-        else f"{number(minutes / size)} {unit}"
-    )
+def _worst_served_nodes(findings: Findings, outages: Outages) -> ReportTable:
+    labels = labels_of(findings.loaded.graph)
+    unreliability = outages.estimate.unreliability  # (nodes,)
+    total_loss = max(outages.demand @ unreliability, _LEAST_DIVISOR)
+    share_of_loss = outages.demand * unreliability / total_loss  # (nodes,)
+    demands_differ = np.ptp(outages.demand) > 0
+    times = downtimes(outages)
+
+    headers = ["Node", "Downtime a year"]
+    if outages.per_year is not None:
+        headers.append("Outages a year")
+    if demands_differ:
+        headers += ["Demand", "Share of the loss"]
+
+    rows = []
+    for node in _nodes_to_list(unreliability, share_of_loss):
+        cells = [ReportCell(labels.describe(node)), ReportCell(times[node], unreliability[node])]
+        if outages.per_year is not None and outages.per_year_error is not None:
+            cells.append(_frequency_cell(outages.per_year[node], outages.per_year_error[node]))
+        if demands_differ:
+            cells.append(_number_cell(outages.demand[node]))
+            cells.append(_percent_cell(share_of_loss[node]))
+        rows.append(ReportRow(cells, Highlight(nodes_cut_off=[node])))
+
+    about = f"How long each node is down, or cut off from {_reference_in_words(findings)}."
+    if len(rows) < len(unreliability):
+        about += f" These are {len(rows):,} of the {len(unreliability):,}."
+    return ReportTable("nodes", "Worst-served nodes", about, headers, rows)
 
 
-def percent(share: float, error: float = 0) -> Cell:
-    text = "over 99.9" if 0.9995 <= share < 1 else number(100 * share)
-    return Cell(
-        f"{text}%" + f" ± {number(float(f'{100 * error:.1g}'))}" * bool(error > max(0.05 * share, 1e-4)),
-        share,
-    )
+def _nodes_to_list(unreliability: np.ndarray, share_of_loss: np.ndarray) -> list[int]:
+    """All nodes, or in a large network those that lose most time or most demand. The worst come first."""
+    if len(unreliability) <= _MOST_NODES_ALL_LISTED:
+        nodes = np.arange(len(unreliability))
+    else:
+        by_time = _largest_first(unreliability)[:_MOST_ROWS]
+        by_demand = _largest_first(share_of_loss)[:_MOST_ROWS]
+        nodes = np.union1d(by_time, by_demand)
+    return nodes[_largest_first(unreliability[nodes])].tolist()
 
 
-def downtimes(found: Outages) -> list[str]:
-    """Of each row, as a range where it is not yet known to the precision that was asked for."""
-    estimate, is_rough = found.estimate, ~found.estimate.converged | is_wide(found.estimate)
-    rows = zip(
-        estimate.unreliability,
-        *estimate.unreliability_interval,
-        is_rough,
-        estimate.log_reliability_interval[1],
-        strict=True,
-    )
-    return [
-        "always: no path"
-        if most_up == -np.inf
-        else " to ".join(dict.fromkeys(map(a_year, (low, high) if rough else [value])))
-        for value, low, high, rough, most_up in rows
-    ]
+def _reference_in_words(findings: Findings) -> str:
+    loaded = findings.loaded
+    if loaded.sources:
+        return "any source"
+    labels = labels_of(loaded.graph)
+    names = shortened([labels.describe(node) for node in findings.reference_nodes])
+    if loaded.terminals is None and not loaded.graph.directed:
+        return f"{names}, which has the most links and stands for the rest of the network"
+    return names
 
 
-def worst_nodes(findings: Findings, found: Outages) -> Table:
-    labels, times, has_demand = labels_of(findings.question.graph), downtimes(found), np.ptp(found.demand) > 0
-    shares, rows = found.estimate.unreliability, []
-    lost = found.demand * shares / max(found.demand @ shares, 1e-300)
-    # Those that lose most time, and those that lose most demand.
-    shown = np.union1d(
-        *(np.argsort(-x, kind="stable")[: ROWS if len(x) > 4 * ROWS else None] for x in (shares, lost))
-    )
-    for node in shown[np.argsort(-shares[shown], kind="stable")].tolist():
-        cells = [Cell(labels.describe(node)), Cell(times[node], shares[node])]
-        if found.per_year is not None and found.per_year_error is not None:
-            value, error = found.per_year[node], found.per_year_error[node]
-            cells.append(
-                Cell(
-                    "unknown"
-                    if error == np.inf
-                    else number(value) + f" ± {error:.1g}" * bool(error > 0.05 * value),
-                    value,
-                )
-            )
-        cells += (
-            [Cell(number(found.demand[node]), found.demand[node]), percent(lost[node])] if has_demand else []
-        )
-        rows.append(Row(cells, lost=[node]))
-    heads = [
-        "Node",
-        "Downtime a year",
-        *["Outages a year"] * (found.per_year is not None),
-        *["Demand", "Share of the loss"] * int(has_demand),
-    ]
-    feeders = shortened(list(map(labels.describe, findings.feeders)))
-    whom = (
-        "any source"
-        if findings.question.sources
-        else feeders
-        + ", which has the most links and stands for the rest of the network"
-        * (findings.question.terminals is None and not findings.question.graph.directed)
-    )
-    some = f" These are {len(rows):,} of the {len(shares):,}." * (len(rows) < len(shares))
-    return Table(
-        "nodes",
-        "Worst-served nodes",
-        f"How long each node is down, or cut off from {whom}.{some}",
-        heads,
-        rows,
-    )
+def _likeliest_cut_sets(findings: Findings, cuts: CutSets) -> ReportTable:
+    labels = labels_of(findings.loaded.graph)
+    demand = demand_of(findings.loaded.graph, None)  # (nodes,)
+    texts = cut_set_texts(findings.main_graph, cuts)
+    nodes_cut_off = [[labels.index(label) for label in cut_off] for cut_off in cuts.cut_off]
 
+    def likeliest_then_most_harmful(cut: int) -> tuple[float, float]:
+        return -round(cuts.log_probability[cut], _DECIMALS_OF_A_LOG), -demand[nodes_cut_off[cut]].sum()
 
-def _with_members(
-    graph: Graph, links: Sequence[int], nodes: Sequence[int], groups: Sequence[int], asked: Graph
-) -> tuple[list[int], list[int]]:
-    """By their places in `graph`, from those in `asked`."""
-    labels, own = labels_of(graph), [labels_of(graph).groups[i] for i in groups]
-    named = [
-        *(labels_of(asked).ids[node] for node in nodes),
-        *(node for group in own for node in group.nodes),
-    ]
-    return [*links, *(link for group in own for link in group.links)], list(map(labels.index, named))
-
-
-def cuts(findings: Findings, found: CutSets) -> Table:
-    graph, labels = findings.question.graph, labels_of(findings.question.graph)
-    demand, texts, rows = demand_of(graph, None), cut_texts(findings.asked, found), []
-    lost = [list(map(labels.index, own)) for own in found.cut_off]
-    order = sorted(
-        range(len(found)), key=lambda i: (-round(found.log_probability[i], 9), -demand[lost[i]].sum())
-    )
-    for i in order[:ROWS]:
-        log, who = found.log_probability[i], shortened(list(map(labels.describe, lost[i][:4])), 3)
+    rows = []
+    for cut in sorted(range(len(cuts)), key=likeliest_then_most_harmful)[:_MOST_ROWS]:
+        log_probability = cuts.log_probability[cut]
+        cut_off = nodes_cut_off[cut]
+        # One name more than fits tells `shortened` that there are others.
+        first_names = [labels.describe(node) for node in cut_off[: _MOST_NAMES_IN_A_CELL + 1]]
         cells = [
-            Cell("; ".join(texts[i])),
-            Cell(a_year(math.exp(log)), log),
-            Cell(show_log(log, 3), log),
-            Cell(f"{len(lost[i]):,}", len(lost[i])),
-            Cell(who),
+            ReportCell("; ".join(texts[cut])),
+            ReportCell(time_a_year(math.exp(log_probability)), log_probability),
+            ReportCell(show_log(log_probability, 3), log_probability),
+            ReportCell(f"{len(cut_off):,}", len(cut_off)),
+            ReportCell(shortened(first_names, _MOST_NAMES_IN_A_CELL)),
         ]
-        rows.append(
-            Row(
-                cells,
-                *_with_members(graph, found.links[i], found.nodes[i], found.groups[i], findings.asked),
-                lost[i],
-            )
-        )
+        failing = _highlight_of(findings, cuts.links[cut], cuts.nodes[cut], cuts.groups[cut])
+        rows.append(ReportRow(cells, failing._replace(nodes_cut_off=cut_off)))
+
     about = (
         "A cut set is a set of parts whose joint failure interrupts the service, with none to spare. "
         "The likeliest come first."
     )
-    heads = "Parts that fail together", "Time a year", "Chance", "Nodes cut off", "Who"
-    return Table("cuts", "Likeliest cut sets", about + f" {found.reason}" * (not found.complete), heads, rows)
+    if not cuts.complete:
+        about += f" {cuts.reason}"
+    headers = ["Parts that fail together", "Time a year", "Chance", "Nodes cut off", "Who"]
+    return ReportTable("cuts", "Likeliest cut sets", about, headers, rows)
 
 
-def critical_links(findings: Findings, found: Outages) -> Table:
-    graph, shares = findings.question.graph, found.link_share
-    texts, order = part_texts(graph), np.argsort(-shares.round(12), kind="stable")[:ROWS].tolist()
-    rows = [
-        Row([Cell(texts["links"][i]), percent(shares[i], found.link_share_error[i])], [i])
-        for i in order
-        if shares[i]
-    ]
-    for i, share in findings.group_shares.items():
-        rows.append(
-            Row([Cell(texts["groups"][i]), percent(share)], *_with_members(graph, [], [], [i], graph))
-        )
-    rows.sort(key=lambda row: -round(row.cells[1].key or 0, 12))
+def _where_demand_is_lost(findings: Findings, outages: Outages) -> ReportTable:
+    graph = findings.loaded.graph
+    texts = part_texts(graph)
+
+    rows = []
+    for link in _largest_first(outages.link_share.round(_DECIMALS_OF_A_SHARE))[:_MOST_ROWS].tolist():
+        share = outages.link_share[link]
+        if share:
+            cells = [ReportCell(texts["links"][link]), _percent_cell(share, outages.link_share_error[link])]
+            rows.append(ReportRow(cells, Highlight(links=[link])))
+    for group, share in findings.group_shares.items():
+        cells = [ReportCell(texts["groups"][group]), _percent_cell(share)]
+        rows.append(ReportRow(cells, _highlight_of(findings, groups=[group])))
+
+    def largest_share_first(row: ReportRow) -> float:
+        _, share_cell = row.cells
+        return -round(share_cell.sort_key or 0, _DECIMALS_OF_A_SHARE)
+
+    rows.sort(key=largest_share_first)
     about = (
         "The share of the unserved demand that would go if it never failed. A large customer counts for more."
     )
-    about += " Of the groups, only the most critical were tried." * (
-        len(graph.groups or ()) > len(findings.group_shares)
-    )
-    heads = "Link or group" if graph.groups else "Link", "Share of the unserved demand"
-    return Table("links", "Where demand is lost", about, heads, rows)
+    if len(graph.groups or ()) > len(findings.group_shares):
+        about += " Of the groups, only the most critical were tried."
+    headers = ["Link or group" if graph.groups else "Link", "Share of the unserved demand"]
+    return ReportTable("links", "Where demand is lost", about, headers, rows)
 
 
-def critical_parts(findings: Findings, found: Importance) -> Table:
+def _critical_parts(findings: Findings, importance: Importance) -> ReportTable:
     rows = []
-    for kind, i, text, measures in ranked(findings.asked, found, "criticality")[:ROWS]:
-        own = [[i] * (kind == each) for each in ("links", "nodes", "groups")]
-        rise = measures["risk_achievement"]
+    for part in ranked_parts(findings.main_graph, importance, "criticality")[:_MOST_ROWS]:
+        rise = part.measures["risk_achievement"]
         cells = [
-            Cell(text),
-            percent(measures["criticality"], measures["criticality_error"]),
-            Cell(f"{number(rise)}×", rise),
+            ReportCell(part.text),
+            _percent_cell(part.measures["criticality"], part.measures["criticality_error"]),
+            ReportCell(f"{number(rise)}×", rise),
         ]
-        rows.append(
-            Row(cells, *_with_members(findings.question.graph, own[0], own[1], own[2], findings.asked))
-        )
+        # A part's kind is the name of the argument that takes it.
+        rows.append(ReportRow(cells, _highlight_of(findings, **{part.kind: [part.position]})))
+
     about = (
         "The share of the downtime that would go if the part never failed, "
         "and by how much the risk rises while it is down."
     )
-    rough = " These figures are rough, as their run stopped short." * (not found.estimate.converged)
-    return Table(
-        "parts",
-        "Critical parts",
-        about + rough,
-        ("Part", "Share of the downtime", "Risk while it is down"),
-        rows,
-    )
+    if not importance.estimate.converged:
+        about += _ROUGH
+    headers = ["Part", "Share of the downtime", "Risk while it is down"]
+    return ReportTable("parts", "Critical parts", about, headers, rows)
 
 
-def upgrades(plan: upgrade.Plan, budget: float) -> Table:
-    found, rows = plan.found, []
-    for step, (text, i) in enumerate(zip(plan.texts, found.chosen, strict=True)):
-        value, fall = found.values[step + 1], 1 - found.values[step + 1] / max(found.values[0], 1e-300)
+def _best_upgrades(new_links: ChosenLinks, budget: float) -> ReportTable:
+    upgrades = new_links.upgrades
+    value_now, *values_after = upgrades.values
+
+    rows = []
+    for step, candidate in enumerate(upgrades.chosen):
+        value = values_after[step]
+        fall = 1 - value / max(value_now, _LEAST_DIVISOR)
+        if value > 0:
+            fall = min(fall, _MOST_PARTIAL_FALL)
         cells = [
-            Cell(str(step + 1), step),
-            Cell(text),
-            Cell(number(found.costs[i]), found.costs[i]),
-            Cell(a_year(value), value),
-            percent(min(fall, 1 - 1e-9 * bool(value))),
+            ReportCell(str(step + 1), step),
+            ReportCell(new_links.texts[step]),
+            _number_cell(upgrades.costs[candidate]),
+            ReportCell(time_a_year(value), value),
+            _percent_cell(fall),
         ]
-        rows.append(Row(cells, added=range(step + 1)))
+        rows.append(ReportRow(cells, Highlight(new_links=list(range(step + 1)))))
+
     about = (
-        f"The links to add, out of {len(found.candidates):,} and within a budget of {number(budget)}, "
-        "to lower "
-        f"{upgrade.WORDS[found.objective]}, which is now {a_year(found.values[0])} a year. "
-        "Each row includes those above it. "
-        f"{upgrade.how_chosen(found)} A new link is taken to have a route of its own, "
-        "unless its row names a group."
+        f"The links to add, out of {len(upgrades.candidates):,} and within a budget of {number(budget)}, "
+        f"to lower {OBJECTIVES_IN_WORDS[upgrades.objective]}, which is now {time_a_year(value_now)} a year. "
+        f"Each row includes those above it. {how_chosen(upgrades)} "
+        "A new link is taken to have a route of its own, unless its row names a group."
     )
-    rough = " These figures are rough, as their run stopped short." * (not found.converged)
-    return Table(
-        "upgrades",
-        "Best upgrades",
-        about + rough,
-        (
-            "Step",
-            "New link",
-            "Cost",
-            "Downtime a year" if found.objective == "unreliability" else "Unserved time a year",
-            "Less than now",
-        ),
-        rows,
-    )
+    if not upgrades.converged:
+        about += _ROUGH
+    value_header = "Downtime a year" if upgrades.objective == "unreliability" else "Unserved time a year"
+    headers = ["Step", "New link", "Cost", value_header, "Less than now"]
+    return ReportTable("upgrades", "Best upgrades", about, headers, rows)
+
+
+def _highlight_of(
+    findings: Findings, links: Sequence[int] = (), nodes: Sequence[int] = (), groups: Sequence[int] = ()
+) -> Highlight:
+    """Some parts of the main graph, as the map draws them: a group by its members, and no source merged."""
+    labels = labels_of(findings.loaded.graph)
+    main_ids = labels_of(findings.main_graph).ids
+    all_links = list(links)
+    node_labels = [main_ids[node] for node in nodes]
+    for group in groups:
+        all_links += labels.groups[group].links
+        node_labels += labels.groups[group].nodes
+    return Highlight(links=all_links, nodes=[labels.index(label) for label in node_labels])
+
+
+def _largest_first(values: np.ndarray) -> np.ndarray:
+    return np.argsort(-values, kind="stable")
+
+
+def _number_cell(value: float) -> ReportCell:
+    return ReportCell(number(value), value)
+
+
+def _percent_cell(share: float, error: float = 0) -> ReportCell:
+    return ReportCell(percent(share, error), share)
+
+
+def _frequency_cell(per_year: float, error: float) -> ReportCell:
+    if error == np.inf:
+        return ReportCell("unknown", per_year)
+    if error > NOTABLE_ERROR * per_year:
+        return ReportCell(f"{number(per_year)} ± {error:.1g}", per_year)
+    return _number_cell(per_year)

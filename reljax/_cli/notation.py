@@ -1,0 +1,51 @@
+"""How numbers are written for people and by them: probabilities, counts and lengths of time."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import NamedTuple
+
+
+def exact_probability(text: str) -> Decimal:
+    """Read a probability such as "0.01", "1e-2" or "1%", without rounding it to a float."""
+    scale = 100 if text.endswith("%") else 1
+    try:
+        value = Decimal(text.removesuffix("%")) / scale
+        is_in_range = 0 <= value <= 1  # comparing NaN raises too
+    except ArithmeticError:
+        raise ValueError(f"{text!r} is not a number; write it as 0.01, 1e-2 or 1%") from None
+    if not is_in_range:
+        raise ValueError(f"{text} is not a probability; it must lie in [0, 1], or have a % sign")
+    return value
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 link" or "1,200 links"."""
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
+
+
+def distinct(texts: Iterable[str]) -> list[str]:
+    """The texts in order, without repeats. The ends of a range that read alike once rounded become one."""
+    return list(dict.fromkeys(texts))
+
+
+class TimeUnit(NamedTuple):
+    name: str
+    short_name: str
+    minutes: float
+
+
+_TIME_UNITS = (
+    TimeUnit("days", "days", 1440),
+    TimeUnit("hours", "hours", 60),
+    TimeUnit("minutes", "min", 1),
+    TimeUnit("seconds", "s", 1 / 60),
+)
+
+
+def time_unit_for(minutes: float) -> TimeUnit:
+    """The largest unit of which this time holds at least two, or else seconds."""
+    for unit in _TIME_UNITS:
+        if minutes >= 2 * unit.minutes:
+            return unit
+    return _TIME_UNITS[-1]

@@ -1,0 +1,115 @@
+"""What a command works on: a network, the question that is asked of it, and the settings.
+
+A `Study` is plain data. It names files and nodes, and holds no graph and no array, so it can be compared,
+copied with changes, and built without a command line:
+
+>>> study = Study(
+...     network=NetworkInput("topohub:sndlib/abilene"),
+...     failures=FailureInput(p_fail=0.01),
+...     question=Query(sources=("NYCMng",)),
+...     precision=Precision(seed=0),
+... )
+
+A field has the name of the flag that fills it, and its default is that of the flag. A command reads those
+fields for which it has flags.
+"""
+
+import secrets
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from reljax._formats.source import Settings
+from reljax._types import Value
+
+
+@dataclass(frozen=True)
+class NetworkInput:
+    """Where the network comes from, and how to read it. These are the arguments of `read`."""
+
+    source: str  # a path, "-" for standard input, or a TopoHub name
+    format: str | None = None
+    reading: Settings = field(default_factory=Settings)
+    largest_component: bool = False
+
+
+@dataclass(frozen=True)
+class FailureInput:
+    """How the links and nodes fail. Each value holds for all of them, and None leaves what the file says.
+
+    The links may be given a `p_fail`, an availability or failure rates, but only one of the three.
+    """
+
+    p_fail: float | None = None
+    # An availability is kept as 1 minus itself, since a float would lose the digits of 0.999999999999.
+    p_fail_from_availability: float | None = None
+    failures_per_year: float | None = None
+    failures_per_km_year: float | None = None
+    repair_hours: float | None = None
+    p_node_fail: float | None = None  # of every node but the sources
+    node_repair_hours: float | None = None
+
+
+@dataclass(frozen=True)
+class Query:
+    """When the network counts as working.
+
+    Without sources, the terminals must be connected to each other. With sources, each terminal must be fed by
+    at least one of them. A node is given by its id or its name, and one string may list several with commas.
+    """
+
+    terminals: tuple[str, ...] | None = None  # None takes those of the file, or else all nodes
+    sources: tuple[str, ...] | None = None  # None asks about no sources, and () takes those of the file
+
+
+def _drawn_seed() -> int:
+    return secrets.randbelow(2**31)
+
+
+@dataclass(frozen=True)
+class Precision:
+    """How the answer is computed, and how precise it must be. The fields mean what they do for the drivers.
+
+    A seed is drawn if none is given, so that every study can be repeated exactly.
+    """
+
+    method: str = "auto"
+    rtol: float = 0.01
+    confidence: float = 0.95
+    max_seconds: float | None = None
+    seed: int = field(default_factory=_drawn_seed)
+    atol: float = 1e-9  # for `outages` and `pairwise`
+    stopping: str = "interval"  # for `solve`
+
+    def driver_options(self) -> dict[str, Value]:
+        """The keyword arguments that every driver with a method takes."""
+        # These are the two words of jax.random.key(seed), made here because that call would compile.
+        key = np.array(divmod(self.seed, 2**32), np.uint32)
+        return {
+            "method": self.method,
+            "rtol": self.rtol,
+            "confidence": self.confidence,
+            "max_seconds": self.max_seconds,
+            "key": key,
+        }
+
+
+@dataclass(frozen=True)
+class Investment:
+    """Which links could be added, what may be spent on them, and what they should lower."""
+
+    budget: float | None = None  # a number of links, if the candidates have no costs
+    candidates: str | None = None  # the path of a table; None takes those of `upgrades`
+    candidate_sheet: str | None = None
+    objective: str | None = None  # None chooses it by the question
+
+
+@dataclass(frozen=True)
+class Study:
+    """A network, the question that is asked of it, and the settings."""
+
+    network: NetworkInput
+    failures: FailureInput = field(default_factory=FailureInput)
+    question: Query = field(default_factory=Query)
+    precision: Precision = field(default_factory=Precision)
+    investment: Investment = field(default_factory=Investment)
