@@ -10,13 +10,23 @@ from typing import NamedTuple
 from reljax._runs.settings import RunSettings
 from reljax._structure.deadline import OutOfTime
 
-LONGEST_ROUND = 0.5
+LONGEST_ROUND = 0.5  # so that a deadline, a report or Ctrl-C never waits long
 LEAST_EFFORT = 2.0  # spent before giving up
 MOST_EFFORT = 600.0  # without max_seconds, a run that would need more gives up
+_A_SOLVE = 0.02  # to reduce a network and give each block its first round
+_A_SOLVE_AN_EDGE = 2e-4
+
+
+def seconds_of_a_rough_solve(num_edges: int) -> float:
+    """For work that solves a network many times over, each time with a few parts changed."""
+    return _A_SOLVE + _A_SOLVE_AN_EDGE * num_edges
 
 
 def until_precise(is_precise: Callable[[], bool], improve: Callable[[], bool], settings: RunSettings) -> bool:
-    """Call `improve` until the result is precise. False if time ran out, or `improve` gave up, first."""
+    """The loop of a method that refines something within one round, such as its slopes.
+
+    Returns False if time ran out, or `improve` gave up, before the result was precise.
+    """
     while not is_precise():
         try:
             if settings.seconds_left <= 0 or not improve():
@@ -32,20 +42,22 @@ class Growth(NamedTuple):
     margin: float  # on the work that seems to be needed, so that the last round seldom falls just short
     least: float  # a round, as a share of the work so far
     most: float  # likewise, since the need is itself estimated from that work
-    longest: float = LONGEST_ROUND
-    patience: float = MOST_EFFORT
+    longest: float = LONGEST_ROUND  # the seconds of one round
+    patience: float = MOST_EFFORT  # the seconds of all
 
     def next_round(self, done: float, needed: float, seconds: float) -> float:
+        """The work of the next round, where `done` is the work so far and `needed` the forecast in all."""
         wanted = max(self.margin * needed - done, self.least * done)
         return min(wanted, self.most * done, self.longest / seconds)
 
     def is_hopeless(self, done: float, needed: float, seconds: float) -> bool:
+        """Not before a fair try, since the first forecasts are rough."""
         return done * seconds >= LEAST_EFFORT and needed * seconds > self.patience
 
 
 @dataclass
 class BeamWidth:
-    """The states that a frontier-based search keeps, which grow from one search to the next."""
+    """How many states a frontier-based search keeps. It grows from one search to the next."""
 
     size: int
     widest: int
