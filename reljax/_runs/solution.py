@@ -1,4 +1,4 @@
-"""What a driver has found out about a problem: its estimate, and its gradient."""
+"""What a driver has found out about a problem: its estimate, and the slopes of its unreliability."""
 
 import math
 from typing import NamedTuple
@@ -7,13 +7,17 @@ import numpy as np
 
 from reljax._estimate.estimate import Estimate
 from reljax._graph.parts import Parts, Problem
-from reljax._runs.rounds import MOST_EFFORT
+from reljax._runs.rounds import MOST_EFFORT, seconds_of_a_rough_solve
 
 LOOSER = 10  # times `rtol`: the relative precision of each measure of importance
 GRADIENT_EFFORT = MOST_EFFORT / 4
+_NEVER = 1e9  # seconds
+_LARGEST_LOG_SHORTFALL = 50  # so that its exp does not overflow
 
 
 class Solution(NamedTuple):
+    """A solved problem."""
+
     problem: Problem
     estimate: Estimate
     methods: frozenset[str]  # whose answers it is made of
@@ -21,16 +25,18 @@ class Solution(NamedTuple):
 
     @property
     def seconds_again(self) -> float:
-        """A model of one rough solve of the same network, which is no way to mend a sum of slopes."""
-        return 0.02 + 2e-4 * self.problem.network.num_edges if self.rates is None else 1e9
+        """A model of the time to mend one slope, by solving again with that part held up or down."""
+        if self.rates is not None:  # a sum of slopes is never mended one by one
+            return _NEVER
+        return seconds_of_a_rough_solve(self.problem.network.num_edges)
 
 
 class LogGradient(NamedTuple):
-    """Logs of the unreliability's derivative in each of `parts`, and of the half-width of its interval."""
+    """The slopes of the unreliability: its derivative in the p of each of `parts`. None is negative."""
 
     parts: Parts
-    log_value: np.ndarray
-    log_half_width: np.ndarray
+    log_value: np.ndarray  # (parts,)
+    log_half_width: np.ndarray  # (parts,)
     is_sampled: bool = False
     sampled_total: tuple[float, float] | None = None  # see `total`; the errors of samples partly cancel
 
@@ -40,38 +46,57 @@ class LogGradient(NamedTuple):
         return cls(parts, np.full(len(parts.p), -np.inf), np.zeros(len(parts.p)))
 
     def by_member(self, problem: Problem) -> "LogGradient":
-        """A link's derivative is the sum of those of the edges that stand for it."""
+        """For the graph's own links, nodes and groups. A link's slope is the sum of those of its edges."""
         if problem.links is None:
             return self
         own = np.r_[: problem.num_links, problem.network.num_edges : len(problem.members)]
-        logs = np.full((2, len(own) + 1), -np.inf)  # the last is for the edges that never fail
-        for total, terms in zip(logs, (self.log_value, self.log_half_width), strict=True):
-            np.logaddexp.at(total, problem.members, terms)
-        return LogGradient(self.parts.at(own), logs[0, :-1], logs[1, :-1], self.is_sampled)
+
+        def summed(logs: np.ndarray) -> np.ndarray:
+            # The edges that stand for no link are member -1, so they go to one more place at the end.
+            totals = np.full(len(own) + 1, -np.inf)
+            np.logaddexp.at(totals, problem.members, logs)
+            return totals[:-1]
+
+        values = summed(self.log_value)
+        return LogGradient(self.parts.at(own), values, summed(self.log_half_width), self.is_sampled)
 
     def log_tolerances(self, estimate: Estimate, rtol: float) -> np.ndarray:
-        """The half-widths that `importance` allows, less a tenth for the unreliability's own error."""
-        parts, log_u, loose = self.parts, estimate.log_unreliability, math.log(0.9 * LOOSER * rtol)
-        log_down = np.logaddexp(log_u, parts.log_q + self.log_value)
-        criticality = min(math.log(rtol) + log_u, loose + (parts.log_p + self.log_value).max(initial=-np.inf))
+        """(parts,): the half-width that each slope B may have, for every measure to be precise enough."""
+        parts = self.parts
+        log_risk = estimate.log_unreliability
+        # A tenth is left for the error of the unreliability U itself.
+        log_loose = math.log(0.9 * LOOSER * rtol)
+        # The criticality p B / U must be within rtol, and loosely within the largest of them.
+        largest_share = (parts.log_p + self.log_value).max(initial=-np.inf)
+        on_share = min(math.log(rtol) + log_risk, log_loose + largest_share)
+        # The risk achievement (U + q B) / U must be loosely within itself.
+        log_risk_if_down = np.logaddexp(log_risk, parts.log_q + self.log_value)
         with np.errstate(invalid="ignore"):
-            limits = np.array([criticality - parts.log_p, loose + log_down - parts.log_q])
-        return np.fmin(np.fmin(*limits), loose + self.log_value.max(initial=-np.inf))
+            for_criticality = on_share - parts.log_p
+            for_achievement = log_loose + log_risk_if_down - parts.log_q
+        for_birnbaum = log_loose + self.log_value.max(initial=-np.inf)
+        return np.fmin(np.fmin(for_criticality, for_achievement), for_birnbaum)
 
     def total(self, rates: np.ndarray) -> tuple[float, float]:
-        """Logs of the slopes' weighted sum, and of the half-width of its interval."""
+        """Logs of the slopes' sum with those weights, and of the half-width of its interval."""
+        if self.sampled_total:
+            return self.sampled_total
         with np.errstate(divide="ignore"):
-            value, half_width = np.logaddexp.reduce(np.log(rates) + self[1:3], axis=1)
-        return self.sampled_total or (value, half_width)
+            log_rates = np.log(rates)
+        log_sum = np.logaddexp.reduce(log_rates + self.log_value)
+        return log_sum, np.logaddexp.reduce(log_rates + self.log_half_width)
 
     def shortfalls(self, solution: Solution, rtol: float) -> np.ndarray:
-        """How many times too wide each interval is. If only their sum is wanted, all are as that is."""
+        """(parts,): how many times too loose each interval is. If only their sum is wanted, all are as it."""
         if solution.rates is not None:
-            value, half_width = self.total(solution.rates)
-            excess = min(half_width - value, 50) if half_width > -np.inf else -np.inf
-            return np.full(len(self.log_value), math.exp(excess) / rtol)
+            log_sum, log_half_width = self.total(solution.rates)
+            if log_half_width == -np.inf:
+                return np.zeros(len(self.log_value))
+            log_relative = min(log_half_width - log_sum, _LARGEST_LOG_SHORTFALL)
+            return np.full(len(self.log_value), math.exp(log_relative) / rtol)
         with np.errstate(invalid="ignore"):
-            excess = np.minimum(self.log_half_width - self.log_tolerances(solution.estimate, rtol), 50)
+            excess = self.log_half_width - self.log_tolerances(solution.estimate, rtol)
+            excess = np.minimum(excess, _LARGEST_LOG_SHORTFALL)
         return np.where(self.log_half_width > -np.inf, np.exp(excess), 0)
 
     def is_within_reach(self, solution: Solution, rtol: float) -> bool:

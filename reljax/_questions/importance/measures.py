@@ -1,4 +1,14 @@
-"""From a gradient to the measures of importance, solving again for a part where it says too little."""
+"""From the slopes of the unreliability to the four measures of importance, each with its error.
+
+Write U for the unreliability, and for one part p for its chance to be down, q = 1 - p, and B for its slope.
+U is linear in p, so U(down) = U + q B and U(up) = U - p B, and every measure follows from U and B:
+
+    Birnbaum importance  B               risk achievement  1 + q B / U
+    criticality          p B / U         risk reduction    1 / (1 - criticality)
+
+Where a slope is too rough for that, the network is solved again with the part held up or down. Everything
+goes through logs, as the unreliability and the slopes may each underflow.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,113 +20,193 @@ import numpy as np
 
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.moments import log_complement
-from reljax._questions.importance.result import ERRORS, MEASURES, Importance
+from reljax._questions.importance.result import Importance
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LOOSER, LogGradient, Solution
 from reljax._structure.deadline import is_cut_off
 from reljax._types import AnyArray
 
-Conditioned = Callable[[int, bool, float], Estimate]  # the estimate with one part down or up, to some `rtol`
+# Solves the network again, given a part, whether it is down, and an `rtol`.
+Conditioned = Callable[[int, bool, float], Estimate]
 _MARGIN = 0.8  # on a precision that is worked out from a rough value
+_ROUGH_RTOL = 0.5  # of a first solve, which only has to show the size of the answer
 _DOUBTFUL = 0.001  # a share of the risk that is left by subtracting a criticality, and so has few digits
 
 
 class _Range(NamedTuple):
-    """In logs."""
+    """A number and the ends of its interval, in logs."""
 
     value: AnyArray
     low: AnyArray
     high: AnyArray
 
-
-def _log_half_width(estimate: Estimate) -> float:
-    side = "unreliability" if estimate.log_unreliability <= estimate.log_reliability else "reliability"
-    low, high = getattr(estimate, f"log_{side}_interval")
-    return _log_difference(high, low) - math.log(2)
-
-
-def _log_difference(larger: float, smaller: float) -> float:
-    return float(larger + log_complement(smaller - larger, np)) if larger > smaller else -math.inf
-
-
-def repaired(
-    slopes: LogGradient, solution: Solution, given: Conditioned, settings: RunSettings
-) -> LogGradient:
-    """Replace each slope that is too rough by a difference, with its part held in its rarer state."""
-    whole, parts, rtol = solution.estimate, slopes.parts, settings.rtol
-    if not whole.converged or not (settings.max_seconds or slopes.is_within_reach(solution, rtol)):
-        return slopes
-    value, half_width, is_sampled = slopes.log_value.copy(), slopes.log_half_width.copy(), slopes.is_sampled
-    # The second pass sees the tolerances and the sizes that the first has found.
-    sizes: dict[int, float] = {}
-    for _ in range(2):
-        shortfalls, allowed = slopes.shortfalls(solution, rtol), slopes.log_tolerances(whole, rtol)
-        for part in np.argsort(-shortfalls, kind="stable")[: np.count_nonzero(shortfalls > 1)].tolist():
-            is_down = bool(parts.p[part] <= parts.q[part])
-            log_rest = (parts.log_q if is_down else parts.log_p)[part]
-            room = _log_difference(allowed[part] + log_rest, _log_half_width(whole))
-            if settings.seconds_left <= 0 or (part in sizes and not room > sizes[part] + math.log(rtol / 4)):
-                continue
-            aim = _MARGIN * math.exp(min(room - sizes[part], 0)) if part in sizes else 0.5
-            other = given(part, is_down, min(LOOSER * rtol / 2, aim))
-            down, up = (other, whole) if is_down else (whole, other)
-            sizes[part] = min(other.log_reliability, other.log_unreliability)
-            if (error := np.logaddexp(_log_half_width(down), _log_half_width(up)) - log_rest) < half_width[
-                part
-            ]:
-                sides = (
-                    (down.log_unreliability, up.log_unreliability),
-                    (up.log_reliability, down.log_reliability),
-                )
-                value[part], half_width[part] = _log_difference(*min(sides)) - log_rest, error
-                is_sampled |= other.kind == "statistical"
-        slopes = LogGradient(parts, value, half_width, is_sampled)
-    return slopes
+    def times(self, log_factor: np.ndarray) -> "_Range":
+        return _Range(self.value + log_factor, self.low + log_factor, self.high + log_factor)
 
 
 def _unreliability(estimate: Estimate) -> _Range:
     return _Range(estimate.log_unreliability, *estimate.log_unreliability_interval)
 
 
+def _log_difference(larger: float, smaller: float) -> float:
+    if larger > smaller:
+        return float(larger + log_complement(smaller - larger, np))
+    return -math.inf
+
+
+def _log_half_width(estimate: Estimate) -> float:
+    """Read on the smaller side, which holds its digits."""
+    if estimate.log_unreliability <= estimate.log_reliability:
+        low, high = estimate.log_unreliability_interval
+    else:
+        low, high = estimate.log_reliability_interval
+    return _log_difference(high, low) - math.log(2)
+
+
+def _log_gap(worse: Estimate, better: Estimate) -> float:
+    """The difference of two unreliabilities, from the side on which the numbers are smaller."""
+    by_failure = worse.log_unreliability, better.log_unreliability
+    by_success = better.log_reliability, worse.log_reliability
+    return _log_difference(*min(by_failure, by_success))
+
+
+def repaired(
+    slopes: LogGradient, solution: Solution, given: Conditioned, settings: RunSettings
+) -> LogGradient:
+    """Replace each slope that is too rough by a difference, with its part held in its rarer state."""
+    is_affordable = settings.max_seconds or slopes.is_within_reach(solution, settings.rtol)
+    if not (solution.estimate.converged and is_affordable):
+        return slopes
+    # The second pass knows the tolerances better, and the size of each answer that the first has found.
+    log_sizes: dict[int, float] = {}
+    for _ in range(2):
+        slopes = _repair_pass(slopes, solution, given, settings, log_sizes)
+    return slopes
+
+
+def _repair_pass(
+    slopes: LogGradient,
+    solution: Solution,
+    given: Conditioned,
+    settings: RunSettings,
+    log_sizes: dict[int, float],
+) -> LogGradient:
+    """The roughest first. `log_sizes` gains the smaller side of each answer that is found."""
+    whole = solution.estimate
+    parts = slopes.parts
+    rtol = settings.rtol
+    log_value = slopes.log_value.copy()
+    log_half_width = slopes.log_half_width.copy()
+    is_sampled = slopes.is_sampled
+    shortfalls = slopes.shortfalls(solution, rtol)
+    tolerances = slopes.log_tolerances(whole, rtol)
+    roughest_first = np.argsort(-shortfalls, kind="stable")[: np.count_nonzero(shortfalls > 1)]
+
+    for part in roughest_first.tolist():
+        if settings.seconds_left <= 0:
+            break
+        # B is (U(down) - U) / q, and also (U - U(up)) / p. The larger divisor magnifies the errors less.
+        is_down = bool(parts.p[part] <= parts.q[part])
+        log_divisor = parts.log_q[part] if is_down else parts.log_p[part]
+        aim = _ROUGH_RTOL
+        if part in log_sizes:
+            # The error of U itself takes some of the tolerance. Too little may be left to be worth a try.
+            log_room = _log_difference(tolerances[part] + log_divisor, _log_half_width(whole))
+            if not log_room > log_sizes[part] + math.log(rtol / 4):
+                continue
+            aim = _MARGIN * math.exp(min(log_room - log_sizes[part], 0))
+        held = given(part, is_down, min(LOOSER * rtol / 2, aim))
+        log_sizes[part] = min(held.log_reliability, held.log_unreliability)
+
+        log_error = np.logaddexp(_log_half_width(held), _log_half_width(whole)) - log_divisor
+        if log_error < log_half_width[part]:
+            log_gap = _log_gap(held, whole) if is_down else _log_gap(whole, held)
+            log_value[part] = log_gap - log_divisor
+            log_half_width[part] = log_error
+            is_sampled |= held.kind == "statistical"
+    return LogGradient(parts, log_value, log_half_width, is_sampled)
+
+
 def _ratio(above: _Range, below: _Range) -> tuple[np.ndarray, np.ndarray]:
-    """The ratio, and how far from it either end may lie. 0 over anything is 0."""
-    pairs = (above.value, below.value), (above.low, below.high), (above.high, below.low)
-    value, low, high = (np.where(a > -np.inf, np.exp(a - b), 0) for a, b in pairs)
+    """The ratio, and how far from it either end may lie."""
+
+    def quotient(log_top: AnyArray, log_bottom: AnyArray) -> np.ndarray:
+        """0 over anything is 0."""
+        return np.where(log_top > -np.inf, np.exp(log_top - log_bottom), 0)
+
+    value = quotient(above.value, below.value)
+    low = quotient(above.low, below.high)
+    high = quotient(above.high, below.low)
     return value, np.where(low == high, 0, np.fmax(high - value, value - low))
+
+
+def _possible_slopes(slopes: LogGradient, estimate: Estimate) -> tuple[_Range, np.ndarray]:
+    """The slopes and the logs of their half-widths, cut to what they can be at most."""
+    parts = slopes.parts
+    # p B is a part of the unreliability, and q B a part of the reliability.
+    by_failure = estimate.log_unreliability_interval[1] - parts.log_p
+    by_success = estimate.log_reliability_interval[1] - parts.log_q
+    most = np.fmin(np.fmin(by_failure, by_success), 0)
+    value = np.minimum(slopes.log_value, most)
+    half_width = np.minimum(slopes.log_half_width, most)
+    low = np.where(value > half_width, value + log_complement(half_width - value, np), -np.inf)
+    high = np.minimum(np.logaddexp(value, half_width), most)
+    return _Range(value, low, high), half_width
+
+
+def _risk_reduction(
+    criticality: np.ndarray, error: np.ndarray, risk: _Range, given: Conditioned, rtol: float
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The risk reductions, their errors, and whether all are precise. `error` is the criticality's."""
+    left = 1 - criticality
+    reduction = 1 / np.maximum(np.maximum(left, error), 1e-300)
+    reduction_error = np.where(left > error, 1 / (left - error) - reduction, np.inf)
+    # Where a part carries nearly all of the risk, the subtraction has lost the rest. So it is solved for.
+    is_rough = (left < _DOUBTFUL) | ~(reduction_error <= LOOSER * rtol * reduction)
+    is_precise = True
+    for part in np.flatnonzero(is_rough & (criticality > 0.5)).tolist():
+        held_up = None if is_cut_off() else given(part, False, rtol)
+        if held_up is not None and held_up.converged:
+            reduction[part], reduction_error[part] = _ratio(risk, _unreliability(held_up))
+        else:
+            is_precise = False
+    return np.maximum(reduction, 1), reduction_error, is_precise
 
 
 @np.errstate(all="ignore")
 def measures(
     solution: Solution, slopes: LogGradient, given: Conditioned, settings: RunSettings
 ) -> Importance:
-    """Everything goes through logs, as the unreliability and the slopes may each underflow."""
-    estimate, parts, u = solution.estimate, slopes.parts, _unreliability(solution.estimate)
-    converged = estimate.converged and (slopes.shortfalls(solution, settings.rtol) <= 1).all()
-    # p B is a part of U, and q B a part of R.
-    most = np.fmin(np.fmin(u.high - parts.log_p, estimate.log_reliability_interval[1] - parts.log_q), 0)
-    value, half_width = np.minimum(slopes.log_value, most), np.minimum(slopes.log_half_width, most)
-    low = np.where(value > half_width, value + log_complement(half_width - value, np), -np.inf)
-    slope = np.array([value, low, np.minimum(np.logaddexp(value, half_width), most)])
-    criticality, criticality_error = (np.minimum(x, 1) for x in _ratio(_Range(*slope + parts.log_p), u))
-    gain, achievement_error = _ratio(_Range(*slope + parts.log_q), u)
-    achievement = np.minimum(1 + gain, np.exp(-np.maximum(u.value, parts.log_p)))
+    """Of all the parts of `slopes`, in one array each."""
+    estimate = solution.estimate
+    parts = slopes.parts
+    risk = _unreliability(estimate)
+    slope, log_half_width = _possible_slopes(slopes, estimate)
 
-    left = 1 - criticality
-    reduction = 1 / np.maximum(np.maximum(left, criticality_error), 1e-300)
-    reduction_error = np.where(left > criticality_error, 1 / (left - criticality_error) - reduction, np.inf)
-    rough = (left < _DOUBTFUL) | ~(reduction_error <= LOOSER * settings.rtol * reduction)
-    for part in np.flatnonzero(rough & (criticality > 0.5)).tolist():
-        if not is_cut_off() and (up := given(part, False, settings.rtol)).converged:
-            reduction[part], reduction_error[part] = _ratio(u, _unreliability(up))
-        else:
-            converged = False
+    criticality, criticality_error = _ratio(slope.times(parts.log_p), risk)
+    criticality = np.minimum(criticality, 1)
+    criticality_error = np.minimum(criticality_error, 1)
+    gain, achievement_error = _ratio(slope.times(parts.log_q), risk)
+    # U(down) is at most 1, and at most U / p.
+    achievement = np.minimum(1 + gain, np.exp(-np.maximum(risk.value, parts.log_p)))
+    reduction, reduction_error, is_reduction_precise = _risk_reduction(
+        criticality, criticality_error, risk, given, settings.rtol
+    )
 
     # A standard error is the half-width over the quantile, so it allows for whatever the interval does.
-    is_sampled = slopes.is_sampled or estimate.kind == "statistical"
-    quantile = NormalDist().inv_cdf((1 + settings.confidence) / 2) if is_sampled else 1
-    values = np.exp(value), criticality, achievement, np.maximum(reduction, 1)
-    errors = (
-        x / quantile for x in (np.exp(half_width), criticality_error, achievement_error, reduction_error)
+    quantile = 1.0
+    if slopes.is_sampled or estimate.kind == "statistical":
+        quantile = NormalDist().inv_cdf((1 + settings.confidence) / 2)
+    are_slopes_precise = (slopes.shortfalls(solution, settings.rtol) <= 1).all()
+    converged = estimate.converged and are_slopes_precise and is_reduction_precise
+    return Importance(
+        birnbaum=np.exp(slope.value),
+        birnbaum_error=np.exp(log_half_width) / quantile,
+        criticality=criticality,
+        criticality_error=criticality_error / quantile,
+        risk_achievement=achievement,
+        risk_achievement_error=achievement_error / quantile,
+        risk_reduction=reduction,
+        risk_reduction_error=reduction_error / quantile,
+        estimate=replace(estimate, converged=np.bool_(converged)),
     )
-    fields = dict(zip(MEASURES + ERRORS, (*values, *errors), strict=True))
-    return Importance(**fields, estimate=replace(estimate, converged=np.bool_(converged)))
