@@ -1,4 +1,8 @@
-"""The interface of every method, `auto` included."""
+"""The interface of every method.
+
+A `Method` serves the drivers: it starts a `Run` on a block, which improves an answer round by round. A
+`Planner` serves `prepare` and `evaluate`. Most methods are both, and so are a `PlannedMethod`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
@@ -38,7 +42,10 @@ class Batched(NamedTuple):
 
 @dataclass(frozen=True)
 class InForm(ABC):  # noqa: B024
-    """What runs its kernels in one of the two forms. It is hashable, and static under `jit`."""
+    """Something that runs its kernels in one of two forms: scalar for a CPU, or wide for an accelerator.
+
+    It is hashable, and static under `jit`.
+    """
 
     is_wide: bool = field(default=False, kw_only=True)
 
@@ -64,12 +71,13 @@ class Method(InForm):
     scope: ClassVar[Scope] = Scope()
     # A sampled method needs a key. It runs once, on all blocks glued together, and so compiles once.
     is_sampled: ClassVar[bool] = False
-    has_stopping_rules: ClassVar[bool] = False
+    has_stopping_rules: ClassVar[bool] = False  # whether it takes stopping="dklr" and "aa"
 
     @classmethod
     def require(cls, network: Network) -> None:
         """Refuse a network outside `scope`."""
-        if lack := cls.scope.lack(network):
+        lack = cls.scope.lack(network)
+        if lack:
             raise Refusal(f"method {cls.name!r} needs {lack}")
 
     @abstractmethod
@@ -78,29 +86,47 @@ class Method(InForm):
 
     def start_all(self, known: Interval, blocks: list[Subproblem], settings: RunSettings) -> Refinement:
         """Begin the work on a problem: a `known` factor, and blocks that must all work too."""
-        if self.is_sampled and blocks:
-            # Those that are conditioned on stay apart, or their scenarios would multiply.
-            apart = [block for block in blocks if self._conditions_on(block)]
-            rest = [block for block in blocks if block not in apart]
-            rest = [Subproblem(glued([block.block for block in rest]))] if len(rest) > 1 else rest
-            if rest and (works := certain_outcome(rest[0].problem)) is not None:
-                known, rest, apart = (known, [], apart) if works else (Interval.exactly(FAILS), [], [])
-            blocks = apart + rest
+        if self.is_sampled:
+            known, blocks = self._for_one_sampler(known, blocks)
         return self.start_each(known, blocks, settings)
 
     def start_each(self, known: Interval, blocks: list[Subproblem], settings: RunSettings) -> Refinement:
-        runs, is_alone = list[Run](), self.is_sampled and len(blocks) == 1
-        for i, block in enumerate(blocks):
-            own = settings if is_alone else settings.substream(i)
-            if self._conditions_on(block):
-                self.require(replace(block.network, groups=()))
-                runs.append(ConditionedRun(self.start_all, block.block, own))
-            else:
-                self.require(block.network)
-                runs.append(self.start(block, own))
+        """The same, with a run for each of the blocks as they are."""
+        is_alone = self.is_sampled and len(blocks) == 1
+        runs: list[Run] = []
+        for index, block in enumerate(blocks):
+            # Runs must not share their random numbers.
+            own_settings = settings if is_alone else settings.substream(index)
+            runs.append(self._start_block(block, own_settings))
         return Refinement(known, runs, settings.rtol)
 
+    def _for_one_sampler(
+        self, known: Interval, blocks: list[Subproblem]
+    ) -> tuple[Interval, list[Subproblem]]:
+        """The same problem with its blocks glued into one, so that a sampler compiles once."""
+        # Those that are conditioned on stay apart, or their scenarios would multiply.
+        apart = [block for block in blocks if self._conditions_on(block)]
+        rest = [block for block in blocks if not self._conditions_on(block)]
+        if not rest:
+            return known, apart
+        whole = Subproblem(glued([block.block for block in rest])) if len(rest) > 1 else rest[0]
+        # A sampler would wait for ever to see an outcome that cannot happen.
+        works = certain_outcome(whole.problem)
+        if works is None:
+            return known, [*apart, whole]
+        if works:
+            return known, apart
+        return Interval.exactly(FAILS), []
+
+    def _start_block(self, block: Subproblem, settings: RunSettings) -> Run:
+        if self._conditions_on(block):
+            self.require(replace(block.network, groups=()))
+            return ConditionedRun(self.start_all, block.block, settings)
+        self.require(block.network)
+        return self.start(block, settings)
+
     def _conditions_on(self, block: Subproblem) -> bool:
+        """Whether the block has groups that this method cannot take, and is solved scenario by scenario."""
         return bool(block.network.groups) and not self.scope.groups
 
     def label(self, names: Collection[str]) -> str:

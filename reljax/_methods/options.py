@@ -6,9 +6,13 @@ class Options:
 
 
 def require_positive(options: Options, *names: str) -> None:
+    """Each of those fields must be None or a positive integer."""
     for name in names:
         value = getattr(options, name)
-        if value is not None and (isinstance(value, bool) or not hasattr(value, "__index__") or value < 1):
+        if value is None:
+            continue
+        is_integer = hasattr(value, "__index__") and not isinstance(value, bool)
+        if not is_integer or value < 1:
             raise ValueError(f"{type(options).__name__}({name}={value!r}): {name} must be a positive integer")
 
 

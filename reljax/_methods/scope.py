@@ -12,6 +12,8 @@ OUTAGES = "outages"  # a chance for each node, that it is served
 # The criteria, which say when a state of the parts is good enough.
 CONNECTIVITY = "connectivity"  # a path is up
 
+_NODES_SHOWN = 8  # of a cycle, in a refusal
+
 
 class Refusal(ValueError):
     """A method does not apply to a network. The message names one that does."""
@@ -25,8 +27,8 @@ class Scope(NamedTuple):
 
     questions: tuple[str, ...] = ()
     criteria: tuple[str, ...] = ()
-    undirected: bool = True
-    directed: Literal["any", "acyclic", "none"] = "any"
+    undirected: bool = True  # whether it takes undirected networks
+    directed: Literal["any", "acyclic", "none"] = "any"  # which directed ones it takes
     terminals: Literal["any", "two", "all"] = "any"
     groups: bool = False  # without it, a driver conditions on them
 
@@ -48,8 +50,11 @@ class Scope(NamedTuple):
             return "every node to be a terminal; for a subset use 'frontier' or 'splitting'"
         if self.terminals == "two" and len(network.terminals) > 2:
             return "two terminals; pass terminals=[s, t], or use 'monte_carlo'"
-        if self.directed == "acyclic" and (cycle := cycle_on_terminal_paths(network)):
-            shown = [network.name_of(node) for node in cycle[:8]] + ["..."] * (len(cycle) > 8)
+        cycle = cycle_on_terminal_paths(network) if self.directed == "acyclic" else None
+        if cycle:
+            shown = [network.name_of(node) for node in cycle[:_NODES_SHOWN]]
+            if len(cycle) > _NODES_SHOWN:
+                shown.append("...")
             return (
                 "the arcs between the terminals to be acyclic, but they hold the cycle "
                 f"{' -> '.join([*shown, shown[0]])}; use method 'auto', 'exact' or 'monte_carlo'"

@@ -21,14 +21,15 @@ def probabilities_of(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Of each link, node and group. An argument that is None takes what the graph carries."""
     labels = labels_of(graph)
-    m, n = int(graph.num_edges), int(graph.num_nodes)
+    num_links = int(graph.num_edges)
+    # The graph's own arrays may be padded.
     if p_fail is None and graph.p_fail is not None:
-        p_fail = np.asarray(graph.p_fail)[:m]
+        p_fail = np.asarray(graph.p_fail)[:num_links]
     if p_node_fail is None and graph.p_node_fail is not None:
-        p_node_fail = np.asarray(graph.p_node_fail)[:n]
-    if p_fail is None and m:
+        p_node_fail = np.asarray(graph.p_node_fail)[: int(graph.num_nodes)]
+    if p_fail is None and num_links:
         raise missing_p_fail(labels.hint)
-    edges = checked_field("p_fail", 0 if p_fail is None else p_fail, labels, m)
+    edges = checked_field("p_fail", 0 if p_fail is None else p_fail, labels, num_links)
     nodes = checked_field("p_node_fail", 0 if p_node_fail is None else p_node_fail, labels, 0)
     return edges, nodes, group_probabilities(labels.groups, p_group_fail)
 
@@ -40,10 +41,13 @@ def problem_of(
     p_node_fail: ArrayLike,
     p_group_fail: ArrayLike = None,
 ) -> Problem:
+    """The plain network that methods take, with the probability of each of its parts."""
     given = network_of(graph, terminals)
     edges, nodes, groups = probabilities_of(graph, p_fail, p_node_fail, p_group_fail)
-    guessed = (members._replace(guess=p) for members, p in zip(given.groups, groups.tolist(), strict=True))
+    # A network holds no probabilities, but for a guess at each group's, by which searches rank their states.
+    guessed = [members._replace(guess=p) for members, p in zip(given.groups, groups.tolist(), strict=True)]
     network, links = expanded(replace(given, groups=tuple(guessed)), nodes_fail=bool(nodes.any()))
+    # A node that the expansion has added never fails.
     failing = np.pad(nodes, (0, network.num_nodes - len(nodes))) if nodes.any() else None
     return Problem(network, Parts.of(by_edge(edges, links), failing, groups), links)
 
@@ -53,7 +57,10 @@ def has_failing_nodes(graph: Graph) -> bool:
 
 
 def require_links_alone(graph: Graph, driver: str) -> None:
-    """For a driver that counts links to call, so that the warning points at its caller."""
+    """Refuse groups, and warn of failing nodes, for a driver that only counts sets of links.
+
+    The driver itself must call this, so that the warning points at the user's line.
+    """
     if graph.groups:
         raise ValueError(
             f"{driver} counts sets of links that fail independently, and so cannot take shared risk groups; "

@@ -19,7 +19,7 @@ STOPPING = ("interval", "dklr", "aa")
 
 @dataclass(frozen=True)
 class RunSettings:
-    """The checked arguments of a driver."""
+    """The checked arguments of a driver, as `solve` documents them. `seed` holds the words of its key."""
 
     rtol: float
     confidence: float
@@ -29,7 +29,7 @@ class RunSettings:
     stopping: str = "interval"
     searching: float = math.inf  # modelled seconds that `auto` may search a block which it could sample
     known_risk: float = 0.0  # the chance to fail outside the blocks, by which their errors are judged too
-    started: float = field(default_factory=time.monotonic)
+    started: float = field(default_factory=time.monotonic)  # `max_seconds` counts from then
 
     @property
     def deadline(self) -> float:
@@ -40,14 +40,18 @@ class RunSettings:
         return self.deadline - time.monotonic()
 
     def warn_unless(self, converged: AnyArray, method: str) -> None:
-        """For a driver to call, so that the warning points at its caller."""
-        if not np.all(converged):
-            keyed = "try method 'auto', a larger rtol or more time"
-            advice = "pass a key, so that it may sample" if self.seed is None else keyed
-            if method == "none":
-                method, advice = "the run", "allow more time"
-            message = f"{method} stopped before reaching rtol={self.rtol:g}, so its interval is wider"
-            warnings.warn(f"{message}; {advice}", ConvergenceWarning, stacklevel=3)
+        """The driver itself must call this, so that the warning points at the user's line."""
+        if np.all(converged):
+            return
+        if method == "none":
+            advice = "allow more time"
+        elif self.seed is None:
+            advice = "pass a key, so that it may sample"
+        else:
+            advice = "try method 'auto', a larger rtol or more time"
+        subject = "the run" if method == "none" else method
+        message = f"{subject} stopped before reaching rtol={self.rtol:g}, so its interval is wider"
+        warnings.warn(f"{message}; {advice}", ConvergenceWarning, stacklevel=3)
 
     def lasting(self, seconds: float | None) -> "RunSettings":
         """These settings, with their own time from now."""
@@ -59,7 +63,9 @@ class RunSettings:
 
 
 def number_in(value: ArrayLike, name: str, high: float, rule: str) -> float:
-    value = value.item() if getattr(value, "ndim", None) == 0 else value
+    """An argument as a float between 0 and `high`. `rule` says so in words, for the error."""
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()
     if not isinstance(value, numbers.Real) or not 0 < float(value) < high:
         raise ValueError(f"{name} is {value!r}, but must be {rule}")
     return float(value)
@@ -73,6 +79,7 @@ def settings_of(
     mesh: Mesh | None,
     stopping: str = "interval",
 ) -> RunSettings:
+    """Check a driver's arguments. Its clock starts here."""
     if stopping not in STOPPING:
         raise ValueError(f"stopping is {stopping!r}; choose one of {', '.join(STOPPING)}")
 

@@ -1,4 +1,7 @@
-"""Run compiled jobs on every core."""
+"""Run a driver's compiled jobs on every core, while its own thread watches the clock and Ctrl-C.
+
+JAX's settings are local to a thread. So the workers can compute in float64 without changing the user's.
+"""
 
 import os
 import threading
@@ -21,7 +24,9 @@ def threads() -> int:
     """How many jobs run at once: one a core on a CPU, and otherwise one."""
     if jax.default_backend() != "cpu":
         return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 class _Pool:
@@ -36,11 +41,12 @@ class _Pool:
         threading.Thread(target=self._serve, name="reljax", daemon=True).start()
 
     def _serve(self) -> None:
-        while self._run(*self.jobs.get()):
+        while self._run_next():
             pass
 
-    def _run(self, future: Future, job: Callable[[], PyTree]) -> bool:
+    def _run_next(self) -> bool:
         """False if the job was abandoned, and so another thread has taken this one's place."""
+        future, job = self.jobs.get()
         if future.set_running_or_notify_cancel():
             try:
                 with jax.enable_x64(True), jax.transfer_guard("allow"):
@@ -50,17 +56,22 @@ class _Pool:
         return future not in abandoned
 
     def submit(self, job: Callable[[], PyTree]) -> Future:
-        self.jobs.put((future := Future[PyTree](), job))
+        future: Future[PyTree] = Future()
+        self.jobs.put((future, job))
         return future
 
     def abandon(self, futures: list[Future]) -> None:
-        for future in [future for future in futures if not future.cancel() and not future.done()]:
+        """Cancel those that have not begun, and replace the threads that the others hold."""
+        # All are cancelled first, or a new thread might start on one.
+        running = [future for future in futures if not future.cancel() and not future.done()]
+        for future in running:
             abandoned.add(future)
             self.add_thread()
 
 
 @cache
 def _pool(process: int, size: int) -> _Pool:
+    """One for each process, since a forked child has none of its parent's threads."""
     return _Pool(size)
 
 
