@@ -1,6 +1,8 @@
 import ast
 from pathlib import Path
 
+import networkx as nx
+
 import reljax
 
 PACKAGE = Path(reljax.__file__).parent
@@ -47,3 +49,20 @@ def test_host_combinatorics_uses_no_jax():
     for folder in ("_structure", "_questions/outages/search"):
         names = {name.split(".")[0] for path in (PACKAGE / folder).rglob("*.py") for name in imports(path)}
         assert "numpy" in names and "jax" not in names
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    """Imports inside a function count, and so do those for the type checker."""
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    uses = nx.DiGraph()
+    for module, path in paths.items():
+        for name in imports(path):
+            # A name is that of a module, or of something inside one.
+            used = name if name in paths else name.rpartition(".")[0]
+            if used in paths:
+                uses.add_edge(module, used)
+    assert uses.has_edge("reljax._engine.scheduler", "reljax._engine.question")
+    assert [sorted(cycle) for cycle in nx.strongly_connected_components(uses) if len(cycle) > 1] == []

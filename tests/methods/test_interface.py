@@ -30,7 +30,7 @@ CASE = Case(8, EDGES, tuple(np.geomspace(1e-3, 0.5, len(EDGES))))
 @pytest.fixture(scope="module")
 def recipe():
     names = {}
-    exec(re.findall(r"```python\n(.*?)```", PAGE, re.S)[0], names)
+    exec(re.findall(r"```python\n(.*?)```", PAGE, re.S)[1], names)
     return names
 
 
