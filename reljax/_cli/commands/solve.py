@@ -19,7 +19,7 @@ from reljax._graph.graph import Graph
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.frequency.result import Frequency
 from reljax._questions.solve.driver import solve
-from reljax._runs.progress import bar
+from reljax._runs.progress import Headway, progress_bar
 from reljax._runs.settings import STOPPING
 from reljax._types import Axes, Value
 
@@ -72,12 +72,12 @@ def _solve_until_interrupted(graph: Graph, precision: Precision) -> tuple[Estima
     latest: Estimate | None = None
 
     # The driver takes either a bar or a function. This needs both, so it draws the bar itself.
-    with bar(None, precision.rtol) as show_progress:
+    with progress_bar(None) as show_progress:
 
         def remember(estimate: Estimate) -> None:
             nonlocal latest
             latest = estimate
-            show_progress(_relative_half_width(estimate))
+            show_progress(Headway.by_width(_relative_half_width(estimate), precision.rtol))
 
         try:
             final = solve(graph, progress=remember, stopping=precision.stopping, **precision.driver_options())

@@ -5,7 +5,6 @@ importance of the parts, and the upgrades. Only the first must be answered. Any 
 that no method takes, is left out, and the page gives the reason.
 """
 
-import math
 import time
 import warnings
 from collections.abc import Callable
@@ -30,7 +29,7 @@ from reljax._questions.importance.result import Importance
 from reljax._questions.outages.driver import outages
 from reljax._questions.outages.result import Outages
 from reljax._questions.solve.driver import solve
-from reljax._runs.progress import bar
+from reljax._runs.progress import Headway, progress_bar
 from reljax._runs.settings import settings_of
 from reljax._structure.derived import with_sources
 from reljax._types import Value
@@ -97,7 +96,8 @@ def investigate(study: Study) -> Findings:
     loaded, offers = load_with_offers(study)
     main_graph = loaded.graph if loaded.sources is None else with_sources(loaded.graph)
     # The page marks each figure that fell short of its precision, so the drivers need not warn of it.
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning), bar(None, 1) as show_progress:
+    without_warnings = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
+    with without_warnings, progress_bar(None) as show_progress:
         timetable = _Timetable(study.precision, show_progress)
         return _Investigation(loaded, main_graph, offers, timetable).run()
 
@@ -108,7 +108,7 @@ class _Timetable:
     The time that a question does not use goes to those after it.
     """
 
-    def __init__(self, precision: Precision, show_progress: Callable[[float], None]) -> None:
+    def __init__(self, precision: Precision, show_progress: Callable[[Headway], None]) -> None:
         # This also checks the precision, as the drivers would.
         total_seconds = precision.max_seconds or _DEFAULT_SECONDS
         self._settings = settings_of(precision.rtol, precision.confidence, total_seconds, None, None)
@@ -121,10 +121,8 @@ class _Timetable:
 
     def begin(self, question: str) -> float:
         """The seconds that this question may take. It must be called even for a question that is skipped."""
-        # The bar is made for samplers: it takes a relative width, and is filled to 1 over its square. The
-        # tenth keeps that width finite at the first question.
         num_done = len(_TIME_WEIGHTS) - len(self._weights_to_come)
-        self._show_progress(math.sqrt(len(_TIME_WEIGHTS) / (num_done + 0.1)))
+        self._show_progress(Headway.by_count(num_done, len(_TIME_WEIGHTS)))
 
         total_weight = sum(self._weights_to_come.values())
         weight = self._weights_to_come.pop(question)
