@@ -48,6 +48,17 @@ def test_the_source_is_never_overwritten(cli, write):
     assert status == 2 and "network file" in errors and path.read_text() == TRIANGLE
 
 
+@pytest.mark.parametrize("flag", ["--candidates", "--nodes", "--groups"])
+def test_no_other_input_is_overwritten(cli, write, flag):
+    text = "from,to\n=A1,b\n"
+    path = write(text, "other.csv")
+    words = "upgrade", write(TRIANGLE), "--p-fail", 0.1, "--budget", 1
+    status, _, errors = cli(*words, flag, path, "--csv", path)
+    assert status == 2
+    assert "network file" in errors
+    assert path.read_text() == text
+
+
 def test_ctrl_c_prints_the_estimate_so_far(cli, monkeypatch):
     def interrupt(estimate):
         raise KeyboardInterrupt

@@ -24,6 +24,14 @@ def test_outages(cli, write, tmp_path):
     ]
 
 
+def test_sorting_by_demand_puts_a_large_customer_first(cli, write):
+    links = write("from,to\nlake,city\ncity,farm\n")
+    nodes = write("node,demand\nlake,0\ncity,100\nfarm,1\n", "nodes.csv")
+    words = "outages", links, "--nodes", nodes, "--sources", "lake", "--p-fail", 0.1, "--json"
+    assert json.loads(cli(*words)[1])["ranking"] == [2, 1, 0]
+    assert json.loads(cli(*words, "--sort", "demand")[1])["ranking"] == [1, 2, 0]
+
+
 def test_outages_needs_sources(cli, write):
     status, _, error = cli("outages", write(LINKS), "--p-fail", 0.1)
     assert status == 2 and "--sources" in error
