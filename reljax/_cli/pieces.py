@@ -19,6 +19,7 @@ def separate_pieces(graph: Graph) -> list[list[str]]:
     The pieces of an undirected graph are its components that hold a terminal, the largest first. A directed
     graph has two: the nodes that the first terminal reaches, and the terminals that it does not reach.
     """
+    # In the expanded network there is one root, and in a directed one every link is one-way.
     network, _ = expanded(network_of(graph), nodes_fail=False)
     pieces = _reached_and_unreached(network) if graph.directed else _components_with_terminals(network)
     if len(pieces) < 2 or len(pieces[1]) == 0:

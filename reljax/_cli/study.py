@@ -10,8 +10,8 @@ copied with changes, and built without a command line:
 ...     precision=Precision(seed=0),
 ... )
 
-A field has the name of the flag that fills it, and its default is that of the flag. A command reads those
-fields for which it has flags.
+On the command line, a flag fills the field of its name, and a flag that is not given leaves the field's
+default. A command reads only those fields for which it has flags.
 """
 
 import secrets

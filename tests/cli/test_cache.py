@@ -63,8 +63,9 @@ def test_a_second_run_compiles_nothing_and_damage_changes_no_answer(tmp_path, wr
         done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True, check=True)
         return done.stdout, "PERSISTENT COMPILATION CACHE MISS" in done.stderr
 
-    (answer, missed), second = run(), run()
-    assert missed and second == (answer, False)
+    answer, missed = run()
+    assert missed
+    assert run() == (answer, False)
     for entry in tmp_path.glob("cache/*/*-cache"):
         entry.write_bytes(entry.read_bytes()[:-9])
     assert run() == (answer, True)

@@ -1,3 +1,5 @@
+"""The pictures and tables that commands write, and what Ctrl-C leaves."""
+
 import csv
 import json
 

@@ -19,9 +19,8 @@ def test_outages(cli, write, tmp_path):
     assert [row["node"] for row in rows] == ["far", "away", "town", "'=hub", "lake"]
     assert (tmp_path / "map.png").stat().st_size > 5000
     record = json.loads(cli("outages", *words, "--json")[1])
-    assert record["estimate"]["unreliability"] == approx([0, 0.01, 0.109, 1, 1]) and record["sources"] == [
-        "lake"
-    ]
+    assert record["estimate"]["unreliability"] == approx([0, 0.01, 0.109, 1, 1])
+    assert record["sources"] == ["lake"]
 
 
 def test_sorting_by_demand_puts_a_large_customer_first(cli, write):

@@ -24,7 +24,8 @@ def report(cli, write, tmp_path):
     """Gives the page's path, and the JSON record."""
 
     def run(*words, rows=ROWS):
-        csv.writer(text := io.StringIO()).writerows(rows)
+        text = io.StringIO()
+        csv.writer(text).writerows(rows)
         status, out, error = cli(
             "report", write(text.getvalue()), "--output", tmp_path / "page.html", "--json", *words
         )
@@ -44,7 +45,8 @@ def browser():
 
 @pytest.fixture
 def page(browser, report):
-    path, seen = report("--sources", "lake", "--repair-hours", 12, "--title", HOSTILE)[0], []
+    path, _ = report("--sources", "lake", "--repair-hours", 12, "--title", HOSTILE)
+    seen = []
     page = browser.new_page(viewport={"width": 1300, "height": 900})
     page.on("request", lambda request: seen.append(request.url))
     page.on("pageerror", seen.append)
@@ -123,4 +125,6 @@ def test_a_group_has_its_share_of_the_unserved_demand(report):
         ("lake", "town", 0.01, "bridge"),
     ]
     text = report("--sources", "lake", "--p-group-fail", 0.0009, rows=rows)[0].read_text("utf-8")
-    assert "group bridge" in (table := text.split('id="links"')[1].split("</table>")[0]) and ">90%<" in table
+    table = text.split('id="links"')[1].split("</table>")[0]
+    assert "group bridge" in table
+    assert ">90%<" in table

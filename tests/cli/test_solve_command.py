@@ -1,3 +1,5 @@
+"""`reljax solve`, and through it the seeds, errors and progress bar of every command."""
+
 import json
 import re
 import subprocess
@@ -67,6 +69,6 @@ def test_the_bar_shows_on_a_terminal_only(cli, monkeypatch):
     assert "goal 5%" in cli(*SAMPLED)[2]
 
 
-def test_a_wide_interval_is_shown_as_its_ends(cli):
+def test_a_loose_interval_is_shown_as_its_ends(cli):
     out = cli(*GERMANY[:3], "1e-9", "--method", "monte_carlo", "--seed", 0, "--max-seconds", 0.5)[1]
     assert re.search(r"\nunreliability +between \S+ and \S+ +\(95% interval\)\n", out)

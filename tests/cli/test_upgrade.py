@@ -1,3 +1,5 @@
+"""`reljax upgrade`, and its tables of candidates."""
+
 import csv
 import json
 
@@ -99,7 +101,8 @@ def test_candidates_on_a_sheet_of_the_networks_workbook(cli, tmp_path):
     for sheet, p_fail in (book.active, 0.1), (book.create_sheet("Options"), 0.2):
         sheet.append(["from", "to", "p_fail"])
         sheet.append(["a", "b", p_fail])
-    book.save(path := tmp_path / "all.xlsx")
+    path = tmp_path / "all.xlsx"
+    book.save(path)
     words = "upgrade", path, "--sheet", "Sheet", "--candidates", path, "--budget", 1, "--json"
     assert json.loads(cli(*words)[1])["values"] == approx([0.1, 0.02])
     assert json.loads(cli(*words, "--candidate-sheet", "Sheet")[1])["values"] == approx([0.1, 0.01])
