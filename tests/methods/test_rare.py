@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 import reljax as rj
-from reljax._methods.rare.fpras import num_groups
+from reljax._methods.rare.fpras import num_means
 from reljax._methods.sampling.run import SamplerRun
 from tests.brute_force import ANY_RARITY, cases, log_of
 from tests.coverage import RARE, REGIMES, many_runs
@@ -149,8 +149,8 @@ def test_every_branch_of_fpras(branch, case):
     assert (high - low) / 2 <= 0.05 * getattr(estimate, case.side)
 
 
-def test_fpras_takes_the_median_of_groups_sized_by_chebyshev(monkeypatch):
-    """One wild group must leave the answer alone."""
+def test_fpras_takes_the_median_of_means_sized_by_chebyshev(monkeypatch):
+    """One wild mean must leave the answer alone."""
     draw, sizes = SamplerRun.draw_in_rounds, []
 
     def spoil_the_first(run, chunks):
@@ -170,8 +170,8 @@ def test_fpras_takes_the_median_of_groups_sized_by_chebyshev(monkeypatch):
     assert variance / (min(sizes) * 0.05**2) < 1 / 8
 
 
-def test_more_confidence_takes_more_groups():
-    assert [num_groups(confidence) for confidence in (0.8, 0.95, 0.99)] == [1, 3, 7]
+def test_more_confidence_takes_more_means():
+    assert [num_means(confidence) for confidence in (0.8, 0.95, 0.99)] == [1, 3, 7]
 
 
 def test_permutation_claims_nothing_about_a_tiny_two_terminal_reliability():

@@ -1,16 +1,22 @@
-"""The case split of Cen, He, Li and Panigrahi (section 1.3), with the median of means (Lemma 2.9).
+"""`fpras`: the approximation scheme of Cen, He, Li and Panigrahi, as far as it carries over to real sizes.
 
-The paper's thresholds are asymptotic. The constants chosen for them are the capitals below.
+Their paper, "Beyond the quadratic time barrier for network unreliability", splits the problem into cases by
+how reliable the graph is, and gives each a sampler with a bounded relative variance (section 1.3). A median
+of means then turns that into an error bound (Lemma 2.9): Chebyshev's inequality makes each mean likely to be
+close, and their median is off only if most of them are.
+
+The paper's thresholds are asymptotic, so constants are chosen for them here. Its bounds on the variance have
+no constants either, so a pilot run measures the variance.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import count
 from typing import ClassVar
 
 from reljax._estimate.interval import Interval, epsilon_for
+from reljax._estimate.outcome import Outcome
 from reljax._graph.parts import Problem
 from reljax._methods.method import Method
 from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
@@ -27,12 +33,18 @@ from reljax._runs.settings import RunSettings
 from reljax._runs.subproblems import Subproblem
 from reljax._types import Tally
 
-# The paper's first case is n <= O~(1 / epsilon^2), to hide a bias that these estimators do not have.
-SMALL = 16
-VERY_RELIABLE = 4  # times n^-3, as in the paper
-PILOT_WIDTH = 0.2  # the pilot that measures the variance runs to this relative half-width
-VARIANCE_MARGIN = 1.5
-GROUP_MISS = 1 / 8  # by Chebyshev, one mean misses the goal with at most this chance
+# The cases. The paper's first is n <= O~(1 / epsilon^2), to hide a bias that these estimators do not have.
+_SMALL = 16  # nodes
+_VERY_RELIABLE = 4  # times n^-3, as in the paper: the chance that a minimum cut fails
+_PILOT_TRIALS = 4096  # of direct simulation, which tell whether the graph fails often
+
+# The median of means.
+_PILOT_WIDTH = 0.2  # the pilot that measures the variance runs to this relative half-width
+_LOOSEST_PILOT = 100  # a looser or infinite relative half-width counts as this in sizing its next round
+_VARIANCE_MARGIN = 1.5  # since the measured variance may be too low
+_EPSILON_MARGIN = 0.98  # so that the answer comes out just inside its goal
+_MEAN_MISSES = 1 / 8  # by Chebyshev, one mean misses the goal with at most this chance
+_MEDIAN_ERROR = Decimal("1.25")  # the standard error of a median over that of a mean, which is sqrt(pi / 2)
 
 
 @dataclass(frozen=True)
@@ -69,78 +81,102 @@ class FprasMethod(Method):
         return FprasRun(self.options, subproblem.problem, settings)
 
 
-def unreliable_threshold(n: int) -> float:
-    """u(theta) = n^-O(1 / log log n), with the constant 1 and logs to base 2."""
-    return n ** (-1 / math.log2(math.log2(n)))
-
-
-def choose_branch(options: Fpras, problem: Problem, settings: RunSettings) -> tuple[Sampler, str]:
+def _choose_sampler(options: Fpras, problem: Problem, settings: RunSettings) -> tuple[Sampler, str]:
+    """The sampler for the problem's case, and the words that say why."""
     n = problem.network.num_nodes
-    if n <= SMALL:
-        return ContractionMethod(Contraction("karger")), f"Karger's recursive contraction, as n <= {SMALL}"
-    min_cut = tune(problem.network, problem.edges).min_cut
-    if -min_cut < math.log(VERY_RELIABLE) - 3 * math.log(n):
-        why = f"tree_packing, as p^lambda < {VERY_RELIABLE} / n^3"
+    if n <= _SMALL:
+        return ContractionMethod(Contraction("karger")), f"Karger's recursive contraction, as n <= {_SMALL}"
+
+    log_min_cut_fails = -tune(problem.network, problem.edges).min_cut  # the paper's p^lambda
+    if log_min_cut_fails < math.log(_VERY_RELIABLE) - 3 * math.log(n):
+        why = f"tree_packing, as p^lambda < {_VERY_RELIABLE} / n^3"
         return TreePackingMethod(TreePacking(options.proposal)), why
-    pilot = SamplerRun(MonteCarloMethod(MonteCarlo()), problem, settings.substream(1))
-    if pilot.answer(pilot.draw(math.ceil(4096 / pilot.size))).value.fails >= unreliable_threshold(n):
-        return pilot.method, "monte_carlo, as a pilot run failed more often than n^(-1 / log log n)"
-    if -min_cut > -math.log(n) / 2:
+
+    # The paper calls a graph unreliable past n^-O(1 / log log n). Here that constant is 1, in base 2.
+    direct = MonteCarloMethod(MonteCarlo())
+    pilot = SamplerRun(direct, problem, settings.substream(1))
+    pilot_tally = pilot.draw(math.ceil(_PILOT_TRIALS / pilot.size))
+    if pilot.answer(pilot_tally).value.fails >= n ** (-1 / math.log2(math.log2(n))):
+        return direct, "monte_carlo, as a pilot run failed more often than n^(-1 / log log n)"
+
+    if log_min_cut_fails > -math.log(n) / 2:
         return TwoStepMethod(TwoStep()), "two_step, as p^lambda > 1 / sqrt(n)"
-    why = f"recursive contraction, as {VERY_RELIABLE} / n^3 <= p^lambda <= 1 / sqrt(n)"
+    why = f"recursive contraction, as {_VERY_RELIABLE} / n^3 <= p^lambda <= 1 / sqrt(n)"
     return ContractionMethod(Contraction("paper")), why
 
 
-def num_groups(confidence: float) -> int:
+def num_means(confidence: float) -> int:
     """The least odd number of means whose median misses with a chance of at most 1 - confidence."""
+    count = 1
+    while _chance_that_most_miss(count) > 1 - confidence:
+        count += 2
+    return count
 
-    def miss(k: int) -> float:
-        majority = range(k // 2 + 1, k + 1)
-        return sum(math.comb(k, i) * GROUP_MISS**i * (1 - GROUP_MISS) ** (k - i) for i in majority)
 
-    return next(k for k in count(1, 2) if miss(k) <= 1 - confidence)
+def _chance_that_most_miss(count: int) -> float:
+    majorities = range(count // 2 + 1, count + 1)
+    return sum(math.comb(count, k) * _MEAN_MISSES**k * (1 - _MEAN_MISSES) ** (count - k) for k in majorities)
 
 
 class FprasRun(SteppedRun):
-    """A pilot measures the relative variance. Fresh groups, sized by it, then give the median of means."""
+    """A pilot measures the relative variance. Fresh samples, as many as it calls for, then give the means."""
 
     name = "fpras"
 
     def __init__(self, options: Fpras, problem: Problem, settings: RunSettings) -> None:
-        branch, why = choose_branch(options, problem, settings)
+        sampler, why = _choose_sampler(options, problem, settings)
         self.reason = f"fpras took the branch {why}"
-        self.run, self.settings = SamplerRun(branch, problem, settings), settings
+        self.run = SamplerRun(sampler, problem, settings)
+        self.settings = settings
 
     def answers(self) -> Iterator[Interval]:
-        last, count = self.run.improve(1), num_groups(self.settings.confidence)
-        while last is not None:
-            yield replace(last, trusted=False)
-            while last.trusted and last.rel_width <= PILOT_WIDTH:
-                width = max(self.shrink * last.rel_width, self.settings.rtol * (self.shrink == 1))
-                epsilon, groups = 0.98 * epsilon_for(width), []
-                chunks = self._group_size(last, epsilon, count)
+        count = num_means(self.settings.confidence)
+        latest = self.run.improve(1)
+        while latest is not None:
+            # A pilot's answer is never trusted, so that the driver does not stop before it has a median.
+            yield replace(latest, trusted=False)
+            while latest.trusted and latest.rel_width <= _PILOT_WIDTH:
+                epsilon = _EPSILON_MARGIN * epsilon_for(self._goal(latest))
+                chunks = self._chunks_a_mean(latest, epsilon, count)
                 if self.run.is_out_of_reach(count * chunks):
                     return
+                tallies = []
                 for _ in range(count):
-                    groups.append((yield from self.run.draw_in_rounds(chunks)))
-                yield (last := self._median(groups, epsilon))
-            last = self.run.improve(min(PILOT_WIDTH / min(last.rel_width, 100), 1))
+                    tally = yield from self.run.draw_in_rounds(chunks)
+                    tallies.append(tally)
+                latest = self._median(tallies, epsilon)
+                yield latest
+            latest = self.run.improve(min(_PILOT_WIDTH / min(latest.rel_width, _LOOSEST_PILOT), 1))
 
-    def _group_size(self, pilot: Interval, epsilon: float, groups: int) -> int:
-        """In chunks, for Chebyshev's inequality and for the pooled interval."""
-        variance = VARIANCE_MARGIN * float(pilot.error / pilot.value.smaller) ** 2 * self.run.chunks
-        for_width = self.run.chunks * (pilot.rel_width / epsilon) / groups
-        return math.ceil(max(variance / (GROUP_MISS * epsilon**2), for_width))
+    def _goal(self, latest: Interval) -> float:
+        """The relative half-width for the next median."""
+        if self.shrink == 1:
+            # The driver wants only an answer that it can trust, which need be no tighter than was asked for.
+            return max(latest.rel_width, self.settings.rtol)
+        return self.shrink * latest.rel_width
 
-    def _median(self, groups: list[Tally], epsilon: float) -> Interval:
+    def _chunks_a_mean(self, latest: Interval, epsilon: float, count: int) -> int:
+        """How many chunks each of `count` means needs, for a relative error of `epsilon`."""
+        rel_error = float(latest.error / latest.value.smaller)
+        variance_of_a_chunk = _VARIANCE_MARGIN * rel_error**2 * self.run.chunks
+        for_chebyshev = variance_of_a_chunk / (_MEAN_MISSES * epsilon**2)
+        # The pooled interval must be as tight too, and at best its width falls as one over the samples.
+        for_pooled = self.run.chunks * (latest.rel_width / epsilon) / count
+        return math.ceil(max(for_chebyshev, for_pooled))
+
+    def _median(self, tallies: list[Tally], epsilon: float) -> Interval:
         """The median's interval, joined with the pooled one, which allows for samples that never came up."""
         pooled = self.run.answer(self.run.tally)
+        # Everything is judged by the smaller of the two probabilities, which holds the digits.
         of_failure = pooled.value.fails <= pooled.value.works
-        means = sorted(self.run.answer(tally).value[of_failure] for tally in groups)
+        outcomes = [self.run.answer(tally).value for tally in tallies]
+        means = sorted(outcome.fails if of_failure else outcome.works for outcome in outcomes)
         median = pooled.within(means[len(means) // 2], epsilon, of_failure)
-        # Each end is judged by the side that holds its digits.
-        side, sign = of_failure, 1 if of_failure else -1
-        worst = max(median.worst, pooled.worst, key=lambda chance: sign * chance[side])
-        best = min(median.best, pooled.best, key=lambda chance: sign * chance[side])
-        error = pooled.error * Decimal("1.25")  # of a median, over that of a mean
+
+        def badness(outcome: Outcome) -> Decimal:
+            return outcome.fails if of_failure else -outcome.works
+
+        worst = max(median.worst, pooled.worst, key=badness)
+        best = min(median.best, pooled.best, key=badness)
+        error = pooled.error * _MEDIAN_ERROR
         return replace(median, worst=worst, best=best, error=error, trusted=pooled.trusted)
