@@ -1,7 +1,13 @@
-"""The Karp-Luby estimator over s-t paths.
+"""`dag_paths`: the Karp-Luby estimator over the s-t paths of an acyclic network.
 
-With W the expected number of intact paths, draw a path in proportion to its chance and then a state in
-which it is intact. If Z is one over the number of intact paths, then W E[Z] is the reliability.
+Let W be the expected number of intact paths, which one pass over the network finds. A sample draws a path in
+proportion to its chance to be intact, and then a state in which it is. That draws each working state in
+proportion to its chance times its number of intact paths. So if Z is one over that number, W E[Z] is the
+reliability. Where W is below 1, few states have a second intact path, and Z hardly varies.
+
+Karp and Luby's own form singles out one intact path of each state as canonical. Its Z is 1 if that is the
+path that was drawn, and else 0. Both are in sections 4 and 5 of Laumanns and Zenklusen, "Estimation of small
+s-t reliabilities in acyclic networks".
 """
 
 from dataclasses import dataclass, replace
@@ -18,8 +24,9 @@ from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import Parts, Problem
 from reljax._kernels.forms import batch_size
 from reljax._kernels.loops import simd_jit
+from reljax._methods.dag import costs
 from reljax._methods.dag.explore import explore
-from reljax._methods.dag.lanes import bytes_a_lane, explore_in_lanes
+from reljax._methods.dag.lanes import explore_in_lanes
 from reljax._methods.dag.paths import Dag, backward
 from reljax._methods.options import Options, require_choice
 from reljax._methods.sampling.slopes import Slopes
@@ -30,7 +37,11 @@ from reljax._runs.workers import on_all_cores
 from reljax._structure.acyclic import trimmed, with_nodes_as_arcs
 from reljax._types import AnyArray
 
-_MOST_LANES = 8192  # more would spend longer on clearing their records than on their samples
+# Each chunk, and in the wide form each lane, starts by clearing a record for every node. So a chunk has a
+# sample for every so many nodes, and the lanes are few enough to get many samples each.
+_NODES_PER_SAMPLE = 32
+_LEAST_CHUNK = 1024
+_MOST_LANES = 8192
 
 
 @dataclass(frozen=True)
@@ -55,10 +66,12 @@ class DagPaths(Options):
 
 
 class Context(NamedTuple):
+    """What all chunks at one set of probabilities share. Arcs are in the order of the `Dag`."""
+
     dag: Dag
-    choice: Array
-    weights: Array
-    log_paths: Array
+    choice_hazards: Array  # (edge capacity,): by which a path is drawn; see `backward`
+    weights: Array  # (edge capacity,)
+    log_paths: Array  # of W
 
 
 class DagPathsMethod(WeightedSampler):
@@ -71,66 +84,83 @@ class DagPathsMethod(WeightedSampler):
         directed="acyclic",
         terminals="two",
     )
-    default_samples, long_batch = 8192, 1 << 19
+    default_samples = 8192
+    long_batch = 1 << 19
 
     def prepare(self, network: Network, edges: Parts | None) -> Dag:
-        starts, heads, arcs = trimmed(network)
-        sizes = (np.int32(size) for size in (len(starts) - 1, network.num_edges, network.num_nodes))
-        room = bucket(network.num_edges)
-        starts = padded(starts, bucket(network.num_nodes) + 1)
-        return Dag(starts, padded(heads, room), padded(arcs, room), *sizes)
+        graph = trimmed(network)
+        edge_capacity = bucket(network.num_edges)
+        return Dag(
+            starts=padded(graph.starts, bucket(network.num_nodes) + 1),
+            heads=padded(graph.heads, edge_capacity),
+            edges=padded(graph.edges, edge_capacity),
+            size=np.int32(len(graph.starts) - 1),
+            num_edges=np.int32(network.num_edges),
+            num_nodes=np.int32(network.num_nodes),
+        )
 
     def prepare_problem(self, problem: Problem) -> tuple[Problem, Dag]:
+        """Only arcs can fail in a sample, so a driver turns each node that can into one."""
         return super().prepare_problem(with_nodes_as_arcs(problem))
 
     def check_node_failures(self, arrays: Dag) -> None:
         raise Refusal("a plan of 'dag_paths' takes no p_node_fail; use solve, or a plan of 'monte_carlo'")
 
     def chunk_size(self, arrays: Dag, num_samples: int | None) -> int:
-        return max(len(arrays.starts) // 32, 1024)  # enough to pay for clearing the nodes' records
+        return max(len(arrays.starts) // _NODES_PER_SAMPLE, _LEAST_CHUNK)
 
     def bytes_a_sample(self, arrays: Dag) -> float:
-        return 256  # the lanes have a budget of their own
+        return costs.BYTES_PER_SAMPLE
 
     def nanoseconds(self, arrays: Dag) -> float:
-        return 100 + (12 + 2 * float(arrays.num_edges / arrays.num_nodes)) * float(arrays.size) ** 0.5
+        arcs_per_node = float(arrays.num_edges / arrays.num_nodes)
+        nodes_reached = float(arrays.size) ** 0.5
+        return costs.NS_PER_SAMPLE + (costs.NS_PER_NODE + costs.NS_PER_ARC * arcs_per_node) * nodes_reached
 
     def context(self, arrays: Dag, parts: Parts) -> Context:
-        log_paths, choice = backward(arrays, parts.log_q[arrays.edges], is_wide=self.is_wide)
-        return Context(arrays, choice, -parts.log_p[arrays.edges], log_paths[0])
+        log_paths, choice_hazards = backward(arrays, parts.log_q[arrays.edges], is_wide=self.is_wide)
+        return Context(arrays, choice_hazards, -parts.log_p[arrays.edges], log_paths[0])
 
     def shared(self, arrays: Dag, parts: Parts) -> Context:
         """The context costs more than a chunk, so a run finds it once."""
-        found = on_all_cores(
-            lambda given: _context(self, *given), [(arrays, replace(parts, p=parts.p[:0], q=parts.q[:0]))]
-        )[0]
-        return found._replace(dag=arrays)
+        # On a large graph copies take time. So only the logs are passed in, and the graph is not passed back.
+        logs_only = replace(parts, p=parts.p[:0], q=parts.q[:0])
+        (context,) = on_all_cores(lambda given: _context_without_dag(self, *given), [(arrays, logs_only)])
+        return context._replace(dag=arrays)
 
     def tally_shared(self, shared: Context, seed: Array, span: Span) -> Moments:
-        return self.sum_chunks(shared, seed, span, False)[0]
+        tally, _ = self.sum_chunks(shared, seed, span, False)
+        return tally
 
     def log_bound(self, tally: Moments) -> AnyArray:
+        """No sample exceeds W, which `chunk` gives the tally as its largest unseen one."""
         return tally.log_unseen
 
     def chunk(
         self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, Slopes | None]:
-        (dag, choice, weights, log_paths), size = context, len(valid)
+        dag, choice_hazards, weights, log_paths = context
+        size = len(valid)
+        # If no path can be intact there is none to draw, and every sample stays 0.
         count = jnp.where(log_paths > -jnp.inf, valid.sum(dtype=jnp.int32), 0)
+        num_lanes = batch_size(min(size, _MOST_LANES), costs.LANE_BYTES_PER_NODE * len(dag.starts))
+        draw = partial(explore_in_lanes, num_lanes=num_lanes) if self.is_wide else explore
         zero_one = self.options.estimator == "zero_one"
-        lanes = batch_size(min(size, _MOST_LANES), bytes_a_lane(dag))
-        logs, scores = (partial(explore_in_lanes, lanes=lanes) if self.is_wide else explore)(
-            dag, choice, weights, seed, index, count, size=size, zero_one=zero_one, scored=scored
+        log_z, scores = draw(
+            dag, choice_hazards, weights, seed, index, count, size=size, zero_one=zero_one, scored=scored
         )
-        tally = Moments.of(log_paths + logs, valid, jnp, of_failure=False, log_unseen=log_paths)
+        tally = Moments.of(log_paths + log_z, valid, jnp, of_failure=False, log_unseen=log_paths)
         if not scored:
             return tally, None
-        up, down = scores.reshape(2, -1)
-        by_arc = jnp.where(up != 0, up / -jnp.expm1(-weights), 0)
-        by_arc -= jnp.where(down != 0, down * jnp.exp(weights), 0)
+
+        # By the score function, a sample adds its value over q to the slope of each arc that it saw intact,
+        # and takes its value over p from that of each that it saw fail.
+        if_intact, if_failed = scores.reshape(2, -1)
+        by_arc = jnp.where(if_intact != 0, if_intact / -jnp.expm1(-weights), 0)
+        by_arc -= jnp.where(if_failed != 0, if_failed * jnp.exp(weights), 0)
         return tally, Slopes(log_paths, jnp.zeros_like(weights).at[dag.edges].add(by_arc))
 
 
 @simd_jit
-def _context(method: DagPathsMethod, arrays: Dag, parts: Parts) -> Context:
+def _context_without_dag(method: DagPathsMethod, arrays: Dag, parts: Parts) -> Context:
     return method.context(arrays, parts)._replace(dag=None)  # type: ignore[arg-type]

@@ -1,6 +1,11 @@
-"""Lazy samples in the scalar form, one after another.
+"""The samples of `dag_paths` in the scalar form, one after another.
 
-One exponential draw skips a whole run of failed arcs.
+A sample first draws its path, and then runs the search of `depth_first.py`. Each step of either takes one
+exponential draw. An arc of weight w is intact if an exponential falls below w, and what is left of one that
+does not is as good as new. So one draw skips a whole run of failed arcs.
+
+Draws are made a buffer at a time, which is far quicker than singly. One turn of the outer loop works until
+its sample is over or the buffer is used up, and the next turn goes on from there.
 """
 
 from functools import partial
@@ -13,49 +18,60 @@ from jax import Array
 
 from reljax._kernels.draws import refill
 from reljax._kernels.loops import Later, as_one_kernel, loop, loop_from, put, take, while_loop
+from reljax._methods.dag.depth_first import (
+    PATH_COLUMNS,
+    RECORD_COLUMNS,
+    Cursor,
+    follow,
+    log_sample,
+    next_stop,
+)
 from reljax._methods.dag.paths import Dag
-from reljax._methods.dag.search import Cursor, follow, log_sample, stop_of
-from reljax._types import DType
+from reljax._types import AnyArray
 
-_DRAWS = 1024
+_BUFFER = 1024  # draws
+
+# How a step's run of failed arcs ended: at the end of the node's arcs, at one that was drawn intact, or at
+# the drawn path's own.
+_AT_END, _AT_DRAWN, _AT_HELD = range(3)
+
+
+class _Path(NamedTuple):
+    """A sample's path, as far as it has been drawn."""
+
+    arcs: Array  # the table `path` of `depth_first.py`
+    tip: Array  # the node that it has reached
 
 
 class _Search(NamedTuple):
+    """A sample's search, as far as it has gone."""
+
     records: Later
-    counts: Later
-    trail: Later  # (steps, 3): the first arc looked at, the arc found intact, what it was
+    log_counts: Later
+    # (steps, 3), kept for the scores: each step's first arc, the arc at which it ended, and how it ended.
+    trail: Later
     cursor: Cursor
-    steps: Array
+    num_steps: Array
 
 
-class _State(NamedTuple):
-    draws: Array
-    used: Array
-    refills: Array
-    sample: Array
-    path: Array  # (nodes, 2): stamp, and the drawn path's arc
-    tip: Array
+class _Chunk(NamedTuple):
+    """The state of the outer loop."""
+
+    draws: Array  # (_BUFFER,)
+    num_used: Array  # of those
+    num_refills: Array
+    sample: Array  # the one that is under way
+    path: _Path
     search: _Search
-    logs: Array
-    scores: Array  # (2 * arcs,): the samples' weight on each arc being up, then down
-    baseline: Array
-
-
-_NONE, _FOUND, _FORCED = range(3)
-
-
-def _scan(hazards: Array, first: Array, stop: Array, budget: Array) -> Array:
-    """The arc at which the hazards from `first` on pass `budget`, or `stop`."""
-    start = first, budget - take(hazards, first)
-    return while_loop(
-        lambda s: (s[0] < stop) & (s[1] >= 0), lambda s: (s[0] + 1, s[1] - take(hazards, s[0] + 1)), start
-    )[0]
+    log_z: Array  # (samples,)
+    scores: Array
+    baseline: Array  # the mean Z of the samples so far
 
 
 @as_one_kernel
 def explore(
     dag: Dag,
-    choice: Array,
+    choice_hazards: Array,
     weights: Array,
     seed: Array,
     chunk: Array,
@@ -65,79 +81,173 @@ def explore(
     zero_one: bool,
     scored: bool,
 ) -> tuple[Array, Array]:
-    """(size,) logs of Z, and the scores. `choice` and `weights` are hazards of an arc being drawn and
-    intact.
+    """Draw `count` samples, given the (edge capacity,) hazards of `backward` and weights of the arcs.
+
+    Returns
+    -------
+    log_z : (size,)
+        The log of each sample's Z.
+    scores : (2 * edge capacity,), if `scored`
+        For each arc, the sum of Z over the samples that saw it intact, and then likewise for those that saw
+        it fail. Where the arc was drawn, a baseline is taken from Z.
     """
-    dtype, nodes, arcs, sink = weights.dtype, len(dag.starts), len(weights), dag.size - 1
-    begun = Cursor.first(dag, dtype), jnp.int32(0)
+    dtype = weights.dtype
+    target = dag.target
+    first_cursor = Cursor.first(dag, dtype)
+    no_steps = jnp.int32(0)
 
-    def work(state: _State) -> _State:
-        empty, stamp = state.used == _DRAWS, state.sample + 1
-        draws = refill(state.draws, jnp.where(empty, np.int32(_DRAWS), 0), seed, (state.refills, chunk, 0))
+    def work(state: _Chunk) -> _Chunk:
+        is_used_up = state.num_used == _BUFFER
+        stamp = state.sample + 1
+        num_fresh = jnp.where(is_used_up, np.int32(_BUFFER), 0)
+        draws = refill(state.draws, num_fresh, seed, (state.num_refills, chunk, 0))
+        num_used = jnp.where(is_used_up, 0, state.num_used)
 
-        def extend(walk: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            path, tip, used = walk
-            arc = _scan(choice, take(dag.starts, tip), take(dag.starts, tip + 1) - 1, take(draws, used))
-            return put(path, tip, jnp.stack([stamp, arc])), take(dag.heads, arc), used + 1
+        # If the path is left unfinished, no draw is left, and so the search does not start.
+        path, num_used = _draw_path(dag, choice_hazards, target, stamp, state.path, draws, num_used)
+        search, num_used = _search(dag, weights, path, stamp, state.search, draws, num_used, zero_one, scored)
+        log_z = log_sample(search.cursor, zero_one)
+        is_over = search.cursor.is_over
 
-        walk = state.path, state.tip, jnp.where(empty, 0, state.used)
-        path, tip, used = while_loop(lambda w: (w[1] != sink) & (w[2] < _DRAWS), extend, walk)
-
-        def step(pair: tuple[_Search, Array]) -> tuple[_Search, Array]:
-            (records, counts, trail, now, steps), used = pair
-            stop = stop_of(dag, path, stamp, now)
-            arc = _scan(weights, now.arc, stop, take(draws, used))
-            cursor, records, counts = follow(
-                dag, records.done(), counts.done(), stamp, now, arc, stop, zero_one
-            )
-            if scored:
-                kind = jnp.where(
-                    arc == take(dag.starts, now.node + 1), _NONE, jnp.where(arc == stop, _FORCED, _FOUND)
-                )
-                trail = Later(trail.done(), steps, jnp.stack([now.arc, arc, kind.astype(jnp.int32)]))
-            return _Search(records, counts, trail, cursor, steps + 1), used + 1
-
-        search, used = while_loop(lambda s: ~s[0].cursor.over & (s[1] < _DRAWS), step, (state.search, used))
-        log_z, over = log_sample(search.cursor, zero_one), search.cursor.over
-        scores, baseline = state.scores, state.baseline
+        scores = state.scores
+        baseline = state.baseline
         if scored:
-            search = search._replace(trail=Later(search.trail.done(), *search.trail[1:]))
-            scores = _scored(scores, search.trail.array, search.steps * over, jnp.exp(log_z), baseline)
-            baseline += jnp.where(over, (jnp.exp(log_z) - baseline) / stamp.astype(dtype), 0)
-        fresh = _Search(*search[:3], *jax.tree.map(partial(jnp.where, over), begun, search[3:]))
-        refills, sample = state.refills + empty, state.sample + over
-        logs, tip = put(state.logs, state.sample, log_z), jnp.where(over, 0, tip)
-        return _State(draws, used, refills, sample, path, tip, fresh, logs, scores, baseline)
+            trail = search.trail.done()
+            search = search._replace(trail=search.trail._replace(array=trail))
+            steps_to_score = search.num_steps * is_over
+            scores = _with_scores(scores, trail, steps_to_score, jnp.exp(log_z), baseline)
+            baseline += jnp.where(is_over, (jnp.exp(log_z) - baseline) / stamp.astype(dtype), 0)
 
-    def blank(*shape: int, dtype: DType = jnp.int32) -> Array:
-        return jnp.zeros(shape, dtype)
+        # A sample that is over makes way for the next. One that is not writes its entry again later.
+        cursor = jax.tree.map(partial(jnp.where, is_over), first_cursor, search.cursor)
+        num_steps = jnp.where(is_over, no_steps, search.num_steps)
+        search = search._replace(cursor=cursor, num_steps=num_steps)
+        num_refills = state.num_refills + is_used_up
+        sample = state.sample + is_over
+        all_log_z = put(state.log_z, state.sample, log_z)
+        path = path._replace(tip=jnp.where(is_over, 0, path.tip))
+        return _Chunk(draws, num_used, num_refills, sample, path, search, all_log_z, scores, baseline)
 
-    stores = blank(nodes, 3), blank(nodes, dtype=dtype), blank(arcs + nodes if scored else 1, 3)
-    records, counts, trail = map(Later.start, stores)
-    search = _Search(records, counts, trail, *begun)
-    draws = blank(_DRAWS, dtype=dtype), jnp.int32(_DRAWS), blank()
-    results = (
-        jnp.full(size, -jnp.inf, dtype),
-        blank(2 * arcs if scored else 1, dtype=dtype),
-        blank(dtype=dtype),
-    )
-    start = _State(*draws, blank(), blank(nodes, 2), blank(), search, *results)
+    start = _empty_chunk(dag, first_cursor, size, scored)
     end = while_loop(lambda state: state.sample < count, work, start)
-    return end.logs, end.scores
+    return end.log_z, end.scores
 
 
-def _scored(scores: Array, trail: Array, steps: Array, z: Array, baseline: Array) -> Array:
-    """Add one sample. Drawn arcs have scores of mean 0, so the mean of the earlier samples is a baseline."""
-    arcs = len(scores) // 2
+def _empty_chunk(dag: Dag, cursor: Cursor, size: int, scored: bool) -> _Chunk:
+    """The state before the first sample. Its buffer counts as used up."""
+    dtype = cursor.log_count.dtype
+    num_rows = len(dag.starts)
+    num_arcs = len(dag.heads)
+    zero = jnp.int32(0)
+    records = jnp.zeros((num_rows, RECORD_COLUMNS), jnp.int32)
+    log_counts = jnp.zeros(num_rows, dtype)
+    # A search takes at most one step for each arc, and one back from each node.
+    trail = jnp.zeros((num_arcs + num_rows if scored else 1, 3), jnp.int32)
+    search = _Search(Later.start(records), Later.start(log_counts), Later.start(trail), cursor, zero)
+    return _Chunk(
+        draws=jnp.zeros(_BUFFER, dtype),
+        num_used=jnp.int32(_BUFFER),
+        num_refills=zero,
+        log_z=jnp.full(size, -jnp.inf, dtype),
+        scores=jnp.zeros(2 * num_arcs if scored else 1, dtype),
+        baseline=jnp.zeros((), dtype),
+        sample=zero,
+        path=_Path(jnp.zeros((num_rows, PATH_COLUMNS), jnp.int32), tip=zero),
+        search=search,
+    )
 
-    def entry(i: Array, scores: Array) -> Array:
-        first, found, kind = take(trail, i)
 
-        def add(arc: Array, scores: Array) -> Array:
-            cell = jnp.where(arc < found, arcs + arc, arc)
-            gain = jnp.where((arc == found) & (kind == _FORCED), z, z - baseline)
-            return put(scores, cell, take(scores, cell) + gain)
+def _skip(hazards: Array, first: Array, stop: Array, draw: Array) -> Array:
+    """The arc at which the hazards from `first` on add up to more than `draw`, and at most `stop`."""
 
-        return loop_from(first, found + (kind != _NONE), add, scores)
+    def is_passed(state: tuple[Array, Array]) -> Array:
+        arc, draw_left = state
+        return (arc < stop) & (draw_left >= 0)
 
-    return loop(steps, entry, scores)
+    def next_arc(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        arc, draw_left = state
+        return arc + 1, draw_left - take(hazards, arc + 1)
+
+    arc, _ = while_loop(is_passed, next_arc, (first, draw - take(hazards, first)))
+    return arc
+
+
+def _draw_path(
+    dag: Dag,
+    choice_hazards: Array,
+    target: AnyArray,
+    stamp: Array,
+    path: _Path,
+    draws: Array,
+    num_used: Array,
+) -> tuple[_Path, Array]:
+    """Extend the path until it reaches t or the draws run out. Also returns how many are used then."""
+
+    def goes_on(state: tuple[_Path, Array]) -> Array:
+        path, num_used = state
+        return (path.tip != target) & (num_used < _BUFFER)
+
+    def extend(state: tuple[_Path, Array]) -> tuple[_Path, Array]:
+        path, num_used = state
+        first_arc = take(dag.starts, path.tip)
+        last_arc = take(dag.starts, path.tip + 1) - 1
+        arc = _skip(choice_hazards, first_arc, last_arc, take(draws, num_used))
+        arcs = put(path.arcs, path.tip, jnp.stack([stamp, arc]))
+        return _Path(arcs, take(dag.heads, arc)), num_used + 1
+
+    return while_loop(goes_on, extend, (path, num_used))
+
+
+def _search(
+    dag: Dag,
+    weights: Array,
+    path: _Path,
+    stamp: Array,
+    search: _Search,
+    draws: Array,
+    num_used: Array,
+    zero_one: bool,
+    scored: bool,
+) -> tuple[_Search, Array]:
+    """Go on with the search until it is over or the draws run out. Also returns how many are used then."""
+
+    def goes_on(state: tuple[_Search, Array]) -> Array:
+        search, num_used = state
+        return ~search.cursor.is_over & (num_used < _BUFFER)
+
+    def step(state: tuple[_Search, Array]) -> tuple[_Search, Array]:
+        (records, log_counts, trail, cursor, num_steps), num_used = state
+        stop = next_stop(dag, path.arcs, stamp, cursor)
+        arc = _skip(weights, cursor.arc, stop, take(draws, num_used))
+        tables = records.done(), log_counts.done()
+        moved, records, log_counts = follow(dag, *tables, stamp, cursor, arc, stop, zero_one)
+        if scored:
+            is_at_end = arc == take(dag.starts, cursor.node + 1)
+            ending = jnp.where(is_at_end, _AT_END, jnp.where(arc == stop, _AT_HELD, _AT_DRAWN))
+            trail = Later(trail.done(), num_steps, jnp.stack([cursor.arc, arc, ending.astype(jnp.int32)]))
+        return _Search(records, log_counts, trail, moved, num_steps + 1), num_used + 1
+
+    return while_loop(goes_on, step, (search, num_used))
+
+
+def _with_scores(scores: Array, trail: Array, num_steps: Array, z: Array, baseline: Array) -> Array:
+    """The scores, with one sample's added for each arc that the first `num_steps` of its trail saw.
+
+    The score of a drawn arc has mean 0. So the mean of the earlier samples may be taken from Z there, which
+    adds no bias and removes most of the variance. The arcs of the path are held and not drawn, and get all Z.
+    """
+    num_arcs = len(scores) // 2
+
+    def add_step(step: Array, scores: Array) -> Array:
+        first, last, ending = take(trail, step)
+
+        def add_arc(arc: Array, scores: Array) -> Array:
+            has_failed = arc < last
+            entry = jnp.where(has_failed, num_arcs + arc, arc)
+            is_held = (arc == last) & (ending == _AT_HELD)
+            gain = jnp.where(is_held, z, z - baseline)
+            return put(scores, entry, take(scores, entry) + gain)
+
+        return loop_from(first, last + (ending != _AT_END), add_arc, scores)
+
+    return loop(num_steps, add_step, scores)
