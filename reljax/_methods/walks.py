@@ -5,7 +5,7 @@ target that never turns straight back. A trial draws a walk in proportion to its
 draws the other parts as a breadth-first search meets them. It hits if the walk is the first of the shortest
 intact paths: the one that enters each of its nodes by the lowest arc that a shortest intact path could take.
 A working state has just one such path. So the reliability is the expected number of intact walks, which
-`reljax._structure.walks` finds, times the share of trials that hit.
+`reljax._structure.walk_counts` finds, times the share of trials that hit.
 
 The walk and the search advance together, one level a step, and a trial ends as soon as it cannot hit.
 """
@@ -27,7 +27,7 @@ from reljax._runs.settings import RunSettings
 from reljax._runs.subproblems import Subproblem
 from reljax._structure.deadline import check_time
 from reljax._structure.traversal import certain_outcome, distances
-from reljax._structure.walks import NO_ARC, WalkCounts, walk_counts
+from reljax._structure.walk_counts import NO_ARC, WalkCounts, walk_counts
 
 # The cost model, in seconds.
 _SECONDS_PER_LEVEL = 2e-4  # of a chunk's search, however few trials are left
@@ -73,7 +73,8 @@ class WalkTrials(Trials):
         self.seconds = _SECONDS_PER_LEVEL * levels + arc_seconds
 
     def hits(self, rng: np.random.Generator) -> int:
-        head = self._counts.head
+        counts = self._counts
+        head = counts.head
         num_nodes = len(self._node_works)
         is_reached = np.zeros((self.size, num_nodes), bool)
         is_reached[:, self._source] = True
@@ -114,9 +115,7 @@ class WalkTrials(Trials):
             is_up = rng.random(len(new_nodes)) < self._node_works[new_nodes]
             level_trials = np.append(new_trials[is_up], going)
             level_nodes = np.append(new_nodes[is_up], walk_nodes)
-            steps = self._draw_steps(
-                walk_nodes, self._counts.twin[last_arcs], self._counts.room[last_arcs], rng
-            )
+            steps = self._draw_steps(walk_nodes, counts.twin[last_arcs], counts.room[last_arcs], rng)
         return hits
 
     def _draw_steps(

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import reljax as rj
 from reljax._methods.walks import WalkTrials
 from reljax._runs.problem import problem_of
-from reljax._structure.walks import walk_counts
+from reljax._structure.walk_counts import walk_counts
 from tests.brute_force import cases
 from tests.tolerance import approx
 

@@ -137,9 +137,8 @@ class BrokenPaths(Trials):
         branches = np.sort(rng.choice(len(self._shares), TRIALS, p=self._shares / self._shares.sum()))
         fixed_trials, fixed_parts = self._fixed_failures(branches, rng)
         free_trials, free_parts = self._free_failures(branches, rng)
-        reached = self._terminals_reached(
-            np.append(fixed_trials, free_trials), np.append(fixed_parts, free_parts)
-        )
+        trials = np.append(fixed_trials, free_trials)
+        reached = self._terminals_reached(trials, np.append(fixed_parts, free_parts))
 
         sinks = self._sinks[branches]
         words, bits = _word_and_bit(np.arange(TRIALS))
@@ -171,9 +170,8 @@ class BrokenPaths(Trials):
         # count the distinct slots of each part that a trial has hit.
         num_slots = len(self._stretches.parts)
         trials, slots = np.divmod(np.unique(trials * num_slots + slots), num_slots)
-        keys, copies_hit = np.unique(
-            trials * self._num_parts + self._stretches.parts[slots], return_counts=True
-        )
+        parts = self._stretches.parts[slots]
+        keys, copies_hit = np.unique(trials * self._num_parts + parts, return_counts=True)
         trials, parts = np.divmod(keys, self._num_parts)
         entries = np.searchsorted(self._fixed_keys, branches[trials] * self._num_parts + parts)
         is_down = copies_hit == self._num_copies[entries]

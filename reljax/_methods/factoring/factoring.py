@@ -124,7 +124,8 @@ class FactoringRun(SteppedRun):
         # A round adds a third to the work, so that the last one overshoots by little.
         tree = self.tree
         tree.grow(tree.seconds + min(max(tree.seconds / 3, _FIRST_ROUND), LONGEST_ROUND))
-        self.bounds = bounds = log_bounds(tree)
+        bounds = log_bounds(tree)
+        self.bounds = bounds
         log_open_share = bounds.open - bounds.leaves if bounds.leaves > -np.inf else math.inf
         self.rounds.append(_Round(tree.seconds, log_open_share))
         return True

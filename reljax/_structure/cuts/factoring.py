@@ -167,9 +167,8 @@ class FactoringTree:
 
         # The cut needs only those of its parts that may still work.
         part_of = flows.part
-        cut = [
-            arc for arc in flows.entering(side) if part_of[arc] not in down and self.log_p[part_of[arc]] != 0
-        ]
+        entering = flows.entering(side)
+        cut = [arc for arc in entering if part_of[arc] not in down and self.log_p[part_of[arc]] != 0]
         if not cut:
             self._close(branch)
             return

@@ -147,7 +147,8 @@ class Flows:
     """
 
     def __init__(self, problem: Problem, capacities: Sequence[int]) -> None:
-        self._arcs = arcs = _arcs_for(problem)
+        arcs = _arcs_for(problem)
+        self._arcs = arcs
         self.exits = arcs.exits
         self.node_part = arcs.node_part
         self.is_symmetric = arcs.is_symmetric
@@ -159,9 +160,8 @@ class Flows:
         self.capacity = [0 if part == NO_PART else capacities[part] for part in self.part]
         self.spare = list(self.capacity)
         self._arcs_of_part: list[list[int]] = [[] for _ in capacities]
-        self._into: list[list[tuple[int, int]]] = [
-            [] for _ in range(arcs.num_nodes)
-        ]  # arcs, with their tails
+        # For each node, the arcs that enter it, with their tails.
+        self._into: list[list[tuple[int, int]]] = [[] for _ in range(arcs.num_nodes)]
         for arc, part in enumerate(self.part):
             self._into[self.tail[arc ^ 1]].append((arc, self.tail[arc]))
             if part != NO_PART:
@@ -264,9 +264,8 @@ class Flows:
                         path = [arc]
                         while (arc := next_arc[self.tail[arc ^ 1]]) >= 0:
                             path.append(arc)
-                        self.seconds += costs.NEAR_SEARCH_SECONDS + costs.NEAR_PATH_SECONDS_PER_NODE * len(
-                            queue
-                        )
+                        node_seconds = costs.NEAR_PATH_SECONDS_PER_NODE * len(queue)
+                        self.seconds += costs.NEAR_SEARCH_SECONDS + node_seconds
                         return Found(path)
                     queue.append(tail)
             if len(queue) > self._most_near_nodes:
