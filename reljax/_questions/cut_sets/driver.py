@@ -3,20 +3,18 @@
 import numbers
 import warnings
 
-import numpy as np
-
+from reljax._engine.scheduler import schedule
 from reljax._estimate.estimate import ConvergenceWarning
 from reljax._graph.graph import Graph, terminals_of
-from reljax._questions.cut_sets.listing import CutLister
+from reljax._questions.cut_sets.question import LikeliestCuts
 from reljax._questions.cut_sets.result import CutSets
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
-from reljax._structure.deadline import cut_off_after
 from reljax._types import ArrayLike, NodeLabels
 
 
 class _Default(int):
-    """A number that the caller did not give."""
+    """A number that can be told from the same number given by the caller."""
 
 
 TOP = _Default(20)
@@ -75,32 +73,23 @@ def cut_sets(
     >>> found.links, found.cut_off
     (((2,), (0, 1)), (('town',), ('hub', 'town')))
     """
-    for name, value in (("top", top), ("max_order", max_order)):
-        if value is not None and (
-            isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1
-        ):
-            raise ValueError(
-                f"{name} is {value!r}, but must be a whole number from 1 up, or None for no limit"
-            )
+    if top is TOP and max_order is not None:  # `max_order` alone asks for all cut sets of that size
+        top = None
+    top = _checked_limit(top, "top")
+    max_order = _checked_limit(max_order, "max_order")
     problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
-    deadline = settings_of(0.01, 0.95, max_seconds, None, None).deadline
-    lister = CutLister(problem, graph.directed or terminals_of(graph, terminals) is not None, deadline)
-    count = None if top is None or (top is TOP and max_order is not None) else int(top)
-    with cut_off_after(deadline):
-        rows, complete, reason = lister.listed(count, None if max_order is None else int(max_order))
-    if not complete:
-        warnings.warn(reason, ConvergenceWarning, stacklevel=2)
-    labels = np.fromiter(graph.nodes, object)
+    # Nothing is estimated, so only the time limit of these settings matters.
+    settings = settings_of(rtol=0.01, confidence=0.95, max_seconds=max_seconds, key=None, mesh=None)
+    is_rooted = graph.directed or terminals_of(graph, terminals) is not None
+    found = schedule(LikeliestCuts(problem, graph.nodes, is_rooted, top, max_order, settings))
+    if not found.complete:
+        warnings.warn(found.reason, ConvergenceWarning, stacklevel=2)
+    return found
 
-    def between(first: int, stop: float) -> tuple[tuple[int, ...], ...]:
-        return tuple(tuple(part - first for part in row.members if first <= part < stop) for row in rows)
 
-    return CutSets(
-        links=between(0, problem.num_links),
-        nodes=between(problem.num_links, lister.first_group),
-        groups=between(lister.first_group, np.inf),
-        log_probability=np.array([row.log_probability for row in rows], float),
-        cut_off=tuple(tuple(labels[row.cut_off].tolist()) for row in rows),
-        complete=complete,
-        reason=reason,
-    )
+def _checked_limit(value: int | None, name: str) -> int | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
+        raise ValueError(f"{name} is {value!r}, but must be a whole number from 1 up, or None for no limit")
+    return int(value)

@@ -1,4 +1,9 @@
-"""List a problem's minimal cut sets with whom they cut off, up to a number, a size or a limit."""
+"""List a problem's minimal cut sets with whom they cut off, up to a number, a size or a limit.
+
+`MinimalCuts` gives them lightest first. If each part weighs -log(p_fail), the lightest cut sets are the
+likeliest. If each weighs 1, they are the smallest. A network can have astronomically many, so a list also has
+limits on its work and its memory, and always says why it ends where it does.
+"""
 
 import heapq
 import math
@@ -10,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._graph.parts import NODES, Problem
+from reljax._questions.cut_sets import costs
 from reljax._questions.cut_sets.minimal import Cut, MinimalCuts
 from reljax._structure.cuts.flows import UNBOUNDED
 from reljax._structure.deadline import OutOfTime
@@ -18,143 +24,220 @@ from reljax._structure.traversal import arcs_of, components, reached
 MOST_CUTS = 100_000  # unless more are asked for by number
 MOST_NAMED = 20_000_000  # nodes that are cut off, over all rows, at 8 bytes each
 LONGEST_LISTING = 20.0  # modelled seconds, without max_seconds
-_FINEST = 2.0**44  # whole units to one of -log(p_fail)
-_TIE_SECONDS = 0.5  # to look for one more cut set that is as likely as the last
+_TIE_SECONDS = 0.5  # modelled, to look for one more cut set that is as likely as the last
+_FINEST_SCALE = 2.0**44  # flows need whole weights, and this many make one unit of -log(p_fail)
 
 
-class Row(NamedTuple):
-    members: tuple[int, ...]  # as `Problem.members` numbers them
+class ListedCut(NamedTuple):
+    """One row of the list."""
+
+    members: tuple[int, ...]  # as `Problem.members` numbers them: links, then nodes, then groups
     log_probability: float
-    cut_off: np.ndarray
+    cut_off: np.ndarray  # the terminals that lose service
 
 
 class Listing(NamedTuple):
-    rows: list[Row]
+    """`CutSets` describes `complete` and `reason`."""
+
+    rows: list[ListedCut]
     complete: bool
     reason: str
 
 
 class CutLister:
-    """Unless `is_rooted`, it is the largest piece that keeps its service."""
+    """Lists the minimal cut sets of one problem.
+
+    Parameters
+    ----------
+    is_rooted : whether service comes from the root. Otherwise it is the largest piece that keeps its service.
+    deadline : by `time.monotonic`, or infinite.
+    longest : the modelled seconds after which a list with no deadline stops; by default `LONGEST_LISTING`.
+    """
 
     def __init__(
-        self, problem: Problem, is_rooted: bool, deadline: float, longest: float = LONGEST_LISTING
+        self, problem: Problem, is_rooted: bool, deadline: float, longest: float | None = None
     ) -> None:
-        self.longest = longest
-        self.problem, self.is_rooted, self.deadline = problem, is_rooted, deadline
-        network, self.num_links = problem.network, problem.num_links
-        self.members, self.links = problem.members, problem.members[: network.num_edges]
-        self.first_group = self.num_links + problem.parts.sizes[NODES]
-        self.log_p = dict(zip(self.members.tolist(), problem.parts.log_p.tolist(), strict=True))
-        self.arcs, self.is_terminal = arcs_of(network), network.is_terminal
-        self.seconds = 0.0  # by a model, beside those of the flows
+        self.problem = problem
+        self.is_rooted = is_rooted
+        self.deadline = deadline
+        self.longest = LONGEST_LISTING if longest is None else longest
+        self.first_node = problem.num_links  # among the members
+        self.first_group = self.first_node + problem.parts.sizes[NODES]
+        self.seconds = 0.0  # modelled, of the present search's traversals
+        self._log_p = dict(zip(problem.members.tolist(), problem.parts.log_p.tolist(), strict=True))
+        self._arcs = arcs_of(problem.network)
+        self._is_terminal = problem.network.is_terminal
 
     def listed(self, top: int | None, max_order: int | None) -> Listing:
-        if len(lost := self._cut_off(Cut(0, ()))):
-            return Listing(
-                [Row((), 0.0, lost)],
-                True,
-                "It fails with every part up, so the empty set is its one cut set.",
-            )
-        weights = -self.problem.parts.log_p
-        can_fail = weights < np.inf
-        scale = min(_FINEST, UNBOUNDED / 4 / max(weights[can_fail].sum(), 1))
-        units = np.where(can_fail, (np.where(can_fail, weights, 0) * scale).astype(np.int64) + 1, UNBOUNDED)
+        """The `top` likeliest cut sets of up to `max_order` parts, likeliest first. None means no limit."""
+        never_served = self._cut_off(Cut(0, ()))
+        if len(never_served):
+            reason = "It fails with every part up, so the empty set is its one cut set."
+            return Listing([ListedCut((), 0.0, never_served)], True, reason)
+
+        can_fail = self.problem.parts.log_p > -np.inf
+        by_rarity = _whole_weights(-self.problem.parts.log_p, can_fail)
         if max_order is None:
-            return self._lightest(units, UNBOUNDED, top, None)
-        if top is not None:  # the likeliest are seldom the large ones
-            found = self._lightest(units, max_order * int(units[can_fail].max(initial=0)), top, max_order)
+            return self._lightest(by_rarity, UNBOUNDED, top, None)
+
+        # The likeliest cut sets are seldom large, so it usually pays to go by likelihood and skip the large
+        # ones.
+        if top is not None:
+            heaviest = max_order * int(by_rarity[can_fail].max(initial=0))
+            found = self._lightest(by_rarity, heaviest, top, max_order)
             if found.complete or time.monotonic() > self.deadline:
                 return found
-        found = self._lightest(np.where(can_fail, 1, UNBOUNDED), max_order, None, max_order)
+
+        # Otherwise all the small ones are listed, and then ranked.
+        by_size = np.where(can_fail, 1, UNBOUNDED)
+        found = self._lightest(by_size, max_order, None, max_order)
         if top is not None and len(found.rows) > top and found.complete:
             return Listing(found.rows[:top], True, f"These are the {top:,} likeliest of {len(found.rows):,}.")
         return found._replace(rows=found.rows[:top])
 
-    def _cuts(self, search: MinimalCuts, units: np.ndarray) -> Iterator[Cut]:
-        """A terminal that can fail is a cut set by itself, and so is in no other."""
-        network = self.problem.network
-        parts = network.num_edges + network.terminals if self.problem.parts.nodes else np.zeros(0, int)
-        alone = sorted(
-            Cut(int(units[part]), (int(self.members[part]),)) for part in parts if units[part] <= search.most
-        )
-        return heapq.merge(alone, search.steps(), key=lambda cut: cut.weight)
+    def _lightest(
+        self, weights: np.ndarray, heaviest: int, top: int | None, max_order: int | None
+    ) -> Listing:
+        """One search: the first `top` cut sets by the (parts,) `weights`, skipping any above `max_order`."""
+        search = MinimalCuts(self.problem, weights.tolist(), self.problem.members.tolist(), heaviest)
+        cuts = self._with_failing_terminals(search, weights)
+        self.seconds = 0.0
+        longest = math.inf
+        if self.deadline == math.inf:
+            longest = self.longest + costs.ALLOWED_SECONDS_PER_PART * len(weights)
+        most_seen = _most_to_look_at(top, max_order)
+        of_size = _size_words(max_order)
+        rows: list[ListedCut] = []
+        num_seen = 0
+        num_named = 0
 
-    def _lightest(self, units: np.ndarray, most: int, top: int | None, max_order: int | None) -> Listing:
-        search, rows = MinimalCuts(self.problem, units.tolist(), self.members.tolist(), most), list[Row]()
-        cuts, named, seen, self.seconds = self._cuts(search, units), 0, 0, 0.0
-        most_seen = MOST_CUTS if top is None else math.inf if max_order is None else 10 * top + 100
-        longest = math.inf if self.deadline < math.inf else self.longest + 5e-5 * len(units)
-        size = "" if max_order is None else f" of up to {max_order} part{'s' * (max_order > 1)}"
-
-        def stopped(limit: str) -> Listing:
-            return Listing(
-                _ranked(rows), False, f"The list was stopped at {limit}, and may lack cut sets{size}."
-            )
+        def stopped_at(limit: str) -> Listing:
+            return stopped(rows, limit, max_order)
 
         try:
             for cut in cuts:
                 if time.monotonic() > self.deadline:
-                    raise OutOfTime
+                    return stopped_at("max_seconds")
                 if search.flows.seconds + self.seconds > longest:
-                    return stopped(f"its limit of about {longest:.0f} s of work, which max_seconds replaces")
-                if not cut.members:
-                    continue
-                if (seen := seen + 1) > most_seen:
-                    return stopped(f"its limit of {MOST_CUTS:,} cut sets, which top replaces")
-                if named > MOST_NAMED:
-                    return stopped(f"its limit of {MOST_NAMED:,} nodes cut off, over all rows")
-                if max_order is None or len(cut.members) <= max_order:
-                    rows.append(
-                        Row(
-                            cut.members,
-                            math.fsum(map(self.log_p.__getitem__, cut.members)),
-                            self._cut_off(cut),
-                        )
+                    return stopped_at(
+                        f"its limit of about {longest:.0f} s of work, which max_seconds replaces"
                     )
-                    named += len(rows[-1].cut_off)
+                if not cut.members:  # only a step of work
+                    continue
+                num_seen += 1
+                if num_seen > most_seen:
+                    return stopped_at(f"its limit of {MOST_CUTS:,} cut sets, which top replaces")
+                if num_named > MOST_NAMED:
+                    return stopped_at(f"its limit of {MOST_NAMED:,} nodes cut off, over all rows")
+
+                if max_order is None or len(cut.members) <= max_order:
+                    log_probability = math.fsum(self._log_p[member] for member in cut.members)
+                    rows.append(ListedCut(cut.members, log_probability, self._cut_off(cut)))
+                    num_named += len(rows[-1].cut_off)
                 if len(rows) == top:
-                    tie = " Others are as likely as the last." * _is_tied(cuts, cut, search, max_order)
-                    return Listing(_ranked(rows), True, f"These are the likeliest{size}.{tie}")
+                    reason = f"These are the likeliest{of_size}."
+                    if _is_tied(cuts, cut, search, max_order):
+                        reason += " Others are as likely as the last."
+                    return Listing(_ranked(rows), True, reason)
         except OutOfTime:
-            return stopped("max_seconds")
-        return Listing(_ranked(rows), True, f"These are all the minimal cut sets{size}.")
+            return stopped_at("max_seconds")
+        return Listing(_ranked(rows), True, f"These are all the minimal cut sets{of_size}.")
+
+    def _with_failing_terminals(self, search: MinimalCuts, weights: np.ndarray) -> Iterator[Cut]:
+        """The steps of the search, merged in order with the cut sets that it leaves out.
+
+        It takes terminals not to fail. One that can is a cut set by itself, and so is in no other.
+        """
+        network = self.problem.network
+        alone = []
+        if self.problem.parts.nodes is not None:
+            for part in network.num_edges + network.terminals:
+                if weights[part] <= search.heaviest:
+                    alone.append(Cut(int(weights[part]), (int(self.problem.members[part]),)))
+        return heapq.merge(sorted(alone), search.steps(), key=lambda cut: cut.weight)
 
     def _cut_off(self, cut: Cut) -> np.ndarray:
-        network, n = self.problem.network, self.problem.network.num_nodes
+        """The terminals that lose service when the members of the cut set are down, in rising order."""
+        network = self.problem.network
+        n = network.num_nodes
+        # The search may know the side behind the cut. With no root, that is cut off only if it is the
+        # smaller.
         if cut.side is not None and (self.is_rooted or 2 * len(cut.side) <= n):
             side = np.sort(cut.side)
-            return side[self.is_terminal[side]]
-        self.seconds += 2e-4 + 8e-8 * network.num_edges
-        is_up = np.ones(self.num_links + n + 1, bool)  # the last is for the edges that never fail
-        groups = [network.groups[each - self.first_group] for each in cut.members if each >= self.first_group]
-        is_up[list(cut.members[: len(cut.members) - len(groups)])] = False
-        is_up[[self.num_links + node for members in groups for node in members.nodes]] = False
-        edge_up = is_up[self.links]
-        edge_up[[edge for members in groups for edge in members.edges]] = False
-        (tail, head, edge), node_up = self.arcs, is_up[self.num_links : -1]
-        usable = edge_up[edge] & node_up[tail] & node_up[head]
+            return side[self._is_terminal[side]]
+
+        self.seconds += costs.TRAVERSAL_SECONDS + costs.TRAVERSAL_SECONDS_PER_EDGE * network.num_edges
+        edge_up, node_up = self._state_without(cut.members)
+        tail, head, edge = self._arcs
+        is_usable = edge_up[edge] & node_up[tail] & node_up[head]
         if self.is_rooted:
-            is_served = reached(n, tail[usable], head[usable], network.root)
+            is_served = reached(n, tail[is_usable], head[is_usable], network.root)
         else:
-            piece = components(n, network.ends[usable[: network.num_edges]])[1]
+            _, piece = components(n, network.ends[is_usable[: network.num_edges]])
             is_served = piece == np.argmax(np.bincount(piece, node_up))
-        return np.flatnonzero(self.is_terminal & ~(is_served & node_up))
+        return np.flatnonzero(self._is_terminal & ~(is_served & node_up))
+
+    def _state_without(self, members: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """The (edges,) and (nodes,) masks of what is up when these members, and no others, are down."""
+        network = self.problem.network
+        groups = [
+            network.groups[member - self.first_group] for member in members if member >= self.first_group
+        ]
+        # This has the links and the nodes. An edge that stands for no link is member -1, and reads the last
+        # entry.
+        is_up = np.ones(self.first_node + network.num_nodes + 1, bool)
+        is_up[[member for member in members if member < self.first_group]] = False
+        is_up[[self.first_node + node for group in groups for node in group.nodes]] = False
+        edge_up = is_up[self.problem.members[: network.num_edges]]
+        edge_up[[edge for group in groups for edge in group.edges]] = False
+        return edge_up, is_up[self.first_node : -1]
+
+
+def stopped(rows: list[ListedCut], limit: str, max_order: int | None) -> Listing:
+    """A list that the `limit` ended early."""
+    reason = f"The list was stopped at {limit}, and may lack cut sets{_size_words(max_order)}."
+    return Listing(_ranked(rows), False, reason)
+
+
+def _whole_weights(weights: np.ndarray, can_fail: np.ndarray) -> np.ndarray:
+    """Positive integers in proportion to the `weights`, and UNBOUNDED for the parts that never fail."""
+    # The scale leaves all the parts together far lighter than one that never fails.
+    scale = min(_FINEST_SCALE, UNBOUNDED / 4 / max(weights[can_fail].sum(), 1))
+    scaled = (np.where(can_fail, weights, 0) * scale).astype(np.int64)
+    # The search needs even a part that always fails to weigh something.
+    return np.where(can_fail, scaled + 1, UNBOUNDED)
+
+
+def _most_to_look_at(top: int | None, max_order: int | None) -> float:
+    """How many cut sets a search may find, those that it skips included."""
+    if top is None:
+        return MOST_CUTS
+    if max_order is None:
+        return math.inf
+    # If it has had to skip this many for their size, to list by size is the better way.
+    return 10 * top + 100
+
+
+def _size_words(max_order: int | None) -> str:
+    if max_order is None:
+        return ""
+    return " of up to 1 part" if max_order == 1 else f" of up to {max_order} parts"
 
 
 def _is_tied(cuts: Iterator[Cut], last: Cut, search: MinimalCuts, max_order: int | None) -> bool:
+    """Whether a short look among the remaining `cuts` finds one to list that is as light as the `last`."""
     until = search.flows.seconds + _TIE_SECONDS
     with suppress(OutOfTime):
         for cut in cuts:
             if cut.weight > last.weight or search.flows.seconds > until:
                 break
-            if 0 < len(cut.members) <= (max_order or math.inf):
+            if cut.members and (max_order is None or len(cut.members) <= max_order):
                 return True
     return False
 
 
-def _ranked(rows: list[Row]) -> list[Row]:
-    """Among ties, the smaller come first, and then those that cut off more."""
+def _ranked(rows: list[ListedCut]) -> list[ListedCut]:
+    """Likeliest first. Among ties, the smaller come first, and then those that cut off more."""
     return sorted(
         rows, key=lambda row: (-row.log_probability, len(row.members), -len(row.cut_off), row.members)
     )
