@@ -21,7 +21,7 @@ PATH = rj.from_edges([("a", "b"), ("b", "c")], p_fail=0.1)
 @pytest.fixture
 def searching(monkeypatch):
     """As if the choices were too many to try."""
-    monkeypatch.setattr(UpgradeSearch, "exhaust", lambda self: False)
+    monkeypatch.setattr(UpgradeSearch, "_full_choices", lambda self, most: None)
 
 
 def new_links(data, num_nodes):

@@ -1,26 +1,28 @@
 """`upgrades`: which links to add within a budget."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 
 import numpy as np
 from jax.sharding import Mesh
 
-from reljax._graph.candidates import NO_TWIN, Candidates, default_candidates, listed_candidates, with_links
+from reljax._graph.candidates import default_candidates, listed_candidates
 from reljax._graph.graph import Graph
 from reljax._graph.model import amounts
 from reljax._graph.probabilities import check_shape
-from reljax._questions.upgrades.objectives import OBJECTIVES, Evaluated, Objective
+from reljax._questions.upgrades.objectives import OBJECTIVES
+from reljax._questions.upgrades.question import Upgrading
 from reljax._questions.upgrades.result import Upgrades
-from reljax._questions.upgrades.search import Choice, Score, UpgradeSearch
 from reljax._runs.problem import probabilities_of
-from reljax._runs.progress import Headway, reporter
-from reljax._runs.settings import settings_of
-from reljax._structure.deadline import OutOfTime, cut_off_after
-from reljax._structure.derived import with_sources
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress, Value
 
 EFFORT = 2.5  # modelled seconds for evaluations beyond one a chosen link, and half as many for the model
+
+# The arguments that only some objectives take, with those objectives. An error suggests the first.
+_TAKEN_BY = {
+    "terminals": ("unreliability",),
+    "sources": ("unreliability", "unserved"),
+    "demand": ("unserved",),
+}
 
 
 def upgrades(
@@ -99,35 +101,19 @@ def upgrades(
     >>> found.chosen, found.values.round(3).tolist()
     ((1,), [0.19, 0.028])
     """
-    edges, nodes, groups = probabilities_of(graph, p_fail, p_node_fail, p_group_fail)
-    given = {
-        "terminals": terminals,
-        "sources": sources,
-        "demand": demand,
-        "p_group_fail": groups if len(groups) else None,
-    }
-    graph = graph.replace(
-        p_fail=edges,
-        p_node_fail=nodes if nodes.any() else None,
-        **{name: x for name, x in given.items() if x is not None},
-    )
-    objective = objective or ("unserved" if graph.sources and graph.terminals is None else "unreliability")
-    if objective not in OBJECTIVES:
-        raise ValueError(f"objective is {objective!r}; choose one of {', '.join(OBJECTIVES)}")
-    for name, own in {
-        "terminals": ["unreliability"],
-        "sources": OBJECTIVES[:2],
-        "demand": ["unserved"],
-    }.items():
-        if given[name] is not None and objective not in own:
-            raise ValueError(
-                f"the objective {objective!r} takes no {name}; leave them out, or choose {own[0]!r}"
-            )
+    given = {"terminals": terminals, "sources": sources, "demand": demand}
+    given = {name: value for name, value in given.items() if value is not None}
+    graph = _carrying(graph, given, p_fail, p_node_fail, p_group_fail)
+    objective = _checked_objective(objective, graph, given)
     links = default_candidates(graph) if candidates is None else listed_candidates(graph, candidates)
-    prices, room = amounts(1 if costs is None else costs, "costs"), amounts(budget, "budget")
-    check_shape(prices.shape, {len(links.ends)}, "costs", "candidate")
-    if room.ndim:
+
+    link_costs = amounts(1 if costs is None else costs, "costs")
+    checked_budget = amounts(budget, "budget")
+    check_shape(link_costs.shape, {len(links.ends)}, "costs", "candidate")
+    if checked_budget.ndim:
         raise ValueError("budget must be one number")
+    link_costs = np.broadcast_to(link_costs, len(links.ends)).copy()
+
     options = {
         "method": method,
         "key": key,
@@ -137,82 +123,32 @@ def upgrades(
         "mesh": mesh,
     }
     is_fed = objective == "unreliability" and graph.sources is not None
-    work = Upgrading(
-        graph, objective, links, np.broadcast_to(prices, len(links.ends)).copy(), is_fed, options, max_seconds
-    )
-    result = work.run(float(room), EFFORT, progress)
-    work.settings.warn_unless(result.converged, "upgrades")
+    upgrading = Upgrading(graph, objective, links, link_costs, is_fed, options, max_seconds)
+    result = upgrading.run(float(checked_budget), EFFORT, progress)
+    upgrading.settings.warn_unless(result.converged, "upgrades")
     return result
 
 
-class Upgrading:
-    """If `is_fed`, the question is whether the sources feed the terminals."""
+def _carrying(
+    graph: Graph, given: dict[str, Value], p_fail: ArrayLike, p_node_fail: ArrayLike, p_group_fail: ArrayLike
+) -> Graph:
+    """The graph with the caller's arguments on it, so that every graph made from it has them too."""
+    edges, nodes, groups = probabilities_of(graph, p_fail, p_node_fail, p_group_fail)
+    fields = {"p_fail": edges, "p_node_fail": nodes if nodes.any() else None, **given}
+    if len(groups):
+        fields["p_group_fail"] = groups
+    return graph.replace(**fields)
 
-    def __init__(
-        self,
-        graph: Graph,
-        objective: str,
-        candidates: Candidates,
-        costs: np.ndarray,
-        is_fed: bool,
-        options: dict[str, Value],
-        max_seconds: float | None,
-    ) -> None:
-        self.graph, self.candidates, self.costs = graph, candidates, costs
-        self.is_fed, self.options = is_fed, options
-        self.settings = settings_of(
-            options["rtol"], options["confidence"], max_seconds, options["key"], options.get("mesh")
-        )
-        self.objective, self.found = Objective(graph, objective, is_fed), dict[frozenset[int], Evaluated]()
 
-    def evaluate(self, choice: Choice) -> Evaluated:
-        if frozenset(choice) not in self.found:
-            graph, limit = with_links(self.graph, self.candidates, sorted(choice)), self.settings.max_seconds
-            seconds = limit and max(self.settings.seconds_left / 2, 1e-3)
-            options = self.options | {"max_seconds": seconds, "progress": False}
-            self.found[frozenset(choice)] = self.objective.evaluate(
-                with_sources(graph) if self.is_fed else graph, options
+def _checked_objective(objective: str | None, graph: Graph, given: dict[str, Value]) -> str:
+    if not objective:
+        objective = "unserved" if graph.sources and graph.terminals is None else "unreliability"
+    if objective not in OBJECTIVES:
+        raise ValueError(f"objective is {objective!r}; choose one of {', '.join(OBJECTIVES)}")
+    for name in given:
+        takers = _TAKEN_BY[name]
+        if objective not in takers:
+            raise ValueError(
+                f"the objective {objective!r} takes no {name}; leave them out, or choose {takers[0]!r}"
             )
-        return self.found[frozenset(choice)]
-
-    def run(self, budget: float, effort: float, progress: Progress) -> Upgrades:
-        first, twins, is_whole, is_exhaustive = self.evaluate(()), self.candidates.twins, False, False
-        with reporter(progress) as report:
-
-            def score(choice: Choice) -> Score:
-                if choice and self.settings.seconds_left <= 0:
-                    raise OutOfTime
-                found = self.evaluate(choice)
-                report(
-                    Headway.by_count(len(self.found), expected) if choice else Headway(0), lambda: search.best
-                )
-                if found.link_share is None:
-                    return Score(found.value, found.reliability)
-                shares = np.where(twins == NO_TWIN, 0, np.append(found.link_share, 0)[twins])
-                gains = found.value * (1 - self.candidates.p_fail) * shares
-                return Score(found.value, found.reliability, gains)
-
-            evaluations = 0 if first.is_sampled else int(effort / self.objective.seconds)
-            expected = max(evaluations, budget / self.costs.mean() if self.costs.any() else len(self.costs))
-            search = UpgradeSearch(score, self.costs, budget, evaluations, effort / 2)
-            chosen = search.best
-            with suppress(OutOfTime), cut_off_after(self.settings.deadline):
-                try:
-                    if not (is_exhaustive := search.exhaust()):
-                        search.search(self.objective.model(self.candidates))
-                finally:
-                    chosen = search.best
-                chosen, is_whole = search.in_order(), True
-        steps, ids = [self.evaluate(chosen[:i]) for i in range(len(chosen) + 1)], self.graph.nodes
-        rows = zip(self.candidates.ends.tolist(), self.candidates.p_fail.tolist(), strict=True)
-        return Upgrades(
-            chosen=chosen,
-            candidates=tuple((ids[u], ids[v], p) for (u, v), p in rows),
-            costs=self.costs,
-            values=np.array([step.value for step in steps], float),
-            intervals=np.array([step.interval for step in steps], float),
-            objective=self.objective.name,
-            graph=with_links(self.graph, self.candidates, chosen),
-            converged=is_whole and all(step.converged for step in steps),
-            exhaustive=is_exhaustive,
-        )
+    return objective

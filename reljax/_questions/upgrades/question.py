@@ -1,0 +1,135 @@
+"""Tie the search for upgrades to the evaluations that it needs, and run it on the scheduler."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from reljax._engine.question import Question
+from reljax._engine.scheduler import schedule
+from reljax._graph.candidates import NO_TWIN, Candidates, with_links
+from reljax._graph.graph import Graph
+from reljax._questions.upgrades.objectives import Evaluated, Objective
+from reljax._questions.upgrades.result import Upgrades
+from reljax._questions.upgrades.search import Choice, Score, UpgradeSearch
+from reljax._runs.progress import Headway
+from reljax._runs.settings import settings_of
+from reljax._types import Progress, Value
+
+_LEAST_SECONDS = 1e-3  # for an evaluation that must be made though time is up
+
+
+class Upgrading:
+    """A graph with its candidates, and the evaluations of it so far. The time limit runs from its creation.
+
+    Parameters
+    ----------
+    costs : (candidates,)
+    is_fed : whether the objective "unreliability" asks if the sources feed the terminals.
+    options : the arguments of `solve` that each evaluation is given.
+
+    Attributes
+    ----------
+    found : the evaluation of each set of candidates that has had one.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        objective: str,
+        candidates: Candidates,
+        costs: np.ndarray,
+        is_fed: bool,
+        options: dict[str, Value],
+        max_seconds: float | None,
+    ) -> None:
+        self.graph = graph
+        self.candidates = candidates
+        self.costs = costs
+        self.options = options
+        self.settings = settings_of(
+            options["rtol"], options["confidence"], max_seconds, options["key"], options.get("mesh")
+        )
+        self.objective = Objective(graph, objective, is_fed)
+        self.found: dict[frozenset[int], Evaluated] = {}
+
+    def run(self, budget: float, effort: float, progress: Progress) -> Upgrades:
+        """Choose links. `effort` is the modelled seconds for evaluations, and the model gets half as many."""
+        # Where evaluations are sampled, the model alone chooses.
+        evaluations = 0 if self.evaluate(()).is_sampled else int(effort / self.objective.seconds)
+        search = UpgradeSearch(self.score, self.costs, budget, evaluations, model_seconds=effort / 2)
+        likely_links = budget / self.costs.mean() if self.costs.any() else len(self.costs)
+        chosen = schedule(BestChoice(self, search, max(evaluations, likely_links)), progress)
+
+        # Every value in the result is a full evaluation, so these are made even after the cutoff.
+        steps = [self.evaluate(chosen[:count]) for count in range(len(chosen) + 1)]
+        labels = self.graph.nodes
+        rows = zip(self.candidates.ends.tolist(), self.candidates.p_fail.tolist(), strict=True)
+        return Upgrades(
+            chosen=chosen,
+            candidates=tuple((labels[u], labels[v], p_fail) for (u, v), p_fail in rows),
+            costs=self.costs,
+            values=np.array([step.value for step in steps], float),
+            intervals=np.array([step.interval for step in steps], float),
+            objective=self.objective.name,
+            graph=with_links(self.graph, self.candidates, chosen),
+            converged=search.is_finished and all(step.converged for step in steps),
+            exhaustive=search.is_exhaustive,
+        )
+
+    def evaluate(self, choice: Choice) -> Evaluated:
+        """The objective with those candidates built, whatever their order."""
+        links = frozenset(choice)
+        if links not in self.found:
+            graph = with_links(self.graph, self.candidates, sorted(choice))
+            max_seconds = None
+            if self.settings.max_seconds is not None:
+                # Each takes at most half of the time that is left, so that there is some for the next.
+                max_seconds = max(self.settings.seconds_left / 2, _LEAST_SECONDS)
+            options = self.options | {"max_seconds": max_seconds, "progress": False}
+            self.found[links] = self.objective.evaluate(graph, options)
+        return self.found[links]
+
+    def score(self, choice: Choice) -> Score:
+        """An evaluation, as the search takes it."""
+        found = self.evaluate(choice)
+        if found.link_share is None:
+            return Score(found.value, found.complement)
+        # While a second link beside a present one is up, it is as if that one never failed. So it gains that
+        # link's share of the objective, times its own chance to be up.
+        twins = self.candidates.twins
+        has_twin = twins != NO_TWIN
+        shares = np.zeros(len(twins))
+        shares[has_twin] = found.link_share[twins[has_twin]]
+        return Score(found.value, found.complement, found.value * (1 - self.candidates.p_fail) * shares)
+
+
+class BestChoice(Question[UpgradeSearch, Choice]):
+    """The best choice that the search finds in time. A round is one full evaluation.
+
+    The answer is the search itself, whose `best` is up to date at any cutoff.
+    """
+
+    def __init__(self, upgrading: Upgrading, search: UpgradeSearch, expected_evaluations: float) -> None:
+        super().__init__(upgrading.settings)
+        self.upgrading = upgrading
+        self.search = search
+        self.expected_evaluations = expected_evaluations
+
+    def unknown(self) -> UpgradeSearch:
+        return self.search
+
+    def answers(self) -> Iterator[UpgradeSearch]:
+        upgrading = self.upgrading
+        for next_choice in self.search.run(lambda: upgrading.objective.model(upgrading.candidates)):
+            # The empty choice was evaluated before the search. So a search that needs no other may finish
+            # late.
+            if next_choice or self.settings.seconds_left > 0:
+                yield self.search
+
+    def headway(self, answer: UpgradeSearch) -> Headway | None:
+        if self.settings.seconds_left <= 0:  # this answer is about to be returned
+            return None
+        return Headway.by_count(len(self.upgrading.found), self.expected_evaluations)
+
+    def result(self, answer: UpgradeSearch) -> Choice:
+        return answer.best
