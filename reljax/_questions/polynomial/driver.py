@@ -1,38 +1,27 @@
 """`polynomial`: every coefficient of the reliability polynomial."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-from statistics import NormalDist
-
-import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from reljax._engine.scheduler import schedule
 from reljax._graph.expansion import expanded
 from reljax._graph.graph import Graph, network_of
 from reljax._graph.network import Network
 from reljax._kernels.threefry import require_key
 from reljax._methods.diagrams.exact import Exact
 from reljax._methods.scope import Refusal
-from reljax._questions.polynomial.batches import MOST_TRUSTED_ERROR, Batches, polynomial_of
-from reljax._questions.polynomial.exact_counts import exact_counts
-from reljax._questions.polynomial.known import Known
-from reljax._questions.polynomial.options import CoefficientSampler, TopDown, coefficient_sampler, draws_in
-from reljax._questions.polynomial.pilot import automatic_runs
-from reljax._questions.polynomial.result import Polynomial, from_counts
-from reljax._questions.polynomial.runs import CoefficientRun, Sampling
+from reljax._questions.polynomial.options import CoefficientSampler, coefficient_sampler
+from reljax._questions.polynomial.question import ExactPolynomial, SampledPolynomial
+from reljax._questions.polynomial.result import Polynomial
 from reljax._runs.problem import require_links_alone
-from reljax._runs.progress import Headway, reporter
-from reljax._runs.rounds import until_precise
-from reljax._runs.settings import RunSettings, settings_of
-from reljax._structure.deadline import OutOfTime, cut_off_after
+from reljax._runs.settings import settings_of
 from reljax._structure.frontier.search import Limits
 from reljax._structure.traversal import works
 from reljax._types import Key, MethodLike, NodeLabels, Progress
 
-CHEAP_WORK = 2e8  # transitions times edges: a second or two of exact counting
-_SAMPLE = "pass a key and use method 'auto'"
-_LEAST_SAMPLES = 512  # or runs' worth of particles; fewer cannot show how skewed the weights are
+# "auto" turns to sampling past this many transitions times edges, which is a second or two of exact counting.
+CHEAP_WORK = 2e8
+_LEAST_EDGES = 100  # a transition costs no less on a graph with fewer
 
 
 def polynomial(
@@ -88,88 +77,47 @@ def polynomial(
     network, _ = expanded(network_of(graph, terminals), nodes_fail=False)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
     require_links_alone(graph, "polynomial")
-    automatic = isinstance(method, str) and method == "auto"
-    exact = method if isinstance(method, Exact) else Exact() if method == "exact" else None
-    sampler = None if automatic or exact else coefficient_sampler(method, ("auto", "exact"))
+    is_automatic = isinstance(method, str) and method == "auto"
+    sampler = _named_sampler(method)
     if sampler is not None:
         require_key(key, sampler.name)
-    trivial = len(network.terminals) == 1 or not works(network, np.ones(network.num_edges, bool))
-    if sampler is None or trivial:
-        limits = Limits((exact or Exact()).max_states, deadline=settings.deadline)
-        may_sample = automatic and key is not None and not network.directed
+
+    # The counts of a network whose outcome is certain are found exactly, whichever method was named.
+    if sampler is None or _is_certain(network):
+        exact = method if isinstance(method, Exact) else Exact()
+        limits = Limits(exact.max_states, deadline=settings.deadline)
+        may_sample = is_automatic and key is not None and not network.directed
         if may_sample:
-            limits = limits._replace(transitions=CHEAP_WORK // max(network.num_edges, 100))
+            limits = limits._replace(transitions=CHEAP_WORK // max(network.num_edges, _LEAST_EDGES))
+        name = "exact" if sampler is None else sampler.name
         try:
-            with cut_off_after(settings.deadline):
-                counts = exact_counts(network, limits, reduce, int(graph.num_edges))
-                return from_counts(counts, sampler.name if sampler else "exact")
+            return schedule(ExactPolynomial(network, int(graph.num_edges), limits, reduce, name, settings))
         except Refusal as refusal:
             if not may_sample:
-                advice = "use solve for one p_fail" if network.directed else _SAMPLE
-                raise Refusal(f"{str(refusal).rsplit('; ', 1)[0]}; {advice}") from None
+                raise _with_own_advice(refusal, network) from None
+
     if network.directed:
         raise Refusal("the polynomial samplers need an undirected graph; use method 'exact', or solve")
-    with cut_off_after(settings.deadline):
-        result = _sampled(network, sampler, settings, progress)
+    result = schedule(SampledPolynomial(network, sampler, settings), progress)
     settings.warn_unless(result.converged, result.method)
     return result
 
 
-def _sampled(
-    network: Network, sampler: CoefficientSampler | None, settings: RunSettings, progress: Progress
-) -> Polynomial:
-    z = -NormalDist().inv_cdf((1 - settings.confidence) / 2)
-    target = min(settings.rtol / z, MOST_TRUSTED_ERROR / 1.5) / 1.01
-    runs: list[CoefficientRun] = []
-    pilots: list[CoefficientRun] = []
-
-    def result(converged: bool) -> Polynomial:
-        begun = [run for run in runs if run.batches is not None]
-        if len(begun) < len(runs):
-            begun = [run for run in pilots if run.batches is not None] + begun
-        return _gathered(network, begun, sampler, settings.confidence, converged)
-
-    def worst() -> CoefficientRun:
-        return max(runs, key=CoefficientRun.worst_error)
-
-    def improve() -> bool:
-        report(Headway.by_width(z * worst().worst_error(), settings.rtol), lambda: result(False))
-        return worst().improve(target)
-
-    with reporter(progress) as report:
-        try:
-            for chosen in _choices(Sampling(network, settings), sampler):
-                pilots, runs = runs, [run for run in chosen if run.wanted.any()] or chosen[:1]
-            for run in runs:
-                run.grow(_LEAST_SAMPLES / draws_in(run.method))
-        except OutOfTime:
-            return result(False)
-        return result(until_precise(lambda: worst().worst_error() <= target, improve, settings))
+def _named_sampler(method: MethodLike) -> CoefficientSampler | None:
+    """None for the methods that begin by counting exactly."""
+    other_names = "auto", "exact"
+    if isinstance(method, Exact) or method in other_names:
+        return None
+    return coefficient_sampler(method, other_names)
 
 
-def _choices(sampling: Sampling, sampler: CoefficientSampler | None) -> Iterable[list[CoefficientRun]]:
-    if sampler is None and sampling.network.all_terminal:
-        return automatic_runs(sampling)
-    return [[CoefficientRun(sampling, sampler or TopDown(), sampling.t >= 0, 0)]]
+def _is_certain(network: Network) -> bool:
+    """Whether it works with no edge up, or fails with every edge up."""
+    return len(network.terminals) == 1 or not works(network, np.ones(network.num_edges, bool))
 
 
-def _gathered(
-    network: Network,
-    runs: list[CoefficientRun],
-    sampler: CoefficientSampler | None,
-    confidence: float,
-    converged: bool,
-) -> Polynomial:
-    """Each coefficient from the last run that wanted it. With no run, only the set of all edges is known."""
-    m = network.num_edges
-    known = runs[0].sampling.known if runs else Known.only_the_whole(m)
-    batches = runs[0].batches if runs else Batches.unsampled(m + 1)
-    is_open = ~known.mask
-    for run in runs:
-        batches, is_open = run.batches.where(run.wanted, batches), is_open & ~run.wanted
-    batches = Batches.unsampled(len(is_open)).where(is_open, batches)
-    name = "+".join(dict.fromkeys(run.method.name for run in runs)) or (sampler.name if sampler else "none")
-    count = np.int64(sum(run.num_samples for run in runs))
-    whole = polynomial_of(batches, known, np.int32(m), name, count, confidence, np)
-    trimmed = jax.tree.map(lambda x: x[..., : m + 1] if np.ndim(x) else x, whole)
-    return replace(trimmed, converged=np.bool_(converged))
+def _with_own_advice(refusal: Refusal, network: Network) -> Refusal:
+    """A refusal ends in advice, after a semicolon. That of method "exact" is meant for callers of `solve`."""
+    obstacle = str(refusal).rsplit("; ", 1)[0]
+    advice = "use solve for one p_fail" if network.directed else "pass a key and use method 'auto'"
+    return Refusal(f"{obstacle}; {advice}")

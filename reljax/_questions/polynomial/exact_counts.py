@@ -7,7 +7,6 @@ coefficient of x^i counts those with i failed edges. For a triangle it is 1 + 3x
 
 from reljax._graph.network import Network
 from reljax._methods.diagrams.exact import ExactMethod, search_exactly
-from reljax._methods.scope import Refusal
 from reljax._structure.deadline import OutOfTime
 from reljax._structure.frontier.masses import Objects
 from reljax._structure.frontier.search import Limits
@@ -19,17 +18,10 @@ _LEAST_STATES = 100  # that are allowed beyond those, however large a polynomial
 
 
 def exact_counts(network: Network, limits: Limits, may_reduce: bool, num_links: int) -> list[int]:
-    """The number of working sets of links of each size, or a `Refusal` if that would pass the `limits`.
+    """The number of working sets of links of each size. Past the `limits`, a `Refusal` or `OutOfTime`.
 
     Any edges past `num_links` are the second arcs of two-way links.
     """
-    try:
-        return _counts(network, limits, may_reduce, num_links)
-    except OutOfTime:
-        raise Refusal("method 'exact' ran out of time; raise max_seconds") from None
-
-
-def _counts(network: Network, limits: Limits, may_reduce: bool, num_links: int) -> list[int]:
     from flint import fmpz_poly
 
     ExactMethod.require(network)

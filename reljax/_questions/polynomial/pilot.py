@@ -23,7 +23,8 @@ _LONGEST_PILOT = 4  # modelled seconds, for bottom-up
 _MEASURABLE = 20  # a pilot measures a relative variance up to its number of samples over this
 _EASY_VARIANCE = 4  # a count whose relative variance under top-down is at most this needs no other sampler
 
-# Each run has its own stream of random numbers. Stream 0 is for a sampler that the caller names.
+# Each run has its own stream of random numbers.
+NAMED_SAMPLER_STREAM = 0
 _TOP_DOWN_PILOT_STREAM = 1
 _BOTTOM_UP_PILOT_STREAM = 2
 _UPPER_STREAM = 3

@@ -190,7 +190,7 @@ class CoefficientRun:
         mesh = sampling.settings.mesh
         statics = Static(mesh), Static(sampling.is_wide), Static(self._in_float32)
 
-        def draw(job: tuple[np.int32, np.ndarray]) -> Array:
+        def draw(job: tuple[np.int32, AnyArray]) -> Array:
             chunk, samples = job
             return _compiled_log_shares(
                 self.method, *statics, samples, sampling.input, self._seed, chunk, np.int32(self.highest)
