@@ -59,3 +59,8 @@ def test_sources_and_traffic_follow_their_nodes():
     assert dict(zip(fed.nodes, fed.demand, strict=True)) == {"x": 2, "y": 1, "b": 1, "c": 1}
     with pytest.raises(ValueError, match="carries no sources"):
         rj.with_sources(GRAPH.replace(sources=None))
+
+
+def test_groups_follow_their_members():
+    grouped = GRAPH.replace(groups=[rj.Group("duct", 0.1, links=[1, 3], nodes=["x", "b"])])
+    assert rj.largest_component(grouped).groups == (rj.Group("duct", 0.1, links=[2], nodes=["b"]),)

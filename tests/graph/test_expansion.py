@@ -125,3 +125,14 @@ def test_sources_that_can_fail_stay_apart_through_other_changes():
         assert rj.solve(graph).unreliability == approx(float(named.unreliability()), rel=1e-12)
     only = float(replace(FED, terminals=(4,)).unreliability())
     assert rj.solve(FED.graph, terminals=[3, 4]).unreliability == approx(only, rel=1e-12)
+
+
+def test_a_lone_terminal_fails_with_its_group():
+    graph = rj.from_edges([(0, 1)], p_fail=0.5).replace(groups=[rj.Group("flood", 0.25, nodes=[0])])
+    assert rj.solve(graph, terminals=[0]).unreliability == approx(0.25, rel=1e-12)
+
+
+def test_a_group_takes_down_its_own_source_and_no_other():
+    graph = rj.from_edges([("lake", "town"), ("well", "town")], p_fail=0.1)
+    fed = rj.with_sources(graph.replace(groups=[rj.Group("drought", 0.5, nodes=["lake"])]), ["lake", "well"])
+    assert rj.solve(fed).unreliability == approx((1 - 0.5 * 0.9) * 0.1, rel=1e-12)
