@@ -8,7 +8,7 @@ chance as *undecided*, which gives certified bounds.
 >>> link.and_also(link).fails
 2e-20
 
-On the host the chances are decimals, whose exponents have room for any probability.
+Drivers hold the chances as decimals, whose exponents have room for any probability.
 """
 
 import decimal

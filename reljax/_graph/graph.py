@@ -1,7 +1,7 @@
-"""The `Graph` pytree, the one function that builds it, and the views of it that other layers work on.
+"""The `Graph` pytree, how it is built, and the views of it that other layers work on.
 
-A graph may be traced or stacked. The functions here whose names end in `_of` take it apart again. But for
-`structure_of`, they need one concrete graph, and they leave out any padding.
+A graph may be traced, padded or stacked. Host code takes it apart with `labels_of`, `ends_of`, `model_of`,
+`terminals_of` and `network_of`. These need one concrete graph, and leave out any padding.
 """
 
 from collections.abc import Hashable

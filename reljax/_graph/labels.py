@@ -152,8 +152,8 @@ class Labels:
     def notes_on(self, word: str) -> str:
         """For the end of an error's message: the notes on unused data that mention `word`.
 
-        Such data may be just what the user is told is missing. Each note gives its full stop to the sentence
-        before it, as a message ends without one.
+        Such data may be just what the user is told is missing. A message ends without a full stop, so each
+        note has one before it, and none after.
         """
         relevant = [note for note in self.notes if word in note.lower() and "not used" in note]
         return "".join(f". {note[:-1]}" for note in relevant)

@@ -127,7 +127,9 @@ def _gradient(
 
     found = by_platform(slopes_in, forms)
     log_divisor, divisor_error = _divisor(found.estimate, asked.of)
-    batches, hidden = map(parts.by_kind, _by_chain_rule(found, parts, log_divisor, asked))
+    all_batches, all_hidden = _by_chain_rule(found, parts, log_divisor, asked)
+    batches = parts.by_kind(all_batches)
+    hidden = parts.by_kind(all_hidden)
 
     def derivative_and_error(kind: int) -> tuple[Array | None, Array | None]:
         shape = asked.shapes[kind]
@@ -162,7 +164,11 @@ def _divisor(estimate: Estimate, of: str) -> tuple[AnyArray, AnyArray]:
 
 
 def _by_chain_rule(found: Batched, parts: Parts, log_divisor: AnyArray, asked: _Asked) -> tuple[Array, Array]:
-    """The (batches, parts) derivatives that were asked for, and the (parts,) amounts that they may hide."""
+    """The (batches, parts) derivatives that were asked for, and the (parts,) amounts that they may hide.
+
+    What is *hidden* is what an event that never came up would add, or a bound on the error if nothing is
+    sampled.
+    """
     # The derivative of p in its logit is p q.
     num_logits = parts.sizes[EDGES] if asked.in_logits else 0
     is_logit = parts.first((num_logits, 0, 0), jnp)
@@ -180,7 +186,7 @@ def _over_batches(
 ) -> tuple[Array, Array]:
     """The derivative and its error for one kind of part: (capacity,) each, or scalars for a scalar argument.
 
-    `batches` is (batches, capacity). `hidden` is (capacity,), and is as `Batched.log_hidden` describes.
+    `batches` is (batches, capacity), and `hidden` is (capacity,).
     """
     method = plan._method
     assert isinstance(method, PlannedMethod)

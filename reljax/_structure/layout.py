@@ -13,7 +13,7 @@ from reljax._graph.geography import are_degrees
 from reljax._graph.graph import Graph, ends_of, labels_of
 from reljax._structure.traversal import adjacency
 
-# The most nodes for two layouts of NetworkX, which take many seconds past these.
+# The most nodes for two layouts of NetworkX, which grow slow in a large graph.
 _MOST_FOR_KAMADA_KAWAI = 300
 _MOST_FOR_SPRINGS = 499
 _PIVOTS = 50  # the nodes from which hops are counted in a larger graph
@@ -100,7 +100,7 @@ def _layout(num_nodes: int, ends: np.ndarray) -> np.ndarray:
 
     simple = nx.empty_graph(num_nodes)
     simple.add_edges_from(ends.tolist())
-    # Kamada and Kawai's layout fits the hops between all pairs, so it needs a connected graph.
+    # Kamada and Kawai's layout fits the hops between all pairs, so it suits only a connected graph.
     if num_nodes <= _MOST_FOR_KAMADA_KAWAI and nx.is_connected(simple):
         layout = nx.kamada_kawai_layout(simple)
     else:

@@ -8,11 +8,13 @@ from reljax._graph.graph import build_graph, labels_of
 from reljax._graph.labels import Labels
 from reljax._graph.per_item import item_fields
 
-NODES, ENDS = "xaybc", np.array([(1, 3), (0, 2), (3, 4), (4, 1), (3, 3), (1, 3)])
+NODES = "xaybc"
+ENDS = np.array([(1, 3), (0, 2), (3, 4), (4, 1), (3, 3), (1, 3)])
 LABELS = Labels(
     tuple(NODES), tuple(NODES.upper()), tuple("012345"), np.arange(10.0).reshape(5, 2), ("Read.",)
 )
-LINKS, TENTHS = np.arange(6.0), np.arange(5) / 10
+LINKS = np.arange(6.0)
+TENTHS = np.arange(5) / 10
 GRAPH = build_graph(
     ENDS,
     replace(LABELS, format="csv", per_year=LINKS, stated_ends=tuple(zip("012345", "abcdef", strict=True))),
@@ -35,7 +37,8 @@ GRAPH = build_graph(
     ],
 )
 def test_a_derived_graph_keeps_every_field(derive, nodes, edges):
-    derived, kept = derive(GRAPH), {"nodes": nodes, "edges": edges}
+    derived = derive(GRAPH)
+    kept = {"nodes": nodes, "edges": edges}
     for old, new in ((GRAPH, derived), (labels_of(GRAPH), labels_of(derived))):
         for name, item in item_fields(old).items():
             np.testing.assert_array_equal(getattr(new, name), [getattr(old, name)[i] for i in kept[item]])

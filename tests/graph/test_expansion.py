@@ -35,7 +35,8 @@ class Mixed(Case):
         return rj.with_sources(graph, self.sources) if self.sources else graph
 
     def works(self, edge_up, node_up=None):
-        terminals, node_up = self.terminals or range(self.num_nodes), node_up or [True] * self.num_nodes
+        terminals = self.terminals or range(self.num_nodes)
+        node_up = node_up or [True] * self.num_nodes
         both = self.two_way or [not self.directed] * len(self.edges)
         arcs = [edge for edge, up in zip(self.edges, edge_up, strict=True) if up]
         arcs += [(v, u) for (u, v), up, back in zip(self.edges, edge_up, both, strict=True) if up and back]
@@ -73,7 +74,8 @@ def mixed_cases(draw, **options):
 @settings(max_examples=300)
 @given(mixed_cases())
 def test_exact_answers_agree_with_enumeration(case):
-    found, counts = rj.solve(case.graph), rj.polynomial(case.graph.replace(p_node_fail=None)).counts
+    found = rj.solve(case.graph)
+    counts = rj.polynomial(case.graph.replace(p_node_fail=None)).counts
     assert found.unreliability == approx(float(case.unreliability()), rel=1e-12, abs=1e-300)
     assert list(counts) == case.counts()
 
@@ -82,7 +84,9 @@ def test_exact_answers_agree_with_enumeration(case):
     "case", [STREETS, FED, replace(STREETS, p_node_fail=FED.p_node_fail, sources=(1, 0))]
 )
 def test_a_link_is_one_part_in_every_sampled_answer(case):
-    truth, slopes, graph = float(case.unreliability()), np.array(case.slopes()), case.graph
+    truth = float(case.unreliability())
+    slopes = np.array(case.slopes())
+    graph = case.graph
     found = rj.importance(graph, method="monte_carlo", key=KEY, confidence=0.9999)
     low, high = found.estimate.unreliability_interval
     assert low < truth < high and (abs(found.birnbaum - slopes) < 5 * found.birnbaum_error + 1e-12).all()

@@ -116,7 +116,8 @@ def test_rates_are_checked(rates, message):
 
 
 def test_drivers_and_plans_take_the_nodes_that_a_graph_carries():
-    truth, plan = float(RING.unreliability()), rj.prepare(CARRYING, "exact")
+    truth = float(RING.unreliability())
+    plan = rj.prepare(CARRYING, "exact")
     assert rj.solve(CARRYING).unreliability == approx(truth, rel=1e-12)
     assert rj.sweep(CARRYING, [RING.p_fail] * 4).unreliability == approx([truth] * 4, rel=1e-12)
     assert rj.importance(CARRYING).birnbaum == approx(RING.slopes(), rel=1e-12)

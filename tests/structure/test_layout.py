@@ -8,7 +8,8 @@ from reljax._structure.layout import place_labels, positions
 
 
 def test_a_name_covers_nothing_and_is_nearest_to_its_node():
-    rng, half = np.random.default_rng(0), np.array([30, 7])
+    rng = np.random.default_rng(0)
+    half = np.array([30, 7])
     points = rng.random((40, 2)) * 700
     ends = np.column_stack([np.arange(40), np.linalg.norm(points - points[:, None], axis=2).argsort()[:, 2]])
     placed = place_labels(points, ends, [(node, *(2 * half)) for node in range(40)], 5)
