@@ -102,7 +102,8 @@ def _by_union_find(tuned: Tuned, rates: Array, orders: Array, count: Array) -> M
             forest = put(state.forest.done(), *state.link)
             stage = state.stage
             edge = take(orders.ravel(), sample * num_edges + place)
-            u, v, joined_in = _climb(forest, *take(tuned.ends, edge), unlinked)
+            u, v = take(tuned.ends, edge)
+            u, v, joined_in = _climb(forest, u, v, unlinked)
 
             # If u and v differ they are two roots, and the smaller component goes under the larger.
             row_u = take(forest, u)

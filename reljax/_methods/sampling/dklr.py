@@ -36,7 +36,8 @@ _GROWTH = Growth(margin=1, least=0, most=8)
 _LARGEST_EPSILON = 0.5
 # A run may take several passes, which together must miss with a chance of at most delta. So each spends a
 # share of what is left of delta, and leaves the rest to those after it.
-_DELTA_SPENT, _DELTA_LEFT = 0.9, 0.1
+_DELTA_SPENT = 0.9
+_DELTA_LEFT = 0.1
 _EPSILON_MARGIN = 0.99  # a further pass aims a little under the width that is asked for
 
 

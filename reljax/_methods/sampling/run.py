@@ -11,7 +11,7 @@ from collections.abc import Generator
 from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 from reljax._runs.workers import on_all_cores, on_device, threads
 from reljax._types import PyTree, Tally
+
+E = TypeVar("E", bound=Estimator)
 
 GROWTH = Growth(margin=1.02, least=1 / 32, most=7)
 LEAST_CHUNKS = 2  # in a round, so that two cores have work
@@ -58,10 +60,10 @@ class _Round(NamedTuple):
     rel_width: float
 
 
-class SamplerRun(Run):
+class SamplerRun(Run, Generic[E]):
     """The samples drawn so far for one problem: `chunks` chunks of `size` samples, summed up in `tally`."""
 
-    def __init__(self, method: Estimator, problem: Problem, settings: RunSettings) -> None:
+    def __init__(self, method: E, problem: Problem, settings: RunSettings) -> None:
         method = method.in_form(is_wide_here(settings.mesh))
         problem, arrays = method.prepare_problem(problem)
         self.method = method

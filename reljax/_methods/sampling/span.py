@@ -18,7 +18,7 @@ from jax.sharding import Mesh
 from reljax._kernels.devices import on_each_device
 from reljax._types import AnyArray, DType, PyTree, Tally
 
-MAX_CHUNKS = 1 << 27  # for one key, as a chunk's number must fit into the counters of its random draws
+MAX_CHUNKS = 1 << 27  # for one key; chunks are numbered in 32 bits, and a gradient may cut each into 16
 
 
 @jax.tree_util.register_dataclass

@@ -23,7 +23,9 @@ from reljax._kernels.loops import as_one_kernel, loop, put, take
 from reljax._structure.frontier.lookahead import Scale
 
 # What became of an edge in a particle. If its ends were already joined, its state does not matter.
-UP, DOWN, EITHER = 1, -1, 0
+UP = 1
+DOWN = -1
+EITHER = 0
 
 # A coin is a random whole number of this many bits, which float32 holds exactly. So the chance with which an
 # edge is drawn is known exactly, and the weights correct for it without bias.
