@@ -1,18 +1,21 @@
-"""Spread work over the devices of a mesh."""
+"""Spread work over the devices of a mesh.
+
+Every device ends with all the results, so on a cluster each process gets the whole answer.
+"""
 
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
 from reljax._types import PyTree
 
 
 def checked_mesh(mesh: Mesh | None) -> Mesh | None:
-    """Its devices and axes, with the compiler choosing shardings, as in `isolated` code."""
+    """A mesh of the same devices and axes, on which the compiler chooses shardings, as in `isolated` code."""
     if mesh is None:
         return None
     if not isinstance(mesh, Mesh):
@@ -23,36 +26,37 @@ def checked_mesh(mesh: Mesh | None) -> Mesh | None:
 
 
 def _on_mesh(function: Callable[..., PyTree], mesh: Mesh, specs: PyTree) -> Callable[..., PyTree]:
+    """`specs` say how the arguments are split. The result must be the same on every device."""
     return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=PartitionSpec(), check_vma=False)
 
 
 def on_each_device(mesh: Mesh, function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
-    """`function(device number, *arguments)` on every device. All get all results, along a leading axis."""
+    """`function(device number, *arguments)` on every device, with the results along a new leading axis."""
 
-    def local(*arguments: PyTree) -> PyTree:
+    def on_one_device(*arguments: PyTree) -> PyTree:
         device = lax.axis_index(mesh.axis_names).astype(jnp.int32)
         return lax.all_gather(function(device, *arguments), mesh.axis_names)
 
-    return _on_mesh(local, mesh, PartitionSpec())(*arguments)
+    return _on_mesh(on_one_device, mesh, PartitionSpec())(*arguments)
 
 
 def over_rows(mesh: Mesh | None, function: Callable[..., PyTree], rows: PyTree, *shared: PyTree) -> PyTree:
-    """`function(rows, *shared)`, which maps a leading axis to a leading axis, with each device given a
-    share.
+    """`function(rows, *shared)`, with a share of the rows on each device.
+
+    The arrays of `rows` have a leading axis, and the function must give one row of results for each row.
     """
     if mesh is None:
         return function(rows, *shared)
-    count = len(jax.tree.leaves(rows)[0])
-    each = -(-count // mesh.size)
+    num_rows = len(jax.tree.leaves(rows)[0])
+    spare_rows = -num_rows % mesh.size
+    if spare_rows:
+        # The shares must be equal. They are filled up with copies of the last row, which are valid work.
+        index = np.minimum(np.arange(num_rows + spare_rows, dtype=np.int32), num_rows - 1)
+        rows = jax.tree.map(lambda x: x[index], rows)
 
-    def pad(x: Array) -> Array:  # with copies of the last row, which are valid work
-        return (
-            x[np.minimum(np.arange(each * mesh.size, dtype=np.int32), count - 1)] if count % mesh.size else x
-        )
-
-    def local(rows: PyTree, *shared: PyTree) -> PyTree:
+    def on_one_device(rows: PyTree, *shared: PyTree) -> PyTree:
         return lax.all_gather(function(rows, *shared), mesh.axis_names, tiled=True)
 
     specs = (PartitionSpec(mesh.axis_names), *(PartitionSpec() for _ in shared))
-    result = _on_mesh(local, mesh, specs)(jax.tree.map(pad, rows), *shared)
-    return jax.tree.map(lambda x: x[:count], result)
+    results = _on_mesh(on_one_device, mesh, specs)(rows, *shared)
+    return jax.tree.map(lambda x: x[:num_rows], results)

@@ -1,7 +1,8 @@
 """Ask XLA's CPU compiler for one piece of machine code, where a probe shows that it may be asked.
 
-The request is an attribute that XLA does not document. Misused, it ends the process. So on a release that the
-tests have not seen, the probe runs in a process of its own. Run this file to probe.
+The request, or *hint*, is an attribute on a call, which XLA does not document. Misused, it ends the process.
+So on a release that the tests have not seen, the probe runs in a process of its own. That process runs this
+file as a script, so it imports nothing from reljax.
 """
 
 import subprocess
@@ -12,40 +13,50 @@ from functools import cache, partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import jaxlib
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 PASSED = {"0.10.2", "0.12.1"}  # releases of jaxlib on which the probe has passed, and so need not run again
-_PROBE_SECONDS = 120
+_PROBE_SECONDS = 120  # after which a probe that hangs has failed
 
 
 def hinted(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` with the attribute. It must not be batched by `vmap`."""
+    """`function` with the hint. It must not be batched by `vmap`.
 
-    # XLA aborts on such a call if an argument is unused. So one element of each is returned, an empty one is
-    # made again inside, and a barrier keeps constants from being folded into the body.
+    XLA aborts on a hinted call if one of its arguments is unused. Three things keep that from happening: the
+    call also returns one element of every argument, an empty argument is not passed but made again inside,
+    and barriers keep the compiler from folding constants into the call or dropping those extra results.
+    """
+
     @partial(jax.jit, static_argnums=(0, 1))
     def touching_all(
         structure: jax.tree_util.PyTreeDef, empty: tuple[jax.ShapeDtypeStruct | None, ...], *full: Array
     ) -> object:
-        rest = iter(full)
-        leaves = [next(rest) if x is None else jax.numpy.zeros(x.shape, x.dtype) for x in empty]
-        return function(*structure.unflatten(leaves)), [x[(0,) * x.ndim] for x in full]
+        """`empty` has the shape of each leaf that is empty, and None for each that is among `full`."""
+        remaining = iter(full)
+        leaves = [next(remaining) if leaf is None else jnp.zeros(leaf.shape, leaf.dtype) for leaf in empty]
+        result = function(*structure.unflatten(leaves))
+        first_elements = [leaf[(0,) * leaf.ndim] for leaf in full]
+        return result, first_elements
 
     def call(*arrays: Array) -> object:
         leaves, structure = jax.tree.flatten(lax.optimization_barrier(arrays))
-        empty = tuple(None if x.size else jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves)
-        outputs = touching_all(structure, empty, *(x for x in leaves if x.size))
+        empty = tuple(None if leaf.size else jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
+        full = [leaf for leaf in leaves if leaf.size]
+        outputs = touching_all(structure, empty, *full)
         outputs = set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
-        return lax.optimization_barrier(outputs)[0]
+        result, _ = lax.optimization_barrier(outputs)
+        return result
 
     return call
 
 
 @cache
 def is_safe() -> bool:
-    if jaxlib.__version__ in PASSED or passes_apart():
+    """Whether the installed jaxlib takes the hint. If not, it warns once."""
+    if jaxlib.__version__ in PASSED or _passes_in_own_process():
         return True
     warnings.warn(
         f"jaxlib {jaxlib.__version__} does not compile reljax's loops whole, "
@@ -57,38 +68,38 @@ def is_safe() -> bool:
     return False
 
 
-def passes_apart() -> bool:
+def _passes_in_own_process() -> bool:
+    # -P keeps this folder off the module path, where its files could hide other modules.
+    command = [sys.executable, "-P", __file__]
     try:
-        return not subprocess.run(
-            [sys.executable, "-P", __file__], capture_output=True, timeout=_PROBE_SECONDS
-        ).returncode
+        probe = subprocess.run(command, capture_output=True, timeout=_PROBE_SECONDS)
     except (OSError, subprocess.SubprocessError):
         return False
+    return probe.returncode == 0
 
 
 def _probe() -> bool:
-    """Nested loops that write in place, as the kernels have. They must stay one call, and be right."""
+    """Compile nested loops that write in place, as the kernels do. They must stay one call, and be right."""
 
-    def totals(values: Array, count: Array) -> Array:
-        def step(i: Array, values: Array) -> Array:
-            total = lax.while_loop(lambda s: s[0] < i, lambda s: (s[0] + 1, s[1] + s[0]), (0, 0))[1]
-            return lax.dynamic_update_index_in_dim(values, total, i, 0)
+    def add_next(state: tuple[Any, Any]) -> tuple[Any, Any]:
+        number, total = state
+        return number + 1, total + number
 
-        return lax.fori_loop(0, count, step, values)
+    def write_sum_below(i: Array, values: Array) -> Array:
+        _, total = lax.while_loop(lambda state: state[0] < i, add_next, (0, 0))
+        return lax.dynamic_update_index_in_dim(values, total, i, 0)
 
-    given = jax.numpy.zeros(4096, "int32"), 5
-    compiled = jax.jit(hinted(totals)).lower(*given).compile()
-    return "xla_cpu_small_call" in str(compiled.as_text()) and compiled(*given)[:6].tolist() == [
-        0,
-        0,
-        1,
-        3,
-        6,
-        0,
-    ]
+    def triangular_numbers(values: Array, count: Array) -> Array:
+        return lax.fori_loop(0, count, write_sum_below, values)
+
+    zeros = jnp.zeros(4096, "int32")
+    compiled = jax.jit(hinted(triangular_numbers)).lower(zeros, 5).compile()
+    if "xla_cpu_small_call" not in str(compiled.as_text()):
+        return False
+    return compiled(zeros, 5)[:6].tolist() == [0, 0, 1, 3, 6, 0]
 
 
 if __name__ == "__main__":
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_enable_x64", False)
-    sys.exit(not _probe())
+    sys.exit(0 if _probe() else 1)
