@@ -1,4 +1,4 @@
-"""Uniform and exponential variates from the counter-based generator."""
+"""Turn the random words of `threefry.py` into uniforms, integers, exponentials and resampled indices."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -7,19 +7,12 @@ from reljax._kernels.loops import loop, put_rows
 from reljax._kernels.threefry import threefry
 from reljax._types import AnyArray, DType, Words
 
-_BLOCK = 64
+_DRAWS_A_TURN = 64  # of `refill`; padded arrays are a multiple of this long
 
 
 def unit(word: Array, dtype: DType) -> Array:
-    """A word as a uniform on (0, 1], with all 32 bits near 0."""
+    """A word as a uniform on (0, 1]. Near 0, even a float32 keeps all 32 bits."""
     return (word.astype(dtype) + 0.5) * 2.0**-32
-
-
-def _high_word(a: Array, b: Array) -> Array:
-    """Of the 64-bit product. `lax.mulhi` does not compile under `shard_map` in JAX 0.10."""
-    (a1, a0), (b1, b0) = ((x >> 16, x & 0xFFFF) for x in (a, b))
-    middle = a1 * b0 + (a0 * b0 >> 16)
-    return a1 * b1 + (middle >> 16) + (a0 * b1 + (middle & 0xFFFF) >> 16)
 
 
 def below(word: Array, count: AnyArray) -> Array:
@@ -27,24 +20,49 @@ def below(word: Array, count: AnyArray) -> Array:
     return _high_word(word, jnp.broadcast_to(count, word.shape).astype(jnp.uint32)).astype(jnp.int32)
 
 
+def _high_word(a: Array, b: Array) -> Array:
+    """The high word of the 64-bit product, by long multiplication of 16-bit halves.
+
+    `lax.mulhi` would do, but it does not compile under `shard_map` in JAX 0.10.
+    """
+    a_high, a_low = a >> 16, a & 0xFFFF
+    b_high, b_low = b >> 16, b & 0xFFFF
+    # The two middle terms are added apart, since their sum could overflow.
+    first_middle = a_high * b_low + (a_low * b_low >> 16)
+    high = a_high * b_high + (first_middle >> 16)
+    second_middle = a_low * b_high + (first_middle & 0xFFFF)
+    return high + (second_middle >> 16)
+
+
 def exponentials(seed: Array, counter: Words, dtype: DType) -> Array:
-    """Standard exponentials in the shape of the counter. A part of weight w fails when its draw is >= w."""
+    """Standard exponentials, in the shape that the counter's words broadcast to.
+
+    A part of weight w = -log(p_fail) fails when its draw is at least w.
+    """
     return -jnp.log(unit(threefry(seed, counter)[0], dtype))
 
 
 def systematic(weights: Array, uniform: Array, search: str = "scan") -> Array:
-    """As many indices as weights, in order, each on average in proportion to its weight."""
-    running, size = jnp.cumsum(weights), len(weights)
-    points = (jnp.arange(size, dtype=weights.dtype) + uniform) / size * running[-1]
-    return jnp.minimum(jnp.searchsorted(running, points, method=search), size - 1).astype(jnp.int32)
+    """Systematic resampling: as many indices as `weights`, each drawn on average in proportion to its weight.
+
+    The weights are laid end to end, and evenly spaced points, all shifted by the one `uniform`, pick from
+    them. So the indices come in order. `search` is the method of `jnp.searchsorted`.
+    """
+    size = len(weights)
+    running_total = jnp.cumsum(weights)
+    points = (jnp.arange(size, dtype=weights.dtype) + uniform) / size * running_total[-1]
+    return jnp.minimum(jnp.searchsorted(running_total, points, method=search), size - 1).astype(jnp.int32)
 
 
 def refill(draws: Array, count: AnyArray, seed: Array, name: Words) -> Array:
-    """Fresh exponentials in the first `count` entries. `name` is the rest of their counter."""
+    """`draws` with fresh exponentials in at least its first `count` entries.
 
-    def block(i: Array, draws: Array) -> Array:
-        first = i * _BLOCK
-        places = first + jnp.arange(_BLOCK, dtype=jnp.int32)
+    The counter of each is its own place, followed by the three words of `name`.
+    """
+
+    def fill_some(turn: Array, draws: Array) -> Array:
+        first = turn * _DRAWS_A_TURN
+        places = first + jnp.arange(_DRAWS_A_TURN, dtype=jnp.int32)
         return put_rows(draws, first, exponentials(seed, (places, *name), draws.dtype))
 
-    return loop((count + _BLOCK - 1) // _BLOCK, block, draws)
+    return loop((count + _DRAWS_A_TURN - 1) // _DRAWS_A_TURN, fill_some, draws)

@@ -4,6 +4,8 @@ The output is a keyed bijection of a 128-bit counter. Kernels spell out in the c
 for (sample, edge, purpose), so streams cannot overlap, and no result depends on how work is split.
 """
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,23 +16,36 @@ from reljax._types import AnyArray, Key, Words
 
 # The authors found that 12 rounds pass TestU01's BigCrush; 13 is the least with published test vectors.
 ROUNDS = 13
+# The cipher's own constants: by how many bits each round rotates two of the words, and the key's parity.
 _ROTATIONS = ((10, 26), (11, 21), (13, 27), (23, 5), (6, 20), (17, 11), (25, 10), (18, 20))
 _PARITY = np.uint32(0x1BD11BDA)
+_ROUNDS_A_KEY = 4  # after so many, the key is added again
 
 
 def threefry(seed: Array, counter: Words) -> list[Array]:
-    """Four random uint32 arrays from a (4,) uint32 seed and four counter arrays that broadcast."""
+    """Four random uint32 arrays, from a (4,) uint32 seed and a counter of four arrays that broadcast."""
     keys = [seed[i] for i in range(4)]
     keys.append(keys[0] ^ keys[1] ^ keys[2] ^ keys[3] ^ _PARITY)
-    x = jnp.broadcast_arrays(*(jnp.asarray(c).astype(jnp.uint32) + keys[i] for i, c in enumerate(counter)))
+    keyed_counter = [jnp.asarray(word).astype(jnp.uint32) + keys[i] for i, word in enumerate(counter)]
+    words = jnp.broadcast_arrays(*keyed_counter)
     for round_ in range(ROUNDS):
-        left, right = _ROTATIONS[round_ % 8]
-        a, c = x[0] + x[1], x[2] + x[3]
-        x = [a, _rotate(x[3], right) ^ c, c, _rotate(x[1], left) ^ a]
-        if round_ % 4 == 3:
-            step = round_ // 4 + 1
-            x = [x[i] + (keys[(step + i) % 5] + np.uint32(step if i == 3 else 0)) for i in range(4)]
-    return [x[0], x[3], x[2], x[1]]  # an odd number of rounds leaves words 1 and 3 swapped
+        words = _mixed(words, *_ROTATIONS[round_ % len(_ROTATIONS)])
+        times_keyed, rounds_since = divmod(round_ + 1, _ROUNDS_A_KEY)
+        if not rounds_since:
+            # Each time, the five words of the key move on by one, and the last word gains the count too.
+            extras = np.array([0, 0, 0, times_keyed], np.uint32)
+            words = [words[i] + (keys[(times_keyed + i) % 5] + extras[i]) for i in range(4)]
+    # An odd number of rounds leaves words 1 and 3 swapped.
+    return [words[0], words[3], words[2], words[1]]
+
+
+def _mixed(words: Sequence[Array], first_rotation: int, second_rotation: int) -> list[Array]:
+    """One round: add, rotate and XOR within each pair of words, and then swap words 1 and 3."""
+    first_sum = words[0] + words[1]
+    second_sum = words[2] + words[3]
+    second_mix = _rotate(words[3], second_rotation) ^ second_sum
+    first_mix = _rotate(words[1], first_rotation) ^ first_sum
+    return [first_sum, second_mix, second_sum, first_mix]
 
 
 def _rotate(x: Array, bits: int) -> Array:
@@ -47,6 +62,7 @@ def seed_of(key: Key) -> AnyArray:
         raise TypeError(f"key must be a JAX random key such as jax.random.key(0), not {key!r:.60}")
     if key.ndim != 1 or len(key) not in (1, 2, 4):
         raise ValueError("key must be a single key; vmap over an array of keys")
+    # JAX's generators have keys of one, two or four words, and zeros fill up the shorter ones.
     xp = jnp if isinstance(key, jax.core.Tracer) else np
     return xp.concatenate([xp.asarray(key), xp.zeros(4 - len(key), np.uint32)])
 
@@ -57,6 +73,7 @@ def substream(seed: np.ndarray, index: int) -> np.ndarray:
 
 
 def missing_key(method: str) -> ValueError:
+    """The error for a method that samples, and was given no key."""
     return ValueError(f"method {method!r} draws random samples and needs a key; pass key=jax.random.key(0)")
 
 
