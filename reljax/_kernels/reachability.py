@@ -1,4 +1,15 @@
-"""Bit-parallel reachability: every bit of a row of words is one trial."""
+"""Which nodes a root reaches, in many trials at once: every bit of a row of words is one trial.
+
+Each node has a row that says in which trials it is reached, and each edge a row that says in which it is up.
+To follow an arc in all trials is then `reach[head] |= reach[tail] & up[edge]`. With four trials:
+
+    reach[tail]    1 1 0 1
+    up[edge]       1 0 1 1
+    reach[head]    0 1 0 0    becomes    1 1 0 1
+
+A search would take another route in each trial. So instead all the arcs are followed in one fixed order, pass
+after pass, until nothing changes. This module has the scalar form, and `wide_reach.py` the wide one.
+"""
 
 from typing import NamedTuple
 
@@ -14,107 +25,157 @@ from reljax._kernels.wide_reach import reach_in_windows
 from reljax._structure.traversal import arcs_of, breadth_first
 from reljax._types import AnyArray
 
+# Each kind of part has random numbers of its own, so an edge's do not depend on whether nodes or groups fail.
+_EDGE_TAG = 0
+_NODE_TAG = 1 << 31
+_GROUP_TAG = 1 << 30
+_LEAST_LAYERS = 4  # in the table of memberships, so that most networks with groups share a shape
+
 
 class Schedule(NamedTuple):
-    """The order in which arcs pass on reachability.
+    """A network as the kernels take it, with the order in which its arcs are followed.
 
-    Arcs that lead away from the root in breadth-first order come first, then those that lead back.
-    Each half is sorted so that one pass over it follows every path made of its arcs alone. The number
-    of passes is then the number of turns on a path, and not its length.
+    The nodes are ranked in breadth-first order from the root. The first half of the arcs lead outward, to a
+    later node, and the second half lead back. Each half is sorted so that one pass over it follows every path
+    that is made of its arcs alone. So a path takes as many passes as it has changes of direction, however
+    long it is.
+
+    The states `up` have a row for each edge, then for each node if nodes can fail, and then for each group.
     """
 
-    arcs: np.ndarray  # (arc capacity, 3): head, tail, edge
-    halves: np.ndarray  # (3,): where the first half starts, where the second starts, where it ends
+    arcs: np.ndarray  # (arc capacity, 3): head, tail and edge
+    halves: np.ndarray  # (3,): where the first half starts, where the second starts, and where it ends
     terminals: np.ndarray  # (node capacity,), the root first
     num_terminals: AnyArray
     num_nodes: AnyArray
     num_edges: AnyArray
     num_groups: AnyArray
-    group_slots: np.ndarray  # (group capacity, 0): only its shape is used. Theirs are the last rows of bits
-    memberships: np.ndarray  # (layer capacity, edge capacity): each edge's groups, counted from 1
-    num_layers: AnyArray
+    group_slots: np.ndarray  # (group capacity, 0): only its shape is used
+    # (layer capacity, edge capacity): layer i has each edge's i-th group, counted from 1, or 0 for none.
+    memberships: np.ndarray
+    num_layers: AnyArray  # the most groups that any edge is in
 
     def sections(self, first_node: int | None, rows: int) -> list[Section]:
-        nodes = [] if first_node is None else [Section(first_node, self.num_nodes, 1 << 31)]
-        groups = (
-            [Section(rows - len(self.group_slots), self.num_groups, 1 << 30)] if len(self.group_slots) else []
-        )
-        return [Section(0, self.num_edges, 0), *nodes, *groups]
+        """Where each kind of part lies among the `rows` of states. `first_node` is None for perfect nodes."""
+        sections = [Section(0, self.num_edges, _EDGE_TAG)]
+        if first_node is not None:
+            sections.append(Section(first_node, self.num_nodes, _NODE_TAG))
+        if len(self.group_slots):
+            sections.append(Section(rows - len(self.group_slots), self.num_groups, _GROUP_TAG))
+        return sections
 
 
 def schedule(network: Network) -> Schedule:
-    n = network.num_nodes
-    tail, head, edge = arcs_of(network)
-    order = breadth_first(n, tail, head, network.root)
-    rank = np.full(n, -1)
-    rank[order] = np.arange(len(order))
-    start, end = rank[tail], rank[head]
-    useful = np.flatnonzero((start >= 0) & (end > 0) & (start != end))
-    # Sorting by tail keeps neighbouring steps on different rows, so they overlap in the processor.
-    start, outward = start[useful], (start < end)[useful]
-    chosen = useful[np.argsort(np.where(outward, start, 2 * n - start), kind="stable")]
-    arcs = np.zeros((bucket(network.num_edges) * (1 if network.directed else 2), 3), np.int32)
-    for column, values in enumerate((head, tail, edge)):
-        arcs[: len(chosen), column] = values[chosen]
-    halves = np.array([0, np.count_nonzero(outward), len(chosen)], np.int32)
-    sizes = (np.int32(size) for size in (len(network.terminals), n, network.num_edges, len(network.groups)))
-    return Schedule._make(
-        [arcs, halves, padded(network.terminals, bucket(n)), *sizes, *_memberships(network)]
+    arcs, num_outward = _ordered_arcs(network)
+    arcs_an_edge = 1 if network.directed else 2
+    memberships, num_layers = _memberships(network)
+    return Schedule(
+        arcs=padded(arcs, arcs_an_edge * bucket(network.num_edges)),
+        halves=np.array([0, num_outward, len(arcs)], np.int32),
+        terminals=padded(network.terminals, bucket(network.num_nodes)),
+        num_terminals=np.int32(len(network.terminals)),
+        num_nodes=np.int32(network.num_nodes),
+        num_edges=np.int32(network.num_edges),
+        num_groups=np.int32(len(network.groups)),
+        group_slots=np.zeros((group_room(network), 0), bool),
+        memberships=memberships,
+        num_layers=np.int32(num_layers),
     )
 
 
-def _memberships(network: Network) -> tuple[np.ndarray, np.ndarray, AnyArray]:
-    by_edge = network.groups_by_edge() if network.groups else []
-    layers = max(map(len, by_edge), default=0)
-    table = np.zeros((bucket(layers, 4), bucket(len(by_edge))) if network.groups else (0, 0), np.int32)
-    for edge, groups in enumerate(by_edge):
+def _ordered_arcs(network: Network) -> tuple[np.ndarray, int]:
+    """The (arcs, 3) heads, tails and edges of the arcs that can matter, and how many lead outward."""
+    num_nodes = network.num_nodes
+    tail, head, edge = arcs_of(network)
+    order = breadth_first(num_nodes, tail, head, network.root)
+    rank = np.full(num_nodes, -1)
+    rank[order] = np.arange(len(order))
+
+    # An arc cannot matter if its tail is never reached, if it leads into the root, or if it is a loop.
+    useful = np.flatnonzero((rank[tail] >= 0) & (rank[head] > 0) & (tail != head))
+    tail_rank = rank[tail[useful]]
+    is_outward = tail_rank < rank[head[useful]]
+    # Outward arcs go by rising rank of their tails, and the others follow by falling rank. To sort by tail,
+    # and not by head, makes neighbouring steps write different rows, so they overlap in the processor.
+    chosen = useful[np.argsort(np.where(is_outward, tail_rank, 2 * num_nodes - tail_rank), kind="stable")]
+    arcs = np.empty((len(chosen), 3), np.int32)
+    for column, values in enumerate((head, tail, edge)):
+        arcs[:, column] = values[chosen]
+    return arcs, int(np.count_nonzero(is_outward))
+
+
+def _memberships(network: Network) -> tuple[np.ndarray, int]:
+    """`Schedule.memberships`, and how many of its layers are in use."""
+    if not network.groups:
+        return np.zeros((0, 0), np.int32), 0
+    groups_by_edge = network.groups_by_edge()
+    num_layers = max(map(len, groups_by_edge), default=0)
+    table = np.zeros((bucket(num_layers, _LEAST_LAYERS), bucket(len(groups_by_edge))), np.int32)
+    for edge, groups in enumerate(groups_by_edge):
         table[: len(groups), edge] = np.add(groups, 1)
-    return np.zeros((group_room(network), 0), bool), table, np.int32(layers)
-
-
-def _spared(plan: Schedule, up: Array) -> Array:
-    """`up`, with each edge down in the trials in which a group of it is."""
-    groups = jnp.pad(up[-len(plan.group_slots) :], ((1, 0), (0, 0)), constant_values=ALL_ONES)
-    edges = up[: plan.memberships.shape[1]]
-    edges = loop(plan.num_layers, lambda i, edges: edges & gathered(groups, take(plan.memberships, i)), edges)
-    return jnp.concatenate([edges, up[len(edges) :]])
-
-
-class _Passes(NamedTuple):
-    reach: Array  # (nodes, words)
-    done: Array
-    ones: Array  # in `reach`
-    changed: Array
+    return table, num_layers
 
 
 def connected_bits(plan: Schedule, up: Array, first_node: int | None, is_wide: bool = False) -> Array:
-    """(words,) uint32: the trials in which the root reaches every terminal."""
+    """(words,) uint32: the trials in which the root reaches every terminal. `up` is as for `reach_bits`."""
     reach = reach_bits(plan, up, first_node, is_wide)
     if is_wide:
+        # The root stands in for the padding among the terminals.
         is_real = jnp.arange(len(reach)) < plan.num_terminals
-        return jnp.bitwise_and.reduce(
-            gathered(reach, jnp.where(is_real, plan.terminals, plan.terminals[0])), axis=0
-        )
-    start = take(reach, plan.terminals[0])
-    return loop(plan.num_terminals, lambda i, all_: all_ & take(reach, take(plan.terminals, i)), start)
+        terminals = jnp.where(is_real, plan.terminals, plan.terminals[0])
+        return jnp.bitwise_and.reduce(gathered(reach, terminals), axis=0)
+
+    def and_terminal(i: Array, all_reached: Array) -> Array:
+        return all_reached & take(reach, take(plan.terminals, i))
+
+    return loop(plan.num_terminals, and_terminal, take(reach, plan.terminals[0]))
 
 
 def reach_bits(plan: Schedule, up: Array, first_node: int | None, is_wide: bool = False) -> Array:
     """(node capacity, words) uint32: the trials in which the root reaches each node.
 
-    `up` is (rows, words): a row an edge and, if nodes can fail, a row a node from `first_node` on.
+    `up` is the (parts, words) states. If nodes can fail, their rows start at `first_node`, and a node that is
+    down is not reached.
     """
-    up = _spared(plan, up) if len(plan.group_slots) else up
+    if len(plan.group_slots):
+        up = _with_groups_applied(plan, up)
     if is_wide:
-        return reach_in_windows(
-            plan.arcs, plan.halves[2], plan.terminals[0], len(plan.terminals), up, first_node
-        )
-    words = up.shape[1]
-    start = jnp.full(words, ALL_ONES) if first_node is None else take(up, first_node + plan.terminals[0])
-    reach = put(jnp.zeros((len(plan.terminals), words), jnp.uint32), plan.terminals[0], start)
+        num_arcs = plan.halves[2]
+        root = plan.terminals[0]
+        return reach_in_windows(plan.arcs, num_arcs, root, len(plan.terminals), up, first_node)
+    return _reach_in_passes(plan, up, first_node)
 
-    def follow(i: Array, reach: Array) -> Array:
-        # One row update a step: with a second, XLA copies the whole state.
+
+def _with_groups_applied(plan: Schedule, up: Array) -> Array:
+    """`up`, with each edge down in the trials in which one of its groups is down."""
+    # Row 0 stands for no group, and is always up.
+    group_up = jnp.pad(up[-len(plan.group_slots) :], ((1, 0), (0, 0)), constant_values=ALL_ONES)
+
+    def apply_layer(layer: Array, edge_up: Array) -> Array:
+        return edge_up & gathered(group_up, take(plan.memberships, layer))
+
+    edge_capacity = plan.memberships.shape[1]
+    edge_up = loop(plan.num_layers, apply_layer, up[:edge_capacity])
+    return jnp.concatenate([edge_up, up[edge_capacity:]])
+
+
+class _Passes(NamedTuple):
+    reach: Array  # (nodes, words)
+    num_passes: Array
+    num_set: Array  # of the bits in `reach`
+    goes_on: Array
+
+
+def _reach_in_passes(plan: Schedule, up: Array, first_node: int | None) -> Array:
+    """The scalar form of `reach_bits`, whose passes take the two halves of the arcs in turn."""
+    num_words = up.shape[1]
+    root_up = (
+        jnp.full(num_words, ALL_ONES) if first_node is None else take(up, first_node + plan.terminals[0])
+    )
+    reach = put(jnp.zeros((len(plan.terminals), num_words), jnp.uint32), plan.terminals[0], root_up)
+
+    # A turn must write just one row. With a second, XLA would copy the whole state.
+    def follow_arc(i: Array, reach: Array) -> Array:
         head, tail, edge = take(plan.arcs, i)
         gain = take(reach, tail) & take(up, edge)
         if first_node is not None:
@@ -122,13 +183,17 @@ def reach_bits(plan: Schedule, up: Array, first_node: int | None, is_wide: bool 
         return put(reach, head, take(reach, head) | gain)
 
     def one_pass(state: _Passes) -> _Passes:
-        reach, passes, before, _ = state
-        half = passes & 1
-        reach = loop_from(take(plan.halves, half), take(plan.halves, half + 1), follow, reach)
-        # Bits are only ever set, so an unchanged count means an unchanged state.
-        counts = loop(plan.num_nodes, lambda v, sum_: sum_ + lax.population_count(take(reach, v)), 0 * start)
-        after = counts.sum(dtype=jnp.uint32)
-        return _Passes(reach, passes + 1, after, (after != before) | (passes == 0))
+        half = state.num_passes & 1
+        reach = loop_from(take(plan.halves, half), take(plan.halves, half + 1), follow_arc, state.reach)
 
-    state = _Passes(reach, jnp.int32(0), jnp.uint32(0), jnp.bool_(True))
-    return while_loop(lambda state: state.changed, one_pass, state).reach
+        def count_row(node: Array, counts: Array) -> Array:
+            return counts + lax.population_count(take(reach, node))
+
+        # Bits are only ever set, so an unchanged count means an unchanged state. Such a pass ends the work,
+        # provided that the other half has had a pass before it.
+        num_set = loop(plan.num_nodes, count_row, 0 * root_up).sum(dtype=jnp.uint32)
+        num_passes = state.num_passes + 1
+        return _Passes(reach, num_passes, num_set, (num_set != state.num_set) | (state.num_passes == 0))
+
+    start = _Passes(reach, jnp.int32(0), jnp.uint32(0), jnp.bool_(True))
+    return while_loop(lambda state: state.goes_on, one_pass, start).reach
