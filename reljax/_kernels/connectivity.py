@@ -1,4 +1,9 @@
-"""Connectivity of one edge state on a graph that may itself be traced."""
+"""Whether given edges connect a graph that may itself be traced.
+
+The samplers prepare a network on the host, and then test 32 trials a word (`reachability.py`). A traced graph
+cannot be prepared so. Here an undirected one has its components labelled (`forests.py`), and a directed one
+is searched breadth first from its root.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -13,7 +18,7 @@ from reljax._kernels.forests import Components, components, lowered
 from reljax._kernels.forms import any_in_batch, by_platform, forms_for
 from reljax._kernels.isolation import is_traced, isolated_jit
 from reljax._kernels.loops import Later, as_one_kernel, gathered, loop_from, take, while_loop
-from reljax._types import ArrayLike
+from reljax._types import AnyArray, ArrayLike
 
 
 def is_connected(graph: Graph, edge_up: ArrayLike) -> Array:
@@ -45,14 +50,7 @@ def is_connected(graph: Graph, edge_up: ArrayLike) -> Array:
     [True, False]
     """
     require_graph(graph)
-    edge_up = jnp.asarray(edge_up) if is_traced(edge_up) else np.asarray(edge_up)
-    if jnp.issubdtype(edge_up.dtype, jnp.floating):
-        if not is_traced(edge_up) and not np.isin(edge_up, (0, 1)).all():
-            raise ValueError(
-                "edge_up holds floats other than 0 and 1, but must say which edges are up; for "
-                "probabilities use evaluate, or draw states with jax.random.bernoulli"
-            )
-        edge_up = edge_up > 0.5
+    edge_up = _as_booleans(edge_up)
     if graph.senders.ndim != 1:
         raise ValueError("is_connected takes one graph; vmap it over a stack")
     if edge_up.shape[-1:] != graph.senders.shape:
@@ -60,104 +58,153 @@ def is_connected(graph: Graph, edge_up: ArrayLike) -> Array:
             f"edge_up has shape {edge_up.shape}, but the graph has {len(graph.senders)} edges; pass one "
             "boolean an edge"
         )
-    return _is_connected(structure_of(graph), edge_up.astype(bool), forms_for(is_traced((graph, edge_up))))
+    return _is_connected(structure_of(graph), edge_up, forms_for(is_traced((graph, edge_up))))
+
+
+def _as_booleans(edge_up: ArrayLike) -> AnyArray:
+    edge_up = jnp.asarray(edge_up) if is_traced(edge_up) else np.asarray(edge_up)
+    if not jnp.issubdtype(edge_up.dtype, jnp.floating):
+        return edge_up.astype(bool)
+    if not is_traced(edge_up) and not np.isin(edge_up, (0, 1)).all():
+        raise ValueError(
+            "edge_up holds floats other than 0 and 1, but must say which edges are up; for "
+            "probabilities use evaluate, or draw states with jax.random.bernoulli"
+        )
+    return edge_up > 0.5
 
 
 class Arcs(NamedTuple):
-    """The arcs that leave node v are entries starts[v] to starts[v + 1] - 1. Padding and loops are left
-    out.
+    """A graph's arcs, sorted by tail. Those that leave node v are entries starts[v] to starts[v + 1] - 1.
+
+    Loops and padding lie past the last node's arcs.
     """
 
-    starts: Array
-    heads: Array
-    edges: Array
+    starts: Array  # (nodes + 1,)
+    heads: Array  # (arcs,)
+    edges: Array  # (arcs,): the edge that each stands for
 
 
 def arcs_by_tail(graph: Graph) -> Arcs:
-    n, m = len(graph.node_mask), len(graph.senders)
-    tail, head, edge = graph.senders, graph.receivers, jnp.arange(m, dtype=jnp.int32)
-    real = graph.edge_mask
+    """An undirected edge, or a two-way link of a directed graph, gives an arc in each direction."""
+    num_nodes = len(graph.node_mask)
+    tail, head = graph.senders, graph.receivers
+    edge = jnp.arange(len(tail), dtype=jnp.int32)
+    is_real = graph.edge_mask
     if not graph.directed or graph.two_way is not None:
-        tail, head, edge = jnp.concatenate([tail, head]), jnp.concatenate([head, tail]), jnp.tile(edge, 2)
-        real = jnp.concatenate([real, real & graph.two_way if graph.directed else real])
-    tail = jnp.where(real & (tail != head), tail, n)
+        tail, head = jnp.concatenate([tail, head]), jnp.concatenate([head, tail])
+        edge = jnp.tile(edge, 2)
+        reverse_is_real = is_real & graph.two_way if graph.directed else is_real
+        is_real = jnp.concatenate([is_real, reverse_is_real])
+    tail = jnp.where(is_real & (tail != head), tail, num_nodes)
     tail, head, edge = lax.sort((tail, head, edge), num_keys=1)
-    return Arcs(jnp.cumsum(jnp.zeros(n + 1, jnp.int32).at[tail + 1].add(1, mode="drop")), head, edge)
+    # Node v's arcs are counted at v + 1, so that the running total at v is where they start.
+    degrees = jnp.zeros(num_nodes + 1, jnp.int32).at[tail + 1].add(1, mode="drop")
+    return Arcs(jnp.cumsum(degrees), head, edge)
 
 
 def terminal_mask(graph: Graph) -> tuple[Array, Array]:
-    """Which nodes are terminals, and the first of them."""
+    """The (nodes,) mask of the terminals, and the first of them, which is the root."""
     if graph._terminal_rank is None:
         return graph.node_mask, jnp.int32(0)
     return graph._terminal_rank > 0, jnp.argmax(graph._terminal_rank == 1).astype(jnp.int32)
 
 
 def with_one_root(graph: Graph) -> Graph:
-    """While nodes are up, several roots are as good as one that has all their edges."""
+    """The graph with all its roots merged into the first, which is as good while no node fails."""
     if graph._terminal_rank is None:
         return graph
-    rank, nodes = jnp.asarray(graph._terminal_rank), jnp.arange(len(graph.node_mask), dtype=jnp.int32)
-    rank = abs(rank)
-    target = jnp.where(rank == 1, jnp.argmax(rank == 1).astype(jnp.int32), nodes)
-    senders, receivers = target[graph.senders], target[graph.receivers]
-    return replace(graph, senders=senders, receivers=receivers, _terminal_rank=rank * (target == nodes))
+    rank = jnp.asarray(graph._terminal_rank)
+    nodes = jnp.arange(len(graph.node_mask), dtype=jnp.int32)
+    rank = abs(rank)  # so that every root has rank 1
+    merged_into = jnp.where(rank == 1, jnp.argmax(rank == 1).astype(jnp.int32), nodes)
+    senders = merged_into[graph.senders]
+    receivers = merged_into[graph.receivers]
+    # The other roots are left without edges, and get rank 0, so they need not be reached.
+    return replace(graph, senders=senders, receivers=receivers, _terminal_rank=rank * (merged_into == nodes))
 
 
 @partial(isolated_jit, static_argnums=2)
 def _is_connected(graph: Graph, edge_up: Array, forms: tuple[bool, ...]) -> Array:
     graph = with_one_root(graph)
-    needed, root = terminal_mask(graph)
+    is_terminal, root = terminal_mask(graph)
+    batch_shape = edge_up.shape[:-1]
     if len(graph.senders) == 0:
-        return jnp.full(edge_up.shape[:-1], needed.sum() <= 1)
+        return jnp.full(batch_shape, is_terminal.sum() <= 1)
 
-    if not graph.directed:  # as fast on a CPU as a search
-        ends = (graph.senders, graph.receivers)
-        up = (edge_up & graph.edge_mask).reshape(-1, len(graph.senders)).T
-        labels = components(Components.apart(*ends, len(needed), up.shape[1]), *ends, up).labels
-        return jnp.all((labels == labels[root]) | ~needed[:, None], axis=0).reshape(edge_up.shape[:-1])
-    starts, head, edge = arcs_by_tail(graph)
+    if not graph.directed:
+        # This has only a wide form, since on a CPU that is as fast as a search.
+        u, v = graph.senders, graph.receivers
+        is_up = (edge_up & graph.edge_mask).reshape(-1, len(u)).T  # (edges, samples)
+        start = Components.apart(u, v, len(is_terminal), is_up.shape[1])
+        labels = components(start, u, v, is_up).labels
+        return jnp.all((labels == labels[root]) | ~is_terminal[:, None], axis=0).reshape(batch_shape)
+
+    arcs = arcs_by_tail(graph)
 
     def in_form(is_wide: bool) -> Array:
-        def one(up: Array) -> Array:
-            # An arc that is down leads back to the root, which is already seen.
-            seen = (_search_by_levels if is_wide else _search)(starts, jnp.where(up[edge], head, root), root)
-            return jnp.all(seen | ~needed)
+        search = _search_by_levels if is_wide else _search_with_queue
 
-        return jnp.vectorize(one, signature="(m)->()")(edge_up)
+        def one_state(edge_up: Array) -> Array:
+            # An arc that is down is made to lead back to the root, which is seen already.
+            heads = jnp.where(edge_up[arcs.edges], arcs.heads, root)
+            return jnp.all(search(arcs.starts, heads, root) | ~is_terminal)
+
+        return jnp.vectorize(one_state, signature="(m)->()")(edge_up)
 
     return by_platform(in_form, forms)
 
 
 def _search_by_levels(starts: Array, heads: Array, root: Array) -> Array:
-    """The wide form of `_search`. The arcs past the last node's are padding."""
+    """The (nodes,) mask of those that the root reaches, in the wide form: each turn follows every arc."""
+    # The arcs past the last node's get a spare node for their tail, which is never seen.
     tails = jnp.cumsum(jnp.zeros(len(heads), jnp.int32).at[starts[1:]].add(1, mode="drop"))
 
-    def spread(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        unseen = lowered(state[0], heads, gathered(state[0], tails))
-        return unseen, jnp.any(unseen != state[0])
+    def has_changed(state: tuple[Array, Array]) -> Array:
+        _, changed = state
+        return any_in_batch(changed)
 
-    start = (jnp.arange(len(starts)) != root).astype(jnp.int32), jnp.bool_(True)
-    return while_loop(lambda state: any_in_batch(state[1]), spread, start)[0][:-1] == 0
+    # XLA has no scatter that takes an OR. So a node holds 1 until it is seen, and takes its tails' minimum.
+    def next_level(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        unseen, _ = state
+        still_unseen = lowered(unseen, heads, gathered(unseen, tails))
+        return still_unseen, jnp.any(still_unseen != unseen)
+
+    unseen = (jnp.arange(len(starts)) != root).astype(jnp.int32)
+    unseen, _ = while_loop(has_changed, next_level, (unseen, jnp.bool_(True)))
+    return unseen[:-1] == 0
+
+
+class _Queue(NamedTuple):
+    """A linked list of all the nodes that have been seen, in that order.
+
+    It also says which those are, so a turn of the search has only one array to write.
+    """
+
+    following: Array  # (nodes + 1,): the next node in the list, or -1 for the last and for those not in it
+    front: Array  # the next to visit, or -1 if none is left
+    last: Array
 
 
 @as_one_kernel
-def _search(starts: Array, heads: Array, root: Array) -> Array:
-    """Breadth-first search, with the queue threaded through `after`: -1 unseen, else the next node."""
-    end = len(starts) - 1
+def _search_with_queue(starts: Array, heads: Array, root: Array) -> Array:
+    """The (nodes,) mask of those that the root reaches, in the scalar form."""
+    num_nodes = len(starts) - 1
+    spare = num_nodes  # the entry that takes the write of an arc which finds nothing new
 
-    def visit(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        after, node, last = state
+    def follow_arc(arc: Array, state: tuple[Later, Array]) -> tuple[Later, Array]:
+        pending, last = state
+        following = pending.done()
+        head = take(heads, arc)
+        is_new = (take(following, head) < 0) & (head != last)
+        return Later(following, jnp.where(is_new, last, spare), head), jnp.where(is_new, head, last)
 
-        def look(arc: Array, state: tuple[Later, Array]) -> tuple[Later, Array]:
-            after, last, head = state[0].done(), state[1], take(heads, arc)
-            new = (take(after, head) < 0) & (head != last)
-            return Later(after, jnp.where(new, last, end), head), jnp.where(new, head, last)
+    def visit_front(queue: _Queue) -> _Queue:
+        node = queue.front
+        start = (Later(queue.following, jnp.int32(spare), node), queue.last)
+        pending, last = loop_from(take(starts, node), take(starts, node + 1), follow_arc, start)
+        following = pending.done()
+        return _Queue(following, take(following, node), last)
 
-        start = Later(after, jnp.int32(end), node), last
-        pending, last = loop_from(take(starts, node), take(starts, node + 1), look, start)
-        after = pending.done()
-        return after, take(after, node), last
-
-    state = (jnp.full(end + 1, -1, np.int32), root, root)
-    after, _, last = while_loop(lambda state: state[1] >= 0, visit, state)
-    return (after[:end] >= 0) | (jnp.arange(end) == last)
+    start = _Queue(jnp.full(num_nodes + 1, -1, np.int32), root, root)
+    end = while_loop(lambda queue: queue.front >= 0, visit_front, start)
+    return (end.following[:num_nodes] >= 0) | (jnp.arange(num_nodes) == end.last)

@@ -1,4 +1,9 @@
-"""One step of random contraction or sparsification on an edge list, for use inside `as_one_kernel`."""
+"""One step of random contraction or of sparsification on an edge list, for use inside `as_one_kernel`.
+
+Both steps pick each edge independently. Karger's contraction merges the ends of the edges that were picked,
+and sparsification deletes them. A recursion takes many such steps, so all its graphs share one workspace,
+which has a fixed size and is written in place.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,17 +18,19 @@ from reljax._types import AnyArray, DType, Words
 
 
 class Workspace(NamedTuple):
-    edges: Array  # (graphs * edge capacity, 3): both ends and the original edge
+    """Several edge lists, laid end to end, and the scratch arrays of `thin`."""
+
+    edges: Array  # (graphs * edge capacity, 3): both ends, and the edge's number in the original graph
     labels: Array  # (node capacity,)
     draws: Array  # (edge capacity,)
 
     @classmethod
     def of(cls, ends: Array, node_capacity: int, graphs: int, dtype: DType) -> "Workspace":
-        """Room for that many edge lists, with the given graph in the first."""
-        m = len(ends)
-        edges = jnp.concatenate([ends, jnp.arange(m, dtype=jnp.int32)[:, None]], axis=1)
-        lists = jnp.pad(edges, ((0, (graphs - 1) * m), (0, 0)))
-        return cls(lists, jnp.zeros(node_capacity, jnp.int32), jnp.zeros(m, dtype))
+        """Room for that many edge lists, with the graph of the (edge capacity, 2) `ends` in the first."""
+        capacity = len(ends)
+        first_list = jnp.concatenate([ends, jnp.arange(capacity, dtype=jnp.int32)[:, None]], axis=1)
+        all_lists = jnp.pad(first_list, ((0, (graphs - 1) * capacity), (0, 0)))
+        return cls(all_lists, jnp.zeros(node_capacity, jnp.int32), jnp.zeros(capacity, dtype))
 
 
 def thin(
@@ -36,26 +43,35 @@ def thin(
     seed: Array,
     name: Words,
 ) -> tuple[Workspace, Array]:
-    """Keep each edge e of list `source` with probability exp(-hazard(e)), and contract or delete the others.
+    """Keep each edge e of list `source` with probability exp(-hazard(e)), and write them to list `target`.
 
-    `size` is (nodes, edges). The result goes to list `target`, without loops, and its size is returned.
+    The other edges are contracted if `contracts`, and otherwise deleted. Loops are dropped. `size` is the
+    (2,) numbers of nodes and edges in the source, and those of the target are returned. `name` is the three
+    words of a counter that set this step's draws apart from all others.
     """
-    capacity, (num_nodes, num_edges) = len(space.draws), size
+    capacity = len(space.draws)
+    num_nodes, num_edges = size
     draws = refill(space.draws, num_edges, seed, name)
 
-    def merge(i: Array, labels: Array) -> Array:
+    def contract_edge(i: Array, parent: Array) -> Array:
         u, v, edge = take(space.edges, source * capacity + i)
-        return unite(labels, u, jnp.where(contracts & (take(draws, i) < hazard(edge)), v, u))[0]
+        is_contracted = contracts & (take(draws, i) < hazard(edge))
+        # Any other edge unites u with itself, which changes nothing.
+        parent, _ = unite(parent, u, jnp.where(is_contracted, v, u))
+        return parent
 
-    labels = loop(num_edges, merge, reset(space.labels, num_nodes))
-    labels, num_nodes = number_sets(labels, num_nodes)
+    parent = loop(num_edges, contract_edge, reset(space.labels, num_nodes))
+    labels, nodes_left = number_sets(parent, num_nodes)
 
-    def copy(i: Array, state: tuple[Later, Array]) -> tuple[Later, Array]:
-        edges, count = state[0].done(), state[1]
+    # Every edge is written at the end of the target list, but only one that is kept moves that end on.
+    def copy_edge(i: Array, state: tuple[Later, Array]) -> tuple[Later, Array]:
+        pending, count = state
+        edges = pending.done()
         u, v, edge = take(edges, source * capacity + i)
-        u, v = take(labels, u), take(labels, v)
-        kept = (u != v) & (take(draws, i) >= hazard(edge))
-        return Later(edges, target * capacity + count, jnp.stack([u, v, edge])), count + kept
+        u = take(labels, u)
+        v = take(labels, v)
+        is_kept = (u != v) & (take(draws, i) >= hazard(edge))
+        return Later(edges, target * capacity + count, jnp.stack([u, v, edge])), count + is_kept
 
-    edges, num_edges = loop(num_edges, copy, (Later.start(space.edges), jnp.int32(0)))
-    return Workspace(edges.done(), labels, draws), jnp.stack([num_nodes, num_edges])
+    pending, edges_left = loop(num_edges, copy_edge, (Later.start(space.edges), jnp.int32(0)))
+    return Workspace(pending.done(), labels, draws), jnp.stack([nodes_left, edges_left])

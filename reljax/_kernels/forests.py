@@ -1,6 +1,8 @@
-"""Components and spanning forests in the wide form.
+"""Connected components and spanning forests in the wide form.
 
-A component's label is one of its nodes.
+Union-find handles one edge at a time, which an accelerator does badly. Here every component hooks onto a
+neighbouring one in the same turn, and pointer jumping then flattens the trees that this makes. So the number
+of turns grows only slowly with the size of the graph. A component's *label* is one of its nodes.
 """
 
 from typing import NamedTuple
@@ -11,92 +13,140 @@ from jax import Array
 from reljax._kernels.forms import any_in_batch
 from reljax._kernels.loops import gathered, while_loop
 
-_JUMPS = 3  # a turn
+_JUMPS_A_TURN = 3  # each halves the height of the trees, and what is left waits for the next turn
 
 
 def lowered(array: Array, indices: Array, values: Array) -> Array:
-    """With each value put in its place if it is less than what is there. Places past the end are dropped."""
+    """`array`, with each value put at its index if it is less than what is there.
+
+    Indices past the end are dropped.
+    """
     return array.at[indices].min(values, mode="drop", wrap_negative_indices=False)
 
 
-class Components(NamedTuple):
-    """Samples come last, so that an edge reads the labels of an end as one row."""
+def cells(rows: Array) -> Array:
+    """For (count, samples) row numbers, where each sample's entry lies in a flat (rows, samples) array."""
+    num_samples = rows.shape[1]
+    return rows * num_samples + jnp.arange(num_samples, dtype=jnp.int32)
 
-    labels: Array  # (nodes, samples): the least node of each one's component
-    a: Array  # (edges, samples): the labels of the two ends
-    b: Array
+
+class Components(NamedTuple):
+    """The components of one graph in many samples.
+
+    Samples come last, so that an edge reads the labels of one of its ends as one row.
+    """
+
+    labels: Array  # (nodes, samples): the least node of each node's component
+    a: Array  # (edges, samples): the label of each edge's first end
+    b: Array  # (edges, samples): that of its second end
 
     @classmethod
     def apart(cls, u: Array, v: Array, nodes: int, samples: int) -> "Components":
-        return cls(*(jnp.tile(x[:, None], samples) for x in (jnp.arange(nodes, dtype=jnp.int32), u, v)))
+        """Every node by itself, in a graph whose edges have the (edges,) ends `u` and `v`."""
 
+        def in_every_sample(labels: Array) -> Array:
+            return jnp.tile(labels[:, None], samples)
 
-def cells(rows: Array) -> Array:
-    """The places in a flattened (..., samples) array of each sample's own entry in those rows."""
-    return rows * rows.shape[1] + jnp.arange(rows.shape[1], dtype=jnp.int32)
+        own_labels = jnp.arange(nodes, dtype=jnp.int32)
+        return cls(in_every_sample(own_labels), in_every_sample(u), in_every_sample(v))
 
 
 def components(start: Components, u: Array, v: Array, is_up: Array) -> Components:
-    """Of the (edges, samples) that are up, which must include those that made `start`.
+    """The components of the edges in the (edges, samples) mask `is_up`.
 
-    Each root hooks onto the least root beside it, and then pointers jump.
+    The work goes on from `start`, so the mask must include all the edges that made it.
     """
 
-    def hook(state: Components) -> Components:
+    def has_crossing_edge(state: Components) -> Array:
+        return any_in_batch(jnp.any(is_up & (state.a != state.b)))
+
+    def hook_and_jump(state: Components) -> Components:
         labels, a, b = state
-        flat = lowered(
-            labels.ravel(),
-            cells(jnp.where(is_up & (a != b), jnp.maximum(a, b), len(labels))),
-            jnp.minimum(a, b),
-        )
-        labels = flat.reshape(labels.shape)
-        for _ in range(_JUMPS):
+        # Across each edge that is up, the larger label points to the smaller. Labels only ever fall, so no
+        # cycle can form. The other edges write past the end.
+        flat = labels.ravel()
+        larger = jnp.where(is_up & (a != b), jnp.maximum(a, b), len(labels))
+        labels = lowered(flat, cells(larger), jnp.minimum(a, b)).reshape(labels.shape)
+        for _ in range(_JUMPS_A_TURN):
             labels = gathered(labels.ravel(), cells(labels))
         return Components(labels, gathered(labels, u), gathered(labels, v))
 
-    return while_loop(lambda state: any_in_batch(jnp.any(is_up & (state.a != state.b))), hook, start)
+    return while_loop(has_crossing_edge, hook_and_jump, start)
 
 
 class Forest(NamedTuple):
-    """What Kruskal's rule does with edges in their order."""
+    """What Kruskal's rule does with edges in their given order. A *place* is a position in that order."""
 
-    is_taken: Array  # (edges,)
+    is_taken: Array  # (edges,): whether each joins two components when its turn comes
     joined: Array  # (edges,): the place at which each one's ends are first joined, or -1 for a loop
-    meeting: Array  # likewise for all the terminals: -1 for one, and the number of edges if they never are
+    meeting: Array  # likewise for all the terminals: -1 for just one, and the number of edges for never
+
+
+class _Round(NamedTuple):
+    labels: Array  # (nodes,)
+    a: Array  # (edges,): the labels of the edges' ends
+    b: Array
+    forest: Forest
 
 
 def kruskal(u: Array, v: Array, is_terminal: Array) -> Forest:
-    """By Borůvka's rounds, in which each component takes its first edge. For one sample, padded by loops.
+    """For one sample, from the (edges,) ends in order and a (nodes,) mask. Padding must be loops.
 
-    Two nodes are joined by the latest of the edges that their components take while they are apart (King,
-    1997).
+    Borůvka's algorithm finds the same forest as Kruskal's in a few rounds, in each of which every component
+    takes the first edge that leaves it. Two nodes are joined by the latest of the edges that their
+    components take while they are still apart (King, 1997).
     """
-    m, nodes = len(u), jnp.arange(len(is_terminal), dtype=jnp.int32)
-    places = jnp.arange(m, dtype=jnp.int32)
+    num_edges = len(u)
+    nodes = jnp.arange(len(is_terminal), dtype=jnp.int32)
+    places = jnp.arange(num_edges, dtype=jnp.int32)
 
-    def is_apart(labels: Array) -> Array:
+    def terminals_are_apart(labels: Array) -> Array:
         return jnp.any(is_terminal & (labels != labels[jnp.argmax(is_terminal)]))
 
-    def merge(state: tuple[Array, Array, Array, Forest]) -> tuple[Array, Array, Array, Forest]:
-        labels, a, b, (is_taken, joined, meeting) = state
-        crossing = jnp.where(a != b, places, m)
-        first = lowered(lowered(jnp.full_like(nodes, m), a, crossing), b, crossing)
-        at_a, at_b = gathered(first, a), gathered(first, b)
-        joined = jnp.where(a != b, jnp.maximum(joined, jnp.maximum(at_a, at_b)), joined)
-        latest = jnp.where(is_terminal & is_apart(labels), gathered(first, labels), -1).max()
-        forest = Forest(is_taken | (at_a == places) | (at_b == places), joined, jnp.maximum(meeting, latest))
-        other = jnp.where(first < m, gathered(a ^ b, first) ^ nodes, nodes)
-        above = _roots(jnp.where((gathered(other, other) == nodes) & (nodes < other), nodes, other))
-        return gathered(above, labels), gathered(above, a), gathered(above, b), forest
+    def has_crossing_edge(state: _Round) -> Array:
+        return any_in_batch(jnp.any(state.a != state.b))
 
-    start = nodes, u, v, Forest(jnp.zeros(m, bool), jnp.full(m, -1, jnp.int32), jnp.int32(-1))
-    labels, _, _, forest = while_loop(lambda state: any_in_batch(jnp.any(state[1] != state[2])), merge, start)
-    return forest._replace(meeting=jnp.where(is_apart(labels), m, forest.meeting))
+    def next_round(state: _Round) -> _Round:
+        labels, a, b, forest = state
+        # By label: the place of the edge that each component takes, or `num_edges` if none leaves it.
+        place_if_crossing = jnp.where(a != b, places, num_edges)
+        chosen = lowered(jnp.full_like(nodes, num_edges), a, place_if_crossing)
+        chosen = lowered(chosen, b, place_if_crossing)
+
+        chosen_by_a = gathered(chosen, a)
+        chosen_by_b = gathered(chosen, b)
+        joined = jnp.where(
+            a != b, jnp.maximum(forest.joined, jnp.maximum(chosen_by_a, chosen_by_b)), forest.joined
+        )
+        by_terminals = jnp.where(
+            is_terminal & terminals_are_apart(labels), gathered(chosen, labels), -1
+        ).max()
+        is_taken = forest.is_taken | (chosen_by_a == places) | (chosen_by_b == places)
+        forest = Forest(is_taken, joined, jnp.maximum(forest.meeting, by_terminals))
+
+        # Each component points across its edge: XOR with its own label leaves that of the other end. The only
+        # cycles are pairs that chose the same edge, and the lesser of such a pair becomes a root.
+        neighbour = jnp.where(chosen < num_edges, gathered(a ^ b, chosen) ^ nodes, nodes)
+        is_root = (gathered(neighbour, neighbour) == nodes) & (nodes < neighbour)
+        new_label = _roots(jnp.where(is_root, nodes, neighbour))
+        return _Round(gathered(new_label, labels), gathered(new_label, a), gathered(new_label, b), forest)
+
+    no_forest = Forest(jnp.zeros(num_edges, bool), jnp.full(num_edges, -1, jnp.int32), jnp.int32(-1))
+    labels, _, _, forest = while_loop(has_crossing_edge, next_round, _Round(nodes, u, v, no_forest))
+    return forest._replace(meeting=jnp.where(terminals_are_apart(labels), num_edges, forest.meeting))
 
 
-def _roots(above: Array) -> Array:
+def _roots(parent: Array) -> Array:
+    """(nodes,): the root of each node in a forest, by pointer jumping. A root is its own parent."""
+
+    def has_moved(state: tuple[Array, Array]) -> Array:
+        _, moved = state
+        return any_in_batch(moved)
+
     def jump(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        further = gathered(state[0], state[0])
-        return further, jnp.any(further != state[0])
+        ancestor, _ = state
+        further = gathered(ancestor, ancestor)
+        return further, jnp.any(further != ancestor)
 
-    return while_loop(lambda state: any_in_batch(state[1]), jump, (above, jnp.bool_(True)))[0]
+    roots, _ = while_loop(has_moved, jump, (parent, jnp.bool_(True)))
+    return roots

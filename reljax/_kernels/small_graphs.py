@@ -1,52 +1,79 @@
-"""The exact all-terminal unreliability of a batch of graphs on a few nodes."""
+"""The exact all-terminal unreliability of a batch of graphs on a few nodes, which ends a contraction.
+
+A set S of nodes that holds node 0 is disconnected just when node 0's component in it is some smaller set T.
+Then T is connected, and all the edges between T and S - T have failed. So
+
+    P(S is disconnected) = sum over T of P(T is connected) exp(-weight between T and S - T).
+
+This is worked out for all sets, from the smallest up. The sets of one size make one matrix product.
+"""
 
 from functools import cache
 from itertools import combinations
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-LEAF_NODES = 7
+LEAF_NODES = 7  # the work grows threefold with each further node
 PAIRS = list(combinations(range(LEAF_NODES), 2))
-UNBREAKABLE = 1e20  # a weight that stands for infinity, and still multiplies by 0
+UNBREAKABLE = 1e20  # a weight that stands for infinity, and still gives 0 when it is multiplied by 0
+_HEAVIEST_CUT = UNBREAKABLE / 1e6  # a heavier one holds an unbreakable edge
+
+_NodeSet = tuple[int, ...]
+
+
+class _Splits(NamedTuple):
+    """All the ways to split the sets S of one size into T and S - T, with node 0 in T."""
+
+    crossing: np.ndarray  # (sets, splits, pairs): whether each of PAIRS has one node on either side
+    inner: np.ndarray  # (sets, splits): the position of T among all the sets, in order of size
 
 
 @cache
-def _levels() -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each size of set S with node 0: the pairs across each split (T, S - T), and the position of T."""
-    position: dict[tuple[int, ...], int] = {(0,): 0}
-    levels = []
-    for size in range(1, LEAF_NODES):
-        sets = [(0, *others) for others in combinations(range(1, LEAF_NODES), size)]
-        splits = [[(s, (0, *t)) for k in range(size) for t in combinations(s[1:], k)] for s in sets]
-        across = [
-            [[a in s and b in s and (a in t) != (b in t) for a, b in PAIRS] for s, t in row] for row in splits
-        ]
-        smaller = np.array([[position[t] for _, t in row] for row in splits], np.int32)
-        levels.append((np.array(across), smaller))
-        position |= {s: len(position) + i for i, s in enumerate(sets)}
-    return levels
+def _splits_by_size() -> list[_Splits]:
+    """For the sets of 2 to LEAF_NODES nodes."""
+    position: dict[_NodeSet, int] = {(0,): 0}
+    by_size = []
+    for size in range(2, LEAF_NODES + 1):
+        crossing = []
+        inner = []
+        for whole in _sets_with_node_0(tuple(range(LEAF_NODES)), size):
+            subsets = [subset for smaller in range(1, size) for subset in _sets_with_node_0(whole, smaller)]
+            crossing.append([_crossing_pairs(whole, subset) for subset in subsets])
+            inner.append([position[subset] for subset in subsets])
+            position[whole] = len(position)
+        by_size.append(_Splits(np.array(crossing), np.array(inner, np.int32)))
+    return by_size
+
+
+def _sets_with_node_0(nodes: _NodeSet, size: int) -> list[_NodeSet]:
+    return [(0, *others) for others in combinations(nodes[1:], size - 1)]
+
+
+def _crossing_pairs(whole: _NodeSet, subset: _NodeSet) -> list[bool]:
+    return [a in whole and b in whole and (a in subset) != (b in subset) for a, b in PAIRS]
 
 
 def log_unreliability(weights: Array, num_nodes: Array) -> Array:
-    """(batch,) from (len(PAIRS), batch) weights -log(p_fail) and (batch,) numbers of nodes.
-
-    A set is disconnected when node 0's component in it is a smaller T, cut off from the rest. The terms
-    are positive, and the outermost sum is taken in logs.
-    """
+    """(batch,), from the (len(PAIRS), batch) weights -log(p_fail) and the (batch,) numbers of nodes."""
+    # A smaller graph is filled up with spare nodes, which are tied to node 0 and so change nothing.
     first, second = np.array(PAIRS).T[:, :, None]
-    weights = jnp.where((first == 0) & (second >= num_nodes), UNBREAKABLE, weights)  # spare nodes join node 0
+    weights = jnp.where((first == 0) & (second >= num_nodes), UNBREAKABLE, weights)
+
+    def cut_weights(crossing: np.ndarray) -> Array:
+        return jnp.matmul(crossing.astype(weights.dtype), weights, precision=lax.Precision.HIGHEST)
+
+    # (sets so far, batch): the chance that each is connected. It starts with node 0 alone.
     connected = jnp.ones((1, weights.shape[1]), weights.dtype)
+    *of_smaller_sets, of_all_nodes = _splits_by_size()
+    for splits in of_smaller_sets:
+        disconnected = jnp.sum(connected[splits.inner] * jnp.exp(-cut_weights(splits.crossing)), axis=1)
+        connected = jnp.concatenate([connected, 1 - disconnected])
 
-    def cuts(across: np.ndarray) -> Array:
-        return jnp.matmul(across.astype(weights.dtype), weights, precision=lax.Precision.HIGHEST)
-
-    *inner, (across, part) = _levels()
-    for crossing, smaller in inner:
-        apart = jnp.sum(connected[smaller] * jnp.exp(-cuts(crossing)), axis=1)
-        connected = jnp.concatenate([connected, 1 - apart])
-    weight = cuts(across[0])
-    lightest = lax.stop_gradient(weight.min(axis=0))
-    total = jnp.sum(connected[part[0]] * jnp.exp(lightest - weight), axis=0)
-    return jnp.where(lightest < UNBREAKABLE / 1e6, jnp.log(jnp.maximum(total, 1e-30)) - lightest, -jnp.inf)
+    # The last sum is the answer, which may underflow. So it is taken in units of its lightest cut.
+    cuts = cut_weights(of_all_nodes.crossing[0])
+    lightest = lax.stop_gradient(cuts.min(axis=0))
+    total = jnp.sum(connected[of_all_nodes.inner[0]] * jnp.exp(lightest - cuts), axis=0)
+    return jnp.where(lightest < _HEAVIEST_CUT, jnp.log(jnp.maximum(total, 1e-30)) - lightest, -jnp.inf)
