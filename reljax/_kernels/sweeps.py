@@ -1,38 +1,47 @@
 """Run a recorded tape of sums and products: forward, with tangents, or backward with adjoints.
 
-An extended number is a mantissa of size in [1, 2) and an exponent, both floats, so nothing underflows and no
-digits are lost to logs. Zero is a number with a vastly negative exponent. Plain floats are four times as
-fast.
+A tape is a list of operations `value[target] += value[a] * value[b]` on an array of *slots*, whose layout
+`reljax._structure.tape` gives. A *sweep* goes through that list once. Derivatives live in a second set of
+slots after the values. By the product rule, they take two operations of the same shape for each recorded one:
+
+    tangents    d[target] += d[a] * value[b]    and    d[target] += d[b] * value[a]
+    adjoints    d[a] += d[target] * value[b]    and    d[b] += d[target] * value[a], in reverse order
+
+So one loop serves all three. The slots are (slots,) plain floats, or else (slots, 2) extended numbers, as in
+`extended_floats.py`. The scalar form does one operation a turn, and the wide form many of one level.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from reljax._graph.padding import bucket
+from reljax._kernels.extended_floats import ZERO_EXPONENT, extended, extended_sum, narrowed, normalised
+from reljax._kernels.extended_floats import power_of_two as power_of_two
 from reljax._kernels.forms import any_in_batch
 from reljax._kernels.loops import gathered, loop, put, take, while_loop
 from reljax._structure.tape import FIRST_INPUT
 from reljax._types import AnyArray, DType, PyTree
 
-ZERO_EXPONENT = -1e30
-_NARROWEST = 64  # operations a turn, in the wide form
+_FEWEST_A_TURN = 64  # operations, in the wide form
+
+_Operation = tuple[Array, Array, Array]  # the slots target, a and b
+# From a recorded operation, the one or two that a sweep does in its place.
+_Rule = Callable[[Array, Array, Array], list[_Operation]]
 
 
 class TapeArrays(NamedTuple):
-    """The arrays of a tape, whose layout `reljax._structure.tape` gives."""
+    """A tape, padded to a capacity."""
 
-    operations: AnyArray  # (capacity, 3): value[target] += value[a] * value[b]
+    operations: AnyArray  # (capacity, 3): target, a and b
     num_operations: AnyArray
     num_inputs: AnyArray
     outputs: AnyArray  # (pairs, 2) slots
     slots: AnyArray  # (slot capacity, 0): only its shape is used
-    begins: (
-        AnyArray | None
-    )  # (capacity,): whether an operation is the first of its level. None in the scalar form
+    # (capacity,): whether each operation is the first of its level. The scalar form has None.
+    begins: AnyArray | None
 
     @property
     def is_wide(self) -> bool:
@@ -43,180 +52,190 @@ class TapeArrays(NamedTuple):
 
 
 def num_slots(tape: TapeArrays, p: Array) -> int:
+    """How many slots the values take, with room for the (inputs, 2) probabilities `p` and their padding."""
     return max(len(tape.slots), FIRST_INPUT + 2 * len(p))
 
 
-def _bits(dtype: DType) -> tuple[DType, int, int]:
+def underflow_limit(tape: TapeArrays, dtype: DType) -> Array:
+    """An output above this has lost no digit to underflow in plain floats.
+
+    Each operation loses at most the least normal float, and all of them together must stay under a rounding.
+    """
     info = jnp.finfo(dtype)
-    return np.dtype(f"int{info.bits}"), info.nmant, info.maxexp - 1
-
-
-def power_of_two(exponent: Array) -> Array:
-    """2^exponent for a whole number, and 0 below the normal range."""
-    integer, shift, bias = _bits(exponent.dtype)
-    biased = jnp.clip(exponent, -bias, bias).astype(integer) + bias
-    return lax.bitcast_convert_type(biased << shift, exponent.dtype)
-
-
-def _normalised(value: Array, exponent: AnyArray) -> Array:
-    integer, shift, bias = _bits(value.dtype)
-    bits, field = lax.bitcast_convert_type(value, integer), 2 * bias + 1
-    mantissa = lax.bitcast_convert_type(bits & ~(field << shift) | (bias << shift), value.dtype)
-    return jnp.stack([mantissa, exponent + ((bits >> shift & field) - bias).astype(value.dtype)], axis=-1)
-
-
-def extended(value: Array, exponent: AnyArray = 0) -> Array:
-    """(..., 2): the extended numbers value * 2^exponent."""
-    return _normalised(value, jnp.where(value == 0, ZERO_EXPONENT, exponent).astype(value.dtype))
-
-
-def narrowed(number: Array, exponent: AnyArray = 0) -> Array:
-    """Wide numbers over 2^exponent, as floats. One too large for a float stops short of the largest."""
-    return number[..., 0] * power_of_two(
-        jnp.minimum(number[..., 1] - exponent, jnp.finfo(number.dtype).maxexp - 8)
-    )
-
-
-def extended_sum(old: Array, mantissa: Array, exponent: Array) -> Array:
-    top = jnp.maximum(exponent, old[..., 1])
-    return _normalised(
-        old[..., 0] * power_of_two(old[..., 1] - top) + mantissa * power_of_two(exponent - top), top
-    )
-
-
-def _accumulate(values: Array, target: Array, a: Array, b: Array) -> Array:
-    old, x, y = take(values, target), take(values, a), take(values, b)
-    return put(
-        values, target, old + x * y if values.ndim == 1 else extended_sum(old, x[0] * y[0], x[1] + y[1])
-    )
-
-
-def _sweep(
-    tape: TapeArrays,
-    p: Array,
-    values: Array,
-    terms: Callable[..., list[tuple[Array, ...]]],
-    backward: bool = False,
-) -> Array:
-    """For each operation, the one or two that `terms` makes of its target, a and b."""
-    if tape.is_wide:
-        return _sweep_by_levels(
-            tape, bucket(len(tape.operations) // len(p), _NARROWEST), values, terms, backward
-        )
-    shift = len(terms(*tape.operations[0])) - 1
-
-    def step(i: Array, values: Array) -> Array:
-        each = terms(
-            *take(tape.operations, tape.num_operations - 1 - (i >> shift) if backward else i >> shift)
-        )
-        own = (jnp.where(i & 1 == 0, *pair) for pair in zip(*each, strict=True)) if shift else each[0]
-        return _accumulate(values, *own)
-
-    return loop(tape.num_operations << shift, step, values)
-
-
-def _sweep_by_levels(
-    tape: TapeArrays, width: int, values: Array, terms: Callable[..., list[tuple[Array, ...]]], backward: bool
-) -> Array:
-    """Up to `width` operations of one level a turn: about as many as the tape has for each part."""
-    ahead = jnp.arange(width, dtype=jnp.int32)
-
-    def turn(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        values, done = state
-        places = tape.num_operations - 1 - done - ahead if backward else done + ahead
-        is_past = (gathered(tape.begins, places + backward) & (ahead > 0)) | (
-            done + ahead >= tape.num_operations
-        )
-        count = jnp.where(is_past, ahead, width).min()
-        target, a, b = map(jnp.concatenate, zip(*terms(*gathered(tape.operations, places).T), strict=True))
-        target = jnp.where(jnp.tile(ahead < count, len(target) // width), target, len(values))
-        x, y = gathered(values, a), gathered(values, b)
-        if values.ndim > 1:
-            x, y = (_normalised(*each.T) for each in (x, y))
-        product = x * y if values.ndim == 1 else jnp.stack([x[:, 0] * y[:, 0], x[:, 1] + y[:, 1]], axis=1)
-        return _added(values, target, product), done + count
-
-    return while_loop(
-        lambda state: any_in_batch(state[1] < tape.num_operations), turn, (values, jnp.int32(0))
-    )[0]
-
-
-def _added(values: Array, targets: Array, numbers: Array) -> Array:
-    """Targets may repeat, or lie past the end. Extended sums are left for their readers to normalise."""
-    at: PyTree = {"mode": "drop", "wrap_negative_indices": False}
-    if values.ndim == 1:
-        return values.at[targets].add(numbers, **at)
-    old = gathered(values, targets)
-    values = values.at[targets].max(jnp.stack([old[:, 0], numbers[:, 1]], axis=1), **at)
-    top = gathered(values, targets)[:, 1]
-    values = values.at[targets].set(jnp.stack([narrowed(old, top), top], axis=1), **at)
-    return values.at[targets].add(jnp.stack([narrowed(numbers, top), 0 * top], axis=1), **at)
-
-
-def _written(values: Array, first: int, numbers: Array) -> Array:
-    return lax.dynamic_update_slice_in_dim(
-        values, extended(numbers) if values.ndim > 1 else numbers, first, 0
-    )
-
-
-def _real(tape: TapeArrays, by_input: Array) -> Array:
-    return jnp.where((jnp.arange(len(by_input)) < tape.num_inputs)[:, None], by_input, 0).ravel()
+    return tape.num_operations.astype(dtype) * (float(info.tiny) / float(info.eps))
 
 
 def forward(tape: TapeArrays, p: Array, rows: int, is_extended: bool) -> Array:
-    """(rows,) floats or (rows, 2) extended numbers, from (inputs, 2) values of p and q. Spare rows hold 0."""
-    zeros = (
-        jnp.tile(jnp.array([1, ZERO_EXPONENT], p.dtype), (rows, 1))
-        if is_extended
-        else jnp.zeros(rows, p.dtype)
-    )
-    start = _written(zeros, 0, jnp.concatenate([jnp.array([0, 1, 0.5], p.dtype), _real(tape, p)]))
-    return _sweep(tape, p, start, lambda *operation: [operation])
+    """The values of `rows` slots, from the (inputs, 2) values of p and q. Spare slots hold 0."""
+    if is_extended:
+        values = jnp.tile(jnp.array([1, ZERO_EXPONENT], p.dtype), (rows, 1))
+    else:
+        values = jnp.zeros(rows, p.dtype)
+    constants = jnp.array([0, 1, 0.5], p.dtype)  # which every tape keeps in its first slots
+    values = _written(values, 0, jnp.concatenate([constants, _input_slots(tape, p)]))
+    return _sweep(tape, p, values, lambda target, a, b: [(target, a, b)])
 
 
 def read(tape: TapeArrays, values: Array, slots: Array) -> Array:
-    """(len(slots), 2) extended numbers."""
+    """(len(slots), 2): the values of those slots as extended numbers, whichever kind `values` holds."""
     if tape.is_wide:
         found = gathered(values, slots)
-        return _normalised(*found.T) if values.ndim > 1 else extended(found)
-    found = jnp.zeros((len(slots), *values.shape[1:]), values.dtype)
-    found = loop(len(slots), lambda i, found: put(found, i, take(values, take(slots, i))), found)
-    return found if values.ndim > 1 else extended(found)
+        return normalised(*found.T) if _is_extended(values) else extended(found)
+
+    def copy_slot(i: Array, found: Array) -> Array:
+        return put(found, i, take(values, take(slots, i)))
+
+    found = loop(len(slots), copy_slot, jnp.zeros((len(slots), *values.shape[1:]), values.dtype))
+    return found if _is_extended(values) else extended(found)
 
 
 def tangents(tape: TapeArrays, p: Array, change: Array, slots: int, is_extended: bool) -> Array:
-    """(outputs, 2) extended numbers: their derivatives along (inputs,) changes in p."""
-    moved = _real(tape, jnp.stack([change, -change], axis=1))
-    values = _written(forward(tape, p, 2 * slots, is_extended), slots + FIRST_INPUT, moved)
-    values = _sweep(
-        tape, p, values, lambda out, a, b: [(slots + out, slots + a, b), (slots + out, slots + b, a)]
-    )
+    """(outputs, 2) extended numbers: the outputs' derivatives along the (inputs,) `change` in p.
+
+    The derivative of slot i is kept in slot `slots + i`.
+    """
+
+    def product_rule(target: Array, a: Array, b: Array) -> list[_Operation]:
+        return [(slots + target, slots + a, b), (slots + target, slots + b, a)]
+
+    # Each q moves against its p.
+    input_changes = _input_slots(tape, jnp.stack([change, -change], axis=1))
+    values = forward(tape, p, 2 * slots, is_extended)
+    values = _written(values, slots + FIRST_INPUT, input_changes)
+    values = _sweep(tape, p, values, product_rule)
     return read(tape, values, slots + tape.outputs.ravel())
 
 
 def adjoints(
     tape: TapeArrays, p: Array, outputs: Array, weights: Array, slots: int, is_extended: bool
 ) -> Array:
-    """(inputs, 2, 2) extended derivatives of a weighted sum of slots in each p and q, held apart."""
+    """(inputs, 2, 2) extended numbers: the derivatives of a weighted sum of slots, in each p and q apart.
 
-    def seed(i: Array, values: Array) -> Array:
-        slot, weight = slots + take(outputs, i), take(weights, i)
+    The sum is over the (terms,) slots `outputs`, with the (terms, 2) extended `weights`. The adjoint of slot
+    i is kept in slot `slots + i`.
+    """
+
+    def add_weight(i: Array, values: Array) -> Array:
+        slot = slots + take(outputs, i)
+        weight = take(weights, i)
         old = take(values, slot)
         return put(values, slot, extended_sum(old, *weight) if is_extended else old + narrowed(weight))
 
+    def transposed_rule(target: Array, a: Array, b: Array) -> list[_Operation]:
+        return [(slots + a, slots + target, b), (slots + b, slots + target, a)]
+
     values = forward(tape, p, 2 * slots, is_extended)
     if tape.is_wide:
-        values = _added(values, slots + outputs, weights if is_extended else narrowed(weights))
+        values = _scatter_add(values, slots + outputs, weights if is_extended else narrowed(weights))
     else:
-        values = loop(len(outputs), seed, values)
-    values = _sweep(
-        tape, p, values, lambda out, a, b: [(slots + a, slots + out, b), (slots + b, slots + out, a)], True
-    )
-    found = values[slots + FIRST_INPUT : slots + FIRST_INPUT + 2 * len(p)]
-    return (_normalised(*found.T) if is_extended else extended(found)).reshape(-1, 2, 2)
+        values = loop(len(outputs), add_weight, values)
+    values = _sweep(tape, p, values, transposed_rule, backward=True)
+
+    first = slots + FIRST_INPUT
+    of_inputs = values[first : first + 2 * len(p)]
+    of_inputs = normalised(*of_inputs.T) if is_extended else extended(of_inputs)
+    return of_inputs.reshape(-1, 2, 2)
 
 
-def underflow_limit(tape: TapeArrays, dtype: DType) -> Array:
-    """An output above it has lost no digit to underflow in plain floats."""
-    info = jnp.finfo(dtype)
-    return tape.num_operations.astype(dtype) * (float(info.tiny) / float(info.eps))
+def _is_extended(values: Array) -> bool:
+    return values.ndim > 1
+
+
+def _input_slots(tape: TapeArrays, by_input: Array) -> Array:
+    """An (inputs, 2) array in the order of the slots. Padding becomes 0, as the tape's sums overlap it."""
+    is_real = jnp.arange(len(by_input)) < tape.num_inputs
+    return jnp.where(is_real[:, None], by_input, 0).ravel()
+
+
+def _written(values: Array, first: int, numbers: Array) -> Array:
+    """`values`, with the floats `numbers` in the slots from `first` on."""
+    if _is_extended(values):
+        numbers = extended(numbers)
+    return lax.dynamic_update_slice_in_dim(values, numbers, first, 0)
+
+
+def _sweep(tape: TapeArrays, p: Array, values: Array, rule: _Rule, backward: bool = False) -> Array:
+    """For each operation of the tape, do those that `rule` makes of it."""
+    if tape.is_wide:
+        # A level has about as many operations as the tape has for each input.
+        most_a_turn = bucket(len(tape.operations) // len(p), _FEWEST_A_TURN)
+        return _sweep_by_levels(tape, most_a_turn, values, rule, backward)
+    return _sweep_one_by_one(tape, values, rule, backward)
+
+
+def _sweep_one_by_one(tape: TapeArrays, values: Array, rule: _Rule, backward: bool) -> Array:
+    """The scalar form. A turn may write only one slot, so a rule of two operations takes two turns."""
+    turns_each = len(rule(*tape.operations[0]))
+    log2_turns = turns_each - 1
+
+    def one_turn(turn: Array, values: Array) -> Array:
+        place = tape.num_operations - 1 - (turn >> log2_turns) if backward else turn >> log2_turns
+        operations = rule(*take(tape.operations, place))
+        if turns_each == 1:
+            target, a, b = operations[0]
+        else:
+            pairs = zip(*operations, strict=True)
+            target, a, b = (jnp.where(turn & 1 == 0, first, second) for first, second in pairs)
+        old = take(values, target)
+        x = take(values, a)
+        y = take(values, b)
+        new = extended_sum(old, x[0] * y[0], x[1] + y[1]) if _is_extended(values) else old + x * y
+        return put(values, target, new)
+
+    return loop(tape.num_operations << log2_turns, one_turn, values)
+
+
+def _sweep_by_levels(tape: TapeArrays, most_a_turn: int, values: Array, rule: _Rule, backward: bool) -> Array:
+    """The wide form. No operation reads what another of its level writes, so a turn does many of them."""
+    ahead = jnp.arange(most_a_turn, dtype=jnp.int32)
+
+    def goes_on(state: tuple[Array, Array]) -> Array:
+        _, done = state
+        return any_in_batch(done < tape.num_operations)
+
+    def one_turn(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        values, done = state
+        places = tape.num_operations - 1 - done - ahead if backward else done + ahead
+
+        # The turn stops where the level or the tape ends. Going backward, a level has ended at an operation
+        # if the one after it is the first of its own level.
+        in_next_level = gathered(tape.begins, places + int(backward)) & (ahead > 0)
+        is_past_end = done + ahead >= tape.num_operations
+        count = jnp.where(in_next_level | is_past_end, ahead, most_a_turn).min()
+
+        # The operations beyond that are computed too, but write past the last slot.
+        operations = rule(*gathered(tape.operations, places).T)
+        target, a, b = map(jnp.concatenate, zip(*operations, strict=True))
+        target = jnp.where(jnp.tile(ahead < count, len(operations)), target, len(values))
+        products = _products(gathered(values, a), gathered(values, b))
+        return _scatter_add(values, target, products), done + count
+
+    values, _ = while_loop(goes_on, one_turn, (values, jnp.int32(0)))
+    return values
+
+
+def _products(x: Array, y: Array) -> Array:
+    """Of plain floats, or of extended numbers as `_scatter_add` leaves them."""
+    if not _is_extended(x):
+        return x * y
+    x = normalised(*x.T)
+    y = normalised(*y.T)
+    return jnp.stack([x[:, 0] * y[:, 0], x[:, 1] + y[:, 1]], axis=1)
+
+
+def _scatter_add(values: Array, targets: Array, numbers: Array) -> Array:
+    """Add each number to its target slot. Targets may repeat, and those past the end are dropped.
+
+    Extended sums are left for their readers to normalise.
+    """
+    drop: PyTree = {"mode": "drop", "wrap_negative_indices": False}
+    if not _is_extended(values):
+        return values.at[targets].add(numbers, **drop)
+
+    # Mantissas can be added only at one exponent. So each target first takes the largest of its terms'
+    # exponents, then its old value is scaled to that, and then the terms are added at that scale.
+    old = gathered(values, targets)
+    values = values.at[targets].max(jnp.stack([old[:, 0], numbers[:, 1]], axis=1), **drop)
+    exponent = gathered(values, targets)[:, 1]
+    values = values.at[targets].set(jnp.stack([narrowed(old, exponent), exponent], axis=1), **drop)
+    return values.at[targets].add(jnp.stack([narrowed(numbers, exponent), 0 * exponent], axis=1), **drop)
