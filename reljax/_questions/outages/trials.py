@@ -1,7 +1,19 @@
 """Direct simulation with a row for each node, and the derivatives of those rows in either mode.
 
-Both modes are one estimate of the Jacobian, the covariance of each part's state with each node's, which is
-never formed. A part that seldom changes state is instead held up and then down.
+One trial says of every node whether it is served, so all rows share their trials. As in `monte_carlo`, each
+bit of a 32-bit word is one trial.
+
+By the score function, the derivative of node v's unreliability in the failure probability of part e is
+
+    cov(v is not served, e is down) / (p q)
+
+That Jacobian has an entry for each node and part, and is never formed. Its product with a vector of parts
+takes two passes over the bits: a weighted count of the parts that are down in each trial, and then the sum of
+those counts over the trials in which each node is lost. The transposed product takes the same passes the
+other way round, so forward and reverse mode give one and the same estimate.
+
+A part that seldom changes state shows no covariance. It is *forced* instead: the same trials are run with it
+held up and held down, and its column of the Jacobian is the share of them in which that makes a difference.
 """
 
 from collections.abc import Callable
@@ -21,54 +33,58 @@ from reljax._methods.sampling.slopes import Forced
 from reljax._methods.sampling.span import Span
 from reljax._types import Namespace, PyTree
 
-_BITS = np.arange(32, dtype=np.uint32)[:, None]
-
-
-class Sum(NamedTuple):
-    """A tally for `Span.spread`."""
-
-    values: PyTree
-
-    def merge(self, other: "Sum", xp: Namespace) -> "Sum":
-        return Sum(jax.tree.map(xp.add, self.values, other.values))
+_BIT_POSITIONS = np.arange(32, dtype=np.uint32)[:, None]
 
 
 class Chunk(NamedTuple):
-    """Rows of words, with a bit for each trial."""
+    """A batch of trials, as rows of words with a bit for each trial."""
 
-    up: Array  # (parts, words)
-    reach: Array  # (nodes, words)
-    valid: Array  # (words,)
+    up: Array  # (parts, words): the parts that are up
+    reach: Array  # (nodes, words): the nodes that are served
+    valid: Array  # (words,): the trials that count, since a run's last chunk may be short
 
     def counts(self) -> Array:
-        """(2, nodes): the trials in which each is not served, and is."""
+        """(2, nodes): the number of trials in which each node is not served, and in which it is."""
         served = ones(self.reach & self.valid)
         return jnp.stack([ones(self.valid) - served, served])
 
     def onto_nodes(self, by_part: Array) -> Array:
-        """(nodes,): the centred products of each node's loss and the weight of the parts that are down."""
-        return _by_row(~self.reach, self._centred(_by_trial(~self.up, by_part)))
+        """(nodes,): the covariances times a (parts,) vector, before they are divided by the trials."""
+        lost = ~self.reach
+        weight_down = _sum_by_trial(~self.up, by_part)
+        return _sum_by_row(lost, self._centred(weight_down))
 
     def onto_parts(self, by_node: Array) -> Array:
-        """(parts,): the transpose of `onto_nodes`."""
-        return _by_row(~self.up, self._centred(_by_trial(~self.reach, by_node)))
+        """(parts,): the transpose of `onto_nodes`, for a (nodes,) vector."""
+        down = ~self.up
+        weight_lost = _sum_by_trial(~self.reach, by_node)
+        return _sum_by_row(down, self._centred(weight_lost))
 
     def _centred(self, values: Array) -> Array:
-        is_valid = self.valid >> _BITS & 1 == 1
+        """A (32, words) value for each trial, less their mean. The trials that do not count get 0."""
+        is_valid = _unpacked(self.valid)
         values = jnp.where(is_valid, values, 0)
-        return jnp.where(is_valid, values - values.sum() / is_valid.sum(dtype=values.dtype), 0)
+        mean = values.sum() / is_valid.sum(dtype=values.dtype)
+        return jnp.where(is_valid, values - mean, 0)
 
 
-def _by_trial(bits: Array, weights: Array) -> Array:
-    return jnp.where(bits[:, None] >> _BITS & 1 == 1, weights[:, None, None], 0).sum(axis=0)
+def _unpacked(words: Array) -> Array:
+    """(..., 32, words) mask of the bits of (..., 1, words) or (words,) integers."""
+    return (words >> _BIT_POSITIONS) & 1 == 1
 
 
-def _by_row(bits: Array, values: Array) -> Array:
-    return jnp.where(bits[:, None] >> _BITS & 1 == 1, values, 0).sum(axis=(1, 2))
+def _sum_by_trial(bits: Array, weights: Array) -> Array:
+    """(32, words): for each trial, the sum of the (rows,) `weights` of the rows in which its bit is set."""
+    return jnp.where(_unpacked(bits[:, None]), weights[:, None, None], 0).sum(axis=0)
+
+
+def _sum_by_row(bits: Array, values: Array) -> Array:
+    """(rows,): for each row, the sum of the (32, words) `values` of the trials whose bits it has set."""
+    return jnp.where(_unpacked(bits[:, None]), values, 0).sum(axis=(1, 2))
 
 
 @as_one_kernel
-def _chunk(
+def _simulate_chunk(
     arrays: Schedule,
     table: Array,
     seed: Array,
@@ -78,17 +94,19 @@ def _chunk(
     first_node: int | None,
     is_wide: bool,
 ) -> Chunk:
-    up, valid = draw_chunk(
-        jnp.zeros((len(table), span.size // 32), jnp.uint32),
-        arrays,
-        table,
-        seed,
-        span,
-        number,
-        first_node,
-        is_wide,
-    )
+    """Draw the chunk of that number, by the parts' `table` of thresholds, and find who is served in it."""
+    blank = jnp.zeros((len(table), span.size // 32), jnp.uint32)
+    up, valid = draw_chunk(blank, arrays, table, seed, span, number, first_node, is_wide)
     return Chunk(up, reach_bits(arrays, up, first_node, is_wide), valid)
+
+
+class _Sum(NamedTuple):
+    """Any arrays, as a tally that `Span.spread` can add up over devices."""
+
+    values: PyTree
+
+    def merge(self, other: "_Sum", xp: Namespace) -> "_Sum":
+        return _Sum(jax.tree.map(xp.add, self.values, other.values))
 
 
 def summed(
@@ -100,33 +118,45 @@ def summed(
     is_wide: bool,
     given: PyTree = None,
 ) -> PyTree:
-    """The sum of `function(chunk, given)` over a span."""
+    """The sum of `function(chunk, given)` over the chunks of a span.
 
-    def over(arrays: Schedule, table: Array, seed: Array, given: PyTree, span: Span) -> tuple[Sum]:
-        def one(number: Array) -> PyTree:
-            return function(
-                _chunk(arrays, table, seed, span, number, first_node=parts.first_node, is_wide=is_wide), given
+    The arrays that the function needs must come through `given`, so that they are sent to every device.
+    """
+
+    def on_one_device(arrays: Schedule, table: Array, seed: Array, given: PyTree, span: Span) -> tuple[_Sum]:
+        def term(number: Array) -> PyTree:
+            chunk = _simulate_chunk(
+                arrays, table, seed, span, number, first_node=parts.first_node, is_wide=is_wide
             )
+            return function(chunk, given)
 
-        zeros = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(one, span.first))
-        return (loop_from(span.first, span.stop, lambda i, total: total.merge(Sum(one(i)), jnp), Sum(zeros)),)
+        def add_term(number: Array, total: _Sum) -> _Sum:
+            return total.merge(_Sum(term(number)), jnp)
 
-    return span.spread(over, arrays, thresholds(parts), seed, given)[0].values
+        shapes = jax.eval_shape(term, span.first)
+        zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
+        return (loop_from(span.first, span.stop, add_term, _Sum(zeros)),)
+
+    (total,) = span.spread(on_one_device, arrays, thresholds(parts), seed, given)
+    return total.values
 
 
 def degrees_of_freedom(span: Span, parts: Parts) -> Array:
-    """By which centred sums are divided: each chunk spends one trial on its mean."""
-    return jnp.maximum(span.total(parts.p.dtype) - (span.stop - span.first).astype(parts.p.dtype), 1)
+    """What a span's centred sums are divided by, to be unbiased. Each chunk spends one trial on its mean."""
+    dtype = parts.p.dtype
+    return jnp.maximum(span.total(dtype) - span.num_chunks.astype(dtype), 1)
 
 
 @as_one_kernel
-def _pivotal(arrays: Schedule, chunk: Chunk, part: Array, *, first_node: int | None, is_wide: bool) -> Array:
-    """(nodes,): the trials in which a node is served with that part up, and not with it down."""
-    with_up, with_down = (
-        reach_bits(arrays, put(chunk.up, part, row), first_node, is_wide)
-        for row in (chunk.valid, 0 * chunk.valid)
-    )
-    return ones(with_up & ~with_down & chunk.valid)
+def _count_pivotal(
+    arrays: Schedule, chunk: Chunk, part: Array, *, first_node: int | None, is_wide: bool
+) -> Array:
+    """(nodes,): the number of trials in which a node is served with that part up, and not with it down."""
+    always_up = chunk.valid
+    always_down = jnp.zeros_like(chunk.valid)
+    served_if_up = reach_bits(arrays, put(chunk.up, part, always_up), first_node, is_wide)
+    served_if_down = reach_bits(arrays, put(chunk.up, part, always_down), first_node, is_wide)
+    return ones(served_if_up & ~served_if_down & chunk.valid)
 
 
 def forced_slopes(
@@ -139,26 +169,24 @@ def forced_slopes(
     vector: Array,
     is_transposed: bool,
 ) -> Array:
-    """The forced parts' columns of the Jacobian, times a vector of parts, or transposed, one of nodes."""
+    """A product with the Jacobian in which only the columns of the forced parts are filled in.
 
-    def function(chunk: Chunk, given: tuple[Schedule, Forced, Array]) -> Array:
+    It takes a (parts,) vector to a (nodes,) one, or the other way round if `is_transposed`.
+    """
+
+    def product_in_chunk(chunk: Chunk, given: tuple[Schedule, Forced, Array]) -> Array:
         arrays, forced, vector = given
 
-        def add(i: Array, total: Array) -> Array:
+        def add_column(i: Array, product: Array) -> Array:
             part = take(forced.rows, i)
-            column = _pivotal(arrays, chunk, part, first_node=parts.first_node, is_wide=is_wide).astype(
-                vector.dtype
-            )
-            return (
-                put(total, part, (column * vector).sum())
-                if is_transposed
-                else total + column * take(vector, part)
-            )
+            column = _count_pivotal(arrays, chunk, part, first_node=parts.first_node, is_wide=is_wide)
+            column = column.astype(vector.dtype)
+            if is_transposed:
+                return put(product, part, (column * vector).sum())
+            return product + column * take(vector, part)
 
-        return loop(
-            forced.number, add, jnp.zeros(len(chunk.up if is_transposed else chunk.reach), vector.dtype)
-        )
+        length = len(chunk.up) if is_transposed else len(chunk.reach)
+        return loop(forced.number, add_column, jnp.zeros(length, vector.dtype))
 
-    return summed(function, arrays, parts, seed, span, is_wide, (arrays, forced, vector)) / jnp.maximum(
-        span.total(vector.dtype), 1
-    )
+    total = summed(product_in_chunk, arrays, parts, seed, span, is_wide, (arrays, forced, vector))
+    return total / jnp.maximum(span.total(vector.dtype), 1)
