@@ -1,4 +1,13 @@
-"""What `exact` and `frontier` share: record a decision diagram as a tape, and read an estimate off it."""
+"""What the plans of `exact` and `frontier` share: a decision diagram, recorded as a tape.
+
+To prepare a plan, the reductions and the search are run on the slots of a tape in place of numbers. That
+records every sum and product that they would make. To evaluate the plan is to replay the tape at any
+probabilities, in one compiled loop, which also gives derivatives.
+
+The tape's inputs are the edges, then the nodes, then the groups. Its outputs are pairs of a reliability and
+an unreliability. An exact plan has one pair. A bracket has three: its middle, its worst case and its best
+case.
+"""
 
 import math
 import operator
@@ -32,42 +41,50 @@ from reljax._types import AnyArray, Number
 
 MAX_OPERATIONS = 1 << 25  # of a plan, at 12 bytes each
 
+MIDDLE, WORST, BEST = range(3)  # a bracket's pairs of outputs
+
+# A tape's arrays are padded to a few sizes, so that plans share their compiled code.
+_LEAST_ROOM = 1 << 12
+_COARSE_BELOW = 1 << 20  # smaller tapes are padded to a power of 4, and larger ones to a power of 2
+_FREE_SLOTS = 1 << 16  # so many slots cost too little to be worth a size of their own
+
+# docs/methods.md derives these two bounds on the roundings outside a search.
+_ROUNDINGS_A_PART = 8
+_ROUNDINGS_AT_THE_END = 400
+_SLOPE_ROUNDING_MARGIN = 16  # on the roundings of a value, for a slope, which is a difference of such sums
+
 
 class Diagram(NamedTuple):
+    """The arrays of a plan."""
+
     tape: TapeArrays
     node_slots: AnyArray  # (node capacity, 0): only its shape is used
     group_slots: AnyArray  # likewise
     num_edges: AnyArray
     first_group: AnyArray  # among the tape's inputs
     roundings: AnyArray  # a bound on the rounded operations behind any one term
-    without_nodes: AnyArray  # True if some nodes' failures were left out to fit the budget
+    without_nodes: AnyArray  # True if the nodes' failures were left out, as asked or to fit the budget
 
     @classmethod
     def of(
         cls, tape: Tape, outputs: np.ndarray, network: Network, roundings: int, with_nodes: bool
     ) -> "Diagram":
-        recorded = tape.pieces()
-        pieces, levels = [piece.operations for piece in recorded], [piece.level for piece in recorded]
-        starts = np.cumsum([0, *map(len, pieces)])
-        count = int(starts[-1])
-        operations = np.zeros((_room(max(count, tape.size)), 3), np.int32)
-        np.concatenate([operations[:0], *pieces], out=operations[:count])
-        slots = np.zeros((max(_room(tape.size), min(len(operations), 1 << 16)), 0), bool)
-        begins = np.zeros(len(operations) + 1, bool)
-        begins[starts[np.unique(levels, return_index=True)[1]]] = True
-        arrays = TapeArrays(
-            operations, np.int32(count), np.int32(tape.num_inputs), outputs, slots, begins[:-1]
+        """From a finished tape, and the (pairs, 2) slots of its `outputs`."""
+        return cls(
+            tape=_arrays_of(tape, outputs),
+            node_slots=np.zeros((bucket(network.num_nodes), 0), bool),
+            group_slots=np.zeros((group_room(network), 0), bool),
+            num_edges=np.int32(network.num_edges),
+            first_group=np.int32(network.num_edges + network.num_nodes),
+            roundings=np.int32(roundings),
+            without_nodes=np.bool_(not with_nodes),
         )
-        node_slots, group_slots = (
-            np.zeros((size, 0), bool) for size in (bucket(network.num_nodes), group_room(network))
-        )
-        counts = map(np.int32, (network.num_edges, network.num_edges + network.num_nodes, roundings))
-        return cls._make([arrays, node_slots, group_slots, *counts, np.bool_(not with_nodes)])
 
     def in_form(self, is_wide: bool) -> "Diagram":
         return self._replace(tape=self.tape.in_form(is_wide))
 
     def check_node_failures(self, options: object) -> None:
+        """Refuse node failures that the plan left out. A traced plan cannot refuse, and gives NaN instead."""
         if not isinstance(self.without_nodes, jax.core.Tracer) and self.without_nodes:
             raise Refusal(
                 "this plan leaves node failures out, as asked or to fit its budget; prepare it with "
@@ -75,7 +92,39 @@ class Diagram(NamedTuple):
             )
 
 
+def _arrays_of(tape: Tape, outputs: np.ndarray) -> TapeArrays:
+    """A tape's operations in order of level, padded."""
+    pieces = tape.pieces()
+    count = sum(len(piece.operations) for piece in pieces)
+    capacity = _padded_size(max(count, tape.size))
+    operations = np.zeros((capacity, 3), np.int32)
+    begins_level = np.zeros(capacity + 1, bool)  # with room for an empty piece at the very end
+    start = 0
+    level = None
+    for piece in pieces:
+        operations[start : start + len(piece.operations)] = piece.operations
+        if piece.level != level:
+            begins_level[start] = True
+        level = piece.level
+        start += len(piece.operations)
+
+    num_slots = max(_padded_size(tape.size), min(capacity, _FREE_SLOTS))
+    slots = np.zeros((num_slots, 0), bool)
+    return TapeArrays(
+        operations, np.int32(count), np.int32(tape.num_inputs), outputs, slots, begins_level[:-1]
+    )
+
+
+def _padded_size(size: int) -> int:
+    """The diagrams of similar graphs differ much in size, so small ones are padded coarsely."""
+    room = bucket(size, _LEAST_ROOM)
+    is_power_of_4 = room.bit_length() % 2 == 1
+    return room if is_power_of_4 or room >= _COARSE_BELOW else 2 * room
+
+
 class DiagramMethod(PlannedMethod):
+    """A method whose plan is a `Diagram`. Its options have `node_failures`."""
+
     scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=(CONNECTIVITY,), groups=True)
 
     @abstractmethod
@@ -85,17 +134,18 @@ class DiagramMethod(PlannedMethod):
         """Search onto `tape`. Returns (reliability, unreliability) pairs of slots, and the roundings."""
 
     def prepare(self, network: Network, edges: Parts | None) -> Diagram:
-        wanted = self.options.node_failures
+        node_failures = self.options.node_failures
         try:
-            return self._diagram(network, wanted is not False, edges)
+            return self._diagram(network, node_failures is not False, edges)
         except Refusal:
-            if wanted is not None or network.all_terminal:
+            # If nobody asked for node failures, a plan without them may fit. It is no smaller if every node
+            # is a terminal, since their failures are then a plain factor.
+            if node_failures is not None or network.all_terminal:
                 raise
             return self._diagram(network, False, edges)
 
     def _diagram(self, network: Network, with_nodes: bool, edges: Parts | None) -> Diagram:
-        num_inputs = network.num_edges + network.num_nodes + len(network.groups)
-        tape = Tape(num_inputs)
+        tape = Tape(num_inputs=network.num_edges + network.num_nodes + len(network.groups))
         pairs, roundings = self.record(network, tape, with_nodes, edges)
         outputs = np.array([[int(slot) for slot in pair] for pair in pairs], np.int32)
         return Diagram.of(tape, outputs, network, roundings + other_roundings(network), with_nodes)
@@ -108,96 +158,111 @@ class DiagramMethod(PlannedMethod):
         return self.with_options(node_failures=problem.parts.nodes is not None)
 
     def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> LogGradient:
-        """From one plan: exact if it has one output, and otherwise within its bracket."""
-        problem, network, padded = solution.problem, solution.problem.network, solution.problem.parts.padded()
-        self.require(network)
-        diagram = self.for_problem(problem).prepare(network, problem.edges)
-        ((value, error, log_unit),) = on_all_cores(
-            partial(_compiled_slopes, diagram.in_form(is_wide_here())), [padded.tails]
-        )
+        """From one plan: exact if it has one pair of outputs, and otherwise within its bracket."""
+        problem = solution.problem
+        self.require(problem.network)
+        diagram = self.for_problem(problem).prepare(problem.network, problem.edges)
+        padded = problem.parts.padded()
+        slopes_at = partial(_compiled_slopes, diagram.in_form(is_wide_here()))
+        ((slopes, errors, log_units),) = on_all_cores(slopes_at, [padded.tails])
+
+        # Keep the real parts of each kind that is wanted. A slope is negative only through error.
         rows = padded.first(map(operator.mul, problem.parts.sizes, wanted))
         with np.errstate(divide="ignore"):
-            log_value, log_error = ((np.log(np.maximum(x, 0)) + log_unit)[rows] for x in (value, error))
-        return LogGradient(padded.at(rows), log_value, log_error)
+            log_slopes = np.log(np.maximum(slopes, 0)) + log_units
+            log_errors = np.log(np.maximum(errors, 0)) + log_units
+        return LogGradient(padded.at(rows), log_slopes[rows], log_errors[rows])
 
     def slope_batches(
         self, arrays: Diagram, p: ByKind, seed: Array, request: None, wanted: Wanted
     ) -> Batched:
         estimate = self.evaluate(arrays, p, None, None)
-        value, error, log_unit = _slopes(arrays.in_form(self.is_wide), p)
-        poison = 0 * estimate.reliability  # NaN for node failures that the plan left out
-        return Batched(estimate, log_unit[None] + poison, value[None], jnp.log(error) + log_unit)
+        slopes, errors, log_units = _slopes(arrays.in_form(self.is_wide), p)
+        nan_if_refused = 0 * estimate.reliability  # for node failures that the plan left out
+        return Batched(estimate, log_units[None] + nan_if_refused, slopes[None], jnp.log(errors) + log_units)
 
     def check_node_failures(self, arrays: Diagram) -> None:
         arrays.check_node_failures(self.options)
 
 
-def _room(size: int) -> int:
-    """Diagrams of similar graphs differ widely, so small ones go in steps of four, to share compiled code."""
-    room = bucket(size, 1 << 12)
-    return 2 * room if room < 1 << 20 and room.bit_length() % 2 == 0 else room
-
-
 def other_roundings(network: Network) -> int:
-    """A bound on a term's roundings outside the search's steps: in reductions, and in its final sum.
-
-    docs/methods.md derives it.
-    """
-    return 8 * (network.num_edges + network.num_nodes + len(network.groups)) + 400
+    """A bound on a term's roundings outside the search's steps: in the reductions, and in its final sum."""
+    num_parts = network.num_edges + network.num_nodes + len(network.groups)
+    return _ROUNDINGS_A_PART * num_parts + _ROUNDINGS_AT_THE_END
 
 
 def reduced_onto(tape: Tape, network: Network, with_nodes: bool) -> Reduced:
-    m, n = network.num_edges, network.num_nodes
-    nodes = [tape.link(m + node) for node in range(n)] if with_nodes else None
-    groups = [tape.link(m + n + group) for group in range(len(network.groups))]
-    return reduce(network, [tape.link(edge) for edge in range(m)], nodes, groups)
+    """Record the network's reductions. The parts of the blocks that are left are slots of the tape."""
+    first_node = network.num_edges
+    first_group = first_node + network.num_nodes
+    links = [tape.link(edge) for edge in range(network.num_edges)]
+    nodes = [tape.link(first_node + node) for node in range(network.num_nodes)] if with_nodes else None
+    groups = [tape.link(first_group + group) for group in range(len(network.groups))]
+    return reduce(network, links, nodes, groups)
 
 
 def tape_inputs(diagram: Diagram, p: ByKind) -> Array:
     """(parts, 2): p and q, with no padding between the kinds, as a tape numbers them."""
-    edges = jnp.pad(
-        jnp.stack(p[EDGES], axis=1), ((0, len(diagram.node_slots) + len(diagram.group_slots)), (0, 0))
-    )
-    nodes = p[NODES] or Tails(*(jnp.full(len(diagram.node_slots), x, edges.dtype) for x in (0, 1)))
-    inputs = lax.dynamic_update_slice_in_dim(edges, jnp.stack(nodes, axis=1), diagram.num_edges, 0)
-    for groups in p[GROUPS:]:
-        inputs = lax.dynamic_update_slice_in_dim(inputs, jnp.stack(groups, axis=1), diagram.first_group, 0)
+    node_room = len(diagram.node_slots)
+    inputs = jnp.pad(jnp.stack(p[EDGES], axis=1), ((0, node_room + len(diagram.group_slots)), (0, 0)))
+    nodes = p[NODES]
+    if nodes is None:
+        nodes = Tails(jnp.zeros(node_room, inputs.dtype), jnp.ones(node_room, inputs.dtype))
+    # Each kind is written over the padding of the one before.
+    inputs = lax.dynamic_update_slice_in_dim(inputs, jnp.stack(nodes, axis=1), diagram.num_edges, 0)
+    if len(p) > GROUPS:
+        inputs = lax.dynamic_update_slice_in_dim(inputs, jnp.stack(p[GROUPS], axis=1), diagram.first_group, 0)
     return inputs
 
 
 def run_diagram(diagram: Diagram, p: ByKind) -> tuple[Array, Array]:
-    """Values and logs, each (2, pairs): reliabilities, then unreliabilities."""
+    """The outputs' values and their logs. Each is (2, pairs): the reliabilities, then the unreliabilities."""
+    # The larger side is found from the smaller, and so the two add up to 1.
     small = run(diagram.tape, tape_inputs(diagram, p))
-    positive = small.mantissa > 0
-    log_small = jnp.log(jnp.where(positive, small.mantissa, 1)) + small.exponent * math.log(2)
+    is_positive = small.mantissa > 0
+    log_small = jnp.log(jnp.where(is_positive, small.mantissa, 1)) + small.exponent * math.log(2)
     values = jnp.stack([1 - small.value, small.value])
-    logs = jnp.stack([jnp.log1p(-small.value), jnp.where(positive, log_small, -jnp.inf)])
-    poison = jnp.where((p[NODES] is not None) & diagram.without_nodes, jnp.nan, 1).astype(logs.dtype)
-    values, logs = (jnp.where(small.is_failure, x, x[::-1]) * poison for x in (values, logs))
-    return values, logs
+    logs = jnp.stack([jnp.log1p(-small.value), jnp.where(is_positive, log_small, -jnp.inf)])
+
+    is_refused = (p[NODES] is not None) & diagram.without_nodes
+    nan_if_refused = jnp.where(is_refused, jnp.nan, 1).astype(logs.dtype)
+
+    def by_side(larger_first: Array) -> Array:
+        return jnp.where(small.is_failure, larger_first, larger_first[::-1]) * nan_if_refused
+
+    return by_side(values), by_side(logs)
 
 
 def _slopes(diagram: Diagram, p: ByKind) -> tuple[Array, Array, Array]:
-    """(parts,) each: the unreliability's slopes, bounds on their errors, and the logs of their units.
+    """The unreliability's slopes, bounds on their errors, and the logs of their units. Each is (parts,)."""
+    inputs = tape_inputs(diagram, p)
+    parts = Parts.of_tails(p, jnp)
+    small = run(diagram.tape, inputs)
 
-    A bracket's truth is its low end plus a part of the undecided mass D, whichever state a part is in. So a
-    slope is within (D given down + D given up) / 2 of that of the middle.
-    """
-    inputs, parts = tape_inputs(diagram, p), Parts.of_tails(p, jnp)
-    small, firsts = run(diagram.tape, inputs), (0, diagram.num_edges, diagram.first_group)
-    rows = jnp.concatenate(
-        [first + jnp.arange(size, dtype=jnp.int32) for first, size in zip(firsts, parts.sizes, strict=False)]
-    )
-    values, slopes, log_unit = (x[..., rows] for x in scaled_slopes(diagram.tape, inputs, small))
-    side = jnp.where(small.is_failure, 1, -1)[:, None]
-    values, slopes = side * values, side * slopes
+    # The tape has no padding between the kinds of part, and the result must.
+    firsts = (0, diagram.num_edges, diagram.first_group)
+    by_kind = zip(firsts, parts.sizes, strict=False)
+    rows = jnp.concatenate([first + jnp.arange(size, dtype=jnp.int32) for first, size in by_kind])
+    values, slopes, log_units = (array[..., rows] for array in scaled_slopes(diagram.tape, inputs, small))
+
+    # Where the reliability is the smaller output, its negative is the unreliability less 1.
+    sign = jnp.where(small.is_failure, 1, -1)[:, None]
+    values = sign * values
+    slopes = sign * slopes
     if len(slopes) == 1:
-        return slopes[0], 0 * slopes[0], log_unit
-    # Where the ends lie on different sides of 1/2, their smaller outputs differ by 1 less the gap.
-    one = jnp.exp(jnp.minimum(-log_unit, math.log(jnp.finfo(log_unit.dtype).max) - 2))
-    gap = values[1] - values[2] + jnp.where(side[1] != side[2], one, 0)
-    rounding = 16 * diagram.roundings * jnp.finfo(log_unit.dtype).eps
-    return slopes[0], abs(gap + (parts.q - parts.p) / 2 * (slopes[1] - slopes[2])) + rounding, log_unit
+        return slopes[0], 0 * slopes[0], log_units
+
+    # The undecided mass D is the worst case's unreliability less the best's. If just one of them lacks its 1,
+    # that is put back, in each part's unit, and kept from overflow.
+    info = jnp.finfo(log_units.dtype)
+    one = jnp.exp(jnp.minimum(-log_units, math.log(info.max) - 2))
+    undecided = values[WORST] - values[BEST] + jnp.where(sign[WORST] != sign[BEST], one, 0)
+
+    # Whichever state a part is in, the truth is the best case plus some of D. So a true slope is within
+    # (D given down + D given up) / 2 of the middle's. D is linear in p, so that is its value at p = 1/2.
+    undecided_at_half = undecided + (parts.q - parts.p) / 2 * (slopes[WORST] - slopes[BEST])
+    rounding = _SLOPE_ROUNDING_MARGIN * diagram.roundings * info.eps
+    return slopes[MIDDLE], abs(undecided_at_half) + rounding, log_units
 
 
 _compiled_slopes = isolated_jit(_slopes)
