@@ -13,8 +13,8 @@ from jax.test_util import check_grads
 
 import reljax as rj
 from reljax._graph.graph import network_of
-from reljax._structure.frontier import steps, trees
-from reljax._structure.frontier.masses import Floats
+from reljax._structure.frontier import states, trees
+from reljax._structure.frontier.masses import FloatMasses
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import FrontierSearch, Limits
 from reljax._structure.reductions import Block, PartStates
@@ -95,7 +95,7 @@ def test_joins_agree_with_a_plain_search(seed, num_terminals):
     branching = trees.tree(search.shape, rng).order
     assert any(isinstance(item, list) for item in branching)
     plain, joined = (
-        FrontierSearch([(block, Floats())], Limits()).run(p)[0] for p in (search.best.order, branching)
+        FrontierSearch([(block, FloatMasses())], Limits()).run(p)[0] for p in (search.best.order, branching)
     )
     assert list(map(float, joined)) == approx(list(map(float, plain)), rel=1e-12)
 
@@ -112,7 +112,7 @@ def test_a_graph_of_small_treewidth_and_large_pathwidth(x64):
 
 
 def test_states_are_never_merged_by_their_hash(monkeypatch):
-    monkeypatch.setattr(steps, "_GOLDEN", np.uint64(0))
+    monkeypatch.setattr(states, "_GOLDEN", np.uint64(0))
     assert_exact(rj.solve(K4.graph, K4.p_fail, method="exact"), K4.unreliability())
 
 

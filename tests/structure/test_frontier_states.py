@@ -8,7 +8,8 @@ import pytest
 
 from reljax._structure.frontier.partitions import Partitions
 from reljax._structure.frontier.reach import Reach
-from reljax._structure.frontier.steps import CONNECTED, FAILED, FIRST_STATE, Node, lay_out
+from reljax._structure.frontier.states import CONNECTED, FAILED, FIRST_STATE
+from reljax._structure.frontier.steps import NodeStep, lay_out
 
 KEPT = 12  # states followed from one step to the next
 
@@ -19,9 +20,9 @@ def follow(space, layout, verdict, rng):
     histories, frontier, merges = [(frozenset(), frozenset())], set(), 0
     for time, step in enumerate(layout.steps):
         frontier = (frontier | set(step.entering)) - set(step.leaving)
-        targets, verdicts, reached = space.advance(step, None), {}, {}
+        targets, verdicts, reached = space.advance(step), {}, {}
         for (up, down), (if_down, if_up) in zip(histories, targets.T.tolist(), strict=True):
-            is_node = isinstance(step.item, Node)
+            is_node = isinstance(step.item, NodeStep)
             after = (
                 [(up, down | {step.item.node}), (up, down)]
                 if is_node
@@ -59,7 +60,7 @@ def test_partitions(n, words, num_terminals, nodes_fail):
     terminals = {*ends[-1], *rng.sample(range(n), num_terminals - 2)} if num_terminals else set(range(n))
     order, waiting = [], set(range(n)) - terminals if nodes_fail else set()
     for edge, pair in enumerate(ends):
-        order += [*(Node(node) for node in pair if node in waiting), edge]
+        order += [*(NodeStep(node) for node in pair if node in waiting), edge]
         waiting -= set(pair)
     layout = layout_of(order, ends)
     space = Partitions(layout, terminals, num_terminals is None)
@@ -88,7 +89,7 @@ def test_reach(width, words):
     ends += [[v, target] for v in second]
     order = list(range(len(ends)))
     for node in (second[0], first[0]):
-        order.insert(order.index(next(edge for edge, (u, _) in enumerate(ends) if u == node)), Node(node))
+        order.insert(order.index(next(edge for edge, (u, _) in enumerate(ends) if u == node)), NodeStep(node))
     layout = layout_of(order, ends)
     space = Reach(layout, {0, target}, 0, ends)
     assert len(space.states) == words

@@ -12,13 +12,14 @@ import reljax as rj
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import WORKS, precise_decimals
 from reljax._graph.graph import network_of
-from reljax._methods.diagrams import exact
+from reljax._methods.diagrams import costs, exact, threshold_run
 from reljax._runs.problem import problem_of
 from reljax._runs.subproblems import split
 from reljax._structure.cores import with_cores_merged
 from reljax._structure.frontier import trees
-from reljax._structure.frontier.cost import Shape
-from reljax._structure.frontier.threshold import ThresholdSearch
+from reljax._structure.frontier.cost import BlockShape
+from reljax._structure.frontier.steps import lay_out
+from reljax._structure.frontier.threshold import search_above
 from tests.brute_force import cases
 from tests.tolerance import approx
 
@@ -31,13 +32,13 @@ def test_the_bracket_holds_and_closes(seed):
     truth = Decimal(rj.solve(graph, p_fail, terminals=terminals, method="exact").unreliability)
     with precise_decimals():
         block = split(problem_of(graph, p_fail, terminals, None), False)[1][0].block
-        shape = Shape(26, block.network.ends.tolist(), list(range(graph.num_edges)))
-        search = ThresholdSearch(block, trees.tree(shape, random.Random(seed)).order)
+        shape = BlockShape(26, block.network.ends.tolist(), list(range(graph.num_edges)))
+        layout = lay_out(trees.tree(shape, random.Random(seed)).order, shape.ends, shape.degree)
         for threshold in (1e-2, 1e-6, 1e-12, 1e-40):
-            found = Interval.bracket(outcome := search.run(threshold, 1e7), search.roundings + 2000)
-            assert found.best.fails <= truth <= found.worst.fails and float(sum(outcome)) == approx(
-                1, rel=1e-5
-            )
+            outcome, _, roundings = search_above(threshold, block, layout, 1e7)
+            found = Interval.bracket(outcome, roundings + 2000)
+            assert found.best.fails <= truth <= found.worst.fails
+            assert float(sum(outcome)) == approx(1, rel=1e-5)
         assert found.rel_width < 1e-10
 
 
@@ -58,15 +59,20 @@ def test_exact_drops_only_what_cannot_show(monkeypatch):
     graph = rj.from_networkx(nx.barabasi_albert_graph(24, 3, 1))
     graph = rj.from_edges([*graph.edges, *nx.complete_graph(9).edges])
     whole = rj.solve(graph, 0.003, method="exact").unreliability
-    monkeypatch.setattr(exact, "_WORTH_PRUNING", 0)
+    monkeypatch.setattr(costs, "WORTH_PRUNING_SECONDS", 0)
     monkeypatch.setattr(exact, "search_exactly", None)
     assert rj.solve(graph, 0.003, method="exact").unreliability == approx(whole, rel=3e-13)
 
 
 @pytest.mark.parametrize(("p_fail", "most"), [(0.3, 0), (0.03, 1)])
 def test_exact_soon_gives_up_dropping_where_failures_are_common(monkeypatch, p_fail, most):
-    searches, search = [], ThresholdSearch.run
-    monkeypatch.setattr(ThresholdSearch, "run", lambda *given: searches.append(given) or search(*given))
+    searches = []
+
+    def counted(*given):
+        searches.append(given)
+        return search_above(*given)
+
+    monkeypatch.setattr(threshold_run, "search_above", counted)
     monkeypatch.setattr(exact, "search_exactly", lambda *_: WORKS)
     rj.solve(rj.from_networkx(nx.grid_2d_graph(12, 12)), p_fail, method="exact")
     assert len(searches) == most

@@ -1,10 +1,15 @@
-"""The exact reliability, by a frontier-based search that keeps every state."""
+"""The method `exact`: a frontier-based search that keeps every state (Sekine, Imai and Tani, 1995).
 
-import itertools
+It promises twelve digits of both the reliability and the unreliability. Where failures are rare, most states
+of a large frontier are too light to reach those digits. So before a long search, `solve` tries one with a
+threshold, and takes its answer if what that dropped is certified to be negligible.
+"""
+
 import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from typing import Self
 
 import jax.numpy as jnp
@@ -15,29 +20,38 @@ from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._estimate.outcome import WORKS, Outcome, all_of, precise_decimals
 from reljax._graph.network import Network
 from reljax._graph.parts import ByKind, Parts, Problem
+from reljax._methods.diagrams import costs
 from reljax._methods.diagrams.beam_runs import Beam, BracketRun
 from reljax._methods.diagrams.diagram import MAX_OPERATIONS, Diagram, DiagramMethod, reduced_onto, run_diagram
-from reljax._methods.diagrams.threshold_run import ThresholdRun, allowed
+from reljax._methods.diagrams.threshold_run import ThresholdRun, allowed_undecided
 from reljax._methods.options import Options, require_positive
 from reljax._methods.scope import Refusal
 from reljax._runs.run import Run, SteppedRun
 from reljax._runs.settings import RunSettings
 from reljax._runs.subproblems import Subproblem, split
-from reljax._structure.frontier.cost import SECONDS_A_TRANSITION
-from reljax._structure.frontier.masses import Floats, Masses
+from reljax._structure.frontier.cost import SECONDS_A_TRANSITION, TRANSITIONS_A_STATE, Candidate
+from reljax._structure.frontier.masses import FloatMasses, Masses
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
-from reljax._structure.frontier.threshold import suits
+from reljax._structure.frontier.threshold import suits_a_threshold
 from reljax._structure.reductions import Block
 from reljax._structure.tape import Slots, Tape
 from reljax._types import Number
 
-SEARCH_SECONDS = 1.2
-_NEGLIGIBLE = 5e-14  # of the answer: half of the most that is dropped
-_WORTH_PRUNING, _LONGEST_PRUNED = 0.5, 30.0  # modelled seconds
-_MOST_UNDECIDED = 0.1  # by a narrow beam; past it failures are too common for any state to be negligible
-_FIRST_FORECAST = 8  # times too long, at most: the time of a pruned search, forecast from a single rough one
+# Refusing a search before it starts.
 _MODEL_ERROR = 30  # the states are seldom this many times fewer than the cost model says
+_ALWAYS_TRIED = 1e6  # states or transitions. A lower limit is left to the search, which soon meets it
+_HOPELESS_EXCESS = 1e3  # times the limit, past which no better order is likely to save a search
+_HEAVY_STEPS = 100  # a search's transitions are taken to be at most this many times its most states
+
+# Dropping what is negligible.
+_NEGLIGIBLE = 5e-14  # the relative half-width of a bracket that counts as exact
+_MOST_UNDECIDED = 0.1  # by a small beam; past it, failures are too common for any state to be negligible
+_FIRST_FORECAST = 8  # times too long, at most: the time of a pruned search, forecast from a single rough one
+
+# Plans.
+_OPTIONAL_NODES_DIVISOR = 8  # of the room, for node failures that nobody asked for
+_USES_IN_A_SWEEP = 3  # a sweep's plan is run a few times and thrown away, so its order is worth little effort
 
 
 @dataclass(frozen=True)
@@ -65,17 +79,19 @@ class Exact(Options):
 
 
 def search_exactly(
-    block: Block, masses: Masses, limits: Limits, search: OrderSearch | None = None
+    block: Block, masses: Masses, limits: Limits, orders: OrderSearch | None = None
 ) -> Outcome:
-    """One block's outcome in the numbers of its links, or a refusal. Out of time, all is undecided."""
-    search = search or OrderSearch(block.network, block.nodes)
-    order = search.improve(SEARCH_SECONDS, hopeless=1e3 * min(100 * limits.states, limits.transitions))
+    """One block's outcome, in the kind of number of its links and of `masses`.
+
+    Raises a `Refusal` if it would pass the limits on its size. If time runs out, all is undecided.
+    """
+    if orders is None:
+        orders = OrderSearch(block.network, block.nodes)
+    most_transitions = min(_HEAVY_STEPS * limits.states, limits.transitions)
+    best = orders.improve(costs.EXACT_ORDER_SECONDS, hopeless=_HOPELESS_EXCESS * most_transitions)
     try:
-        if order.peak > _MODEL_ERROR * max(limits.states, 1e6):
-            raise OverBudget(f"would need about {order.peak:.0e} states at one step, over {limits.states:,}")
-        if order.cost > _MODEL_ERROR * max(limits.transitions, 1e6) and not block.groups:
-            raise OverBudget(f"would need about {order.cost:.0e} transitions, over {limits.transitions:,.0f}")
-        return FrontierSearch([(block, masses)], limits).run(order.order)[0]
+        _require_hope(best, block, limits)
+        (outcome,) = FrontierSearch([(block, masses)], limits).run(best.order)
     except OverBudget as error:
         if time.monotonic() > limits.deadline:
             return Outcome(0, 0, 1)
@@ -83,52 +99,73 @@ def search_exactly(
             f"method 'exact' {error} on a block of {block.network.num_nodes:,} nodes and "
             f"{block.network.num_edges:,} edges; use method 'frontier' for a certified bracket"
         ) from None
+    return outcome
+
+
+def _require_hope(best: Candidate, block: Block, limits: Limits) -> None:
+    """Raise `OverBudget` at once if the model puts a search along the best order far past its limits."""
+    if best.peak > _MODEL_ERROR * max(limits.states, _ALWAYS_TRIED):
+        raise OverBudget(f"would need about {best.peak:.0e} states at one step, over {limits.states:,}")
+    # What groups add to the cost is only an upper bound, which is no ground to refuse.
+    if best.cost > _MODEL_ERROR * max(limits.transitions, _ALWAYS_TRIED) and not block.groups:
+        raise OverBudget(f"would need about {best.cost:.0e} transitions, over {limits.transitions:,.0f}")
 
 
 class ExactRun(SteppedRun):
-    """One search in floats, which builds no diagram and compiles nothing."""
+    """One block's exact answer in floats. It builds no diagram and compiles nothing."""
 
     name = "exact"
 
     def __init__(self, options: Exact, subproblem: Subproblem, settings: RunSettings) -> None:
-        self.block, self.limits = subproblem.block, Limits(options.max_states, deadline=settings.deadline)
+        self.subproblem = subproblem
+        self.settings = settings
+        self.block = subproblem.block
+        self.limits = Limits(options.max_states, deadline=settings.deadline)
         self.orders = OrderSearch(subproblem.network, self.block.nodes)
-        self.subproblem, self.settings = subproblem, settings
-
-    def _without_the_negligible(self) -> Outcome | None:
-        """Where failures are rare, most states of a wide block cannot reach the digits that are promised."""
-        if (
-            self.limits.states < Exact.max_states
-            or self.orders.is_cheap(_WORTH_PRUNING)
-            or not suits(self.block)
-        ):
-            return None
-        beam = BracketRun(Beam(self.subproblem, self.settings))
-        beam.improve(1.0)
-        goal = allowed(beam.last, _NEGLIGIBLE, self.settings)
-        if not goal or beam.last.undecided > _MOST_UNDECIDED:
-            return None
-        seconds = min(SECONDS_A_TRANSITION * self.orders.best.cost, _LONGEST_PRUNED)
-        run = ThresholdRun(self.subproblem, goal, 4 * self.limits.states)
-        for searches in itertools.count():
-            patience = seconds * (_FIRST_FORECAST if searches == 1 else 1)
-            if (searches and run.seconds_to(goal) > patience) or not run.improve(goal):
-                break
-            works, fails, undecided = run.found
-            if undecided <= (goal := allowed(run.found, _NEGLIGIBLE, self.settings)):
-                return Outcome(works / (works + fails), fails / (works + fails))
-        return None
 
     def answers(self) -> Iterator[Interval]:
-        outcome = self._without_the_negligible()
+        outcome = self._without_the_negligible() if self._is_worth_pruning() else None
         if outcome is None:
-            outcome = search_exactly(self.block, Floats(), self.limits, self.orders)
+            outcome = search_exactly(self.block, FloatMasses(), self.limits, self.orders)
         yield UNKNOWN if outcome.undecided else Interval.exactly(WORKS.and_also(outcome))
+
+    def _is_worth_pruning(self) -> bool:
+        """A lowered limit on the states asks for a quick answer or a quick refusal, and gets no detour."""
+        if self.limits.states < Exact.max_states or self.orders.is_cheap(costs.WORTH_PRUNING_SECONDS):
+            return False
+        return suits_a_threshold(self.block)
+
+    def _without_the_negligible(self) -> Outcome | None:
+        """The outcome from searches with a threshold, or None if those would not get there soon."""
+        # One small beam shows the size of the answer, and so how much may be dropped.
+        pilot = BracketRun(Beam(self.subproblem, self.settings))
+        pilot.improve(1.0)
+        goal = self._negligible(pilot.last)
+        if not goal or pilot.last.undecided > _MOST_UNDECIDED:
+            return None
+
+        seconds = min(SECONDS_A_TRANSITION * self.orders.best.cost, costs.LONGEST_PRUNED_SECONDS)
+        patience = _FIRST_FORECAST * seconds
+        run = ThresholdRun(self.subproblem, goal, TRANSITIONS_A_STATE * self.limits.states)
+        while run.improve(goal) is not None:
+            works, fails, undecided = run.found
+            goal = self._negligible(run.found)
+            if undecided <= goal:
+                return Outcome(works / (works + fails), fails / (works + fails))
+            if run.seconds_to(goal) > patience:
+                break
+            patience = seconds
+        return None
+
+    def _negligible(self, found: Outcome) -> Decimal:
+        return allowed_undecided(found, _NEGLIGIBLE, self.settings)
 
 
 @dataclass(frozen=True)
 class ExactMethod(DiagramMethod):
-    uses: int = field(default=100, compare=False)  # of a plan, for how long to search its order
+    """`uses` is how often a plan is expected to be run, which sets how long its order is searched for."""
+
+    uses: int = field(default=100, compare=False)
     name = "exact"
     options_type = Exact
 
@@ -136,29 +173,38 @@ class ExactMethod(DiagramMethod):
         return ExactRun(self.options, subproblem, settings)
 
     def sweep_plan(self, problem: Problem, solved: Estimate | None, seconds: float) -> Self | None:
+        """One plan serves every point, so it is offered before the first, if each block is cheap."""
         if solved is not None or self.scope.lack(problem.network):
             return None
-        with precise_decimals():  # at a probability that hides no block
-            blocks = split(problem.with_edges(0.5), True)[1] if seconds < math.inf else []
-        cheap = all(OrderSearch(block.network).is_cheap(seconds) for block in blocks)
-        return replace(self, uses=3).for_problem(problem) if cheap else None
+        if seconds < math.inf:
+            with precise_decimals():
+                _, blocks = split(problem.with_edges(0.5), True)  # at a probability that hides no block
+            if not all(OrderSearch(block.network).is_cheap(seconds) for block in blocks):
+                return None
+        return replace(self, uses=_USES_IN_A_SWEEP).for_problem(problem)
 
     def record(
         self, network: Network, tape: Tape, with_nodes: bool, edges: Parts | None
     ) -> tuple[list[Sequence[Number]], int]:
         reduced = reduced_onto(tape, network, with_nodes)
-        # Node failures that nobody asked for may not make a plan huge.
-        optional = with_nodes and self.options.node_failures is None and not network.all_terminal
+        # A caller who allows more states than the default gets a longer tape in proportion.
         room = math.ceil(MAX_OPERATIONS * max(self.options.max_states / Exact.max_states, 1))
-        room, outcomes = room // 8 if optional else room, []
+        if with_nodes and self.options.node_failures is None and not network.all_terminal:
+            room //= _OPTIONAL_NODES_DIVISOR
+
+        outcomes = []
         for block in reduced.blocks:
-            limits = Limits(self.options.max_states, room - tape.size)
+            limits = Limits(states=self.options.max_states, transitions=room - tape.size)
             orders = OrderSearch(block.network, block.nodes, uses=self.uses)
             outcomes.append(search_exactly(block, Slots(tape), limits, orders))
-        return [all_of(outcomes, reduced.factor)[:2]], 0
+        whole = all_of(outcomes, reduced.factor)
+        return [(whole.works, whole.fails)], 0
 
     def evaluate(self, arrays: Diagram, p: ByKind, seed: Array | None, request: None) -> Estimate:
-        values, logs = (jnp.tile(x, 3) for x in run_diagram(arrays.in_form(self.is_wide), p))
+        values, logs = run_diagram(arrays.in_form(self.is_wide), p)
+        # An estimate has a value, a low end and a high end for each side. Here the three are the same.
+        works, fails = jnp.tile(values, 3)
+        log_works, log_fails = jnp.tile(logs, 3)
         zero = jnp.zeros((), values.dtype)
-        summary = Summary(logs[0], logs[1], zero, jnp.bool_(True))
-        return estimate_of(values[0], values[1], summary, zero, "exact", self.name)
+        summary = Summary(log_works, log_fails, zero, jnp.bool_(True))
+        return estimate_of(works, fails, summary, zero, "exact", self.name)

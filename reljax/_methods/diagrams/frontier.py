@@ -1,22 +1,28 @@
-"""A certified bracket, by a frontier-based search that keeps the heaviest states."""
+"""The method `frontier`: a certified bracket, by a frontier-based search that keeps the heaviest states.
 
-import math
+What the search drops is undecided. The worst case counts all of that as failing, and the best case as
+working. Both are sums of products of probabilities, so they bound the truth at any probabilities, whichever
+states were kept. A plan chooses its states at one set of probabilities, and is tight near those.
+"""
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Self
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from reljax._estimate.estimate import NEAR_END, Estimate, Summary, estimate_of
+from reljax._estimate.estimate import Estimate
 from reljax._estimate.interval import Interval
-from reljax._estimate.outcome import all_of, precise_decimals
+from reljax._estimate.outcome import Outcome, all_of, precise_decimals
 from reljax._graph.network import Network
 from reljax._graph.parts import ByKind, Parts, Problem, Wanted
-from reljax._methods.diagrams.beam_runs import ORDER_SECONDS, Beam, BracketRun, FrontierRun, ResampledRun
+from reljax._methods.diagrams import costs
+from reljax._methods.diagrams.beam_runs import Beam, BracketRun
+from reljax._methods.diagrams.bracket import bracket_estimate
 from reljax._methods.diagrams.diagram import MAX_OPERATIONS, Diagram, DiagramMethod, reduced_onto, run_diagram
+from reljax._methods.diagrams.resampled_run import BracketsThenResampling, ResampledRun
 from reljax._methods.options import DEFAULT_P_FAIL, Options, require_positive
 from reljax._methods.scope import Refusal
 from reljax._runs.refine import Refinement
@@ -25,20 +31,27 @@ from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.subproblems import Subproblem
-from reljax._structure.frontier.beam import Heaviest
-from reljax._structure.frontier.masses import Floats, Masses
+from reljax._structure.frontier.masses import FloatMasses, Masses
 from reljax._structure.frontier.order import OrderSearch
+from reljax._structure.frontier.pruning import Heaviest
 from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget
 from reljax._structure.reducers import reduce
-from reljax._structure.reductions import Block, PartStates
+from reljax._structure.reductions import Block, PartStates, Reduced
 from reljax._structure.tape import HALF, Slot, Slots, Tape
 from reljax._types import Number
 
-PLAN_STATES = 4096
+PLAN_STATES = 4096  # that a plan keeps by default, if its tape has room
+_OPERATIONS_A_STATE = 8  # that are allowed for at each step, in judging that room
+_FEWEST_PLAN_STATES = 2
+_NODES_RARER_BY = (
+    100  # a plan is not told how often nodes fail, and takes them to be so much better than links
+)
+
 _SWEEP_STATES = 1024  # of the plan that the easier points of a sweep try first
-_FEW_PARTS = 4  # whose slopes are sooner found by solving again than by a wider beam
+
 _GRADIENT_STATES = 512  # of the first plan for a gradient
 _GRADIENT_TRANSITIONS = 1 << 23  # and the most, over all steps, of the last
+_FEW_PARTS = 4  # whose slopes are sooner found by solving again than by a larger beam
 
 
 @dataclass(frozen=True)
@@ -75,48 +88,48 @@ class FrontierMethod(DiagramMethod):
     options_type = Frontier
 
     def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
-        beam, resample = Beam(subproblem, settings), self.options.resample
-        run = (
-            FrontierRun
-            if resample is None and settings.seed is not None and not beam.block.groups
-            else BracketRun
-        )
-        return (ResampledRun if resample else run)(beam, self.options.max_states)
+        beam = Beam(subproblem, settings)
+        if self.options.resample:
+            return ResampledRun(beam, self.options.max_states)
+        can_resample = settings.seed is not None and not beam.block.groups
+        if self.options.resample is None and can_resample:
+            return BracketsThenResampling(beam, self.options.max_states)
+        return BracketRun(beam, self.options.max_states)
 
     def start_all(self, known: Interval, blocks: list[Subproblem], settings: RunSettings) -> Refinement:
+        """Its answer is a bracket even if the reductions leave no block."""
         return super().start_all(replace(known, kind="certified"), blocks, settings)
 
     def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> LogGradient:
-        """From plans of a widening beam."""
-        fitting = max(_GRADIENT_TRANSITIONS // max(solution.problem.network.num_edges, 1), _GRADIENT_STATES)
-        width = BeamWidth(_GRADIENT_STATES, self.options.max_states or fitting)
+        """From plans with a growing beam, until all but a few slopes are precise."""
+        affordable = _GRADIENT_TRANSITIONS // max(solution.problem.network.num_edges, 1)
+        width = BeamWidth(_GRADIENT_STATES, self.options.max_states or max(affordable, _GRADIENT_STATES))
 
-        def search() -> LogGradient:
-            return DiagramMethod.gradient(
-                self.with_options(max_states=width.size), solution, wanted, settings
-            )
+        def from_one_plan() -> LogGradient:
+            method = self.with_options(max_states=width.size)
+            return DiagramMethod.gradient(method, solution, wanted, settings)
 
-        slopes = search()
+        slopes = from_one_plan()
 
         def is_nearly_precise() -> bool:
-            return int((slopes.shortfalls(solution, settings.rtol) > 1).sum()) <= _FEW_PARTS
+            is_rough = slopes.shortfalls(solution, settings.rtol) > 1
+            return int(is_rough.sum()) <= _FEW_PARTS
 
-        def widen() -> bool:
+        def try_larger_beam() -> bool:
             nonlocal slopes
-            if widened := width.widen():
-                slopes = search()
-            return widened
+            if not width.widen():
+                return False
+            slopes = from_one_plan()
+            return True
 
-        until_precise(is_nearly_precise, widen, settings)
+        until_precise(is_nearly_precise, try_larger_beam, settings)
         return slopes
 
     def sweep_plan(self, problem: Problem, solved: Estimate | None, seconds: float) -> Self | None:
-        if (
-            solved is None
-            or solved.kind != "certified"
-            or not solved.converged
-            or solved.method == "factoring"
-        ):
+        """A plan is worth making once a search has certified one point, as it may then certify others."""
+        if solved is None or solved.method == "factoring":
+            return None
+        if solved.kind != "certified" or not solved.converged:
             return None
         max_states = self.options.max_states or _SWEEP_STATES
         return self.with_options(max_states=max_states, resample=None).for_problem(problem)
@@ -127,60 +140,64 @@ class FrontierMethod(DiagramMethod):
         if self.options.resample:
             raise Refusal("a plan of 'frontier' is always certified; to resample, call solve with a key")
         reduced = reduced_onto(tape, network, with_nodes)
-        steps = sum(
-            block.network.num_edges + len(block.nodes) + len(block.groups) for block in reduced.blocks
-        )
-        size = self.options.max_states or max(min(PLAN_STATES, MAX_OPERATIONS // (8 * steps + 1)), 2)
-        p_fail = np.full(network.num_edges, DEFAULT_P_FAIL) if edges is None else edges.p
+        size = self.options.max_states or _default_states(reduced)
+        outcomes = []
+        roundings = 0
         with precise_decimals():
-            # Reductions look at structure alone, so these blocks are the twins of the recorded ones.
-            links = [PartStates(1 - Decimal(p), Decimal(p)) for p in p_fail.tolist()]
-            rare = Decimal(float(np.median(p_fail)) if len(p_fail) else 0) / 100
-            nodes = [PartStates(1 - rare, rare)] * network.num_nodes if with_nodes else None
-            groups = [PartStates(1 - Decimal(each.guess), Decimal(each.guess)) for each in network.groups]
-            guide = reduce(network, links, nodes, groups)
-            outcomes, roundings = [], 0
-            for guiding, block in zip(guide.blocks, reduced.blocks, strict=True):
-                order = OrderSearch(block.network, block.nodes, joins=False).improve(ORDER_SECONDS)
-                limits = Limits(transitions=2 * MAX_OPERATIONS - tape.size)
-                kinds: list[tuple[Block, Masses]] = [(guiding, Floats()), (block, Slots(tape))]
-                search = FrontierSearch(kinds, limits, Heaviest(size, True))
-                try:
-                    outcomes.append(search.run(order.order)[1])
-                except OverBudget as error:
-                    raise Refusal(
-                        f"this plan of 'frontier' {error}; lower max_states, or use solve"
-                    ) from None
-                roundings += search.roundings
+            guides = _guides(network, with_nodes, edges)
+            for guide, block in zip(guides, reduced.blocks, strict=True):
+                outcome, own_roundings = _record_block(tape, block, guide, size)
+                outcomes.append(outcome)
+                roundings += own_roundings
+
         works, fails, undecided = all_of(outcomes, reduced.factor)
         half = Slot(tape, HALF) * undecided
-        middle, worst = (works + half, fails + half), (works, fails + undecided)
-        return [middle, worst, (works + undecided, fails)], roundings
+        middle = (works + half, fails + half)
+        worst = (works, fails + undecided)
+        best = (works + undecided, fails)
+        return [middle, worst, best], roundings
 
     def evaluate(self, arrays: Diagram, p: ByKind, seed: Array | None, request: None) -> Estimate:
-        """The bracket is widened for rounding, and its value is chosen as in `Interval.between`."""
-        values, logs = (
-            jnp.stack([x[0], x[1, np.array([0, 2, 1])]]) for x in run_diagram(arrays.in_form(self.is_wide), p)
-        )
-        eps, outward = jnp.finfo(values.dtype).eps, np.array([0, -1, 1], values.dtype)
-        slack = jnp.expm1(arrays.roundings.astype(values.dtype) * eps)
-        fixed = lax.stop_gradient(values)
-        # Each end was computed from the smaller of itself and its complement, and errs in that one's terms.
-        room = slack * jnp.minimum(fixed, fixed[::-1, np.array([0, 2, 1])]) + eps * fixed
-        finite = jnp.isfinite(logs)
-        tiny = jnp.where(finite, jnp.finfo(values.dtype).tiny, 0) * (outward > 0)
-        values = values + (jnp.clip(fixed + outward * room + tiny, 0, 1) - fixed)
-        size = jnp.where(finite, -lax.stop_gradient(logs), 0)
-        logs = logs + jnp.minimum(outward * (2 * slack * jnp.minimum(size, 1) + 4 * eps * size), size)
-        near, found = jnp.argmin(logs[:, 1]) == np.arange(2), logs[:, 1].min()
-        log_decided = jnp.logaddexp(*jnp.where(found > -jnp.inf, logs[:, 1], 0))
-        log_cap = found + jnp.maximum(math.log(NEAR_END), -log_decided)
-        wide = (log_cap > -jnp.inf) & jnp.any(near & (log_cap < logs[:, 0]))
-        cap = jnp.where(wide, jnp.exp(jnp.where(wide, log_cap, 0)), 0)
-        values = values.at[:, 0].set(jnp.where(wide, jnp.where(near, cap, 1 - cap), values[:, 0]))
-        logs = logs.at[:, 0].set(jnp.where(wide, jnp.where(near, log_cap, jnp.log1p(-cap)), logs[:, 0]))
-        small = lax.stop_gradient(jnp.where(logs[0, 0] < logs[1, 0], logs[0], logs[1]))
-        half_width = (jnp.exp(small[2] - small[0]) - jnp.exp(small[1] - small[0])) / 2
-        rel_error = jnp.where(small[0] > -jnp.inf, half_width, 0)
-        summary = Summary(logs[0], logs[1], rel_error, rel_error < 0.5)
-        return estimate_of(values[0], values[1], summary, jnp.zeros((), values.dtype), "certified", self.name)
+        values, logs = run_diagram(arrays.in_form(self.is_wide), p)
+        return bracket_estimate(values, logs, arrays.roundings, self.name)
+
+
+def _default_states(reduced: Reduced) -> int:
+    steps = sum(block.network.num_edges + len(block.nodes) + len(block.groups) for block in reduced.blocks)
+    fitting = MAX_OPERATIONS // (_OPERATIONS_A_STATE * steps + 1)
+    return max(min(PLAN_STATES, fitting), _FEWEST_PLAN_STATES)
+
+
+def _guides(network: Network, with_nodes: bool, edges: Parts | None) -> list[Block]:
+    """The network's blocks in decimals, at the probabilities by which a plan chooses its states.
+
+    Reductions look at structure alone, so these are the twins of the blocks that are recorded.
+    """
+
+    def part(p_fail: Decimal) -> PartStates:
+        return PartStates(up=1 - p_fail, down=p_fail)
+
+    p_fail = np.full(network.num_edges, DEFAULT_P_FAIL) if edges is None else edges.p
+    links = [part(Decimal(p)) for p in p_fail.tolist()]
+    nodes = None
+    if with_nodes:
+        typical = float(np.median(p_fail)) if len(p_fail) else 0
+        nodes = [part(Decimal(typical) / _NODES_RARER_BY)] * network.num_nodes
+    groups = [part(Decimal(group.guess)) for group in network.groups]
+    return reduce(network, links, nodes, groups).blocks
+
+
+def _record_block(tape: Tape, block: Block, guide: Block, size: int) -> tuple[Outcome, int]:
+    """Search a block of slots, keeping the states that are heaviest in its twin `guide`.
+
+    Returns its outcome in slots, and the count of roundings.
+    """
+    best = OrderSearch(block.network, block.nodes, joins=False).improve(costs.BEAM_ORDER_SECONDS)
+    limits = Limits(transitions=2 * MAX_OPERATIONS - tape.size)
+    kinds: list[tuple[Block, Masses]] = [(guide, FloatMasses()), (block, Slots(tape))]
+    search = FrontierSearch(kinds, limits, Heaviest(size, keep_weightless=True), counts_roundings=True)
+    try:
+        _, recorded = search.run(best.order)
+    except OverBudget as error:
+        raise Refusal(f"this plan of 'frontier' {error}; lower max_states, or use solve") from None
+    return recorded, search.roundings

@@ -1,4 +1,13 @@
-"""Certified brackets from searches along a tree, with a falling threshold."""
+"""Certified brackets from searches along a tree, with a falling threshold.
+
+Each search drops what is lighter than its threshold, and the dropped mass is the width of the bracket. Both
+that mass and the work go about as a power of the threshold. So the last two searches give the two exponents,
+and those give the threshold that should meet the goal, and the time that it will take.
+
+Before any search, nodes that are all but sure to be connected are merged, and the block is reduced again.
+That can take away most of a dense core. It raises the reliability by at most a known amount, the *rise*,
+which is then counted as undecided.
+"""
 
 import math
 import random
@@ -7,6 +16,7 @@ from decimal import Decimal
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import ONE, WORKS, ZERO, Outcome
 from reljax._graph.network import Network
+from reljax._methods.diagrams import costs
 from reljax._methods.diagrams.diagram import other_roundings
 from reljax._runs.settings import RunSettings
 from reljax._runs.subproblems import Subproblem, split_reduced
@@ -14,101 +24,147 @@ from reljax._structure.cores import with_cores_merged
 from reljax._structure.frontier import trees
 from reljax._structure.frontier.cost import RareShape
 from reljax._structure.frontier.search import OverBudget
-from reljax._structure.frontier.threshold import LEAST, ThresholdSearch, suits
+from reljax._structure.frontier.steps import Layout, lay_out
+from reljax._structure.frontier.threshold import LEAST, search_above, suits_a_threshold
 from reljax._structure.reducers import reduce
-from reljax._structure.reductions import Block
 from reljax._structure.shared_blocks import glued
 from reljax._structure.traversal import component_edges
 
-SECONDS_A_LINK = 2e-4  # of a search, beside its transitions
-_SECONDS_A_TRANSITION, _ORDER_SECONDS, _AN_ORDER_A_LINK = 2.5e-7, 0.3, 1.5e-4
-_WIDEST = 120
-_FIRST = 1e-9  # threshold, for a bracket that says how to go on
-_MOST_GROWTH = 30  # of the work, from one search to the next
-_FOR_CORES = 0.01
+_MOST_TREES = 8  # of which the cheapest is taken
+_LARGEST_BOUNDARY = 120  # nodes, of a branch of those trees
+_FAILURES = 4  # at once, that the states which outweigh a threshold are taken to have, in choosing a tree
+
+_SHARE_FOR_CORES = 0.01  # of the mass that may stay undecided, that goes to merge cores
+_WORTH_BESIDE_RISE = 10  # once the dropped mass is so many times below the rise, no search can gain much
+
+_FIRST_THRESHOLD = 1e-9  # for a rough bracket that says how to go on
 _MARGIN = 2  # on the width that is aimed at, so that the last search seldom falls just short
+_MOST_GROWTH = 30  # of the work, from one search to the next,
+_FEW_TRANSITIONS = 1e6  # unless it then stays under this many
+
+# The exponents that are assumed until two searches have shown them, and the least that are believed.
+_USUAL_DECAY = 0.75
+_LEAST_DECAY = 0.05
+_USUAL_GROWTH = 0.22
+_LEAST_GROWTH = 0.2
+MOST_LOG_GROWTH = 100  # in a forecast of work; it keeps the exponential finite
 
 
-def _search(block: Block) -> ThresholdSearch | None:
-    """Along the best of a few trees."""
-    network, rng = block.network, random.Random(0)
-    if (useful := component_edges(network)) is None or not useful.all():
-        return None
-    shape = _Shape(network.num_nodes, network.ends.tolist(), list(range(network.num_edges)))
-    tries = math.ceil(min(_ORDER_SECONDS / (_AN_ORDER_A_LINK * network.num_edges), 8))
-    found = [each for _ in range(tries) if (each := trees.tree(shape, rng, _WIDEST))]
-    return ThresholdSearch(block, min(found, key=lambda each: each.cost).order) if found else None
-
-
-class _Shape(RareShape):
-    failures = 4
-
-
-def allowed(found: Outcome, rtol: float, settings: RunSettings) -> Decimal:
+def allowed_undecided(found: Outcome, rtol: float, settings: RunSettings) -> Decimal:
     """The mass that a block may leave undecided, for a half-width of `rtol` in the whole answer."""
     return Decimal(2 * rtol) * min(found.works, found.fails + Decimal(settings.known_risk))
 
 
 def merged_cores(subproblem: Subproblem, undecided: Decimal) -> tuple[Network, float]:
-    """For a small share of the mass that may stay undecided."""
-    share = max(float(undecided) * _FOR_CORES, LEAST)
-    return with_cores_merged(subproblem.block.network, subproblem.problem.edges.log_p, share)
+    """The block's network with its cores merged, and the rise, which is a small share of `undecided`."""
+    most_rise = max(float(undecided) * _SHARE_FOR_CORES, LEAST)
+    return with_cores_merged(subproblem.block.network, subproblem.problem.edges.log_p, most_rise)
 
 
 class ThresholdRun:
-    """What is dropped, and the work, each go about as a power of the threshold."""
+    """Ever finer searches of one block. In each method, `goal` is the mass that may stay undecided.
 
-    def __init__(self, subproblem: Subproblem, undecided: Decimal, most_pairs: float) -> None:
-        """It cannot leave much less than `undecided`, since a share of that goes to merge cores."""
-        block, (network, rise) = subproblem.block, merged_cores(subproblem, undecided)
-        self.factor, blocks = split_reduced(reduce(network, block.links)) if rise else (WORKS, [subproblem])
-        self.rise, self.most_pairs, self.network = Decimal(rise), most_pairs, block.network
-        self.last = self.found = Outcome(ZERO, ZERO, ONE)
-        self.threshold, self.transitions, self.decay, self.growth = 1.0, 0, 0.75, 0.22
-        self.block = glued([each.block for each in blocks], in_place=True) if blocks else None
-        self.search = _search(self.block) if self.block and suits(self.block) else None
-        self.is_open = self.search is not None or not blocks
+    It cannot leave much less than its first goal, since a share of that goes to merge cores. No step may have
+    more than `most_pairs` states, or pairs of states.
 
-    def _fall(self, undecided: Decimal) -> float:
-        """The log of the factor on the threshold that would leave so much."""
-        return max(float((self.last.undecided / max(undecided, Decimal(LEAST))).ln()), 1) / self.decay
+    Attributes
+    ----------
+    found : the latest outcome of the block as it was given, with the rise among the undecided mass.
+    last : the latest outcome of the search alone.
+    decay, growth : the dropped mass goes as threshold^decay, and the work as threshold^-growth.
+    """
 
-    def seconds_to(self, undecided: Decimal) -> float:
-        if not self.is_open or undecided < self.rise:
+    def __init__(self, subproblem: Subproblem, goal: Decimal, most_pairs: float) -> None:
+        self.network = subproblem.block.network
+        self.most_pairs = most_pairs
+        merged, rise = merged_cores(subproblem, goal)
+        self.rise = Decimal(rise)
+        if rise:
+            self.factor, pieces = split_reduced(reduce(merged, subproblem.block.links))
+        else:
+            self.factor = WORKS
+            pieces = [subproblem]
+
+        # The reductions may have left nothing to search, or several blocks, which are searched as one.
+        self.block = glued([piece.block for piece in pieces], in_place=True) if pieces else None
+        self.layout = None
+        if self.block is not None and suits_a_threshold(self.block):
+            self.layout = _best_tree(self.block.network)
+        self.can_improve = self.block is None or self.layout is not None
+
+        self.found = self.last = Outcome(ZERO, ZERO, ONE)
+        self.threshold = 1.0
+        self.transitions = 0
+        self.roundings = 0
+        self.decay = _USUAL_DECAY
+        self.growth = _USUAL_GROWTH
+
+    def seconds_to(self, goal: Decimal) -> float:
+        """A forecast of the time of the search that would meet the goal."""
+        if not self.can_improve or goal < self.rise:
             return math.inf
-        work = self.transitions * math.exp(min(self.growth * self._fall(undecided), 100))
-        return SECONDS_A_LINK * len(self.block.links) + _SECONDS_A_TRANSITION * work if self.block else 0.0
+        if self.block is None:
+            return 0.0
+        log_growth = min(self.growth * self._log_fall_to(goal), MOST_LOG_GROWTH)
+        return costs.tree_seconds(len(self.block.links), self.transitions * math.exp(log_growth))
 
-    def improve(self, undecided: Decimal) -> Interval | None:
-        """One search toward that much, whose outcome is then `found`.
-
-        None once there is no room for a finer one.
-        """
-        if not self.is_open:
+    def improve(self, goal: Decimal) -> Interval | None:
+        """The bracket from one search toward the goal. None once there is no room for a finer one."""
+        if not self.can_improve:
             return None
         try:
-            self.last = self._searched(self.search, undecided) if self.search else WORKS
+            self.last = self._search(goal)
         except OverBudget:
-            self.is_open = False
+            self.can_improve = False
             return None
-        self.is_open = self.last.undecided > self.rise / 10 and self.threshold > LEAST
-        works, fails, open_ = self.factor.and_also(self.last)
-        self.found = Outcome(max(works - self.rise, ZERO), fails, open_ + min(self.rise, works))
-        return Interval.bracket(
-            self.found, (self.search.roundings if self.search else 0) + other_roundings(self.network)
-        )
+        self.can_improve = self.last.undecided > self.rise / _WORTH_BESIDE_RISE and self.threshold > LEAST
 
-    def _searched(self, search: ThresholdSearch, undecided: Decimal) -> Outcome:
-        room = max(_MOST_GROWTH, 1e6 / max(self.transitions, 1))
-        fall = (
-            min(self._fall(undecided / _MARGIN), math.log(room) / self.growth)
-            if self.transitions
-            else -math.log(_FIRST)
+        # Up to the rise, what works in the merged network may fail in the real one.
+        works, fails, undecided = self.factor.and_also(self.last)
+        self.found = Outcome(max(works - self.rise, ZERO), fails, undecided + min(self.rise, works))
+        return Interval.bracket(self.found, self.roundings + other_roundings(self.network))
+
+    def _log_fall_to(self, goal: Decimal) -> float:
+        """The log of the factor by which the threshold must fall, to meet the goal or to gain a little."""
+        log_excess = float((self.last.undecided / max(goal, Decimal(LEAST))).ln())
+        return max(log_excess, 1) / self.decay
+
+    def _search(self, goal: Decimal) -> Outcome:
+        """Lower the threshold, search, and fit the two exponents anew."""
+        if self.block is None or self.layout is None:
+            return WORKS
+        is_first = not self.transitions
+        if is_first:
+            log_fall = -math.log(_FIRST_THRESHOLD)
+        else:
+            most_growth = max(_MOST_GROWTH, _FEW_TRANSITIONS / self.transitions)
+            log_fall = min(self._log_fall_to(goal / _MARGIN), math.log(most_growth) / self.growth)
+        self.threshold = max(self.threshold * math.exp(-log_fall), LEAST)
+
+        outcome, transitions, self.roundings = search_above(
+            self.threshold, self.block, self.layout, self.most_pairs
         )
-        self.threshold = max(self.threshold * math.exp(-fall), LEAST)
-        outcome = search.run(self.threshold, self.most_pairs)
-        if self.transitions and outcome.undecided:
-            self.decay = min(max(float((self.last.undecided / outcome.undecided).ln()) / fall, 0.05), 1)
-            self.growth = max(math.log(search.transitions / self.transitions) / fall, 0.2)
-        self.transitions = search.transitions
+        if not is_first and outcome.undecided:
+            log_gain = float((self.last.undecided / outcome.undecided).ln())
+            self.decay = min(max(log_gain / log_fall, _LEAST_DECAY), 1)
+            self.growth = max(math.log(transitions / self.transitions) / log_fall, _LEAST_GROWTH)
+        self.transitions = transitions
         return outcome
+
+
+def _best_tree(network: Network) -> Layout | None:
+    """The cheapest of a few trees. None if all are too large, or if some edge is a loop or lies apart."""
+    matters = component_edges(network)
+    if matters is None or not matters.all():
+        return None
+    ends = network.ends.tolist()
+    shape = RareShape(network.num_nodes, ends, list(range(network.num_edges)), _FAILURES)
+    affordable = costs.TREE_ORDER_SECONDS / (costs.TREE_ORDER_SECONDS_A_LINK * network.num_edges)
+    rng = random.Random(0)
+    tried = [
+        trees.tree(shape, rng, _LARGEST_BOUNDARY) for _ in range(math.ceil(min(affordable, _MOST_TREES)))
+    ]
+    found = [tree for tree in tried if tree is not None]
+    if not found:
+        return None
+    return lay_out(min(found, key=lambda tree: tree.cost).order, ends, shape.degree)

@@ -1,204 +1,229 @@
 """States of an undirected search: which frontier nodes are connected to which.
 
-A state is a column of 64-bit words, cut into one lane a slot. A lane holds the slot of its component's
-leader: the member that leaves the frontier last. So equal partitions have equal words, a departure
-never relabels, and a component is sealed off exactly when its leader leaves. The lane's top bit says
-that the component holds a terminal, unless every node is one. An unused lane holds its own slot.
+A state is a partition of the frontier into components. It is stored as one *label* a slot, packed as `lanes`
+describes. The label is the slot of the component's *leader*, which is the member that will leave the frontier
+last. That choice has three merits. Equal partitions have equal words. A node's leaving never changes another
+node's label. And a component loses its last frontier node exactly when its leader leaves.
+
+Say that a, b and c have the slots 0, 1 and 2, and will leave in the order b, a, c:
+
+    Partition    a|b|c      ab|c       a|bc       abc
+    Labels       0 1 2      0 0 2      0 2 2      2 2 2
+
+A free slot holds its own number, so a node that enters is a component by itself. Unless every node is a
+terminal, a label has one more bit on top, the *flag*, which says that the component holds a terminal.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from reljax._structure.frontier.steps import Layout, Node, Step, settle
+from reljax._structure.frontier.lanes import Lanes
+from reljax._structure.frontier.states import KeptPairs, down_and_up, settle
+from reljax._structure.frontier.steps import FrontierStep, Layout, NodeStep
 from reljax._types import AnyArray
 
-_PAIRS_AT_ONCE = 1 << 13  # which then stay in the cache
+_PAIRS_AT_ONCE = 1 << 13  # few enough to stay in the processor's cache while they are joined
 
 
 class Partitions:
+    """The state space of an undirected network, along one layout. `states` is (words, states).
+
+    A node that can fail must have its `NodeStep` before its edges, and must not be a terminal.
+    """
+
     def __init__(self, layout: Layout, terminals: set[int], all_terminal: bool) -> None:
-        self.layout, self.terminals, self.all_terminal = layout, terminals, all_terminal
-        self.fragile = any(isinstance(step.item, Node) for step in layout.steps)
-        label_bits = max((layout.width - 1 + self.fragile).bit_length(), 1)
-        self.dead = (1 << label_bits) - 1  # the label of a failed node, and the mask of a label
-        self.flag = 0 if all_terminal else 1 << label_bits
-        self.bits = label_bits + (not all_terminal)
-        self.lanes, self.lane_mask = 64 // self.bits, (1 << self.bits) - 1
-        self.every_lane = sum(1 << (self.bits * i) for i in range(self.lanes))
-        words = -(-layout.width // self.lanes)
-        slots = np.arange(words * self.lanes).reshape(words, self.lanes)
-        shifts, used = self.bits * np.arange(self.lanes), (slots < layout.width).astype(np.int64)
-        self.blank = (slots * used << shifts).sum(axis=1, keepdims=True)
-        self.used = (used << shifts).sum(axis=1, keepdims=True)
-        self.states = self.blank.copy()
-        self.unseen = set(terminals)
-        self.on_frontier = 0
-        order = [node for step in layout.steps for node in step.leaving] + list(layout.boundary)
-        self.departure = {node: time for time, node in enumerate(order)}
-        self.rank = np.zeros(1 << self.bits, np.int32)  # by label, with or without the flag
+        self.layout = layout
+        self.terminals = terminals
+        self.all_terminal = all_terminal
+        self.unseen_terminals = set(terminals)
+        self.frontier_size = 0
 
-    def advance(self, step: Step, other: "Partitions | None") -> np.ndarray:
-        """Take a step. Returns the (outcomes, states before) targets; an edge's outcomes are down and up."""
-        slots = [self.layout.slot[node] for node in step.nodes]
+        # A node that is down has the highest label, which must then be no slot's.
+        self.nodes_fail = any(isinstance(step.item, NodeStep) for step in layout.steps)
+        num_labels = layout.width + 1 if self.nodes_fail else layout.width
+        leader_bits = max((num_labels - 1).bit_length(), 1)
+        self.leader_mask = (1 << leader_bits) - 1
+        self.down_label = self.leader_mask
+        self.flag = 0 if all_terminal else 1 << leader_bits
+        self.lanes = Lanes(layout.width, leader_bits if all_terminal else leader_bits + 1)
+        self.states = self.lanes.own_slots.copy()
+
+        leaving = [node for step in layout.steps for node in step.leaving] + list(layout.boundary)
+        self.departure_of_node = {node: time for time, node in enumerate(leaving)}
+        self.departure_of_label = np.zeros(1 << self.lanes.bits, np.int32)
+
+    def advance(self, step: FrontierStep) -> np.ndarray:
+        """Decide an edge or a node. Returns the (2, states before) targets, for down and up."""
         self._enter(step.entering)
-        count = self.states.shape[1]
-        if other is not None:
-            self.unseen -= other.layout.inside
-            return self._settle(self._joined(slots, step.nodes, other), step).reshape(-1, count)
-        if isinstance(step.item, Node):
+        slots = self._slots(step.nodes)
+        if isinstance(step.item, NodeStep):
             down = self.states.copy()
-            self._set(down, slots[0], self.dead)
-            return self._settle(np.concatenate([down, self.states], axis=1), step).reshape(2, count)
-        a, b = (self._lane(self.states, slot) for slot in slots)
-        matters = a != b
-        if self.fragile:
-            matters &= (a != self.dead) & (b != self.dead)
-        changed = np.flatnonzero(matters)
-        merged = self.states.take(changed, axis=1, mode="wrap")
-        self._merge(merged, a.take(changed, mode="wrap"), b.take(changed, mode="wrap"))
-        found = self._settle(np.concatenate([self.states, merged], axis=1), step)
-        target = np.stack([found[:count], found[:count]])
-        target[1, changed] = found[count:]
-        return target
+            self.lanes.write(down, slots[0], self.down_label)
+            return self._settle(np.concatenate([down, self.states], axis=1), step).reshape(2, -1)
 
-    def join(self, step: Step, other: "Partitions", own: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-        """`advance` by a nested order, for those pairs of states alone. Returns their (pairs,) targets."""
+        # An edge that is down changes no state. One that is up changes those in which its ends are apart.
+        first, second = (self.lanes.read(self.states, slot) for slot in slots)
+        matters = first != second
+        if self.nodes_fail:
+            matters &= (first != self.down_label) & (second != self.down_label)
+        changed = np.flatnonzero(matters)
+        up = self.states.take(changed, axis=1, mode="wrap")
+        self._merge(up, first.take(changed, mode="wrap"), second.take(changed, mode="wrap"))
+        targets = self._settle(np.concatenate([self.states, up], axis=1), step)
+        return down_and_up(targets, changed)
+
+    def join(self, step: FrontierStep, branch: "Partitions", pairs: KeptPairs | None) -> np.ndarray:
+        """Join the final states of a branch to those here.
+
+        Returns the (pairs,) targets. If `pairs` is None, all meet, and the targets are (its states, states
+        before).
+        """
         self._enter(step.entering)
-        self.unseen -= other.layout.inside
-        slots, their_slots = ([each.layout.slot[node] for node in step.nodes] for each in (self, other))
-        here = np.zeros(other.dead + 1, np.intp)
-        here[their_slots] = slots
-        labels = np.array([other._lane(other.states, slot) for slot in their_slots])
-        words, lanes = np.divmod(here[labels & other.dead], self.lanes)
-        flags = (labels > other.dead) * self.flag
-        shifts, pieces = self.bits * lanes, []
-        matters = np.flatnonzero(
-            ((here[labels & other.dead] != np.c_[slots]) | (flags > 0)).any(axis=1)
-        ).tolist()
-        for start in range(0, len(own), _PAIRS_AT_ONCE):
-            pieces.append(
-                states := self.states.take(own[start : start + _PAIRS_AT_ONCE], axis=1, mode="wrap")
-            )
-            source, column = theirs[start : start + _PAIRS_AT_ONCE], np.arange(states.shape[1])
-            for i in matters:
-                word = (
-                    states[0] if len(states) == 1 else states.take((words[i][source] * len(column)) + column)
-                )
-                a, b = self._lane(states, slots[i]), (word >> shifts[i][source]) & self.lane_mask
-                flag: AnyArray = 0 if self.all_terminal else flags[i][source]
-                rows = np.flatnonzero((a != b) | (flag > a))
-                if 2 * len(rows) > len(column):  # a merge with itself changes nothing
-                    self._merge(states, a, b, flag)
-                elif len(rows):
-                    part = states.take(rows, axis=1, mode="wrap")
-                    self._merge(part, a[rows], b[rows], 0 if self.all_terminal else flag[rows])
-                    states[:, rows] = part
-        return self._settle(np.concatenate(pieces, axis=1), step)
+        self.unseen_terminals -= branch.layout.inside
+        if pairs is not None:
+            return self._settle(self._joined(step.nodes, branch, _listed_pairs(pairs)), step)
+        shape = (branch.states.shape[1], self.states.shape[1])
+        return self._settle(self._joined(step.nodes, branch, _all_pairs(*shape)), step).reshape(shape)
 
     def reached(self, nodes: list[int]) -> np.ndarray:
-        """(nodes, states): which frontier nodes are connected to a terminal."""
-        return self._labels(nodes) & self.flag > 0
-
-    def _labels(self, nodes: list[int]) -> np.ndarray:
-        """(nodes, states) words with each node's lane in the low bits."""
-        word, lane = np.divmod([self.layout.slot[node] for node in nodes], self.lanes)
-        return self.states[word] >> (self.bits * lane)[:, None]
+        """(nodes, states): which of these frontier nodes are connected to a terminal."""
+        return (self.lanes.read_many(self.states, self._slots(nodes)) & self.flag) > 0
 
     def component_sums(self, nodes: list[int], values: np.ndarray) -> np.ndarray:
-        """(slots, states): the sum of the `values` of frontier `nodes` in the component that each slot
-        leads.
+        """(slots, states): the sum of the frontier `nodes`' `values` in the component that each slot leads.
+
+        Every node must be a terminal, so that a label is a slot and no more.
         """
-        count, cells = self.states.shape[1], self._labels(nodes)
-        cells &= self.dead
+        count = self.states.shape[1]
+        # Turn each label into the flat position of its leader's row and its state's column.
+        cells = self.lanes.read_many(self.states, self._slots(nodes))
         cells *= count
         cells += np.arange(count)
         sums = np.bincount(cells.ravel(), np.repeat(values, count), self.layout.width * count)
         return sums.reshape(-1, count)
 
+    def _slots(self, nodes: list[int]) -> list[int]:
+        return [self.layout.slot[node] for node in nodes]
+
     def _enter(self, nodes: list[int]) -> None:
-        self.on_frontier += len(nodes)
+        self.frontier_size += len(nodes)
         for node in nodes:
             slot = self.layout.slot[node]
-            self.rank[slot] = self.rank[slot | self.flag] = self.departure[node]
+            self.departure_of_label[slot] = self.departure_of_node[node]
+            self.departure_of_label[slot | self.flag] = self.departure_of_node[node]
             if node in self.terminals:
-                self.unseen.discard(node)
+                self.unseen_terminals.discard(node)
                 if not self.all_terminal:
-                    self._set(self.states, slot, slot | self.flag)
+                    self.lanes.write(self.states, slot, slot | self.flag)
 
-    def _lane(self, states: np.ndarray, slot: int) -> np.ndarray:
-        word, lane = divmod(slot, self.lanes)
-        return (states[word] >> (self.bits * lane)) & self.lane_mask
+    def _merge(self, states: np.ndarray, first: np.ndarray, second: np.ndarray, flags: AnyArray = 0) -> None:
+        """In place, make one component of the two with the (states,) labels `first` and `second`.
 
-    def _set(self, states: np.ndarray, slot: int, label: int) -> None:
-        word, lane = divmod(slot, self.lanes)
-        row = states[word].view(np.uint64)
-        row &= ~np.uint64(self.lane_mask << (self.bits * lane))
-        row |= np.uint64(label << (self.bits * lane))
-
-    def _in_every_lane(self, label: int) -> np.ndarray:
-        return np.array(label * self.every_lane, np.uint64).view(np.int64)
-
-    def _zero_lanes(self, words: np.ndarray) -> np.ndarray:
-        """Words with a 1 in each slot's lane that is 0."""
-        low = self._in_every_lane(self.lane_mask >> 1)
-        result = words & low
-        result += low  # carries into the top bit of each lane that has a lower one set
-        result |= words
-        result >>= self.bits - 1
-        np.invert(result, out=result)
-        result &= self.used
-        return result
-
-    def _count(self, states: np.ndarray, words: np.ndarray) -> np.ndarray:
-        """For each state, the number of lanes that equal those of `words`."""
-        return np.bitwise_count(self._zero_lanes(states ^ words).view(np.uint64)).sum(axis=0, dtype=np.int32)
-
-    def _merge(self, states: np.ndarray, a: np.ndarray, b: np.ndarray, flags: AnyArray = 0) -> None:
-        """In place, join the components labelled `a` and `b` in each state."""
-        differ = a ^ b
-        leader = b ^ differ * (self.rank.take(a, mode="wrap") > self.rank.take(b, mode="wrap"))
+        It is flagged if either was, or where `flags` says so.
+        """
+        departure = self.departure_of_label
+        first_leaves_later = departure.take(first, mode="wrap") > departure.take(second, mode="wrap")
+        # XOR with the difference turns either label into the other. This picks one faster than `np.where`.
+        difference = first ^ second
+        label = second ^ (difference * first_leaves_later)
         if self.all_terminal:
-            relabel = [(leader ^ differ, differ)]
+            self.lanes.toggle_where(states, label ^ difference, difference)
         else:
-            leader |= (a | b | flags) & self.flag
-            relabel = [(a, a ^ leader), (b, b ^ leader)]
-        for old, change in relabel:
-            states ^= self._zero_lanes(states ^ old * self._in_every_lane(1)) * change
+            # The leader's own component may gain the flag, so both are labelled anew.
+            label |= (first | second | flags) & self.flag
+            self.lanes.toggle_where(states, first, first ^ label)
+            self.lanes.toggle_where(states, second, second ^ label)
 
-    def _joined(self, slots: list[int], nodes: list[int], other: "Partitions") -> np.ndarray:
-        """Every state of `other` laid over every state here, the latter varying fastest."""
-        count = self.states.shape[1]
-        states = np.tile(self.states, other.states.shape[1])
-        theirs = [other.layout.slot[node] for node in nodes]
-        here = np.zeros(other.dead + 1, np.intp)
-        here[theirs] = slots
-        for slot, their_slot in zip(slots, theirs, strict=True):
-            label = other._lane(other.states, their_slot)
-            leader, flagged = here[label & other.dead], label > other.dead
-            rows = np.flatnonzero((leader != slot) | flagged)
-            if not len(rows):
-                continue
-            grid = states.reshape(len(states), -1, count)
-            word, lane = np.divmod(leader[rows], self.lanes)
-            b = (grid[word, rows] >> (self.bits * lane)[:, None]) & self.lane_mask
-            part = grid.take(rows, axis=1).reshape(len(states), -1)
-            flags = 0 if self.all_terminal else np.repeat(flagged[rows] * self.flag, count)
-            self._merge(part, self._lane(part, slot), b.ravel(), flags)
-            grid[:, rows] = part.reshape(len(states), -1, count)
-        return states
+    def _joined(
+        self, nodes: list[int], branch: "Partitions", batches: Iterator[tuple[np.ndarray, np.ndarray]]
+    ) -> np.ndarray:
+        """(words, pairs): the state that each pair makes. `nodes` are the boundary of the branch.
 
-    def _settle(self, states: np.ndarray, step: Step) -> np.ndarray:
-        self.on_frontier -= len(step.leaving)
-        connected = failed = None
-        if not self.unseen:
-            if not self.all_terminal:
-                connected = self._count(states, self.blank | self._in_every_lane(self.flag)) == 1
-            elif not self.on_frontier:
-                slots = [self.layout.slot[node] for node in step.leaving]
-                connected = sum(self._lane(states, slot) == slot for slot in slots) == 1
-        for node in step.leaving:
-            slot = self.layout.slot[node]
-            sealed = self._lane(states, slot) == (slot if self.all_terminal else slot | self.flag)
-            failed = sealed if failed is None else failed | sealed
-            self._set(states, slot, slot)
-        self.states, target = settle(states, failed, connected)
-        return target
+        To lay a state of the branch over one here is to connect each of those nodes to its leader there.
+        """
+        slots = self._slots(nodes)
+        their_slots = branch._slots(nodes)
+        slot_here = np.zeros(branch.leader_mask + 1, np.intp)
+        slot_here[their_slots] = slots
+
+        # Each of these is (nodes, the branch's states), and is in terms of the slots here.
+        their_labels = branch.lanes.read_many(branch.states, their_slots)
+        leaders = slot_here[their_labels & branch.leader_mask]
+        leader_words, leader_shifts = self.lanes.locate(leaders)
+        flags = (their_labels > branch.leader_mask) * self.flag
+
+        # A node that leads its component in every state of the branch, and brings no flag, adds nothing.
+        adds_something = (leaders != np.array(slots)[:, None]) | (flags > 0)
+        active = np.flatnonzero(adds_something.any(axis=1)).tolist()
+
+        joined = []
+        for own, theirs in batches:
+            states = self.states.take(own, axis=1, mode="wrap")
+            columns = np.arange(len(own))
+            for i in active:
+                if len(states) == 1:
+                    words = states[0]
+                else:
+                    words = states.take(leader_words[i][theirs] * len(own) + columns)
+                leader_labels = (words >> leader_shifts[i][theirs]) & self.lanes.mask
+                new_flags = 0 if self.all_terminal else flags[i][theirs]
+                self._merge_where_needed(states, self.lanes.read(states, slots[i]), leader_labels, new_flags)
+            joined.append(states)
+        return np.concatenate(joined, axis=1)
+
+    def _merge_where_needed(
+        self, states: np.ndarray, first: np.ndarray, second: np.ndarray, flags: AnyArray
+    ) -> None:
+        """`_merge`, for states of which many may stay as they are."""
+        # The flag is a label's top bit, so it exceeds exactly the labels that lack it.
+        changed = np.flatnonzero((first != second) | (flags > first))
+        if 2 * len(changed) > len(first):
+            # To pick out so many would cost more than to merge the others with themselves.
+            self._merge(states, first, second, flags)
+        elif len(changed):
+            picked = states.take(changed, axis=1, mode="wrap")
+            self._merge(picked, first[changed], second[changed], 0 if self.all_terminal else flags[changed])
+            states[:, changed] = picked
+
+    def _settle(self, states: np.ndarray, step: FrontierStep) -> np.ndarray:
+        """End the step: let its nodes leave, and keep the distinct `states` that go on. Returns targets."""
+        self.frontier_size -= len(step.leaving)
+        connected = self._connected(states, step)
+        failed = None
+        for slot in self._slots(step.leaving):
+            # If the leader of a component with a terminal leaves, nothing more can be connected to it.
+            is_cut_off = self.lanes.read(states, slot) == (slot | self.flag)
+            failed = is_cut_off if failed is None else failed | is_cut_off
+            self.lanes.write(states, slot, slot)
+        self.states, targets = settle(states, failed, connected)
+        return targets
+
+    def _connected(self, states: np.ndarray, step: FrontierStep) -> AnyArray:
+        """(states,): whether one component holds every terminal. None if it is too early to tell.
+
+        Components are counted by their leaders, whose labels are their own slots.
+        """
+        if self.unseen_terminals:
+            return None
+        if not self.all_terminal:
+            flagged_leaders = self.lanes.own_slots | self.lanes.repeated(self.flag)
+            return self.lanes.count_equal(states, flagged_leaders) == 1
+        if self.frontier_size:
+            return None
+        return sum(self.lanes.read(states, slot) == slot for slot in self._slots(step.leaving)) == 1
+
+
+def _listed_pairs(pairs: KeptPairs) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches of columns here, beside those of the branch."""
+    for start in range(0, len(pairs.own), _PAIRS_AT_ONCE):
+        batch = slice(start, start + _PAIRS_AT_ONCE)
+        yield pairs.own[batch], pairs.theirs[batch]
+
+
+def _all_pairs(num_theirs: int, num_own: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The same for every pair, with the column here varying fastest."""
+    count = num_theirs * num_own
+    for start in range(0, count, _PAIRS_AT_ONCE):
+        theirs, own = np.divmod(np.arange(start, min(start + _PAIRS_AT_ONCE, count)), num_own)
+        yield own, theirs

@@ -1,109 +1,170 @@
-"""A search along a tree of joins that drops every state, and every pair of states, lighter than a threshold.
+"""Pruning by a threshold: drop every state, and every pair of states at a join, that is lighter than it.
 
-Where failures are rare, nearly all the work of a beam goes to its widest steps. A line has hundreds of those,
-and a tree only a few.
+Where failures are rare, nearly all the work of a pruned search goes to the steps with the largest frontier. A
+line has hundreds of those, and a tree only a few, so a threshold is used along a tree. A join there has far
+too many pairs to list them all. But the pairs that weigh enough can be found from sorted masses, and the
+others summed without being listed.
+
+A threshold also keeps the masses clear of underflow, so plain floats will do. Their sums can have millions of
+terms, however. Those are added in two stages, which keeps the bound on the rounding error small.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from reljax._estimate.outcome import Outcome
-from reljax._structure.deadline import check_time
-from reljax._structure.frontier.partitions import Partitions
-from reljax._structure.frontier.search import OverBudget
-from reljax._structure.frontier.steps import FIRST_STATE, EdgeOrder, Layout, lay_out
-from reljax._structure.reductions import Block
+from reljax._structure.frontier.search import FrontierSearch, Limits, OverBudget, Pruner
+from reljax._structure.frontier.states import CONNECTED, FAILED, FIRST_STATE, KeptPairs, StateSpace
+from reljax._structure.frontier.steps import FrontierStep, Layout
+from reljax._structure.frontier.tracks import Track
+from reljax._structure.ragged import ragged_ranges
+from reljax._structure.reductions import Block, PartStates
+from reljax._types import Number
 
 LEAST = 1e-100  # of a threshold and of a link's chances, so that no product underflows
-_FAN_IN = 256  # terms of a sum that are added in a row
+
+_LONGEST_PLAIN_SUM = 256  # terms. A longer sum is added in two stages
+_PARTIAL_SUMS = 64  # into which the first stage deals the terms; a power of 2
+# The roundings of a step beside those of its longest sum: the 5 of any search, and 40 for the pairwise total
+# of the masses that go on, by which a join multiplies what has ended in its branch.
+_ROUNDINGS_A_STEP = 45
+_DROPPED_MARGIN = 1 + 1e-6  # for the dropped mass, whose long running sums the count of roundings leaves out
 
 
-class _Branch(NamedTuple):
-    space: Partitions
-    masses: np.ndarray
-    ended: np.ndarray  # what failed, what connected, and what was dropped
+class ThresholdResult(NamedTuple):
+    outcome: Outcome  # in decimals
+    transitions: int
+    roundings: int  # a bound on the rounded operations behind any one term
 
 
-def suits(block: Block) -> bool:
-    """For a block of decimals in which nothing is lost inside a link."""
-    is_plain = not (block.network.directed or block.nodes or block.groups)
-    return is_plain and all(not x or x > LEAST for link in block.links for x in link[:2])
+def suits_a_threshold(block: Block) -> bool:
+    """Whether `search_above` takes this block of decimals, which must lose nothing inside its links."""
+    if block.network.directed or block.nodes or block.groups:
+        return False
+    return all(not chance or chance > LEAST for link in block.links for chance in (link.up, link.down))
 
 
-class ThresholdSearch:
-    """Attributes
-    ----------
-    transitions, roundings : as of `FrontierSearch`, for the latest run.
+def search_above(threshold: float, block: Block, layout: Layout, most_pairs: float) -> ThresholdResult:
+    """Search a block along a layout of all its edges, and leave undecided what is lighter than `threshold`.
+
+    Raises `OverBudget` if one step has more than `most_pairs` states, or pairs of states.
     """
+    in_floats = replace(block, links=[_FloatLink(float(link.up), float(link.down)) for link in block.links])
+    adder = _StagedAdder()
+    kind = (in_floats, _PlainMasses(np.zeros(0), adder))
+    search = FrontierSearch([kind], Limits(states=most_pairs), Threshold(threshold, most_pairs))
+    ((works, fails, dropped),) = search.along(layout)
+    outcome = Outcome(Decimal(works), Decimal(fails), Decimal(dropped * _DROPPED_MARGIN))
+    return ThresholdResult(outcome, search.transitions, adder.roundings)
 
-    def __init__(self, block: Block, order: EdgeOrder) -> None:
-        network = self.network = block.network
-        self.layout = lay_out(order, network.ends.tolist(), np.bincount(network.ends.ravel()).tolist())
-        self.chances = [np.array([[float(link.down)], [float(link.up)]]) for link in block.links]
-        self.terminals, self.transitions, self.roundings = set(network.terminals.tolist()), 0, 0
 
-    def run(self, threshold: float, most_pairs: float) -> Outcome:
-        self.threshold, self.most_pairs, self.transitions, self.roundings = threshold, most_pairs, 0, 0
-        fails, works, dropped = self._chain(self.layout).ended.tolist()
-        return Outcome(Decimal(works), Decimal(fails), Decimal(dropped * (1 + 1e-6)))  # its sums are long
+@dataclass
+class Threshold(Pruner):
+    """Keep the states and the pairs whose mass is at least `threshold`. The rest become undecided."""
 
-    def _chain(self, layout: Layout) -> _Branch:
-        space = Partitions(layout, self.terminals, self.network.all_terminal)
-        masses = np.ones(1)
-        ended = np.zeros(3)
-        for step in layout.steps:
-            check_time()
-            if not len(masses):
-                break
-            if isinstance(step.item, Layout):
-                other = self._chain(step.item)
-                own, theirs, dropped = self._pairs(masses, other.masses)
-                ended += masses.sum() * other.ended + [0, 0, dropped]
-                if not len(own):
-                    return _Branch(space, masses[:0], ended)
-                target, terms = space.join(step, other.space, own, theirs), masses[own] * other.masses[theirs]
-            else:
-                self._require_room(len(masses))
-                target, terms = space.advance(step, None).ravel(), (self.chances[step.item] * masses).ravel()
-            sums = self._sums(target, terms, space.states.shape[1] + FIRST_STATE)
-            ended[:FIRST_STATE] += sums[:FIRST_STATE]
-            masses = sums[FIRST_STATE:]
-            if (is_light := masses < self.threshold).any():
-                ended[2] += masses[is_light].sum()
-                space.states, masses = space.states.compress(~is_light, axis=1), masses[~is_light]
-        return _Branch(space, masses, ended)
+    threshold: float
+    most_pairs: float
+    may_stop_early = True
 
-    def _require_room(self, pairs: int) -> None:
-        if pairs > self.most_pairs:
+    def choose_states(self, space: StateSpace, tracks: list[Track], step: FrontierStep) -> np.ndarray | None:
+        (track,) = tracks
+        is_light = track.masses.value < self.threshold
+        if not is_light.any():
+            return None
+        kept = (~is_light).nonzero()[0]
+        track.keep(kept, is_light.nonzero()[0])
+        return kept
+
+    def choose_pairs(self, tracks: list[Track], branch_tracks: list[Track]) -> KeptPairs:
+        own = tracks[0].masses.value
+        theirs = branch_tracks[0].masses.value
+        # With the states here in rising order of mass, each state of the branch is too light for the first
+        # so many of them, and meets all the rest.
+        order = np.argsort(own)
+        rising = own[order]
+        num_too_light = np.searchsorted(rising, self.threshold / theirs)
+        num_met = len(own) - num_too_light
+        if num_met.sum() > self.most_pairs:
             raise OverBudget(f"needs more than {self.most_pairs:,} states at one step")
 
-    def _pairs(self, own: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """Those that weigh enough together, and the mass of the rest."""
-        order = np.argsort(own)
-        light = np.searchsorted(own[order], self.threshold / theirs)
-        counts = len(own) - light
-        self._require_room(total := int(counts.sum()))
-        second = np.repeat(np.arange(len(theirs)), counts)
-        first = order[np.arange(total) + (len(own) - np.cumsum(counts))[second]]
-        return first, second, float(theirs @ np.append(0, np.cumsum(own[order]))[light])
+        their_columns, ranks = ragged_ranges(num_met, num_too_light)
+        mass_of_lightest = np.append(0, np.cumsum(rising))
+        return KeptPairs(order[ranks], their_columns, float(theirs @ mass_of_lightest[num_too_light]))
 
-    def _sums(self, target: np.ndarray, terms: np.ndarray, count: int) -> np.ndarray:
-        """A target with many terms gets them in two stages, which keeps the bound on the roundings small."""
-        self.transitions += len(target)
-        sums, self.roundings = np.bincount(target, terms, count), self.roundings + 45
-        if len(target) <= _FAN_IN:
-            self.roundings += len(target)
+
+class _FloatLink(PartStates):
+    """A link's chances as floats. They stand for two numbers that add up to 1, whatever their rounded sum."""
+
+    @property
+    def kept(self) -> int:
+        return 1
+
+
+class _StagedAdder:
+    """Adds up the terms of each step of one search, and counts the `roundings` behind any one term."""
+
+    def __init__(self) -> None:
+        self.roundings = 0
+
+    def sums(self, target: np.ndarray, terms: np.ndarray, num_targets: int) -> np.ndarray:
+        """(num_targets,): the sum of the `terms` that go to each."""
+        sums = np.bincount(target, terms, num_targets)
+        if not len(terms):
             return sums
-        sizes = np.bincount(target, minlength=count)
-        if len(crowded := np.flatnonzero(sizes > _FAN_IN)):
-            place = np.full(count, len(crowded))
-            place[crowded] = np.arange(len(crowded))
-            cells = place[target] * 64 + (np.arange(len(target)) & 63)
-            sums[crowded] = (
-                np.bincount(cells, terms, 64 * (len(crowded) + 1)).reshape(-1, 64)[:-1].sum(axis=1)
-            )
-            self.roundings += int(np.bincount(cells)[: 64 * len(crowded)].max()) + 64
-        self.roundings += min(int(sizes.max()), _FAN_IN)
+        self.roundings += _ROUNDINGS_A_STEP
+        if len(terms) <= _LONGEST_PLAIN_SUM:
+            self.roundings += len(terms)
+            return sums
+
+        lengths = np.bincount(target, minlength=num_targets)
+        self.roundings += min(int(lengths.max()), _LONGEST_PLAIN_SUM)
+        crowded = np.flatnonzero(lengths > _LONGEST_PLAIN_SUM)
+        if len(crowded):
+            # Each crowded target gets a row of partial sums, into which its terms are dealt by their
+            # position. A last row takes the terms of all the other targets, and is not used.
+            row = np.full(num_targets, len(crowded))
+            row[crowded] = np.arange(len(crowded))
+            cells = row[target] * _PARTIAL_SUMS + (np.arange(len(terms)) & (_PARTIAL_SUMS - 1))
+            num_used = _PARTIAL_SUMS * len(crowded)
+            partial_sums = np.bincount(cells, terms, num_used + _PARTIAL_SUMS)[:num_used]
+            sums[crowded] = partial_sums.reshape(-1, _PARTIAL_SUMS).sum(axis=1)
+            self.roundings += int(np.bincount(cells)[:num_used].max()) + _PARTIAL_SUMS
         return sums
+
+
+class _PlainMasses:
+    """`Masses` that come in and go out as floats. `value` is (states,)."""
+
+    def __init__(self, value: np.ndarray, adder: _StagedAdder) -> None:
+        self.value = value
+        self.adder = adder
+
+    def like(self, numbers: Sequence[Number]) -> "_PlainMasses":
+        return _PlainMasses(np.array(numbers, float), self.adder)
+
+    def total(self) -> float:
+        return float(self.value.sum())
+
+    def take(self, index: np.ndarray) -> "_PlainMasses":
+        return _PlainMasses(self.value[index], self.adder)
+
+    def push(
+        self, other: "_PlainMasses", target: np.ndarray, count: int
+    ) -> tuple["_PlainMasses", float, float]:
+        return self._added(target.ravel(), (other.value[:, None] * self.value).ravel(), count)
+
+    def push_pairs(
+        self, other: "_PlainMasses", pairs: KeptPairs, target: np.ndarray, count: int
+    ) -> tuple["_PlainMasses", float, float]:
+        """`push`, for those pairs alone. `target` is (pairs,)."""
+        return self._added(target, self.value[pairs.own] * other.value[pairs.theirs], count)
+
+    def _added(
+        self, target: np.ndarray, terms: np.ndarray, count: int
+    ) -> tuple["_PlainMasses", float, float]:
+        sums = self.adder.sums(target, terms, FIRST_STATE + count)
+        return _PlainMasses(sums[FIRST_STATE:], self.adder), float(sums[FAILED]), float(sums[CONNECTED])
