@@ -223,8 +223,8 @@ def run_rows(tape: TapeArrays, matters: Array, p: Array) -> Outputs:
     """Run a tape with a pair a row. Only the rows in the mask `matters` are guarded against underflow."""
     pairs, is_plain = _bound(_outputs, tape, p)(matters)
     # A row takes the exponent of its first output that is not zero.
-    first, second = pairs[:, :1, 1], pairs[:, 1:, 1]
-    exponent = jnp.where(_is_nonzero(first), first, second)
+    first_exponent = pairs[:, :1, 1]
+    exponent = jnp.where(_is_nonzero(first_exponent), first_exponent, pairs[:, 1:, 1])
     exponent = jnp.where(_is_nonzero(exponent), exponent, 0)
     return Outputs(narrowed(pairs), narrowed(pairs, exponent), exponent, is_plain)
 

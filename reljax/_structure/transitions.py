@@ -1,6 +1,12 @@
-"""A table of transitions as a form in three vectors: the sum of z[target] * y[j] * x[i] over its entries.
+"""A table of transitions, which can be followed forward or backward.
 
-To push masses forward, to pull chances back, and to differentiate either, is to leave one of the three open.
+At a join, state i of one side and state j of the other lead to the state target[j, i]. Give the three sets of
+states the vectors x, y and z, and consider the sum of z[target[j, i]] * y[j] * x[i] over the table. Its
+derivative in z pushes the masses x and y forward onto the new states. Its derivative in x or in y pulls the
+values z back onto one side. So both passes of a search, and their derivatives, are one operation: to
+*contract* the table with two of the vectors, and leave the third open.
+
+The three vectors are the table's *legs*, numbered 0 for z, 1 for y and 2 for x.
 """
 
 from collections.abc import Sequence
@@ -10,43 +16,52 @@ import numpy as np
 
 from reljax._types import AnyArray
 
-_FOR_BLAS = 4096  # entries, under which it keeps to one thread
-_SMALL = 2048  # entries, which are not worth a copy
+_Z, _Y, _X = range(3)
+_MOST_FOR_BLAS = 4096  # entries. On a larger table BLAS starts threads, which cost more than they save
+_LEAST_TO_COMPACT = 2048  # entries. A smaller table is not worth a copy
 
 
 class Transitions(NamedTuple):
-    """`target` is (len(y), len(x)), or else it lists the entries beside their `j` and `i`."""
+    """A full table, whose `target` is (len(y), len(x)), or three (entries,) arrays that list some pairs."""
 
     target: np.ndarray
     j: np.ndarray | None = None
     i: np.ndarray | None = None
 
     def indices(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Into z, y and x, for each entry."""
+        """Three (entries,) arrays: each entry's index into z, into y and into x."""
         if self.j is not None and self.i is not None:
             return self.target, self.j, self.i
         rows, columns = self.target.shape
         return self.target.ravel(), np.repeat(np.arange(rows), columns), np.tile(np.arange(columns), rows)
 
     def contracted(self, vectors: Sequence[AnyArray], out: int, count: int) -> np.ndarray:
-        """The (count,) derivative of the form in z, y or x. `vectors[out]` is not read."""
-        z, y, x = vectors
+        """The (count,) sums onto the leg `out`. `vectors` are z, y and x, and `vectors[out]` is not read."""
         if self.j is not None:
-            a, b = (
-                vector.take(index)
-                for leg, (vector, index) in enumerate(zip(vectors, self, strict=True))
-                if leg != out
-            )
-            return np.bincount(self.indices()[out], a * b, count)
-        if out == 0:
+            indices = self.indices()
+            first, second = (vectors[leg].take(indices[leg]) for leg in other_legs(out))
+            return np.bincount(indices[out], first * second, count)
+
+        z, y, x = vectors
+        if out == _Z:
             return np.bincount(self.target.ravel(), (y[:, None] * x).ravel(), count)
-        if self.target.size < _FOR_BLAS:
-            return z.take(self.target).dot(x) if out == 1 else y.dot(z.take(self.target))
-        # Not by BLAS, whose threads would cost more than they save.
-        return np.einsum("ji,i->j" if out == 1 else "ji,j->i", z.take(self.target), x if out == 1 else y)
+        values = z.take(self.target)
+        is_small = self.target.size < _MOST_FOR_BLAS
+        if out == _Y:
+            return values.dot(x) if is_small else np.einsum("ji,i->j", values, x)
+        return y.dot(values) if is_small else np.einsum("ji,j->i", values, y)
 
     def compact(self) -> "Transitions":
-        """In the narrowest integers, for keeping."""
-        if self.target.size < _SMALL:
+        """The same table in the smallest integers that hold it, for keeping."""
+        if self.target.size < _LEAST_TO_COMPACT:
             return self
-        return Transitions._make(x if x is None else x.astype(np.min_scalar_type(x.max())) for x in self)
+        return Transitions._make(None if array is None else _in_smallest_type(array) for array in self)
+
+
+def other_legs(leg: int) -> tuple[int, int]:
+    """The two legs beside this one, in rising order."""
+    return ((_Y, _X), (_Z, _X), (_Z, _Y))[leg]
+
+
+def _in_smallest_type(indices: np.ndarray) -> np.ndarray:
+    return indices.astype(np.min_scalar_type(indices.max()))
