@@ -16,7 +16,7 @@ from jax import Array, lax
 from reljax._estimate.estimate import NEAR_END, Estimate, Summary, estimate_of
 
 _VALUE, _LOW, _HIGH = range(3)
-_ENDS_SWAPPED = np.array([_VALUE, _HIGH, _LOW])
+_ENDS_SWAPPED = np.array([_VALUE, _HIGH, _LOW], np.int32)
 
 
 def bracket_estimate(values: Array, logs: Array, roundings: Array, method: str) -> Estimate:
