@@ -73,25 +73,31 @@ def first_call(index: int, method: str, limit: float) -> tuple[float, rj.Estimat
 
 def best_named(index: int, limit: float) -> tuple[float, str | None]:
     """Each method that takes the network is given as long as the best before it."""
-    case, best, name = ALL[index], limit, None
+    case = ALL[index]
+    best = limit
+    name = None
     network = problem_of(case.graph, 0.5, getattr(case, "terminals", None), None).network
     for method in (method.name for method in METHODS[1:] if not method.scope.lack(network)):
         if (run := isolated(first_call, index, method, best)) and run[0][1] is not None and run[0][0] < best:
-            best, name = run[0][0], method
+            best = run[0][0]
+            name = method
     return best, name
 
 
 def further_seeds(case: Known | Hard) -> tuple[list[bool], float]:
     """Whether each interval holds, and the median time."""
-    held, times = list[bool](), list[float]()
+    held: list[bool] = []
+    times: list[float] = []
     while len(held) < 3 or (len(held) < 200 and sum(times) < REPEATING):
         took, estimate = clock(partial(case.solve, key=jax.random.key(len(held) + 1)))
-        held, times = [*held, bool(case.holds(estimate))], [*times, took]
+        held.append(bool(case.holds(estimate)))
+        times.append(took)
     return held, float(np.median(times))
 
 
 def known_cases() -> str:
-    rows, held = [], []
+    rows = []
+    held = []
     for index, case in enumerate(ALL):
         (took, estimate), _ = isolated(first_call, index, "auto", 600)
         assert estimate is not None, f"{case} did not converge"
@@ -117,7 +123,8 @@ def known_cases() -> str:
 
 
 def sweep() -> str:
-    ps, rows = np.geomspace(1e-9, 0.9, 100), []
+    ps = np.geomspace(1e-9, 0.9, 100)
+    rows = []
     graphs = {
         "germany50": rj.read("topohub:sndlib/germany50"),
         "8x8 grid": rj.from_networkx(nx.grid_2d_graph(8, 8)),
@@ -132,14 +139,18 @@ def sweep() -> str:
 
 
 def family() -> str:
-    rng, count, trials, timed_graphs = np.random.default_rng(0), 10_000, 1024, 20
+    rng = np.random.default_rng(0)
+    count = 10_000
+    trials = 1024
+    timed_graphs = 20
     networks = [
         nx.newman_watts_strogatz_graph(int(n), 2, 0.7, seed)
         for seed, n in enumerate(rng.integers(20, 51, count))
     ]
 
     def loop(network: nx.Graph) -> float:
-        edges, working = list(network.edges), 0
+        edges = list(network.edges)
+        working = 0
         for up in (rng.random((trials, len(edges))) >= 0.05).tolist():
             trial = nx.empty_graph(len(network))
             trial.add_edges_from(edge for edge, kept in zip(edges, up, strict=True) if kept)
@@ -173,10 +184,11 @@ def grid_by(method: str) -> tuple[float, str, float, float]:
 
 
 def tiny() -> str:
-    runs, rows = {method: isolated(grid_by, method)[0] for method in ("auto", "frontier")}, []
+    runs = {method: isolated(grid_by, method)[0] for method in ("auto", "frontier")}
+    rows = []
     *_, first_log, first_error = runs["auto"]
     for method, (took, used, log, error) in runs.items():
         gap = "" if method == "auto" else f"{(log - first_log) / math.hypot(error, first_error):+.1f}"
-        name = f"`{method}`" + f": {used}" * (method == "auto")
+        name = f"`auto`: {used}" if method == "auto" else f"`{method}`"
         rows.append([name, show_log(log, 3), 0.1 if method == "auto" else 0.3, seconds(took), gap])
     return table(["Method", "Reliability", "`rtol`", "Cold", "From the first, in standard errors"], rows)

@@ -40,7 +40,8 @@ DRIVERS = [
     ("dag_paths", {"stopping": "dklr"}, ("acyclic",)),
     ("dag_paths", {"stopping": "aa"}, ("acyclic",)),
 ]
-TRAP_RUNS, TRAP_SOLVES = 20, 3
+TRAP_RUNS = 20
+TRAP_SOLVES = 3
 ON_TRAPS = [
     ("auto", None),
     ("fpras", None),
@@ -74,16 +75,17 @@ def estimators() -> str:
 
 
 def drivers() -> str:
-    rows, keys = [], jax.random.split(jax.random.key(0), 200)
+    rows = []
+    keys = jax.random.split(jax.random.key(0), 200)
     for method, more, names in DRIVERS:
         for name in names:
-            case, options = REGIMES[name](), {"method": method, "rtol": 0.1, "reduce": False} | more
+            case = REGIMES[name]()
+            options = {"method": method, "rtol": 0.1, "reduce": False} | more
             runs = [case.solve(key=key, **options) for key in keys]
             shares = np.mean([[run.converged, case.holds(run)] for run in runs], axis=0)
             given = ", ".join(f"{argument}={value!r}" for argument, value in more.items())
-            rows.append(
-                [f"`{method}`" + f", `{given}`" * bool(more), name, *(f"{share:.1%}" for share in shares)]
-            )
+            label = f"`{method}`, `{given}`" if more else f"`{method}`"
+            rows.append([label, name, *(f"{share:.1%}" for share in shares)])
             report(*rows[-1])
     return table(["Method", "Case", "Converged", "Covered"], rows)
 
@@ -114,8 +116,10 @@ def traps() -> str:
 
 
 def coefficients() -> str:
-    runs, rows = 100, []
-    graphs, truths = rj.stack(COUNTED.values()), [rj.polynomial(graph) for graph in COUNTED.values()]
+    runs = 100
+    rows = []
+    graphs = rj.stack(COUNTED.values())
+    truths = [rj.polynomial(graph) for graph in COUNTED.values()]
     for method, samples in (("top_down", 1024), ("bottom_up", 256), ("hybrid", 256), (rj.Smc(16), 32)):
 
         def sample(row: jax.Array, method: object = method, samples: int = samples) -> rj.Polynomial:
@@ -123,7 +127,8 @@ def coefficients() -> str:
                 graphs, row
             )
 
-        polys, cells = jax.lax.map(sample, jax.random.split(jax.random.key(0), (runs, len(COUNTED)))), []
+        polys = jax.lax.map(sample, jax.random.split(jax.random.key(0), (runs, len(COUNTED))))
+        cells = []
         for i, truth in enumerate(truths):
             t = np.flatnonzero(np.isfinite(truth.log_counts))
             ratios = np.exp(np.asarray(polys.log_counts)[:, i, t] - truth.log_counts[t])

@@ -22,11 +22,13 @@ FAMILIES = {
 
 def run(family: str, n: int) -> list[Any]:
     made, graph = clock(lambda: FAMILIES[family](n))
-    key, estimates = jax.random.key(0), []
+    key = jax.random.key(0)
+    estimates = []
     whole = timed(
         lambda: estimates.append(rj.solve(graph, method="dag_paths", key=key, reduce=False, **GOAL)), 2
     )
-    estimate, path = estimates[0], f"{SCRATCH.name}/dag"
+    estimate = estimates[0]
+    path = f"{SCRATCH.name}/dag"
     assert estimate.converged and estimate.reliability < 1e-9
     order = np.argsort(graph.senders, kind="stable")
     with open(path, "wb") as file:

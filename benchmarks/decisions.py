@@ -16,7 +16,8 @@ SEEDS = 12
 
 
 def _germany() -> tuple[float, rj.Upgrades]:
-    graph, rng = rj.read("topohub:sndlib/germany50"), np.random.default_rng(0)
+    graph = rj.read("topohub:sndlib/germany50")
+    rng = np.random.default_rng(0)
     pairs = [[graph.nodes[i] for i in rng.choice(50, 2, replace=False)] for _ in range(200)]
     return clock(lambda: rj.upgrades(graph, 0.001, candidates=pairs, budget=5))
 
@@ -58,7 +59,8 @@ def gap() -> str:
 
 
 def reports() -> str:
-    rows, page = [], Path(SCRATCH.name) / "report.html"
+    rows = []
+    page = Path(SCRATCH.name) / "report.html"
     for source, *words in (
         ("topohub:sndlib/germany50", "--failures-per-km-year", "0.002"),
         (FILES / "Net6.inp", "--failures-per-km-year", "0.1", "--sources"),

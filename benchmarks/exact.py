@@ -16,7 +16,8 @@ import topohub
 import reljax as rj
 from benchmarks.common import Timing, clock, isolated, seconds, table, timed
 
-LIMIT, REPEATED = 5.0, 0.1  # seconds
+LIMIT = 5.0  # seconds
+REPEATED = 0.1  # seconds
 
 
 def topohub_names() -> list[str]:

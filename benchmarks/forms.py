@@ -90,7 +90,8 @@ def _in_form(job: Job, form: str) -> tuple[float, Callable[..., Any]]:
 def _modelled(name: str, is_large: bool) -> list[str]:
     job = JOBS[name](is_large)
     (scalar, _), (wide, function) = (_in_form(job, form) for form in ("scalar", "wide"))
-    turns, memory = serial_turns(function, *job[1]), function.lower(*job[1]).compile().memory_analysis()
+    turns = serial_turns(function, *job[1])
+    memory = function.lower(*job[1]).compile().memory_analysis()
     is_plan = "exact" in name or "frontier" in name
     gain = (
         f"{turns / int(job[1][0]._lengths[0]):.1f} a link"

@@ -26,7 +26,8 @@ GRAPHS: dict[str, tuple[Callable[[], rj.Graph], float]] = {
 
 
 def _call(name: str, driver: str) -> tuple[float, Any]:
-    graph, p_fail = GRAPHS[name][0](), GRAPHS[name][1]
+    build, p_fail = GRAPHS[name]
+    graph = build()
     options = {"key": np.zeros(2, np.uint32)} if driver == "solve" else {}
     return clock(lambda: getattr(rj, driver)(graph, p_fail, **options))
 

@@ -23,8 +23,10 @@ def shuffled(graph: nx.Graph) -> rj.Graph:
 
 def rates(name: str) -> tuple[int, Timing, Timing]:
     build, p_fail = CASES[name]
-    graph, key = build(), jax.random.key(0)
-    plan, trials = rj.prepare(graph, "monte_carlo"), 4096 * (600_000 // graph.num_edges)
+    graph = build()
+    key = jax.random.key(0)
+    plan = rj.prepare(graph, "monte_carlo")
+    trials = 4096 * (600_000 // graph.num_edges)
 
     def run(key: jax.Array) -> rj.Estimate:
         return rj.evaluate(plan, p_fail, key=key, num_samples=trials)
@@ -72,7 +74,8 @@ def speed() -> str:
 def solve_times(name: str) -> list[float]:
     """Of warm solves of about a second on one core."""
     build, p_fail = CASES[name]
-    graph, options = build(), {"method": "monte_carlo", "key": jax.random.key(0), "reduce": False}
+    graph = build()
+    options = {"method": "monte_carlo", "key": jax.random.key(0), "reduce": False}
     rtol = {"germany50": 1e-3, "32x32 grid": 3.5e-3}.get(name, 4e-3)
     return [clock(lambda: rj.solve(graph, p_fail, rtol=rtol, **options))[0] for _ in range(4)][1:]
 
@@ -95,7 +98,8 @@ def long_run(large: bool) -> float:
         graph = rj.from_edges(np.concatenate([np.stack([ring, np.roll(ring, 1)], axis=1), chords]))
     else:
         graph = CASES["germany50"][0]()
-    plan, trials = rj.prepare(graph, "monte_carlo"), 1 << 16 if large else 10**9
+    plan = rj.prepare(graph, "monte_carlo")
+    trials = 1 << 16 if large else 10**9
     return clock(lambda: rj.evaluate(plan, 0.05, key=jax.random.key(0), num_samples=trials))[0]
 
 

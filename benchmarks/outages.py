@@ -57,7 +57,8 @@ COLD: dict[str, tuple[Callable[[], rj.Graph], Callable[..., rj.Outages], float]]
 
 
 def _cold(name: str) -> tuple[float, rj.Estimate]:
-    graph, (_, driver, p_fail) = COLD[name][0](), COLD[name]
+    build, driver, p_fail = COLD[name]
+    graph = build()
     took, found = clock(lambda: driver(graph, p_fail, key=np.zeros(2, np.uint32)))
     assert found.estimate.converged.all(), name
     return took, found.estimate
@@ -74,7 +75,8 @@ def cold() -> str:
 
 
 def gradients() -> str:
-    graph, rows = rj.read("topohub:sndlib/germany50"), []
+    graph = rj.read("topohub:sndlib/germany50")
+    rows = []
 
     def unserved(p: jax.Array, plan: rj.Plan) -> jax.Array:
         return rj.evaluate(plan, p, key=jax.random.key(0)).unreliability.mean()

@@ -35,7 +35,8 @@ GRAPHS = {
 
 
 def run(name: str, method: str) -> tuple[Timing, str, float, float]:
-    graph, results = GRAPHS[name](), []
+    graph = GRAPHS[name]()
+    results = []
 
     def job() -> None:
         results.append(
@@ -44,7 +45,8 @@ def run(name: str, method: str) -> tuple[Timing, str, float, float]:
 
     is_slow = graph.num_nodes > 500 or method == "hybrid"
     timing = Timing(*[clock(job)[0]] * 4) if is_slow else timed(job, 7 if method == "auto" else 2)
-    poly, trees = results[0], graph.num_nodes - 1
+    poly = results[0]
+    trees = graph.num_nodes - 1
     with jax.enable_x64(True):
         gap = float(poly.log_counts[trees] - rj.log_spanning_trees(graph))
     return (
@@ -72,7 +74,7 @@ def ten_percent() -> str:
         rows.append(
             [
                 ", ".join([name, *how]),
-                f"`{method}`" + f": {used}" * (method == "auto"),
+                f"`auto`: {used}" if method == "auto" else f"`{method}`",
                 *shown,
                 f"{timing.median / b:.2f} B",
                 f"{error:.1%}",
@@ -96,7 +98,8 @@ def ten_percent() -> str:
 
 
 def figures() -> str:
-    sizes, samples = (20, 50, 100, 150), 2048
+    sizes = (20, 50, 100, 150)
+    samples = 2048
     drawing, axes = figure(3)
     for axis, (family, build) in zip(
         axes,
@@ -104,7 +107,8 @@ def figures() -> str:
         strict=False,
     ):
         for method in ("top_down", "hybrid"):
-            errors, times = [], []
+            errors = []
+            times = []
             for n in sizes:
 
                 def job(graph: rj.Graph = build(n), method: str = method) -> Any:  # noqa: B008

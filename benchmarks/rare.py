@@ -26,7 +26,8 @@ KEY = jax.random.key(0)
 def one_percent() -> str:
     rows = []
     for name in CASES:
-        case, times = known(name), []
+        case = known(name)
+        times = []
         for method in METHODS:
             estimates: list[rj.Estimate] = []
 
@@ -35,7 +36,8 @@ def one_percent() -> str:
 
             times.append(timed(run, 1 if case.graph.num_edges > 9000 else 3))
             assert estimates[0].converged and abs(estimates[0].log_unreliability - case.low) < 0.04
-        b, best = unit_b(case.graph, case.p_fail), min(each.median for each in times)
+        b = unit_b(case.graph, case.p_fail)
+        best = min(each.median for each in times)
         rows.append(
             [
                 name,
@@ -75,7 +77,8 @@ def scaling() -> str:
     for family, (build, min_cut) in FAMILIES.items():
         graphs = [rj.from_networkx(build(n)) for n in SIZES]
         for power in (2.5, 3.5):
-            times, reasons = [], set()
+            times = []
+            reasons = set()
             for graph in graphs:
                 p_fail = graph.num_nodes ** (-power / min_cut)
                 run = partial(rj.solve, graph, p_fail, method="fpras", key=KEY, rtol=0.2, reduce=False)

@@ -101,7 +101,8 @@ def read_time(path: str) -> float:
 def readers() -> str:
     rows = []
     for suffix, (head, node, middle, link, tail) in LAYOUTS.items():
-        path, cells = Path(SCRATCH.name, f"network.{suffix}"), []
+        path = Path(SCRATCH.name, f"network.{suffix}")
+        cells = []
         for m in (10**5, 10**6):
             ends = np.random.default_rng(0).integers(1, m // 4, (m, 2)).tolist()
             links = (link.format(*pair, i) for i, pair in enumerate(ends))
@@ -145,7 +146,8 @@ WORK = {
 
 def at_size(method: str, factor: int) -> str:
     family, nodes, p_fail, samples = WORK[method]
-    graph, options = FAMILIES[family](factor * nodes), {"key": KEY, "num_samples": samples}
+    graph = FAMILIES[family](factor * nodes)
+    options = {"key": KEY, "num_samples": samples}
     if method == "fpras":
         return seconds(timed(lambda: rj.solve(graph, p_fail, method=method, key=KEY, rtol=0.2), 1).median)
     if method in ("top_down", "bottom_up", "hybrid", "smc"):
@@ -170,9 +172,11 @@ def second_graph() -> str:
 
     def call(method: str, seed: int) -> tuple[float, str]:
         n = 26 + 2 * (seed % 4)
-        graph, terminals = nx.random_regular_graph(3, n, seed=seed), None
+        graph = nx.random_regular_graph(3, n, seed=seed)
+        terminals = None
         if method == "dag_paths":
-            graph, terminals = nx.DiGraph([*map(sorted, graph.edges), (0, n - 1)]), [0, n - 1]
+            graph = nx.DiGraph([*map(sorted, graph.edges), (0, n - 1)])
+            terminals = [0, n - 1]
         plan = rj.prepare(rj.from_networkx(graph), method, terminals=terminals)
         return clock(lambda: rj.evaluate(plan, 0.01, key=KEY))[0], str(
             [*map(np.shape, jax.tree.leaves(plan))]
@@ -183,7 +187,8 @@ def second_graph() -> str:
     for method in PLANNED:
         compiles.clear()
         times, shapes = zip(*(call(method.name, seed) for seed in range(20)), strict=True)
-        count, buckets = sum("backend_compile" in event for event in compiles), len(set(shapes))
+        count = sum("backend_compile" in event for event in compiles)
+        buckets = len(set(shapes))
         cells = [seconds(times[0]), seconds(np.median(times)), buckets, count]
         rows.append([f"`{method.name}`", *cells])
     return table(["Method", "First call", "Median call", "Buckets", "Compiles"], rows)

@@ -34,9 +34,11 @@ def _scan_inputs(params, xs):
 
 
 def _step(eqn, xs):
-    name, p = eqn.primitive.name, eqn.params
+    name = eqn.primitive.name
+    p = eqn.params
     if name == "while":
-        a, b = p["cond_nconsts"], p["cond_nconsts"] + p["body_nconsts"]
+        a = p["cond_nconsts"]
+        b = a + p["body_nconsts"]
 
         def body(state):
             outs, turns = _run(p["body_jaxpr"], xs[a:b] + state[0])
@@ -47,7 +49,8 @@ def _step(eqn, xs):
             inner = body
 
             def body(state):
-                live, (outs, turns) = _run(p["cond_jaxpr"], xs[:a] + state[0])[0][0], inner(state)
+                live = _run(p["cond_jaxpr"], xs[:a] + state[0])[0][0]
+                outs, turns = inner(state)
                 spread = lambda x: lax.broadcast_in_dim(live, jnp.shape(x), range(live.ndim))
                 return [lax.select(spread(new), new, old) for new, old in zip(outs, state[0])], turns
 

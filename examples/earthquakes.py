@@ -10,12 +10,11 @@ import numpy as np
 
 import reljax as rj
 
-P_FAIL, QUAKE = (
-    1e-4,
-    2e-4,
-)  # the share of the time for which a link is down, and some earthquake's damage lasts
+P_FAIL = 1e-4  # the share of the time for which a link is down
+QUAKE = 2e-4  # the share of the time for which some earthquake's damage lasts
 graph = rj.read("topohub:sndlib/germany50")
-plan, network = rj.prepare(graph, "exact"), rj.to_networkx(graph)
+plan = rj.prepare(graph, "exact")
+network = rj.to_networkx(graph)
 places = np.array([place for _, place in network.nodes(data="pos")]) * [70, 111]  # degrees to km
 middles = (places[graph.senders] + places[graph.receivers]) / 2
 
@@ -32,7 +31,8 @@ def unreliability(epicentre: jax.Array, magnitude: jax.Array) -> jax.Array:
     return rj.evaluate(plan, P_FAIL + (1 - P_FAIL) * broken).unreliability
 
 
-calm, shaken = rj.evaluate(plan, P_FAIL).unreliability, jax.vmap(unreliability)(*scenarios)
+calm = rj.evaluate(plan, P_FAIL).unreliability
+shaken = jax.vmap(unreliability)(*scenarios)
 total = (1 - QUAKE) * calm + weights @ shaken
 print(f"unreliability: {calm:.2e} without earthquakes, {total:.2e} with them")
 for i, magnitude in enumerate(magnitudes):

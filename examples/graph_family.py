@@ -5,7 +5,8 @@ import networkx as nx
 
 import reljax as rj
 
-CHANCES, EACH = (0.0, 0.1, 0.2, 0.4), 50
+CHANCES = (0.0, 0.1, 0.2, 0.4)
+EACH = 50
 family = [nx.newman_watts_strogatz_graph(30, 2, chance, seed) for chance in CHANCES for seed in range(EACH)]
 plans = rj.stack([rj.prepare(rj.from_networkx(graph), "monte_carlo") for graph in family])
 keys = jax.random.split(jax.random.key(0), len(family))

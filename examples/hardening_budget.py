@@ -8,7 +8,8 @@ import reljax as rj
 
 BUDGET = 30.0
 graph = rj.read("topohub:sndlib/germany50")
-plan, optimiser = rj.prepare(graph, "exact"), optax.adam(0.1)
+plan = rj.prepare(graph, "exact")
+optimiser = optax.adam(0.1)
 
 
 def spending(logits: jax.Array) -> jax.Array:

@@ -5,7 +5,8 @@ import networkx as nx
 
 import reljax as rj
 
-graph, key = rj.from_networkx(nx.hypercube_graph(8)), jax.random.key(0)
+graph = rj.from_networkx(nx.hypercube_graph(8))
+key = jax.random.key(0)
 plain = rj.evaluate(rj.prepare(graph, "monte_carlo"), 0.01, key=key, num_samples=10**6)
 print(f"A million trials see no failure, and say only: below {plain.unreliability_interval[1]:.1e}")
 
