@@ -61,7 +61,8 @@ class Case:
 
 def states_of(p_fail):
     """Each possible state with the numerator of its chance, and their common denominator."""
-    states, unit = [((), 1)], 1
+    states = [((), 1)]
+    unit = 1
     for p in map(Fraction, p_fail):
         outcomes = (False, p.numerator), (True, p.denominator - p.numerator)
         states = [((*up, now), w * each) for up, w in states for now, each in outcomes if each]

@@ -39,7 +39,9 @@ class Shared:
         return self.graph.replace(terminals=[self.base.sources[0], *self.terminals])
 
     def served(self, up, sources):
-        base, m, up = self.base, len(self.base.edges), list(up)
+        base = self.base
+        m = len(self.base.edges)
+        up = list(up)
         for (links, nodes), is_up in zip(self.groups, up[self.first_group :], strict=True):
             for part in () if is_up else (*links, *(m + node for node in nodes)):
                 up[part] = False
@@ -60,7 +62,8 @@ class Shared:
         return Fraction(sum(weight for up, weight in states if self.lost(up)), unit)
 
     def unserved(self):
-        (states, unit), totals = states_of(self.p), [0] * self.base.num_nodes
+        states, unit = states_of(self.p)
+        totals = [0] * self.base.num_nodes
         for up, weight in states:
             for node in set(range(len(totals))) - self.served(up, self.base.sources):
                 totals[node] += weight
@@ -73,7 +76,8 @@ class Shared:
         return np.array([at(i, 1) - at(i, 0) for i in range(len(self.p))], float)
 
     def minimal_cuts(self):
-        parts, found = [i for i, p in enumerate(self.p) if p], {}
+        parts = [i for i, p in enumerate(self.p) if p]
+        found = {}
         for cut in (set(x) for size in range(len(parts) + 1) for x in itertools.combinations(parts, size)):
             if not any(cut >= other for other in found) and (
                 lost := self.lost(i not in cut for i in range(len(self.p)))
@@ -95,20 +99,23 @@ def shared(draw, p=COMMON):
 
 def mesh_with_groups(seed, kind="undirected", nodes_fail=False, every_node=False):
     """Half of its links are perfect, so that it can be enumerated. One group also holds a node."""
-    base, rng = meshed(seed, kind, nodes_fail), np.random.default_rng(seed)
+    base = meshed(seed, kind, nodes_fail)
+    rng = np.random.default_rng(seed)
     m, n = len(base.edges), base.num_nodes
-    groups = tuple(
-        (rng.choice(m, size, replace=False).tolist(), [int(rng.integers(n))] * (size == 2))
-        for size in (2, 3, 3)
-    )
+    groups = []
+    for size in (2, 3, 3):
+        links = rng.choice(m, size, replace=False).tolist()
+        node = int(rng.integers(n))
+        groups.append((links, [node] if size == 2 else []))
     p = np.append(base.p, [0.05, 0.2, 1e-4])
     p[rng.choice(m, m - 7, replace=False)] = 0
-    return Shared(base, groups, tuple(p.tolist()), tuple(range(n)) if every_node else (3, 4))
+    return Shared(base, tuple(groups), tuple(p.tolist()), tuple(range(n)) if every_node else (3, 4))
 
 
 def local_groups(graph, count, p_fail, seed=0):
     """Each is two or three links at one node."""
-    rng, at = np.random.default_rng(seed), [[] for _ in graph.nodes]
+    rng = np.random.default_rng(seed)
+    at = [[] for _ in graph.nodes]
     for link, ends in enumerate(zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)):
         for end in ends:
             at[end].append(link)
@@ -120,8 +127,10 @@ def local_groups(graph, count, p_fail, seed=0):
 
 def regional_groups(graph, count, p_fail, seed=0):
     """Each is all links that pass through a random disc, whose radius is 5% to 15% of the map's height."""
-    rng, places = np.random.default_rng(seed), nx.get_node_attributes(rj.to_networkx(graph), "pos")
-    points, groups = np.array([places[node] for node in graph.nodes]), []
+    rng = np.random.default_rng(seed)
+    places = nx.get_node_attributes(rj.to_networkx(graph), "pos")
+    points = np.array([places[node] for node in graph.nodes])
+    groups = []
     along = np.linspace(points[graph.senders], points[graph.receivers], 50)
     while len(groups) < count:
         centre = rng.uniform(points.min(0), points.max(0))

@@ -45,7 +45,8 @@ def french_grid():
 
 def fat_tree(k=16, p=1e-3):
     """A data centre whose links and upper switches fail. Some rack loses every way up."""
-    h, cells = k // 2, list(itertools.product(range(k), range(k // 2), range(k // 2)))
+    h = k // 2
+    cells = list(itertools.product(range(k), range(h), range(h)))
     links = [(("agg", pod, a), ("rack", pod, r)) for pod, a, r in cells]
     graph = rj.from_edges(links + [(("agg", pod, a), ("core", a, c)) for pod, a, c in cells])
     racks, switches = ([node for node in graph.nodes if (node[0] == "rack") == x] for x in (True, False))

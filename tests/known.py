@@ -26,7 +26,8 @@ def _build(text):
         graph.add_edges_from((i, size + i) for i in range(links))
         return rj.from_networkx(graph)
     if "layered_dag" in spec:
-        width, layers = spec["layered_dag"]["width"], spec["layered_dag"]["layers"]
+        width = spec["layered_dag"]["width"]
+        layers = spec["layered_dag"]["layers"]
         stages = [[0], *(range(2 + i * width, 2 + (i + 1) * width) for i in range(layers)), [1]]
         return rj.from_edges(
             [arc for pair in itertools.pairwise(stages) for arc in itertools.product(*pair)], directed=True

@@ -27,7 +27,9 @@ class Fed:
         )
 
     def unserved(self):
-        m, (states, unit), totals = len(self.edges), states_of(self.p), [0] * self.num_nodes
+        m = len(self.edges)
+        states, unit = states_of(self.p)
+        totals = [0] * self.num_nodes
         arcs = [(u, v, i) for i, (u, v) in enumerate(self.edges)]
         arcs += [(v, u, i) for u, v, i in arcs if self.two_way is None or self.two_way[i]]
         for up, weight in states:
@@ -63,10 +65,13 @@ def fed(draw, p=COMMON, nodes=6, edges=9):
 
 def meshed(seed, kind, nodes_fail):
     """A core that no reduction removes, with chains and a spur on it, and links that span five decades."""
-    rng, edges, n = np.random.default_rng(seed), [], 5
+    rng = np.random.default_rng(seed)
+    edges = []
+    n = 5
     for u, v in [(0, 1), (0, 2), (0, 3), (1, 2), (2, 3), (1, 4), (3, 4), (2, 4)]:
         inner = list(range(n, n + (rng.random() < 0.3 and n < 7)))
-        edges, n = edges + list(zip([u, *inner], [*inner, v], strict=True)), n + len(inner)
+        edges += zip([u, *inner], [*inner, v], strict=True)
+        n += len(inner)
     edges = [edge[:: rng.choice([1, 1, -1])] for edge in [*edges, (int(rng.integers(n)), n)]]
     two_way = (
         None

@@ -22,7 +22,9 @@ def test_example(path, capsys):
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
 def test_page(page, cli, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, names, printed = page.read_text(), {}, ""
+    text = page.read_text()
+    names = {}
+    printed = ""
     for language, name, block in re.findall(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', text, re.M | re.S):
         if name:
             Path(name).write_text(block)

@@ -55,7 +55,8 @@ def pure_function(name):
     "name", [*NAMES[:3], "top_down", "tools", *map(thorough, [*NAMES[3:], "hybrid", "smc"])]
 )
 def test_pure_functions_trace_under_strict_promotion_on_a_mesh(name, how):
-    mesh, rows = jax.make_mesh((1,), ("x",)), PartitionSpec("x")
+    mesh = jax.make_mesh((1,), ("x",))
+    rows = PartitionSpec("x")
     given = jax.device_put((jnp.array([0.1, 0.2]), jax.random.split(KEY)), NamedSharding(mesh, rows))
     function = jax.vmap(pure_function(name))
     if how == "shard_map":

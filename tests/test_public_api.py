@@ -32,7 +32,8 @@ def signature(function):
 
 def names(module):
     for name in module.__all__:
-        thing, path = getattr(module, name), f"{module.__name__}.{name}"
+        thing = getattr(module, name)
+        path = f"{module.__name__}.{name}"
         if inspect.ismodule(thing):
             yield from names(thing)
         elif not inspect.isclass(thing):
@@ -48,8 +49,9 @@ def names(module):
 def commands():
     for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
         yield from (f"reljax {name} {flag}" for flag in sorted(parser._option_string_actions))
-        words = ["--p-fail", "0.1"] * (name not in ("polynomial", "bounds", "info"))
-        words += ["--sources", "ATLAM5"] * (name == "outages")
+        words = [] if name in ("polynomial", "bounds", "info") else ["--p-fail", "0.1"]
+        if name == "outages":
+            words += ["--sources", "ATLAM5"]
         words += {
             "upgrade": ["--budget", "1"],
             "report": ["--budget", "0", "-o", f"{SCRATCH.name}/report.html"],
@@ -79,7 +81,8 @@ def keeps(old, new):
     """Whether every call that suits the `old` line of a record means the same under the `new`."""
     if "(" not in old or "(" not in new:
         return "(" not in old
-    (positional, keywords), (now_positional, now_keywords) = parameters(old), parameters(new)
+    positional, keywords = parameters(old)
+    now_positional, now_keywords = parameters(new)
 
     def same(before, after):  # a parameter may gain a default
         return before[0] == after[0] and before[1] in (None, after[1])

@@ -36,7 +36,8 @@ def test_no_weighting_is_the_plain_exponent():
 
 def test_the_sample_counts_cover_the_true_variance():
     graph = rj.from_networkx(nx.petersen_graph())
-    counts, samples = rj.polynomial(graph).counts, theory.polynomial_samples(graph, "top_down", rtol=0.1)
+    counts = rj.polynomial(graph).counts
+    samples = theory.polynomial_samples(graph, "top_down", rtol=0.1)
     assert all(samples[t] >= 400 * (Fraction(math.comb(15, t), counts[t]) - 1) for t in range(9, 16))
     assert theory.polynomial_samples(graph)[-1] == 0 < theory.polynomial_samples(graph)[9] < samples[9]
 

@@ -35,7 +35,8 @@ def trap(name, links, side, low, high, directed=False, terminals=("s", "t")):
 def layers(name, widths, p_fail):
     """Arcs through complete layers, and the chance that they work."""
     stages = [["s"], *([(name, i, j) for j in range(width)] for i, width in enumerate(widths)), ["t"]]
-    arcs, reached = [], {1: 1.0}
+    arcs = []
+    reached = {1: 1.0}
     for a, b, p in zip(stages, stages[1:], p_fail, strict=False):
         arcs += [(u, v, p) for u in a for v in b]
         reached = {
@@ -58,7 +59,11 @@ def two_routes(width=10, depth=18, length=58, poor=0.01, bad=2e-6, faint=0.0, di
     extra = sum(faint * poor * (width * poor) ** i for i in stages)
     # Undirected, the strip may work more often, but no more often than its three bad links.
     high = a + b + extra if directed else bad**3 + 100 * (a + extra)
-    name = f"two routes{', cross-linked' * bool(faint)}{', undirected' * (not directed)}"
+    name = "two routes"
+    if faint:
+        name += ", cross-linked"
+    if not directed:
+        name += ", undirected"
     return trap(name, dense + strip + cross, "reliability", a + b - a * b, high, directed)
 
 
@@ -73,8 +78,14 @@ def two_causes(paths=16, faint=0.0, directed=False):
     """Many chains of weak links, whose cuts show first, and then three of strong links, which fail more."""
     weak, a = bundle("weak", paths, 25, 1e-16 ** (1 / paths) / 25, ("s", "m"))
     strong, b = bundle("strong", 3, 30, 1e-6, ("m", "t"))
-    cross, u = [(("weak", 0, 12), ("strong", 0, 15), 1 - faint)] * bool(faint), a + b - a * b
-    name = f"two causes{', cross-linked' * bool(faint)}{', directed' * directed}"
+    u = a + b - a * b
+    name = "two causes"
+    cross = []
+    if faint:
+        name += ", cross-linked"
+        cross.append((("weak", 0, 12), ("strong", 0, 15), 1 - faint))
+    if directed:
+        name += ", directed"
     return trap(name, weak + strong + cross, "unreliability", u * (1 - faint), u, directed)
 
 
@@ -94,7 +105,8 @@ def two_causes_for_all_nodes():
 def two_ways_for_all_nodes():
     """Two strong rings, joined by many poor links at one end and by one fair link at the other."""
     rings = [((side, i), (side, (i + 1) % 20), 1e-7) for side in "ab" for i in range(20)]
-    poor, fair = [(("a", i), ("b", i), 1 - 2**-30) for i in range(8)], (("a", 14), ("b", 14), 1 - 2**-21)
+    poor = [(("a", i), ("b", i), 1 - 2**-30) for i in range(8)]
+    fair = (("a", 14), ("b", 14), 1 - 2**-21)
     r = 8 * 2**-30 + 2**-21
     return trap(
         "two ways, all nodes",

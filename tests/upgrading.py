@@ -21,7 +21,8 @@ class Offer(NamedTuple):
         return rj.upgrades(asked.pop("graph"), **asked)
 
     def value(self, choice):
-        graph, added = self.graph, [self.candidates[i] for i in choice]
+        graph = self.graph
+        added = [self.candidates[i] for i in choice]
         grown = rj.from_edges([*graph.edges, *(link[:2] for link in added)], nodes=graph.nodes)
         p_fail = [*graph.p_fail, *(link[2] for link in added)]
         if self.objective == "unreliability":

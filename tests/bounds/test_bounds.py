@@ -80,7 +80,8 @@ def test_every_connected_atlas_graph():
 @settings(max_examples=200)
 @given(cases(directed=False, all_terminal=True, nodes_fail=False, edges=11), st.integers(0, 100))
 def test_multigraphs_with_loops_bridges_and_pieces(case, seed):
-    exact, rng = case.counts(), random.Random(seed)
+    exact = case.counts()
+    rng = random.Random(seed)
     h = rj.polynomial(case.graph).h_vector
     given_bounds = {"lower": [rng.randint(0, x) for x in h], "upper": [rng.randint(x, 2 * x) for x in h]}
     for method in [*PROVED, "bcn", rj.BallProvan(**given_bounds), rj.ClementsLindstrom(**given_bounds)]:
@@ -89,8 +90,10 @@ def test_multigraphs_with_loops_bridges_and_pieces(case, seed):
 
 @pytest.mark.parametrize("entry", TABLES["counterexamples"], ids=lambda entry: entry["graph"])
 def test_the_published_bcn_is_no_bound(entry):
-    graph, side = rj.from_edges(entry["edges"]), entry["violated"].removeprefix("bcn_")
-    exact, published = rj.polynomial(graph), rj.bounds(graph, method=rj.Bcn(published=True))
+    graph = rj.from_edges(entry["edges"])
+    side = entry["violated"].removeprefix("bcn_")
+    exact = rj.polynomial(graph)
+    published = rj.bounds(graph, method=rj.Bcn(published=True))
     assert list(exact.h_vector) == entry["exact_H"]
     assert not published.proved
     assert not brackets(published, exact.counts)
@@ -136,7 +139,8 @@ def test_a_long_cycle_has_quadratically_many_minimum_cuts():
 
 def test_both_tails_when_the_integers_overflow_a_float(x64):
     graph = rj.from_networkx(nx.complete_graph(50))
-    result, exact = rj.bounds(graph), rj.chip_firing.complete_graph_polynomial(50)
+    result = rj.bounds(graph)
+    exact = rj.chip_firing.complete_graph_polynomial(50)
     assert max(result.lower.counts) > 1e308
     for p in (1e-12, 0.5, 1 - 1e-12):
         assert result.lower(p).log_reliability <= exact(p).log_reliability * (1 - 1e-10)

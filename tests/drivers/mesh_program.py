@@ -24,8 +24,10 @@ def launch_as_documented(graph, key, address, number):
 
 def on_the_callers_mesh(graph, plan, key):
     """Each job runs plainly for None, and otherwise on a mesh with explicit axes."""
-    own, rows = jax.make_mesh((3, 1), ("x", "y")), jax.sharding.PartitionSpec("x")
-    ps, exact = np.float32([0.1, 0.2, 0.3]), rj.prepare(graph, "exact")
+    own = jax.make_mesh((3, 1), ("x", "y"))
+    rows = jax.sharding.PartitionSpec("x")
+    ps = np.float32([0.1, 0.2, 0.3])
+    exact = rj.prepare(graph, "exact")
     sharded = jax.device_put(ps, jax.sharding.NamedSharding(own, rows))
 
     def inside_set_mesh(mesh):
@@ -47,7 +49,8 @@ def on_the_callers_mesh(graph, plan, key):
 
 
 def main():
-    graph, key = rj.from_networkx(nx.dodecahedral_graph()), np.uint32([0, 3])
+    graph = rj.from_networkx(nx.dodecahedral_graph())
+    key = np.uint32([0, 3])
     if sys.argv[1:]:
         launch_as_documented(graph, key, f"127.0.0.1:{sys.argv[1]}", int(sys.argv[2]))
     plan = rj.prepare(graph, "monte_carlo")

@@ -19,7 +19,8 @@ from tests.tolerance import approx
 def by_subsets(n, arcs, p_fail, p_nodes, sources, needed):
     """Each minimal cut set with its log chance and who is not served. An arc is (tail, head, link)."""
     chances = {("link", i): p for i, p in enumerate(p_fail)} | {("node", i): p for i, p in enumerate(p_nodes)}
-    parts, found = [part for part, p in chances.items() if p], {}
+    parts = [part for part, p in chances.items() if p]
+    found = {}
     for down in (set(x) for size in range(len(parts) + 1) for x in itertools.combinations(parts, size)):
         if any(cut <= down for cut in found):
             continue
@@ -64,7 +65,8 @@ def test_any_terminals_directions_and_nodes(case, top, max_order):
 def test_sources_that_fail_and_links_that_go_both_ways(seed):
     rng = np.random.default_rng(seed)
     edges = [(int(rng.integers(v)), v) for v in range(1, 6)] + rng.integers(6, size=(4, 2)).tolist()
-    two_way, p_fail = rng.random(9) < 0.6, rng.choice([0.1, 0.02, 1e-5], 9)
+    two_way = rng.random(9) < 0.6
+    p_fail = rng.choice([0.1, 0.02, 1e-5], 9)
     p_nodes = np.r_[0.01, 0.3, rng.choice([0, 0.1], 4)]
     graph = rj.from_edges(edges, nodes=range(6), directed=True)
     fed = rj.with_sources(

@@ -23,8 +23,10 @@ KEY = jax.random.key(0)
 @settings(max_examples=40)
 @given(cases(p=st.sampled_from([1e-6, 0.02, 0.3, 0.9]), nodes=4, edges=5))
 def test_as_many_outages_end_as_repairs_end_them(case):
-    m, p = len(case.edges), case.p_fail + (case.p_node_fail or (0,) * case.num_nodes)
-    hours, per_year = 3.0 + np.arange(len(p)), 0.0
+    m = len(case.edges)
+    p = case.p_fail + (case.p_node_fail or (0,) * case.num_nodes)
+    hours = 3.0 + np.arange(len(p))
+    per_year = 0.0
     for up in itertools.product([False, True], repeat=len(p)):
         if not case.works(up[:m], up[m:]):
             mended = ([*up[:i], True, *up[i + 1 :]] for i in range(len(p)))

@@ -58,7 +58,9 @@ def test_every_node(case):
 @settings(max_examples=200)
 @given(shared())
 def test_cut_sets(case):
-    truth, found, m = case.minimal_cuts(), rj.cut_sets(case.asked, top=None), len(case.base.edges)
+    truth = case.minimal_cuts()
+    found = rj.cut_sets(case.asked, top=None)
+    m = len(case.base.edges)
     rows = zip(found.links, found.nodes, found.groups, strict=True)
     cuts = [frozenset([*a, *(m + x for x in b), *(case.first_group + x for x in c)]) for a, b, c in rows]
     assert dict(zip(cuts, map(set, found.cut_off), strict=True)) == truth and len(cuts) == len(truth)
@@ -71,7 +73,8 @@ def test_cut_sets(case):
 @pytest.mark.filterwarnings("ignore::reljax.ConvergenceWarning")
 def test_a_mesh(seed, kind):
     case = mesh_with_groups(seed, kind, seed % 2, seed % 4 < 2)
-    truth, rows = case.unreliability(), case.unserved()
+    truth = case.unreliability()
+    rows = case.unserved()
     assert rj.solve(case.asked).unreliability == approx(float(truth), rel=1e-12)
     assert holds(rj.solve(case.asked, method=rj.Frontier(max_states=3)), truth)
     assert holds(rj.solve(case.asked, method="factoring", rtol=1e-6), truth)
@@ -95,7 +98,8 @@ def test_sources_in_a_group_stay_apart():
 )
 def test_importance_and_frequency(method, kind):
     case = mesh_with_groups(1, kind, True)
-    slopes, found = case.slopes(), rj.importance(case.asked, method=method, key=KEY)
+    slopes = case.slopes()
+    found = rj.importance(case.asked, method=method, key=KEY)
     values, errors = (
         np.concatenate([getattr(x, name) for x in (found, found.nodes, found.groups)])
         for name in ("birnbaum", "birnbaum_error")
@@ -111,7 +115,8 @@ def test_importance_and_frequency(method, kind):
 
 
 def test_sweep_and_pairs():
-    case, ps = mesh_with_groups(2), [1e-9, 1e-3, 0.1, 0.5]
+    case = mesh_with_groups(2)
+    ps = [1e-9, 1e-3, 0.1, 0.5]
     m = len(case.base.edges)
     assert rj.sweep(case.asked, ps).unreliability == approx(
         [rj.solve(case.asked, p).unreliability for p in ps], rel=1e-11
@@ -133,7 +138,8 @@ def test_samplers_where_a_group_and_the_links_are_two_ways_to_fail(method):
     graph = graph.replace(
         groups=[rj.Group("a", 0.02, [0, 1, 2]), rj.Group("b", 0.1, [2, 3, 4]), rj.Group("c", 1e-3, [5, 9])]
     )
-    for p in (0.25, *[0.01, 0.97] * (method != "monte_carlo")):
+    ps = [0.25] if method == "monte_carlo" else [0.25, 0.01, 0.97]
+    for p in ps:
         truth = rj.solve(graph, p, method="exact")
         found = rj.solve(graph, p, method=method, key=KEY, rtol=0.05, confidence=0.999, max_seconds=20)
         assert holds(found, truth.unreliability) and found.rel_error < 0.1
@@ -153,7 +159,8 @@ def test_the_cost_does_not_double_with_each_group():
     row = rj.outages(local, 0.01, sources=[0], method="exact").estimate.unreliability[30]
     assert row == approx(rj.solve(local, 0.01, terminals=[0, 30]).unreliability, rel=1e-11)
     regional = regional_groups(germany, 200, 1e-5)
-    found, cuts = rj.solve(regional, 1e-3), rj.cut_sets(regional, 1e-3, top=None, max_order=2)
+    found = rj.solve(regional, 1e-3)
+    cuts = rj.cut_sets(regional, 1e-3, top=None, max_order=2)
     assert found.kind == "certified" and found.converged
     assert found.unreliability == approx(np.exp(cuts.log_probability).sum(), rel=0.02)
 

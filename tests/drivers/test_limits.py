@@ -42,7 +42,8 @@ def cut_off(monkeypatch):
 @pytest.mark.parametrize("looks", [0, 3, 20, 60, 90])
 @pytest.mark.parametrize("method", ["auto", "exact", "frontier"])
 def test_a_driver_that_is_cut_off_anywhere_still_holds_the_truth(cut_off, method, looks):
-    ps, options = [0.3, 0.01, 0.1], {"method": method, "max_seconds": 1e3}
+    ps = [0.3, 0.01, 0.1]
+    options = {"method": method, "max_seconds": 1e3}
     truth = rj.sweep(GRID, ps).unreliability
     for run, wanted in (
         (lambda: rj.solve(GRID, 0.3, **options), truth[0]),
@@ -76,7 +77,8 @@ def test_a_polynomial_with_no_samples_leaves_its_value_open(cut_off):
 
 def test_points_that_get_no_time_are_bounded_by_their_neighbours(monkeypatch):
     """Each point takes a quarter of the time."""
-    ps, now = np.geomspace(1e-3, 0.2, 9), [time.monotonic()]
+    ps = np.geomspace(1e-3, 0.2, 9)
+    now = [time.monotonic()]
     truth = rj.sweep(GRID, ps).unreliability
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
     curve = rj.sweep(GRID, ps, reduce=False, max_seconds=100, progress=lambda _: now.append(now.pop() + 26))
@@ -87,7 +89,8 @@ def test_points_that_get_no_time_are_bounded_by_their_neighbours(monkeypatch):
 
 def test_one_sampled_neighbour_a_side_bounds_a_point():
     """The tightest of several sampled ends would miss more often than each does."""
-    values, sampled = np.array([0.2, 0.2999, 0.3, 0.3001, 0.4]), {"method": "monte_carlo", "key": KEY}
+    values = np.array([0.2, 0.2999, 0.3, 0.3001, 0.4])
+    sampled = {"method": "monte_carlo", "key": KEY}
     rough, fine = ({"rtol": rtol, **sampled} for rtol in (0.5, 0.001))
     answers = {i: rj.solve(GRID, values[i], **rough) for i in (1, 3)}
     answers |= {i: rj.solve(GRID, 0.3, **fine) for i in (0, 4)}
@@ -102,7 +105,8 @@ def test_a_sweep_that_runs_short_halves_its_widest_gap():
 
 
 def test_jobs_that_are_cut_off_neither_start_nor_hold_up_later_ones():
-    release, begun = threading.Event(), []
+    release = threading.Event()
+    begun = []
     with pytest.raises(OutOfTime), cut_off_after(time.monotonic() - deadline.GRACE + 0.3):
         workers.on_all_cores(lambda i: begun.append(i) or release.wait(60), range(1000))
     assert shutdown.has_abandoned_jobs() and workers.on_all_cores(abs, [-1, 2]) == [1, 2]

@@ -46,7 +46,9 @@ def test_chains_and_spurs_on_a_core(kind, nodes_fail):
 
 def derivatives(case, demand, hours):
     """The links' shares and the nodes' frequencies."""
-    slopes, p, m = case.jacobian(), np.array(case.p), len(case.edges)
+    slopes = case.jacobian()
+    p = np.array(case.p)
+    m = len(case.edges)
     total = demand @ np.array(case.unserved(), float)
     return (p * (demand @ slopes))[:m] / (total or 1), slopes @ (8760 * p * (p < 1) / hours)
 
@@ -54,7 +56,9 @@ def derivatives(case, demand, hours):
 @settings(max_examples=60)
 @given(fed(nodes=5, edges=7))
 def test_shares_and_frequencies(case):
-    demand, hours, m = 1.0 + np.arange(case.num_nodes), 2.0 + np.arange(len(case.p)), len(case.edges)
+    demand = 1.0 + np.arange(case.num_nodes)
+    hours = 2.0 + np.arange(len(case.p))
+    m = len(case.edges)
     found = rj.outages(case.graph, demand=demand, repair_hours=hours[:m], node_repair_hours=hours[m:])
     shares, per_year = derivatives(case, demand, hours)
     assert found.link_share == approx(shares, abs=1e-12) and found.per_year == approx(per_year, abs=1e-9)
@@ -68,7 +72,8 @@ def test_every_number_is_within_its_error(method, kind, nodes_fail):
         graph = meshed(seed, kind, nodes_fail).graph.replace(repair_hours=5, node_repair_hours=50)
         with warnings.catch_warnings(action="ignore", category=rj.ConvergenceWarning):
             found = rj.outages(graph, method=method, key=KEY, rtol=0.3, atol=1e-3, confidence=0.9999)
-        truth, errors = rj.outages(graph), 5 if method == "monte_carlo" else 1
+        truth = rj.outages(graph)
+        errors = 5 if method == "monte_carlo" else 1
         low, high = found.estimate.unreliability_interval
         assert np.all(
             (low <= truth.estimate.unreliability * (1 + 1e-12))
@@ -92,7 +97,8 @@ def test_a_backbone_agrees_with_two_terminals(name, p_node_fail):
 
 
 def test_a_beam_holds_the_exact_values():
-    graph, question = rj.from_networkx(nx.grid_2d_graph(8, 8)), {"p_fail": 0.01, "sources": [(2, 3), (7, 7)]}
+    graph = rj.from_networkx(nx.grid_2d_graph(8, 8))
+    question = {"p_fail": 0.01, "sources": [(2, 3), (7, 7)]}
     found = rj.outages(graph, method="frontier", **question).estimate
     truth = rj.outages(graph, method="exact", **question).estimate.unreliability
     low, high = found.unreliability_interval
@@ -152,7 +158,8 @@ def test_bad_input(arguments, message):
 @pytest.mark.parametrize(("kind", "nodes_fail"), MESHES[1:4])
 def test_pairs_agree_with_two_terminals(kind, nodes_fail):
     graph = meshed(1, kind, nodes_fail).graph
-    found, n = rj.pairwise(graph), graph.num_nodes
+    found = rj.pairwise(graph)
+    n = graph.num_nodes
     alone = [rj.solve(graph, terminals=pair).unreliability for pair in found.labels]
     assert len(set(found.labels)) == n * (n - 1) // (1 if graph.directed else 2)
     assert found.estimate.unreliability == approx(np.array(alone), rel=1e-12)

@@ -35,7 +35,8 @@ def test_rtol_applies_to_a_small_reliability():
 
 
 def test_coverage_while_stopping():
-    graph, u = rj.from_edges([(0, 1), (0, 1)]), 0.003**2
+    graph = rj.from_edges([(0, 1), (0, 1)])
+    u = 0.003**2
     runs = [rj.solve(graph, 0.003, key=key, rtol=0.4, **DIRECT) for key in jax.random.split(KEY, 400)]
     assert np.mean([e.unreliability_interval[0] <= u <= e.unreliability_interval[1] for e in runs]) >= 0.93
 

@@ -23,7 +23,8 @@ def test_both_tails_match_brute_force(terminals):
 
 @pytest.mark.parametrize("method", ["frontier", "permutation"])
 def test_other_methods_agree_with_exact(method):
-    graph, ps = rj.from_networkx(nx.grid_2d_graph(7, 7)), np.geomspace(1e-9, 0.3, 8)
+    graph = rj.from_networkx(nx.grid_2d_graph(7, 7))
+    ps = np.geomspace(1e-9, 0.3, 8)
     truth = rj.sweep(graph, ps, method="exact")
     result = rj.sweep(graph, ps, method=method, key=jax.random.key(0), rtol=0.05, confidence=0.999)
     low, high = result.unreliability_interval

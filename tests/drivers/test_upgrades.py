@@ -35,7 +35,8 @@ def test_the_unreliability_against_brute_force(case, data):
     links = new_links(data, case.num_nodes)
 
     def value(choice):
-        edges, p_fail = tuple(links[i][:2] for i in choice), tuple(links[i][2] for i in choice)
+        edges = tuple(links[i][:2] for i in choice)
+        p_fail = tuple(links[i][2] for i in choice)
         return float(
             replace(case, edges=(*case.edges, *edges), p_fail=(*case.p_fail, *p_fail)).unreliability()
         )
@@ -56,7 +57,9 @@ def test_the_unreliability_against_brute_force(case, data):
 @settings(max_examples=25)
 @given(fed(nodes=4, edges=4), st.data())
 def test_the_unserved_demand_against_brute_force(case, data):
-    links, m, demand = new_links(data, case.num_nodes), len(case.edges), np.arange(1, case.num_nodes + 1)
+    links = new_links(data, case.num_nodes)
+    m = len(case.edges)
+    demand = np.arange(1, case.num_nodes + 1)
 
     def value(i):
         two_way = None if case.two_way is None else (*case.two_way, any(case.two_way))
@@ -115,7 +118,8 @@ def test_a_second_link_gains_by_its_birnbaum_importance():
 def test_coordinates_add_short_new_links():
     graph = rj.read("topohub:sndlib/polska")
     found = rj.upgrades(graph, 0.01, budget=0)
-    pairs, m = [frozenset(link[:2]) for link in found.candidates], graph.num_edges
+    pairs = [frozenset(link[:2]) for link in found.candidates]
+    m = graph.num_edges
     assert pairs[:m] == list(map(frozenset, graph.edges)) and len(set(pairs)) == len(pairs) > m
     assert found.chosen == () and len(found.values) == 1
 

@@ -38,7 +38,8 @@ def test_two_passes_cover_a_long_shuffled_path_or_cycle(shape):
     rng = np.random.default_rng(0)
     edges = rng.permutation(5000)[rng.permutation(np.array(shape(5000).edges))]
     plan = schedule(network_of(rj.from_edges(edges)))
-    seen, failed = {int(plan.terminals[0])}, 17 if shape is nx.cycle_graph else None
+    seen = {int(plan.terminals[0])}
+    failed = 17 if shape is nx.cycle_graph else None
     for head, tail, edge in plan.arcs[: plan.halves[2]].tolist():
         if tail in seen and edge != failed:
             seen.add(head)

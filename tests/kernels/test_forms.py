@@ -87,7 +87,8 @@ def test_the_forest_and_its_covers():
 
 def test_an_exact_plan_takes_few_turns_and_vmap_adds_none(wide):
     graph = rj.read("topohub:sndlib/germany50")
-    plan, ps = rj.prepare(graph, "exact"), np.array([1e-3, 0.01, 0.1], np.float32)
+    plan = rj.prepare(graph, "exact")
+    ps = np.array([1e-3, 0.01, 0.1], np.float32)
 
     def value(p):
         return rj.evaluate(plan, p).unreliability
@@ -127,7 +128,8 @@ def test_a_family_takes_the_turns_of_its_slowest_member(method, samples, wide):
 
 def test_paths_of_many_arcs_a_node(monkeypatch):
     graph = rj.generators.topological_dag(18, -0.3, seed=0, density=1.0)
-    plan, truth = rj.prepare(graph, "dag_paths"), rj.solve(graph, method="exact").reliability
+    plan = rj.prepare(graph, "dag_paths")
+    truth = rj.solve(graph, method="exact").reliability
     scalar, wide = in_both_forms(lambda: float(rj.log_expected_paths(plan)), monkeypatch)
     found = rj.evaluate(plan, key=KEY, num_samples=1 << 15)
     assert wide == approx(scalar, rel=1e-5) and found.reliability == approx(

@@ -51,7 +51,8 @@ def test_the_thresholds_give_the_probability_to_a_millionth(dtype, x64):
 
 @jax.jit
 def draw(key, p_fail, stream=0):
-    table, words = thresholds(Parts.of(jnp.full(8, p_fail), xp=jnp)), jnp.arange(1 << 17)
+    table = thresholds(Parts.of(jnp.full(8, p_fail), xp=jnp))
+    words = jnp.arange(1 << 17)
     blank = jnp.zeros((8, len(words)), jnp.uint32)
     return ~draw_into(blank, seed_of(key), table, [Section(0, jnp.int32(8), 0)], words, stream)
 
@@ -79,7 +80,8 @@ def test_rows_words_streams_and_keys_do_not_overlap():
         draw(jax.random.key(1), p),
     ]
     for other in others:
-        both, trials = np.bitwise_count(base & np.asarray(other)).sum(), 32 * base.size
+        both = np.bitwise_count(base & np.asarray(other)).sum()
+        trials = 32 * base.size
         assert abs(both - trials * p**2) < 5 * math.sqrt(trials * p**2 * (1 + 2 * p))
 
 

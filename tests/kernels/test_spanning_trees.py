@@ -65,7 +65,9 @@ def test_a_disconnected_graph_has_no_tree():
 
 def tree_sums(edges, weights):
     """The sum of the trees' weight products, and its derivative in each weight, in exact fractions."""
-    nodes, total, slopes = {node for edge in edges for node in edge}, 0, [0] * len(edges)
+    nodes = {node for edge in edges for node in edge}
+    total = 0
+    slopes = [0] * len(edges)
     for tree in itertools.combinations(range(len(edges)), len(nodes) - 1):
         graph = nx.MultiGraph([edges[i] for i in tree])
         if len(graph) == len(nodes) and nx.is_tree(graph):
@@ -78,7 +80,8 @@ def tree_sums(edges, weights):
 def test_weights_that_span_thirty_decades(dtype, tolerance):
     """Two triangles and two links between them."""
     edges = [(0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 3), (2, 3), (0, 5)]
-    rng, run = np.random.default_rng(0), jax.jit(jax.value_and_grad(rj.log_spanning_trees, 1))
+    rng = np.random.default_rng(0)
+    run = jax.jit(jax.value_and_grad(rj.log_spanning_trees, 1))
     exponents = [[0] * 6 + [-k, -30] for k in (8, 16, 30)] + [
         rng.uniform(low, low + 30, 8) for low in (-30, -15, 0) * 8
     ]

@@ -34,7 +34,8 @@ def test_exact_agrees_with_enumeration(case, reduce):
 @pytest.mark.parametrize("terminals", [None, [(1, 1), (3, 0)], [(3, 2), (0, 0), (1, 2), (0, 3)]])
 def test_arcs_both_ways_are_as_links(terminals):
     grid = nx.grid_2d_graph(4, 4)
-    arcs, links = rj.from_networkx(grid.to_directed()), rj.from_networkx(grid)
+    arcs = rj.from_networkx(grid.to_directed())
+    links = rj.from_networkx(grid)
     question = {"p_fail": 0.3, "terminals": terminals, "p_node_fail": 0.1}
     found = rj.solve(arcs, method="exact", **question)
     assert found.unreliability == approx(rj.solve(links, **question).unreliability, rel=1e-12)

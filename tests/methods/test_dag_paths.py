@@ -27,7 +27,8 @@ DIAMOND = Case(4, ((0, 1), (0, 2), (1, 2), (1, 3), (2, 3)), (0.9,) * 5, (0, 3), 
 @given(case=cases(directed=True, acyclic=True, nodes_fail=False))
 def test_agrees_with_brute_force(method, case):
     case = replace(case, terminals=(0, case.num_nodes - 1))
-    plan, r = rj.prepare(case.graph, method, terminals=case.terminals), float(1 - case.unreliability())
+    plan = rj.prepare(case.graph, method, terminals=case.terminals)
+    r = float(1 - case.unreliability())
     paths = np.exp(rj.log_expected_paths(plan, case.p_fail))
     estimate = rj.evaluate(plan, case.p_fail, key=KEY, num_samples=1 << 14)
     assert abs(estimate.reliability - r) <= 5 * math.sqrt(max(r * (paths - r), 0) / 2**14) + 1e-5 * r
@@ -158,6 +159,8 @@ def test_aa_needs_far_fewer_samples_where_they_vary_little():
     plain, aa = (
         rj.solve(DIAMOND.graph, 0.9, stopping=rule, **question).num_samples for rule in ("dklr", "aa")
     )
-    mean, variance, upsilon = 0.02071 / 0.021, 0.00687279, rj.theory.upsilon(0.005, 0.9 * 0.05)
+    mean = 0.02071 / 0.021
+    variance = 0.00687279
+    upsilon = rj.theory.upsilon(0.005, 0.9 * 0.05)
     assert plain == approx(upsilon / mean, rel=0.01)
     assert 2 * upsilon * variance / mean**2 < aa < plain / 10

@@ -36,7 +36,8 @@ def assert_exact(estimate, u):
 @settings(max_examples=400)
 @given(SEARCHABLE)
 def test_solve_and_plans_agree_with_brute_force(x64, case):
-    u, nodes = case.unreliability(), {"p_node_fail": case.p_node_fail}
+    u = case.unreliability()
+    nodes = {"p_node_fail": case.p_node_fail}
     for reduce in (True, False):
         assert_exact(
             rj.solve(
@@ -101,12 +102,14 @@ def test_joins_agree_with_a_plain_search(seed, num_terminals):
 
 
 def test_a_graph_of_small_treewidth_and_large_pathwidth(x64):
-    graph, faces = nx.complete_graph(3), [(0, 1, 2)]
+    graph = nx.complete_graph(3)
+    faces = [(0, 1, 2)]
     for node in range(3, 1096):  # a stacked triangulation
         a, b, c = faces.pop(0)
         graph.add_edges_from([(node, a), (node, b), (node, c)])
         faces += [(a, b, node), (a, c, node), (b, c, node)]
-    graph, leaves = rj.from_networkx(graph), sum(degree == 3 for _, degree in graph.degree)
+    leaves = sum(degree == 3 for _, degree in graph.degree)
+    graph = rj.from_networkx(graph)
     assert rj.solve(graph, 1e-20, method="exact").unreliability == approx(leaves * 1e-60, rel=1e-12)
     assert rj.evaluate(rj.prepare(graph, "exact"), 1e-20).unreliability == approx(leaves * 1e-60, rel=1e-12)
 

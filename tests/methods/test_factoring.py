@@ -83,14 +83,16 @@ def test_the_sampler_is_unbiased(directed, terminals, nodes_fail):
     for seconds in (1e-3, 4e-3):
         tree.grow(tree.seconds + seconds)
         sampler = BrokenPaths(problem, tree, tree.open + tree.leaves)
-        share, trials = truth / math.exp(sampler.log_total), 16 * TRIALS
+        share = truth / math.exp(sampler.log_total)
+        trials = 16 * TRIALS
         hits = sampler.draw(np.zeros(2, int), range(16)).failures
         assert hits > 100 and abs(hits - share * trials) <= 4 * math.sqrt(trials * share * (1 - share)) + 1
 
 
 @pytest.mark.parametrize("p", [0.02, 1e-4, 1e-30])
 def test_the_samplers_cost_does_not_grow_with_rarity(p):
-    graph, question = rj.from_networkx(nx.grid_2d_graph(7, 7)), {"terminals": [(1, 1), (5, 4), (2, 5)]}
+    graph = rj.from_networkx(nx.grid_2d_graph(7, 7))
+    question = {"terminals": [(1, 1), (5, 4), (2, 5)]}
     found = rj.solve(graph, p, method=rj.Factoring(sample=True), key=KEY, **question)
     assert found.converged and found.num_samples <= 64 * TRIALS
     assert found.unreliability == approx(rj.solve(graph, p, **question).unreliability, rel=0.02)

@@ -30,7 +30,8 @@ def assert_brackets(estimate, u):
 @settings(max_examples=300)
 @given(SEARCHABLE, st.integers(1, 4))
 def test_a_narrow_beam_holds_the_truth_in_exact_arithmetic(x64, case, size):
-    u, method = case.unreliability(), rj.Frontier(max_states=size)
+    u = case.unreliability()
+    method = rj.Frontier(max_states=size)
     question = {"terminals": case.terminals, "p_node_fail": case.p_node_fail}
     with warnings.catch_warnings(action="ignore", category=rj.ConvergenceWarning):
         assert_brackets(rj.solve(case.graph, case.p_fail, method=method, reduce=False, **question), u)
@@ -81,7 +82,8 @@ def test_resampling_is_unbiased_and_covers(p, terminals):
 
 @pytest.mark.thorough
 def test_a_key_rescues_a_tiny_reliability():
-    graph, method = rj.from_networkx(nx.grid_2d_graph(10, 10)), rj.Frontier(max_states=500)
+    graph = rj.from_networkx(nx.grid_2d_graph(10, 10))
+    method = rj.Frontier(max_states=500)
     with pytest.warns(rj.ConvergenceWarning, match="pass a key"):
         assert rj.solve(graph, 0.8, method=method).rel_error > 0.9
     estimate = rj.solve(graph, 0.8, method=method, rtol=0.05, confidence=0.999, key=jax.random.key(0))
@@ -98,7 +100,8 @@ def test_resampling_keeps_a_route_whose_weak_links_come_first():
             else (u[0], u[1] >= 6) == (0, True) or (u[0], u[1] < 5) == (7, True)
         )
 
-    graph, p_fail = rj.from_edges(edges), [0.001 if strong(*edge) else 0.99 for edge in edges]
+    graph = rj.from_edges(edges)
+    p_fail = [0.001 if strong(*edge) else 0.99 for edge in edges]
     question = {"terminals": [(4, 0), (4, 11)], "rtol": 0.2, "key": jax.random.key(0)}
     with pytest.warns(rj.ConvergenceWarning):  # it cannot rule out a third route
         estimate = rj.solve(graph, p_fail, method=rj.Frontier(64, True), **question)
@@ -108,7 +111,8 @@ def test_resampling_keeps_a_route_whose_weak_links_come_first():
 
 
 def test_the_value_of_a_wide_bracket_stays_by_the_mass_that_was_found(x64):
-    question, method = {"p_fail": 1e-4, "terminals": [(2, 2), (4, 4)]}, rj.Frontier(max_states=3)
+    question = {"p_fail": 1e-4, "terminals": [(2, 2), (4, 4)]}
+    method = rj.Frontier(max_states=3)
     truth = rj.solve(GRID, **question).unreliability
     with pytest.warns(rj.ConvergenceWarning):
         estimate = rj.solve(GRID, method=method, **question)
@@ -122,9 +126,11 @@ def test_the_value_of_a_wide_bracket_stays_by_the_mass_that_was_found(x64):
 
 
 def test_while_most_is_undecided_the_value_follows_the_shares_that_were_found(x64):
-    method, ends = rj.Frontier(max_states=2), [(2, 2), (4, 4)]
+    method = rj.Frontier(max_states=2)
+    ends = [(2, 2), (4, 4)]
     with pytest.warns(rj.ConvergenceWarning):
         solved = rj.solve(GRID, 0.2, terminals=ends, method=method)
     for estimate in solved, rj.evaluate(rj.prepare(GRID, method, terminals=ends), 0.2):
-        fails, works = float(estimate.unreliability_interval[0]), float(estimate.reliability_interval[0])
+        fails = float(estimate.unreliability_interval[0])
+        works = float(estimate.reliability_interval[0])
         assert works < 0.5 and float(estimate.unreliability) == approx(fails / (fails + works), rel=1e-9)

@@ -57,9 +57,11 @@ PAIRS = [
 def truth(name):
     """One pass over the states: a part is pivotal where it alone decides the outcome."""
     case = CASES[name]
-    m, p = len(case.edges), np.array(case.p_fail)
+    m = len(case.edges)
+    p = np.array(case.p_fail)
     up = np.arange(2**m)[:, None] >> np.arange(m) & 1 == 1
-    works, factors = np.array([case.works(row) for row in up.tolist()]), np.where(up, 1 - p, p)
+    works = np.array([case.works(row) for row in up.tolist()])
+    factors = np.where(up, 1 - p, p)
     pivotal = ~works[:, None] & works[np.arange(2**m)[:, None] | 1 << np.arange(m)]
     return factors.prod(axis=1) @ ~works, factors.prod(axis=1) @ pivotal / p
 
@@ -71,7 +73,9 @@ def plan_of(method, name):
 
 @pytest.mark.parametrize(("method", "name"), [*PAIRS, thorough("two_step", "mostly strong")])
 def test_a_gradient_is_right_on_every_key_and_within_its_error(method, name):
-    plan, slopes, errors = plan_of(method, name), truth(name)[1], []
+    plan = plan_of(method, name)
+    slopes = truth(name)[1]
+    errors = []
     for key in jax.random.split(KEY, 4):
         found = rj.gradient(
             plan, CASES[name].p_fail, of="unreliability", key=key, num_samples=SAMPLES.get(method, 1 << 14)
@@ -83,7 +87,8 @@ def test_a_gradient_is_right_on_every_key_and_within_its_error(method, name):
 
 @pytest.mark.parametrize(("method", "name"), [PAIRS[0], thorough(*PAIRS[1])])
 def test_so_is_that_of_jax_grad(method, name):
-    plan, (u, slopes) = plan_of(method, name), truth(name)
+    plan = plan_of(method, name)
+    u, slopes = truth(name)
     for key in jax.random.split(KEY, 6):
         found = jax.grad(lambda p, key=key: rj.evaluate(plan, p, key=key).log_unreliability)(
             np.float32(CASES[name].p_fail)
@@ -96,7 +101,8 @@ def test_so_is_that_of_jax_grad(method, name):
     [("splitting", "only way in"), *(thorough(*getattr(pair, "values", pair)) for pair in PAIRS[1:])],
 )
 def test_every_measure_of_importance_is_in_range_and_within_its_error(method, name):
-    case, (u, slopes) = CASES[name], truth(name)
+    case = CASES[name]
+    u, slopes = truth(name)
     p = np.array(case.p_fail)
     with np.errstate(divide="ignore"):
         expected = slopes, p * slopes / u, 1 + (1 - p) * slopes / u, 1 / np.maximum(1 - p * slopes / u, 0)
@@ -121,7 +127,8 @@ def test_every_measure_of_importance_is_in_range_and_within_its_error(method, na
 @pytest.mark.thorough
 def test_importance_by_a_sampler_that_never_sees_a_failure_has_not_converged():
     """The unreliability is 2.5e-9, far too rare for two_step."""
-    case, (u, slopes) = CASES["mostly strong"], truth("mostly strong")
+    case = CASES["mostly strong"]
+    u, slopes = truth("mostly strong")
     with pytest.warns(rj.ConvergenceWarning):
         found = rj.importance(case.graph, case.p_fail, method="two_step", key=KEY, max_seconds=6)
     assert (abs(found.birnbaum - slopes) <= 5 * found.birnbaum_error).all()
@@ -130,7 +137,8 @@ def test_importance_by_a_sampler_that_never_sees_a_failure_has_not_converged():
 
 def test_a_risk_ratio_that_stays_rough_is_not_converged():
     """A narrow beam drops every state in which a strong link is down."""
-    graph, p = rj.from_networkx(nx.grid_2d_graph(5, 5)), np.full(40, 0.01)
+    graph = rj.from_networkx(nx.grid_2d_graph(5, 5))
+    p = np.full(40, 0.01)
     p[[0, 1]] = 1e-30
     with pytest.warns(rj.ConvergenceWarning):
         result = rj.importance(graph, p, method=rj.Frontier(max_states=8), rtol=0.01)
@@ -163,8 +171,10 @@ def test_an_exact_gradient_in_each_argument(of):
 
 
 def test_a_certified_gradient_is_within_its_bounds(x64):
-    graph, p = rj.from_networkx(nx.grid_2d_graph(6, 6)), np.full(60, 0.05)
-    found, exact = rj.gradient(rj.prepare(graph, rj.Frontier(40), p_fail=p), p), rj.importance(graph, p)
+    graph = rj.from_networkx(nx.grid_2d_graph(6, 6))
+    p = np.full(60, 0.05)
+    found = rj.gradient(rj.prepare(graph, rj.Frontier(40), p_fail=p), p)
+    exact = rj.importance(graph, p)
     slopes = exact.birnbaum / exact.estimate.unreliability
     assert (
         abs(found.edges - slopes) <= found.edges_error
@@ -187,8 +197,10 @@ def test_bad_arguments():
 )
 def test_outside_its_regime_the_error_covers_the_slope_of_a_forced_part(method, p):
     """The two forced runs are compared on the side that the sampler cannot see."""
-    graph, p = rj.from_edges(PETERSEN), np.resize(p, 15)
-    plan, slopes = rj.prepare(graph, method, p_fail=p), rj.importance(graph, p).birnbaum
+    graph = rj.from_edges(PETERSEN)
+    p = np.resize(p, 15)
+    plan = rj.prepare(graph, method, p_fail=p)
+    slopes = rj.importance(graph, p).birnbaum
     for key in jax.random.split(KEY, 4):
         found = rj.gradient(plan, p, of="unreliability", key=key)
         assert (abs(found.edges - slopes) <= 4 * found.edges_error).all()

@@ -18,7 +18,9 @@ CASE = mesh_with_groups(1, "mixed", True)
     [("exact", 1e-12), thorough("frontier", 1e-9), ("monte_carlo", 0.03), thorough("splitting", 0.1)],
 )
 def test_values_and_slopes(method, rel, x64):
-    plan, slopes, graph = rj.prepare(CASE.asked, method), CASE.slopes()[CASE.first_group :], CASE.graph
+    plan = rj.prepare(CASE.asked, method)
+    slopes = CASE.slopes()[CASE.first_group :]
+    graph = CASE.graph
     options = {"key": KEY, "num_samples": 1 << 20 if method == "monte_carlo" else 64}
     value, found = jax.value_and_grad(lambda p: rj.evaluate(plan, p_group_fail=p, **options).unreliability)(
         graph.p_group_fail
@@ -66,7 +68,8 @@ def test_a_stack_in_which_some_have_groups(method):
 
 
 def test_both_forms_give_the_same_bits(monkeypatch):
-    plan, found = rj.prepare(CASE.asked, "monte_carlo"), set()
+    plan = rj.prepare(CASE.asked, "monte_carlo")
+    found = set()
     for form in ("scalar", "wide"):
         monkeypatch.setenv("RELJAX_KERNELS", form)
         found.add(float(rj.evaluate(plan, key=KEY, num_samples=5000).unreliability))

@@ -30,7 +30,8 @@ def test_agrees_with_brute_force(case):
 @pytest.mark.parametrize(("p", "trials"), [(0.3, 1000), (0.02, 4001), (0.97, 5000)])
 def test_intervals_cover_and_the_error_is_the_spread(p, trials):
     case = replace(BRIDGE, p_fail=(p,) * 7)
-    u, plan = float(case.unreliability()), plan_of(case)
+    u = float(case.unreliability())
+    plan = plan_of(case)
     runs = jax.vmap(lambda key: rj.evaluate(plan, p, key=key, num_samples=trials))(
         jax.random.split(KEY, 4000)
     )

@@ -32,7 +32,8 @@ def test_it_covers_the_truth(name):
     Other cuts add under 0.01%.
     """
     network = nx.grid_2d_graph(14, 14, periodic=True) if name == "torus" else nx.complete_graph(30)
-    graph, hidden = rj.from_networkx(network), []
+    graph = rj.from_networkx(network)
+    hidden = []
     if name == "hidden":
         hidden = [(30 + i % 2, i) for i in range(29)]
         graph = rj.from_edges([*network.edges, *[(30, 31)] * 25, *hidden])
@@ -42,7 +43,10 @@ def test_it_covers_the_truth(name):
         else np.ones(graph.num_edges)
     )
     ends = np.append(graph.senders, graph.receivers)
-    truth, found = np.exp(np.bincount(ends, np.tile(np.log(p_fail), 2))).sum() + 1e-4**29 * bool(hidden), []
+    truth = np.exp(np.bincount(ends, np.tile(np.log(p_fail), 2))).sum()
+    if hidden:
+        truth += 1e-4**29
+    found = []
     for seed in range(20):
         with suppress(Refusal):
             found.append(run(graph, p_fail, seed))

@@ -47,9 +47,11 @@ def test_where_nodes_are_sampled(p_node_fail):
 @pytest.mark.parametrize("name", ["exact", "frontier", thorough("monte_carlo")])
 def test_a_driver_differentiates_in_every_kind_of_part(name):
     case = replace(BRIDGE, terminals=(0, 3), p_node_fail=(0.05, 0.2, 0.1, 0.3))
-    problem, method = problem_of(case.graph, case.p_fail, case.terminals, case.p_node_fail), method_of(name)
+    problem = problem_of(case.graph, case.p_fail, case.terminals, case.p_node_fail)
+    method = method_of(name)
     settings = settings_of(0.01, 0.95, None, KEY, None)
     found = method.gradient(schedule(Reliability(problem, method, settings, True)), (True, True), settings)
-    value, error = np.exp(found.log_value), np.exp(found.log_half_width)
+    value = np.exp(found.log_value)
+    error = np.exp(found.log_half_width)
     assert (abs(value - [*case.slopes(), *case.slopes("p_node_fail")]) <= 2 * error + 1e-14).all()
     assert error.max() < 0.04

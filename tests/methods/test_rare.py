@@ -16,7 +16,9 @@ from tests.marks import thorough
 from tests.tolerance import approx
 
 KEY = jax.random.key(0)
-KARGER, PAPER, UNIFORM = rj.Contraction("karger"), rj.Contraction("paper"), rj.TreePacking("paper")
+KARGER = rj.Contraction("karger")
+PAPER = rj.Contraction("paper")
+UNIFORM = rj.TreePacking("paper")
 
 
 @cache
@@ -75,10 +77,12 @@ def test_sparsification_keeps_the_mean():
 @settings(max_examples=60)
 @given(case=cases(directed=False, all_terminal=True, p=ANY_RARITY, nodes=9, edges=11, nodes_fail=False))
 def test_never_sure_and_wrong_on_small_multigraphs(x64, method, case):
-    plan, u = rj.prepare(case.graph, method, p_fail=case.p_fail), case.unreliability()
+    plan = rj.prepare(case.graph, method, p_fail=case.p_fail)
+    u = case.unreliability()
     estimate = rj.evaluate(plan, case.p_fail, key=KEY, num_samples=2048)
     for side, truth in (("unreliability", log_of(u)), ("reliability", log_of(1 - u))):
-        value, (low, high) = getattr(estimate, f"log_{side}"), getattr(estimate, f"log_{side}_interval")
+        value = getattr(estimate, f"log_{side}")
+        low, high = getattr(estimate, f"log_{side}_interval")
         assert low <= value <= high
         if not low <= truth <= high:  # one run in twenty may miss, but not by more than the width again
             assert min(abs(truth - low), abs(truth - high)) < high - low
@@ -109,7 +113,9 @@ def test_the_log_is_right_in_float32_where_the_value_underflows(method):
 
 def test_one_key_gives_a_smooth_curve():
     graph = rj.from_networkx(nx.dodecahedral_graph())
-    plan, poly, ps = rj.prepare(graph, "permutation"), rj.polynomial(graph), np.geomspace(1e-9, 0.5, 60)
+    plan = rj.prepare(graph, "permutation")
+    poly = rj.polynomial(graph)
+    ps = np.geomspace(1e-9, 0.5, 60)
     curve = jax.vmap(lambda p: rj.evaluate(plan, p, key=KEY, num_samples=2048))(ps)
     error = curve.log_unreliability - np.array([poly(p).log_unreliability for p in ps])
     assert np.abs(error).max() < 0.1
@@ -151,7 +157,8 @@ def test_every_branch_of_fpras(branch, case):
 
 def test_fpras_takes_the_median_of_means_sized_by_chebyshev(monkeypatch):
     """One wild mean must leave the answer alone."""
-    draw, sizes = SamplerRun.draw_in_rounds, []
+    draw = SamplerRun.draw_in_rounds
+    sizes = []
 
     def spoil_the_first(run, chunks):
         tally = yield from draw(run, chunks)
@@ -161,7 +168,8 @@ def test_fpras_takes_the_median_of_means_sized_by_chebyshev(monkeypatch):
         means.append(tally.mean * np.exp(tally.log_scale))
         return tally
 
-    means, case = [], known("dodecahedral() at 0.1")
+    means = []
+    case = known("dodecahedral() at 0.1")
     monkeypatch.setattr(SamplerRun, "draw_in_rounds", spoil_the_first)
     estimate = case.solve(method="fpras", key=KEY, rtol=0.05, reduce=False)
     assert estimate.unreliability == approx(np.median(means[-3:]), rel=1e-12)
@@ -175,7 +183,8 @@ def test_more_confidence_takes_more_means():
 
 
 def test_permutation_claims_nothing_about_a_tiny_two_terminal_reliability():
-    graph, p = rj.from_networkx(nx.cycle_graph(11)), np.full(11, 0.99)
+    graph = rj.from_networkx(nx.cycle_graph(11))
+    p = np.full(11, 0.99)
     p[1] = 1 - 1e-7  # the edge (0, 10), which no sampled order takes early
     estimate = rj.evaluate(rj.prepare(graph, "permutation", terminals=[0, 10], p_fail=p), p, key=KEY)
     assert estimate.reliability_interval[1] > 1e-7
@@ -185,21 +194,24 @@ def test_contraction_far_from_its_tuning_still_allows_for_a_hidden_cut(x64):
     p = np.tile([1e-40, 1e-300], 250)
     p[[0, 250]] = 1e-35
     graph = rj.from_edges([(i, (i + 1) % 500) for i in range(500)])
-    plan, truth = rj.prepare(graph, "contraction"), rj.solve(graph, p).unreliability
+    plan = rj.prepare(graph, "contraction")
+    truth = rj.solve(graph, p).unreliability
     for key in jax.random.split(KEY, 8):
         assert rj.evaluate(plan, p, key=key, num_samples=256).unreliability_interval[1] >= truth
 
 
 @pytest.mark.parametrize("method", ["contraction", thorough("tree_packing"), thorough("permutation")])
 def test_the_slope_of_an_edge_that_is_far_more_reliable_than_the_rest(x64, method):
-    graph, p = rj.from_networkx(nx.dodecahedral_graph()), np.array([1e-12] + [1e-3] * 29)
+    graph = rj.from_networkx(nx.dodecahedral_graph())
+    p = np.array([1e-12] + [1e-3] * 29)
     plan = rj.prepare(graph, method, p_fail=p)
     slopes = jax.grad(lambda p: rj.evaluate(plan, p, key=KEY, num_samples=1 << 16).unreliability)(p)
     np.testing.assert_allclose(slopes, rj.importance(graph, p).birnbaum, rtol=0.3)
 
 
 def test_two_step_compiles_for_thousands_of_edges():
-    n, p = 4000, 1 / 4000
+    n = 4000
+    p = 1 / n
     plan = rj.prepare(rj.from_networkx(nx.cycle_graph(n)), "two_step", p_fail=p)
     truth = 1 - (1 - p) ** n - n * p * (1 - p) ** (n - 1)
     assert rj.evaluate(plan, p, key=KEY, num_samples=128).unreliability == approx(truth, abs=0.08)

@@ -36,7 +36,9 @@ def unserved(plan, p_fail, p_nodes=P_NODES):
 
 @pytest.mark.parametrize(("method", "error"), [("exact", 1e-12), ("frontier", 1e-12), ("monte_carlo", 0.02)])
 def test_values_and_both_modes(method, error, x64):
-    plan, truth, demand = plan_of(CASE, method), CASE.jacobian(), np.linspace(0, 0.3, 7)
+    plan = plan_of(CASE, method)
+    truth = CASE.jacobian()
+    demand = np.linspace(0, 0.3, 7)
     forward = jax.jit(jax.jacfwd(unserved, (1, 2)))(plan, P_FAIL, P_NODES)
     backward = jax.jit(jax.grad(lambda *p: demand @ unserved(plan, *p), (0, 1)))(P_FAIL, P_NODES)
     assert unserved(plan, P_FAIL).tolist() == approx(list(map(float, CASE.unserved())), abs=error / 4)
@@ -80,8 +82,10 @@ def test_a_wide_beam_brackets_every_row(x64):
 
 @pytest.mark.parametrize("size", [65_000, 70_000])
 def test_a_tape_outgrows_the_integers_of_a_kept_table(size):
-    tape, entries = Tape(size // 2), np.arange(3000)
-    start, table = tape.size, Transitions(0 * entries, 0 * entries, entries).compact()
+    tape = Tape(size // 2)
+    entries = np.arange(3000)
+    start = tape.size
+    table = Transitions(0 * entries, 0 * entries, entries).compact()
     assert table.i.dtype == np.uint16
     sums = tape.contract(table, [Slots(tape, [1]), Slots(tape, [1]), 3000])
     assert tape.pieces()[0].operations[:, 0].tolist() == sums.index.tolist() == (start + entries).tolist()

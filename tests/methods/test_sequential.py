@@ -77,8 +77,10 @@ def test_a_strong_ring_among_many_weak_chords(x64):
 
 @pytest.mark.thorough
 def test_the_slopes_of_edges_that_hardly_ever_change():
-    graph, p_fail = rj.from_networkx(nx.grid_2d_graph(5, 6)), np.full(49, 0.8)
-    p_fail[20], p_fail[::7] = 1 - 1e-7, 1e-8
+    graph = rj.from_networkx(nx.grid_2d_graph(5, 6))
+    p_fail = np.full(49, 0.8)
+    p_fail[20] = 1 - 1e-7
+    p_fail[::7] = 1e-8
     sampled = rj.importance(graph, p_fail, method="sequential", key=KEY, rtol=0.05)
     assert (abs(sampled.birnbaum - rj.importance(graph, p_fail).birnbaum) < 5 * sampled.birnbaum_error).all()
 

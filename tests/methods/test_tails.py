@@ -9,7 +9,8 @@ from tests.marks import thorough
 from tests.tolerance import approx
 
 KEY = jax.random.key(0)
-PAIR, NEAR_ONE = [(0, 1), (0, 1)], 1 - 1e-9
+PAIR = [(0, 1), (0, 1)]
+NEAR_ONE = 1 - 1e-9
 PLAN = rj.prepare(rj.from_edges(PAIR), "exact")
 
 

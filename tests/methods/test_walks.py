@@ -31,10 +31,12 @@ def test_the_share_that_hit_is_the_reliability_over_the_count(case):
     nodes = case.p_node_fail and (0, *case.p_node_fail[1:-1], 0)
     case = replace(case, terminals=ends, p_node_fail=nodes)
     problem = problem_of(case.graph, case.p_fail, ends, nodes)
-    truth, counts = float(1 - case.unreliability()), walk_counts(problem)
+    truth = float(1 - case.unreliability())
+    counts = walk_counts(problem)
     assume(truth and counts)
     hits, misses = WalkTrials(problem, counts).draw(np.zeros(2, int), range(1))
-    share, trials = truth / math.exp(counts.log_total), hits + misses
+    share = truth / math.exp(counts.log_total)
+    trials = hits + misses
     assert share <= 1 + 1e-9
     assert abs(hits - share * trials) <= 4.5 * math.sqrt(trials * share * abs(1 - share)) + 2
 
@@ -52,7 +54,8 @@ def test_blocks_of_links_that_differ_by_decades(directed):
 
 
 def test_auto_takes_it_across_a_wide_grid():
-    grid, question = rj.from_networkx(nx.grid_2d_graph(32, 32)), {"terminals": [(0, 0), (31, 31)], "key": KEY}
+    grid = rj.from_networkx(nx.grid_2d_graph(32, 32))
+    question = {"terminals": [(0, 0), (31, 31)], "key": KEY}
     found = rj.solve(grid, 0.999, rtol=0.05, **question)
     assert found.method == "walks" and found.converged
     assert found.reliability == approx(math.comb(62, 31) * 1e-3**62, rel=0.05)  # the shortest paths

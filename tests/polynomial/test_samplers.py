@@ -66,10 +66,13 @@ def _at_each(polys, ps):
     ids=str,
 )
 def test_a_stack_is_unbiased_and_covered(exact, method, samples, runs):
-    polys, ps, held = sampled(method, samples, runs), np.array([0, 1e-6, 0.05, 0.3, 0.6, 1], np.float32), []
+    polys = sampled(method, samples, runs)
+    ps = np.array([0, 1e-6, 0.05, 0.3, 0.6, 1], np.float32)
+    held = []
     curves = at_each(polys, ps)
     for i, truth in enumerate(exact):
-        size, present = len(truth.log_counts), np.isfinite(truth.log_counts)
+        size = len(truth.log_counts)
+        present = np.isfinite(truth.log_counts)
         logs = np.asarray(polys.log_counts[:, i])
         errors = np.asarray(polys.rel_error[:, i, :size])[:, present]
         assert np.isneginf(logs[:, size:]).all()
@@ -79,7 +82,8 @@ def test_a_stack_is_unbiased_and_covered(exact, method, samples, runs):
         bias = np.abs(ratios.mean(axis=0) - 1)
         error = np.hypot(ratios.std(axis=0), np.median(errors, axis=0) / 2)
         assert (bias <= 5 * error / np.sqrt(runs) + 1e-5)[measurable].all()
-        ratios, errors = ratios[:, measurable], errors[:, measurable]
+        ratios = ratios[:, measurable]
+        errors = errors[:, measurable]
         held += (np.abs(ratios - 1) <= 1.96 * errors * ratios + 1e-6).ravel().tolist()
         low, high = (np.asarray(end[:, i]) for end in curves.log_unreliability_interval)
         expected = np.array([truth(p).log_unreliability for p in ps])
@@ -115,7 +119,8 @@ def one_step_variance(graph, rho):
 def test_rho_sets_the_variance_of_bottom_up(rho):
     graph = nx.cycle_graph(16)
     graph.add_edges_from([(0, 2), (4, 6), (8, 10)])
-    expected, ours = one_step_variance(graph, rho), rj.from_networkx(graph)
+    expected = one_step_variance(graph, rho)
+    ours = rj.from_networkx(graph)
     others = [one_step_variance(graph, other) for other in {0, 0.6, 1} - {rho}]
     assert all(not 0.7 < other / expected < 1.4 for other in others)
     keys = np.asarray(jax.random.key_data(jax.random.split(KEY, 800)))
@@ -132,8 +137,11 @@ def test_rho_is_by_default_the_best_for_the_degree(method):
 
 @pytest.mark.thorough
 def test_hybrid_has_the_smaller_variance_at_each_end():
-    down, up = variances("top_down", 1024, 40, 2), variances("bottom_up", 256, 30, 2)
-    hybrid, few, many = variances("hybrid", 256, 30, 2), slice(64, 67), slice(104, 109)
+    down = variances("top_down", 1024, 40, 2)
+    up = variances("bottom_up", 256, 30, 2)
+    hybrid = variances("hybrid", 256, 30, 2)
+    few = slice(64, 67)
+    many = slice(104, 109)
     assert (10 * hybrid[few] < down[few]).all() and (10 * hybrid[many] < up[many]).all()
 
 
@@ -158,7 +166,8 @@ def test_float32_drift_is_far_below_the_reported_error():
 @pytest.mark.parametrize("method", ["auto", "smc", thorough("hybrid")])
 def test_the_driver_meets_rtol(exact, method, monkeypatch):
     monkeypatch.setattr(polynomial, "CHEAP_WORK", 1)
-    poly, truth = rj.polynomial(GRID, method=method, key=KEY), exact[2]
+    poly = rj.polynomial(GRID, method=method, key=KEY)
+    truth = exact[2]
     assert (poly.kind, poly.counts, poly.converged) == ("statistical", None, True)
     assert poly.rel_error.max() <= 0.1 / 1.96
     assert (np.abs(poly.log_counts[63:] - truth.log_counts[63:]) <= 4 * poly.rel_error[63:] + 1e-10).all()

@@ -91,7 +91,8 @@ def test_packings_with_no_edge_to_spare(graph):
 
 
 def test_a_sparsifier_scales_every_cut():
-    ends, rng = np.array(nx.complete_graph(10).edges).repeat(400, axis=0), np.random.default_rng(0)
+    ends = np.array(nx.complete_graph(10).edges).repeat(400, axis=0)
+    rng = np.random.default_rng(0)
     kept = sparsify(np.ones(len(ends)), 3600, 360, rng)
     assert set(kept) == {0, 1}
     for side in list(itertools.product([False, True], repeat=10))[1:512]:
@@ -108,7 +109,8 @@ def below(tree, edges):
 @given(st.integers(0, 10**6))
 def test_cuts_that_cross_a_tree_once_or_twice(seed):
     n, ends, rng = multigraph(seed, connected=True)
-    tree, weights = tour(ends[-(n - 1) :], np.arange(n)), rng.integers(1, 100, len(ends))
+    tree = tour(ends[-(n - 1) :], np.arange(n))
+    weights = rng.integers(1, 100, len(ends))
     assert single_cuts(tree, ends, weights).tolist() == [
         across(below(tree, [e]), ends, weights) for e in range(n - 1)
     ]
@@ -123,7 +125,8 @@ def test_cuts_that_cross_a_tree_once_or_twice(seed):
 def test_range_sums_give_cut_weights_on_both_packings():
     network = network_of(graph_of({"joined_cliques": [10, 4]}))
     tuning = tune(network, None)
-    cuts, rng = proposal(network, tuning, concentrated=False), np.random.default_rng(0)
+    cuts = proposal(network, tuning, concentrated=False)
+    rng = np.random.default_rng(0)
     assert set(cuts.trees.num_drawable.tolist()) - {0} == {19, 1}  # the second packing is on two nodes
     assert cuts.trees.mixture.sum() == approx(1)
     weigh = jax.jit(cut_weight)

@@ -17,10 +17,14 @@ KEPT = 12  # states followed from one step to the next
 def follow(space, layout, verdict, rng):
     """Check every transition from a few states a step. `verdict(up, down nodes, frontier, step number)` is
     FAILED, CONNECTED, or all that the future may depend on. Returns the number of merges seen."""
-    histories, frontier, merges = [(frozenset(), frozenset())], set(), 0
+    histories = [(frozenset(), frozenset())]
+    frontier = set()
+    merges = 0
     for time, step in enumerate(layout.steps):
         frontier = (frontier | set(step.entering)) - set(step.leaving)
-        targets, verdicts, reached = space.advance(step), {}, {}
+        targets = space.advance(step)
+        verdicts = {}
+        reached = {}
         for (up, down), (if_down, if_up) in zip(histories, targets.T.tolist(), strict=True):
             is_node = isinstance(step.item, NodeStep)
             after = (
@@ -55,10 +59,12 @@ def layout_of(order, ends):
 @pytest.mark.parametrize(("n", "words"), [(8, 1), (44, 3)])
 @pytest.mark.parametrize(("num_terminals", "nodes_fail"), [(None, False), (5, False), (5, True)])
 def test_partitions(n, words, num_terminals, nodes_fail):
-    rng, ends = random.Random(n), [list(edge) for edge in nx.random_regular_graph(5, n, seed=0).edges]
+    rng = random.Random(n)
+    ends = [list(edge) for edge in nx.random_regular_graph(5, n, seed=0).edges]
     rng.shuffle(ends)
     terminals = {*ends[-1], *rng.sample(range(n), num_terminals - 2)} if num_terminals else set(range(n))
-    order, waiting = [], set(range(n)) - terminals if nodes_fail else set()
+    order = []
+    waiting = set(range(n)) - terminals if nodes_fail else set()
     for edge, pair in enumerate(ends):
         order += [*(NodeStep(node) for node in pair if node in waiting), edge]
         waiting -= set(pair)
@@ -84,7 +90,9 @@ def test_partitions(n, words, num_terminals, nodes_fail):
 @pytest.mark.parametrize(("width", "words"), [(5, 1), (70, 2)])
 def test_reach(width, words):
     """The root, two layers and a target. The first node of each layer can fail."""
-    first, second, target = range(1, width + 1), range(width + 1, 2 * width + 1), 2 * width + 1
+    first = range(1, width + 1)
+    second = range(width + 1, 2 * width + 1)
+    target = 2 * width + 1
     ends = [[0, u] for u in first] + [[first[(v + k) % width], v] for v in second for k in (0, 2)]
     ends += [[v, target] for v in second]
     order = list(range(len(ends)))

@@ -15,7 +15,8 @@ class Names(frozenset):
     def __mul__(self, other):
         return self + other if other else 0
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
 @settings(max_examples=400)

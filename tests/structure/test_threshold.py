@@ -26,8 +26,10 @@ from tests.tolerance import approx
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_bracket_holds_and_closes(seed):
-    rng, network = np.random.default_rng(seed), nx.random_regular_graph(3 + seed % 2, 26, seed)
-    graph, terminals = rj.from_networkx(network), [None, [0, 9], [1, 2, 20]][seed % 3]
+    rng = np.random.default_rng(seed)
+    network = nx.random_regular_graph(3 + seed % 2, 26, seed)
+    graph = rj.from_networkx(network)
+    terminals = [None, [0, 9], [1, 2, 20]][seed % 3]
     p_fail = 10 ** rng.uniform(-5, -0.5, graph.num_edges)
     truth = Decimal(rj.solve(graph, p_fail, terminals=terminals, method="exact").unreliability)
     with precise_decimals():
@@ -80,8 +82,6 @@ def test_exact_soon_gives_up_dropping_where_failures_are_common(monkeypatch, p_f
 
 def test_a_dense_core_is_exact_and_certified_alike():
     graph = rj.read("topohub:caida/2024-08/12874")
-    found, low, high = (
-        rj.solve(graph, 0.01, method="exact"),
-        *rj.solve(graph, 0.01, method=rj.Frontier(2048), rtol=1e-5).unreliability_interval,
-    )
+    found = rj.solve(graph, 0.01, method="exact")
+    low, high = rj.solve(graph, 0.01, method=rj.Frontier(2048), rtol=1e-5).unreliability_interval
     assert found.kind == "exact" and low <= found.unreliability <= high
