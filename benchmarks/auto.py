@@ -77,7 +77,7 @@ def best_named(index: int, limit: float) -> tuple[float, str | None]:
     best = limit
     name = None
     network = problem_of(case.graph, 0.5, getattr(case, "terminals", None), None).network
-    for method in (method.name for method in METHODS[1:] if not method.scope.lack(network)):
+    for method in (method.name for method in METHODS if not method.scope.lack(network)):
         if (run := isolated(first_call, index, method, best)) and run[0][1] is not None and run[0][0] < best:
             best = run[0][0]
             name = method

@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 from pathlib import Path
 
 import networkx as nx
@@ -66,3 +67,14 @@ def test_no_modules_import_each_other_in_a_cycle():
                 uses.add_edge(module, used)
     assert uses.has_edge("reljax._engine.scheduler", "reljax._engine.question")
     assert [sorted(cycle) for cycle in nx.strongly_connected_components(uses) if len(cycle) > 1] == []
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.parse(path.read_text("utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert names["Graph"] == 1
+    assert [name for name, count in names.items() if count > 1] == []

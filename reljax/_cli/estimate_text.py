@@ -10,7 +10,7 @@ import numpy as np
 from reljax._cli.notation import distinct, time_unit_for
 from reljax._cli.output import Fact, record_of
 from reljax._cli.study import Precision
-from reljax._estimate.estimate import Estimate, is_wide, show_log
+from reljax._estimate.estimate import Estimate, is_loose, show_log
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.frequency.result import Frequency
 from reljax._types import AnyArray, Value
@@ -71,7 +71,7 @@ def _probability_facts(estimate: Estimate, confidence: float) -> list[Fact]:
         value = _probability_text(log_value, complement, digits)
         low = _probability_text(log_low, complement_high, digits)
         high = _probability_text(log_high, complement_low, digits)
-        if is_wide(estimate):
+        if is_loose(estimate):
             return f"between {low} and {high}  ({promise})"
         if estimate.kind == "exact":
             return value
@@ -106,7 +106,7 @@ def _probability_text(log_value: float, log_complement: float, digits: int) -> s
 
 def _downtime(estimate: Estimate) -> str:
     """The unreliability as time a year, in the unit that suits it. A loose estimate gives a range."""
-    logs = estimate.log_unreliability_interval if is_wide(estimate) else (estimate.log_unreliability,)
+    logs = estimate.log_unreliability_interval if is_loose(estimate) else (estimate.log_unreliability,)
     unit = time_unit_for(math.exp(logs[-1]) * MINUTES_A_YEAR)
     log_units_a_year = math.log(MINUTES_A_YEAR / unit.minutes)
     times = distinct(show_log(log + log_units_a_year, 4) for log in logs)

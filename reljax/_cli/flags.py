@@ -12,7 +12,7 @@ from reljax._formats.read import READERS
 from reljax._methods.table import METHODS
 from reljax._questions.upgrades.objectives import OBJECTIVES
 
-_SOLVE_METHODS = ", ".join(method.name for method in METHODS if method.name != "auto")
+_SOLVE_METHODS = ", ".join(method.name for method in METHODS)
 
 
 def add_network(parser: ArgumentParser) -> None:

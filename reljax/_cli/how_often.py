@@ -11,7 +11,7 @@ import numpy as np
 from reljax._cli.study import Precision
 from reljax._estimate.estimate import Estimate
 from reljax._graph.graph import Graph
-from reljax._graph.rates import NoRepairTime, going_down
+from reljax._graph.rates import NoRepairTime, failures_a_year
 from reljax._questions.frequency.question import frequency_of
 from reljax._questions.frequency.result import Frequency
 from reljax._runs.problem import probabilities_of, problem_of
@@ -66,4 +66,4 @@ def why_frequency_is_unknown(graph: Graph) -> str | None:
 
 def _failures_a_year(graph: Graph) -> np.ndarray:
     """(links + nodes + groups,): how often each part goes down. It raises if one lacks a repair time."""
-    return going_down(graph, np.concatenate(probabilities_of(graph)), None, None)
+    return failures_a_year(graph, np.concatenate(probabilities_of(graph)), None, None)

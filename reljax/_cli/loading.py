@@ -16,8 +16,8 @@ from reljax._cli.output import Fact
 from reljax._cli.part_names import network_size, risk_groups_in_words
 from reljax._cli.study import FailureInput, NetworkInput, Study
 from reljax._formats.read import read
-from reljax._graph.graph import Graph, labels_of, node_indices, terminals_of
-from reljax._graph.labels import shortened
+from reljax._graph.graph import Graph, labels_of, terminals_of
+from reljax._graph.labels import node_indices, shortened
 from reljax._graph.rates import with_rates
 from reljax._questions.outages.service import fed_network
 from reljax._runs.problem import PERFECT_NODES, has_failing_nodes

@@ -16,15 +16,16 @@ from reljax._cli.loading import LoadedStudy
 from reljax._cli.output import Fact, print_facts, print_rows_left_out, print_table, record_of
 from reljax._cli.part_names import link_records, link_texts
 from reljax._cli.study import Precision
-from reljax._estimate.estimate import is_wide, show_log
+from reljax._estimate.estimate import is_loose, show_log
 from reljax._graph.labels import shortened
 from reljax._graph.rates import MINUTES_A_YEAR
+from reljax._methods.scope import CONNECTIVITY, OUTAGES
+from reljax._methods.table import names_for
 from reljax._questions.outages.result import Outages
-from reljax._questions.outages.rules import NAMES
 from reljax._types import Axes, Value
 
 # The names that `outages` and `pairwise` take as their `method`.
-OUTAGE_METHODS = NAMES
+OUTAGE_METHODS = tuple(names_for(OUTAGES, CONNECTIVITY))
 
 # Values are rounded to this many decimals to be ranked, so that rounding errors do not decide ties.
 _RANKING_DECIMALS = 10
@@ -114,12 +115,12 @@ class OutageTableResponse(Response):
         # The rows with no path are named in the summary, and would crowd the others out of the table.
         ranking = self._ranking[~has_no_path(self.outages)[self._ranking]]
         shown = ranking[: self.command.top or None]
-        is_loose = is_wide(self.outages.estimate)  # (rows,)
+        loose_rows = is_loose(self.outages.estimate)  # (rows,)
         columns = {
             "rank": [str(rank) for rank in range(1, len(shown) + 1)],
             "pair" if self._rows_are_pairs else "node": [self._row_name(row) for row in shown],
-            "not served": [self._downtime(row, is_loose[row], scale=1) for row in shown],
-            "minutes a year": [self._downtime(row, is_loose[row], scale=MINUTES_A_YEAR) for row in shown],
+            "not served": [self._downtime(row, loose_rows[row], scale=1) for row in shown],
+            "minutes a year": [self._downtime(row, loose_rows[row], scale=MINUTES_A_YEAR) for row in shown],
         }
         per_year = self.outages.per_year
         errors = self.outages.per_year_error
@@ -130,11 +131,11 @@ class OutageTableResponse(Response):
         print_table(list(columns), zip(*columns.values(), strict=True), text_columns=[1])
         print_rows_left_out(len(shown), len(ranking))
 
-    def _downtime(self, row: int, is_loose: bool, scale: float) -> str:
+    def _downtime(self, row: int, loose_rows: bool, scale: float) -> str:
         """A row's chance not to be served, times `scale`. A loose interval is shown by its ends."""
         estimate = self.outages.estimate
         log_scale = math.log(scale)
-        if not is_loose:
+        if not loose_rows:
             return show_log(estimate.log_unreliability[row] + log_scale, 4)
         log_low, log_high = estimate.log_unreliability_interval
         return f"{show_log(log_low[row] + log_scale, 2)} to {show_log(log_high[row] + log_scale, 2)}"

@@ -84,14 +84,14 @@ class Estimate:
         value = show_log(getattr(self, f"log_{side}"))
         low, high = getattr(self, f"log_{side}_interval")
         interval = f"[{show_log(low)}, {show_log(high)}]"
-        if is_wide(self):
+        if is_loose(self):
             return f"{side} in {interval}"
         if self.kind == "exact":
             return f"{side}={value}"
         return f"{side}={value} in {interval}, rel_error={float(self.rel_error):.2g}"
 
 
-def is_wide(estimate: Estimate) -> AnyArray:
+def is_loose(estimate: Estimate) -> AnyArray:
     """Whether the interval of either probability is too loose for one number to stand for it."""
     intervals = (estimate.log_reliability_interval, estimate.log_unreliability_interval)
     return np.any([high > low + math.log(_LOOSE_RATIO) for low, high in intervals], axis=0)

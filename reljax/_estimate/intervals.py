@@ -13,7 +13,7 @@ import numpy as np
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
 from reljax._estimate.interval import KINDS
-from reljax._estimate.moments import finite, log_complement
+from reljax._estimate.logs import log_complement, safe_shift
 from reljax._graph.host_data import HostData
 
 EXACT, CERTIFIED, STATISTICAL = range(3)  # positions in KINDS
@@ -48,7 +48,7 @@ class Intervals:
         small, large = np.where(is_failure_smaller, [fails, works], [works, fails])
 
         # A log's own rounding grows with its size, so the ends of a tiny chance move out further.
-        outward = np.where(is_exact, 0, slack * (1 + abs(finite(small, np)) / 100))
+        outward = np.where(is_exact, 0, slack * (1 + abs(safe_shift(small, np)) / 100))
         low = small - outward
         with_all_undecided = np.logaddexp(small, undecided) + outward
         high = np.minimum(with_all_undecided, log_complement(np.minimum(large - slack, 0), np))

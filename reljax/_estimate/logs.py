@@ -16,7 +16,7 @@ def log_complement(log_p: AnyArray, xp: Namespace) -> AnyArray:
         return xp.where(log_p < _ABOUT_LOG_HALF, xp.log1p(-xp.exp(log_p)), xp.log(-xp.expm1(log_p)))
 
 
-def finite(log_scale: AnyArray, xp: Namespace) -> AnyArray:
+def safe_shift(log_scale: AnyArray, xp: Namespace) -> AnyArray:
     """`log_scale`, or 0 where it is -inf.
 
     Logs are shifted by their largest before they are exponentiated. If all are -inf, that would give NaN.
@@ -26,4 +26,4 @@ def finite(log_scale: AnyArray, xp: Namespace) -> AnyArray:
 
 def scaled(log_value: AnyArray, log_scale: AnyArray, xp: Namespace) -> AnyArray:
     """exp(`log_value`) in units of exp(`log_scale`). It is 0, and not NaN, where both are -inf."""
-    return xp.exp(log_value - finite(log_scale, xp))
+    return xp.exp(log_value - safe_shift(log_scale, xp))

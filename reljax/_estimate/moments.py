@@ -33,7 +33,6 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._estimate.estimate import Summary
-from reljax._estimate.logs import finite as finite  # for modules that import it from here
 from reljax._estimate.logs import log_complement, scaled
 from reljax._estimate.outcome import Outcome
 from reljax._types import AnyArray, Namespace, Tally

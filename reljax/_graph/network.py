@@ -73,7 +73,7 @@ class Network:
                 groups_of[edge].append(group)
         return groups_of
 
-    def spared(self, edge_up: np.ndarray, group_up: np.ndarray | None) -> np.ndarray:
+    def edges_up(self, edge_up: np.ndarray, group_up: np.ndarray | None) -> np.ndarray:
         """(num_edges,) mask of the edges that are up themselves, and in no group that is down.
 
         `edge_up` is (num_edges,). `group_up` is (groups,), or None if no group is down.

@@ -29,7 +29,7 @@ def bucket(size: int, least: int = _LEAST_CAPACITY) -> int:
     return max(least, 1 << last_index.bit_length())
 
 
-def group_room(network: Network) -> int:
+def group_capacity(network: Network) -> int:
     """The capacity for a network's groups, which is 0 if it has none."""
     return bucket(len(network.groups)) if network.groups else 0
 

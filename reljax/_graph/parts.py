@@ -230,7 +230,7 @@ class Problem:
         return int(self.links.max(initial=-1)) + 1
 
     @cached_property
-    def members(self) -> np.ndarray:
+    def part_numbers(self) -> np.ndarray:
         """(parts,): each part's number as the user counts, with the links first, then nodes, then groups.
 
         This is its row, unless expansion added edges. The two arcs of a two-way link then share a number, and
@@ -249,7 +249,7 @@ class Problem:
     def forced(self, member: int, is_down: bool) -> "Problem":
         """This problem with a link, a node or a group, numbered as in `members`, sure to be down or up."""
         parts = self.parts
-        for row in np.flatnonzero(self.members == member):
+        for row in np.flatnonzero(self.part_numbers == member):
             parts = parts.forced(row, is_down)
         return replace(self, parts=parts)
 

@@ -139,7 +139,7 @@ def _required_lengths(model: dict[str, np.ndarray], labels: Labels, num_edges: i
     return lengths
 
 
-def going_down(
+def failures_a_year(
     graph: Graph, p: np.ndarray, repair_hours: ArrayLike, node_repair_hours: ArrayLike
 ) -> np.ndarray:
     """How often each part goes down in a year, given its chance `p` to be down.

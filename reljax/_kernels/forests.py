@@ -82,7 +82,7 @@ class Forest(NamedTuple):
     meeting: Array  # likewise for all the terminals: -1 for just one, and the number of edges for never
 
 
-class _Round(NamedTuple):
+class _BoruvkaRound(NamedTuple):
     labels: Array  # (nodes,)
     a: Array  # (edges,): the labels of the edges' ends
     b: Array
@@ -103,10 +103,10 @@ def kruskal(u: Array, v: Array, is_terminal: Array) -> Forest:
     def terminals_are_apart(labels: Array) -> Array:
         return jnp.any(is_terminal & (labels != labels[jnp.argmax(is_terminal)]))
 
-    def has_crossing_edge(state: _Round) -> Array:
+    def has_crossing_edge(state: _BoruvkaRound) -> Array:
         return any_in_batch(jnp.any(state.a != state.b))
 
-    def next_round(state: _Round) -> _Round:
+    def next_round(state: _BoruvkaRound) -> _BoruvkaRound:
         labels, a, b, forest = state
         # By label: the place of the edge that each component takes, or `num_edges` if none leaves it.
         place_if_crossing = jnp.where(a != b, places, num_edges)
@@ -129,10 +129,12 @@ def kruskal(u: Array, v: Array, is_terminal: Array) -> Forest:
         neighbour = jnp.where(chosen < num_edges, gathered(a ^ b, chosen) ^ nodes, nodes)
         is_root = (gathered(neighbour, neighbour) == nodes) & (nodes < neighbour)
         new_label = _roots(jnp.where(is_root, nodes, neighbour))
-        return _Round(gathered(new_label, labels), gathered(new_label, a), gathered(new_label, b), forest)
+        return _BoruvkaRound(
+            gathered(new_label, labels), gathered(new_label, a), gathered(new_label, b), forest
+        )
 
     no_forest = Forest(jnp.zeros(num_edges, bool), jnp.full(num_edges, -1, jnp.int32), jnp.int32(-1))
-    labels, _, _, forest = while_loop(has_crossing_edge, next_round, _Round(nodes, u, v, no_forest))
+    labels, _, _, forest = while_loop(has_crossing_edge, next_round, _BoruvkaRound(nodes, u, v, no_forest))
     return forest._replace(meeting=jnp.where(terminals_are_apart(labels), num_edges, forest.meeting))
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._graph.network import Network
-from reljax._graph.padding import bucket, group_room, padded
+from reljax._graph.padding import bucket, group_capacity, padded
 from reljax._kernels.bernoulli import ALL_ONES, Section
 from reljax._kernels.loops import gathered, loop, loop_from, put, take, while_loop
 from reljax._kernels.wide_reach import reach_in_windows
@@ -77,7 +77,7 @@ def schedule(network: Network) -> Schedule:
         num_nodes=np.int32(network.num_nodes),
         num_edges=np.int32(network.num_edges),
         num_groups=np.int32(len(network.groups)),
-        group_slots=np.zeros((group_room(network), 0), bool),
+        group_slots=np.zeros((group_capacity(network), 0), bool),
         memberships=memberships,
         num_layers=np.int32(num_layers),
     )

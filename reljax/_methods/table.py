@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from reljax._kernels.threefry import missing_key
-from reljax._methods.auto import AutoMethod
 from reljax._methods.dag.dag_paths import DagPathsMethod
 from reljax._methods.diagrams.exact import ExactMethod
 from reljax._methods.diagrams.frontier import FrontierMethod
@@ -21,8 +20,8 @@ from reljax._methods.walks import WalksMethod
 from reljax._runs.settings import RunSettings
 from reljax._types import MethodLike
 
+AUTO = "auto"  # no method itself: it leaves the choice to the question's table of rules
 METHODS: tuple[type[Method], ...] = (
-    AutoMethod,
     ExactMethod,
     FrontierMethod,
     MonteCarloMethod,
@@ -40,29 +39,42 @@ METHODS: tuple[type[Method], ...] = (
 PLANNED = tuple(method for method in METHODS if issubclass(method, PlannedMethod))
 
 
-def method_of(method: MethodLike, among: Sequence[type[Method]] | None = None) -> Method:
-    """The method for a name or an options object. An unknown one is told the names `among` those."""
+def is_auto(method: MethodLike) -> bool:
+    return isinstance(method, str) and method == AUTO
+
+
+def method_of(method: MethodLike, choices: Sequence[str]) -> Method:
+    """The method for a name or an options object. The error for an unknown one lists `choices`."""
     for entry in METHODS:
         if isinstance(method, entry.options_type):
             return entry(method)
         if isinstance(method, str) and method == entry.name:
             return entry(entry.options_type())
-    names = ", ".join(entry.name for entry in among or METHODS)
-    raise ValueError(f"unknown method {method!r}; choose one of {names}")
+    raise ValueError(f"unknown method {method!r}; choose one of {', '.join(choices)}")
 
 
 def names_for(question: str, criterion: str) -> list[str]:
     """What a user may pass as `method` for that question."""
-    return ["auto", *(method.name for method in METHODS if method.scope.takes(question, criterion))]
+    return [AUTO, *(method.name for method in METHODS if method.scope.takes(question, criterion))]
 
 
 def named_method(method: MethodLike, settings: RunSettings) -> Method | None:
     """The method that the user named, once it is known to suit a driver's other arguments. None for auto."""
-    chosen = method_of(method)
-    if settings.stopping != "interval" and not chosen.has_stopping_rules:
+    chosen = None
+    if not is_auto(method):
+        chosen = method_of(method, [AUTO, *(entry.name for entry in METHODS)])
+    if settings.stopping != "interval" and not (chosen and chosen.has_stopping_rules):
         raise ValueError(
             f"stopping={settings.stopping!r} needs a sampler by name, such as method='dag_paths'"
         )
-    if chosen.is_sampled and settings.seed is None:
+    if chosen and chosen.is_sampled and settings.seed is None:
         raise missing_key(chosen.name)
-    return None if chosen.name == "auto" else chosen
+    return chosen
+
+
+def planned_method(method: MethodLike) -> PlannedMethod:
+    """The method that the user named to `prepare`."""
+    chosen = None if is_auto(method) else method_of(method, [entry.name for entry in PLANNED])
+    if not isinstance(chosen, PlannedMethod):
+        raise ValueError(f"method {method!r} has no plan; use it with solve")
+    return chosen

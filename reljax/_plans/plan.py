@@ -18,12 +18,12 @@ from reljax._graph.expansion import PERFECT, by_edge, expanded
 from reljax._graph.graph import Graph, model_of, network_of
 from reljax._graph.host_data import HostData
 from reljax._graph.network import Network
-from reljax._graph.padding import bucket, group_room, padded
+from reljax._graph.padding import bucket, group_capacity, padded
 from reljax._graph.parts import EDGES, ByKind, Parts, Tails
 from reljax._graph.probabilities import checked
-from reljax._methods.method import PlannedMethod, Planner
+from reljax._methods.method import Planner
 from reljax._methods.scope import Refusal
-from reljax._methods.table import PLANNED, method_of
+from reljax._methods.table import planned_method
 from reljax._questions.outages.plans.diagram import ExactRows, FrontierRows
 from reljax._questions.outages.plans.simulation import MonteCarloRows
 from reljax._questions.outages.service import fed_network, rooted
@@ -138,7 +138,7 @@ def prepare(
 
     # The lengths are those of the user's vectors. The capacities also hold what expansion added.
     lengths = (num_links, num_nodes, len(network.groups))
-    capacities = (bucket(network.num_edges), bucket(network.num_nodes), group_room(network))
+    capacities = (bucket(network.num_edges), bucket(network.num_nodes), group_capacity(network))
     masks = tuple(np.arange(capacity) < length for capacity, length in zip(capacities, lengths, strict=True))
     return Plan(
         _arrays=arrays,
@@ -156,9 +156,7 @@ def _planner(
     graph: Graph, method: MethodLike, terminals: NodeLabels, sources: NodeLabels
 ) -> tuple[Planner, Network, np.ndarray | None]:
     """The planner for `prepare`'s arguments, the network that it is to take, and its `Expansion.links`."""
-    chosen = method_of(method, PLANNED)
-    if not isinstance(chosen, PlannedMethod):
-        raise ValueError(f"method {method!r} has no plan; use it with solve")
+    chosen = planned_method(method)
     if sources is None:
         network, links = expanded(network_of(graph, terminals))
         chosen.require(network)

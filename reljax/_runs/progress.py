@@ -74,15 +74,3 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[Headway], None]]:
     finally:
         if drawn is not None:
             drawn.close()
-
-
-@contextmanager
-def bar(wanted: bool | None, rtol: float) -> Iterator[Callable[[float], None]]:
-    """Yields a function that shows a relative half-width. With an `rtol` of 1, only the share is shown."""
-    with progress_bar(wanted) as show:
-
-        def show_width(rel_width: float) -> None:
-            headway = Headway.by_width(rel_width, rtol)
-            show(Headway(headway.share) if rtol == 1 else headway)
-
-        yield show_width

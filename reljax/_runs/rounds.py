@@ -60,14 +60,14 @@ class BeamWidth:
     """How many states a frontier-based search keeps. It grows from one search to the next."""
 
     size: int
-    widest: int
+    largest: int
     is_affordable: Callable[[int], bool] = lambda size: True
 
     def __post_init__(self) -> None:
         self.size = self.times(1)
 
     def times(self, factor: float) -> int:
-        return min(int(factor * self.size), self.widest)
+        return min(int(factor * self.size), self.largest)
 
     def widen(self, factor: float = 4) -> bool:
         """False if it can grow no more."""

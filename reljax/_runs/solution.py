@@ -49,12 +49,12 @@ class LogGradient(NamedTuple):
         """For the graph's own links, nodes and groups. A link's slope is the sum of those of its edges."""
         if problem.links is None:
             return self
-        own = np.r_[: problem.num_links, problem.network.num_edges : len(problem.members)]
+        own = np.r_[: problem.num_links, problem.network.num_edges : len(problem.part_numbers)]
 
         def summed(logs: np.ndarray) -> np.ndarray:
             # The edges that stand for no link are member -1, so they go to one more place at the end.
             totals = np.full(len(own) + 1, -np.inf)
-            np.logaddexp.at(totals, problem.members, logs)
+            np.logaddexp.at(totals, problem.part_numbers, logs)
             return totals[:-1]
 
         values = summed(self.log_value)

@@ -11,7 +11,7 @@ hazards are both kept in logs, since they can lie far below the range of a float
 
 import numpy as np
 
-from reljax._estimate.moments import finite, log_complement
+from reljax._estimate.logs import log_complement, safe_shift
 from reljax._graph.network import Network
 from reljax._structure.deadline import check_time
 from reljax._structure.traversal import arcs_of
@@ -40,7 +40,7 @@ def log_reach_bounds(network: Network, log_q: np.ndarray, target: int) -> np.nda
         log_hazards = _log_hazard(messages)
         log_unit = np.full(n, -np.inf)
         np.maximum.at(log_unit, tail, log_hazards)
-        log_unit = finite(log_unit, np)
+        log_unit = safe_shift(log_unit, np)
         hazards = np.exp(log_hazards - log_unit[tail])
         totals = np.bincount(tail, hazards, n) * (1 + _ROUNDING)
         bounds = _log_chance(log_unit + np.log(totals))

@@ -178,7 +178,7 @@ def works(
     The masks are (edges,), (nodes,) and (groups,). None means that all parts of that kind are up.
     """
     tail, head, edge = arcs_of(network)
-    usable = network.spared(edge_up, group_up)[edge]
+    usable = network.edges_up(edge_up, group_up)[edge]
     if node_up is not None:
         if not node_up[network.root]:
             return False
@@ -206,7 +206,7 @@ def served_nodes(
 
     node_up = np.ones(network.num_nodes, bool) if node_up is None else np.array(node_up)
     if group_up is not None:
-        edge_up = network.spared(np.asarray(edge_up), group_up)
+        edge_up = network.edges_up(np.asarray(edge_up), group_up)
         for group in np.flatnonzero(~group_up).tolist():
             node_up[list(network.groups[group].nodes)] = False
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._estimate.moments import finite
+from reljax._estimate.logs import safe_shift
 from reljax._graph.parts import Problem
 from reljax._structure.deadline import check_time
 from reljax._structure.traversal import arcs_of, stable_order
@@ -67,7 +67,7 @@ def walk_counts(problem: Problem) -> WalkCounts | None:
         # The counts at each node are added in units of their largest, as they may be too small for a float.
         log_unit = np.full(num_nodes, -np.inf)
         np.maximum.at(log_unit, tail, log_counts)
-        log_unit = finite(log_unit, np)
+        log_unit = safe_shift(log_unit, np)
         counts = np.exp(log_counts - log_unit[tail])
         totals = np.bincount(tail, counts, num_nodes)
         log_totals = log_unit + np.log(totals)

@@ -9,7 +9,7 @@ import pytest
 
 import reljax as rj
 from reljax._engine.scheduler import schedule
-from reljax._methods.table import method_of
+from reljax._methods.table import planned_method
 from reljax._questions.solve.question import Reliability
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
@@ -48,7 +48,7 @@ def test_where_nodes_are_sampled(p_node_fail):
 def test_a_driver_differentiates_in_every_kind_of_part(name):
     case = replace(BRIDGE, terminals=(0, 3), p_node_fail=(0.05, 0.2, 0.1, 0.3))
     problem = problem_of(case.graph, case.p_fail, case.terminals, case.p_node_fail)
-    method = method_of(name)
+    method = planned_method(name)
     settings = settings_of(0.01, 0.95, None, KEY, None)
     found = method.gradient(schedule(Reliability(problem, method, settings, True)), (True, True), settings)
     value = np.exp(found.log_value)

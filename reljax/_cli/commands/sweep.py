@@ -16,7 +16,7 @@ from reljax._cli.loading import LoadedStudy, load
 from reljax._cli.notation import exact_probability
 from reljax._cli.output import print_facts, print_table
 from reljax._cli.study import Study
-from reljax._estimate.estimate import Estimate, is_wide, show_log
+from reljax._estimate.estimate import Estimate, is_loose, show_log
 from reljax._questions.bounds.driver import bounds
 from reljax._questions.bounds.result import Bounds
 from reljax._questions.sweep.driver import sweep
@@ -135,7 +135,7 @@ class SweepResponse(Response):
 
     def _text_row(self, point: int) -> list[str]:
         estimate = jax.tree.map(lambda column: column[point], self.estimates)
-        if is_wide(estimate):
+        if is_loose(estimate):
             unreliability = _interval_text(*estimate.log_unreliability_interval)
             reliability = _interval_text(*estimate.log_reliability_interval)
         else:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from reljax._cli.notation import distinct, time_unit_for
 from reljax._cli.outage_table import has_no_path
-from reljax._estimate.estimate import is_wide
+from reljax._estimate.estimate import is_loose
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.outages.result import Outages
 
@@ -51,7 +51,7 @@ def downtimes(outages: Outages) -> list[str]:
     """Each node's downtime a year. It is a range where it is not known as precisely as was asked."""
     estimate = outages.estimate
     low, high = estimate.unreliability_interval  # (nodes,) each
-    is_rough = ~estimate.converged | is_wide(estimate)
+    is_rough = ~estimate.converged | is_loose(estimate)
     texts = []
     for node, is_never_served in enumerate(has_no_path(outages)):
         if is_never_served:

@@ -8,7 +8,7 @@ import numpy as np
 from reljax._cli.notation import distinct
 from reljax._cli.report.figures import distinct_times, number, time_a_year
 from reljax._cli.report.findings import Findings
-from reljax._estimate.estimate import Estimate, is_wide, show_log
+from reljax._estimate.estimate import Estimate, is_loose, show_log
 from reljax._questions.frequency.result import Frequency
 from reljax._questions.outages.result import Outages
 
@@ -68,7 +68,7 @@ def _downtime(estimate: Estimate, is_about_demand: bool, confidence: float) -> H
 
 def _log_unreliabilities_to_show(estimate: Estimate) -> list[float]:
     """The one value, or the low and high ends if it is not known as precisely as was asked."""
-    if is_wide(estimate) or not estimate.converged:
+    if is_loose(estimate) or not estimate.converged:
         return list(estimate.log_unreliability_interval)
     return [estimate.log_unreliability]
 

@@ -65,7 +65,7 @@ class DagPaths(Options):
         require_choice(self, "estimator", ("reciprocal", "zero_one"))
 
 
-class Context(NamedTuple):
+class DagPathsContext(NamedTuple):
     """What all chunks at one set of probabilities share. Arcs are in the order of the `Dag`."""
 
     dag: Dag
@@ -117,18 +117,18 @@ class DagPathsMethod(WeightedSampler):
         nodes_reached = float(arrays.size) ** 0.5
         return costs.NS_PER_SAMPLE + (costs.NS_PER_NODE + costs.NS_PER_ARC * arcs_per_node) * nodes_reached
 
-    def context(self, arrays: Dag, parts: Parts) -> Context:
+    def context(self, arrays: Dag, parts: Parts) -> DagPathsContext:
         log_paths, choice_hazards = backward(arrays, parts.log_q[arrays.edges], is_wide=self.is_wide)
-        return Context(arrays, choice_hazards, -parts.log_p[arrays.edges], log_paths[0])
+        return DagPathsContext(arrays, choice_hazards, -parts.log_p[arrays.edges], log_paths[0])
 
-    def shared(self, arrays: Dag, parts: Parts) -> Context:
+    def shared(self, arrays: Dag, parts: Parts) -> DagPathsContext:
         """The context costs more than a chunk, so a run finds it once."""
         # On a large graph copies take time. So only the logs are passed in, and the graph is not passed back.
         logs_only = replace(parts, p=parts.p[:0], q=parts.q[:0])
         (context,) = on_all_cores(lambda given: _context_without_dag(self, *given), [(arrays, logs_only)])
         return context._replace(dag=arrays)
 
-    def tally_shared(self, shared: Context, seed: Array, span: Span) -> Moments:
+    def tally_shared(self, shared: DagPathsContext, seed: Array, span: Span) -> Moments:
         tally, _ = self.sum_chunks(shared, seed, span, False)
         return tally
 
@@ -137,7 +137,7 @@ class DagPathsMethod(WeightedSampler):
         return tally.log_unseen
 
     def chunk(
-        self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
+        self, context: DagPathsContext, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, Slopes | None]:
         dag, choice_hazards, weights, log_paths = context
         size = len(valid)
@@ -162,5 +162,5 @@ class DagPathsMethod(WeightedSampler):
 
 
 @simd_jit
-def _context_without_dag(method: DagPathsMethod, arrays: Dag, parts: Parts) -> Context:
+def _context_without_dag(method: DagPathsMethod, arrays: Dag, parts: Parts) -> DagPathsContext:
     return method.context(arrays, parts)._replace(dag=None)  # type: ignore[arg-type]

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from reljax._estimate.moments import finite
+from reljax._estimate.logs import safe_shift
 from reljax._graph.parts import Tails
 from reljax._kernels.forms import any_in_batch
 from reljax._kernels.isolation import isolated
@@ -145,7 +145,7 @@ def _summed_over_paths(into: Array, out_of: Array, log_q: Array, log_start: Arra
     def lengthen(state: tuple[Array, Array]) -> tuple[Array, Array]:
         old, _ = state
         log_terms = log_q + gathered(old, out_of)
-        log_unit = finite(log_start.at[into].max(log_terms, mode="drop"), jnp)
+        log_unit = safe_shift(log_start.at[into].max(log_terms, mode="drop"), jnp)
         starts = jnp.exp(log_start - log_unit)
         terms = jnp.exp(log_terms - gathered(log_unit, into))
         new = log_unit + jnp.log(starts.at[into].add(terms, mode="drop"))

@@ -23,7 +23,7 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._graph.network import Network
-from reljax._graph.padding import bucket, group_room
+from reljax._graph.padding import bucket, group_capacity
 from reljax._graph.parts import EDGES, GROUPS, NODES, ByKind, Parts, Problem, Tails, Wanted
 from reljax._kernels.forms import is_wide_here
 from reljax._kernels.isolation import isolated_jit
@@ -73,7 +73,7 @@ class Diagram(NamedTuple):
         return cls(
             tape=_arrays_of(tape, outputs),
             node_slots=np.zeros((bucket(network.num_nodes), 0), bool),
-            group_slots=np.zeros((group_room(network), 0), bool),
+            group_slots=np.zeros((group_capacity(network), 0), bool),
             num_edges=np.int32(network.num_edges),
             first_group=np.int32(network.num_edges + network.num_nodes),
             roundings=np.int32(roundings),

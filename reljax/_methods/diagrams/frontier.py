@@ -65,7 +65,7 @@ class Frontier(Options):
         beam up to it, by default while a search takes under a minute or so.
     resample : bool or None
         Whether `solve` resamples the light states without bias instead of dropping them, for a
-        statistical estimate. None means when it has a key and the bracket stays wide. Plans never do.
+        statistical estimate. None means when it has a key and the bracket stays loose. Plans never do.
     node_failures : bool or None
         Whether a plan can take `p_node_fail`. That spends some of its states unless every node is a
         terminal. None means yes.

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._estimate.interval import Interval
-from reljax._estimate.moments import log_complement
+from reljax._estimate.logs import log_complement
 from reljax._estimate.outcome import FAILS, ZERO, precise_decimals
 from reljax._graph.parts import NODES, Problem, Wanted
 from reljax._kernels.threefry import missing_key
@@ -64,7 +64,7 @@ class Factoring(Options):
     sample: bool | None = None
 
 
-class _Round(NamedTuple):
+class _TreeRound(NamedTuple):
     """Where a tree stood at the end of a round."""
 
     seconds: float  # spent so far
@@ -89,7 +89,7 @@ class FactoringRun(SteppedRun):
         self.settings = settings
         self.tree = FactoringTree(problem)
         self.bounds = LogBounds(low=-np.inf, hazard=np.inf, leaves=-np.inf, open=0)
-        self.rounds: list[_Round] = []
+        self.rounds: list[_TreeRound] = []
         self.goal = settings.rtol
 
         log_p = problem.parts.log_p
@@ -127,7 +127,7 @@ class FactoringRun(SteppedRun):
         bounds = log_bounds(tree)
         self.bounds = bounds
         log_open_share = bounds.open - bounds.leaves if bounds.leaves > -np.inf else math.inf
-        self.rounds.append(_Round(tree.seconds, log_open_share))
+        self.rounds.append(_TreeRound(tree.seconds, log_open_share))
         return True
 
     def _is_fully_grown(self) -> bool:
@@ -173,7 +173,7 @@ class FactoringRun(SteppedRun):
         """A forecast, by the power law that the open share has followed over the last half of the work."""
         now = self.rounds[-1]
         early_rounds = [each for each in self.rounds if each.seconds <= now.seconds / 2]
-        before = early_rounds[-1] if early_rounds else _Round(now.seconds / 2, math.inf)
+        before = early_rounds[-1] if early_rounds else _TreeRound(now.seconds / 2, math.inf)
         exponent = max(before.log_open_share - now.log_open_share, 0) / math.log(now.seconds / before.seconds)
         return now.log_open_share - exponent * math.log(seconds / now.seconds)
 

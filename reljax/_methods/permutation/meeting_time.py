@@ -14,7 +14,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from reljax._estimate.moments import log_complement
+from reljax._estimate.logs import log_complement
 from reljax._kernels.draws import exponentials
 from reljax._kernels.loops import loop
 from reljax._methods.permutation.merges import NEVER, MergeProcess

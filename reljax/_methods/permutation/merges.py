@@ -153,29 +153,29 @@ def _by_union_find(tuned: Tuned, rates: Array, orders: Array, count: Array) -> M
     )
 
 
-class _Climb(NamedTuple):
+class _ClimbToRoot(NamedTuple):
     u: Array
     v: Array
     stage: Array  # of the latest link that was climbed, or -1 before the first
 
 
-def _climb(forest: Array, u: Array, v: Array, unlinked: np.int32) -> _Climb:
+def _climb(forest: Array, u: Array, v: Array, unlinked: np.int32) -> _ClimbToRoot:
     """Climb from two nodes until they meet, or both are roots.
 
     Links get younger toward a root, and the older of the two is always climbed first. So if the nodes meet,
     the latest link was made by the merge that joined them.
     """
 
-    def goes_on(state: _Climb) -> Array:
+    def goes_on(state: _ClimbToRoot) -> Array:
         return (state.u != state.v) & (state.stage < unlinked)
 
-    def climb_one(state: _Climb) -> _Climb:
+    def climb_one(state: _ClimbToRoot) -> _ClimbToRoot:
         row_u = take(forest, state.u)
         row_v = take(forest, state.v)
         u_is_older = row_u[_LINKED] <= row_v[_LINKED]
         stage = jnp.minimum(row_u[_LINKED], row_v[_LINKED])
         u = jnp.where(u_is_older, row_u[_PARENT], state.u)
         v = jnp.where(u_is_older, state.v, row_v[_PARENT])
-        return _Climb(u, v, stage)
+        return _ClimbToRoot(u, v, stage)
 
-    return while_loop(goes_on, climb_one, _Climb(u, v, jnp.int32(-1)))
+    return while_loop(goes_on, climb_one, _ClimbToRoot(u, v, jnp.int32(-1)))

@@ -16,7 +16,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from reljax._estimate.moments import BothSides, Moments, finite
+from reljax._estimate.logs import safe_shift
+from reljax._estimate.moments import BothSides, Moments
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._kernels.draws import exponentials
@@ -49,13 +50,13 @@ class Permutation(Options):
     """
 
 
-class Arrays(NamedTuple):
+class PermutationArrays(NamedTuple):
     tuned: Tuned  # the graph, and its minimum cut at the probabilities that it was prepared for
     num_edges: AnyArray
     num_nodes: AnyArray
 
 
-class Context(NamedTuple):
+class PermutationContext(NamedTuple):
     tuned: Tuned
     rates: Array  # (edge capacity,): at which the edges come up, and 0 for padding
     min_cut: Array  # a lower bound on the total rate of any cut between terminals
@@ -68,39 +69,39 @@ class PermutationMethod(WeightedSampler):
     scope = Scope(questions=(RELIABILITY,), criteria=(CONNECTIVITY,), directed="none")
     default_samples = 8192
 
-    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> PermutationArrays:
         tuned = tuned_arrays(network, tune(network, edges))
-        return Arrays(tuned, tuned.num_edges, tuned.num_nodes)
+        return PermutationArrays(tuned, tuned.num_edges, tuned.num_nodes)
 
-    def check_node_failures(self, arrays: Arrays) -> None:
+    def check_node_failures(self, arrays: PermutationArrays) -> None:
         if not isinstance(arrays.num_nodes, jax.core.Tracer) and _has_other_nodes(arrays):
             raise Refusal(
                 "method 'permutation' takes node failures only if every node is a terminal; use "
                 "'frontier' or 'monte_carlo'"
             )
 
-    def log_nodes_work(self, arrays: Arrays, nodes: Parts) -> Array:
+    def log_nodes_work(self, arrays: PermutationArrays, nodes: Parts) -> Array:
         """A traced plan cannot be refused by `check_node_failures`, so it gives NaN instead."""
         return jnp.where(_has_other_nodes(arrays), jnp.nan, nodes.log_q.sum())
 
-    def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
+    def chunk_size(self, arrays: PermutationArrays, num_samples: int | None) -> int:
         return max(_EDGES_A_CHUNK // len(arrays.tuned.ends), _LEAST_CHUNK)
 
-    def bytes_a_sample(self, arrays: Arrays) -> float:
+    def bytes_a_sample(self, arrays: PermutationArrays) -> float:
         tuned = arrays.tuned
         return costs.BYTES_AN_EDGE * len(tuned.ends) + costs.BYTES_A_NODE * len(tuned.is_terminal)
 
-    def nanoseconds(self, arrays: Arrays) -> float:
+    def nanoseconds(self, arrays: PermutationArrays) -> float:
         return costs.NANOSECONDS_AN_EDGE * len(arrays.tuned.ends)
 
-    def context(self, arrays: Arrays, parts: Parts) -> Context:
+    def context(self, arrays: PermutationArrays, parts: Parts) -> PermutationContext:
         weights = weights_of(arrays.tuned, parts)
         is_real = jnp.arange(len(parts.p)) < arrays.num_edges
         rates = jnp.where(is_real, jnp.minimum(weights.values, INFINITE_RATE), 0)
-        return Context(arrays.tuned, rates, weights.min_cut, parts)
+        return PermutationContext(arrays.tuned, rates, weights.min_cut, parts)
 
     def chunk(
-        self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
+        self, context: PermutationContext, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[BothSides, Slopes | None]:
         tuned, rates, min_cut, edges = context
         sample = jnp.arange(len(valid))[:, None]
@@ -121,7 +122,7 @@ class PermutationMethod(WeightedSampler):
         return tally, _slopes(context, process, meeting, valid) if scored else None
 
 
-def _has_other_nodes(arrays: Arrays) -> AnyArray:
+def _has_other_nodes(arrays: PermutationArrays) -> AnyArray:
     """Whether some node is not a terminal."""
     return arrays.tuned.is_terminal.sum() < arrays.num_nodes
 
@@ -147,7 +148,7 @@ def _log_unseen_failure(process: MergeProcess, min_cut: Array, valid: Array) -> 
     return jnp.minimum(jnp.where(valid, log_factors.sum(axis=1), 0).max() - min_cut, 0)
 
 
-def _log_unseen_success(context: Context, meeting: MeetingTime, valid: Array) -> Array:
+def _log_unseen_success(context: PermutationContext, meeting: MeetingTime, valid: Array) -> Array:
     """How large a sample of the reliability may be, whether or not one so large has come up.
 
     The largest are those of orders in which the weakest edge comes up early. Such a sample is taken to beat
@@ -164,7 +165,7 @@ def _log_unseen_success(context: Context, meeting: MeetingTime, valid: Array) ->
     return log_unseen * is_all_terminal
 
 
-def _slopes(context: Context, process: MergeProcess, meeting: MeetingTime, valid: Array) -> Slopes:
+def _slopes(context: PermutationContext, process: MergeProcess, meeting: MeetingTime, valid: Array) -> Slopes:
     """The sum of the samples' slopes.
 
     The density of a meeting at exactly time 1, by way of edge e, is e's rate times the chance that e is down
@@ -180,6 +181,6 @@ def _slopes(context: Context, process: MergeProcess, meeting: MeetingTime, valid
     in_final_merge = process.last_stage == meeting.final_stage
     log_scale = log_under_way.max()
     merge_rate = jnp.maximum(jnp.sum(jnp.where(in_final_merge, rates, 0), axis=1), _TINY)
-    down_and_pivotal = meeting.final_rate / merge_rate * jnp.exp(log_under_way - finite(log_scale, jnp))
+    down_and_pivotal = meeting.final_rate / merge_rate * jnp.exp(log_under_way - safe_shift(log_scale, jnp))
     by_rate = -jnp.sum(jnp.where(in_final_merge, down_and_pivotal[:, None], 0), axis=0)
     return Slopes(*log_over_p(log_scale, by_rate.astype(edges.p.dtype), edges))

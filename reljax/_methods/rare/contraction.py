@@ -22,7 +22,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.moments import Moments, finite
+from reljax._estimate.logs import safe_shift
+from reljax._estimate.moments import Moments
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import Parts
@@ -76,7 +77,7 @@ class Contraction(Options):
         require_choice(self, "variant", ("one_step", "karger", "paper"))
 
 
-class Arrays(NamedTuple):
+class ContractionArrays(NamedTuple):
     """What a plan holds. A level of zeros does nothing, so the arrays may be padded."""
 
     tuned: Tuned
@@ -87,7 +88,7 @@ class Arrays(NamedTuple):
     num_nodes: AnyArray
 
 
-class Context(NamedTuple):
+class ContractionContext(NamedTuple):
     """What all chunks at one set of probabilities share."""
 
     tuned: Tuned
@@ -99,7 +100,7 @@ class Context(NamedTuple):
     edges: Parts
 
 
-class _Sums(NamedTuple):
+class _LeafSums(NamedTuple):
     """A chunk's sums over the leaves so far."""
 
     stack: GraphStack
@@ -126,10 +127,10 @@ class ContractionMethod(WeightedSampler):
         """A recursion is fast because its lower levels are small, from which a wide step gains nothing."""
         return self._is_recursive
 
-    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> ContractionArrays:
         return self.arrays(network, tune(network, edges))
 
-    def arrays(self, network: Network, tuning: Tuning) -> Arrays:
+    def arrays(self, network: Network, tuning: Tuning) -> ContractionArrays:
         """`prepare`, for a caller that has the tuning already."""
         schedule = levels(network, tuning, self.options.variant)
         room = min(bucket(len(schedule), _SHALLOW_LEVELS), MOST_LEVELS) if self._is_recursive else 1
@@ -139,30 +140,30 @@ class ContractionMethod(WeightedSampler):
         tuned = tuned_arrays(network, tuning)
         lightest_through = tuning.tree.least_between(network.ends) / max(tuning.min_cut, 1e-300)
         excess = padded(np.clip(lightest_through, 1, HEAVIEST) - 1, len(tuned.ends))
-        return Arrays(tuned, times, dropped, excess, tuned.num_edges, tuned.num_nodes)
+        return ContractionArrays(tuned, times, dropped, excess, tuned.num_edges, tuned.num_nodes)
 
-    def log_exposure(self, arrays: Arrays, parts: Parts) -> Array:
+    def log_exposure(self, arrays: ContractionArrays, parts: Parts) -> Array:
         """An edge counts through the cuts that hold it, and a leaf's value falls with their weight."""
         lightest = _TYPICAL_SHARE_LEFT * self.context(arrays, parts).lightest
         return parts.log_p + lightest * arrays.excess.astype(parts.p.dtype)
 
-    def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
+    def chunk_size(self, arrays: ContractionArrays, num_samples: int | None) -> int:
         if not self._is_recursive:
             return BATCH
         return _SHALLOW_CHUNK if len(arrays.times) <= _SHALLOW_LEVELS else 1
 
-    def bytes_a_sample(self, arrays: Arrays) -> float:
+    def bytes_a_sample(self, arrays: ContractionArrays) -> float:
         of_edges = costs.CONTRACTION_BYTES_PER_EDGE * len(arrays.tuned.ends)
         of_nodes = costs.CONTRACTION_BYTES_PER_NODE * len(arrays.tuned.is_terminal)
         return of_edges + of_nodes + costs.CONTRACTION_BYTES_PER_LEAF
 
-    def nanoseconds(self, arrays: Arrays) -> float:
+    def nanoseconds(self, arrays: ContractionArrays) -> float:
         depth = int(np.count_nonzero(arrays.times + arrays.dropped))
         num_leaves = 2**depth if self._is_recursive else 1
         contracting = costs.CONTRACTION_NS_PER_EDGE * max(depth, 1) * float(arrays.num_edges)
         return contracting + costs.CONTRACTION_NS_PER_LEAF * num_leaves
 
-    def context(self, arrays: Arrays, parts: Parts) -> Context:
+    def context(self, arrays: ContractionArrays, parts: Parts) -> ContractionContext:
         """Fit the schedule to these weights, and find what each level does to each edge."""
         weights = weights_of(arrays.tuned, parts)
         schedule = _fitted_schedule(arrays, weights.mean_ratio, parts.p.dtype)
@@ -176,10 +177,10 @@ class ContractionMethod(WeightedSampler):
         is_scheduled = jnp.arange(len(arrays.times) + 1) < depth
         hazards = jnp.where(is_scheduled[:, None], jnp.pad(hazards, ((0, 1), (0, 0))), leaf_weights)
         contracts = jnp.append(schedule.kept == 1, True)
-        return Context(arrays.tuned, hazards, contracts, depth, leaf_slopes, lightest, parts)
+        return ContractionContext(arrays.tuned, hazards, contracts, depth, leaf_slopes, lightest, parts)
 
     def chunk(
-        self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
+        self, context: ContractionContext, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, Slopes | None]:
         """Leaves come depth first, which keeps one graph a level in memory, and are solved in batches."""
         dtype = context.hazards.dtype
@@ -189,7 +190,7 @@ class ContractionMethod(WeightedSampler):
         num_leaves = valid.sum(dtype=jnp.int32) << num_forks
         batch_size = num_samples if self.is_wide else BATCH
 
-        def add_batch(batch: Array, sums: _Sums) -> _Sums:
+        def add_batch(batch: Array, sums: _LeafSums) -> _LeafSums:
             stack = sums.stack
             first = batch * batch_size
             numbers = first + jnp.arange(batch_size, dtype=jnp.int32)
@@ -206,11 +207,11 @@ class ContractionMethod(WeightedSampler):
                 is_of_sample = numbers >> num_forks == jnp.arange(num_samples)[:, None]
                 log_values = jax.nn.logsumexp(jnp.where(is_of_sample, log_values, -jnp.inf), axis=1)
             log_samples = jnp.logaddexp(sums.log_samples, log_values)
-            return _Sums(stack, log_samples, sums.share_left + leaves.share_left.sum(), slopes)
+            return _LeafSums(stack, log_samples, sums.share_left + leaves.share_left.sum(), slopes)
 
         stack = GraphStack.of(context.tuned, len(context.hazards) + 1, dtype)
         slopes = Slopes(jnp.array(-jnp.inf, dtype), jnp.zeros_like(context.leaf_slopes)) if scored else None
-        sums = _Sums(stack, jnp.full(num_samples, -jnp.inf, dtype), jnp.zeros((), dtype), slopes)
+        sums = _LeafSums(stack, jnp.full(num_samples, -jnp.inf, dtype), jnp.zeros((), dtype), slopes)
         sums = loop((num_leaves + batch_size - 1) // batch_size, add_batch, sums)
         if sums.slopes is not None:
             by_weight = sums.slopes.values * context.leaf_slopes
@@ -233,7 +234,7 @@ class _FittedSchedule(NamedTuple):
     kept: Array  # the chance with which it keeps an edge, if it sparsifies, and else 1
 
 
-def _fitted_schedule(arrays: Arrays, ratio: Array, dtype: DType) -> _FittedSchedule:
+def _fitted_schedule(arrays: ContractionArrays, ratio: Array, dtype: DType) -> _FittedSchedule:
     """The plan's schedule, for weights that are about `ratio` times the tuned ones."""
     times = arrays.times.astype(dtype)
     kept = 1 - arrays.dropped.astype(dtype)
@@ -289,7 +290,7 @@ def _solve_leaves(
 
     # A value's derivative is the value times that of its log. Each edge takes that of its pair, and a loop
     # takes the 0 in the spare entry.
-    log_largest = finite(log_values.max(), jnp)
+    log_largest = safe_shift(log_values.max(), jnp)
     (by_pair,) = pull_back(jnp.exp(log_values - log_largest))
     by_entry = jnp.pad(by_pair.T, ((0, 0), (1, 0)))
     by_edge = jnp.take_along_axis(by_entry, leaves.pair_of.astype(jnp.int32), axis=1).sum(axis=0)

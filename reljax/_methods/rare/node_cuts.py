@@ -22,7 +22,8 @@ import numpy as np
 
 from reljax._estimate.estimate import NEAR_END, Summary
 from reljax._estimate.interval import Interval
-from reljax._estimate.moments import Moments, log_complement
+from reljax._estimate.logs import log_complement
+from reljax._estimate.moments import Moments
 from reljax._graph.parts import Problem
 from reljax._methods.method import Method
 from reljax._methods.rare import costs

@@ -82,10 +82,10 @@ class TreePacking(Options):
         require_choice(self, "proposal", ("concentrated", "paper"))
 
 
-class Arrays(NamedTuple):
+class TreePackingArrays(NamedTuple):
     """What a plan holds."""
 
-    one_step: contraction.Arrays  # a plan of `contraction`, which gives the slopes
+    one_step: contraction.ContractionArrays  # a plan of `contraction`, which gives the slopes
     proposal: Proposal
 
     @property
@@ -93,10 +93,10 @@ class Arrays(NamedTuple):
         return self.one_step.tuned
 
 
-class Context(NamedTuple):
+class TreePackingContext(NamedTuple):
     """What all chunks at one set of probabilities share."""
 
-    arrays: Arrays
+    arrays: TreePackingArrays
     edges: Parts
     weights: Weights
     listed_shares: Array  # (list capacity,): the running sum of the listed cuts' shares of their total
@@ -117,27 +117,27 @@ class TreePackingMethod(WeightedSampler):
     def _is_concentrated(self) -> bool:
         return self.options.proposal == "concentrated"
 
-    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> TreePackingArrays:
         tuning = tune(network, edges)
         cuts = proposal(network, tuning, self._is_concentrated)
-        return Arrays(_FOR_SLOPES.arrays(network, tuning), cuts)
+        return TreePackingArrays(_FOR_SLOPES.arrays(network, tuning), cuts)
 
-    def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
+    def chunk_size(self, arrays: TreePackingArrays, num_samples: int | None) -> int:
         return samples_a_chunk(arrays.tuned)
 
-    def _num_draws(self, arrays: Arrays) -> int:
+    def _num_draws(self, arrays: TreePackingArrays) -> int:
         """The cuts that one sample draws."""
         edges_per_draw = _EDGES_PER_CONCENTRATED_DRAW if self._is_concentrated else _EDGES_PER_PAPER_DRAW
         return len(arrays.tuned.ends) // edges_per_draw
 
-    def nanoseconds(self, arrays: Arrays) -> float:
+    def nanoseconds(self, arrays: TreePackingArrays) -> float:
         if self._is_concentrated:
             per_draw = costs.TREE_PACKING_NS_PER_CONCENTRATED_DRAW
         else:
             per_draw = costs.TREE_PACKING_NS_PER_PAPER_DRAW
         return costs.TREE_PACKING_NS_PER_EDGE * len(arrays.tuned.ends) + per_draw * self._num_draws(arrays)
 
-    def context(self, arrays: Arrays, parts: Parts) -> Context:
+    def context(self, arrays: TreePackingArrays, parts: Parts) -> TreePackingContext:
         """Cuts are chosen as if they weighed `least_ratio` times their tuned weights.
 
         None is lighter than that, so a cut's true chance to fail can only make its sample smaller.
@@ -166,10 +166,10 @@ class TreePackingMethod(WeightedSampler):
         # no bound, and the method is outside its regime.
         halves = log_terms[-1] <= log_terms[-2] - _LOG_HALVING
         log_missing = jnp.where(halves, jax.nn.logsumexp(jnp.append(log_terms, log_terms[-1])), 0)
-        return Context(arrays, parts, weights, listed_shares, log_listed, log_unseen, log_missing)
+        return TreePackingContext(arrays, parts, weights, listed_shares, log_listed, log_unseen, log_missing)
 
     def chunk(
-        self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
+        self, context: TreePackingContext, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, Slopes | None]:
         tuned = context.arrays.tuned
         weights = context.weights.values
@@ -203,7 +203,13 @@ class TreePackingMethod(WeightedSampler):
         return tally, None
 
     def slopes(
-        self, arrays: Arrays, parts: Parts, seed: Array, span: Span, wanted: Wanted, at_any_cost: bool = True
+        self,
+        arrays: TreePackingArrays,
+        parts: Parts,
+        seed: Array,
+        span: Span,
+        wanted: Wanted,
+        at_any_cost: bool = True,
     ) -> Sampled:
         """From contraction, since the proposal all but ignores an edge that is in no light cut."""
         chunks = span.resized(BATCH)
@@ -212,7 +218,7 @@ class TreePackingMethod(WeightedSampler):
 
 
 def _choose_cuts(
-    context: Context, seed: Array, chunk: Array, num_samples: int, num_draws: int
+    context: TreePackingContext, seed: Array, chunk: Array, num_samples: int, num_draws: int
 ) -> tuple[Array, Array]:
     """Choose each sample's cut.
 
@@ -254,7 +260,7 @@ def _choose_cuts(
 
 
 def _choose_strata(
-    context: Context, log_drawn_sums: Array, num_draws: int, uniforms: Array
+    context: TreePackingContext, log_drawn_sums: Array, num_draws: int, uniforms: Array
 ) -> tuple[Array, Array, Array]:
     """Each sample's stratum, the log of the total weight of its three, and that of the last alone.
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reljax._estimate.moments import finite
+from reljax._estimate.logs import safe_shift
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import Parts
@@ -140,5 +140,5 @@ def log_over_p(log_scale: Array, by_weight: Array, edges: Parts) -> tuple[Array,
     """
     is_known = (by_weight != 0) & (edges.log_p > -jnp.inf)
     log_sizes = jnp.where(is_known, jnp.log(jnp.abs(by_weight)) - edges.log_p, -jnp.inf)
-    log_largest = finite(log_sizes.max(), jnp)
+    log_largest = safe_shift(log_sizes.max(), jnp)
     return log_scale + log_largest, -jnp.sign(by_weight) * jnp.exp(log_sizes - log_largest)

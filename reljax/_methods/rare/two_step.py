@@ -53,7 +53,7 @@ class TwoStep(Options):
     """
 
 
-class Arrays(NamedTuple):
+class TwoStepArrays(NamedTuple):
     """What a plan holds."""
 
     tuned: Tuned
@@ -63,7 +63,7 @@ class Arrays(NamedTuple):
     num_nodes: AnyArray
 
 
-class Context(NamedTuple):
+class TwoStepContext(NamedTuple):
     """What all chunks at one set of probabilities share."""
 
     tuned: Tuned
@@ -90,28 +90,28 @@ class TwoStepMethod(WeightedSampler):
     stays_scalar = True
     default_samples = 4096
 
-    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> TwoStepArrays:
         tuned = tuned_arrays(network, tune(network, edges))
         num_trials = math.isqrt(network.num_nodes - 1) + 1  # the square root, rounded up
-        return Arrays(tuned, schedule(network), np.int32(num_trials), tuned.num_edges, tuned.num_nodes)
+        return TwoStepArrays(tuned, schedule(network), np.int32(num_trials), tuned.num_edges, tuned.num_nodes)
 
-    def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
+    def chunk_size(self, arrays: TwoStepArrays, num_samples: int | None) -> int:
         return samples_a_chunk(arrays.tuned)
 
-    def nanoseconds(self, arrays: Arrays) -> float:
+    def nanoseconds(self, arrays: TwoStepArrays) -> float:
         num_working = float(-np.expm1(-arrays.tuned.weights).sum())
         contracting = costs.TWO_STEP_NS_PER_EDGE * float(arrays.num_edges)
         simulating = costs.TWO_STEP_NS_PER_WORKING_EDGE * float(arrays.num_trials) * num_working
         return costs.TWO_STEP_NS_PER_SAMPLE + contracting + simulating
 
-    def context(self, arrays: Arrays, parts: Parts) -> Context:
+    def context(self, arrays: TwoStepArrays, parts: Parts) -> TwoStepContext:
         weights = weights_of(arrays.tuned, parts)
         min_cut = weights.mean_ratio * arrays.tuned.min_cut.astype(parts.p.dtype)
         time = jnp.clip(math.log(2) / min_cut, _LEAST_TIME, 1)
-        return Context(arrays.tuned, arrays.num_trials, weights.values, time)
+        return TwoStepContext(arrays.tuned, arrays.num_trials, weights.values, time)
 
     def chunk(
-        self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
+        self, context: TwoStepContext, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, None]:
         share_left = 1 - context.time
         is_real = jnp.arange(len(context.weights)) < context.tuned.num_edges
@@ -125,7 +125,13 @@ class TwoStepMethod(WeightedSampler):
         return Moments.of(jnp.log(samples), valid, jnp, of_failure=True, log_unseen=0), None
 
     def slopes(
-        self, arrays: Arrays, parts: Parts, seed: Array, span: Span, wanted: Wanted, at_any_cost: bool = True
+        self,
+        arrays: TwoStepArrays,
+        parts: Parts,
+        seed: Array,
+        span: Span,
+        wanted: Wanted,
+        at_any_cost: bool = True,
     ) -> Sampled:
         """Where this method works, so does direct simulation, whose slopes cost less."""
         trials = span.resized(max(_DIRECT_TRIALS * span.size, _LEAST_DIRECT_CHUNK))
@@ -144,7 +150,7 @@ class _Trial(NamedTuple):
 
 @as_one_kernel
 def _failed_trials(
-    context: Context, skipping: _Skipping, seed: Array, chunk: Array, count: Array, *, size: int
+    context: TwoStepContext, skipping: _Skipping, seed: Array, chunk: Array, count: Array, *, size: int
 ) -> Array:
     """(size,): for each of the first `count` samples, in how many trials its contracted graph came apart."""
     tuned = context.tuned

@@ -95,7 +95,7 @@ class HitOrMissRun(SteppedRun):
         return hits <= _FEW_HITS
 
     def _chunks_needed(self, shrink: float) -> float:
-        """How many chunks in all would make the interval `shrink` times as wide."""
+        """How many chunks in all would make the interval `shrink` times as loose."""
         shrink = max(shrink, LEAST_SHRINK)
         if self._has_few_hits and self.known:
             # The width is then an upper limit beside the known piece, and that falls as one over the trials.

@@ -81,7 +81,7 @@ class SamplerRun(Run, Generic[E]):
         self._chunks_a_second = math.inf  # by the clock, which only `max_seconds` consults
 
     def improve(self, shrink: float) -> Interval | None:
-        """Sample toward an interval `shrink` times as wide. None once that is out of reach."""
+        """Sample toward an interval `shrink` times as loose. None once that is out of reach."""
         is_first_call = not self._has_answered
         self._has_answered = True
         if self.chunk_seconds > max(self.settings.seconds_left, 0) + _LONGEST_OVERRUN:
@@ -160,7 +160,7 @@ class SamplerRun(Run, Generic[E]):
         return math.ceil(min(max(wanted, LEAST_CHUNKS), in_time, MAX_CHUNKS - self.chunks))
 
     def _chunks_needed(self, shrink: float) -> float:
-        """How many chunks in all would make the interval `shrink` times as wide."""
+        """How many chunks in all would make the interval `shrink` times as loose."""
         return self.chunks / max(shrink, LEAST_SHRINK) ** 2
 
     def _is_hopeless(self, shrink: float) -> bool:

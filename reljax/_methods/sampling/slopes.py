@@ -18,7 +18,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from reljax._estimate.moments import finite
+from reljax._estimate.logs import safe_shift
 from reljax._kernels.loops import loop, put, take
 from reljax._types import AnyArray, Namespace, Tally
 
@@ -38,7 +38,7 @@ class Slopes(NamedTuple):
         log_scale = xp.maximum(self.log_scale, other.log_scale)
 
         def rescaled(slopes: Slopes) -> Array:
-            return xp.exp(slopes.log_scale - finite(log_scale, xp)) * slopes.values
+            return xp.exp(slopes.log_scale - safe_shift(log_scale, xp)) * slopes.values
 
         return Slopes(log_scale, rescaled(self) + rescaled(other))
 

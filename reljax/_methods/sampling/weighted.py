@@ -13,7 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from reljax._estimate.moments import WithFactor, finite
+from reljax._estimate.logs import safe_shift
+from reljax._estimate.moments import WithFactor
 from reljax._graph.parts import Parts, Wanted
 from reljax._kernels.loops import loop_from
 from reljax._methods.sampling.sampler import CONFIDENCE, Sampler
@@ -161,7 +162,9 @@ class WeightedSampler(Sampler):
         log_larger = jnp.where(by_unreliability, down[:, _LOG_U], up[:, _LOG_R])
         log_smaller = jnp.where(by_unreliability, up[:, _LOG_U], down[:, _LOG_R])
         log_scale = jnp.maximum(log_larger, log_smaller).max()
-        values = jnp.exp(log_larger - finite(log_scale, jnp)) - jnp.exp(log_smaller - finite(log_scale, jnp))
+        values = jnp.exp(log_larger - safe_shift(log_scale, jnp)) - jnp.exp(
+            log_smaller - safe_shift(log_scale, jnp)
+        )
 
         # What is hidden comes from the side that was sampled, which need not be the side that was compared.
         log_hidden = jnp.maximum(up[:, _LOG_UNIT], down[:, _LOG_UNIT])

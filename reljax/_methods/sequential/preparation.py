@@ -25,7 +25,7 @@ def population_size(edge_capacity: int) -> int:
     return min(max(edge_capacity // _EDGES_A_PARTICLE, _FEWEST_PARTICLES), _MOST_PARTICLES)
 
 
-class Arrays(NamedTuple):
+class SequentialArrays(NamedTuple):
     """Each step decides one edge. Nodes are numbered in the order in which they leave the frontier."""
 
     edges: AnyArray  # (edge capacity,): the edge of each step
@@ -51,7 +51,7 @@ class Arrays(NamedTuple):
         return 32 - (len(self.node_room) - 1).bit_length()
 
 
-def prepare_arrays(network: Network, edges: Parts | None) -> Arrays:
+def prepare_arrays(network: Network, edges: Parts | None) -> SequentialArrays:
     """`edges` say only where the bottlenecks are. The order does not depend on them."""
     num_nodes = network.num_nodes
     search = OrderSearch(network, joins=False)
@@ -73,7 +73,7 @@ def prepare_arrays(network: Network, edges: Parts | None) -> Arrays:
     def to_capacity(array: np.ndarray) -> np.ndarray:
         return padded(array, bucket(network.num_edges))
 
-    return Arrays(
+    return SequentialArrays(
         edges=to_capacity(np.array(order, int)),
         ends=to_capacity(number_of[ends]),
         slots=to_capacity(slot_of[ends]),

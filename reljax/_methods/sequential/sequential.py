@@ -14,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.moments import Moments, finite, log_missed
+from reljax._estimate.logs import safe_shift
+from reljax._estimate.moments import Moments, log_missed
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket
 from reljax._graph.parts import Parts
@@ -28,7 +29,7 @@ from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import ALL_TERMINAL, Refusal
 from reljax._methods.sequential.costs import sample_nanoseconds
 from reljax._methods.sequential.particles import COIN_BITS, DOWN, UP, Particles, Steps, decide_edges
-from reljax._methods.sequential.preparation import Arrays, population_size, prepare_arrays
+from reljax._methods.sequential.preparation import SequentialArrays, population_size, prepare_arrays
 from reljax._structure.frontier.bottlenecks import Bottlenecks
 from reljax._structure.frontier.lookahead import Scale
 
@@ -50,8 +51,8 @@ class Sequential(Options):
     """
 
 
-class Context(NamedTuple):
-    arrays: Arrays
+class SequentialContext(NamedTuple):
+    arrays: SequentialArrays
     steps: Steps
     scale: Scale  # of the look-ahead
     edges: Parts
@@ -90,28 +91,28 @@ class SequentialMethod(WeightedSampler):
     bounded = False
     lineages = 4
 
-    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> SequentialArrays:
         if network.num_nodes > _MOST_NODES:
             raise Refusal(f"method 'sequential' takes at most {_MOST_NODES:,} nodes; use 'monte_carlo'")
         return prepare_arrays(network, edges)
 
-    def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
+    def chunk_size(self, arrays: SequentialArrays, num_samples: int | None) -> int:
         return 1
 
-    def nanoseconds(self, arrays: Arrays) -> float:
+    def nanoseconds(self, arrays: SequentialArrays) -> float:
         return sample_nanoseconds(float(arrays.num_steps), arrays.num_particles, len(arrays.slot_room))
 
-    def context(self, arrays: Arrays, parts: Parts) -> Context:
+    def context(self, arrays: SequentialArrays, parts: Parts) -> SequentialContext:
         by_step = parts.at(arrays.edges)
         is_real_step = jnp.arange(len(arrays.edges)) < arrays.num_steps
         scale = Scale.of(by_step, is_real_step, arrays.num_nodes, jnp)
         steps = _steps(arrays, by_step, is_real_step, scale)
         is_real_edge = jnp.arange(len(parts.p)) < arrays.num_edges
         log_shortfall = arrays.bottlenecks.log_shortfall(parts, is_real_edge, arrays.num_particles, jnp)
-        return Context(arrays, steps, scale, parts, log_shortfall)
+        return SequentialContext(arrays, steps, scale, parts, log_shortfall)
 
     def chunk(
-        self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
+        self, context: SequentialContext, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, Slopes | None]:
         arrays = context.arrays
         particle = varying(jnp.arange(arrays.num_particles, dtype=jnp.int32))
@@ -130,7 +131,7 @@ class SequentialMethod(WeightedSampler):
         return tally, Slopes(log_value, _relative_slopes(context, end.ancestry, num_rounds, weights))
 
 
-def _steps(arrays: Arrays, by_step: Parts, is_real: Array, scale: Scale) -> Steps:
+def _steps(arrays: SequentialArrays, by_step: Parts, is_real: Array, scale: Scale) -> Steps:
     """`by_step` holds the probabilities of the edges in the order in which they are decided."""
 
     def sum_by_node(by_end: Array) -> Array:
@@ -147,7 +148,7 @@ def _steps(arrays: Arrays, by_step: Parts, is_real: Array, scale: Scale) -> Step
     return Steps(arrays.slots, entering, arrays.num_gone.astype(jnp.uint32), ticks, odds, log_chances)
 
 
-def _first_population(context: Context, scored: bool) -> _Population:
+def _first_population(context: SequentialContext, scored: bool) -> _Population:
     """Particles of weight 1, with nothing on the frontier."""
     arrays = context.arrays
     dtype = context.edges.p.dtype
@@ -165,7 +166,7 @@ def _first_population(context: Context, scored: bool) -> _Population:
 
 
 def _one_round(
-    context: Context,
+    context: SequentialContext,
     population: _Population,
     particle: Array,
     round_: Array,
@@ -194,7 +195,7 @@ def _one_round(
 
     # A particle's promise is its weight times its look-ahead: about what it will add to the final sample.
     log_ahead = _log_look_ahead(context, particles, round_, num_rounds)
-    log_best = finite((log_weights + log_ahead).max(), jnp)
+    log_best = safe_shift((log_weights + log_ahead).max(), jnp)
     promise = jnp.exp(log_weights + log_ahead - log_best)
     uniform = unit(threefry(seed, (0, -1, round_, sample))[0], dtype)
 
@@ -218,13 +219,15 @@ def _one_round(
             put(ancestry.parents, round_, parents),
         )
     # The largest weight is divided out, so that the logs stay small enough to keep their digits.
-    log_largest = finite(log_weights.max(), jnp)
+    log_largest = safe_shift(log_weights.max(), jnp)
     particles = Particles(words, holders, log_weights - log_largest)
     log_scale = _kahan_sum(population.log_scale, log_largest)
     return _Population(particles, log_scale, population.variance + is_uneven * crowding, ancestry)
 
 
-def _log_look_ahead(context: Context, particles: Particles, round_: Array, num_rounds: Array) -> Array:
+def _log_look_ahead(
+    context: SequentialContext, particles: Particles, round_: Array, num_rounds: Array
+) -> Array:
     """(particles,): the product of the look-aheads of each particle's components, over the largest such."""
     tick_bits = context.arrays.tick_bits
     by_slot = context.scale.log_chance(particles.words & (2**tick_bits - 1), jnp)
@@ -245,7 +248,7 @@ def _kahan_sum(total: Array, term: Array) -> Array:
     return jnp.stack([rounded, term - (rounded - total[0])])
 
 
-def _tally(context: Context, log_value: Array, variance: Array, valid: Array) -> Moments:
+def _tally(context: SequentialContext, log_value: Array, variance: Array, valid: Array) -> Moments:
     """The tally of one sample, with allowances for what it may have missed."""
     arrays = context.arrays
     # A sample is about log-normal, so its mean is made up of values exp(variance) times the typical one.
@@ -260,7 +263,9 @@ def _tally(context: Context, log_value: Array, variance: Array, valid: Array) ->
     )
 
 
-def _relative_slopes(context: Context, ancestry: _Ancestry, num_rounds: Array, weights: Array) -> Array:
+def _relative_slopes(
+    context: SequentialContext, ancestry: _Ancestry, num_rounds: Array, weights: Array
+) -> Array:
     """(edges,): the slopes over the reliability, by the score function, given the final `weights`.
 
     That needs each edge's chance to have been drawn up, and down, given that the network is connected. So the

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._graph.padding import bucket, group_room, padded
+from reljax._graph.padding import bucket, group_capacity, padded
 from reljax._graph.parts import EDGES, NODES, Parts, Problem
 from reljax._kernels.reachability import Schedule, schedule
 from reljax._methods.splitting.costs import MOST_LEVELS
@@ -25,7 +25,7 @@ _CERTAIN_WEIGHT = 40.0  # in counting levels, stands for the infinite weight of 
 _PILOT_TRIALS = 7  # whose majority says which outcome is the common one
 
 
-class Arrays(NamedTuple):
+class SplittingArrays(NamedTuple):
     """There are two witnesses. The first is chosen as if nodes never failed, and the second is not."""
 
     schedule: Schedule
@@ -53,7 +53,7 @@ def count_levels(weights: AnyArray, witnesses: AnyArray, xp: Namespace) -> AnyAr
     return xp.clip(xp.ceil(lightest / _WEIGHT_A_LEVEL), 1, MOST_LEVELS).astype(np.int32)
 
 
-def prepare_arrays(problem: Problem, rare: str | None) -> Arrays:
+def prepare_arrays(problem: Problem, rare: str | None) -> SplittingArrays:
     """`rare` is "failure" or "success", or None to find out which."""
     network = problem.network
     of_failure = _mostly_works(problem) if rare is None else rare == "failure"
@@ -61,11 +61,11 @@ def prepare_arrays(problem: Problem, rare: str | None) -> Arrays:
     plan = schedule(network)
     node_capacity = bucket(network.num_nodes)
     is_witness = len(network.terminals) > 1 and works(network, np.ones(network.num_edges, bool))
-    return Arrays(
+    return SplittingArrays(
         schedule=plan,
         witness_edges=padded(edges, bucket(network.num_edges)),
         witness_nodes=padded(nodes, node_capacity),
-        witness_groups=padded(groups, group_room(network)),
+        witness_groups=padded(groups, group_capacity(network)),
         is_terminal=padded(network.is_terminal, node_capacity),
         is_witness=np.bool_(is_witness),
         of_failure=np.bool_(of_failure),

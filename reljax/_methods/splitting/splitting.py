@@ -19,7 +19,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reljax._estimate.moments import RARITIES, Moments, finite, log_complement
+from reljax._estimate.logs import log_complement, safe_shift
+from reljax._estimate.moments import RARITIES, Moments
 from reljax._graph.network import Network
 from reljax._graph.parts import EDGES, Parts, Problem
 from reljax._kernels.bernoulli import thresholds
@@ -32,7 +33,12 @@ from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Scope
 from reljax._methods.splitting import costs
 from reljax._methods.splitting.population import TRIALS, WORDS, advance, clone, count_pivotal, starts_up
-from reljax._methods.splitting.preparation import Arrays, adverse_weights, count_levels, prepare_arrays
+from reljax._methods.splitting.preparation import (
+    SplittingArrays,
+    adverse_weights,
+    count_levels,
+    prepare_arrays,
+)
 
 
 @dataclass(frozen=True)
@@ -56,8 +62,8 @@ class Splitting(Options):
         require_choice(self, "rare", ("failure", "success", None))
 
 
-class Context(NamedTuple):
-    arrays: Arrays
+class SplittingContext(NamedTuple):
+    arrays: SplittingArrays
     parts: Parts
     table: Array  # the thresholds for a part to leave its adverse state in one level
     levels: Array
@@ -83,28 +89,28 @@ class SplittingMethod(WeightedSampler):
     samples_nodes = True
     lineages = 32
 
-    def prepare(self, network: Network, edges: Parts | None) -> Arrays:
+    def prepare(self, network: Network, edges: Parts | None) -> SplittingArrays:
         """A plan may be given `p_node_fail` later, so its second witness takes nodes to be like links."""
         p_fail = np.full(network.num_edges, DEFAULT_P_FAIL) if edges is None else edges.p
         typical = float(np.median(p_fail)) if network.num_edges else DEFAULT_P_FAIL
         parts = Parts.of(p_fail, np.full(network.num_nodes, typical))
         return prepare_arrays(Problem(network, parts), self.options.rare)
 
-    def prepare_problem(self, problem: Problem) -> tuple[Problem, Arrays]:
+    def prepare_problem(self, problem: Problem) -> tuple[Problem, SplittingArrays]:
         return problem, prepare_arrays(problem, self.options.rare)
 
-    def chunk_size(self, arrays: Arrays, num_samples: int | None) -> int:
+    def chunk_size(self, arrays: SplittingArrays, num_samples: int | None) -> int:
         return 1
 
-    def bytes_a_sample(self, arrays: Arrays) -> float:
+    def bytes_a_sample(self, arrays: SplittingArrays) -> float:
         """A trial takes one bit in a row, and this allows for eight copies of each row."""
         rows = len(arrays.schedule.arcs) + len(arrays.is_terminal) + 2 * len(arrays.witness_groups)
         return TRIALS * (rows + costs.BYTES_TO_CLONE_A_TRIAL)
 
-    def nanoseconds(self, arrays: Arrays) -> float:
+    def nanoseconds(self, arrays: SplittingArrays) -> float:
         return costs.sample_nanoseconds(float(arrays.tuned_levels), float(arrays.num_edges))
 
-    def context(self, arrays: Arrays, parts: Parts) -> Context:
+    def context(self, arrays: SplittingArrays, parts: Parts) -> SplittingContext:
         weights = adverse_weights(parts, arrays.of_failure, jnp)
         witnesses = _witnesses(arrays, parts)
         witness_weights = jnp.where(witnesses, weights[:, None], 0).sum(axis=0)
@@ -121,16 +127,16 @@ class SplittingMethod(WeightedSampler):
             log_q=log_complement(log_stays, jnp),
             sizes=parts.sizes,
         )
-        return Context(arrays, parts, thresholds(one_level), levels, witness, witness_weights.min())
+        return SplittingContext(arrays, parts, thresholds(one_level), levels, witness, witness_weights.min())
 
-    def log_exposure(self, arrays: Arrays, parts: Parts) -> Array:
+    def log_exposure(self, arrays: SplittingArrays, parts: Parts) -> Array:
         """A survivor shows that a part is pivotal only while that part is adverse."""
         counts_pivotal = _counts_pivotal(self.context(arrays, parts))
         log_adverse = -adverse_weights(parts, arrays.of_failure, jnp)
         return jnp.where(counts_pivotal, log_adverse, parts.log_p + parts.log_q)
 
     def chunk(
-        self, context: Context, seed: Array, index: Array, valid: Array, scored: bool
+        self, context: SplittingContext, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[Moments, Slopes | None]:
         end = self._through_all_levels(context, seed, index, valid)
         log_samples = _with_exact_witness(context, end)
@@ -138,7 +144,9 @@ class SplittingMethod(WeightedSampler):
         tally = Moments.of(log_samples, valid, jnp, of_failure=of_failure, log_missing=end.log_lost)
         return tally, self._slopes(context, end, valid) if scored else None
 
-    def _through_all_levels(self, context: Context, seed: Array, index: Array, valid: Array) -> _Populations:
+    def _through_all_levels(
+        self, context: SplittingContext, seed: Array, index: Array, valid: Array
+    ) -> _Populations:
         arrays = context.arrays
         dtype = context.witness_weight.dtype
         size = len(valid)
@@ -178,7 +186,7 @@ class SplittingMethod(WeightedSampler):
         )
         return loop(context.levels, next_level, start)
 
-    def _slopes(self, context: Context, end: _Populations, valid: Array) -> Slopes:
+    def _slopes(self, context: SplittingContext, end: _Populations, valid: Array) -> Slopes:
         """The sum of the samples' slopes, from the trials that survived the last level.
 
         In a survivor, a pivotal part is adverse. So a part's slope is the chance of the rare outcome, times
@@ -203,11 +211,11 @@ class SplittingMethod(WeightedSampler):
         relative_slopes = share_pivotal / p_adverse  # (parts, populations)
 
         log_values = jnp.where(valid, end.log_value, -jnp.inf)
-        values = jnp.exp(log_values - finite(log_values.max(), jnp))
+        values = jnp.exp(log_values - safe_shift(log_values.max(), jnp))
         return Slopes(log_values.max(), jnp.sum(relative_slopes * values, axis=1))
 
 
-def _witnesses(arrays: Arrays, parts: Parts) -> Array:
+def _witnesses(arrays: SplittingArrays, parts: Parts) -> Array:
     """(parts, witnesses) masks of those that are worth comparing at these probabilities."""
     nodes = parts.nodes
     if nodes is None:
@@ -222,7 +230,7 @@ def _witnesses(arrays: Arrays, parts: Parts) -> Array:
     return jnp.column_stack([prepared, third])
 
 
-def _with_exact_witness(context: Context, end: _Populations) -> Array:
+def _with_exact_witness(context: SplittingContext, end: _Populations) -> Array:
     """(populations,) logs of the samples.
 
     The chance that the whole witness is adverse is known, and cannot be crowded out if it is added exactly.
@@ -235,7 +243,7 @@ def _with_exact_witness(context: Context, end: _Populations) -> Array:
     return jnp.where(context.arrays.is_witness, jnp.logaddexp(log_witness, log_rest), end.log_value)
 
 
-def _counts_pivotal(context: Context) -> Array:
+def _counts_pivotal(context: SplittingContext) -> Array:
     """Whether the parts are few enough, beside the levels, to count the pivotal trials of each."""
     edges, nodes, groups = part_counts(context.arrays)
     nodes_can_fail = context.parts.nodes is not None

@@ -31,7 +31,7 @@ _FINEST_SCALE = 2.0**44  # flows need whole weights, and this many make one unit
 class ListedCut(NamedTuple):
     """One row of the list."""
 
-    members: tuple[int, ...]  # as `Problem.members` numbers them: links, then nodes, then groups
+    members: tuple[int, ...]  # as `Problem.part_numbers` numbers them: links, then nodes, then groups
     log_probability: float
     cut_off: np.ndarray  # the terminals that lose service
 
@@ -64,7 +64,7 @@ class CutLister:
         self.first_node = problem.num_links  # among the members
         self.first_group = self.first_node + problem.parts.sizes[NODES]
         self.seconds = 0.0  # modelled, of the present search's traversals
-        self._log_p = dict(zip(problem.members.tolist(), problem.parts.log_p.tolist(), strict=True))
+        self._log_p = dict(zip(problem.part_numbers.tolist(), problem.parts.log_p.tolist(), strict=True))
         self._arcs = arcs_of(problem.network)
         self._is_terminal = problem.network.is_terminal
 
@@ -99,7 +99,7 @@ class CutLister:
         self, weights: np.ndarray, heaviest: int, top: int | None, max_order: int | None
     ) -> Listing:
         """One search: the first `top` cut sets by the (parts,) `weights`, skipping any above `max_order`."""
-        search = MinimalCuts(self.problem, weights.tolist(), self.problem.members.tolist(), heaviest)
+        search = MinimalCuts(self.problem, weights.tolist(), self.problem.part_numbers.tolist(), heaviest)
         cuts = self._with_failing_terminals(search, weights)
         self.seconds = 0.0
         longest = math.inf
@@ -153,7 +153,7 @@ class CutLister:
         if self.problem.parts.nodes is not None:
             for part in network.num_edges + network.terminals:
                 if weights[part] <= search.heaviest:
-                    alone.append(Cut(int(weights[part]), (int(self.problem.members[part]),)))
+                    alone.append(Cut(int(weights[part]), (int(self.problem.part_numbers[part]),)))
         return heapq.merge(sorted(alone), search.steps(), key=lambda cut: cut.weight)
 
     def _cut_off(self, cut: Cut) -> np.ndarray:
@@ -188,7 +188,7 @@ class CutLister:
         is_up = np.ones(self.first_node + network.num_nodes + 1, bool)
         is_up[[member for member in members if member < self.first_group]] = False
         is_up[[self.first_node + node for group in groups for node in group.nodes]] = False
-        edge_up = is_up[self.problem.members[: network.num_edges]]
+        edge_up = is_up[self.problem.part_numbers[: network.num_edges]]
         edge_up[[edge for group in groups for edge in group.edges]] = False
         return edge_up, is_up[self.first_node : -1]
 

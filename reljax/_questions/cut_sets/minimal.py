@@ -34,7 +34,7 @@ from reljax._structure.cuts.flows import UNBOUNDED, Flows
 
 
 class Cut(NamedTuple):
-    """A minimal cut set. Its members are links, nodes and groups, as `Problem.members` numbers them."""
+    """A minimal cut set. Its members are links, nodes and groups, as `Problem.part_numbers` numbers them."""
 
     weight: int
     members: tuple[int, ...]  # sorted

@@ -5,7 +5,7 @@ from jax.sharding import Mesh
 
 from reljax._engine.scheduler import schedule
 from reljax._graph.graph import Graph
-from reljax._graph.rates import going_down
+from reljax._graph.rates import failures_a_year
 from reljax._methods.table import named_method
 from reljax._questions.frequency.question import OutageFrequency
 from reljax._questions.frequency.result import Frequency
@@ -71,7 +71,7 @@ def frequency(
     """
     problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
     p_by_part = np.concatenate(probabilities_of(graph, p_fail, p_node_fail, p_group_fail))
-    rates = going_down(graph, p_by_part, repair_hours, node_repair_hours)
+    rates = failures_a_year(graph, p_by_part, repair_hours, node_repair_hours)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
     question = OutageFrequency(problem, rates, named_method(method, settings), settings, reduce)
     result = schedule(question, progress)

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._estimate.estimate import Estimate
-from reljax._estimate.moments import log_complement
+from reljax._estimate.logs import log_complement
 from reljax._questions.importance.result import Importance
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LOOSER, LogGradient, Solution

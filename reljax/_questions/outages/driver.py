@@ -7,9 +7,8 @@ from reljax._engine.scheduler import schedule
 from reljax._graph.graph import Graph, labels_of, model_of
 from reljax._graph.model import checked_field
 from reljax._questions.outages.passes import Passes, RowLabels, parts_and_rates
-from reljax._questions.outages.question import weights_of
 from reljax._questions.outages.result import Outages
-from reljax._questions.outages.service import Service, fed_network
+from reljax._questions.outages.service import Service, fed_network, weights_of
 from reljax._runs.settings import settings_of
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
 

@@ -13,9 +13,8 @@ from reljax._graph.labels import Traffic
 from reljax._graph.model import amounts, checked_traffic
 from reljax._graph.probabilities import check_shape
 from reljax._questions.outages.passes import Passes, RowLabels, parts_and_rates
-from reljax._questions.outages.question import weights_of
 from reljax._questions.outages.result import Outages
-from reljax._questions.outages.service import Service
+from reljax._questions.outages.service import Service, weights_of
 from reljax._runs.settings import settings_of
 from reljax._types import ArrayLike, Key, MethodLike, Progress, Value
 

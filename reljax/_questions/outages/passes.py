@@ -11,14 +11,14 @@ from reljax._engine.scheduler import rounds
 from reljax._estimate.intervals import EXACT, Intervals
 from reljax._graph.graph import Graph
 from reljax._graph.parts import Parts
-from reljax._graph.rates import MINUTES_A_YEAR, NoRepairTime, going_down
+from reljax._graph.rates import MINUTES_A_YEAR, NoRepairTime, failures_a_year
 from reljax._methods.method import Method
 from reljax._methods.scope import CONNECTIVITY, OUTAGES, Refusal
 from reljax._methods.table import named_method, names_for
 from reljax._questions.outages.answer import LOG_OF_NOTHING, LinkShares, Served, unknown_per_year
-from reljax._questions.outages.question import NodeOutages, weights_of
+from reljax._questions.outages.question import NodeOutages
 from reljax._questions.outages.result import Outages
-from reljax._questions.outages.service import Service
+from reljax._questions.outages.service import Service, weights_of
 from reljax._runs.problem import probabilities_of
 from reljax._runs.progress import Headway
 from reljax._runs.settings import RunSettings, number_in
@@ -185,7 +185,7 @@ def parts_and_rates(
     """The parts, and how often each goes down in a year. The rates are None if repair times are missing."""
     parts = Parts.of(*probabilities_of(graph, p_fail, p_node_fail, p_group_fail))
     try:
-        return parts, going_down(graph, parts.p, repair_hours, node_repair_hours)
+        return parts, failures_a_year(graph, parts.p, repair_hours, node_repair_hours)
     except NoRepairTime:
         # A caller who gave some repair times wants the frequencies, and must hear what else they need.
         if repair_hours is None and node_repair_hours is None:

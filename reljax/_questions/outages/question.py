@@ -67,11 +67,3 @@ class NodeOutages(RuledQuestion[Served, Served]):
 
     def result(self, answer: Served) -> Served:
         return answer
-
-
-def weights_of(demand: np.ndarray) -> np.ndarray:
-    """Each row's share of the demand."""
-    if not demand.any():
-        raise ValueError("every demand is 0, so no share of it can be lost; pass demand=1 to weigh all alike")
-    scaled = demand / demand.max()  # so that the sum cannot overflow
-    return scaled / scaled.sum()

@@ -9,13 +9,9 @@ from collections.abc import Callable
 
 from reljax._engine.rules import Rule, RuleTable, always
 from reljax._methods.method import Method
-from reljax._methods.scope import CONNECTIVITY, OUTAGES
-from reljax._methods.table import names_for
 from reljax._questions.outages import costs
 from reljax._questions.outages.evidence import PassEvidence
 from reljax._questions.solve import methods
-
-NAMES = tuple(names_for(OUTAGES, CONNECTIVITY))
 
 
 def _rule(method: Method, applies: Callable[[PassEvidence], bool], seconds: float) -> Rule:

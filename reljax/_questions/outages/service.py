@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from reljax._graph.expansion import Expansion, by_edge, expanded
-from reljax._graph.graph import Graph, labels_of, network_of, node_indices
+from reljax._graph.graph import Graph, labels_of, network_of
+from reljax._graph.labels import node_indices
 from reljax._graph.network import Network
 from reljax._graph.parts import NODES, Parts, Problem
 from reljax._structure.traversal import served_nodes
@@ -79,3 +80,11 @@ class Service:
         node_origins = np.pad(node_origins, (0, added_nodes), constant_values=NO_ORIGIN)
         origins = np.concatenate([edge_origins, node_origins[: parts.sizes[NODES]], *group_origins])
         return Problem(network, parts, links), origins
+
+
+def weights_of(demand: np.ndarray) -> np.ndarray:
+    """Each row's share of the demand."""
+    if not demand.any():
+        raise ValueError("every demand is 0, so no share of it can be lost; pass demand=1 to weigh all alike")
+    scaled = demand / demand.max()  # so that the sum cannot overflow
+    return scaled / scaled.sum()

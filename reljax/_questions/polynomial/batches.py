@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._estimate.moments import finite
+from reljax._estimate.logs import safe_shift
 from reljax._questions.polynomial.bernstein import Signed
 from reljax._questions.polynomial.known import Known
 from reljax._questions.polynomial.noise import BATCHES, Noise, quantile
@@ -52,7 +52,7 @@ class Batches(NamedTuple):
         _, samples, size = log_shares.shape
         dtype = log_shares.dtype
         largest = log_shares.max(axis=1)
-        log_working = largest + xp.log(xp.exp(log_shares - finite(largest, xp)[:, None]).sum(axis=1))
+        log_working = largest + xp.log(xp.exp(log_shares - safe_shift(largest, xp)[:, None]).sum(axis=1))
         batch_size = xp.full(size, samples, dtype)
 
         is_counted = (log_shares > -xp.inf) & keeps_spread
@@ -90,7 +90,7 @@ class Batches(NamedTuple):
 
     def mean(self, xp: Namespace) -> Mean:
         log_scale = self.log_working.max(axis=0)
-        scaled = xp.exp(self.log_working - finite(log_scale, xp))
+        scaled = xp.exp(self.log_working - safe_shift(log_scale, xp))
         log_working = log_scale + xp.log(scaled.mean(axis=0) / self.batch_size)
         failing = self.failing.mean(axis=0) / self.batch_size
 

@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 
-from reljax._estimate.moments import finite
+from reljax._estimate.logs import safe_shift
 from reljax._graph.parts import Tails
 from reljax._kernels.isolation import isolated
 from reljax._types import AnyArray, Namespace, PyTree
@@ -54,7 +54,7 @@ def bernstein(coefficients: Signed, degree: AnyArray, tails: Tails, xp: Namespac
     # constant under differentiation.
     constant_tails = tails if xp is np else lax.stop_gradient(tails)
     log_largest = xp.max(coefficients.log + log_basis(len(coefficients.log), degree, constant_tails, xp))
-    log_scale = finite(log_largest, xp)
+    log_scale = safe_shift(log_largest, xp)
 
     scaled_sum = partial(_scaled_sum, xp=np) if xp is np else _differentiable_sum
     value = scaled_sum(coefficients, degree, tails, 0 * log_scale)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._estimate.moments import finite, student_quantile
+from reljax._estimate.logs import safe_shift
+from reljax._estimate.moments import student_quantile
 from reljax._graph.parts import Tails
 from reljax._questions.polynomial.bernstein import log_basis
 from reljax._types import AnyArray, Namespace
@@ -87,7 +88,7 @@ def _log_error_and_skew(
 def _scaled_terms(log_counts: AnyArray, basis: AnyArray, xp: Namespace) -> tuple[AnyArray, AnyArray]:
     """For the polynomial with these counts: the log of its largest term, and all its terms over that one."""
     log_scale = xp.max(log_counts + basis)
-    return log_scale, xp.exp(log_counts + basis - finite(log_scale, xp))
+    return log_scale, xp.exp(log_counts + basis - safe_shift(log_scale, xp))
 
 
 def _log_value_of(log_counts: AnyArray, basis: AnyArray, xp: Namespace) -> AnyArray:

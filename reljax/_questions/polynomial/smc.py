@@ -24,7 +24,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.moments import finite
+from reljax._estimate.logs import safe_shift
 from reljax._kernels.draws import systematic, unit
 from reljax._kernels.loops import as_one_kernel, loop, while_loop
 from reljax._kernels.threefry import threefry
@@ -46,7 +46,7 @@ def stage_length(extra: AnyArray, num_nodes: AnyArray, xp: Namespace) -> AnyArra
     return xp.maximum(steps, 1).astype(np.int32)
 
 
-class _Population(NamedTuple):
+class _OrderPopulation(NamedTuple):
     orders: Array  # (particles, m)
     size: Array  # the edges of each particle
     log_shares: Array  # (m + 1,): the estimates from `size` up, and -inf below
@@ -59,7 +59,7 @@ def smc(
     tree_size = graph.num_nodes - 1
     own_seed = jnp.stack(threefry(seed, (0, sample, chunk, 2)))
 
-    def stage(population: _Population) -> _Population:
+    def stage(population: _OrderPopulation) -> _OrderPopulation:
         orders, size, log_shares = population
         end_size = jnp.maximum(size - stage_length(size - tree_size, graph.num_nodes, jnp), tree_size)
         orders, log_weights = _move_and_descend(
@@ -68,17 +68,19 @@ def smc(
 
         # `log1p` and `expm1` keep the digits of a mean weight that is near 1.
         largest = log_weights.max(axis=0)
-        log_mean = largest + jnp.log1p(jnp.expm1(log_weights - finite(largest, jnp)).mean(axis=0))
+        log_mean = largest + jnp.log1p(jnp.expm1(log_weights - safe_shift(largest, jnp)).mean(axis=0))
 
         uniform = unit(threefry(own_seed, (0, 0, size, -1))[0], dtype)
         survivors = systematic(jax.nn.softmax(log_weights[:, end_size]), uniform)
         orders = orders[survivors]
         is_in_stage = largest > -jnp.inf
-        return _Population(orders, end_size, jnp.where(is_in_stage, log_shares[size] + log_mean, log_shares))
+        return _OrderPopulation(
+            orders, end_size, jnp.where(is_in_stage, log_shares[size] + log_mean, log_shares)
+        )
 
     orders = jnp.tile(jnp.arange(len(graph.ends), dtype=jnp.int32), (particles, 1))
     log_shares = jnp.full(len(graph.ends) + 1, -jnp.inf, dtype).at[graph.num_edges].set(0)
-    whole_graphs = _Population(orders, graph.num_edges, log_shares)
+    whole_graphs = _OrderPopulation(orders, graph.num_edges, log_shares)
     return while_loop(lambda population: population.size > tree_size, stage, whole_graphs).log_shares
 
 

@@ -204,7 +204,7 @@ def _paths_patience(block: BlockEvidence) -> float:
 
 
 _FACTORED = "failures are rare, so it is factored on its minimum cuts"
-_BRACKETED = "it is too wide for an exact search, so a beam of states brackets it"
+_BRACKETED = "its frontier is too large for an exact search, so a beam of states brackets it"
 _CONTRACTED = "failures are rare, so it is contracted at random and finished exactly"
 
 _IN_ORDER = (

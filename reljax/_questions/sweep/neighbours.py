@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reljax._estimate.estimate import Estimate, is_wide
+from reljax._estimate.estimate import Estimate, is_loose
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import FAILS, WORKS, Outcome, precise_decimals
 from reljax._types import Number
@@ -20,7 +20,7 @@ _NEAREST = 8  # points on each side whose bounds are tried
 
 def is_blank(estimate: Estimate) -> bool:
     """Whether it is only a loose bracket, or leaves open that either outcome never happens."""
-    if estimate.converged or not is_wide(estimate):
+    if estimate.converged or not is_loose(estimate):
         return False
     least = min(estimate.log_reliability_interval[0], estimate.log_unreliability_interval[0])
     return bool(estimate.kind == "certified" or least == -np.inf)

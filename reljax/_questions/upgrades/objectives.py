@@ -10,8 +10,7 @@ from reljax._graph.candidates import Candidates
 from reljax._graph.graph import Graph, network_of, terminals_of
 from reljax._questions.outages.driver import demand_of, outages
 from reljax._questions.outages.pairwise import pairwise, traffic_of
-from reljax._questions.outages.question import weights_of
-from reljax._questions.outages.service import fed_network
+from reljax._questions.outages.service import fed_network, weights_of
 from reljax._questions.solve.driver import solve
 from reljax._questions.upgrades import costs
 from reljax._questions.upgrades.likely_states import likely_states

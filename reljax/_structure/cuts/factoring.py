@@ -25,7 +25,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from reljax._estimate.moments import log_complement
+from reljax._estimate.logs import log_complement
 from reljax._graph.parts import Problem
 from reljax._structure.cuts import costs
 from reljax._structure.cuts.flows import UNBOUNDED, Flows

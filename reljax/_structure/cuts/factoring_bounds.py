@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._estimate.interval import Interval
-from reljax._estimate.moments import log_complement
+from reljax._estimate.logs import log_complement
 from reljax._estimate.outcome import ONE, Outcome
 from reljax._structure.cuts import costs
 from reljax._structure.cuts.factoring import FactoringBranch, FactoringTree

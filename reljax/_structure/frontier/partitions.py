@@ -1,7 +1,7 @@
 """States of an undirected search: which frontier nodes are connected to which.
 
-A state is a partition of the frontier into components. It is stored as one *label* a slot, packed as `lanes`
-describes. The label is the slot of the component's *leader*, which is the member that will leave the frontier
+A state is a partition of the frontier into components. It is stored as one *label* a slot, packed in bit
+fields. The label is the slot of the component's *leader*, which is the member that will leave the frontier
 last. That choice has three merits. Equal partitions have equal words. A node's leaving never changes another
 node's label. And a component loses its last frontier node exactly when its leader leaves.
 
@@ -18,7 +18,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reljax._structure.frontier.lanes import Lanes
+from reljax._structure.frontier.bit_fields import BitFields
 from reljax._structure.frontier.states import KeptPairs, down_and_up, settle
 from reljax._structure.frontier.steps import FrontierStep, Layout, NodeStep
 from reljax._types import AnyArray
@@ -46,12 +46,12 @@ class Partitions:
         self.leader_mask = (1 << leader_bits) - 1
         self.down_label = self.leader_mask
         self.flag = 0 if all_terminal else 1 << leader_bits
-        self.lanes = Lanes(layout.width, leader_bits if all_terminal else leader_bits + 1)
-        self.states = self.lanes.own_slots.copy()
+        self.fields = BitFields(layout.width, leader_bits if all_terminal else leader_bits + 1)
+        self.states = self.fields.own_slots.copy()
 
         leaving = [node for step in layout.steps for node in step.leaving] + list(layout.boundary)
         self.departure_of_node = {node: time for time, node in enumerate(leaving)}
-        self.departure_of_label = np.zeros(1 << self.lanes.bits, np.int32)
+        self.departure_of_label = np.zeros(1 << self.fields.bits, np.int32)
 
     def advance(self, step: FrontierStep) -> np.ndarray:
         """Decide an edge or a node. Returns the (2, states before) targets, for down and up."""
@@ -59,11 +59,11 @@ class Partitions:
         slots = self._slots(step.nodes)
         if isinstance(step.item, NodeStep):
             down = self.states.copy()
-            self.lanes.write(down, slots[0], self.down_label)
+            self.fields.write(down, slots[0], self.down_label)
             return self._settle(np.concatenate([down, self.states], axis=1), step).reshape(2, -1)
 
         # An edge that is down changes no state. One that is up changes those in which its ends are apart.
-        first, second = (self.lanes.read(self.states, slot) for slot in slots)
+        first, second = (self.fields.read(self.states, slot) for slot in slots)
         matters = first != second
         if self.nodes_fail:
             matters &= (first != self.down_label) & (second != self.down_label)
@@ -88,7 +88,7 @@ class Partitions:
 
     def reached(self, nodes: list[int]) -> np.ndarray:
         """(nodes, states): which of these frontier nodes are connected to a terminal."""
-        return (self.lanes.read_many(self.states, self._slots(nodes)) & self.flag) > 0
+        return (self.fields.read_many(self.states, self._slots(nodes)) & self.flag) > 0
 
     def component_sums(self, nodes: list[int], values: np.ndarray) -> np.ndarray:
         """(slots, states): the sum of the frontier `nodes`' `values` in the component that each slot leads.
@@ -97,7 +97,7 @@ class Partitions:
         """
         count = self.states.shape[1]
         # Turn each label into the flat position of its leader's row and its state's column.
-        cells = self.lanes.read_many(self.states, self._slots(nodes))
+        cells = self.fields.read_many(self.states, self._slots(nodes))
         cells *= count
         cells += np.arange(count)
         sums = np.bincount(cells.ravel(), np.repeat(values, count), self.layout.width * count)
@@ -115,7 +115,7 @@ class Partitions:
             if node in self.terminals:
                 self.unseen_terminals.discard(node)
                 if not self.all_terminal:
-                    self.lanes.write(self.states, slot, slot | self.flag)
+                    self.fields.write(self.states, slot, slot | self.flag)
 
     def _merge(self, states: np.ndarray, first: np.ndarray, second: np.ndarray, flags: AnyArray = 0) -> None:
         """In place, make one component of the two with the (states,) labels `first` and `second`.
@@ -128,12 +128,12 @@ class Partitions:
         difference = first ^ second
         label = second ^ (difference * first_leaves_later)
         if self.all_terminal:
-            self.lanes.toggle_where(states, label ^ difference, difference)
+            self.fields.toggle_where(states, label ^ difference, difference)
         else:
             # The leader's own component may gain the flag, so both are labelled anew.
             label |= (first | second | flags) & self.flag
-            self.lanes.toggle_where(states, first, first ^ label)
-            self.lanes.toggle_where(states, second, second ^ label)
+            self.fields.toggle_where(states, first, first ^ label)
+            self.fields.toggle_where(states, second, second ^ label)
 
     def _joined(
         self, nodes: list[int], branch: "Partitions", batches: Iterator[tuple[np.ndarray, np.ndarray]]
@@ -148,9 +148,9 @@ class Partitions:
         slot_here[their_slots] = slots
 
         # Each of these is (nodes, the branch's states), and is in terms of the slots here.
-        their_labels = branch.lanes.read_many(branch.states, their_slots)
+        their_labels = branch.fields.read_many(branch.states, their_slots)
         leaders = slot_here[their_labels & branch.leader_mask]
-        leader_words, leader_shifts = self.lanes.locate(leaders)
+        leader_words, leader_shifts = self.fields.locate(leaders)
         flags = (their_labels > branch.leader_mask) * self.flag
 
         # A node that leads its component in every state of the branch, and brings no flag, adds nothing.
@@ -166,9 +166,9 @@ class Partitions:
                     words = states[0]
                 else:
                     words = states.take(leader_words[i][theirs] * len(own) + columns)
-                leader_labels = (words >> leader_shifts[i][theirs]) & self.lanes.mask
+                leader_labels = (words >> leader_shifts[i][theirs]) & self.fields.mask
                 new_flags = 0 if self.all_terminal else flags[i][theirs]
-                self._merge_where_needed(states, self.lanes.read(states, slots[i]), leader_labels, new_flags)
+                self._merge_where_needed(states, self.fields.read(states, slots[i]), leader_labels, new_flags)
             joined.append(states)
         return np.concatenate(joined, axis=1)
 
@@ -193,9 +193,9 @@ class Partitions:
         failed = None
         for slot in self._slots(step.leaving):
             # If the leader of a component with a terminal leaves, nothing more can be connected to it.
-            is_cut_off = self.lanes.read(states, slot) == (slot | self.flag)
+            is_cut_off = self.fields.read(states, slot) == (slot | self.flag)
             failed = is_cut_off if failed is None else failed | is_cut_off
-            self.lanes.write(states, slot, slot)
+            self.fields.write(states, slot, slot)
         self.states, targets = settle(states, failed, connected)
         return targets
 
@@ -207,11 +207,11 @@ class Partitions:
         if self.unseen_terminals:
             return None
         if not self.all_terminal:
-            flagged_leaders = self.lanes.own_slots | self.lanes.repeated(self.flag)
-            return self.lanes.count_equal(states, flagged_leaders) == 1
+            flagged_leaders = self.fields.own_slots | self.fields.repeated(self.flag)
+            return self.fields.count_equal(states, flagged_leaders) == 1
         if self.frontier_size:
             return None
-        return sum(self.lanes.read(states, slot) == slot for slot in self._slots(step.leaving)) == 1
+        return sum(self.fields.read(states, slot) == slot for slot in self._slots(step.leaving)) == 1
 
 
 def _listed_pairs(pairs: KeptPairs) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -28,8 +28,8 @@ from reljax._methods.method import Planner
 from reljax._methods.options import DEFAULT_P_FAIL
 from reljax._methods.scope import Refusal
 from reljax._questions.outages.runs.search import exact_budget
+from reljax._questions.outages.search.forward_backward import Budget
 from reljax._questions.outages.search.orders import BlockOrders
-from reljax._questions.outages.search.passes import Budget
 from reljax._questions.outages.search.record import ServiceRecorder
 from reljax._structure.frontier.search import OverBudget
 from reljax._structure.tape import Tape

@@ -13,8 +13,8 @@ from reljax._methods.scope import Refusal
 from reljax._questions.outages import costs
 from reljax._questions.outages.answer import BestServed, Served, shortfall
 from reljax._questions.outages.runs.readout import read_out
+from reljax._questions.outages.search.forward_backward import Budget
 from reljax._questions.outages.search.orders import BlockOrders
-from reljax._questions.outages.search.passes import Budget
 from reljax._questions.outages.search.record import ServiceRecorder
 from reljax._questions.outages.service import Service
 from reljax._runs.run import Run, Settled

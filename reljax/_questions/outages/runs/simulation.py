@@ -36,7 +36,7 @@ _LEAST_CHUNKS = 16  # whose spread gives the derivatives' errors
 _METHOD = MonteCarloMethod(MonteCarlo())
 
 
-class _Sums(NamedTuple):
+class _ChunkSums(NamedTuple):
     """Over chunks. For a derivative, the first axis has the sum and the sum of squares."""
 
     counts: np.ndarray  # (2, nodes)
@@ -46,7 +46,7 @@ class _Sums(NamedTuple):
 
 @simd_jit
 def _sums(given: PyTree, span: Span) -> PyTree:
-    """The fields of `_Sums`, for the chunks of `span`."""
+    """The fields of `_ChunkSums`, for the chunks of `span`."""
     arrays, parts, seed, vectors, method = given
 
     def of_chunk(chunk: Chunk, vectors: PyTree) -> PyTree:
@@ -134,10 +134,10 @@ class RowSimulationRun(Run[Served]):
                 sums = [total + new for total, new in zip(self._totals, sums, strict=True)]
             self._totals = sums
         self._chunks += _JOBS * each
-        return self._answer(_Sums(*self._totals))
+        return self._answer(_ChunkSums(*self._totals))
 
     @np.errstate(all="ignore")
-    def _answer(self, sums: _Sums) -> Served:
+    def _answer(self, sums: _ChunkSums) -> Served:
         rows = self.service.rows
         trials = self._chunks * self._chunk_size
         counts = Counts(*sums.counts[:, rows])
@@ -149,7 +149,7 @@ class RowSimulationRun(Run[Served]):
             per_year = self._mean_and_error(sums.by_node, self._largest_rate)[:, rows]
         return Served(Intervals.sampled(self.name, summary, log_error, trials), per_year, self._shares(sums))
 
-    def _shares(self, sums: _Sums) -> LinkShares:
+    def _shares(self, sums: _ChunkSums) -> LinkShares:
         service = self.service
         covariances = self._mean_and_error(sums.by_part, service.weights.sum())[:, self._real]
         # p times a slope is the covariance over q. A part that is always down shows nothing of its worth, so

@@ -78,7 +78,8 @@ auxiliary      Turns shared risk groups into nodes that fail together.
 links          Series and parallel reductions, and how to undo them.
 block_parts    What is left of a block, as the leaves of a tree.
 orders         Chooses the join tree, with `pairing` for its shape and `join_tree` for its boundaries.
-passes         The forward and the backward pass. They start from the leaves of `summaries`.
+forward_backward
+               The two passes. They start from the leaves of `summaries`.
 states         How the states of two branches join.
 tracking       How their tracked states do.
 pruning        Which pairs of states to drop, where there are too many.

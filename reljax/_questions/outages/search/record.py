@@ -20,6 +20,7 @@ from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._questions.outages.search.auxiliary import AuxiliaryNodes
 from reljax._questions.outages.search.block_parts import BlockParts
+from reljax._questions.outages.search.forward_backward import BlockSearch, Budget
 from reljax._questions.outages.search.links import (
     ABSENT,
     PERFECT,
@@ -32,7 +33,6 @@ from reljax._questions.outages.search.links import (
     reduce_block,
 )
 from reljax._questions.outages.search.orders import BlockOrders
-from reljax._questions.outages.search.passes import BlockSearch, Budget
 from reljax._structure.blocks import blocks
 from reljax._structure.reductions import PartStates
 from reljax._structure.tape import Tape
