@@ -38,7 +38,7 @@ def amount(text: str) -> float:
     return value
 
 
-def count(text: str) -> int:
+def row_count(text: str) -> int:
     if not _is_whole_number(text):
         raise ArgumentTypeError(f"{text!r} is not a number of rows; give one, or 0 for all")
     return int(text)

@@ -60,7 +60,7 @@ class OutageTableCommand(Command):
         flags.add_csv(parser)
         parser.add_argument(
             "--top",
-            type=flag_types.count,
+            type=flag_types.row_count,
             metavar="N",
             help=f"how many rows to print; 0 for all (default: {cls.top})",
         )

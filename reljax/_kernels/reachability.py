@@ -55,6 +55,10 @@ class Schedule(NamedTuple):
     memberships: np.ndarray
     num_layers: AnyArray  # the most groups that any edge is in
 
+    @property
+    def node_capacity(self) -> int:
+        return len(self.terminals)
+
     def sections(self, first_node: int | None, rows: int) -> list[Section]:
         """Where each kind of part lies among the `rows` of states. `first_node` is None for perfect nodes."""
         sections = [Section(0, self.num_edges, _EDGE_TAG)]
@@ -142,7 +146,7 @@ def reach_bits(plan: Schedule, up: Array, first_node: int | None, is_wide: bool 
     if is_wide:
         num_arcs = plan.halves[2]
         root = plan.terminals[0]
-        return reach_in_windows(plan.arcs, num_arcs, root, len(plan.terminals), up, first_node)
+        return reach_in_windows(plan.arcs, num_arcs, root, plan.node_capacity, up, first_node)
     return _reach_in_passes(plan, up, first_node)
 
 
@@ -172,7 +176,7 @@ def _reach_in_passes(plan: Schedule, up: Array, first_node: int | None) -> Array
     root_up = (
         jnp.full(num_words, ALL_ONES) if first_node is None else take(up, first_node + plan.terminals[0])
     )
-    reach = put(jnp.zeros((len(plan.terminals), num_words), jnp.uint32), plan.terminals[0], root_up)
+    reach = put(jnp.zeros((plan.node_capacity, num_words), jnp.uint32), plan.terminals[0], root_up)
 
     # A turn must write just one row. With a second, XLA would copy the whole state.
     def follow_arc(i: Array, reach: Array) -> Array:

@@ -4,9 +4,10 @@ Each bit of a 32-bit word is one trial. The states are a (parts, words) array in
 part is up, so one bitwise operation follows an edge in 32 trials. `_kernels/bernoulli.py` draws the bits, and
 `_kernels/reachability.py` finds the trials that work.
 
-A part's slope is the chance that it is *pivotal*: that the network works with it up and fails with it down.
-It is counted directly for a forced part. For the others it comes from the score function, which here is the
-covariance between the part's failure and the network's, over p q.
+A part's *slope* is its Birnbaum importance, the derivative of the unreliability in its p. That is the chance
+that it is *pivotal*: that the network works with it up and fails with it down. It is counted directly for a
+part that is *forced*, by running the same trials with it held up and held down. For the others it comes from
+the score function, which here is the covariance between the part's failure and the network's, over p q.
 """
 
 from dataclasses import dataclass
@@ -65,14 +66,14 @@ class MonteCarloMethod(Sampler):
     scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=(CONNECTIVITY,), groups=True)
     default_samples = 1 << 16
     forced_a_chunk = 8  # forced parts are cheap, since they reuse the chunk's random bits
-    least_batch = 256
-    long_batch = 1 << 19
+    least_wide_chunk = 256
+    longest_wide_chunk = 1 << 19
 
     def prepare(self, network: Network, edges: Parts | None) -> Schedule:
         return schedule(network)
 
     def chunk_size(self, arrays: Schedule, num_samples: int | None) -> int:
-        rows = bucket(len(arrays.arcs) + len(arrays.terminals))
+        rows = bucket(len(arrays.arcs) + arrays.node_capacity)
         words = min(_LONGEST_ROW, max(_WORDS_IN_ALL // rows, _SHORTEST_ROW))
         if num_samples is not None:
             words_needed = -(-num_samples // 32)
@@ -82,7 +83,7 @@ class MonteCarloMethod(Sampler):
     def bytes_a_sample(self, arrays: Schedule) -> float:
         """A trial takes one bit in a row, and this allows for eight copies of each row."""
         rows_for_groups = len(arrays.group_slots) + arrays.memberships.shape[1]
-        return len(arrays.arcs) + len(arrays.terminals) + rows_for_groups
+        return len(arrays.arcs) + arrays.node_capacity + rows_for_groups
 
     def nanoseconds(self, arrays: Schedule) -> float:
         # A short row is taken to cost as much as a full one, for fewer trials.
@@ -105,11 +106,11 @@ class MonteCarloMethod(Sampler):
         counts, covariance = _simulate(
             arrays, table, seed, span, first_node=parts.first_node, is_wide=self.is_wide, scored=True
         )
-        # The covariance is a mean over the trials, so a scale of their number makes it the sum that is due.
+        # `Slopes` holds sums, and the covariance is a mean. So it is scaled by the number of trials.
         slopes = Slopes(jnp.log(span.total(dtype)), covariance / jnp.where(variance > 0, variance, jnp.inf))
         return Counts(*counts.astype(dtype).sum(axis=1)), slopes
 
-    def to_force(self, parts: Parts, wanted: Array, span: Span, scored: Sampled, exposure: Array) -> Array:
+    def must_force(self, parts: Parts, wanted: Array, span: Span, scored: Sampled, exposure: Array) -> Array:
         return span.total(parts.p.dtype) * exposure < FEW_CHANGES
 
     def worth_forcing(self, parts: Parts, wanted: Array, span: Span) -> Array:
@@ -119,7 +120,7 @@ class MonteCarloMethod(Sampler):
         1 / (1 + k / `forced_a_chunk`). The parts with the least p q are forced first.
         """
         exposure = jnp.where(wanted, parts.p * parts.q, 1)
-        # For each part: what it costs, in chunks, to force it and all that are no more exposed in one chunk.
+        # For each part: the cost, in chunks, of forcing it and all with no larger p q, over one chunk.
         cost = jnp.searchsorted(jnp.sort(exposure), exposure, side="right") / self.forced_a_chunk
         return (exposure * (1 + cost) < 1) & (cost <= span.num_chunks)
 
@@ -134,6 +135,7 @@ class MonteCarloMethod(Sampler):
             return (Slopes(jnp.zeros((), dtype), counts.astype(dtype)),)
 
         (sums,) = span.spread(count, arrays, thresholds(parts), seed, forced)
+        # One pivotal trial that went unseen would add 1 / trials.
         return Sampled(None, sums.over(trials), log_hidden=-jnp.log(trials))
 
 
@@ -167,7 +169,7 @@ def draw_chunk(
     return up, valid
 
 
-def ones(bits: Array) -> Array:
+def count_set_bits(bits: Array) -> Array:
     """(...,) float32: how many bits are set in each row of (..., words)."""
     return lax.population_count(bits).sum(axis=-1, dtype=jnp.uint32).astype(jnp.float32)
 
@@ -199,8 +201,8 @@ def _simulate(
         if scored:
             # The products are centred within the chunk, so that their sums stay small enough for float32.
             failed = ~works & valid
-            both_failed = ones(~up & failed)
-            if_independent = ones(~up & valid) * (ones(failed) / ones(valid))
+            both_failed = count_set_bits(~up & failed)
+            if_independent = count_set_bits(~up & valid) * (count_set_bits(failed) / count_set_bits(valid))
             products += both_failed - if_independent
         return _Simulation(up, counts, products)
 
@@ -227,7 +229,7 @@ def pivotal_trials(
     def count_working(part: Array, is_down: Array) -> Array:
         row = jnp.where(is_down == 1, 0, valid.ravel())
         works = connected_bits(plan, put(up, part, row), first_node, is_wide)
-        return ones(works.reshape(valid.shape) & valid)
+        return count_set_bits(works.reshape(valid.shape) & valid)
 
     # A trial that works with a part down also works with it up, so the difference counts the pivotal ones.
     with_up, with_down = forced.up_and_down(count_working, jnp.zeros(valid.shape[:-1], jnp.float32))

@@ -11,7 +11,7 @@ Answer = TypeVar("Answer")
 
 
 class Run(ABC, Generic[Answer]):
-    """Work that can be stopped after any round, with an answer that holds.
+    """Work that can be stopped after any round, with a valid interval: exact, certified or statistical.
 
     `name` is that of the method that gave the latest answer, and `reason` says why it was chosen.
     """
@@ -21,9 +21,9 @@ class Run(ABC, Generic[Answer]):
 
     @abstractmethod
     def improve(self, shrink: float) -> Answer | None:
-        """A better answer, aiming at an interval `shrink` times as loose. None once there is none to be had.
+        """A better answer, or None if this turn can give none. The first call of the first turn gives one.
 
-        The first call always gives an answer.
+        `shrink` is the wanted width over that of the latest answer. It is at most 1, and 1 at the first call.
         """
 
     def is_too_slow(self, shrink: float, seconds: float) -> bool:
@@ -31,7 +31,11 @@ class Run(ABC, Generic[Answer]):
         return False
 
     def begin_turn(self, patience: float | None) -> None:
-        """Tells a run that budgets its own time how many modelled seconds a rule gives it."""
+        """Under `auto`, methods take turns (`_engine/rules.py`). This is called as one begins.
+
+        It matters only to a run that budgets its own time. `patience` is the modelled seconds that it may
+        take. With infinity it gives way only if its goal is out of reach, and with None not even then.
+        """
 
 
 class SteppedRun(Run[Answer]):

@@ -1,5 +1,8 @@
 """A table of transitions, which can be followed forward or backward.
 
+The per-node search *joins* the states of two subgraphs into those of their union, and a state's *mass* is its
+probability. Such tables are how it records a join, and how a tape replays it.
+
 At a join, state i of one side and state j of the other lead to the state target[j, i]. Give the three sets of
 states the vectors x, y and z, and consider the sum of z[target[j, i]] * y[j] * x[i] over the table. Its
 derivative in z pushes the masses x and y forward onto the new states. Its derivative in x or in y pulls the

@@ -85,7 +85,7 @@ class DagPathsMethod(WeightedSampler):
         terminals="two",
     )
     default_samples = 8192
-    long_batch = 1 << 19
+    longest_wide_chunk = 1 << 19
 
     def prepare(self, network: Network, edges: Parts | None) -> Dag:
         graph = trimmed(network)

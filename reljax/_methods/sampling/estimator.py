@@ -34,8 +34,8 @@ class Estimator(PlannedMethod):
     # Whether every sample lies between 0 and exp(`log_bound`), as the stopping rules need.
     bounded: ClassVar[bool] = True
     # In the wide form: the fewest samples in a chunk, and the most in a driver's, if not `default_samples`.
-    least_batch: ClassVar[int] = 1
-    long_batch: ClassVar[int | None] = None
+    least_wide_chunk: ClassVar[int] = 1
+    longest_wide_chunk: ClassVar[int | None] = None
 
     @property
     @abstractmethod
@@ -105,6 +105,7 @@ class Estimator(PlannedMethod):
             wanted = num_samples
         else:
             wanted = min(
-                self.long_batch or self.default_samples, _LONGEST_WIDE_CHUNK / self.nanoseconds(arrays)
+                self.longest_wide_chunk or self.default_samples,
+                _LONGEST_WIDE_CHUNK / self.nanoseconds(arrays),
             )
-        return batch_size(wanted, self.bytes_a_sample(arrays), self.least_batch)
+        return batch_size(wanted, self.bytes_a_sample(arrays), self.least_wide_chunk)

@@ -64,7 +64,7 @@ class Sampler(Estimator):
     """An estimator with its runs, plans and gradients. `Estimator` says what `arrays` and tallies are.
 
     For gradients a subclass gives the scores of all parts (`scores`), says which parts need forcing
-    (`to_force`), and forces them (`differences`).
+    (`must_force`), and forces them (`differences`).
     """
 
     is_sampled = True
@@ -116,7 +116,7 @@ class Sampler(Estimator):
         return parts.log_p + parts.log_q
 
     @abstractmethod
-    def to_force(self, parts: Parts, wanted: Array, span: Span, scored: Sampled, exposure: Array) -> Array:
+    def must_force(self, parts: Parts, wanted: Array, span: Span, scored: Sampled, exposure: Array) -> Array:
         """(parts,) mask of those whose score tells too little. `wanted` is a (parts,) mask too."""
 
     def worth_forcing(self, parts: Parts, wanted: Array, span: Span) -> Array | None:
@@ -150,7 +150,7 @@ class Sampler(Estimator):
 
         is_forced = self.worth_forcing(parts, is_wanted, span)
         if at_any_cost:
-            must_force = ~varies | self.to_force(parts, is_wanted, span, scored, jnp.exp(log_exposure))
+            must_force = ~varies | self.must_force(parts, is_wanted, span, scored, jnp.exp(log_exposure))
             is_forced = must_force if is_forced is None else must_force | is_forced
         if is_forced is None:
             return scored
@@ -162,7 +162,7 @@ class Sampler(Estimator):
         """`scored`, with the slopes of the parts in a (parts,) mask replaced by their differences."""
         forced = Forced.of(is_forced)
         # The more parts are forced, the fewer chunks they get, so that all cost about what the scores did.
-        chunks = 1 + span.num_chunks // (1 + forced.number // self.forced_a_chunk)
+        chunks = 1 + span.num_chunks // (1 + forced.size // self.forced_a_chunk)
         by_force = self.differences(arrays, parts, seed, span.head(chunks * is_forced.any()), forced)
         kept_scores = scored.slopes._replace(values=jnp.where(is_forced, 0, scored.slopes.values))
         slopes = kept_scores.merge(by_force.slopes)
@@ -173,7 +173,7 @@ class Sampler(Estimator):
         """The request is rounded up to equal batches of full chunks, which run in turn."""
         if self.is_wide:
             # One wide chunk may hold the whole request, so chunks are cut smaller until each batch has some.
-            size = max(request.size // _BATCHES, self.least_batch)
+            size = max(request.size // _BATCHES, self.least_wide_chunk)
             request = replace(request.resized(size), stop=request.stop * (request.size // size))
         parts = Parts.of_tails(p, jnp)
         chunks_a_batch = -((request.first - request.stop) // _BATCHES)  # rounded up

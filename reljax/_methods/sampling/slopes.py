@@ -59,7 +59,7 @@ class Forced(NamedTuple):
     """The parts whose slopes come from forcing them up and then down: the first `number` of `rows`."""
 
     rows: Array  # (parts,)
-    number: Array
+    size: Array
 
     @classmethod
     def of(cls, mask: Array) -> "Forced":
@@ -80,7 +80,7 @@ class Forced(NamedTuple):
             return put(results, is_down * num_parts + part, run(part, is_down))
 
         results = jnp.broadcast_to(blank, (2 * num_parts, *blank.shape))
-        results = loop(2 * self.number, run_once, results)
+        results = loop(2 * self.size, run_once, results)
         return results.reshape(2, num_parts, *blank.shape)
 
 

@@ -18,7 +18,8 @@ from jax.sharding import Mesh
 from reljax._kernels.devices import on_each_device
 from reljax._types import AnyArray, DType, PyTree, Tally
 
-MAX_CHUNKS = 1 << 27  # for one key; chunks are numbered in 32 bits, and a gradient may cut each into 16
+# For one key. Chunks are numbered in 32 bits, and `Sampler.slope_batches` may cut each into 16.
+MAX_CHUNKS = 1 << 27
 
 
 @jax.tree_util.register_dataclass
@@ -64,7 +65,7 @@ class Span:
         return Span(self.first, stop, self._tail_before(stop), self.size, self.mesh)
 
     def resized(self, size: int) -> "Span":
-        """The same chunks, each full and of another size."""
+        """The same chunks, each full and of another size. That changes the number of samples."""
         return Span(self.first, self.stop, np.int32(size), size, self.mesh)
 
     def spread(self, function: Callable[..., tuple[Tally, ...]], *arguments: PyTree) -> tuple[Tally, ...]:

@@ -135,7 +135,7 @@ class WeightedSampler(Sampler):
         )
         return Sampled(WithFactor(of_edges.tally, log_nodes_work), edge_slopes.merge(node_slopes), log_hidden)
 
-    def to_force(self, parts: Parts, wanted: Array, span: Span, scored: Sampled, exposure: Array) -> Array:
+    def must_force(self, parts: Parts, wanted: Array, span: Span, scored: Sampled, exposure: Array) -> Array:
         """A part is judged against those that carry the risk, however many others there are."""
         magnitudes = abs(scored.slopes.values)
         exposure = jnp.where(wanted, exposure, 0)

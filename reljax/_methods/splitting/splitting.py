@@ -25,7 +25,7 @@ from reljax._graph.network import Network
 from reljax._graph.parts import EDGES, Parts, Problem
 from reljax._kernels.bernoulli import thresholds
 from reljax._kernels.loops import loop
-from reljax._methods.monte_carlo import ones
+from reljax._methods.monte_carlo import count_set_bits
 from reljax._methods.options import DEFAULT_P_FAIL, Options, require_choice
 from reljax._methods.sampling.sampler import part_counts
 from reljax._methods.sampling.slopes import Forced, Slopes
@@ -206,7 +206,7 @@ class SplittingMethod(WeightedSampler):
 
         chances = jnp.where(arrays.of_failure, jnp.stack([parts.p, parts.q]), jnp.stack([parts.q, parts.p]))
         p_adverse, p_other = chances[..., None]
-        share_adverse = ones(~end.changed).astype(dtype) / TRIALS
+        share_adverse = count_set_bits(~end.changed).astype(dtype) / TRIALS
         share_pivotal = jnp.where(counts_pivotal, pivotal / TRIALS, (share_adverse - p_adverse) / p_other)
         relative_slopes = share_pivotal / p_adverse  # (parts, populations)
 
@@ -239,7 +239,7 @@ def _with_exact_witness(context: SplittingContext, end: _Populations) -> Array:
     dtype = context.witness_weight.dtype
     lack_witness = jnp.bitwise_or.reduce(jnp.where(context.witness[:, None, None], end.changed, 0), axis=0)
     log_witness = -context.witness_weight
-    log_rest = end.log_value + jnp.log(ones(lack_witness).astype(dtype) / TRIALS)
+    log_rest = end.log_value + jnp.log(count_set_bits(lack_witness).astype(dtype) / TRIALS)
     return jnp.where(context.arrays.is_witness, jnp.logaddexp(log_witness, log_rest), end.log_value)
 
 

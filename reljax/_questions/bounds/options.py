@@ -31,9 +31,11 @@ class BallProvan(ProcessOptions):
     Attributes
     ----------
     lower, upper : sequence of int, optional
-        Bounds that you know on each entry of the H-vector. The result is valid only if they are.
+        Bounds that you know on each entry of the H-vector, H[0] to H[d], where d is the number of links less
+        that of a spanning tree. The result is valid only if they are. The H-vectors of an earlier result
+        bound the polynomial and not single entries, so they will not do.
     hibi : bool
-        Also use H[d - i] >= H[i], which can tighten the upper bound.
+        Also use H[d - i] >= H[i] for i <= d / 2, which can tighten the upper bound.
 
     References
     ----------
@@ -45,7 +47,9 @@ class BallProvan(ProcessOptions):
 
 @dataclass(frozen=True)
 class ClementsLindstrom(ProcessOptions):
-    """The process of `BallProvan`, with its options, where node degrees cap the exponents. Never looser.
+    """The process of `BallProvan`, with its options, made tighter by the degrees of the nodes. Never looser.
+
+    The H-vector counts monomials, and a node's degree caps the exponent of its variable.
 
     References
     ----------
@@ -58,12 +62,13 @@ class ClementsLindstrom(ProcessOptions):
 
 @dataclass(frozen=True)
 class Bcn(Options):
-    """The last two algorithms of Brown, Colbourn and Nowakowski. Not proved.
+    """Algorithms 3.10 and 3.11 of Brown, Colbourn and Nowakowski. They are not proved to give bounds.
 
     Attributes
     ----------
     published : bool
-        Leave out the guards, to reproduce the paper. The result is then known to be wrong on some graphs.
+        By default the entries are capped, and `ClementsLindstrom` takes over where the paper's form is
+        suspect. True leaves that out, to reproduce the paper, and is known to be wrong on some graphs.
 
     References
     ----------

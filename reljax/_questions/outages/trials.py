@@ -1,6 +1,6 @@
-"""Direct simulation with a row for each node, and the derivatives of those rows in either mode.
+"""Direct simulation of each node's chance to be served, and its derivatives in forward or reverse mode.
 
-One trial says of every node whether it is served, so all rows share their trials. As in `monte_carlo`, each
+One trial says of every node whether it is served, so all nodes share their trials. As in `monte_carlo`, each
 bit of a 32-bit word is one trial.
 
 By the score function, the derivative of node v's unreliability in the failure probability of part e is
@@ -28,7 +28,7 @@ from reljax._graph.parts import Parts
 from reljax._kernels.bernoulli import thresholds
 from reljax._kernels.loops import as_one_kernel, loop, loop_from, put, take
 from reljax._kernels.reachability import Schedule, reach_bits
-from reljax._methods.monte_carlo import draw_chunk, ones
+from reljax._methods.monte_carlo import count_set_bits, draw_chunk
 from reljax._methods.sampling.slopes import Forced
 from reljax._methods.sampling.span import Span
 from reljax._types import Namespace, PyTree
@@ -45,8 +45,8 @@ class Chunk(NamedTuple):
 
     def counts(self) -> Array:
         """(2, nodes): the number of trials in which each node is not served, and in which it is."""
-        served = ones(self.reach & self.valid)
-        return jnp.stack([ones(self.valid) - served, served])
+        served = count_set_bits(self.reach & self.valid)
+        return jnp.stack([count_set_bits(self.valid) - served, served])
 
     def onto_nodes(self, by_part: Array) -> Array:
         """(nodes,): the covariances times a (parts,) vector, before they are divided by the trials."""
@@ -156,7 +156,7 @@ def _count_pivotal(
     always_down = jnp.zeros_like(chunk.valid)
     served_if_up = reach_bits(arrays, put(chunk.up, part, always_up), first_node, is_wide)
     served_if_down = reach_bits(arrays, put(chunk.up, part, always_down), first_node, is_wide)
-    return ones(served_if_up & ~served_if_down & chunk.valid)
+    return count_set_bits(served_if_up & ~served_if_down & chunk.valid)
 
 
 def forced_slopes(
@@ -186,7 +186,7 @@ def forced_slopes(
             return product + column * take(vector, part)
 
         length = len(chunk.up) if is_transposed else len(chunk.reach)
-        return loop(forced.number, add_column, jnp.zeros(length, vector.dtype))
+        return loop(forced.size, add_column, jnp.zeros(length, vector.dtype))
 
     total = summed(product_in_chunk, arrays, parts, seed, span, is_wide, (arrays, forced, vector))
     return total / jnp.maximum(span.total(vector.dtype), 1)

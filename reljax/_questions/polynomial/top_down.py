@@ -1,4 +1,6 @@
-"""Top-down estimates of every count, which start from the whole graph (Harris and Sullivan, section 3.1).
+"""Top-down estimates of the share of the sets of t edges that connect the terminals, for every t at once.
+
+They start from the whole graph, and remove edges (Harris and Sullivan, section 3.1).
 
 The paper's sampler is `simple`. The first t edges of a random order are a uniform set of t edges, so whether
 they connect the terminals is an unbiased estimate of the share that do. One order serves every t.
@@ -8,7 +10,7 @@ are not bridges, so that the graph stays connected all the way down to a tree. I
 weight: the product of the shares of the edges that it could choose among. `orders.py` has an example.
 
 Each function takes the (samples,) numbers of its samples within a `chunk`, which with the `seed` name their
-random draws. Each has a scalar form and a wide form, whose draws differ.
+random draws. Each has a scalar form for a CPU and a wide one for an accelerator, whose draws differ.
 """
 
 import math
@@ -41,7 +43,7 @@ _KEY_BITS = 32  # at least, in an edge's random key, so that ties are too rare t
 def nonbridge(
     graph: EdgeList, seed: Array, samples: Array, chunk: Array, *, dtype: DType, is_wide: bool
 ) -> Array:
-    """(samples, m + 1) log shares, from descents that remove a random non-bridge at each step."""
+    """(samples, edge capacity + 1) log shares, from descents that remove a random non-bridge at each step."""
     if is_wide:
         return jax.vmap(lambda sample: _descent_wide(graph, seed, sample, chunk, dtype))(samples)
     return lax.map(lambda sample: _descent_scalar(graph, seed, sample, chunk, dtype), samples)
@@ -55,18 +57,23 @@ def _descent_scalar(graph: EdgeList, seed: Array, sample: Array, chunk: Array, d
 
 
 def _descent_wide(graph: EdgeList, seed: Array, sample: Array, chunk: Array, dtype: DType) -> Array:
+    """To remove random non-bridges ends at Kruskal's tree of a random order. So the descent is rebuilt upward
+    from that tree, by adding the other edges in their order and counting the bridges that remain."""
     m = graph.num_edges
     n = graph.num_nodes
-    order, forest = _random_forest(graph, graph.nodes == 0, seed, sample, chunk)
+    unused_terminal = graph.nodes == 0
+    order, forest = _random_forest(graph, unused_terminal, seed, sample, chunk)
     t = jnp.arange(len(graph.ends) + 1)
 
-    # The forest goes by places in the order. From it come the other edges in that order, and a mask by edge.
+    # `is_taken` is indexed by the place in `order`, and `in_tree` by the edge. `others` are the edges that
+    # are not in the tree, in their order.
     place_among_others = jnp.where(forest.is_taken, len(order), jnp.cumsum(~forest.is_taken) - 1)
     others = jnp.zeros_like(order).at[place_among_others].set(order, mode="drop")
     in_tree = forest.is_taken.at[order].set(forest.is_taken)
 
     # A tree edge that is first covered by `others[i]` is no bridge in the subgraphs of n + i edges or more.
     rings = Rings.of(graph.ends, m, len(graph.nodes))
+    # (nodes,): that i, for each node's edge to its parent. Node 0 is the root.
     times = cover_times(rings, graph.ends, in_tree, others, m - n + 1)
     newly_covered = jnp.zeros_like(t)
     has_parent = (graph.nodes > 0) & (graph.nodes < n)
@@ -92,7 +99,7 @@ def simple(
     dtype: DType,
     is_wide: bool,
 ) -> Array:
-    """(samples, m + 1) log shares: 0 if the first t edges of a random order join the terminals, else -inf.
+    """(samples, edge capacity + 1) log shares: 0 if a random order's first t edges connect, and else -inf.
 
     `terminals` is a (node capacity,) order of the nodes, of which the first `num_terminals` are terminals.
     """

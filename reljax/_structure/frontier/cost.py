@@ -52,7 +52,7 @@ class BlockShape:
     ) -> None:
         self.ends = ends
         self.edges = edges
-        self.root = root
+        self.root_if_cyclic = root
         self.near: list[dict[int, list[int]]] = [{} for _ in range(num_nodes)]
         for edge in edges:
             u, v = ends[edge]
@@ -67,7 +67,7 @@ class BlockShape:
         if width > _LARGEST_COUNTED:
             # Any steep growth that cannot overflow will do.
             return self.states(_LARGEST_COUNTED) * (width / _LARGEST_COUNTED) ** 10
-        if self.root is not None:
+        if self.root_if_cyclic is not None:
             # This is a fit to grids with arcs both ways, and is likewise kept from overflow.
             return 2.0 ** min(width * (width + 2) / 3, 100 + width)
         # A dense graph can partition its frontier in any way. In a planar one, components cannot cross.

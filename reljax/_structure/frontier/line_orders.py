@@ -27,7 +27,8 @@ _COST_WEIGHT = 0.5
 _NOISE_WEIGHT = 0.01
 _SHORTLIST = 4  # times the beam's size: the best extensions, among which duplicates are looked for
 
-_MOST_BITS = 200  # of an acyclic state, that are counted; it keeps the cost finite
+# Over acyclic arcs a state is a mask of the reached nodes. Only so many bits count, so the cost is finite.
+_MOST_BITS = 200
 
 
 def line_through(shape: BlockShape, nodes: list[int]) -> Candidate:
@@ -51,9 +52,15 @@ def line_through(shape: BlockShape, nodes: list[int]) -> Candidate:
 
     widths = _frontier_sizes(shape, edges)
     forward = _cost_and_peak(shape, widths)
+    # Run backward, the line has the same frontiers in reverse, but for the last one, which is empty.
     backward = _cost_and_peak(shape, widths[-2::-1])
-    # Over arcs, the sooner the root comes the more nodes are reached, and those have no ancestors to keep.
-    is_forward = forward <= backward if shape.root is None else 2 * position[shape.root] < len(nodes)
+    # With directed cycles, a state stores which frontier nodes reach each node that the root does not reach
+    # yet. So the sooner the root comes, the fewer the states.
+    is_forward = (
+        forward <= backward
+        if shape.root_if_cyclic is None
+        else 2 * position[shape.root_if_cyclic] < len(nodes)
+    )
     return Candidate(*forward, edges) if is_forward else Candidate(*backward, edges[::-1])
 
 

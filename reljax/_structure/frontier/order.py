@@ -120,7 +120,11 @@ class OrderSearch:
         greedy_turns = 8 if shape.is_dense else 2
         beam_turns = 0 if shape.is_dense or num_nodes > _MOST_NODES_FOR_BEAM else 3
 
-        start = min(shape.nodes, key=shape.degree.__getitem__) if shape.root is None else shape.root
+        start = (
+            min(shape.nodes, key=shape.degree.__getitem__)
+            if shape.root_if_cyclic is None
+            else shape.root_if_cyclic
+        )
         while True:
             for turn in range(greedy_turns):
                 nodes = line_orders.greedy_nodes(shape, start, rng)

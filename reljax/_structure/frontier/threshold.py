@@ -29,8 +29,9 @@ LEAST = 1e-100  # of a threshold and of a link's chances, so that no product und
 
 _LONGEST_PLAIN_SUM = 256  # terms. A longer sum is added in two stages
 _PARTIAL_SUMS = 64  # into which the first stage deals the terms; a power of 2
-# The roundings of a step beside those of its longest sum: the 5 of any search, and 40 for the pairwise total
-# of the masses that go on, by which a join multiplies what has ended in its branch.
+# The roundings of a step beside those of its longest sum: the 5 of any search (docs/methods.md), and 40 more.
+# Those are for the total of the masses that go on, by which a join multiplies what has ended in its branch.
+# NumPy adds it pairwise, in about 20 roundings for a block of 128 terms and one more for each doubling.
 _ROUNDINGS_A_STEP = 45
 _DROPPED_MARGIN = 1 + 1e-6  # for the dropped mass, whose long running sums the count of roundings leaves out
 
@@ -42,7 +43,10 @@ class ThresholdResult(NamedTuple):
 
 
 def suits_a_threshold(block: Block) -> bool:
-    """Whether `search_above` takes this block of decimals, which must lose nothing inside its links."""
+    """Whether `search_above` takes this block, whose chances are decimals.
+
+    No link may hide a terminal that it could cut off. The reductions leave none such, so that is not checked.
+    """
     if block.network.directed or block.nodes or block.groups:
         return False
     return all(not chance or chance > LEAST for link in block.links for chance in (link.up, link.down))
@@ -51,12 +55,15 @@ def suits_a_threshold(block: Block) -> bool:
 def search_above(threshold: float, block: Block, layout: Layout, most_pairs: float) -> ThresholdResult:
     """Search a block along a layout of all its edges, and leave undecided what is lighter than `threshold`.
 
+    `threshold` is at least `LEAST`.
     Raises `OverBudget` if one step has more than `most_pairs` states, or pairs of states.
     """
     in_floats = replace(block, links=[_FloatLink(float(link.up), float(link.down)) for link in block.links])
     adder = _StagedAdder()
-    kind = (in_floats, _PlainMasses(np.zeros(0), adder))
-    search = FrontierSearch([kind], Limits(states=most_pairs), Threshold(threshold, most_pairs))
+    no_masses = _PlainMasses(np.zeros(0), adder)  # it only shows the search which arithmetic to use
+    search = FrontierSearch(
+        [(in_floats, no_masses)], Limits(states=most_pairs), Threshold(threshold, most_pairs)
+    )
     ((works, fails, dropped),) = search.along(layout)
     outcome = Outcome(Decimal(works), Decimal(fails), Decimal(dropped * _DROPPED_MARGIN))
     return ThresholdResult(outcome, search.transitions, adder.roundings)
@@ -89,7 +96,7 @@ class Threshold(Pruner):
         num_too_light = np.searchsorted(rising, self.threshold / theirs)
         num_met = len(own) - num_too_light
         if num_met.sum() > self.most_pairs:
-            raise OverBudget(f"needs more than {self.most_pairs:,} states at one step")
+            raise OverBudget(f"needs more than {self.most_pairs:,} pairs of states at one step")
 
         their_columns, ranks = ragged_ranges(num_met, num_too_light)
         mass_of_lightest = np.append(0, np.cumsum(rising))
@@ -101,6 +108,7 @@ class _FloatLink(PartStates):
 
     @property
     def kept(self) -> int:
+        """The sum of `up` and `down`."""
         return 1
 
 

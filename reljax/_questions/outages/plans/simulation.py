@@ -108,7 +108,7 @@ class _Jacobian:
 
         # The more parts are forced, the fewer chunks they get, so that they cost about as much as the run.
         forced = Forced.of(is_forced)
-        num_chunks = 1 + span.num_chunks // (1 + forced.number // MonteCarloMethod.forced_a_chunk)
+        num_chunks = 1 + span.num_chunks // (1 + forced.size // MonteCarloMethod.forced_a_chunk)
         forced_span = span.head(jnp.where(is_forced.any(), num_chunks, 0))
         self._forced_slopes = partial(forced_slopes, arrays, parts, seed, forced_span, is_wide, forced)
         self._summed = partial(summed, arrays=arrays, parts=parts, seed=seed, span=span, is_wide=is_wide)
