@@ -6,7 +6,7 @@ from reljax._formats import foreign
 from reljax._formats.errors import FormatError
 from reljax._formats.readers.peers import companions
 from reljax._formats.source import Source
-from reljax._formats.unpack import ZIP
+from reljax._formats.unpack import ZIP_MAGIC
 
 _SIGNATURES = {
     "matrix_market": r"\A\s*%+ ?(?i:MatrixMarket)",
@@ -42,7 +42,7 @@ _EXTENSIONS = {
 
 def detect(source: Source) -> str:
     extension, settings = source.extension, source.settings
-    if source.data.startswith(ZIP) or extension in (".xlsx", ".xlsm"):
+    if source.data.startswith(ZIP_MAGIC) or extension in (".xlsx", ".xlsm"):
         return "xlsx"
     if settings.terminal_file or settings.probability_file:
         return "tdzdd"

@@ -1,4 +1,4 @@
-"""The one error that readers raise."""
+"""The one error that readers raise, and the way that it learns which file it is about."""
 
 import os
 from collections.abc import Iterator
@@ -10,19 +10,29 @@ class FormatError(ValueError):
 
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause)
-        self.cause, self.line = cause, line
-        self.file: str | None = None
+        self.cause = cause
+        self.line = line
+        self.file: str | None = None  # set on the way out, by `in_file`
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
-        return f"{place}: {self.cause}" if place else self.cause
+        place = []
+        if self.file:
+            place.append(self.file)
+        if self.line:
+            place.append(f"line {self.line}")
+        return f"{', '.join(place)}: {self.cause}" if place else self.cause
 
 
 @contextmanager
 def in_file(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Name the file in an error that does not name one yet."""
+    """Name the file in an error that does not name one yet.
+
+    The innermost use wins, so a fault in a table of nodes is not blamed on the network's own file. An empty
+    path leaves the naming to an outer use.
+    """
     try:
         yield
     except FormatError as error:
-        error.file = error.file or os.fspath(path) or None
+        if not error.file:
+            error.file = os.fspath(path) or None
         raise

@@ -1,4 +1,8 @@
-"""Formats that are not read. Each is named, with a way to convert it, and never taken for a table."""
+"""Formats that are not read, but that users are likely to bring.
+
+Each is recognised so that the error can name it and say how to convert it. Otherwise a text format such as
+DIMACS would fall through to the reader of tables, and could pass for an edge list of some other network.
+"""
 
 import re
 
@@ -7,20 +11,27 @@ from reljax._formats.errors import FormatError
 _TO_GEOJSON = "convert it with GDAL: ogr2ogr -f GeoJSON lines.geojson"
 SHAPEFILE = f"a shapefile; {_TO_GEOJSON} lines.shp"
 
-_BY_BYTES = {
+# Binary formats, by a pattern of their first bytes.
+_ADVICE_BY_MAGIC = {
     rb"\x00\x00\x27\x0a": SHAPEFILE,
     rb"SQLite format 3\x00": f"a GeoPackage or another SQLite file; {_TO_GEOJSON} lines.gpkg",
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",
     rb"MATLAB \d\.\d MAT-file": "a MATLAB data file; load it in MATPOWER, and write a .m case with savecase",
     rb"(?s).{257}ustar[\x00 ]": "a tar archive; unpack it, and name the network's file",
 }
+
+# Text formats. `detect` searches for these patterns together with those of the formats that are read.
 SIGNATURES = {
+    # digraph name {
     "dot": r'^[ \t]*(?i:(strict\s+)?(di)?graph)\s*("[^"\n]*"|[\w.]+)?\s*\{',
+    # p edge 3 2
     "dimacs": r"^p[ \t]+(edges?|col|sp|max|min|asn|mat|tw)[ \t]+\d+[ \t]+\d+[ \t]*$",
+    # Numbered nodes with labels, a line that holds only #, and then the edges.
     "tgf": r"\A\d+ [^\d\s].*\n(\d+( .*)?\n)*#[ \t]*\n\d+ \d+",
+    # The line that closes a block of data, or either form of the first line.
     "psse": r"^ ?0[ \t]*/[ \t]*(?i:END OF (SYSTEM-WIDE|BUS) DATA)|\A@!IC,|\A *[01], *[\d.]+, *[23]\d *,.*/",
 }
-_ADVICE = {
+_ADVICE_BY_FORMAT = {
     "dot": "a Graphviz DOT file; convert it with Graphviz: gv2gml -o network.gml network.dot",
     "dimacs": """a DIMACS file; list its edges: awk '$1 == "a" || $1 == "e" {print $2, $3}' FILE""",
     "tgf": "a Trivial Graph Format file; save it from yEd as GML or GraphML",
@@ -29,11 +40,13 @@ _ADVICE = {
 
 
 def refuse_foreign_bytes(data: bytes) -> None:
-    for magic, advice in _BY_BYTES.items():
+    """Raise if a file's content begins as that of a binary format that is not read."""
+    for magic, advice in _ADVICE_BY_MAGIC.items():
         if re.match(magic, data):
             raise FormatError(f"this is {advice}")
 
 
 def refuse_foreign(format: str) -> None:
-    if format in _ADVICE:
-        raise FormatError(f"this is {_ADVICE[format]}")
+    """Raise if the format that was detected is one of `SIGNATURES`."""
+    if format in _ADVICE_BY_FORMAT:
+        raise FormatError(f"this is {_ADVICE_BY_FORMAT[format]}")

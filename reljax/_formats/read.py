@@ -31,7 +31,7 @@ from reljax._formats.readers.xlsx import read_xlsx, sheet_of_groups, sheet_of_no
 from reljax._formats.source import Settings, Source
 from reljax._formats.tables.group_table import group_table, is_group_header
 from reljax._formats.tables.node_table import is_node_header, node_table, with_node_table
-from reljax._formats.unpack import ZIP
+from reljax._formats.unpack import ZIP_MAGIC
 from reljax._graph.graph import Graph
 from reljax._graph.model import amounts
 from reljax._graph.probabilities import in_range
@@ -248,7 +248,8 @@ def _with_node_file(parsed: Parsed, file: Source, notes: list[str]) -> Parsed:
     file.notes = notes
     with in_file(file.path):
         table = node_table(
-            sheet_of_nodes(file) if file.data.startswith(ZIP) else headed_rows(file, is_node_header), notes
+            sheet_of_nodes(file) if file.data.startswith(ZIP_MAGIC) else headed_rows(file, is_node_header),
+            notes,
         )
         return with_node_table(parsed, replace(table, file=str(file.path)), file.path.name, file)
 
@@ -256,5 +257,7 @@ def _with_node_file(parsed: Parsed, file: Source, notes: list[str]) -> Parsed:
 def _with_group_file(parsed: Parsed, file: Source, notes: list[str]) -> Parsed:
     file.notes = notes
     with in_file(file.path):
-        rows = sheet_of_groups(file) if file.data.startswith(ZIP) else headed_rows(file, is_group_header)
+        rows = (
+            sheet_of_groups(file) if file.data.startswith(ZIP_MAGIC) else headed_rows(file, is_group_header)
+        )
         return replace(parsed, group_table=replace(group_table(rows, notes), file=str(file.path)))

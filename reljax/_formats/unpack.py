@@ -1,4 +1,4 @@
-"""Compressed files, under the size limit that holds for plain ones."""
+"""Compressed files, which are unpacked in memory under the same size limit as plain ones."""
 
 import bz2
 import gzip
@@ -7,58 +7,78 @@ import lzma
 import re
 import zipfile
 import zlib
-from typing import IO
+from typing import IO, NamedTuple
 
 from reljax._formats.errors import FormatError
 from reljax._formats.foreign import SHAPEFILE
 from reljax._graph.labels import shortened
 
+# A file is held in memory whole, and a small archive can unpack to any size.
 MAX_BYTES = 1 << 30
-ZIP = b"PK\x03\x04"
+# The first bytes of a zip archive, which an xlsx workbook is too.
+ZIP_MAGIC = b"PK\x03\x04"
 
-_PIECE = 1 << 22
-_STREAMS = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
-_BESIDE_THE_POINT = re.compile(r"(?i)__MACOSX/.*|(.*/)?(|\..*|readme.*|licen[cs]e.*)")
+# Files are read in pieces, so that one over the limit is refused before it fills the memory.
+_PIECE_BYTES = 1 << 22
+_OPENERS_BY_MAGIC = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
+_ARCHIVE_ERRORS = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
+# Members of a zip archive that are not the network: macOS metadata, folders, hidden files and paperwork.
+_INCIDENTAL_MEMBER = re.compile(r"(?i)__MACOSX/.*|(.*/)?(|\..*|readme.*|licen[cs]e.*)")
 
 
-def limited(file: IO[bytes], declared: int = 0) -> bytes:
-    pieces, size = [], 0
-    while max(size, declared) <= MAX_BYTES and (piece := file.read(_PIECE)):
+class Content(NamedTuple):
+    """The bytes of a file, and the name whose extension describes them."""
+
+    data: bytes
+    name: str
+
+
+def read_within_limit(file: IO[bytes], known_size: int = 0) -> bytes:
+    """All of a stream. If its size is known and too large, it is refused without being read."""
+    pieces: list[bytes] = []
+    size = 0
+    while max(size, known_size) <= MAX_BYTES:
+        piece = file.read(_PIECE_BYTES)
+        if not piece:
+            return b"".join(pieces)
         pieces.append(piece)
         size += len(piece)
-    if max(size, declared) > MAX_BYTES:
-        raise FormatError(f"the file is over the limit of {MAX_BYTES >> 20} MiB; load it with from_edges")
-    return b"".join(pieces)
+    raise FormatError(f"the file is over the limit of {MAX_BYTES >> 20} MiB; load it with from_edges")
 
 
-def unpacked(data: bytes, name: str) -> tuple[bytes, str]:
-    """The content and the name of the file inside, or of this one if it is plain or a workbook."""
+def unpacked(data: bytes, name: str) -> Content:
+    """The file inside a compressed one. A plain file or a workbook is returned as it is."""
     try:
-        for magic, open_ in _STREAMS.items():
+        for magic, opener in _OPENERS_BY_MAGIC.items():
             if re.match(magic, data):
-                with open_(io.BytesIO(data)) as file:  # type: ignore[operator]
-                    return limited(file), re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
-        if data.startswith(ZIP) and not re.search(r"(?i)\.xls[xm]$", name):
-            return _only_member(zipfile.ZipFile(io.BytesIO(data))) or (data, name)
+                inner_name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
+                with opener(io.BytesIO(data)) as file:  # type: ignore[operator]
+                    return Content(read_within_limit(file), inner_name)
+        if data.startswith(ZIP_MAGIC) and not re.search(r"(?i)\.xls[xm]$", name):
+            member = _only_member(zipfile.ZipFile(io.BytesIO(data)))
+            if member is not None:
+                return member
     except FormatError:
+        # It is a ValueError too, but already says what is wrong.
         raise
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        RuntimeError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
+    except _ARCHIVE_ERRORS as error:
         raise FormatError(
             f"the archive is damaged or cut short, or cannot be opened ({error!s:.80})"
         ) from None
-    return data, name
+    return Content(data, name)
 
 
-def _only_member(archive: zipfile.ZipFile) -> tuple[bytes, str] | None:
-    names = [name for name in archive.namelist() if not _BESIDE_THE_POINT.fullmatch(name)]
+def _only_member(archive: zipfile.ZipFile) -> Content | None:
+    """The one file that a zip archive holds, or None if the archive is a workbook."""
+    names = [name for name in archive.namelist() if not _INCIDENTAL_MEMBER.fullmatch(name)]
     if any(name.startswith("xl/") for name in names):
         return None
     if any(name.lower().endswith(".shp") for name in names):
@@ -67,8 +87,8 @@ def _only_member(archive: zipfile.ZipFile) -> tuple[bytes, str] | None:
         raise FormatError("this is an OpenDocument file; save it as xlsx or CSV")
     if len(names) != 1:
         raise FormatError(
-            f"this zip archive holds {len(names)} files ({shortened(names)}); unzip it, "
-            "and name the network's"
+            f"this zip archive holds {len(names)} files ({shortened(names)}); "
+            "unzip it, and name the network's"
         )
     with archive.open(names[0]) as file:
-        return limited(file), names[0]
+        return Content(read_within_limit(file), names[0])

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._formats.attributes.node_columns import without_inflows
+from reljax._formats.decoding import line_at
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.readers.declared import Declared
-from reljax._formats.source import Source, line_at
+from reljax._formats.source import Source
 
 _STRING = r"(?<![\w\])}.'])'(?:[^'\n]|'')*'" + r'|"[^"\n]*"'  # after a value, ' transposes it
 _COMMENT = re.compile(rf"^[ \t]*%\{{[ \t]*$.*?(?:^[ \t]*%\}}[ \t]*$|\Z)|({_STRING})|[%#][^\n]*", re.M | re.S)
