@@ -12,7 +12,7 @@ import numpy as np
 from reljax._cli.loading import GraphForm, LoadedStudy, about_sources, load
 from reljax._cli.part_names import link_texts
 from reljax._cli.study import Study
-from reljax._formats.candidates import Defaults, read_candidates
+from reljax._formats.candidate_table import Defaults, read_candidates
 from reljax._formats.source import Settings
 from reljax._graph.candidates import NO_TWIN, Candidates, default_candidates
 from reljax._graph.graph import Graph, labels_of

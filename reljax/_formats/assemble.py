@@ -3,50 +3,47 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 
-import numpy as np
-
-from reljax._formats.attributes import topology
-from reljax._formats.attributes.columns import or_noted
-from reljax._formats.attributes.failures import failures
+from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.group_columns import groups_of, with_group_members
-from reljax._formats.attributes.names import KM, Meaning, meaning, simplified
-from reljax._formats.attributes.node_columns import completed, with_node_columns
-from reljax._formats.errors import FormatError, in_file
-from reljax._formats.mirrors import folded
+from reljax._formats.attributes.link_columns import with_link_columns
+from reljax._formats.attributes.names import simplified
+from reljax._formats.attributes.node_columns import with_node_columns
+from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
-from reljax._graph.geography import great_circle_km
 from reljax._graph.graph import Graph, build_graph
 from reljax._graph.labels import Column, Labels, shortened
 from reljax._graph.model import FIELDS
-from reljax._graph.rates import lengthless_note
 from reljax._structure.derived import induced
 
-_ZEROS = re.compile(r"0*(\d+)(?:[.,]0*)?")
+# A whole number with idle zeros before or after it, such as 007 or 7.0.
+_PADDED_NUMBER = re.compile(r"0*(\d+)(?:[.,]0*)?")
 
 
 def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
+    """Read the columns of a parsed file, and build its graph."""
     if not len(parsed.ids):
         raise FormatError("the file has no nodes and no links")
-    ignored, all_columns = source.settings.ignore, [parsed.link_columns, *parsed.node_columns]
-    all_columns += filter(None, [parsed.group_table])
-    _require_columns(ignored, [name for columns in all_columns for name in columns.cells])
+    # These are kept as the reader gave them, so that the columns that are ignored are still listed below.
+    tables = [parsed.link_columns, *parsed.node_columns]
+    if parsed.group_table is not None:
+        tables.append(parsed.group_table)
+    _check_ignored_columns_exist(source.settings.ignore, tables)
+
+    # A table of groups may name a link that is out of service, so members are found before any is left out.
     parsed = with_group_members(parsed, source)
-    for columns in parsed.node_columns:
-        with in_file(columns.file):
-            parsed = with_node_columns(parsed, columns.without(ignored).with_unit_columns(), source)
-    parsed = completed(parsed, source.notes)
-    parsed = _with_link_columns(
-        replace(parsed, link_columns=parsed.link_columns.without(ignored).with_unit_columns()), source
-    )
-    _note_confusable(parsed.ids, parsed.names, source.notes)
-    listed = tuple(dict.fromkeys(column for columns in all_columns for column in columns.listed()))
+    # The nodes come before the links, whose lengths may follow from the nodes' coordinates.
+    parsed = with_node_columns(parsed, source)
+    parsed = with_link_columns(parsed, source)
+    _note_ids_spelled_alike(parsed.ids, source.notes)
+    _note_name_that_is_an_id(parsed.ids, parsed.names, source.notes)
+
+    labels = _labels(parsed, source, parsed.format or format, _column_uses(tables))
     model = {name: getattr(parsed, name) for name in FIELDS}
-    groups = groups_of(parsed, source)
-    labels = replace(_labels(parsed, source.notes, parsed.format or format, listed), groups=groups)
     graph = build_graph(parsed.ends, labels, directed=parsed.directed, terminals=parsed.terminals, **model)
+
+    # Nodes are left out last, because `induced` then renumbers everything that refers to them.
     if parsed.in_service is None or parsed.in_service.all():
         return graph
     if not parsed.in_service.any():
@@ -54,123 +51,80 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     return induced(graph, parsed.in_service, "In all, {} went with the nodes that are out of service.")
 
 
-def _require_columns(wanted: Sequence[str], names: list[str]) -> None:
-    for name in wanted:
+def _check_ignored_columns_exist(ignored: Sequence[str], tables: Sequence[Columns]) -> None:
+    """After a slip in the name, the column that the user meant to set aside would be read all the same."""
+    names = [name for table in tables for name in table.cells]
+    for name in ignored:
         if simplified(name) not in map(simplified, names):
-            raise FormatError(
-                f"there is no column {name!r} to ignore; the file has {shortened(names, 20) or 'none'}"
-            )
+            listed = shortened(names, 20) or "none"
+            raise FormatError(f"there is no column {name!r} to ignore; the file has {listed}")
 
 
-def _labels(parsed: Parsed, notes: list[str], format: str, columns: tuple[Column, ...]) -> Labels:
-    names, edge_names = (tuple(x) if x and any(x) else None for x in (parsed.names, parsed.edge_names))
+def _column_uses(tables: Sequence[Columns]) -> tuple[Column, ...]:
+    """Every column once, with what it was read as."""
+    return tuple(dict.fromkeys(column for table in tables for column in table.with_uses()))
+
+
+def _labels(parsed: Parsed, source: Source, format: str, columns: tuple[Column, ...]) -> Labels:
+    # This adds the last notes, so it comes before they are copied.
+    groups = groups_of(parsed, source)
     return Labels(
-        tuple(parsed.ids),
-        names,
-        edge_names,
-        parsed.positions,
-        tuple(notes),
-        format,
+        ids=tuple(parsed.ids),
+        names=_names_if_any(parsed.names),
+        edge_names=_names_if_any(parsed.edge_names),
+        positions=parsed.positions,
+        notes=tuple(source.notes),
+        format=format,
         hint=parsed.hint,
         sources=tuple(dict.fromkeys(parsed.sources)) or None,
         traffic=parsed.traffic,
         per_year=parsed.per_year,
         origins={name: text for name, text in parsed.origins.items() if text},
         columns=columns,
+        groups=groups,
     )
 
 
-def _with_link_columns(parsed: Parsed, source: Source) -> Parsed:
-    """A row that is out of service goes first, since it may lack the values that the others need."""
-    parsed = with_lengths(
-        parsed.only(topology.in_service(parsed.link_columns, len(parsed.ends), source)), source
-    )
-    columns, notes, is_stated = parsed.link_columns, source.notes, parsed.p_fail is not None
-    if not is_stated:
-        found = failures(columns, parsed.length_km, source)
-        origins, is_stated = parsed.origins | {"p_fail": found.origin}, found.is_stated
-        parsed = replace(
-            parsed,
-            p_fail=found.p_fail,
-            repair_hours=found.repair_hours,
-            per_year=found.per_year,
-            hint=found.hint,
-            origins=origins,
-        )
-    ways = topology.ways(columns, topology.FORWARD if parsed.directed else topology.BOTH, notes)
-    if ways is not None:
-        ends = np.where((ways == topology.BACKWARD)[:, None], parsed.ends[:, ::-1], parsed.ends)
-        forward, turned = (
-            ends[ways == way] @ [len(parsed.ids), 1] for way in (topology.FORWARD, topology.BACKWARD)
-        )
-        if np.isin(turned, forward).all():  # "b, a, reverse" beside "a, b, forward" is the way back
-            ends = parsed.ends
-        parsed = replace(parsed, ends=ends, two_way=ways == topology.BOTH)
-    parsed = replace(
-        parsed, circuits=topology.circuits(columns, notes), link_columns=replace(columns, cells={}, lines=())
-    )
-    parsed = folded(parsed, source, is_stated)
-    if parsed.circuits is not None and (parsed.circuits != 1).any():
-        parsed = parsed.at(np.repeat(np.arange(len(parsed.ends)), parsed.circuits))
-    if parsed.length_km is not None:
-        notes += lengthless_note(parsed.length_km)
-    return parsed
+def _names_if_any(names: Sequence[str | None] | None) -> tuple[str | None, ...] | None:
+    return tuple(names) if names and any(names) else None
 
 
-def with_lengths(parsed: Parsed, source: Source) -> Parsed:
-    """A column with a unit comes before what the reader found, and that before distances on the globe."""
-    columns, settings = parsed.link_columns, source.settings
-    lengths, origin = parsed.length_km, parsed.origins.get("length_km", "")
-    named = {
-        name: meaning(name) or Meaning("length") for name in columns.named("length") if columns.sample(name)
-    }
-
-    def rank(name: str) -> tuple[bool, bool, bool]:
-        return named[name].scale is None, "len" not in simplified(name), "dist" in simplified(name)
-
-    for name in sorted(named, key=rank):
-        scale = named[name].scale or KM.get(settings.length_unit or "")
-        if scale is None and not columns.has_units(name, KM):
-            source.notes.append(
-                f"Column {name!r} has no unit, so it was not used. To give it one, pass --length-unit."
-            )
-            break
-        with or_noted(name, source.notes):
-            lengths, origin = columns.amounts(name, scale, KM), f"the column {name!r}"
-            columns.uses[name] = "length"
-            source.notes += [f"Of several columns of lengths, {name!r} was used."] * (len(named) > 1)
-            break
-    if lengths is None and parsed.are_degrees and parsed.positions is not None:
-        lengths = great_circle_km(*parsed.positions[parsed.ends.T])
-        origin = "great circles between the nodes"
-    if settings.missing_length_km is not None:
-        lengths = np.nan_to_num(
-            np.full(len(parsed.ends), np.nan) if lengths is None else lengths, nan=settings.missing_length_km
-        )
-        origin = origin or "--missing-length-km"
-    if lengths is not None and np.isnan(lengths).all():
-        lengths = None
-    return replace(parsed, length_km=lengths, origins=parsed.origins | {"length_km": origin})
-
-
-def _note_confusable(ids: Sequence[Hashable], names: Sequence[str | None] | None, notes: list[str]) -> None:
+def _note_ids_spelled_alike(ids: Sequence[Hashable], notes: list[str]) -> None:
     """A slip of case, spacing or number format makes two nodes of one, which changes the answer."""
     if isinstance(ids, range):
         return
-    first: dict[str, Hashable] = {}
+    first_by_spelling: dict[str, Hashable] = {}
     for label in ids:
-        text = str(label)
-        if not (text.isdigit() and text.isascii() and text[0] != "0"):
-            text = " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
-            text = whole[1] if (whole := _ZEROS.fullmatch(text)) else text
-        if (twin := first.setdefault(text, label)) != label:
-            notes.append(f"{twin!r} and {label!r} are spelled almost alike, but are read as two nodes.")
-            break
-    spelled = set(map(str, ids)) if names else set()
-    for label, name in zip(ids, names or (), strict=False):
-        if name in spelled and name != str(label):
+        spelling = str(label)
+        # Large networks have plain numbers for ids, which have only one spelling.
+        is_plain_number = spelling.isdigit() and spelling.isascii() and spelling[0] != "0"
+        if not is_plain_number:
+            spelling = _without_slips(spelling)
+        first = first_by_spelling.setdefault(spelling, label)
+        if first != label:
+            notes.append(f"{first!r} and {label!r} are spelled almost alike, but are read as two nodes.")
+            return
+
+
+def _without_slips(text: str) -> str:
+    """An id without its case, extra spaces, final full stops and idle zeros."""
+    words = unicodedata.normalize("NFKC", text).casefold().split()
+    text = " ".join(words).rstrip(".")
+    number = _PADDED_NUMBER.fullmatch(text)
+    return number[1] if number else text
+
+
+def _note_name_that_is_an_id(
+    ids: Sequence[Hashable], names: Sequence[str | None] | None, notes: list[str]
+) -> None:
+    """A user who gives such a name as a terminal would get another node than the one meant."""
+    if not names:
+        return
+    id_texts = set(map(str, ids))
+    for label, name in zip(ids, names, strict=False):
+        if name in id_texts and name != str(label):
             notes.append(
-                f"{name!r} is the id of one node and the label of another, {label!r}. Given as a node, "
-                "it means the id."
+                f"{name!r} is the id of one node and the label of another, {label!r}. "
+                "Given as a node, it means the id."
             )
-            break
+            return

@@ -1,13 +1,23 @@
-"""Tell a file's format from its content, and failing that from its extension."""
+"""Tell a file's format from its content, and failing that from its extension.
+
+The content comes first because extensions say little: `.txt`, `.xml` and `.dat` each serve several formats,
+and standard input has none. A file that shows no sign of any format is taken for an edge list.
+"""
 
 import re
 
 from reljax._formats import foreign
 from reljax._formats.errors import FormatError
-from reljax._formats.readers.peers import companions
+from reljax._formats.readers.tdzdd import companion_files
 from reljax._formats.source import Source
 from reljax._formats.unpack import ZIP_MAGIC
 
+# A format shows near its start. This leaves room for a long licence above it, and spares a large table the
+# search for every signature.
+_SEARCHED_CHARACTERS = 1 << 16
+
+# For each format, a pattern that its files hold and a table hardly would. \A is the start of the file, and ^
+# that of any line. Of two that match at the same place, the one listed first wins.
 _SIGNATURES = {
     "matrix_market": r"\A\s*%+ ?(?i:MatrixMarket)",
     "graphml": r"\A\s*<(?s:.*?)(?<=[<:])graphml\b",
@@ -41,25 +51,39 @@ _EXTENSIONS = {
 
 
 def detect(source: Source) -> str:
-    extension, settings = source.extension, source.settings
+    """The name of the format, as a key of `READERS`."""
+    extension = source.extension
+    # Any other zip archive has been unpacked by now.
     if source.data.startswith(ZIP_MAGIC) or extension in (".xlsx", ".xlsm"):
         return "xlsx"
-    if settings.terminal_file or settings.probability_file:
+    if source.settings.terminal_file or source.settings.probability_file:
         return "tdzdd"
-    start = source.text[: 1 << 16]
-    found = {
-        name: at.start()
-        for name, signature in _SIGNATURES.items()
-        if (at := re.search(signature, start, re.M))
-    }
-    if extension in _EXTENSIONS:  # a lone word passes for graph6
-        found.pop("graph6", None)
-    if found:  # a title may look like another format, so the extension decides, or else what comes first
-        name = min(found, key=lambda name: (name != _EXTENSIONS.get(extension), found[name]))
-        foreign.refuse_foreign(name)
-        return name
-    if extension not in _EXTENSIONS and re.match(r"\s*<[?!\w]", start):
+
+    head = source.text[:_SEARCHED_CHARACTERS]
+    by_extension = _EXTENSIONS.get(extension)
+    if by_content := _by_signature(head, by_extension):
+        foreign.refuse_foreign(by_content)
+        return by_content
+    if by_extension:
+        return by_extension
+    if re.match(r"\s*<[?!\w]", head):
         raise FormatError("this XML is not GraphML, GEXF or an SNDlib network")
-    if extension == ".dat" and any(companions(source)):
+    # TdZdd's file of edges is a plain edge list. Only the files beside it give it away.
+    if extension == ".dat" and any(companion_files(source)):
         return "tdzdd"
-    return _EXTENSIONS.get(extension, "edgelist")
+    return "edgelist"
+
+
+def _by_signature(head: str, by_extension: str | None) -> str | None:
+    """The format whose signature the start of a file holds, if there is one."""
+    offsets = {}
+    for name, signature in _SIGNATURES.items():
+        if match := re.search(signature, head, re.M):
+            offsets[name] = match.start()
+    # Any lone word passes for graph6, which is too little to overrule an extension.
+    if by_extension:
+        offsets.pop("graph6", None)
+    # A title or a comment may look like another format. Then the extension decides, or else what comes first.
+    if by_extension in offsets:
+        return by_extension
+    return min(offsets, key=offsets.__getitem__, default=None)

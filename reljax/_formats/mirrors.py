@@ -1,4 +1,15 @@
-"""Links that a file lists once in each direction."""
+"""Whether a network is directed, and which of its links a file lists once in each direction.
+
+Two entries u-v and v-u are *mirrors* of each other. They may be one link that is listed from both ends, as in
+a symmetric matrix or a map of streets. They may also be two parallel links, which fail one by one. The choice
+matters: a link of probability p that is read as two has p squared. To *fold* a pair is to keep one entry.
+
+A program that lists links from both ends does so for nearly all of them, while true parallel links are the
+exception in a network. So pairs are folded if most links are in one. `a-b, b-a, b-c, c-b, c-d` has three
+links, of which two are mirrored, and is folded. `a-b, b-a, b-c, c-d` is read as four links.
+
+A reader that knows better says so in `Parsed.mirrors`, and the user's flags overrule both.
+"""
 
 from dataclasses import replace
 
@@ -8,90 +19,160 @@ from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
 
-_UNLIKE = 0.2  # of its length, by which a link is another one than its mirror image
+# The two directions of one link may be measured a little apart. Entries whose lengths differ by more than
+# this share of the longer are taken for two routes, and are no evidence that the file lists links twice.
+_LENGTH_TOLERANCE = 0.2
+
+
+def with_mirrors_folded(parsed: Parsed, source: Source, has_stated_probabilities: bool) -> Parsed:
+    """The network with its direction settled, and one entry for each link that was listed both ways.
+
+    If the two entries of a link disagree, that is an error where the file states probabilities. Where they
+    were worked out from rates, they are dropped with a note, since the user may be about to give others.
+    """
+    settings = source.settings
+    directed = _is_directed(parsed, source)
+    two_way = parsed.two_way if parsed.two_way is not None and parsed.two_way.any() else None
+    settled = replace(parsed, directed=directed, two_way=two_way if directed else None)
+
+    # Opposed one-way arcs are never one link.
+    if settings.keep_both_directions or (directed and two_way is None):
+        return settled
+    if parsed.mirrors == "never" and not settings.fold_both_directions:
+        return settled
+    may_fold = _is_no_loop(parsed)
+    if two_way is not None:
+        may_fold &= two_way
+    pairs = _mirrored_pairs(parsed, may_fold)
+    if not len(pairs):
+        return settled
+
+    # A directed file, such as OSMnx's, that marks a link as two-way and lists it both ways means one link.
+    lists_both_arcs = parsed.directed and two_way is not None
+    is_certain = settings.fold_both_directions or parsed.mirrors == "always" or lists_both_arcs
+    if not is_certain and not _are_most_links_mirrored(parsed, pairs, may_fold):
+        source.notes.append(
+            f"{len(pairs):,} pair(s) of entries join two nodes in opposite directions, and were kept as "
+            "parallel links. If each pair is one link, pass --fold-both-directions."
+        )
+        return settled
+
+    differs = _differ_in_probability(parsed, pairs)
+    if differs.any():
+        if settled.two_way is not None:
+            # In a directed network, two directions with their own probabilities can stay, as one-way arcs.
+            is_arc = np.isin(np.arange(len(parsed.ends)), pairs[differs])
+            settled = replace(settled, two_way=settled.two_way & ~is_arc)
+            pairs = pairs[~differs]
+        else:
+            cause = _disagreement(parsed, link=pairs[np.argmax(differs), 0])
+            if has_stated_probabilities:
+                raise FormatError(cause)
+            hint = f"The rates were not used: {cause}."
+            source.notes.append(hint)
+            settled = replace(settled, p_fail=None, per_year=None, hint=hint)
+    return _folded(settled, pairs, source.notes)
+
+
+def _is_directed(parsed: Parsed, source: Source) -> bool:
+    """The user decides, or else the format, or else the marks on single links."""
+    if source.settings.directed is not None:
+        return source.settings.directed
+    if parsed.directed:
+        return True
+    two_way = parsed.two_way
+    if two_way is None or two_way.all():
+        return False
+    if not two_way.any() and _is_symmetric(parsed):
+        return False
+    source.notes.append(
+        f"{np.count_nonzero(~two_way):,} link(s) are marked as one-way, so the network is directed. "
+        "To ignore that, pass --no-directed."
+    )
+    return True
+
+
+def _is_symmetric(parsed: Parsed) -> bool:
+    """Whether every arc has an opposed one of the same probability, as if there were no directions."""
+    is_no_loop = _is_no_loop(parsed)
+    pairs = _mirrored_pairs(parsed, is_no_loop)
+    if 2 * len(pairs) != is_no_loop.sum():
+        return False
+    return parsed.p_fail is None or not np.ptp(parsed.p_fail[pairs], axis=1).any()
+
+
+def _is_no_loop(parsed: Parsed) -> np.ndarray:
+    return parsed.ends[:, 0] != parsed.ends[:, 1]
 
 
 def _mirrored_pairs(parsed: Parsed, among: np.ndarray) -> np.ndarray:
-    """(pairs, 2) rows, the earlier first. Each u-v is matched with a v-u while any is left."""
-    u, v = parsed.ends.T
-    sides = np.flatnonzero(among & (u < v)), np.flatnonzero(among & (u > v))
-    pair = np.unique(np.minimum(u, v) * len(parsed.ids) + np.maximum(u, v), return_inverse=True)[1]
-    p_fail = np.zeros(len(u)) if parsed.p_fail is None else parsed.p_fail
-    rows = [side[np.lexsort((p_fail[side], pair[side]))] for side in sides]
-    keys = [
-        pair[side] * len(u) + np.arange(len(side)) - np.searchsorted(pair[side], pair[side]) for side in rows
-    ]
-    _, forward, backward = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
-    return np.sort(np.column_stack([rows[0][forward], rows[1][backward]]), axis=1)
+    """(pairs, 2) positions of entries that mirror each other, the earlier first.
 
-
-def folded(parsed: Parsed, source: Source, has_stated_probabilities: bool) -> Parsed:
-    """With its direction settled, and one row for each link that was listed both ways.
-
-    A directed file that marks a link as two-way and lists it both ways means one link. Elsewhere u-v and v-u
-    may be two parallel links, and are taken for one only if most links are so listed.
+    Only the entries of the (num_edges,) mask `among` count. Between two nodes, the k-th entry u-v is matched
+    with the k-th entry v-u. Both are taken in order of probability, so that parallel links that are each
+    listed twice find their own mirrors.
     """
-    settings, marks, is_real = source.settings, parsed.two_way, parsed.ends[:, 0] != parsed.ends[:, 1]
-    has_arcs = parsed.directed or (marks is not None and not marks.all())
-    directed = has_arcs if settings.directed is None else settings.directed
-    by_marks_alone = directed and not parsed.directed and not settings.directed
-    is_mixed = marks is not None and marks.any()
-    if by_marks_alone and not is_mixed and _is_symmetric(parsed, is_real):
-        directed = by_marks_alone = False
-    if by_marks_alone:
-        one_way = f"{np.count_nonzero(~np.asarray(marks)):,} link(s) are marked as one-way"
-        source.notes.append(f"{one_way}, so the network is directed. To ignore that, pass --no-directed.")
-    whole = replace(parsed, directed=directed, two_way=marks if directed and is_mixed else None)
-    if settings.keep_both_directions or (directed and not is_mixed):
-        return whole
-    if parsed.mirrors == "never" and not settings.fold_both_directions:
-        return whole
-    among = is_real & marks if is_mixed else is_real
-    if not len(pairs := _mirrored_pairs(parsed, among)):
-        return whole
-    links = np.count_nonzero(among) - len(pairs)
-    is_sure = settings.fold_both_directions or parsed.mirrors == "always" or (parsed.directed and is_mixed)
-    alike = np.ones(len(pairs), bool)
+    tails, heads = parsed.ends.T
+    num_edges = len(tails)
+    unordered_code = np.minimum(tails, heads) * len(parsed.ids) + np.maximum(tails, heads)
+    # Numbering the pairs of nodes from 0 keeps the keys below within 64 bits.
+    _, node_pair = np.unique(unordered_code, return_inverse=True)
+    p_fail = np.zeros(num_edges) if parsed.p_fail is None else parsed.p_fail
+
+    def ranked(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The entries of one direction, each with a key made of its pair of nodes and its k."""
+        entries = np.flatnonzero(mask)
+        entries = entries[np.lexsort((p_fail[entries], node_pair[entries]))]
+        own_pair = node_pair[entries]
+        rank = np.arange(len(entries)) - np.searchsorted(own_pair, own_pair)
+        return entries, own_pair * num_edges + rank
+
+    forward, forward_keys = ranked(among & (tails < heads))
+    backward, backward_keys = ranked(among & (tails > heads))
+    _, in_forward, in_backward = np.intersect1d(
+        forward_keys, backward_keys, assume_unique=True, return_indices=True
+    )
+    return np.sort(np.column_stack([forward[in_forward], backward[in_backward]]), axis=1)
+
+
+def _are_most_links_mirrored(parsed: Parsed, pairs: np.ndarray, may_fold: np.ndarray) -> bool:
+    """Whether pairs of like length make up over half of the links that folding would leave."""
+    num_links = np.count_nonzero(may_fold) - len(pairs)
+    num_alike = len(pairs)
     if parsed.length_km is not None:
-        alike = ~(np.ptp(parsed.length_km[pairs], axis=1) > _UNLIKE * parsed.length_km[pairs].max(axis=1))
-    if not is_sure and 2 * alike.sum() <= links:
-        source.notes.append(
-            f"{len(pairs):,} pair(s) of entries join two nodes in opposite directions, "
-            "and were kept as parallel "
-            "links. If each pair is one link, pass --fold-both-directions."
-        )
-        return whole
-    differ = np.zeros(len(pairs), bool) if parsed.p_fail is None else np.ptp(parsed.p_fail[pairs], axis=1) > 0
-    if differ.any() and whole.two_way is not None:  # each direction has its own chance, and so is an arc
-        whole = replace(whole, two_way=whole.two_way & ~np.isin(np.arange(len(among)), pairs[differ]))
-        pairs = pairs[~differ]
-    elif differ.any():
-        a, b = (parsed.ids[node] for node in parsed.ends[pairs[np.argmax(differ), 0]])
-        cause = (
-            f"links are listed in both directions, but {a!r} - {b!r} has two different probabilities; "
-            "pass --directed for arcs, or --keep-both-directions for parallel links"
-        )
-        if has_stated_probabilities:
-            raise FormatError(cause)
-        source.notes.append(hint := f"The rates were not used: {cause}.")
-        whole = replace(whole, p_fail=None, per_year=None, hint=hint)
-    if whole.link_groups is not None:
-        groups = list(whole.link_groups)
-        for first, second in pairs.tolist():
-            groups[first] = [*groups[first], *groups[second]]
-        whole = replace(whole, link_groups=groups)
-    keep = np.ones(len(among), bool)
+        lengths = parsed.length_km[pairs]
+        # An unknown length is NaN, and so does not count as unlike.
+        is_unlike = np.ptp(lengths, axis=1) > _LENGTH_TOLERANCE * lengths.max(axis=1)
+        num_alike -= int(is_unlike.sum())
+    return bool(2 * num_alike > num_links)
+
+
+def _differ_in_probability(parsed: Parsed, pairs: np.ndarray) -> np.ndarray:
+    """(pairs,) mask."""
+    if parsed.p_fail is None:
+        return np.zeros(len(pairs), bool)
+    return np.ptp(parsed.p_fail[pairs], axis=1) > 0
+
+
+def _disagreement(parsed: Parsed, link: int) -> str:
+    u, v = parsed.ends[link]
+    return (
+        f"links are listed in both directions, but {parsed.ids[u]!r} - {parsed.ids[v]!r} has two different "
+        "probabilities; pass --directed for arcs, or --keep-both-directions for parallel links"
+    )
+
+
+def _folded(parsed: Parsed, pairs: np.ndarray, notes: list[str]) -> Parsed:
+    """Keep the earlier entry of each pair, in the shared risk groups of both."""
+    if parsed.link_groups is not None:
+        link_groups = list(parsed.link_groups)
+        for earlier, later in pairs.tolist():
+            link_groups[earlier] = [*link_groups[earlier], *link_groups[later]]
+        parsed = replace(parsed, link_groups=link_groups)
+    keep = np.ones(len(parsed.ends), bool)
     keep[pairs[:, 1]] = False
-    source.notes.append(
+    notes.append(
         f"{len(pairs):,} link(s) are listed once in each direction, so {len(keep):,} entries were read as "
         f"{keep.sum():,} links. To keep both as parallel links, pass --keep-both-directions."
     )
-    return whole.only(keep)
-
-
-def _is_symmetric(parsed: Parsed, is_real: np.ndarray) -> bool:
-    """Whether every arc has an opposed one as good, which is as if there were no directions."""
-    pairs = _mirrored_pairs(parsed, is_real)
-    return 2 * len(pairs) == is_real.sum() and (
-        parsed.p_fail is None or not np.ptp(parsed.p_fail[pairs], axis=1).any()
-    )
+    return parsed.with_links_where(keep)

@@ -1,35 +1,61 @@
-"""What a reader returns."""
+"""What a reader returns, and what `assemble` then fills in step by step."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.tables.group_table import Chances
 from reljax._graph.graph import Terminals
 from reljax._graph.labels import Traffic
 from reljax._graph.per_item import PER_EDGE, taken
 
 
+class GroupFailure(NamedTuple):
+    """How a shared risk group fails. A value is NaN where the table of groups has none."""
+
+    p_fail: float
+    repair_hours: float
+
+
 @dataclass(frozen=True)
 class Parsed:
-    """A file's network. Nodes are given by their positions in `ids`, and `ends` is (num_edges, 2).
+    """A file's network, on its way to becoming a `Graph`.
 
-    A reader fills in what its format fixes. What only has a name goes into `link_columns` and `node_columns`,
-    which are read alike in every format.
+    A reader fills in what its format fixes. What only has a name goes into `link_columns`, `node_columns` and
+    `group_table`, from which `assemble` fills in the rest. Nodes are given by their positions in `ids`. A
+    field is None where the file says nothing of it.
 
     Attributes
     ----------
-    mirrors : whether u-v and v-u can be one link, listed twice.
-    are_degrees : whether `positions` are longitudes and latitudes.
+    ids : (num_nodes,) the unique label of each node.
+    ends : (num_edges, 2) the nodes of each link.
+    directed : whether the format declares the links to be arcs. The user's setting is applied later.
+    p_fail, repair_hours, length_km : (num_edges,) as on a `Graph`.
+    per_year : (num_edges,) failure rates.
+    two_way : (num_edges,) whether each link is marked as two-way, if the file marks links one by one.
+    circuits : (num_edges,) how many parallel links each entry stands for.
+    edge_names, names : (num_edges,) and (num_nodes,) names for display, which may repeat.
+    link_groups, node_groups : for each link and each node, the names of its shared risk groups.
+    positions : (num_nodes, 2) coordinates, NaN where unknown.
+    p_node_fail, node_repair_hours, demand : (num_nodes,) NaN where no table has given a value yet.
+    in_service : (num_nodes,) the nodes to keep.
+    node_columns : one set from each table of nodes. A later one overrides an earlier.
+    group_failures : what `group_table` says of each group, by its name.
+    sources : the nodes that supply the others.
+    mirrors : whether u-v and v-u can be one link that is listed twice. See the module `mirrors`.
+    are_degrees : whether `positions` are longitudes and latitudes that can give the links' lengths.
     origins : for a field, a phrase that says where it came from.
+    hint : if the links have no probabilities, what the file has that could give them.
+    format : the format's name, where only the reader can tell it.
     """
 
     ids: Sequence[Hashable]
     ends: np.ndarray = field(metadata=PER_EDGE)
     directed: bool = False
+
+    # The links. A field marked PER_EDGE follows them through `with_links_at`.
     p_fail: np.ndarray | None = field(default=None, metadata=PER_EDGE)
     repair_hours: np.ndarray | None = field(default=None, metadata=PER_EDGE)
     per_year: np.ndarray | None = field(default=None, metadata=PER_EDGE)
@@ -39,16 +65,22 @@ class Parsed:
     edge_names: Sequence[str | None] | None = field(default=None, metadata=PER_EDGE)
     link_groups: Sequence[Sequence[str]] | None = field(default=None, metadata=PER_EDGE)
     link_columns: Columns = field(default_factory=lambda: Columns("link"))
+
+    # The nodes.
     names: Sequence[str | None] | None = None
     positions: np.ndarray | None = None
     p_node_fail: np.ndarray | None = None
     node_repair_hours: np.ndarray | None = None
     demand: np.ndarray | None = None
-    in_service: np.ndarray | None = None  # a mask of the nodes
-    node_columns: Sequence[Columns] = ()  # a later one overrides an earlier
+    in_service: np.ndarray | None = None
+    node_columns: Sequence[Columns] = ()
     node_groups: Sequence[Sequence[str]] | None = None
+
+    # The shared risk groups.
     group_table: Columns | None = None
-    group_chances: Mapping[str, Chances] = field(default_factory=dict)
+    group_failures: Mapping[str, GroupFailure] = field(default_factory=dict)
+
+    # The network as a whole.
     terminals: Terminals | None = None
     sources: Sequence[int] = ()
     traffic: Traffic | None = None
@@ -56,12 +88,17 @@ class Parsed:
     are_degrees: bool = False
     origins: dict[str, str] = field(default_factory=dict)
     hint: str | None = None
-    format: str | None = None  # where the content decides among several
+    format: str | None = None
 
-    def at(self, rows: np.ndarray) -> "Parsed":
-        """With those links."""
-        return replace(self, **taken(self, edges=rows), link_columns=self.link_columns.at(rows))
+    def with_links_at(self, positions: np.ndarray) -> "Parsed":
+        """The network with only the links at these positions, which may repeat."""
+        return replace(self, **taken(self, edges=positions), link_columns=self.link_columns.at(positions))
 
-    def only(self, keep: np.ndarray) -> "Parsed":
-        """With the links of a mask."""
-        return self if keep.all() else self.at(np.flatnonzero(keep))
+    def with_links_where(self, keep: np.ndarray) -> "Parsed":
+        """The network with only the links of a (num_edges,) mask."""
+        return self if keep.all() else self.with_links_at(np.flatnonzero(keep))
+
+
+def arc_codes(ends: np.ndarray, num_nodes: int) -> np.ndarray:
+    """One integer for each ordered pair of (count, 2) `ends`, so that pairs can be sorted and looked up."""
+    return ends @ [num_nodes, 1]

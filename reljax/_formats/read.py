@@ -1,4 +1,4 @@
-"""`read`: choose a reader for a source."""
+"""`read`, which checks its arguments, hands a file to the reader of its format, and assembles the graph."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -10,8 +10,7 @@ from reljax._formats.attributes.names import KM, kind_of
 from reljax._formats.detect import detect
 from reljax._formats.errors import in_file
 from reljax._formats.parsed import Parsed
-from reljax._formats.readers import topohub
-from reljax._formats.readers.delimited import headed_rows, read_delimited
+from reljax._formats.readers.delimited import read_delimited
 from reljax._formats.readers.epanet import read_epanet
 from reljax._formats.readers.geojson import is_geojson, parse_geojson
 from reljax._formats.readers.gexf import read_gexf
@@ -24,13 +23,16 @@ from reljax._formats.readers.matrix_market import read_matrix_market
 from reljax._formats.readers.node_link import parse_node_link
 from reljax._formats.readers.pajek import read_pajek
 from reljax._formats.readers.pandapower import is_pandapower, parse_pandapower
-from reljax._formats.readers.peers import read_relnet, read_tdzdd
+from reljax._formats.readers.relnet import read_relnet
 from reljax._formats.readers.sndlib import read_sndlib
+from reljax._formats.readers.tdzdd import read_tdzdd
 from reljax._formats.readers.tntp import read_tntp
+from reljax._formats.readers.topohub import TOPOHUB_PREFIX, read_topohub
 from reljax._formats.readers.xlsx import read_xlsx, sheet_of_groups, sheet_of_nodes
 from reljax._formats.source import Settings, Source
-from reljax._formats.tables.group_table import group_table, is_group_header
-from reljax._formats.tables.node_table import is_node_header, node_table, with_node_table
+from reljax._formats.tables.group_table import is_group_header, parse_group_table
+from reljax._formats.tables.node_table import is_node_header, parse_node_table, with_node_table
+from reljax._formats.tables.text_rows import rows_with_header
 from reljax._formats.unpack import ZIP_MAGIC
 from reljax._graph.graph import Graph
 from reljax._graph.model import amounts
@@ -39,13 +41,21 @@ from reljax._types import Value
 
 
 def _read_json(source: Source) -> Parsed:
-    if is_geojson(data := parse_json(source.text)):
+    """Three formats are JSON, and only the parsed content tells them apart."""
+    data = parse_json(source.text)
+    if is_geojson(data):
         return replace(parse_geojson(data, source), format="geojson")
-    return (
-        replace(parse_pandapower(data, source), format="pandapower")
-        if is_pandapower(data)
-        else parse_node_link(data, source)
-    )
+    if is_pandapower(data):
+        return replace(parse_pandapower(data, source), format="pandapower")
+    return parse_node_link(data, source)
+
+
+def _read_geojson(source: Source) -> Parsed:
+    return parse_geojson(parse_json(source.text), source)
+
+
+def _read_pandapower(source: Source) -> Parsed:
+    return parse_pandapower(parse_json(source.text), source)
 
 
 READERS: dict[str, Callable[[Source], Parsed]] = {
@@ -58,8 +68,8 @@ READERS: dict[str, Callable[[Source], Parsed]] = {
     "gexf": read_gexf,
     "pajek": read_pajek,
     "json": _read_json,
-    "geojson": lambda source: parse_geojson(parse_json(source.text), source),
-    "pandapower": lambda source: parse_pandapower(parse_json(source.text), source),
+    "geojson": _read_geojson,
+    "pandapower": _read_pandapower,
     "tntp": read_tntp,
     "matrix_market": read_matrix_market,
     "graph6": read_graph6,
@@ -205,59 +215,71 @@ def read(
         sheet=sheet,
         terminal_file=terminal_file,
         probability_file=probability_file,
-        ends=_listed(ends) or None,
-        ignore=_listed(ignore),
-        out_of_service=_listed(out_of_service),
+        ends=_as_strings(ends) or None,
+        ignore=_as_strings(ignore),
+        out_of_service=_as_strings(out_of_service),
         fold_both_directions=fold_both_directions,
         length_unit=length_unit,
-        missing_length_km=_amount(missing_length_km, "missing_length_km"),
-        nodes=_listed(nodes),
+        missing_length_km=_checked_amount(missing_length_km, "missing_length_km"),
+        nodes=_as_strings(nodes),
         node_sheet=node_sheet,
-        tolerance=_amount(tolerance, "tolerance"),
+        tolerance=_checked_amount(tolerance, "tolerance"),
         groups=groups,
         group_sheet=group_sheet,
         p_group_fail=None if p_group_fail is None else float(in_range(p_group_fail, "p_group_fail")),
-        group_repair_hours=_amount(group_repair_hours, "group_repair_hours"),
+        group_repair_hours=_checked_amount(group_repair_hours, "group_repair_hours"),
         no_groups=no_groups,
     )
-    name, file = os.fspath(source), Source(source, settings)
-    with precise_decimals(), in_file("standard input" if file.is_piped else name):
-        if name.startswith(topohub.PREFIX):
-            format, parsed = "topohub", topohub.read_topohub(name.removeprefix(topohub.PREFIX), file)
-        else:
-            parsed = READERS[format := format or detect(file)](file)
-        for path in settings.nodes:
-            parsed = _with_node_file(parsed, Source(path, settings), file.notes)
-        if groups is not None and not no_groups:
-            parsed = _with_group_file(parsed, Source(groups, settings), file.notes)
-        return graph_of(parsed, file, format)
+    return _read(source, format, settings)
 
 
-def _listed(values: Value) -> list[str]:
-    single = isinstance(values, str | os.PathLike)
-    return [
-        os.fspath(x) if isinstance(x, os.PathLike) else str(x) for x in ([values] if single else values or ())
-    ]
+def _as_strings(values: Value) -> list[str]:
+    """An argument that may be None, one name or path, or several, as a list."""
+    if isinstance(values, str | os.PathLike):
+        values = [values]
+    return [os.fspath(value) if isinstance(value, os.PathLike) else str(value) for value in values or ()]
 
 
-def _amount(value: float | None, name: str) -> float | None:
+def _checked_amount(value: float | None, name: str) -> float | None:
     return None if value is None else float(amounts(value, name))
 
 
-def _with_node_file(parsed: Parsed, file: Source, notes: list[str]) -> Parsed:
-    file.notes = notes
-    with in_file(file.path):
-        table = node_table(
-            sheet_of_nodes(file) if file.data.startswith(ZIP_MAGIC) else headed_rows(file, is_node_header),
-            notes,
-        )
-        return with_node_table(parsed, replace(table, file=str(file.path)), file.path.name, file)
+def _read(path: str | os.PathLike[str], format: str | None, settings: Settings) -> Graph:
+    name = os.fspath(path)
+    source = Source(path, settings)
+    # Availabilities are subtracted from 1 as decimals, which must not depend on the caller's decimal context.
+    with precise_decimals(), in_file("standard input" if source.is_piped else name):
+        if name.startswith(TOPOHUB_PREFIX):
+            format = "topohub"
+            parsed = read_topohub(name.removeprefix(TOPOHUB_PREFIX), source)
+        else:
+            format = format or detect(source)
+            parsed = READERS[format](source)
+        for node_path in settings.nodes:
+            parsed = _with_node_file(parsed, _side_file(node_path, source))
+        if settings.groups is not None and not settings.no_groups:
+            parsed = _with_group_file(parsed, _side_file(settings.groups, source))
+        return graph_of(parsed, source, format)
 
 
-def _with_group_file(parsed: Parsed, file: Source, notes: list[str]) -> Parsed:
-    file.notes = notes
+def _side_file(path: str | os.PathLike[str], network: Source) -> Source:
+    """A table beside the network's own file, whose notes join those of the network."""
+    file = Source(path, network.settings)
+    file.notes = network.notes
+    return file
+
+
+def _with_node_file(parsed: Parsed, file: Source) -> Parsed:
     with in_file(file.path):
-        rows = (
-            sheet_of_groups(file) if file.data.startswith(ZIP_MAGIC) else headed_rows(file, is_group_header)
-        )
-        return replace(parsed, group_table=replace(group_table(rows, notes), file=str(file.path)))
+        is_workbook = file.data.startswith(ZIP_MAGIC)
+        rows = sheet_of_nodes(file) if is_workbook else rows_with_header(file, is_node_header)
+        table = replace(parse_node_table(rows, file.notes), file=str(file.path))
+        return with_node_table(parsed, table, file.path.name, file.notes)
+
+
+def _with_group_file(parsed: Parsed, file: Source) -> Parsed:
+    with in_file(file.path):
+        is_workbook = file.data.startswith(ZIP_MAGIC)
+        rows = sheet_of_groups(file) if is_workbook else rows_with_header(file, is_group_header)
+        table = replace(parse_group_table(rows, file.notes), file=str(file.path))
+        return replace(parsed, group_table=table)

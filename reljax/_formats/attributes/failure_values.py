@@ -1,30 +1,251 @@
-"""The failure probabilities that one column of probabilities, mean times or rates stands for."""
+"""The failure probabilities that one column of probabilities, mean times or rates stands for.
+
+Each `from_` function reads one way to state them. `failures` decides which columns to read, and what to do
+where they are at fault or disagree.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from reljax._formats.attributes.cells import BLANK, failure_probability
-from reljax._formats.attributes.columns import Columns, or_noted
-from reljax._formats.attributes.names import HOURS, Meaning, meaning, simplified
+from reljax._formats.attributes.columns import Columns, noting_faults
+from reljax._formats.attributes.names import HOURS, Meaning, meaning_of, simplified
 from reljax._formats.errors import FormatError
 from reljax._graph.rates import HOURS_A_YEAR, unavailability
 
-# A largest rate in this range is one a year. By the hour it would be absurdly high, and in FIT absurdly low.
-_YEARLY = 0.005, 20
+# For each kind of column that can give probabilities, what the user is told that it was read as.
 USES = {"down": "p_fail", "up": "availability", "uptime": "mean time to failure", "rate": "failure rate"}
+
+# A rate with no unit is taken as one a year if its largest value lies in this range. By the hour such a rate
+# would be absurdly high, and in FIT absurdly low.
+_LEAST_YEARLY_RATE = 0.005
+_MOST_YEARLY_RATE = 20
+# Two columns that state one quantity differ by their rounding, which at two digits is up to this share.
+ROUNDING_RTOL = 0.05
+# These keep a logarithm and a quotient finite, where a part is always down or is never up.
+_ALMOST_ONE = 1 - 1e-16
+_LEAST_UPTIME_HOURS = 1e-100
 
 
 class Failures(NamedTuple):
+    """What the columns say of how items fail. Each array is (items,), or None if they do not say.
+
+    Attributes
+    ----------
+    per_year : failure rates.
+    origin : a phrase that names the columns.
+    hint : if there are no probabilities, what would give them.
+    is_stated : whether the file gives the probabilities outright, or as MTBF with MTTR. Those that are worked
+        out from rates or lengths are not stated.
+    """
+
     p_fail: np.ndarray | None = None
     repair_hours: np.ndarray | None = None
     per_year: np.ndarray | None = None
     origin: str = ""
-    hint: str | None = None  # what would give probabilities, if there are none
-    is_stated: bool = False  # as probabilities, and not worked out
+    hint: str | None = None
+    is_stated: bool = False
 
 
-def _require_lengths(length_km: np.ndarray | None, name: str) -> np.ndarray:
+class RepairColumn(NamedTuple):
+    """The column of repair times. Its (items,) `hours` are None if it is at fault, or has an unknown unit."""
+
+    name: str
+    meaning: Meaning
+    hours: np.ndarray | None
+
+
+def repair_column(columns: Columns, meanings: dict[str, Meaning], notes: list[str]) -> RepairColumn | None:
+    """Choose and read the column of repair times, among the columns of the failure model in `meanings`."""
+    choices = {name: meaning for name, meaning in meanings.items() if meaning.kind == "repair"}
+    # A bare "Duration" is a repair time only beside a rate, as in the RTS-GMLC data.
+    if any(meaning.kind == "rate" for meaning in meanings.values()):
+        for name in columns.of_kind("duration"):
+            if meaning := meaning_of(name):
+                choices[name] = meaning
+    if not choices:
+        return None
+
+    # A known unit comes first, and then a time that is called a repair's and not an outage's.
+    name = min(choices, key=lambda name: (has_unknown_unit(choices[name]), "outage" in name.lower()))
+    meaning = choices[name]
+    if len(choices) > 1:
+        notes.append(f"Of several columns of repair times, {name!r} was used.")
+    hours = None
+    if not has_unknown_unit(meaning):
+        with noting_faults(name, notes):
+            hours = _hours(columns, name, meaning, notes)
+    return RepairColumn(name, meaning, hours)
+
+
+def has_unknown_unit(meaning: Meaning) -> bool:
+    """Whether the name of a time ends in a word that is no unit of time, as mttr_cycles does."""
+    return bool(meaning.unit) and not meaning.scale
+
+
+def from_probabilities(
+    columns: Columns, name: str, meaning: Meaning, length_km: np.ndarray | None
+) -> Failures:
+    """From a column of the kind "down" or "up"."""
+
+    def convert(text: str, line: int | None) -> float:
+        if columns.may_be_blank and text.casefold() in BLANK:
+            return np.nan
+        return failure_probability(
+            text, name, line, is_availability=meaning.kind == "up", is_percent=meaning.unit == "%"
+        )
+
+    if meaning.scale:
+        # Only a downtime a year has a scale.
+        share_of_year = columns.amounts(name, meaning.scale)
+        _refuse_blanks(share_of_year, columns, name)
+        p_fail = np.minimum(share_of_year, 1)
+    else:
+        p_fail = np.array(columns.converted(name, convert), float)
+
+    if meaning.per_km is not None:
+        # The link is so many stretches in series, each with that probability: 1 - (1 - p) ** stretches.
+        stretches = meaning.per_km * _known_lengths(length_km, name)
+        p_fail = -np.expm1(stretches * np.log1p(-np.minimum(p_fail, _ALMOST_ONE)))
+    return Failures(p_fail, origin=f"the column {name!r}", is_stated=meaning.per_km is None)
+
+
+def from_rate(
+    columns: Columns,
+    name: str,
+    meaning: Meaning,
+    length_km: np.ndarray | None,
+    repair: RepairColumn | None,
+    notes: list[str],
+) -> Failures:
+    """From a column of failure rates. Without repair times, only `per_year` is known."""
+    per_year = _yearly_rates(columns, name, meaning, length_km, notes)
+    _refuse_blanks(per_year, columns, name)
+    return _with_repairs(columns, repr(name), per_year, repair)
+
+
+def from_two_rates(
+    columns: Columns,
+    meanings: dict[str, Meaning],
+    length_km: np.ndarray | None,
+    repair: RepairColumn | None,
+    notes: list[str],
+) -> Failures:
+    """From a rate by the length, such as a cable's, and one that is not, such as its end equipment's."""
+    first_name, second_name = meanings
+    first = _yearly_rates(columns, first_name, meanings[first_name], length_km, notes)
+    second = _yearly_rates(columns, second_name, meanings[second_name], length_km, notes)
+    columns.uses[first_name] = USES["rate"]
+    columns.uses[second_name] = USES["rate"]
+
+    # If the two agree on most links, the one was worked out from the other, and a sum would count it twice.
+    agrees = np.isclose(first, second, rtol=ROUNDING_RTOL, atol=0)
+    if agrees.mean() > 0.5:
+        notes.append(f"Columns {first_name!r} and {second_name!r} mostly agree, and were read as one rate.")
+        per_year = np.fmax(first, second)
+    else:
+        notes.append(f"The rates of the columns {first_name!r} and {second_name!r} were added.")
+        has_neither = np.isnan(first) & np.isnan(second)
+        per_year = np.where(has_neither, np.nan, np.nan_to_num(first) + np.nan_to_num(second))
+    _refuse_blanks(per_year, columns, first_name)
+    return _with_repairs(columns, f"{first_name!r} plus {second_name!r}", per_year, repair)
+
+
+def from_mean_times(
+    columns: Columns, name: str, meaning: Meaning, repair: RepairColumn | None, notes: list[str]
+) -> Failures:
+    """From a mean time to failure: the long-run share of time under repair is mttr / (mtbf + mttr)."""
+    has_known_unit = _has_known_unit(columns, name, meaning)
+    # The ratio needs the two times in one unit, which may be unknown if both names spell it alike.
+    if repair is not None and meaning.unit != repair.meaning.unit:
+        are_both_known = has_known_unit and _has_known_unit(columns, repair.name, repair.meaning)
+        if not are_both_known:
+            raise FormatError(
+                f"cannot tell whether {name!r} and {repair.name!r} share a unit; "
+                "give both one, as in mtbf_years and mttr_hours"
+            )
+
+    uptime = _hours(columns, name, meaning, notes)
+    _refuse_blanks(uptime, columns, name)
+    per_year = None
+    if has_known_unit or not meaning.unit:
+        per_year = HOURS_A_YEAR / np.maximum(uptime, _LEAST_UPTIME_HOURS)
+    if repair is None:
+        return Failures(per_year=per_year, origin=f"the column {name!r}")
+
+    # These are read afresh, because `repair.hours` is None for an unknown unit, and a fault must now raise.
+    downtime = _hours(columns, repair.name, repair.meaning, notes)
+    _refuse_blanks(downtime, columns, repair.name)
+    lacks_repair = np.isnan(downtime) & ~np.isnan(uptime)
+    is_undefined = lacks_repair | (uptime + downtime == 0)
+    if is_undefined.any():
+        row = int(np.argmax(is_undefined))
+        if lacks_repair[row]:
+            raise FormatError(f"{repair.name!r} is empty", columns.line(row))
+        raise FormatError(f"{name!r} and {repair.name!r} are both 0", columns.line(row))
+    return Failures(
+        p_fail=downtime / (uptime + downtime),
+        per_year=per_year,
+        origin=f"the columns {name!r} and {repair.name!r}",
+        is_stated="mtbf" in simplified(name),
+    )
+
+
+def _has_known_unit(columns: Columns, name: str, meaning: Meaning) -> bool:
+    """Whether a column of times has a unit, in its name or in its cells."""
+    return bool(meaning.scale) or columns.has_units(name, HOURS)
+
+
+def _hours(columns: Columns, name: str, meaning: Meaning, notes: list[str]) -> np.ndarray:
+    """(items,) times in hours. Those in an unknown unit are left as they are."""
+    hours = columns.amounts(name, meaning.scale or 1, HOURS)
+    if not meaning.unit and not columns.has_units(name, HOURS):
+        note = f"Column {name!r} has no unit, and was read as hours."
+        if note not in notes:
+            notes.append(note)
+    return hours
+
+
+def _yearly_rates(
+    columns: Columns, name: str, meaning: Meaning, length_km: np.ndarray | None, notes: list[str]
+) -> np.ndarray:
+    """(items,) failures a year of each whole item."""
+    rates = columns.amounts(name, meaning.scale or 1)
+    if meaning.scale is None:
+        # Beside a column of lengths, a bare rate is as likely to be by the km as by the link.
+        may_be_by_length = meaning.per_km is None and bool(columns.of_kind("length"))
+        largest = np.nan_to_num(rates).max(initial=0)
+        if may_be_by_length or not _LEAST_YEARLY_RATE <= largest <= _MOST_YEARLY_RATE:
+            cause = f"{name!r} has no unit; name it failures_per_year, failures_per_km_year or fit"
+            if columns.item == "link":
+                cause += ", or say so with --column-is"
+            raise FormatError(cause)
+        notes.append(f"Column {name!r} has no unit of time, and was read as failures a year.")
+    if meaning.per_km is None:
+        return rates
+    return rates * meaning.per_km * _known_lengths(length_km, name)
+
+
+def _with_repairs(
+    columns: Columns, quoted_names: str, per_year: np.ndarray, repair: RepairColumn | None
+) -> Failures:
+    """Turn (items,) rates into probabilities, if there are repair times."""
+    if repair is None:
+        return Failures(per_year=per_year, origin=f"the column {quoted_names}")
+    if repair.hours is None:
+        raise FormatError(f"its repair time, {repair.name!r}, could not be read in hours")
+    # An item that never fails needs no repair time.
+    lacks_repair = np.isnan(repair.hours) & (per_year > 0)
+    if lacks_repair.any():
+        cause = f"{repair.name!r} is empty; a rate needs a repair time"
+        raise FormatError(cause, columns.first_line_where(lacks_repair))
+    p_fail = unavailability(per_year, np.nan_to_num(repair.hours))
+    return Failures(p_fail, per_year=per_year, origin=f"the columns {quoted_names} and {repair.name!r}")
+
+
+def _known_lengths(length_km: np.ndarray | None, name: str) -> np.ndarray:
+    """The lengths that the column `name` needs. A link that has none, such as a pump, counts as 0 km."""
     if length_km is None:
         raise FormatError(
             f"{name!r} is given by the length, but none is known; add length_km, or pass --length-unit"
@@ -32,126 +253,7 @@ def _require_lengths(length_km: np.ndarray | None, name: str) -> np.ndarray:
     return np.nan_to_num(length_km)
 
 
-def from_probabilities(columns: Columns, name: str, kind: Meaning, length_km: np.ndarray | None) -> Failures:
-    def convert(text: str, line: int | None) -> float:
-        is_blank = columns.may_be_blank and text.casefold() in BLANK
-        return np.nan if is_blank else failure_probability(text, name, kind.kind, kind.unit, line)
-
-    if kind.scale:  # a time a year
-        p_fail = np.minimum(filled(columns.amounts(name, kind.scale), columns, name), 1)
-    else:
-        p_fail = np.array(columns.each(name, convert), float)
-    if kind.per_km is not None:
-        spans = kind.per_km * _require_lengths(length_km, name)
-        p_fail = -np.expm1(spans * np.log1p(-np.minimum(p_fail, 1 - 1e-16)))
-    return Failures(p_fail, origin=f"the column {name!r}", is_stated=kind.per_km is None)
-
-
-class Repair(NamedTuple):
-    name: str
-    kind: Meaning
-    hours: np.ndarray | None  # None if it could not be read, or its unit is unknown
-
-    @classmethod
-    def of(cls, columns: Columns, declared: dict[str, Meaning], notes: list[str]) -> "Repair | None":
-        """A bare "duration" is a repair time only beside a rate, as in RTS-GMLC."""
-        named = [(name, kind) for name, kind in declared.items() if kind.kind == "repair"]
-        if any(kind.kind == "rate" for kind in declared.values()):
-            named += [(name, kind) for name in columns.named("duration") if (kind := meaning(name))]
-        if not named:
-            return None
-        name, kind = min(named, key=lambda x: (bool(x[1].unit) and not x[1].scale, "outage" in x[0].lower()))
-        notes += [f"Of several columns of repair times, {name!r} was used."] * (len(named) > 1)
-        with or_noted(name, notes):
-            return cls(
-                name, kind, _hours(columns, name, kind, notes) if kind.scale or not kind.unit else None
-            )
-        return cls(name, kind, None)
-
-
-def _hours(columns: Columns, name: str, kind: Meaning, notes: list[str]) -> np.ndarray:
-    hours = columns.amounts(name, kind.scale or 1, HOURS)
-    note = f"Column {name!r} has no unit, and was read as hours."
-    if not kind.unit and not columns.has_units(name, HOURS) and note not in notes:
-        notes.append(note)
-    return hours
-
-
-def filled(values: np.ndarray, columns: Columns, name: str) -> np.ndarray:
-    if not columns.may_be_blank and np.isnan(values).any():
-        raise FormatError(
-            f"{name!r} is empty; every link needs a value", columns.line(int(np.argmax(np.isnan(values))))
-        )
-    return values
-
-
-def yearly_rates(
-    columns: Columns, name: str, kind: Meaning, length_km: np.ndarray | None, notes: list[str]
-) -> np.ndarray:
-    """In failures a year."""
-    rates = columns.amounts(name, kind.scale or 1)
-    if kind.scale is None:
-        may_be_by_length = kind.per_km is None and columns.named("length")
-        if may_be_by_length or not _YEARLY[0] <= np.nan_to_num(rates).max(initial=0) <= _YEARLY[1]:
-            flag = ", or say so with --column-is" * (columns.item == "link")
-            raise FormatError(
-                f"{name!r} has no unit; name it failures_per_year, failures_per_km_year or fit{flag}"
-            )
-        notes.append(f"Column {name!r} has no unit of time, and was read as failures a year.")
-    return rates if kind.per_km is None else rates * kind.per_km * _require_lengths(length_km, name)
-
-
-def summed(
-    columns: Columns, kinds: dict[str, Meaning], length_km: np.ndarray | None, notes: list[str]
-) -> np.ndarray:
-    """Two rates add, unless the one was worked out from the other."""
-    a, b = (yearly_rates(columns, name, kind, length_km, notes) for name, kind in kinds.items())
-    columns.uses.update(dict.fromkeys(kinds, USES["rate"]))
-    if np.isclose(a, b, rtol=0.05, atol=0).mean() > 0.5:
-        notes.append(f"Columns {' and '.join(map(repr, kinds))} mostly agree, and were read as one rate.")
-        return filled(np.fmax(a, b), columns, next(iter(kinds)))
-    notes.append(f"The rates of the columns {' and '.join(map(repr, kinds))} were added.")
-    total = np.where(np.isnan(a) & np.isnan(b), np.nan, np.nan_to_num(a) + np.nan_to_num(b))
-    return filled(total, columns, next(iter(kinds)))
-
-
-def from_rates(columns: Columns, names: str, rates: np.ndarray, repair: Repair | None) -> Failures:
-    if repair is None:
-        return Failures(per_year=rates, origin=f"the column {names}")
-    if repair.hours is None:
-        raise FormatError(f"its repair time, {repair.name!r}, could not be read in hours")
-    lacking = np.flatnonzero(np.isnan(repair.hours) & (rates > 0))
-    if lacking.size:
-        raise FormatError(f"{repair.name!r} is empty; a rate needs a repair time", columns.line(lacking[0]))
-    p_fail = unavailability(rates, np.nan_to_num(repair.hours))
-    return Failures(p_fail, per_year=rates, origin=f"the columns {names} and {repair.name!r}")
-
-
-def from_times(
-    columns: Columns, name: str, kind: Meaning, repair: Repair | None, notes: list[str]
-) -> Failures:
-    """The long-run share of time under repair, mttr / (mtbf + mttr)."""
-    has_unit = bool(kind.scale or columns.has_units(name, HOURS))
-    if (
-        repair
-        and kind.unit != repair.kind.unit
-        and not (has_unit and (repair.kind.scale or columns.has_units(repair.name, HOURS)))
-    ):
-        raise FormatError(
-            f"cannot tell whether {name!r} and {repair.name!r} share a unit; give both one, as in "
-            "mtbf_years and mttr_hours"
-        )
-    up = filled(_hours(columns, name, kind, notes), columns, name)
-    per_year = HOURS_A_YEAR / np.maximum(up, 1e-100) if has_unit or not kind.unit else None
-    if repair is None:
-        return Failures(per_year=per_year, origin=f"the column {name!r}")
-    down = filled(_hours(columns, repair.name, repair.kind, notes), columns, repair.name)
-    if (rows := np.flatnonzero((up + down == 0) | (np.isnan(down) & ~np.isnan(up)))).size:
-        cause = (
-            f"{name!r} and {repair.name!r} are both 0" if down[rows[0]] == 0 else f"{repair.name!r} is empty"
-        )
-        raise FormatError(cause, columns.line(rows[0]))
-    origin = f"the columns {name!r} and {repair.name!r}"
-    return Failures(
-        down / (up + down), per_year=per_year, origin=origin, is_stated="mtbf" in simplified(name)
-    )
+def _refuse_blanks(values: np.ndarray, columns: Columns, name: str) -> None:
+    is_blank = np.isnan(values)
+    if is_blank.any() and not columns.may_be_blank:
+        raise FormatError(f"{name!r} is empty; every link needs a value", columns.first_line_where(is_blank))

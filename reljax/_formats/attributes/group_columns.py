@@ -1,261 +1,194 @@
-"""Shared risk groups, from the columns that name them and from a table of their own."""
+"""Shared risk groups, from the columns that name them and from a table of their own.
+
+Membership can be stated from either side: a link or a node lists its groups in a column such as `srlg`, or a
+row of the table of groups lists its members. The two add up. The work has two steps, because links are left
+out, folded and repeated in between. `with_group_members` first writes on each link and node the names of its
+groups, which then travel with it. `groups_of` at last collects the members of each group.
+"""
 
 import math
-import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import compress
 
-from reljax._formats.attributes.cells import require_whole, text_of
+from reljax._formats.attributes.cells import names_in, refuse_spreadsheet_error, text_of
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.names import simplified
 from reljax._formats.attributes.topology import in_service
 from reljax._formats.errors import FormatError, in_file
-from reljax._formats.parsed import Parsed
+from reljax._formats.parsed import GroupFailure, Parsed
 from reljax._formats.source import Source
-from reljax._formats.tables.ends import end_columns
-from reljax._formats.tables.group_table import (
-    LINKS,
-    NODES,
-    Chances,
-    chances_of,
-    group_names,
-    lists_members,
-    name_of,
-)
+from reljax._formats.tables.group_members import Membership, listed_members
+from reljax._formats.tables.group_table import group_failures, group_names
 from reljax._graph.groups import Group
 from reljax._graph.labels import shortened
-from reljax._types import Value
 
-_SEPARATORS = re.compile(r"[;|\n]"), re.compile(",")
-_BETWEEN = re.compile(r"\s*(<?-+>|→|<->|↔|-+|–|—|:|/|~|\bto\b)\s*|\s+")  # the two ends of a link
-_PLACEHOLDERS = "0", "tbd", "tbc", "unknown", "unassigned", "no", "default"
-_UNKNOWN = Chances(math.nan, math.nan)
-
-
-def names_in(
-    cell: Value, is_known: Callable[[str], bool], separators: Sequence[re.Pattern[str]] = _SEPARATORS
-) -> list[str]:
-    """The names in a cell.
-
-    One that is known may hold a separator, and spaces part only ids or known names.
-    """
-    if isinstance(cell, list | tuple):
-        return [name for item in cell if (name := name_of(item))]
-    if not (text := name_of(cell)) or is_known(text):
-        return [text] * bool(text)
-    if re.fullmatch(r"\[.*\]|\{.*\}|\(.*\)", text, re.S) and separators is _SEPARATORS:
-        return names_in(re.sub(r"[\"']", "", text[1:-1]), is_known)
-    if separators:
-        return [
-            name for piece in separators[0].split(text) for name in names_in(piece, is_known, separators[1:])
-        ]
-    words = re.split(r"\s*[\s+/]\s*", text)
-    are_ids = all(re.search(r"\d", word) for word in words) and "/" not in text
-    return words if are_ids or all(map(is_known, words)) else [text]
-
-
-class _Parts:
-    """Finds the links and the nodes that a table of groups names."""
-
-    def __init__(self, parsed: Parsed) -> None:
-        self.links = defaultdict[str, list[int]](list)
-        self.between = defaultdict[tuple[int, int], list[int]](list)
-        self.nodes = defaultdict[str, list[int]](list)
-        for link, (u, v) in enumerate(parsed.ends.tolist()):
-            self.between[u, v].append(link)
-            self.links[name_of(parsed.edge_names and parsed.edge_names[link])].append(link)
-        for node, name in enumerate(parsed.names or ()):
-            self.nodes[text_of(name)].append(node)
-        self.nodes.update((text_of(label), [node]) for node, label in enumerate(parsed.ids))
-
-    def joining(self, first: str, second: str, both_ways: bool = True) -> list[int]:
-        pairs = [(u, v) for u in self.nodes.get(first, ()) for v in self.nodes.get(second, ())]
-        return [
-            link
-            for pair in pairs + [x[::-1] for x in pairs] * both_ways
-            for link in self.between.get(pair, ())
-        ]
-
-    def named(self, text: str) -> list[int]:
-        """A link's own name, or else its two ends, which stand for every link between them."""
-        ways = (
-            self.joining(text[: mark.start()], text[mark.end() :], not re.fullmatch("-+>|→", mark[1] or ""))
-            for mark in _BETWEEN.finditer(text)
-        )
-        return self.links.get(text) or next(filter(None, ways), [])
-
-    def knows(self, heading: str, text: str) -> bool:
-        return any(self.find(text, heading))
-
-    def find(self, text: str, heading: str) -> tuple[list[int], list[int]]:
-        links = [] if NODES.fullmatch(simplified(heading)) else self.named(text)
-        return links, [] if LINKS.fullmatch(simplified(heading)) else self.nodes.get(text, [])
-
-
-def _members(
-    table: Columns, names: Sequence[str], parsed: Parsed
-) -> Iterator[tuple[str, list[int], list[int]]]:
-    """A group with some of its links and nodes, cell by cell."""
-    ends = [list(table.cells)[j] for j in end_columns(list(table.cells)) or ()]
-    headings = [heading for heading in table.cells if lists_members(heading) and heading not in ends]
-    table.uses.update(dict.fromkeys([*headings, *ends], "members"))
-    parts = _Parts(parsed) if headings or ends else None
-    for row, name in enumerate(names if parts else ()):
-        assert parts
-        if any(pair := [name_of(table.cells[end][row]) for end in ends]):
-            if not (links := parts.joining(pair[0], pair[1])):
-                raise FormatError(
-                    f"group {name!r} has the member {' - '.join(pair)!r}, but no link joins those",
-                    table.line(row),
-                )
-            yield name, links, []
-        for heading in headings:
-            for text in names_in(table.cells[heading][row], partial(parts.knows, heading)):
-                links, nodes = parts.find(text, heading)
-                if bool(links) + len(nodes) != 1:
-                    cause = (
-                        "which could mean several parts; use ids, in columns called links and nodes"
-                        if links or nodes
-                        else (
-                            "which is not in the network; give a node's id, "
-                            "or a link's name or its ends, as in a-b"
-                        )
-                    )
-                    raise FormatError(f"group {name!r} has the member {text!r}, {cause}", table.line(row))
-                yield name, links, nodes
-
-
-def _from_columns(
-    tables: Sequence[Columns], count: int, known: Sequence[str], notes: list[str]
-) -> list[list[str]]:
-    """The groups that each link, or each node, says that it is in."""
-    found: list[list[str]] = [[] for _ in range(count)]
-    kinds: dict[str, str] = {}  # the first column of each name, without its number
-    for columns in tables:
-        for heading in columns.named("group"):
-            cells, kind = columns.cells[heading], simplified(heading)[:3]
-            alone = {name for cell in cells for name in names_in(cell, set().__contains__)}
-            if alone and all(
-                name.casefold() in ("yes", "no", "true", "false") for name in alone - set(known) or ["?"]
-            ):
-                notes.append(f"Column {heading!r} says yes or no, and so names no groups.")
-                continue
-            is_known = {*known, *filter(str.isalnum, alone)}.__contains__
-            for row, cell in enumerate(cells):
-                require_whole(text := text_of(cell), heading, columns.line(row))
-                found[row] += (names := names_in(cell, is_known))
-                if len(names) > 1 and text.split() == names and not set(names) <= set(known):
-                    _note_once(
-                        notes,
-                        "Names of groups were parted at spaces",
-                        f", as in {text!r}. To keep one whole, list it with --groups.",
-                    )
-                for name in (
-                    name for name in names if kinds.setdefault(name, kind) != kind and name not in known
-                ):
-                    _note_once(
-                        notes,
-                        "Two columns of groups share a name",
-                        f", such as {name!r}, which was read as one group.",
-                    )
-            columns.uses[heading] = "groups"
-    return found
-
-
-def _note_once(notes: list[str], start: str, rest: str) -> None:
-    if not any(note.startswith(start) for note in notes):
-        notes.append(start + rest)
-
-
-def _doubts(parsed: Parsed, groups: Sequence[Group], notes: list[str]) -> None:
-    """Slips that make two groups of one, or one of many links, or two links of one."""
-    spelled: dict[str, str] = {}
-    for name in (group.name for group in groups):
-        if (twin := spelled.setdefault(simplified(name).lstrip("0"), name)) != name:
-            _note_once(
-                notes,
-                "Some groups are spelled almost alike",
-                f", such as {twin!r} and {name!r}, but were kept apart.",
-            )
-        if name.casefold() in _PLACEHOLDERS and name not in parsed.group_chances:
-            notes.append(
-                f"{name!r} was read as the name of a group. For a link that is in none, leave the cell empty."
-            )
-    rows: dict[tuple[Value, ...], Sequence[str]] = {}
-    for link, ends, own in zip(
-        parsed.edge_names or (), parsed.ends.tolist(), parsed.link_groups or (), strict=False
-    ):
-        if link and rows.setdefault((link, *sorted(ends)), own) != own:
-            _note_once(
-                notes,
-                "Rows that repeat a link with another group were read as parallel links",
-                f", such as {link!r}. If it is one link, give it one row, with all its groups in one cell.",
-            )
+# What people write for "in no group". Taken as a name, it ties all such links together.
+_PLACEHOLDERS = ("0", "tbd", "tbc", "unknown", "unassigned", "no", "default")
+_UNKNOWN_FAILURE = GroupFailure(math.nan, math.nan)
+# Columns whose names begin alike for this many letters, as srlg1 and srlg2 do, are taken for one list.
+# Others, such as duct and trench, may each number their own groups from 1.
+_STEM_LETTERS = 3
 
 
 def with_group_members(parsed: Parsed, source: Source) -> Parsed:
-    """Before any link is left out, so that a table may name it."""
+    """The network with the names of the groups on each link and node, and what the table says of them."""
     settings = source.settings
-    chances = dict[str, Chances]()
-    members = list[tuple[str, list[int], list[int]]]()
-    links = parsed.link_columns.without(settings.ignore)
-    nodes = [x.without(settings.ignore) for x in parsed.node_columns]
-    if settings.no_groups or not (parsed.group_table or any(x.named("group") for x in (links, *nodes))):
+    link_columns = parsed.link_columns.without(settings.ignore)
+    node_columns = [columns.without(settings.ignore) for columns in parsed.node_columns]
+    has_column = any(columns.of_kind("group") for columns in (link_columns, *node_columns))
+    if settings.no_groups or (parsed.group_table is None and not has_column):
         return parsed
-    idle = set[str]()
-    if table := parsed.group_table:
+
+    failures: dict[str, GroupFailure] = {}
+    memberships: list[Membership] = []
+    out_of_service: set[str] = set()
+    if parsed.group_table is not None:
+        table = parsed.group_table.without(settings.ignore)
         with in_file(table.file):
-            names = group_names(table := table.without(settings.ignore))
-            chances, members = chances_of(table, names, source), list(_members(table, names, parsed))
-            idle = set(compress(names, ~in_service(table, len(names), source)))
-        if unused := [repr(heading) for heading in table.cells if heading not in table.uses]:
-            source.notes.append(f"Of the groups' columns, {shortened(unused)} went unused.")
-    of_link = _from_columns([links], len(parsed.ends), list(chances), source.notes)
-    of_node = _from_columns(nodes, len(parsed.ids), list(chances), source.notes)
-    for name, own_links, own_nodes in members:
-        for listed in (*(of_link[link] for link in own_links), *(of_node[node] for node in own_nodes)):
-            listed.append(name)
-    of_link, of_node = ([[name for name in own if name not in idle] for own in x] for x in (of_link, of_node))
-    chances = {name: own for name, own in chances.items() if name not in idle}
-    return replace(parsed, link_groups=of_link, node_groups=of_node, group_chances=chances)
+            names = group_names(table)
+            failures = group_failures(table, names, source)
+            memberships = listed_members(table, names, parsed)
+            is_kept = in_service(table, len(names), source)
+        out_of_service = {name for name, kept in zip(names, is_kept, strict=True) if not kept}
+        table.note_unused("groups", source.notes)
+
+    link_groups = _groups_named_in([link_columns], len(parsed.ends), set(failures), source.notes)
+    node_groups = _groups_named_in(node_columns, len(parsed.ids), set(failures), source.notes)
+    for membership in memberships:
+        for link in membership.links:
+            link_groups[link].append(membership.group)
+        for node in membership.nodes:
+            node_groups[node].append(membership.group)
+
+    return replace(
+        parsed,
+        link_groups=[[name for name in own if name not in out_of_service] for own in link_groups],
+        node_groups=[[name for name in own if name not in out_of_service] for own in node_groups],
+        group_failures={name: own for name, own in failures.items() if name not in out_of_service},
+    )
+
+
+def _groups_named_in(
+    tables: Sequence[Columns], count: int, listed: set[str], notes: list[str]
+) -> list[list[str]]:
+    """For each of `count` links or nodes, the groups that its own cells name.
+
+    `listed` holds the names in the table of groups, which are known to be meant as they are written.
+    """
+    groups: list[list[str]] = [[] for _ in range(count)]
+    first_stem: dict[str, str] = {}  # for each group, that of the first column to name it
+    for columns in tables:
+        for heading in columns.of_kind("group"):
+            cells = columns.cells[heading]
+            # A first pass, in which no name is known, finds the words that stand on their own somewhere.
+            seen = {name for cell in cells for name in names_in(cell, is_known=lambda _: False)}
+            if _are_yes_or_no(seen - listed):
+                notes.append(f"Column {heading!r} says yes or no, and so names no groups.")
+                continue
+            known = listed | {name for name in seen if name.isalnum()}
+            stem = simplified(heading)[:_STEM_LETTERS]
+
+            for row, cell in enumerate(cells):
+                text = text_of(cell)
+                refuse_spreadsheet_error(text, heading, columns.line(row))
+                names = names_in(cell, known.__contains__)
+                groups[row] += names
+                if len(names) > 1 and text.split() == names and not listed.issuperset(names):
+                    detail = f", as in {text!r}. To keep one whole, list it with --groups."
+                    _note_once(notes, "Names of groups were parted at spaces", detail)
+                for name in names:
+                    if first_stem.setdefault(name, stem) != stem and name not in listed:
+                        detail = f", such as {name!r}, which was read as one group."
+                        _note_once(notes, "Two columns of groups share a name", detail)
+            columns.uses[heading] = "groups"
+    return groups
+
+
+def _are_yes_or_no(names: set[str]) -> bool:
+    """A column called "duct" may only say whether a cable lies in one."""
+    return bool(names) and all(name.casefold() in ("yes", "no", "true", "false") for name in names)
+
+
+def _note_once(notes: list[str], opening: str, detail: str) -> None:
+    """Add a note, unless there is one that opens so. One example of a slip is enough."""
+    if not any(note.startswith(opening) for note in notes):
+        notes.append(opening + detail)
 
 
 def groups_of(parsed: Parsed, source: Source) -> tuple[Group, ...]:
-    """Those that have members and a probability. Notes name the others."""
-    settings, notes, chances = source.settings, source.notes, parsed.group_chances
-    members: dict[str, tuple[list[Value], list[Value]]] = {name: ([], []) for name in chances}
-    for kind, lists in enumerate((parsed.link_groups, parsed.node_groups)):
-        for item, names in enumerate(lists or ()):
-            for name in names:
-                members.setdefault(name, ([], []))[kind].append(parsed.ids[item] if kind else item)
-    groups, unpriced, empty = [], [], []
-    for name, (links, nodes) in members.items():
-        own = chances.get(name, _UNKNOWN)
+    """The groups that have members and a probability. Notes name the others."""
+    settings = source.settings
+    notes = source.notes
+    links_of: dict[str, list[int]] = defaultdict(list)
+    for link, names in enumerate(parsed.link_groups or ()):
+        for name in names:
+            links_of[name].append(link)
+    nodes_of: dict[str, list[Hashable]] = defaultdict(list)
+    for node, names in enumerate(parsed.node_groups or ()):
+        for name in names:
+            nodes_of[name].append(parsed.ids[node])
+
+    groups = []
+    without_probability = []
+    without_members = []
+    # The table's groups keep its order, and the others follow as they first appear.
+    for name in dict.fromkeys([*parsed.group_failures, *links_of, *nodes_of]):
+        own = parsed.group_failures.get(name, _UNKNOWN_FAILURE)
         p_fail = own.p_fail if settings.p_group_fail is None else settings.p_group_fail
         hours = own.repair_hours if settings.group_repair_hours is None else settings.group_repair_hours
-        if not (links or nodes):
-            empty.append(repr(name))
+        if not links_of[name] and not nodes_of[name]:
+            without_members.append(repr(name))
         elif math.isnan(p_fail):
-            unpriced.append(repr(name))
+            without_probability.append(repr(name))
         else:
-            groups.append(Group(name, p_fail, tuple(links), tuple(nodes), hours))
-    if unpriced:
+            groups.append(Group(name, p_fail, tuple(links_of[name]), tuple(nodes_of[name]), hours))
+
+    if without_probability:
         notes.append(
-            f"{len(unpriced):,} shared risk group(s) have no probability, and were left out: "
-            f"{shortened(unpriced, 5)}. "
+            f"{len(without_probability):,} shared risk group(s) have no probability, and were left out: "
+            f"{shortened(without_probability, 5)}. "
             "To count them, pass --p-group-fail, or a table with --groups."
         )
-    if empty:
+    if without_members:
         notes.append(
-            f"{len(empty):,} group(s) of the table have no members, and were left out: {shortened(empty, 5)}."
+            f"{len(without_members):,} group(s) of the table have no members, and were left out: "
+            f"{shortened(without_members, 5)}."
         )
     if groups:
-        _doubts(parsed, groups, notes)
-    if settings.p_group_fail is not None and not groups and not settings.no_groups:
+        _note_doubtful_names(groups, parsed, notes)
+        _note_repeated_links(parsed, notes)
+    elif settings.p_group_fail is not None and not settings.no_groups:
         raise FormatError(
             "--p-group-fail is given, but no link is in a group; add a column such as srlg, or pass --groups"
         )
     return tuple(groups)
+
+
+def _note_doubtful_names(groups: Sequence[Group], parsed: Parsed, notes: list[str]) -> None:
+    """A slip of spelling makes two groups of one, and a placeholder makes a group of unrelated links."""
+    first_by_spelling: dict[str, str] = {}
+    for group in groups:
+        name = group.name
+        first = first_by_spelling.setdefault(simplified(name).lstrip("0"), name)
+        if first != name:
+            detail = f", such as {first!r} and {name!r}, but were kept apart."
+            _note_once(notes, "Some groups are spelled almost alike", detail)
+        if name.casefold() in _PLACEHOLDERS and name not in parsed.group_failures:
+            notes.append(
+                f"{name!r} was read as the name of a group. For a link that is in none, leave the cell empty."
+            )
+
+
+def _note_repeated_links(parsed: Parsed, notes: list[str]) -> None:
+    """An export may give a link one row for each of its groups, which reads as that many parallel links."""
+    if not parsed.edge_names or not parsed.link_groups:
+        return
+    first_groups: dict[tuple[str, int, int], Sequence[str]] = {}
+    for name, ends, groups in zip(parsed.edge_names, parsed.ends.tolist(), parsed.link_groups, strict=False):
+        if name and first_groups.setdefault((name, min(ends), max(ends)), groups) != groups:
+            _note_once(
+                notes,
+                "Rows that repeat a link with another group were read as parallel links",
+                f", such as {name!r}. If it is one link, give it one row, with all its groups in one cell.",
+            )

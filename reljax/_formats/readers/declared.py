@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reljax._formats.attributes.cells import YES, word_of
+from reljax._formats.attributes.cells import TRUTH_VALUES, word_of
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.names import simplified
 from reljax._formats.errors import FormatError
@@ -123,12 +123,12 @@ class Declared:
 
 
 def _columns(item: str, attributes: list[Mapping[str, Value]], lines: list[int | None]) -> Columns:
-    columns = Columns.of(item, attributes, lines)
+    columns = Columns.from_attributes(item, attributes, lines)
     columns.uses.update({name: "name" for name in columns.cells if simplified(name) in _NAMING})
     return columns.without(_NAMING)
 
 
-def in_metres_if_osm(parsed: Parsed) -> Parsed:
+def with_osm_lengths(parsed: Parsed) -> Parsed:
     """OSMnx gives `length` no unit."""
     columns = parsed.link_columns
     if "osmid" not in columns.cells or "length" not in columns.cells:
@@ -144,7 +144,7 @@ def identifier(value: Value) -> Hashable:
 
 
 def flag(value: Value, name: str, line: int | None) -> bool:
-    if (found := YES.get(word_of(value))) is None:
+    if (found := TRUTH_VALUES.get(word_of(value))) is None:
         raise FormatError(f"{name} is {value!r:.40}, but must be true or false", line)
     return found
 

@@ -72,7 +72,7 @@ def read_epanet(source: Source) -> Parsed:
                 source.text.rstrip().count("\n") + 1,
             )
         source.notes.append("The file has no [END]; check that it is complete.")
-    return parsed.only(~states.closed) if settings.drop_closed else parsed
+    return parsed.with_links_where(~states.closed) if settings.drop_closed else parsed
 
 
 def _number(row: list[str], position: int) -> float:

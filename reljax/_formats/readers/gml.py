@@ -9,7 +9,7 @@ from reljax._formats.attributes.cells import word_of
 from reljax._formats.attributes.names import kind_of
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.readers.declared import Declared, flag, identifier, in_metres_if_osm
+from reljax._formats.readers.declared import Declared, flag, identifier, with_osm_lengths
 from reljax._formats.source import MAX_DEPTH, Source
 from reljax._types import Value
 
@@ -41,7 +41,7 @@ def read_gml(source: Source) -> Parsed:
     ((items, line),) = graphs
     default, is_multigraph = (flag(items.get(key, 0), key, line) for key in ("directed", "multigraph"))
     parsed = network.parsed(default and own != {False})
-    return in_metres_if_osm(replace(parsed, mirrors="never") if is_multigraph and not default else parsed)
+    return with_osm_lengths(replace(parsed, mirrors="never") if is_multigraph and not default else parsed)
 
 
 def _node(items: dict[str, Value], line: int) -> tuple[bool, Value]:

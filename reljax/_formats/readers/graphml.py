@@ -2,7 +2,7 @@
 
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.readers.declared import Declared, flag, in_metres_if_osm
+from reljax._formats.readers.declared import Declared, flag, with_osm_lengths
 from reljax._formats.readers.xml_elements import Element, elements
 from reljax._formats.source import Source
 from reljax._types import Value
@@ -49,4 +49,4 @@ def read_graphml(source: Source) -> Parsed:
         )
     network.declare(nodes)
     has_arcs = graphs[0].attributes.get("edgedefault") == "directed"
-    return in_metres_if_osm(network.parsed(has_arcs and own != {False}))
+    return with_osm_lengths(network.parsed(has_arcs and own != {False}))

@@ -82,7 +82,7 @@ def read_matpower(source: Source) -> Parsed:
         in_service=None if keeps else np.array([label not in isolated for label in network.index], bool),
         mirrors="never",
     )
-    return parsed if keeps else parsed.only(np.array(in_service, bool))
+    return parsed if keeps else parsed.with_links_where(np.array(in_service, bool))
 
 
 def _generators(text: str, found: _Statements, network: Declared) -> list[int]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.readers.declared import Declared, in_metres_if_osm
+from reljax._formats.readers.declared import Declared, with_osm_lengths
 from reljax._formats.source import Source
 from reljax._graph.graph import Terminals
 from reljax._graph.networkx import NUM_ROOTS
@@ -58,17 +58,17 @@ def parse_node_link(data: Value, source: Source) -> Parsed:
         source.notes.append('The graph\'s "sources" are not a list of node ids, and were not used.')
     elif details.get("sources"):
         parsed = replace(parsed, sources=sources or ())
-    return in_metres_if_osm(replace(parsed, group_table=_group_table(details.get("groups"), parsed)))
+    return with_osm_lengths(replace(parsed, group_table=_group_table(details.get("groups"), parsed)))
 
 
 def _group_table(stated: Value, parsed: Parsed) -> Columns | None:
     """As `to_networkx` writes it. Where nothing says that it is in one, "groups" means something else."""
     if not isinstance(stated, dict) or not any(
-        x.named("group") for x in (parsed.link_columns, *parsed.node_columns)
+        x.of_kind("group") for x in (parsed.link_columns, *parsed.node_columns)
     ):
         return None
     rows = [{"group": name, **(x if isinstance(x, dict) else {"p_fail": x})} for name, x in stated.items()]
-    return replace(Columns.of("group", rows), may_be_blank=True) if rows else None
+    return replace(Columns.from_attributes("group", rows), may_be_blank=True) if rows else None
 
 
 def _nodes(labels: Value, network: Declared) -> list[int] | None:

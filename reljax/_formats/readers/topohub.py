@@ -1,4 +1,8 @@
-"""The real networks of the TopoHub package, by name."""
+"""The real networks of the TopoHub package, by a name such as "topohub:sndlib/germany50".
+
+The package holds each as node-link JSON. Its nodes, its links with their lengths, and its traffic are read.
+The links' other attributes are left out, and there are no probabilities.
+"""
 
 import difflib
 import json
@@ -14,28 +18,40 @@ from reljax._formats.readers.node_link import parse_node_link
 from reljax._formats.source import Source
 from reljax._graph.geography import are_degrees
 
-PREFIX = "topohub:"
+TOPOHUB_PREFIX = "topohub:"
+_EXAMPLES = ["sndlib/germany50", "topozoo/Abilene"]
 
 
 def read_topohub(name: str, source: Source) -> Parsed:
-    spec = find_spec("topohub")
-    if spec is None or spec.origin is None:
-        raise FormatError("TopoHub is not installed; run pip install topohub, or install the extra [data]")
-    # topohub.get decodes by the locale, which garbles names outside a UTF-8 one.
-    folder = Path(spec.origin).parent / "data"
-    path = folder / f"{name}.json"
-    if ".." in name or not path.is_relative_to(folder) or not path.is_file():
-        names = [p.relative_to(folder).with_suffix("").as_posix() for p in sorted(folder.rglob("*.json"))]
-        close = [n for n in names if n.casefold().endswith("/" + name.casefold())]
-        close = close or difflib.get_close_matches(name, names) or ["sndlib/germany50", "topozoo/Abilene"]
-        raise FormatError(f"TopoHub has no such network; try {' or '.join(PREFIX + n for n in close[:3])}")
-    data = json.loads(path.read_bytes())
-    lengths = np.array([link.get("dist") for link in data["edges"]], float)
-    data["edges"] = [{end: link[end] for end in ("source", "target")} for link in data["edges"]]
+    """The network with this name, which is given without the prefix."""
+    # The file is read directly, because `topohub.get` decodes by the locale, and so can garble names.
+    data = json.loads(_path_of(name).read_bytes())
+    length_km = np.array([link.get("dist") for link in data["edges"]], float)
+    data["edges"] = [{"source": link["source"], "target": link["target"]} for link in data["edges"]]
     parsed = parse_node_link(data, source)
+
     # Some SNDlib networks have the coordinates of a drawing, which TopoHub's distances take for degrees.
-    if name.startswith("sndlib/") and (
-        parsed.positions is None or not are_degrees(parsed.positions, may_be_whole=False)
-    ):
+    is_on_the_globe = parsed.positions is not None and are_degrees(parsed.positions, may_be_whole=False)
+    if name.startswith("sndlib/") and not is_on_the_globe:
         return parsed
-    return replace(parsed, length_km=lengths, origins={"length_km": "TopoHub"}, mirrors="never")
+    return replace(parsed, length_km=length_km, origins={"length_km": "TopoHub"}, mirrors="never")
+
+
+def _path_of(name: str) -> Path:
+    package = find_spec("topohub")
+    if package is None or package.origin is None:
+        raise FormatError("TopoHub is not installed; run pip install topohub, or install the extra [data]")
+    folder = Path(package.origin).parent / "data"
+    path = folder / f"{name}.json"
+    # A name must not lead out of the package's folder.
+    if ".." in name or not path.is_relative_to(folder) or not path.is_file():
+        suggestions = " or ".join(TOPOHUB_PREFIX + other for other in _similar_names(name, folder)[:3])
+        raise FormatError(f"TopoHub has no such network; try {suggestions}")
+    return path
+
+
+def _similar_names(name: str, folder: Path) -> list[str]:
+    """Those that only add the collection, as "sndlib/abilene" does to "abilene", or else any close ones."""
+    names = [path.relative_to(folder).with_suffix("").as_posix() for path in sorted(folder.rglob("*.json"))]
+    completed = [other for other in names if other.casefold().endswith("/" + name.casefold())]
+    return completed or difflib.get_close_matches(name, names) or _EXAMPLES

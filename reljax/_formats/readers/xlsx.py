@@ -1,148 +1,110 @@
-"""Excel workbooks, by openpyxl. Formulas are not run: a cell gives the value that was last saved."""
+"""Excel workbooks, which may hold a sheet of links, sheets of nodes and a sheet of shared risk groups.
 
-import io
+Each sheet is read as the same table in text would be (see `workbook`), so this module only decides which is
+which. The user's word comes first. Otherwise a sheet is judged by its header and by its name, and if that
+leaves a choice the workbook is refused. Any other sheet is left out.
+"""
+
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from decimal import Decimal
 
-from reljax._formats.attributes.cells import UNSTORED
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.names import FAILURE_KINDS, HOURS, KM, kind_of
+from reljax._formats.attributes.names import FAILURE_KINDS, kind_of
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.source import Source
-from reljax._formats.tables.cell_rows import SEARCHED, Rows, same_spelling
-from reljax._formats.tables.ends import end_columns
-from reljax._formats.tables.group_table import group_header_row, group_table, says_much_of_groups
-from reljax._formats.tables.link_table import parse_table
+from reljax._formats.readers.workbook import Sheets, load_sheets
+from reljax._formats.source import Settings, Source
+from reljax._formats.tables.cell_rows import TOP_ROWS, CellRows
+from reljax._formats.tables.end_names import ends_by_name
+from reljax._formats.tables.group_table import group_header_row, is_clearly_group_header, parse_group_table
+from reljax._formats.tables.link_table import parse_link_table
 from reljax._formats.tables.node_table import (
+    find_key,
     has_probabilities,
-    header_row,
-    key_column,
-    node_table,
+    node_header_row,
+    parse_node_table,
     with_node_table,
 )
-from reljax._formats.unpack import MAX_BYTES
-from reljax._types import Value
 
-_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # the parts of a number format that do not scale
-_NODES = re.compile("(?i)node|bus|site|junction|vert")  # in the name of a sheet
-_GROUPS = re.compile("(?i)group|sr[ln]?g|(?<![a-z])duct|risk|hazard")
-_CANDIDATES = re.compile("(?i)candidat|offer|option|upgrade|propos")
-_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+# Words in the name of a sheet.
+_NAMED_FOR_NODES = re.compile("(?i)node|bus|site|junction|vert")
+_NAMED_FOR_GROUPS = re.compile("(?i)group|sr[ln]?g|(?<![a-z])duct|risk|hazard")
+_NAMED_FOR_CANDIDATES = re.compile("(?i)candidat|offer|option|upgrade|propos")
 
-
-def _with_ends(sheets: dict[str, Rows], source: Source) -> list[str]:
-    """The sheets that could be meant as the links."""
-    settings = source.settings
-    if settings.sheet is not None:
-        names = [name for name in sheets if name == settings.sheet]
-    else:
-        others = {
-            name: rows
-            for name, rows in sheets.items()
-            if name not in (settings.node_sheet, settings.group_sheet)
-        }
-        names = [name for name, rows in others.items() if _has_ends(rows, source)]
-        names = [name for name in names if not _is_of_groups(name, others[name])] or names
-        names = (
-            names
-            or [
-                name
-                for name, rows in others.items()
-                if not (_is_of_nodes(name, rows) or _is_of_groups(name, rows))
-            ]
-            or list(others)
-        )
-    return names
-
-
-def read_candidate_sheet(source: Source) -> Parsed:
-    names = _with_ends(sheets := _sheets(source.data), source)
-    name = _only(
-        list(filter(_CANDIDATES.search, names)) or names, sheets, "the candidates with --candidate-sheet"
-    )
-    source.notes += [f"Read the candidates of the sheet {name!r}."] * (len(sheets) > 1)
-    return parse_table(sheets[name], source)
+# How the message ends that asks which sheet is meant.
+_ASK_FOR_NODES = "the nodes with --node-sheet"
+_ASK_FOR_GROUPS = "the groups with --group-sheet"
 
 
 def read_xlsx(source: Source) -> Parsed:
-    sheets, settings = _sheets(source.data), source.settings
-    name = _only(_with_ends(sheets, source), sheets, "the links with --sheet")
+    settings = source.settings
+    sheets = load_sheets(source.data)
+    link_sheet = _only(_link_sheets(sheets, settings), sheets, "the links with --sheet")
     if len(sheets) > 1:
-        source.notes.append(f"Read the sheet {name!r}. For another, pass --sheet.")
-    parsed = parse_table(sheets.pop(name), source)
-    found = [
-        name
-        for name, rows in sheets.items()
-        if name == settings.group_sheet or (not settings.group_sheet and _is_of_groups(name, rows))
-    ]
-    if (found or settings.group_sheet) and not (settings.groups or settings.no_groups):
-        with _in_sheet(name := _only(found, sheets, "the groups with --group-sheet")):
-            parsed = replace(parsed, group_table=group_table(sheets[name], source.notes))
-        source.notes.append(f"Read the shared risk groups of the sheet {name!r}.")
-    sheets = {name: rows for name, rows in sheets.items() if name not in found}
-    return parsed if settings.nodes else _with_node_sheet(parsed, sheets, source)
+        source.notes.append(f"Read the sheet {link_sheet!r}. For another, pass --sheet.")
+    parsed = parse_link_table(sheets.pop(link_sheet), source)
+
+    # A file of groups or of nodes takes the place of the workbook's own sheets.
+    if settings.group_sheet:
+        group_sheets = _named(settings.group_sheet, sheets)
+    else:
+        group_sheets = [name for name, rows in sheets.items() if _is_of_groups(name, rows)]
+    if (group_sheets or settings.group_sheet) and not settings.groups and not settings.no_groups:
+        group_sheet = _only(group_sheets, sheets, _ASK_FOR_GROUPS)
+        with _in_sheet(group_sheet):
+            parsed = replace(parsed, group_table=parse_group_table(sheets[group_sheet], source.notes))
+        source.notes.append(f"Read the shared risk groups of the sheet {group_sheet!r}.")
+    if settings.nodes:
+        return parsed
+    others = {name: rows for name, rows in sheets.items() if name not in group_sheets}
+    return _with_node_sheets(parsed, others, source)
 
 
-def sheet_of_nodes(source: Source) -> Rows:
-    """Of a workbook that is given as the table of nodes."""
-    sheets, wanted = _sheets(source.data), source.settings.node_sheet
-    names = [
-        name for name, rows in sheets.items() if header_row(rows) is not None and not _has_ends(rows, source)
-    ]
-    names = (names or list(sheets)) if wanted is None else [name for name in sheets if name == wanted]
-    return sheets[_only(names, sheets, "the nodes with --node-sheet")]
+def read_candidate_sheet(source: Source) -> Parsed:
+    """The links that could be built, from a workbook that may also hold the present ones."""
+    sheets = load_sheets(source.data)
+    names = _link_sheets(sheets, source.settings)
+    names = [name for name in names if _NAMED_FOR_CANDIDATES.search(name)] or names
+    name = _only(names, sheets, "the candidates with --candidate-sheet")
+    if len(sheets) > 1:
+        source.notes.append(f"Read the candidates of the sheet {name!r}.")
+    return parse_link_table(sheets[name], source)
 
 
-def sheet_of_groups(source: Source) -> Rows:
-    """Of a workbook that is given as the table of groups."""
-    sheets, wanted = _sheets(source.data), source.settings.group_sheet
-    names = [name for name, rows in sheets.items() if _is_of_groups(name, rows)] or list(sheets)
-    return sheets[
-        _only(
-            names if wanted is None else [wanted] * (wanted in sheets),
-            sheets,
-            "the groups with --group-sheet",
-        )
-    ]
+def sheet_of_nodes(source: Source) -> CellRows:
+    """The sheet to read, of a workbook that is given as the table of nodes."""
+    settings = source.settings
+    sheets = load_sheets(source.data)
+    if settings.node_sheet is None:
+        names = [name for name, rows in sheets.items() if _could_be_of_nodes(rows, settings)] or list(sheets)
+    else:
+        names = _named(settings.node_sheet, sheets)
+    return sheets[_only(names, sheets, _ASK_FOR_NODES)]
 
 
-def _is_of_groups(name: str, rows: Rows) -> bool:
-    """By its name or its first column. A sheet of links or nodes may have a column of groups too."""
-    if (start := group_header_row(rows)) is None or len(rows.cells) < start + 2:
-        return False
-    header = rows.cells[start]
-    is_keyed = kind_of(header[0]) == "group" and not _NODES.search(name) and not end_columns(header)
-    return is_keyed or (bool(_GROUPS.search(name)) and says_much_of_groups(header))
+def sheet_of_groups(source: Source) -> CellRows:
+    """The sheet to read, of a workbook that is given as the table of groups."""
+    sheets = load_sheets(source.data)
+    if source.settings.group_sheet is None:
+        names = [name for name, rows in sheets.items() if _is_of_groups(name, rows)] or list(sheets)
+    else:
+        names = _named(source.settings.group_sheet, sheets)
+    return sheets[_only(names, sheets, _ASK_FOR_GROUPS)]
 
 
-def _only(names: list[str], sheets: dict[str, Rows], what: str) -> str:
-    if len(names) != 1:
-        raise FormatError(
-            f"say which sheet holds {what}: {', '.join(map(repr, sheets))}"
-            if sheets
-            else "the workbook is empty"
-        )
-    return names[0]
+def _named(name: str, sheets: Sheets) -> list[str]:
+    return [name] if name in sheets else []
 
 
-def _has_ends(rows: Rows, source: Source) -> bool:
-    stated = set(source.settings.ends or ())
-    return any(end_columns(row) or (stated and stated <= set(row)) for row in rows.cells[:SEARCHED])
-
-
-def _is_of_nodes(name: str, rows: Rows) -> bool:
-    return bool(_NODES.search(name)) and header_row(rows) is not None
-
-
-def _gives_chances(name: str, rows: Rows) -> bool:
-    header = rows.cells[header_row(rows) or 0]
-    return _is_of_nodes(name, rows) and any(kind_of(cell) in FAILURE_KINDS for cell in header)
+def _only(names: list[str], sheets: Sheets, request: str) -> str:
+    """The one sheet of `names`. If there are none or several, the user is asked to choose among all."""
+    if len(names) == 1:
+        return names[0]
+    if not sheets:
+        raise FormatError("the workbook is empty")
+    raise FormatError(f"say which sheet holds {request}: {', '.join(map(repr, sheets))}")
 
 
 @contextmanager
@@ -153,96 +115,92 @@ def _in_sheet(name: str) -> Iterator[None]:
         raise FormatError(f"in the sheet {name!r}, {error.cause}", error.line) from None
 
 
-def _with_node_sheet(parsed: Parsed, sheets: dict[str, Rows], source: Source) -> Parsed:
-    """The one that is asked for, or else one that names the nodes and says something of them."""
-    wanted, tables = source.settings.node_sheet, dict[str, Columns]()
+def _link_sheets(sheets: Sheets, settings: Settings) -> list[str]:
+    """The sheets with the best claim to hold the links."""
+    if settings.sheet is not None:
+        return _named(settings.sheet, sheets)
+    unclaimed = [name for name in sheets if name not in (settings.node_sheet, settings.group_sheet)]
+    not_of_groups = [name for name in unclaimed if not _is_of_groups(name, sheets[name])]
+    # A sheet of groups may have columns of ends too, for its members.
+    with_ends = [name for name in unclaimed if _has_ends(sheets[name], settings)]
+    if with_ends:
+        return [name for name in with_ends if name in not_of_groups] or with_ends
+    return [name for name in not_of_groups if not _is_of_nodes(name, sheets[name])] or unclaimed
+
+
+def _has_ends(rows: CellRows, settings: Settings) -> bool:
+    """Whether a top row names two columns of ends, by their usual names or by those that the user gave."""
+    for row in rows.cells[:TOP_ROWS]:
+        if ends_by_name(row) or (settings.ends and set(settings.ends) <= set(row)):
+            return True
+    return False
+
+
+def _is_of_groups(name: str, rows: CellRows) -> bool:
+    """By its name or its first column. A sheet of links or of nodes may have a column of groups too."""
+    start = group_header_row(rows)
+    if start is None or start + 1 == len(rows.cells):
+        return False
+    header = rows.cells[start]
+    if _NAMED_FOR_GROUPS.search(name) and is_clearly_group_header(header):
+        return True
+    return kind_of(header[0]) == "group" and not _NAMED_FOR_NODES.search(name) and not ends_by_name(header)
+
+
+def _could_be_of_nodes(rows: CellRows, settings: Settings) -> bool:
+    """By its header alone."""
+    return node_header_row(rows) is not None and not _has_ends(rows, settings)
+
+
+def _is_of_nodes(name: str, rows: CellRows) -> bool:
+    """By its name and its header."""
+    return bool(_NAMED_FOR_NODES.search(name)) and node_header_row(rows) is not None
+
+
+def _with_node_sheets(parsed: Parsed, sheets: Sheets, source: Source) -> Parsed:
+    """With the sheet of nodes that is asked for, or else with those that say something of the nodes."""
+    wanted = source.settings.node_sheet
+    tables = {}
     for name, rows in sheets.items():
-        if name == wanted or (
-            wanted is None and header_row(rows) is not None and not _has_ends(rows, source)
-        ):
-            try:
-                with _in_sheet(name):
-                    table = node_table(rows, source.notes)
-                    if (
-                        name == wanted
-                        or key_column(table, parsed)
-                        or (_is_of_nodes(name, rows) and has_probabilities(table))
-                    ):
-                        tables[name] = table
-            except FormatError as error:
-                if name == wanted or (len(rows.cells) > 1 and _gives_chances(name, rows)):
-                    raise
-                source.notes.append(f"A sheet could not be read: {error}.")
-    binding = [name for name, table in tables.items() if name == wanted or has_probabilities(table)]
-    if wanted is not None or binding:
-        tables = {(name := _only(binding, sheets, "the nodes with --node-sheet")): tables[name]}
-    if unused := [repr(name) for name in sheets if name not in tables and _NODES.search(name)]:
+        if name == wanted:
+            with _in_sheet(name):
+                tables[name] = parse_node_table(rows, source.notes)
+        elif wanted is None and _could_be_of_nodes(rows, source.settings):
+            table = _unasked_node_table(parsed, name, rows, source.notes)
+            if table is not None:
+                tables[name] = table
+
+    # Probabilities change the answer, so there must be just one sheet of them, with no stray row. Sheets with
+    # only demands or coordinates are all read, as far as they match.
+    decisive = [name for name, table in tables.items() if name == wanted or has_probabilities(table)]
+    is_strict = wanted is not None or bool(decisive)
+    if is_strict:
+        chosen = _only(decisive, sheets, _ASK_FOR_NODES)
+        tables = {chosen: tables[chosen]}
+
+    if unused := [repr(name) for name in sheets if name not in tables and _NAMED_FOR_NODES.search(name)]:
         source.notes.append(f"No nodes were read from the sheet(s) {', '.join(unused)}.")
     for name, table in tables.items():
         with _in_sheet(name):
-            parsed = with_node_table(parsed, table, f"the sheet {name!r}", source, is_strict=bool(binding))
+            parsed = with_node_table(parsed, table, f"the sheet {name!r}", source.notes, is_strict=is_strict)
     return parsed
 
 
-def _sheets(data: bytes) -> dict[str, Rows]:
-    """The sheets that hold anything."""
-    import openpyxl
+def _unasked_node_table(parsed: Parsed, name: str, rows: CellRows, notes: list[str]) -> Columns | None:
+    """The table of a sheet that has a header for nodes, or None if it is about something else after all.
 
+    A sheet that is named for nodes and gives them probabilities is never passed over, even if it is at fault
+    or matches no node. The user is to hear of that as an error.
+    """
+    is_of_nodes = _is_of_nodes(name, rows)
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-            raise FormatError(f"the workbook unpacks to over the limit of {MAX_BYTES >> 20} MiB")
-        parts = [name for name in archive.namelist() if name.endswith(".xml")]
-        has_formulas = any(_FORMULA.search(archive.read(name)) for name in parts if "worksheets" in name)
-        # Some writers store 0 for every formula, and ask the next program to work them out.
-        is_stale = any(
-            b'fullCalcOnLoad="1"' in archive.read(name) for name in parts if name.endswith("workbook.xml")
-        )
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions that do not matter here
-            values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
-            sheets = {
-                sheet.title: _rows(sheet, formulas and formulas[sheet.title], is_stale)
-                for sheet in values.worksheets
-            }
-    except FormatError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        cause = str(error).strip().partition("\n")[0]
-        raise FormatError(
-            f"this is not a whole xlsx workbook ({cause:.80}); save it again, or as CSV"
-        ) from None
-    return {name: rows for name, rows in sheets.items() if rows.cells}
-
-
-def _rows(sheet: Value, formulas: Value, is_stale: bool) -> Rows:
-    for each in filter(None, (sheet, formulas)):
-        each.reset_dimensions()  # some writers declare too small a range
-    rows, written = Rows([], []), formulas and formulas.iter_rows()
-    for line, row in enumerate(sheet.iter_rows(), 1):
-        cells = [_text(cell) for cell in row]
-        for j, (cell, formula) in enumerate(zip(row, next(written), strict=True) if written else ()):
-            if (
-                formula.data_type == "f"
-                and cell.data_type == "n"
-                and (cell.value is None or (is_stale and not cell.value))
-            ):
-                cells[j] = UNSTORED
-        if not (cells and cells[0].startswith("# ")):
-            rows.add(cells, line)
-    margin = min((next(j for j, cell in enumerate(row) if cell) for row in rows.cells), default=0)
-    return Rows([row[margin:] for row in rows.cells], rows.lines)
-
-
-def _text(cell: Value) -> str:
-    """A number gets the unit or the percent sign that it is shown with. A literal sign does not scale it."""
-    value = cell.value
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        if "%" in (shown := (cell.number_format or "").partition(";")[0]):
-            return f"{Decimal(repr(value)).scaleb(2 * ('%' in _LITERAL.sub('', shown))):f}" + "%" * (
-                "%" in re.sub("[_*].", "", shown)
-            )
-        number = str(int(value)) if float(value).is_integer() and abs(value) < 1e15 else repr(value)
-        unit = re.sub(r"[^a-z]", "", "".join(re.findall(r'"[^"]*"|\\.', shown)).lower())
-        return f"{number} {unit}" if unit in HOURS or unit in KM else number
-    return "" if value is None else same_spelling(str(value)).strip()
+        with _in_sheet(name):
+            table = parse_node_table(rows, notes)
+            if find_key(table, parsed) or (is_of_nodes and has_probabilities(table)):
+                return table
+    except FormatError as error:
+        header = rows.cells[node_header_row(rows) or 0]
+        if is_of_nodes and len(rows.cells) > 1 and any(kind_of(cell) in FAILURE_KINDS for cell in header):
+            raise
+        notes.append(f"A sheet could not be read: {error}.")
+    return None

@@ -1,127 +1,147 @@
-"""A table of shared risk groups: each one's probability or rate, and perhaps its members."""
+"""A table of shared risk groups: find its header, and read each group's name and probability or rate.
+
+A group may have one row, or a row for each of its members. `group_members` reads those.
+"""
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from reljax._formats.attributes.cells import BLANK, looks_numeric, require_whole, text_of
+from reljax._formats.attributes.cells import looks_numeric, name_of, refuse_spreadsheet_error
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.failures import failures
-from reljax._formats.attributes.names import FAILURE_KINDS, HOURS, KM, kind_of, meaning, simplified
+from reljax._formats.attributes.failures import failures_of
+from reljax._formats.attributes.names import FAILURE_KINDS, HOURS, KM, kind_of, meaning_of, simplified
 from reljax._formats.errors import FormatError
+from reljax._formats.parsed import GroupFailure
 from reljax._formats.source import Source
-from reljax._formats.tables.cell_rows import SEARCHED, Rows, body, by_column, with_units
-from reljax._formats.tables.ends import end_columns
-from reljax._types import Value
-
-_OWN_WORD = re.compile(r"(?i)(shared.?)?(risk.?)?group|sr[ln]?g|duct")  # as in p_group_fail
-_KEY = re.compile("groups?(id|name|number|no|nr)?")
-_ANY_KEY = re.compile("id|name|label|code|event|hazard|risk")
-LINKS = re.compile(
-    "(member|affected)?(link|edge|line|pipe|cable|fib(er|re)|span|branch(e)?|circuit)s?((id|name)s?)?\\d*"
+from reljax._formats.tables.cell_rows import (
+    TOP_ROWS,
+    CellRows,
+    by_column,
+    rows_below_header,
+    with_units_in_header,
 )
-NODES = re.compile("(member|affected)?(node|site|bus(e)?|station|junction|vertices)s?((id|name)s?)?\\d*")
-MEMBERS = re.compile("members?((id|name)s?)?\\d*|affected|parts?|elements?|components?")
+from reljax._formats.tables.end_names import ends_by_name
+from reljax._formats.tables.group_members import lists_members
+
+# The word for a group within another heading, as in p_group_fail.
+_GROUP_WORD = re.compile(r"(?i)(shared.?)?(risk.?)?group|sr[ln]?g|duct")
+# A bare "group" could be anything in a table of links, but here it names the groups.
+_GROUP_HEADING = re.compile("groups?(id|name|number|no|nr)?")
+_GENERAL_HEADING = re.compile("id|name|label|code|event|hazard|risk")
 
 
-class Chances(NamedTuple):
-    """NaN where the table has none."""
-
-    p_fail: float
-    repair_hours: float
+def _names_groups(heading: str) -> bool:
+    return kind_of(heading) == "group" or bool(_GROUP_HEADING.fullmatch(simplified(heading)))
 
 
-def names_groups(heading: str) -> bool:
-    return kind_of(heading) == "group" or bool(_KEY.fullmatch(simplified(heading)))
-
-
-def _plain(heading: str) -> str:
-    """Such as p_fail for p_group_fail. A bare "probability" is here the event's."""
-    rest = _OWN_WORD.sub("", heading)
+def _as_for_links(heading: str) -> str:
+    """A heading of the failure model as a table of links would have it, such as p_fail for p_group_fail."""
+    rest = _GROUP_WORD.sub("", heading)
+    # A group is an event, so its bare "probability" can only be that of failing.
     if re.fullmatch("p|prob(ability)?", simplified(rest)):
-        return "p_fail" + " %" * ("%" in heading)
-    return rest.strip(" _-").replace("__", "_") if kind_of(rest) in FAILURE_KINDS else heading
+        return "p_fail %" if "%" in heading else "p_fail"
+    if kind_of(rest) in FAILURE_KINDS:
+        return rest.strip(" _-").replace("__", "_")
+    return heading
 
 
-def lists_members(heading: str) -> bool:
-    return any(words.fullmatch(simplified(heading)) for words in (LINKS, NODES, MEMBERS))
-
-
-def says_much_of_groups(row: Sequence[str]) -> bool:
-    """Whether a header is that of a table of groups, in a sheet that nobody has said is one."""
-    has_chances = any(kind_of(_plain(cell)) in FAILURE_KINDS for cell in row)
-    return (
-        names_groups(row[0])
-        if end_columns(row)
-        else has_chances or any(kind_of(cell) == "group" for cell in row)
-    )
+def _has_failure_heading(row: Sequence[str]) -> bool:
+    return any(kind_of(_as_for_links(cell)) in FAILURE_KINDS for cell in row)
 
 
 def is_group_header(row: Sequence[str]) -> bool:
-    says = any(kind_of(_plain(cell)) in FAILURE_KINDS or lists_members(cell) for cell in row)
-    return len(row) > 1 and (says or any(map(names_groups, row))) and not any(map(looks_numeric, row))
+    """Whether a row can be the header, in a table that is known to be one of groups."""
+    if len(row) < 2 or any(map(looks_numeric, row)):
+        return False
+    return _has_failure_heading(row) or any(map(lists_members, row)) or any(map(_names_groups, row))
 
 
-def group_header_row(rows: Rows) -> int | None:
-    return next((i for i, row in enumerate(rows.cells[:SEARCHED]) if is_group_header(row)), None)
+def is_clearly_group_header(header: Sequence[str]) -> bool:
+    """A stricter test, for a sheet of which only the name suggests that it holds groups."""
+    # A table of links may have a column of groups too, but does not begin with it.
+    if ends_by_name(header):
+        return _names_groups(header[0])
+    return _has_failure_heading(header) or any(kind_of(cell) == "group" for cell in header)
 
 
-def group_table(rows: Rows, notes: list[str]) -> Columns:
-    """Its columns, with a cell for each row."""
-    if (start := group_header_row(rows)) is None:
+def group_header_row(rows: CellRows) -> int | None:
+    """The position of the header of a table of groups, if these rows have one."""
+    return next((i for i, row in enumerate(rows.cells[:TOP_ROWS]) if is_group_header(row)), None)
+
+
+def parse_group_table(rows: CellRows, notes: list[str]) -> Columns:
+    """The columns of a table of groups, with a cell for each row."""
+    start = group_header_row(rows)
+    if start is None:
         raise FormatError("a table of groups needs a header, such as group,p_fail,links")
-    listed = body(rows, start + 1, rows.cells[start], notes)
-    if not listed.cells:
+    body = rows_below_header(rows, start, notes)
+    if not body.cells:
         raise FormatError("there is a header but no groups", rows.lines[start])
-    header, listed = with_units(rows.cells[start], listed, notes)
-    cells = by_column(listed, list(map(_plain, header)), len(header), rows.lines[start])
-    return Columns("group", cells, listed.lines, may_be_blank=True)
-
-
-def name_of(cell: Value) -> str:
-    """7.0 is group 7, as a spreadsheet stores it."""
-    text = text_of(cell.get("name", cell.get("id")) if isinstance(cell, dict) else cell)
-    return "" if text.casefold() in BLANK else re.sub(r"^(\d+)\.0+$", r"\1", text)
+    header, body = with_units_in_header(rows.cells[start], body, notes)
+    header = [_as_for_links(heading) for heading in header]
+    cells = by_column(body, header, len(header), rows.lines[start])
+    return Columns("group", cells, body.lines, may_be_blank=True)
 
 
 def group_names(table: Columns) -> list[str]:
-    """Of each row."""
-    keys = [
-        *filter(names_groups, table.cells),
-        *(x for x in table.cells if _ANY_KEY.fullmatch(simplified(x))),
-    ]
-    keys += [x for x in list(table.cells)[:1] if not kind_of(x) and not lists_members(x)]
-    if not keys:
-        raise FormatError("no column names the groups; call the one that does 'group'")
-    table.uses[key := keys[0]] = "group"
-    names = list(map(name_of, table.cells[key]))
+    """The name of each row's group."""
+    key = _key_column(table)
+    table.uses[key] = "group"
+    names = [name_of(cell) for cell in table.cells[key]]
     for row, name in enumerate(names):
-        require_whole(name, key, table.line(row))
+        refuse_spreadsheet_error(name, key, table.line(row))
         if not name:
             raise FormatError(f"{key!r} is empty; every row needs the name of its group", table.line(row))
     return names
 
 
-def chances_of(table: Columns, names: Sequence[str], source: Source) -> dict[str, Chances]:
-    """A group may have a row for each member. Those that give it a value must agree."""
-    lengths = [
-        table.amounts(x, kind.scale, KM) for x in table.named("length") if (kind := meaning(x)) and kind.scale
-    ]
-    given = source.settings.group_repair_hours
-    if given is not None:
-        table = table.without(table.named("repair"))
-        table = replace(table, cells={**table.cells, "repair_hours": [given] * len(names)})
-    for name in table.named("repair"):  # a fault in it is an error here, with its line
-        table.amounts(name, 1, HOURS)
-    found = failures(table, lengths[0] if lengths else None, source)
-    unknown = np.full(len(names), np.nan)
-    values = np.column_stack([unknown if x is None else x for x in (found.p_fail, found.repair_hours)])
-    result: dict[str, np.ndarray] = {}
+def _key_column(table: Columns) -> str:
+    """A column called "group", or else one such as "name", or else the first if it means nothing else."""
+    headings = list(table.cells)
+    for heading in headings:
+        if _names_groups(heading):
+            return heading
+    for heading in headings:
+        if _GENERAL_HEADING.fullmatch(simplified(heading)):
+            return heading
+    if headings and not kind_of(headings[0]) and not lists_members(headings[0]):
+        return headings[0]
+    raise FormatError("no column names the groups; call the one that does 'group'")
+
+
+def group_failures(table: Columns, names: Sequence[str], source: Source) -> dict[str, GroupFailure]:
+    """How each group fails. Of a group's several rows, those that give a value must agree."""
+    values = _row_failures(table, len(names), source)
+    merged: dict[str, np.ndarray] = {}
     for row, (name, own) in enumerate(zip(names, values, strict=True)):
-        if (abs(own - result.setdefault(name, own)) > 0).any():
+        # A blank is NaN, which neither differs from anything nor survives `fmax`.
+        earlier = merged.get(name, own)
+        if (abs(own - earlier) > 0).any():
             raise FormatError(f"group {name!r} has two rows with different values; keep one", table.line(row))
-        result[name] = np.fmax(result[name], own)
-    return {name: Chances(*own.tolist()) for name, own in result.items()}
+        merged[name] = np.fmax(earlier, own)
+    return {name: GroupFailure(*own.tolist()) for name, own in merged.items()}
+
+
+def _row_failures(table: Columns, num_rows: int, source: Source) -> np.ndarray:
+    """(num_rows, 2) the `p_fail` and the repair hours of each row, NaN where it has none."""
+    # A duct may have a rate by the km, and so a length.
+    lengths = []
+    for name in table.of_kind("length"):
+        meaning = meaning_of(name)
+        if meaning and meaning.scale:
+            lengths.append(table.amounts(name, meaning.scale, KM))
+
+    stated_hours = source.settings.group_repair_hours
+    if stated_hours is not None:
+        table = table.without(table.of_kind("repair")).with_column("repair_hours", [stated_hours] * num_rows)
+    # `failures_of` would only note a fault in the repair times, so they are read once here to raise it.
+    for name in table.of_kind("repair"):
+        table.amounts(name, 1, HOURS)
+
+    found = failures_of(table, lengths[0] if lengths else None, source)
+    unknown = np.full(num_rows, np.nan)
+    p_fail = unknown if found.p_fail is None else found.p_fail
+    repair_hours = unknown if found.repair_hours is None else found.repair_hours
+    return np.column_stack([p_fail, repair_hours])

@@ -1,124 +1,214 @@
-"""Find the header of a table of links, or that it has none."""
+"""Find the header of a table of links, or that it has none.
+
+Either mistake changes the network. A header that is taken for a link adds two stray nodes, and a link that is
+taken for a header is lost. Words do not settle it, since nodes may be called `u` and `v`, or `source` and
+`sink`. Two further signs help: a node's name mostly comes again in another link, while a heading does not,
+and a heading is text even where the column below it holds numbers.
+
+A header with known words is sought among the top rows, and all above it is a title. Failing that, only the
+first row below any title can be a header, and only by those two signs.
+"""
 
 import re
 
 from reljax._formats.attributes.cells import looks_numeric
-from reljax._formats.attributes.names import FAILURE_KINDS, meaning, simplified
+from reljax._formats.attributes.names import FAILURE_KINDS, meaning_of, simplified
 from reljax._formats.errors import FormatError
 from reljax._formats.source import Source
-from reljax._formats.tables.cell_rows import SEARCHED, Rows
-from reljax._formats.tables.ends import end_columns
+from reljax._formats.tables.cell_rows import TOP_ROWS, CellRows, holds_numbers
+from reljax._formats.tables.end_names import Pair, ends_by_name
+
+# A column is taken to be numeric by this many rows, so that judging costs little in a large file.
+_SAMPLE_ROWS = 1000
+# A bare unit such as "km", "Mile" or "Miles" heads a column of lengths, but could as well name a node.
+_LONGEST_BARE_UNIT = 5
+# A first row of two small numbers can equal the counts of nodes and links by accident, as "3 2" above a path
+# does. From this many nodes on, that is unlikely enough to ask.
+_FEWEST_COUNTED_NODES = 4
 
 
-def _is_telling(cell: str) -> bool:
-    """Whether it is a word that heads a column, and would hardly name a node."""
-    found = meaning(cell)
-    return bool(found and (found.kind in FAILURE_KINDS or (found.scale and len(cell) > 5)))
-
-
-def find_header(rows: Rows, source: Source) -> tuple[int, list[str] | None]:
-    """The index of the first row of links, and the header above it if there is one."""
-    wanted = source.settings.header
-    if wanted is False:
+def find_header(rows: CellRows, source: Source) -> tuple[int, list[str] | None]:
+    """The position of the first row below any title and header, and the header if there is one."""
+    has_header = source.settings.header
+    if has_header is False:
         return 0, None
+
+    known = _row_with_stated_ends(rows, source)
+    if known is None:
+        known = _row_with_known_words(rows, is_promised=bool(has_header))
+    first = _count_titles(rows) if known is None else known
+    _note_titles(rows, first, source.notes)
+    if known is not None or has_header or _is_header_of_unknown_words(rows, first, source.notes):
+        return first + 1, rows.cells[first]
+    return first, None
+
+
+def _row_with_stated_ends(rows: CellRows, source: Source) -> int | None:
+    """The row that holds the names that the user gave for the ends."""
     stated = {simplified(name) for name in source.settings.ends or () if not name.isdecimal()}
-    for i, row in enumerate(rows.cells[:SEARCHED] if stated else ()):
-        if stated <= set(map(simplified, row)):
-            _skip_titles(rows, i, source)
-            return i + 1, row
-    for i, row in enumerate(rows.cells[:SEARCHED]):
-        if len(row) >= 2 and _is_known_header(rows, i, wanted):
-            _skip_titles(rows, i, source)
-            return i + 1, row
-    titles = 0
-    while titles < min(SEARCHED, len(rows.cells) - 1) and len(rows.cells[titles]) == 1:
-        titles += 1
-    below = _values_below(rows, titles - 1) if titles else set()
-    if any(" " not in row[0] or row[0].split()[0] in below for row in rows.cells[:titles]):
-        titles = 0  # it may be a link that lost an end or a separator
-    _skip_titles(rows, titles, source)
-    if wanted or _is_unknown_header(rows, titles, source):
-        return titles + 1, rows.cells[titles]
-    return titles, None
+    if stated:
+        for i, row in enumerate(rows.cells[:TOP_ROWS]):
+            if stated <= set(map(simplified, row)):
+                return i
+    return None
 
 
-def _values_below(rows: Rows, i: int) -> set[str]:
-    return {cell for row in rows.cells[i + 1 :] if row != rows.cells[i] for cell in row}
+def _row_with_known_words(rows: CellRows, is_promised: bool) -> int | None:
+    """The first row that is a header by its words. `is_promised` if the user said that there is one."""
+    for i, row in enumerate(rows.cells[:TOP_ROWS]):
+        if len(row) >= 2 and _is_header_of_known_words(rows, i, is_promised):
+            return i
+    return None
 
 
-def _is_known_header(rows: Rows, i: int, wanted: bool | None) -> bool:
+def _is_header_of_known_words(rows: CellRows, i: int, is_promised: bool) -> bool:
     row = rows.cells[i]
-    ends = end_columns(row)
-    if len(row) == 2 and any(map(_is_telling, row)) and _values_below(rows, i).isdisjoint(row) and i == 0:
-        raise FormatError("the header has one column of nodes, but a link needs two", rows.lines[i])
-    if len(row) >= 3 and any(map(_is_telling, row)) and (ends or not any(map(looks_numeric, row))):
-        return bool(ends) or i + 1 == len(rows.cells) or len(rows.cells[i + 1]) <= len(row)
-    if ends is None or (any(map(looks_numeric, row)) and not wanted):
+    ends = ends_by_name(row)
+    has_number = any(map(looks_numeric, row))
+
+    if any(map(_is_surely_a_heading, row)):
+        # Such as "node,availability": a table of nodes was given in place of one of links.
+        if len(row) == 2 and i == 0 and _cells_below(rows, i).isdisjoint(row):
+            raise FormatError("the header has one column of nodes, but a link needs two", rows.lines[i])
+        if len(row) > 2 and ends:
+            return True
+        if len(row) > 2 and not has_number:
+            # A title may hold such a word too, but is then narrower than the row below it.
+            is_last = i + 1 == len(rows.cells)
+            return is_last or len(rows.cells[i + 1]) <= len(row)
+
+    if ends is None:
         return False
-    below = _values_below(rows, i)
-    if wanted or _names_a_numeric_column(rows, i):
+    if is_promised:
         return True
-    if any(row[j] in other for j in ends for other in rows.cells[:i] if len(other) == len(row)):
+    if has_number:
         return False
-    if not below.isdisjoint(row[j] for j in ends):
-        if i == 0 and simplified(row[ends[0]]) in ("source", "from", "src"):
+    return _stands_above_numbers(rows, i) or _are_headings_and_not_nodes(rows, i, ends)
+
+
+def _is_surely_a_heading(cell: str) -> bool:
+    """Whether it names a part of the failure model or a quantity with a unit, as hardly any node is named."""
+    meaning = meaning_of(cell)
+    if meaning is None:
+        return False
+    return meaning.kind in FAILURE_KINDS or (bool(meaning.scale) and len(cell) > _LONGEST_BARE_UNIT)
+
+
+def _are_headings_and_not_nodes(rows: CellRows, i: int, ends: Pair) -> bool:
+    """Whether the two cells of row i that speak for the ends, such as "u" and "v", are not nodes so named."""
+    row = rows.cells[i]
+    first, second = (row[j] for j in ends)
+    links_above = [other for other in rows.cells[:i] if len(other) == len(row)]
+    if any(first in link or second in link for link in links_above):
+        return False
+    below = _cells_below(rows, i)
+    if first in below or second in below:
+        # In the very first row these words are so usual for a header that the signs conflict.
+        if i == 0 and simplified(first) in ("source", "from", "src"):
             raise FormatError(
                 f"{' '.join(row)!r} looks like a header, but also names nodes; pass --header or --no-header",
                 rows.lines[i],
             )
         return False
-    # "node1 node2" above "node3 node4" is a link, and so is "u v" on its own.
-    stem = re.sub(r"\d+$", "", row[ends[0]])
-    siblings = stem != row[ends[0]] and any(re.fullmatch(re.escape(stem) + r"\d+", cell) for cell in below)
-    return not siblings and (len(row[ends[0]]) > 1 or (i == 0 and bool(below)))
 
-
-def _names_a_numeric_column(rows: Rows, i: int) -> bool:
-    """Whether row i is all text, and stands above a column of numbers."""
-    row, sample = rows.cells[i], rows.cells[i + 1 : i + 1000]
-    if not sample or any(map(looks_numeric, row)):
+    # "node1 node2" above "node3 node4" is a link.
+    stem = re.sub(r"\d+$", "", first)
+    if stem != first and any(re.fullmatch(re.escape(stem) + r"\d+", cell) for cell in below):
         return False
-    numeric = [all(j < len(other) and looks_numeric(other[j]) for other in sample) for j in range(len(row))]
-    return any(numeric[2:]) or all(numeric[:2])
+    # So is "u v" on its own, or anywhere but in the first row.
+    return len(first) > 1 or (i == 0 and bool(below))
 
 
-def _is_unknown_header(rows: Rows, i: int, source: Source) -> bool:
-    """Whether row i, whose words say nothing, is a header all the same."""
-    row, line = rows.cells[i], rows.lines[i]
+def _count_titles(rows: CellRows) -> int:
+    """How many rows at the top are titles, where no known header shows the start of the table."""
+    most = min(TOP_ROWS, len(rows.cells) - 1)
+    count = 0
+    while count < most and len(rows.cells[count]) == 1:
+        count += 1
+    if not count:
+        return 0
+    # A title has several words. A single word, or text that begins with a node, may be a link that has lost
+    # an end or a delimiter. That must be reported, so then nothing is skipped.
+    below = _cells_below(rows, count - 1)
+    for (title,) in rows.cells[:count]:
+        if " " not in title or title.split()[0] in below:
+            return 0
+    return count
+
+
+def _note_titles(rows: CellRows, count: int, notes: list[str]) -> None:
+    """Say that the first `count` rows are skipped, unless one is a link that sorting has moved up there."""
+    if not count:
+        return
+    below = _cells_below(rows, count)
+    width = len(rows.cells[count])
+    for row, line in zip(rows.cells[:count], rows.lines[:count], strict=True):
+        if len(row) >= width and below.issuperset(row[:2]):
+            raise FormatError("this looks like a link, but stands above the header; move it below", line)
+    notes.append(f"Skipped {count} line(s) of text above the table.")
+
+
+def _is_header_of_unknown_words(rows: CellRows, i: int, notes: list[str]) -> bool:
+    """Whether row i is a header, though its words do not say so. A doubt either way gets a note."""
+    row = rows.cells[i]
+    line = rows.lines[i]
     if len(row) < 2 or i + 1 == len(rows.cells):
         return False
-    below = _values_below(rows, i)
-    new = [cell not in below for cell in row[:2]]
-    is_named = len(row) > 2 and any(meaning(cell) and cell not in below for cell in row)
-    is_numbered = row[not row[0] :] == list(map(str, range(len(row) - (not row[0]))))  # as pandas names them
-    is_lettered = not any(looks_numeric(cell) for other in rows.cells[i + 1 : SEARCHED] for cell in other[:2])
-    if is_numbered and len(row) > 2 - bool(row[0]) and (not row[0] or (is_lettered and len(below) > 2)):
-        source.notes.append(f"Line {line} was read as a header. If it is a link, pass --no-header.")
+    below = _cells_below(rows, i)
+    is_new = [cell not in below for cell in row[:2]]
+    has_known_name = len(row) > 2 and any(meaning_of(cell) and cell not in below for cell in row)
+    heads_columns = all(is_new) and (has_known_name or _stands_above_numbers(rows, i))
+    if heads_columns or _numbers_the_columns(rows, i, below):
+        notes.append(f"Line {line} was read as a header. If it is a link, pass --no-header.")
         return True
-    if all(new) and (is_named or _names_a_numeric_column(rows, i)):
-        source.notes.append(f"Line {line} was read as a header. If it is a link, pass --no-header.")
-        return True
-    if any(new) and row[0].isdigit() and row[1] == str(len(rows.cells) - i - 1):
-        nodes = {cell for other in rows.cells[i + 1 :] for cell in other[:2]}
-        if row[0] == str(len(nodes)) and len(nodes) > 3:
-            raise FormatError(
-                f"{row[0]} {row[1]} could be a link, or the numbers of nodes and links; pass --no-header "
-                "or --header",
-                line,
-            )
-    if all(new) and not any(map(looks_numeric, row[:2])):
-        source.notes.append(
-            f"Line {line} was read as a link, though its ends appear nowhere else. If it is a header, pass "
-            "--header."
+
+    if any(is_new) and _counts_nodes_and_links(rows, i):
+        raise FormatError(
+            f"{row[0]} {row[1]} could be a link, or the numbers of nodes and links; "
+            "pass --no-header or --header",
+            line,
+        )
+    if all(is_new) and not any(map(looks_numeric, row[:2])):
+        notes.append(
+            f"Line {line} was read as a link, though its ends appear nowhere else. "
+            "If it is a header, pass --header."
         )
     return False
 
 
-def _skip_titles(rows: Rows, count: int, source: Source) -> None:
-    if not count:
-        return
-    below = _values_below(rows, count)
-    for row, line in zip(rows.cells[:count], rows.lines, strict=False):
-        if len(row) >= len(rows.cells[count]) and below.issuperset(row[:2]):
-            raise FormatError("this looks like a link, but stands above the header; move it below", line)
-    source.notes.append(f"Skipped {count} line(s) of text above the table.")
+def _numbers_the_columns(rows: CellRows, i: int, below: set[str]) -> bool:
+    """Whether row i is "0,1,2", as pandas heads columns with no names, after an empty cell for its index."""
+    row = rows.cells[i]
+    has_index = not row[0]
+    headings = row[1:] if has_index else row
+    if len(headings) < 2 or headings != [str(j) for j in range(len(headings))]:
+        return False
+    if has_index:
+        return True
+    # "0,1" is also the commonest first link. It is a header only above several links with no numbered node.
+    has_numbered_node = any(looks_numeric(cell) for link in rows.cells[i + 1 : TOP_ROWS] for cell in link[:2])
+    return not has_numbered_node and len(below) > 2
+
+
+def _counts_nodes_and_links(rows: CellRows, i: int) -> bool:
+    """Whether row i gives the numbers of the nodes and the links below it, as many bare lists begin."""
+    stated_nodes, stated_links = rows.cells[i][:2]
+    if not stated_nodes.isdigit() or stated_links != str(len(rows.cells) - i - 1):
+        return False
+    nodes = {cell for link in rows.cells[i + 1 :] for cell in link[:2]}
+    return stated_nodes == str(len(nodes)) and len(nodes) >= _FEWEST_COUNTED_NODES
+
+
+def _stands_above_numbers(rows: CellRows, i: int) -> bool:
+    """Whether row i is all text, above numbers in a column of values or in both of the first two."""
+    row = rows.cells[i]
+    sample = rows.cells[i + 1 : i + _SAMPLE_ROWS]
+    if not sample or any(map(looks_numeric, row)):
+        return False
+    is_numeric = [holds_numbers(sample, j) for j in range(len(row))]
+    return any(is_numeric[2:]) or all(is_numeric[:2])
+
+
+def _cells_below(rows: CellRows, i: int) -> set[str]:
+    """Every value below row i, but for repeats of that row, which joined files have of their header."""
+    return {cell for row in rows.cells[i + 1 :] if row != rows.cells[i] for cell in row}

@@ -1,75 +1,108 @@
-"""A table of links, from text or a spreadsheet."""
+"""A table of links, from text or a spreadsheet.
+
+Each row is a link between the nodes that two of its cells name. The nodes are those that some link ends at,
+and their ids are the cells' text. Every other column is passed on to be read by its name.
+"""
 
 from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
-from reljax._formats.attributes.cells import BROKEN, require_whole
+import numpy as np
+
+from reljax._formats.attributes.cells import SPREADSHEET_ERRORS, refuse_spreadsheet_error
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.names import simplified
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
-from reljax._formats.tables.cell_rows import Rows, body, by_column, with_units
-from reljax._formats.tables.ends import LINK_NAME, Pair, Table, choose_ends
+from reljax._formats.tables.cell_rows import CellRows, by_column, rows_below_header, with_units_in_header
+from reljax._formats.tables.end_names import Pair
+from reljax._formats.tables.ends import LINK_NAME, TextColumns, choose_ends
 from reljax._formats.tables.header import find_header
 from reljax._formats.tables.matrices import table_as_matrix
 from reljax._graph.convert import number_pairs
-from reljax._types import Value
 
 _ARROWS = {"--", "->", "<-", "<->", "→", "←", "↔"}
 
 
-def parse_table(rows: Rows, source: Source) -> Parsed:
+def parse_link_table(rows: CellRows, source: Source) -> Parsed:
+    """The network of a table that lists links, or that is an adjacency matrix."""
     if not rows.cells:
         raise FormatError("the file has no links")
     if matrix := table_as_matrix(rows, source):
         return matrix
+
     start, header = find_header(rows, source)
-    links = body(rows, start, header, source.notes)
-    if not links.cells:
+    body = rows_below_header(rows, start - 1, source.notes) if header else rows.starting_at(start)
+    if not body.cells:
         raise FormatError("there is a header but no links; if it is a link, pass --no-header", rows.lines[-1])
-    if (
-        header
-        and len(links.cells) > 1
-        and all(len(row) == len(header) + 1 and row[0] == str(i) for i, row in enumerate(links.cells, 1))
-    ):
-        header = ["", *header]  # R leaves out the name of its row numbers
+    header_line = rows.lines[start - 1]
     if header:
-        header, links = with_units(header, links, source.notes)
-    width = len(header) if header else max(Counter(map(len, links.cells)).most_common(1)[0][0], 2)
-    table = by_column(links, header, width, rows.lines[start - 1])
-    if not header and width > 2 and set(table["2"]) <= _ARROWS:  # as in "a -> b"
-        table = {"direction" if name == "2" else name: cells for name, cells in table.items()}
-    return of_columns(table, choose_ends(table, header, source), links.lines)
+        if _has_unnamed_row_numbers(header, body):
+            header = ["", *header]
+        header, body = with_units_in_header(header, body, source.notes)
+        table = by_column(body, header, len(header), header_line)
+    else:
+        table = _numbered_columns(body, header_line)
+    return links_from_columns(table, choose_ends(table, header, source), body.lines)
 
 
-def of_columns(table: Table, pair: Pair, lines: Value) -> Parsed:
-    """The links between the nodes that two columns name."""
-    first, second = (list(table)[j] for j in pair)
+def _has_unnamed_row_numbers(header: list[str], body: CellRows) -> bool:
+    """R numbers the rows from 1, and gives that column no cell in the header."""
+    if len(body.cells) < 2:
+        return False
+    numbered = enumerate(body.cells, 1)
+    return all(len(row) == len(header) + 1 and row[0] == str(number) for number, row in numbered)
+
+
+def _numbered_columns(body: CellRows, line: int) -> dict[str, list[str]]:
+    """The columns of a table with no header, which is as broad as most of its rows."""
+    ((commonest_width, _),) = Counter(map(len, body.cells)).most_common(1)
+    width = max(commonest_width, 2)
+    table = by_column(body, None, width, line)
+    # In "a -> b" the second column gives the direction.
+    if width > 2 and set(table["2"]) <= _ARROWS:
+        return {"direction" if name == "2" else name: cells for name, cells in table.items()}
+    return table
+
+
+def links_from_columns(table: TextColumns, end_columns: Pair, lines: Sequence[int]) -> Parsed:
+    """The links between the nodes that two columns name. `lines` is empty if they are not known."""
+    first, second = (list(table)[j] for j in end_columns)
+    # A map layer that was saved as CSV has its geometry as text. The last row is tested, because the first
+    # may be a header that was not recognised.
     if any(table[name][-1].upper().startswith(("LINESTRING", "MULTILINESTRING")) for name in (first, second)):
         raise FormatError(
             "no columns name the ends of these lines; pass --ends, or convert the layer to GeoJSON"
         )
     ids, ends = number_pairs(zip(table[first], table[second], strict=True))
-    for node in (node for node, label in enumerate(ids) if not label or label in BROKEN):
-        row, end = divmod(int((ends == node).argmax()), 2)
+    _refuse_missing_ends(ids, ends, (first, second), lines)
+    others = {name: cells for name, cells in table.items() if name not in (first, second)}
+    columns = Columns("link", others, lines, uses={first: "end", second: "end"})
+    return with_link_names(Parsed(ids, ends, link_columns=columns))
+
+
+def _refuse_missing_ends(
+    ids: Sequence[Hashable], ends: np.ndarray, column_names: tuple[str, str], lines: Sequence[int]
+) -> None:
+    """An empty cell or a spreadsheet's error would become one node, which joins all links that have it."""
+    for node, label in enumerate(ids):
+        if label and label not in SPREADSHEET_ERRORS:
+            continue
+        row, side = np.argwhere(ends == node)[0].tolist()
         line = lines[row] if lines else None
-        require_whole(str(ids[node]), (first, second)[end], line)
-        raise FormatError(
-            f"{'this row' if lines else f'link {row + 1}'} is short of a node: a link needs two ends", line
-        )
-    cells = {name: x for name, x in table.items() if name not in (first, second)}
-    uses = {first: "end", second: "end"}
-    return with_names(Parsed(ids, ends, link_columns=Columns("link", cells, lines, uses)))
+        refuse_spreadsheet_error(str(label), column_names[side], line)
+        link = "this row" if lines else f"link {row + 1}"
+        raise FormatError(f"{link} is short of a node: a link needs two ends", line)
 
 
-def with_names(parsed: Parsed) -> Parsed:
-    """With the links named by a column that is meant for it."""
+def with_link_names(parsed: Parsed) -> Parsed:
+    """With the links named by the first column that is meant for it, if there is one."""
     columns = parsed.link_columns
-    if (
-        name := next((name for name in columns.cells if LINK_NAME.fullmatch(simplified(name))), None)
-    ) is None:
-        return parsed
-    columns.uses[name] = "name"
-    names = [None if cell is None else str(cell) for cell in columns.cells[name]]
-    return replace(parsed, edge_names=names, link_columns=columns.without([name]))
+    for name, cells in columns.cells.items():
+        if LINK_NAME.fullmatch(simplified(name)):
+            columns.uses[name] = "name"
+            edge_names = [None if cell is None else str(cell) for cell in cells]
+            return replace(parsed, edge_names=edge_names, link_columns=columns.without([name]))
+    return parsed

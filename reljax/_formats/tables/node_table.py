@@ -1,158 +1,232 @@
-"""A table of nodes beside a network: find its header, and match its rows to the nodes."""
+"""A table of nodes beside a network: find its header, and match its rows to the network's nodes.
+
+The table adds no nodes. One of its columns, the *key*, names those of the network, either all by id or all
+by name. The other columns are put in the order of the nodes, and are later read by `node_columns`.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from reljax._formats.attributes.cells import looks_numeric, require_whole, text_of, word_of
+from reljax._formats.attributes.cells import looks_numeric, refuse_spreadsheet_error, text_of, word_of
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.names import FAILURE_KINDS, kind_of, simplified
 from reljax._formats.attributes.node_columns import NODE_KINDS
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.source import Source
-from reljax._formats.tables.cell_rows import SEARCHED, Rows, body, by_column, with_units
-from reljax._formats.tables.ends import NOUN
+from reljax._formats.tables.cell_rows import (
+    TOP_ROWS,
+    CellRows,
+    by_column,
+    rows_below_header,
+    with_units_in_header,
+)
+from reljax._formats.tables.end_names import NODE_NOUN
 from reljax._graph.labels import Labels
 from reljax._types import Value
 
-_KEYS = re.compile(f"({NOUN})(id|name|number|no|nr|code|i)?"), re.compile("id|name|label|index|code")
+# How well a column's heading speaks for it as the key, from best to worst.
+_SAYS_NODE = 0
+_SAYS_ID = 1
+_SAYS_NOTHING = 2
+_NODE_HEADING = re.compile(f"({NODE_NOUN})(id|name|number|no|nr|code|i)?")
+_ID_HEADING = re.compile("id|name|label|index|code")
+
+
+class NodeKey(NamedTuple):
+    """A column that names nodes, and for each row the position of its node, or None if it names none."""
+
+    column: str
+    nodes: list[int | None]
+
+    @property
+    def num_named(self) -> int:
+        return len(set(self.nodes) - {None})
+
+    @property
+    def heading_rank(self) -> int:
+        if _NODE_HEADING.fullmatch(simplified(self.column)):
+            return _SAYS_NODE
+        return _SAYS_ID if _ID_HEADING.fullmatch(simplified(self.column)) else _SAYS_NOTHING
 
 
 def is_node_header(row: Sequence[str]) -> bool:
-    """Whether it names something that is read of nodes."""
-    is_read = any(kind_of(cell) in (*NODE_KINDS, "type") for cell in row) or {"x", "y"} <= set(
-        map(simplified, row)
-    )
-    return len(row) > 1 and is_read and not any(map(looks_numeric, row))
+    """Whether a row is all text, and names something that is read of nodes."""
+    if len(row) < 2 or any(map(looks_numeric, row)):
+        return False
+    has_coordinates = {"x", "y"} <= set(map(simplified, row))
+    return has_coordinates or any(kind_of(cell) in (*NODE_KINDS, "type") for cell in row)
 
 
-def header_row(rows: Rows) -> int | None:
-    found = [i for i, row in enumerate(rows.cells[:SEARCHED]) if is_node_header(row)]
-    # A title that a separator happens to split is narrower than the header below it.
-    return (
-        max(found[:2], key=lambda i: len(rows.cells[i]) * (i == found[0] or i == found[0] + 1))
-        if found
-        else None
-    )
+def node_header_row(rows: CellRows) -> int | None:
+    """The position of the header of a table of nodes, if these rows have one."""
+    headers = [i for i, row in enumerate(rows.cells[:TOP_ROWS]) if is_node_header(row)]
+    if not headers:
+        return None
+    first = headers[0]
+    # A title that a delimiter happens to split may pass too, but is narrower than the header just below it.
+    if first + 1 in headers and len(rows.cells[first + 1]) > len(rows.cells[first]):
+        return first + 1
+    return first
 
 
-def node_table(rows: Rows, notes: list[str]) -> Columns:
-    """Its columns, with a cell for each row."""
-    if (start := header_row(rows)) is None:
+def parse_node_table(rows: CellRows, notes: list[str]) -> Columns:
+    """The columns of a table of nodes, still with a cell for each row and not for each node."""
+    start = node_header_row(rows)
+    if start is None:
         raise FormatError(
             "a table of nodes needs a header, with a column of nodes and one such as availability, "
             "p_fail or demand"
         )
-    header = rows.cells[start]
-    listed = body(rows, start + 1, header, notes)
-    if not listed.cells:
+    body = rows_below_header(rows, start, notes)
+    if not body.cells:
         raise FormatError("there is a header but no nodes", rows.lines[start])
-    header, listed = with_units(header, listed, notes)
-    return Columns(
-        "node", by_column(listed, header, len(header), rows.lines[start]), listed.lines, may_be_blank=True
-    )
+    header, body = with_units_in_header(rows.cells[start], body, notes)
+    cells = by_column(body, header, len(header), rows.lines[start])
+    return Columns("node", cells, body.lines, may_be_blank=True)
 
 
 def has_probabilities(table: Columns) -> bool:
-    return any(map(table.is_numeric, table.named(*FAILURE_KINDS)))
+    """Whether it has numbers for the failure model, so that to leave it out would change the answer."""
+    return any(map(table.is_numeric, table.of_kind(*FAILURE_KINDS)))
 
 
-def key_column(table: Columns, parsed: Parsed) -> tuple[str, list[int | None]] | None:
-    """The column that names most nodes, all by id or all by name, and each row's node."""
-    counts = Counter(parsed.names or ())
-    by_id = _by_id(parsed)
-    by_name = {name: i for i, name in enumerate(parsed.names or ()) if name and counts[name] == 1}
-
-    found = []
-    for name in (name for name in table.cells if kind_of(name) not in NODE_KINDS):
-        tier = next(
-            (tier for tier, words in enumerate(_KEYS) if words.fullmatch(simplified(name))), len(_KEYS)
-        )
-        lookups = [by_name, by_id] if simplified(name).endswith(("name", "label")) else [by_id, by_name]
-        matched = max((_nodes(table.cells[name], index) for index in lookups if index), key=_distinct)
-        if 2 * _distinct(matched) >= min(len(matched), len(by_id)) and _distinct(matched):
-            found.append(((tier, -_distinct(matched)), name, matched))
-    if not found:
+def find_key(table: Columns, parsed: Parsed) -> NodeKey | None:
+    """The key with the best heading, and among those the one that names the most nodes."""
+    keys = _possible_keys(table, parsed)
+    if not keys:
         return None
-    (rank, name, matched), *others = sorted(found, key=lambda each: each[0])
-    if rival := next(
-        (
-            other
-            for same, other, theirs in others
-            if (same == rank or (rank[0] and same[1] <= rank[1])) and theirs != matched
-        ),
-        None,
-    ):
-        raise FormatError(f"both {name!r} and {rival!r} could name the nodes; call the one that does 'node'")
-    return name, matched
+    best, *others = sorted(keys, key=lambda key: (key.heading_rank, -key.num_named))
+    # Another column is a rival if it names as many nodes, but gives some row a different one. Only a heading
+    # that says "node" where the other's does not settles that.
+    for other in others:
+        is_outranked = best.heading_rank == _SAYS_NODE and other.heading_rank != _SAYS_NODE
+        if (
+            other.column
+            and other.num_named >= best.num_named
+            and other.nodes != best.nodes
+            and not is_outranked
+        ):
+            raise FormatError(
+                f"both {best.column!r} and {other.column!r} could name the nodes; "
+                "call the one that does 'node'"
+            )
+    return best
 
 
-def _by_id(parsed: Parsed) -> dict[str, int]:
-    return {str(label): i for i, label in enumerate(parsed.ids)}
+def _possible_keys(table: Columns, parsed: Parsed) -> list[NodeKey]:
+    by_id = _positions_by_id(parsed)
+    names = parsed.names or ()
+    name_counts = Counter(names)
+    by_name = {name: node for node, name in enumerate(names) if name and name_counts[name] == 1}
+
+    keys = []
+    for column, cells in table.cells.items():
+        if kind_of(column) in NODE_KINDS:
+            continue
+        # If ids and names match equally many nodes, the heading decides which are meant.
+        lookups = [by_name, by_id] if _is_heading_of_names(column) else [by_id, by_name]
+        readings = [NodeKey(column, _nodes_named(cells, lookup)) for lookup in lookups if lookup]
+        key = max(readings, key=lambda reading: reading.num_named)
+        # A column of other numbers meets a few ids by accident, and a true key may have a few slips, which
+        # are to be reported. Half of what could match parts the two.
+        if key.num_named and 2 * key.num_named >= min(len(cells), len(by_id)):
+            keys.append(key)
+    return keys
 
 
-def _nodes(cells: Sequence[Value], index: Mapping[str, int]) -> list[int | None]:
-    """2.0 is node 2, unless there is one of that name."""
-    texts = ("" if cell is None else str(cell) for cell in cells)
-    return [
-        index.get(text if text in index else word_of(text) if looks_numeric(text) else text.strip("'"))
-        for text in texts
-    ]
+def _is_heading_of_names(column: str) -> bool:
+    return simplified(column).endswith(("name", "label"))
 
 
-def _distinct(nodes: list[int | None]) -> int:
-    return len(set(nodes) - {None})
+def _positions_by_id(parsed: Parsed) -> dict[str, int]:
+    return {str(label): node for node, label in enumerate(parsed.ids)}
+
+
+def _nodes_named(cells: Sequence[Value], position_of: Mapping[str, int]) -> list[int | None]:
+    """The node of each cell. A spreadsheet's 2.0 or '2 is node 2, unless a node has just that name."""
+    nodes = []
+    for cell in cells:
+        text = "" if cell is None else str(cell)
+        if text not in position_of:
+            text = word_of(text) if looks_numeric(text) else text.strip("'")
+        nodes.append(position_of.get(text))
+    return nodes
 
 
 def with_node_table(
-    parsed: Parsed, table: Columns, what: str, source: Source, is_strict: bool = True, key: str | None = None
+    parsed: Parsed,
+    table: Columns,
+    description: str,
+    notes: list[str],
+    *,
+    is_strict: bool = True,
+    id_column: str | None = None,
 ) -> Parsed:
-    """A row that names no node is an error if `is_strict`, and otherwise is counted in a note."""
-    found = (key, _nodes(table.cells[key], _by_id(parsed))) if key else key_column(table, parsed)
-    if found is None:
-        name = next(
-            (name for name in table.cells if kind_of(name) not in NODE_KINDS), next(iter(table.cells))
+    """The network with the table among its `node_columns`. The notes call the table by its `description`.
+
+    A row that names no node, or repeats one, is an error if `is_strict`, and is otherwise counted in a note.
+    `id_column` is the key, where the caller knows it.
+    """
+    if id_column is None:
+        key = find_key(table, parsed)
+    else:
+        key = NodeKey(id_column, _nodes_named(table.cells[id_column], _positions_by_id(parsed)))
+    if key is None:
+        # The first row of the likeliest column then gets the error, which lists the nodes that there are.
+        columns = [name for name in table.cells if kind_of(name) not in NODE_KINDS] or list(table.cells)
+        key = NodeKey(columns[0], [None] * len(table.cells[columns[0]]))
+        is_strict = True
+
+    row_of_node = _rows_of_nodes(parsed, table, key, is_strict)
+    if num_spare := len(key.nodes) - len(row_of_node):
+        notes.append(
+            f"{num_spare:,} row(s) of {description} name no node of a link, or repeat one, and were left out."
         )
-        found, is_strict = (name, [None] * len(table.cells[name])), True
-    name, nodes = found
-    rows: dict[int, int] = {}
-    for row, node in enumerate(nodes):
-        label, line = text_of(table.cells[name][row]), table.line(row)
-        if node is None and is_strict:
-            require_whole(label, name, line)
-            raise FormatError(_unknown(parsed, label), line)
-        if node is not None and rows.setdefault(node, row) != row and is_strict:
-            raise FormatError(f"node {label!r} has two rows; keep one", line)
-    if spare := len(nodes) - len(rows):
-        source.notes.append(
-            f"{spare:,} row(s) of {what} name no node of a link, or repeat one, and were left out."
-        )
-    source.notes.append(f"Read {len(rows):,} of the {len(parsed.ids):,} nodes from {what}.")
-    order = [rows.get(node) for node in range(len(parsed.ids))]
+    notes.append(f"Read {len(row_of_node):,} of the {len(parsed.ids):,} nodes from {description}.")
+
+    by_node = _in_node_order(table, key.column, [row_of_node.get(node) for node in range(len(parsed.ids))])
+    # The table may also give names to nodes that so far have only ids.
+    name_columns = list(filter(_is_heading_of_names, by_node.cells))
+    if name_columns and not any(parsed.names or ()):
+        by_node.uses[name_columns[0]] = "name"
+        parsed = replace(parsed, names=[cell and str(cell) for cell in by_node.cells[name_columns[0]]])
+    return replace(parsed, node_columns=[*parsed.node_columns, by_node])
+
+
+def _rows_of_nodes(parsed: Parsed, table: Columns, key: NodeKey, is_strict: bool) -> dict[int, int]:
+    """For each node that the table names, the first row that does."""
+    row_of_node: dict[int, int] = {}
+    for row, node in enumerate(key.nodes):
+        if node is not None and node not in row_of_node:
+            row_of_node[node] = row
+        elif is_strict:
+            label = text_of(table.cells[key.column][row])
+            if node is not None:
+                raise FormatError(f"node {label!r} has two rows; keep one", table.line(row))
+            refuse_spreadsheet_error(label, key.column, table.line(row))
+            raise FormatError(_why_unknown(parsed, label), table.line(row))
+    return row_of_node
+
+
+def _in_node_order(table: Columns, key_column: str, rows: list[int | None]) -> Columns:
+    """The table without its key, with one row a node. A node that had none gets blank cells."""
     cells = {
-        other: [None if row is None else x[row] for row in order]
-        for other, x in table.cells.items()
-        if other != name
+        name: [None if row is None else column[row] for row in rows]
+        for name, column in table.cells.items()
+        if name != key_column
     }
-    columns = replace(
-        table,
-        cells=cells,
-        lines=[None if row is None else table.line(row) for row in order],
-        uses={name: "node"},
-    )
-    if not any(parsed.names or ()) and (
-        title := next((x for x in cells if simplified(x).endswith(("name", "label"))), None)
-    ):
-        parsed = replace(parsed, names=[cell and str(cell) for cell in cells[title]])
-        columns.uses[title] = "name"
-    return replace(parsed, node_columns=[*parsed.node_columns, columns])
+    lines = [None if row is None else table.line(row) for row in rows]
+    return replace(table, cells=cells, lines=lines, uses={key_column: "node"})
 
 
-def _unknown(parsed: Parsed, label: str) -> str:
+def _why_unknown(parsed: Parsed, label: str) -> str:
+    """The message that an unknown terminal would get, with its suggestions."""
+    labels = Labels(ids=tuple(parsed.ids), names=tuple(parsed.names or ()) or None)
     try:
-        Labels(tuple(parsed.ids), tuple(parsed.names or ()) or None).index(label, "node")
+        labels.index(label, "node")
     except ValueError as error:
         return str(error)
     return f"node {label!r} is named in another way than the rest; give all by id, or all by name"

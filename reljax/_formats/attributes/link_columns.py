@@ -1,0 +1,120 @@
+"""What the links' columns say: status, lengths, probabilities, directions and parallel circuits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from reljax._formats.attributes import topology
+from reljax._formats.attributes.columns import Columns, noting_faults
+from reljax._formats.attributes.failures import failures_of
+from reljax._formats.attributes.names import KM, meaning_of, simplified
+from reljax._formats.mirrors import with_mirrors_folded
+from reljax._formats.parsed import Parsed, arc_codes
+from reljax._formats.source import Source
+from reljax._graph.geography import great_circle_km
+from reljax._graph.rates import lengthless_note
+
+
+def with_link_columns(parsed: Parsed, source: Source) -> Parsed:
+    """The network with its links' columns read, and one entry for each link of the graph to be."""
+    notes = source.notes
+    columns = parsed.link_columns.without(source.settings.ignore).with_unit_columns()
+    parsed = replace(parsed, link_columns=columns)
+
+    # A row that is out of service goes first, since it may lack the values that the others need.
+    parsed = parsed.with_links_where(topology.in_service(columns, len(parsed.ends), source))
+    columns = parsed.link_columns
+    parsed = with_lengths(parsed, source)
+
+    # RelNet and TdZdd have a fixed place for the probabilities, which their readers have filled in.
+    has_stated_probabilities = True
+    if parsed.p_fail is None:
+        found = failures_of(columns, parsed.length_km, source)
+        has_stated_probabilities = found.is_stated
+        parsed = replace(
+            parsed,
+            p_fail=found.p_fail,
+            repair_hours=found.repair_hours,
+            per_year=found.per_year,
+            hint=found.hint,
+            origins=parsed.origins | {"p_fail": found.origin},
+        )
+    parsed = _with_directions(parsed, notes)
+    parsed = replace(parsed, circuits=topology.circuits(columns, notes))
+
+    # Every column has been read, so the cells need not be copied along as links are dropped and repeated.
+    parsed = replace(parsed, link_columns=replace(columns, cells={}, lines=()))
+    parsed = with_mirrors_folded(parsed, source, has_stated_probabilities)
+    if parsed.circuits is not None and (parsed.circuits != 1).any():
+        parsed = parsed.with_links_at(np.repeat(np.arange(len(parsed.ends)), parsed.circuits))
+    if parsed.length_km is not None:
+        notes += lengthless_note(parsed.length_km)
+    return parsed
+
+
+def _with_directions(parsed: Parsed, notes: list[str]) -> Parsed:
+    """With each link marked as one-way or two-way, if a column says which."""
+    unstated = topology.FORWARD if parsed.directed else topology.BOTH
+    directions = topology.directions(parsed.link_columns, unstated, notes)
+    if directions is None:
+        return parsed
+    ends = topology.turned_forward(parsed.ends, directions)
+    # "b, a, reverse" beside "a, b, forward" labels the way back, and is already listed in the order of
+    # travel. That is taken to be the file's habit if turning such rows would only repeat the forward ones.
+    forward = arc_codes(ends[directions == topology.FORWARD], len(parsed.ids))
+    turned = arc_codes(ends[directions == topology.BACKWARD], len(parsed.ids))
+    if np.isin(turned, forward).all():
+        ends = parsed.ends
+    return replace(parsed, ends=ends, two_way=directions == topology.BOTH)
+
+
+def with_lengths(parsed: Parsed, source: Source) -> Parsed:
+    """With the links' lengths: from a column, else as the reader found them, else by coordinates."""
+    length_km = parsed.length_km
+    origin = parsed.origins.get("length_km", "")
+    if from_column := _lengths_from_column(parsed.link_columns, source):
+        length_km, origin = from_column
+    if length_km is None and parsed.are_degrees and parsed.positions is not None:
+        length_km = great_circle_km(*parsed.positions[parsed.ends.T])
+        origin = "great circles between the nodes"
+
+    missing_length_km = source.settings.missing_length_km
+    if missing_length_km is not None:
+        if length_km is None:
+            length_km = np.full(len(parsed.ends), np.nan)
+        length_km = np.nan_to_num(length_km, nan=missing_length_km)
+        origin = origin or "--missing-length-km"
+    if length_km is not None and np.isnan(length_km).all():
+        length_km = None
+    return replace(parsed, length_km=length_km, origins=parsed.origins | {"length_km": origin})
+
+
+def _lengths_from_column(columns: Columns, source: Source) -> tuple[np.ndarray, str] | None:
+    """(links,) km from the best column of lengths that can be read, and a phrase that names it."""
+    notes = source.notes
+    names = [name for name in columns.of_kind("length") if columns.sample(name)]
+    for name in sorted(names, key=_length_preference):
+        scale = _km_by_name(name) or KM.get(source.settings.length_unit or "")
+        if scale is None and not columns.has_units(name, KM):
+            notes.append(
+                f"Column {name!r} has no unit, so it was not used. To give it one, pass --length-unit."
+            )
+            return None
+        with noting_faults(name, notes):
+            length_km = columns.amounts(name, scale, KM)
+            columns.uses[name] = "length"
+            if len(names) > 1:
+                notes.append(f"Of several columns of lengths, {name!r} was used.")
+            return length_km, f"the column {name!r}"
+    return None
+
+
+def _km_by_name(name: str) -> float | None:
+    """The size of the unit in the name of a column of lengths, if it has one."""
+    meaning = meaning_of(name)
+    return meaning.scale if meaning else None
+
+
+def _length_preference(name: str) -> tuple[bool, bool, bool]:
+    """A sort key. A name with a unit comes first, and a length before a distance, which may be a beeline."""
+    return _km_by_name(name) is None, "len" not in simplified(name), "dist" in simplified(name)

@@ -1,0 +1,237 @@
+"""A table of links that could be built, for the question of which upgrades to buy.
+
+The table is read as a network is, so its columns mean the same. Each row is one candidate between two nodes
+of the present graph, whatever its status says: a candidate is by nature not in service yet. One more column
+may give the costs.
+"""
+
+import os
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from reljax._estimate.outcome import precise_decimals
+from reljax._formats.attributes import topology
+from reljax._formats.attributes.cells import POINT_MAY_PART_THOUSANDS, decimal_marks, names_in, text_of
+from reljax._formats.attributes.columns import Columns
+from reljax._formats.attributes.failures import failures_of
+from reljax._formats.attributes.link_columns import with_lengths
+from reljax._formats.attributes.names import simplified
+from reljax._formats.detect import detect
+from reljax._formats.errors import FormatError, in_file
+from reljax._formats.parsed import Parsed
+from reljax._formats.read import READERS
+from reljax._formats.readers.xlsx import read_candidate_sheet
+from reljax._formats.source import Settings, Source
+from reljax._graph.candidates import Candidates, like_the_rest, listed_candidates
+from reljax._graph.graph import Graph, labels_of
+from reljax._graph.labels import shortened
+from reljax._graph.rates import unavailability
+
+_COST = re.compile("cost|price|capex|kosten|preis")
+# Such as "cost per km", "annual cost" or "cost centre", none of which is what a link costs to build.
+_NOT_A_WHOLE_COST = re.compile(r"(?i)per|/|unit|opex|annual|yearly|cent(er|re)|code")
+# A sign or a code of three capitals, before or after the number.
+_CURRENCY = re.compile(r"^([$€£¥]|[A-Z]{3}(?= ))\s*|\s*([$€£¥]|(?<= )[A-Z]{3})$")
+
+
+class Defaults(NamedTuple):
+    """What the flags said of every link, and so holds for a candidate that says nothing else."""
+
+    p_fail: float | None = None
+    per_year: float | None = None
+    per_km_year: float | None = None
+    repair_hours: float | None = None
+
+
+def read_candidates(
+    path: str | os.PathLike[str], graph: Graph, settings: Settings, defaults: Defaults
+) -> tuple[Candidates, np.ndarray | None, list[str]]:
+    """The candidates of a file, their (candidates,) costs if it has a column of them, and the notes."""
+    source = Source(path, settings)
+    notes = source.notes
+    with precise_decimals(), in_file(path):
+        format = detect(source)
+        parsed = read_candidate_sheet(source) if format == "xlsx" else READERS[format](source)
+        parsed = replace(parsed, link_columns=parsed.link_columns.with_unit_columns())
+        parsed = with_lengths(parsed, source)
+        columns = parsed.link_columns
+
+        links = _placed_in_graph(parsed, graph)
+        links = _with_directions(links, columns, graph, notes)
+        p_fail = _probabilities(parsed, links, graph, source, defaults)
+        # The circuits of a row are bought together, so they stay one candidate, which is down only if all
+        # are. The note that rows were read as several links would be wrong here.
+        circuits = topology.circuits(columns, notes=[])
+        if circuits is not None:
+            p_fail = p_fail**circuits
+        links = links._replace(p_fail=p_fail, groups=_group_memberships(columns, links, graph, notes))
+        costs = _costs(columns, notes)
+
+    columns.note_unused("candidates", notes)
+    # If the table had rates without repair times, then the flags have given those.
+    return links, costs, [note for note in notes if "no repair time" not in note]
+
+
+def _placed_in_graph(parsed: Parsed, graph: Graph) -> Candidates:
+    """The rows as links between the graph's nodes. Their probability of 0 only holds the place."""
+    labels = labels_of(graph)
+    rows = []
+    for row, ends in enumerate(parsed.ends.tolist()):
+        try:
+            u, v = (labels.index(parsed.ids[end], "node") for end in ends)
+        except ValueError as error:
+            raise FormatError(str(error), parsed.link_columns.line(row)) from None
+        rows.append((labels.ids[u], labels.ids[v], 0))
+    return listed_candidates(graph, rows)
+
+
+def _with_directions(links: Candidates, columns: Columns, graph: Graph, notes: list[str]) -> Candidates:
+    unstated = topology.BOTH if links.two_way.all() else topology.FORWARD
+    directions = topology.directions(columns, unstated, notes)
+    if directions is None:
+        return links
+    is_one_way = directions != topology.BOTH
+    if is_one_way.any() and not graph.directed:
+        raise FormatError(
+            "a candidate is one-way, but the network is undirected; make it two-way",
+            columns.first_line_where(is_one_way),
+        )
+    return links._replace(ends=topology.turned_forward(links.ends, directions), two_way=~is_one_way)
+
+
+def _probabilities(
+    parsed: Parsed, links: Candidates, graph: Graph, source: Source, defaults: Defaults
+) -> np.ndarray:
+    """(candidates,) `p_fail`: from the table, else from the flags, else like the present links."""
+    columns = parsed.link_columns
+    count = len(links.ends)
+    own = failures_of(columns, parsed.length_km, source)
+    if parsed.p_fail is not None:
+        return parsed.p_fail
+    if own.p_fail is not None:
+        return own.p_fail
+
+    repair_hours = np.full(count, defaults.repair_hours or np.nan)
+    if own.repair_hours is not None:
+        repair_hours = np.where(np.isnan(own.repair_hours), repair_hours, own.repair_hours)
+    if own.per_year is not None and not np.isnan(repair_hours).any():
+        return unavailability(own.per_year, repair_hours)
+    # A hint that is also a note is about rates that the table has, but that could not be used. Other values
+    # must not take their place.
+    if own.hint in source.notes:
+        raise FormatError(str(own.hint))
+
+    p_fail = _from_default_rates(defaults, parsed.length_km, repair_hours)
+    origin = "the rates of the flags"
+    if p_fail is None:
+        # With no rate to go with them, the table's repair times are not used after all.
+        for name in columns.of_kind("repair"):
+            columns.uses.pop(name, None)
+        if defaults.p_fail is None:
+            p_fail, origin = _like_present_links(graph, links, parsed.length_km)
+        else:
+            p_fail = np.full(count, defaults.p_fail)
+            origin = "that of the flags"
+    source.notes.append(f"The candidates have no probabilities, and so got {origin}.")
+    return p_fail
+
+
+def _from_default_rates(
+    defaults: Defaults, length_km: np.ndarray | None, repair_hours: np.ndarray
+) -> np.ndarray | None:
+    """None if the flags give no rate, or if a candidate lacks the length or the repair time for it."""
+    if not (defaults.per_year or defaults.per_km_year):
+        return None
+    per_year = np.full(len(repair_hours), defaults.per_year or 0)
+    if defaults.per_km_year:
+        if length_km is None:
+            return None
+        per_year = per_year + defaults.per_km_year * length_km
+    p_fail = unavailability(per_year, repair_hours)
+    return None if np.isnan(p_fail).any() else p_fail
+
+
+def _like_present_links(
+    graph: Graph, links: Candidates, length_km: np.ndarray | None
+) -> tuple[np.ndarray, str]:
+    """A `p_fail` that is typical of the graph, and a phrase that says how it was found."""
+    p_fail, is_by_length = like_the_rest(graph, links.ends, length_km)
+    origin = "the median of the present links"
+    if is_by_length:
+        origin += ", in proportion to their length"
+        num_lacking = 0 if length_km is None else np.count_nonzero(np.isnan(length_km))
+        if num_lacking:
+            origin += f", but for {num_lacking:,} that have none"
+    return p_fail, origin
+
+
+def _group_memberships(columns: Columns, links: Candidates, graph: Graph, notes: list[str]) -> np.ndarray:
+    """(candidates, groups) mask of the graph's shared risk groups that each candidate would join."""
+    position_of = {str(group.name): i for i, group in enumerate(labels_of(graph).groups)}
+    is_member = links.groups.copy()
+    unknown = []
+    for column in columns.of_kind("group"):
+        columns.uses[column] = "groups"
+        for row, cell in enumerate(columns.cells[column]):
+            for name in names_in(cell, is_known=position_of.__contains__):
+                if name in position_of:
+                    is_member[row, position_of[name]] = True
+                else:
+                    unknown.append(repr(name))
+    if unknown:
+        listed = shortened(list(dict.fromkeys(unknown)))
+        notes.append(f"The candidates name groups that the network lacks, which were left out: {listed}.")
+    return is_member
+
+
+def _costs(columns: Columns, notes: list[str]) -> np.ndarray | None:
+    """(candidates,) costs, or None if no column has them."""
+    name = _cost_column(columns)
+    if name is None:
+        notes.append("The candidates have no column such as 'cost', so the budget is a count of links.")
+        return None
+    columns = _without_currency(columns, name)
+    _refuse_ambiguous_points(columns, name)
+    costs = columns.amounts(name)
+    columns.uses[name] = "cost"
+    is_blank = np.isnan(costs)
+    if is_blank.any():
+        cause = f"{name!r} is empty; every candidate needs a cost"
+        raise FormatError(cause, columns.first_line_where(is_blank))
+    notes.append(f"The budget is in the unit of the candidates' column {name!r}.")
+    return costs
+
+
+def _cost_column(columns: Columns) -> str | None:
+    names = [name for name in columns.cells if _COST.search(simplified(name))]
+    if not names:
+        return None
+    whole = [name for name in names if not _NOT_A_WHOLE_COST.search(name)]
+    if not whole:
+        raise FormatError(f"{names[0]!r} does not look like a link's whole cost; add a column 'cost'")
+    if len(whole) > 1:
+        raise FormatError(f"both {whole[0]!r} and {whole[1]!r} could be the cost; keep one")
+    return whole[0]
+
+
+def _without_currency(columns: Columns, name: str) -> Columns:
+    """The columns with bare numbers in that of the costs, which must all be in one currency."""
+    texts = [text_of(cell) for cell in columns.cells[name]]
+    matches = map(_CURRENCY.search, texts)
+    currencies = sorted({match[0].strip() for match in matches if match})
+    if len(currencies) > 1:
+        raise FormatError(f"{name!r} mixes {' and '.join(currencies)}; give every cost in one currency")
+    return columns.with_column(name, [_CURRENCY.sub("", text) for text in texts])
+
+
+def _refuse_ambiguous_points(columns: Columns, name: str) -> None:
+    """Elsewhere 260.000 is read as 260, but a cost so written is more likely to be in the thousands."""
+    if decimal_marks(text_of(cell) for cells in columns.cells.values() for cell in cells):
+        return
+    for row, text in enumerate(columns.cells[name]):
+        if POINT_MAY_PART_THOUSANDS.fullmatch(text):
+            cause = f"{name!r} is {text}, which is ambiguous; write it without a thousands separator"
+            raise FormatError(cause, columns.line(row))
