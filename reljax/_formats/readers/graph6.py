@@ -1,4 +1,11 @@
-"""graph6 and sparse6, decoded by NetworkX once the declared size is known to be sane."""
+"""graph6 and sparse6, which pack an undirected graph into one line of the characters from ? to ~.
+
+Each character holds six bits. The first few give the number of nodes, and the rest the edges: in graph6 one
+bit for each pair of nodes, and in sparse6, which begins with a colon, a list. Each edge is a link, the nodes
+are numbered from 0, and there are no probabilities. A file with several graphs is refused.
+
+NetworkX decodes the line, once the declared size is known to be sane.
+"""
 
 import re
 
@@ -8,24 +15,47 @@ from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source, check_size
 
+# The number of nodes takes one character, or three after a ~, or six after ~~.
+_GRAPH = re.compile(
+    r"(?:>>(?:graph|sparse)6<<)?"
+    r"(?P<graph>(?P<colon>:?)(?:~~(?P<six>[?-~]{6})|~(?P<three>[?-}][?-~]{2})|(?P<one>[?-}]))(?P<edges>[?-~]*))"
+)
+_BITS_A_CHARACTER = 6
+
 
 def read_graph6(source: Source) -> Parsed:
     import networkx as nx
 
-    lines = [(number, line.strip()) for number, line in enumerate(source.text.split("\n"), 1) if line.strip()]
-    if len(lines) > 1:
-        raise FormatError("this is a second graph; keep one to a file", lines[1][0])
-    number, line = lines[0]
-    found = re.fullmatch(
-        r"(?:>>(?:graph|sparse)6<<)?(:?)(?:~~([?-~]{6})|~([?-}][?-~]{2})|([?-}]))([?-~]*)", line
-    )
-    if not found:
-        raise FormatError("this is not graph6 or sparse6, whose characters run from ? to ~", number)
-    digits = found[2] or found[3] or found[4]
-    n = check_size(sum((ord(c) - 63) << 6 * i for i, c in enumerate(reversed(digits))), number)
-    if not found[1] and len(found[5]) != (n * (n - 1) // 2 + 5) // 6:
-        raise FormatError(
-            f"the line has the wrong length for {n:,} nodes; it is damaged or cut short", number
-        )
-    graph = (nx.from_sparse6_bytes if found[1] else nx.from_graph6_bytes)(line[found.start(1) :].encode())
-    return Parsed(range(n), np.array(list(graph.edges()), np.int64).reshape(-1, 2), mirrors="never")
+    line, text = _only_line(source.text)
+    match = _GRAPH.fullmatch(text)
+    if not match:
+        raise FormatError("this is not graph6 or sparse6, whose characters run from ? to ~", line)
+    num_nodes = check_size(_number(match["six"] or match["three"] or match["one"]), line)
+
+    if match["colon"]:
+        graph = nx.from_sparse6_bytes(match["graph"].encode())
+    else:
+        num_pairs = num_nodes * (num_nodes - 1) // 2
+        if len(match["edges"]) != (num_pairs + _BITS_A_CHARACTER - 1) // _BITS_A_CHARACTER:
+            cause = f"the line has the wrong length for {num_nodes:,} nodes; it is damaged or cut short"
+            raise FormatError(cause, line)
+        graph = nx.from_graph6_bytes(match["graph"].encode())
+    ends = np.array(list(graph.edges()), np.int64).reshape(-1, 2)
+    return Parsed(range(num_nodes), ends, mirrors="never")
+
+
+def _only_line(text: str) -> tuple[int, str]:
+    """The number and the content of the one line that is not blank."""
+    filled = {line: content.strip() for line, content in enumerate(text.split("\n"), 1) if content.strip()}
+    first, *others = filled
+    if others:
+        raise FormatError("this is a second graph; keep one to a file", others[0])
+    return first, filled[first]
+
+
+def _number(characters: str) -> int:
+    """The value of some characters, with the most significant first."""
+    value = 0
+    for character in characters:
+        value = (value << _BITS_A_CHARACTER) + ord(character) - ord("?")
+    return value

@@ -1,8 +1,15 @@
-"""MATPOWER case files. The matrices are parsed as text, and nothing is run."""
+"""MATPOWER case files, which describe a power network as matrices in a MATLAB function.
+
+Each row of the matrix `bus` is a node, whose real load is its demand. Each row of `branch` or of `dcline` is
+a link. The buses with a generator in service, by the matrix `gen`, are the sources. There are no
+probabilities. Branches out of service, buses marked as isolated, and all electrical values are left out.
+
+The matrices are parsed as text, and nothing is run. `matpower_statements` checks that the rest of the code
+leaves them as they are written.
+"""
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,215 +17,191 @@ from reljax._formats.attributes.node_columns import without_inflows
 from reljax._formats.decoding import line_at
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.readers.declared import Declared
-from reljax._formats.source import Source
+from reljax._formats.readers.declared import DeclaredNetwork
+from reljax._formats.readers.matpower_statements import Statements, column_of, scan_statements
+from reljax._formats.source import MAX_MAGNITUDE, Source
 
-_STRING = r"(?<![\w\])}.'])'(?:[^'\n]|'')*'" + r'|"[^"\n]*"'  # after a value, ' transposes it
-_COMMENT = re.compile(rf"^[ \t]*%\{{[ \t]*$.*?(?:^[ \t]*%\}}[ \t]*$|\Z)|({_STRING})|[%#][^\n]*", re.M | re.S)
-_MENTION = re.compile(r"(?<![\w.])(\w+\.)?(bus|gen|branch|dcline)\b[ \t]*")
-_ASSIGNS = re.compile(r"(?:[ \t]|\.\.\..*\n)*[-+*/]?=(?!=)\s*")
-_SCALED = re.compile(r"(.*)\.?([*/])(\d+\.?\d*(?:[eE][+-]?\d+)?)")
-_HARMLESS_CALLS = ("toggle_", "ext2int", "int2ext")
-_COLUMNS = {
-    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN",
-    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX "
-    "RAMP_AGC "
-    "RAMP_10 RAMP_30 RAMP_Q APF",
-    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX PF QF PT "
-    "QT MU_SF "
-    "MU_ST MU_ANGMIN MU_ANGMAX",
-    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
-}
-_SHAPING = {"BUS_I", "BUS_TYPE", "F_BUS", "T_BUS", "BR_STATUS", "GEN_BUS", "GEN_STATUS"}
-_ISOLATED = 4
-
-
-def _column(matrix: str, name: str) -> int:
-    return _COLUMNS[matrix].split().index(name)
-
-
-class _Statements(NamedTuple):
-    starts: dict[str, int]  # where each matrix's rows begin
-    demand_scale: float  # NaN if the loads are changed in another way
-    changes_generators: bool
+# Right after a value, an apostrophe transposes it and does not open a string.
+_STRING = r"(?<![\w\])}.'])'(?:[^'\n]|'')*'" + r'|"[^"\n]*"'
+# A block from %{ to %}, or the rest of a line. Strings are matched too, since a % within one is no comment.
+_COMMENT_OR_STRING = re.compile(
+    rf"^[ \t]*%\{{[ \t]*$.*?(?:^[ \t]*%\}}[ \t]*$|\Z)|(?P<string>{_STRING})|[%#][^\n]*", re.M | re.S
+)
+_ISOLATED_BUS_TYPE = 4
 
 
 def read_matpower(source: Source) -> Parsed:
-    text = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), source.text)
-    found = _statements(re.sub(_STRING, lambda string: "_" * len(string[0]), text))
-    network, notes, keeps = Declared(source), source.notes, source.settings.keep_out_of_service
-    listed = re.search(r"\bbus_name\s*=\s*\{([^}]*)\}", text)
-    names = iter(re.findall(r"'((?:[^']|'')*)'", listed[1]) if listed else ())
-    isolated, loads, in_service = set(), [], []
-    for line, row in _rows(text, found.starts["bus"], "bus", 2):
-        network.node(_whole(row[0], line), line, " ".join(next(names, "").split()) or None)
-        loads.append(_number(row, _column("bus", "PD")))
-        if _whole(row[1], line) == _ISOLATED:
-            isolated.add(_whole(row[0], line))
-    for kind in (kind for kind in ("branch", "dcline") if kind in found.starts):
-        status = _column(kind, "BR_STATUS")
-        for number, (line, row) in enumerate(_rows(text, found.starts[kind], kind, status + 1), 1):
-            u, v = _whole(row[0], line), _whole(row[1], line)
-            in_service.append(_whole(row[status], line) > 0 and isolated.isdisjoint((u, v)))
-            network.link(u, v, line, f"{kind} {number}")
-    for count, what in (
-        (in_service.count(False), "branch(es) out of service"),
-        (len(isolated), "bus(es) marked isolated"),
-    ):
-        if count:
-            notes.append(
-                f"Kept {count} {what}."
-                if keeps
-                else f"Left out {count} {what}. To keep them, pass --keep-out-of-service."
-            )
-    if "dcline" in found.starts:
+    notes = source.notes
+    keeps_all = source.settings.keep_out_of_service
+    text = _COMMENT_OR_STRING.sub(_without_comment, source.text)
+    # Strings are blanked at their own length, so that an offset in the code is also one in the text.
+    code = re.sub(_STRING, lambda string: "_" * len(string[0]), text)
+    statements = scan_statements(code)
+
+    network = DeclaredNetwork(notes)
+    loads, isolated = _add_buses(network, text, statements)
+    is_in_service = _add_branches(network, text, statements, isolated)
+    _note_out_of_service(is_in_service.count(False), "branch(es) out of service", source)
+    _note_out_of_service(len(isolated), "bus(es) marked isolated", source)
+    if "dcline" in statements.starts:
         notes.append("DC lines were read as links.")
-    demand = np.array(loads) * found.demand_scale
-    if np.isnan(demand).any():
-        notes.append("The loads were not used: some are no plain numbers, or a statement changes them.")
+
     parsed = network.parsed(
-        demand=None if np.isnan(demand).any() else without_inflows(demand, notes),
-        sources=_generators(text, found, network),
-        in_service=None if keeps else np.array([label not in isolated for label in network.index], bool),
+        demand=_demand(loads * statements.load_scale, notes),
+        sources=_sources(network, text, statements),
+        in_service=None if keeps_all else np.array([bus not in isolated for bus in network.index], bool),
         mirrors="never",
     )
-    return parsed if keeps else parsed.with_links_where(np.array(in_service, bool))
+    return parsed if keeps_all else parsed.with_links_where(np.array(is_in_service, bool))
 
 
-def _generators(text: str, found: _Statements, network: Declared) -> list[int]:
-    """The buses with one in service. Most questions do not need them, so a fault is only noted."""
-    notes, status, has_power = network.source.notes, _column("gen", "GEN_STATUS"), dict[int, bool]()
-    try:
-        if found.changes_generators:
-            raise FormatError("a statement changes them, and files are never run")
-        for line, row in _rows(text, found.starts["gen"], "gen", status + 1) if "gen" in found.starts else ():
-            if (bus := network.index.get(_whole(row[0], line))) is None:
-                raise FormatError(f"there is no bus {row[0]}", line)
-            if _whole(row[status], line) > 0:
-                has_power[bus] = has_power.get(bus, False) or not _number(row, _column("gen", "PMAX")) <= 0
-    except FormatError as error:
-        notes.append(f"The generators were not used as sources: {error}.")
+def _without_comment(match: re.Match[str]) -> str:
+    """A string stays. Of a comment only the line breaks do, so that lines keep their numbers."""
+    return match["string"] or "\n" * match[0].count("\n")
+
+
+def _add_buses(network: DeclaredNetwork, text: str, statements: Statements) -> tuple[np.ndarray, set[int]]:
+    """Add the nodes. Return their (num_nodes,) loads, and the numbers of those marked as isolated."""
+    type_column = column_of("bus", "BUS_TYPE")
+    load_column = column_of("bus", "PD")
+    names = iter(_bus_names(text))
+    loads = []
+    isolated = set()
+    for line, row in _rows(text, statements, "bus", least_width=type_column + 1):
+        bus = _whole_number(row[0], line)
+        network.add_node(bus, line, name=next(names, None))
+        loads.append(_number(row, load_column))
+        if _whole_number(row[type_column], line) == _ISOLATED_BUS_TYPE:
+            isolated.add(bus)
+    return np.array(loads), isolated
+
+
+def _bus_names(text: str) -> list[str | None]:
+    """The strings of the optional `bus_name = {...}`, without the spaces that pad them."""
+    listed = re.search(r"\bbus_name\s*=\s*\{([^}]*)\}", text)
+    if not listed:
         return []
-    if idle := list(has_power.values()).count(False):
-        notes.append(
-            f"{idle} of the {len(has_power)} buses with a generator in service have a Pmax of 0, "
+    return [" ".join(name.split()) or None for name in re.findall(r"'((?:[^']|'')*)'", listed[1])]
+
+
+def _add_branches(
+    network: DeclaredNetwork, text: str, statements: Statements, isolated: set[int]
+) -> list[bool]:
+    """Add the links, and return whether each is in service. One that ends at an isolated bus is not."""
+    is_in_service = []
+    for matrix in ("branch", "dcline"):
+        status_column = column_of(matrix, "BR_STATUS")
+        rows = _rows(text, statements, matrix, least_width=status_column + 1)
+        for number, (line, row) in enumerate(rows, 1):
+            u = _whole_number(row[0], line)
+            v = _whole_number(row[1], line)
+            is_switched_on = _whole_number(row[status_column], line) > 0
+            is_in_service.append(is_switched_on and u not in isolated and v not in isolated)
+            network.add_link(u, v, line, name=f"{matrix} {number}")
+    return is_in_service
+
+
+def _note_out_of_service(count: int, what: str, source: Source) -> None:
+    if not count:
+        return
+    if source.settings.keep_out_of_service:
+        source.notes.append(f"Kept {count} {what}.")
+    else:
+        source.notes.append(f"Left out {count} {what}. To keep them, pass --keep-out-of-service.")
+
+
+def _demand(loads: np.ndarray, notes: list[str]) -> np.ndarray | None:
+    if np.isnan(loads).any():
+        notes.append("The loads were not used: some are no plain numbers, or a statement changes them.")
+        return None
+    return without_inflows(loads, notes)
+
+
+def _sources(network: DeclaredNetwork, text: str, statements: Statements) -> list[int]:
+    """The nodes with a generator in service. Most questions do not need them, so a fault is only noted."""
+    try:
+        has_power = _generating_nodes(network, text, statements)
+    except FormatError as error:
+        network.notes.append(f"The generators were not used as sources: {error}.")
+        return []
+    # Such a generator is mostly a synchronous condenser, which supplies no real power.
+    if num_powerless := list(has_power.values()).count(False):
+        network.notes.append(
+            f"{num_powerless} of the {len(has_power)} buses with a generator in service have a Pmax of 0, "
             "and count as sources too."
         )
     return list(has_power)
 
 
-def _statements(code: str) -> _Statements:
-    """A statement that could change which buses are joined is an error. `code` has its strings blanked."""
-    starts, scale, changes_generators, owner = dict[str, int](), 1.0, False, None
-    for found in _MENTION.finditer(code):
-        (prefix, name), end = found.groups(), _past_brackets(code, found.end())
-        index, assigns = code[found.end() + 1 : end - 1], _ASSIGNS.match(code, end)
-        if not assigns or (starts and prefix != owner):  # it is only read, or is another variable
-            continue
-        close = code.find("]", assigns.end()) + 1
-        is_whole = end == found.end() and name not in starts and code.startswith("[", assigns.end())
-        if is_whole and (not close or re.compile(r"[ \t]*([;,\n]|\Z)").match(code, close)):
-            starts[name], owner = assigns.end() + 1, prefix
-            continue
-        value = re.sub(r"\s|\.\.\.", "", re.compile(r"(?:\.\.\..*\n|[^;\n])*").match(code, assigns.end())[0])  # type: ignore[index]
-        columns = None if value == "[]" else _changed_columns(name, index)
-        if columns is None or columns & _SHAPING:
-            if name != "gen":
-                raise _changes(f"the {name} matrix", code, found.start())
-            changes_generators = True
-        elif "PD" in columns:
-            scaled, whole = _SCALED.fullmatch(value), re.sub(r"\s", "", code[found.start() : end])
-            is_uniform = (
-                scaled
-                and scaled[1].rstrip(".") == whole
-                and index.strip().startswith(":")
-                and float(scaled[3])
-            )
-            scale *= float(scaled[3]) ** (1 if scaled[2] == "*" else -1) if scaled and is_uniform else np.nan
-    for name in ("bus", "branch"):
-        if name not in starts:
-            raise FormatError(
-                f"there is no mpc.{name} matrix; the file is cut short, or is not a case",
-                line_at(code, len(code.rstrip())),
-            )
-    case = (owner or "mpc.")[:-1]
-    hidden = re.compile(rf"\[[^=;\n]*\b{case}\b[^=;\n]*\][ \t]*=(?!=)|\b{case}\.\([^=;\n]*=(?!=)")
-    if owner and (found_hidden := hidden.search(code, min(starts.values()))):
-        raise _changes("the case", code, found_hidden.start())
-    replaced = re.compile(rf"(?<![\w.]){case}[ \t]*=(?!=)\s*(\w*)")
-    for found in replaced.finditer(code, min(starts.values())) if owner else ():
-        if found[1] == "scale_load":
-            scale = np.nan
-        elif not found[1].startswith(_HARMLESS_CALLS):
-            raise _changes("the case", code, found.start())
-    return _Statements(starts, scale, changes_generators)
+def _generating_nodes(network: DeclaredNetwork, text: str, statements: Statements) -> dict[int, bool]:
+    """For each node with a generator in service, whether any of them can give real power."""
+    if statements.changes_generators:
+        raise FormatError("a statement changes them, and files are never run")
+    status_column = column_of("gen", "GEN_STATUS")
+    power_column = column_of("gen", "PMAX")
+    has_power: dict[int, bool] = {}
+    for line, row in _rows(text, statements, "gen", least_width=status_column + 1):
+        node = network.index.get(_whole_number(row[0], line))
+        if node is None:
+            raise FormatError(f"there is no bus {row[0]}", line)
+        if _whole_number(row[status_column], line) > 0:
+            # A limit of Inf, or one that is an expression, is NaN here, and so counts as power.
+            is_powerless = _number(row, power_column) <= 0
+            has_power[node] = has_power.get(node, False) or not is_powerless
+    return has_power
 
 
-def _changes(what: str, code: str, offset: int) -> FormatError:
-    return FormatError(
-        f"this statement changes {what}, and files are never run; save the case with savecase",
-        line_at(code, offset),
-    )
+def _rows(
+    text: str, statements: Statements, matrix: str, least_width: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row of a matrix as its line and its words. A matrix that the case lacks has none."""
+    if matrix not in statements.starts:
+        return
+    start = statements.starts[matrix]
+    stop = text.find("]", start)
+    first_line = line_at(text, start)
+    # An equals sign shows that the bracket belongs to a later statement.
+    if stop < 0 or "=" in text[start:stop]:
+        cause = f"the {matrix} matrix that starts here is never closed; the file is cut short"
+        raise FormatError(cause, first_line)
 
-
-def _past_brackets(code: str, start: int) -> int:
-    """Past the (...) that begins at `start`, if one does."""
-    depth = 0
-    for bracket in (
-        re.compile(r"[()]").finditer(code, start, start + 10_000) if code.startswith("(", start) else ()
-    ):
-        if not (depth := depth + (1 if bracket[0] == "(" else -1)):
-            return bracket.end()
-    return start
-
-
-def _changed_columns(matrix: str, index: str) -> set[str] | None:
-    """By name, for "rows, columns". None if they cannot be told, or a row may be added."""
-    flat = index
-    while (shorter := re.sub(r"\([^()]*\)", "", flat)) != flat:
-        flat = shorter
-    found = re.fullmatch(r"(\s*\[[^\]]*\]\s*|[^,\[]*),\s*(\[[^\]]*\]|[^,\[]*)\s*", flat)
-    names = _COLUMNS[matrix].split()
-    if not found or re.search(r"end\s*\+", found[1]) or not index.rstrip().endswith(found[2].rstrip()):
-        return None
-    numbers = {str(i): name for i, name in enumerate(names, 1)} | {name: name for name in names}
-    columns: set[str] = set()
-    for word in re.sub(r"\s*:\s*", ":", found[2].strip("[] ")).replace(",", " ").split():
-        first, _, last = word.replace("c.", "").partition(":")
-        if first not in numbers or (":" in word and last not in numbers):
-            return None
-        columns.update(names[names.index(numbers[first]) : names.index(numbers[last or first]) + 1])
-    return columns or None
+    # A row ends at a semicolon, or at the end of a line that is not continued by "...".
+    width = None
+    unfinished = ""
+    for line, whole in enumerate(text[start:stop].split("\n"), first_line):
+        content, continuation, _ = whole.partition("...")
+        if not continuation:
+            content += ";"
+        *finished, unfinished = f"{unfinished} {content}".split(";")
+        for row in finished:
+            words = row.replace(",", " ").split()
+            if not words:
+                continue
+            if width is None:
+                width = max(len(words), least_width)
+            if len(words) != width:
+                cause = f"this {matrix} row has {len(words)} numbers where {width} are needed"
+                raise FormatError(cause, line)
+            yield line, words
 
 
 def _number(row: list[str], column: int) -> float:
-    """0 if the row ends before it, and NaN if it is an expression."""
+    """The value in a column. It is 0 if the row ends before it, and NaN if it is no plain finite number."""
+    if column >= len(row):
+        return 0.0
     try:
-        value = float(row[column]) if column < len(row) else 0.0
+        value = float(row[column])
     except ValueError:
         return np.nan
-    return value if abs(value) < 1e100 else np.nan
+    return value if abs(value) < MAX_MAGNITUDE else np.nan
 
 
-def _rows(text: str, start: int, name: str, least: int) -> Iterator[tuple[int, list[str]]]:
-    stop, line, width = text.find("]", start), line_at(text, start), 0
-    if stop < 0 or "=" in text[start:stop]:
-        raise FormatError(f"the {name} matrix that starts here is never closed; the file is cut short", line)
-    begun = ""
-    for number, physical in enumerate(text[start:stop].split("\n"), line):
-        physical, continues, _ = physical.partition("...")
-        *rows, begun = (begun + " " + physical + ("" if continues else ";")).split(";")
-        for row in filter(None, (row.replace(",", " ").split() for row in rows)):
-            width = width or max(len(row), least)
-            if len(row) != width:
-                raise FormatError(f"this {name} row has {len(row)} numbers where {width} are needed", number)
-            yield number, row
-
-
-def _whole(word: str, line: int) -> int:
+def _whole_number(word: str, line: int) -> int:
+    """MATLAB has only floats, so a bus may be written as 1.0 or 1e3."""
     try:
-        if float(word).is_integer():
-            return int(float(word))
+        value = float(word)
     except ValueError:
-        pass
-    raise FormatError(f"expected a whole number, not {word!r:.40}", line)
+        value = np.nan
+    if not value.is_integer():
+        raise FormatError(f"expected a whole number, not {word!r:.40}", line)
+    return int(value)

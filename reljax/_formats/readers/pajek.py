@@ -1,4 +1,17 @@
-"""Pajek networks: vertices, then arcs and edges, one to a line or in lists."""
+"""Pajek networks: numbered vertices, then arcs and edges, one to a line or in lists.
+
+    *Vertices 3
+    1 "plant" 0.1 0.5
+    *Edges
+    1 2 1.0 p_fail 0.01
+    *Arcslist
+    2 1 3
+
+Every declared number is a node, whether or not a line gives it a name and a place. An edge is a two-way link
+and an arc a one-way link. A line of a list joins its first vertex to each of the others. A link's weight and
+any further pairs of a key and a value are read as columns, and may so give probabilities. Matrices,
+partitions and the other sections of a project file are refused.
+"""
 
 import itertools
 import re
@@ -8,52 +21,75 @@ import numpy as np
 from reljax._formats.attributes.names import kind_of
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.readers.declared import Declared, vertex_number
+from reljax._formats.readers.declared import DeclaredNetwork, vertex_number
 from reljax._formats.source import Source, check_size
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
-_LINKS = ("arcs", "edges", "arcslist", "edgeslist")
+_SINGLE_LINK_SECTIONS = ("arcs", "edges")
+_LIST_SECTIONS = ("arcslist", "edgeslist")
+_LINK_SECTIONS = (*_SINGLE_LINK_SECTIONS, *_LIST_SECTIONS)
 
 
 def read_pajek(source: Source) -> Parsed:
-    network, section, count = Declared(source), "", 0
-    described: dict[int, list[str]] = {}
+    network = DeclaredNetwork(source.notes)
+    section = ""
+    num_vertices = 0
+    descriptions: dict[int, list[str]] = {}
     two_way: list[bool] = []
     for line, text in enumerate(source.text.split("\n"), 1):
-        words = [a or b for a, b in _WORD.findall(text)]
+        words = [quoted or plain for quoted, plain in _WORD.findall(text)]
         if not words or words[0].startswith("%"):
             continue
         if words[0].startswith("*"):
             section = words[0][1:].lower()
-            if section not in ("network", "vertices", *_LINKS) or (section == "vertices" and count):
-                raise FormatError(
-                    f"{words[0]:.40} is not read; in Pajek, save one network as arcs and edges", line
-                )
-            count = check_size(vertex_number([*words, ""][1], line), line) if section == "vertices" else count
+            is_second_network = section == "vertices" and num_vertices > 0
+            if section not in ("network", "vertices", *_LINK_SECTIONS) or is_second_network:
+                cause = f"{words[0]:.40} is not read; in Pajek, save one network as arcs and edges"
+                raise FormatError(cause, line)
+            if section == "vertices":
+                count = words[1] if len(words) > 1 else ""
+                num_vertices = check_size(vertex_number(count, line), line)
         elif section == "vertices":
-            if not 1 <= (vertex := vertex_number(words[0], line)) <= count:
-                raise FormatError(f"vertex {vertex} is not among the {count} that are declared", line)
-            described[vertex] = words[1:]
-        elif section not in _LINKS or (len(words) < 2 and section in _LINKS[:2]):
-            raise FormatError("expected two vertices, under *Arcs or *Edges", line)
+            vertex = vertex_number(words[0], line)
+            if not 1 <= vertex <= num_vertices:
+                raise FormatError(f"vertex {vertex} is not among the {num_vertices} that are declared", line)
+            descriptions[vertex] = words[1:]
+        elif section in _LIST_SECTIONS:
+            for neighbour in words[1:]:
+                network.add_link(vertex_number(words[0], line), vertex_number(neighbour, line), line)
+                two_way.append(section == "edgeslist")
+        elif section in _SINGLE_LINK_SECTIONS and len(words) >= 2:
+            _add_link(network, words, line)
+            two_way.append(section == "edges")
         else:
-            is_list = section.endswith("list")
-            values = {} if is_list else dict(zip(("weight", *words[3::2]), words[2::2], strict=False))
-            for other in words[1:] if is_list else words[1:2]:
-                network.link(
-                    vertex_number(words[0], line),
-                    vertex_number(other, line),
-                    line,
-                    values.pop("l", None),
-                    values,
-                )
-                two_way.append(section.startswith("edges"))
-    if section not in _LINKS:
+            raise FormatError("expected two vertices, under *Arcs or *Edges", line)
+    if section not in _LINK_SECTIONS:
         raise FormatError("there is no *Arcs or *Edges; the file is cut short")
-    for vertex in range(1, count + 1):
-        name, *place = described.get(vertex) or [""]
-        values = {key: value for key, value in itertools.pairwise(place) if kind_of(key)}
-        network.node(vertex, None, name or None, place[:2] or None, values)
-    is_mixed = any(two_way) and not all(two_way)
-    mirrors = "never" if any(two_way) else "maybe"
-    return network.parsed(not all(two_way), two_way=np.array(two_way) if is_mixed else None, mirrors=mirrors)
+
+    for vertex in range(1, num_vertices + 1):
+        _add_vertex(network, vertex, descriptions.get(vertex, []))
+    has_edges = any(two_way)
+    has_arcs = not all(two_way)
+    return network.parsed(
+        directed=has_arcs,
+        two_way=np.array(two_way) if has_edges and has_arcs else None,
+        mirrors="never" if has_edges else "maybe",
+    )
+
+
+def _add_link(network: DeclaredNetwork, words: list[str], line: int) -> None:
+    """The words are two vertices, a weight, and pairs of a key and a value. The key "l" is the label."""
+    u = vertex_number(words[0], line)
+    v = vertex_number(words[1], line)
+    keys = ["weight", *words[3::2]]
+    attributes = dict(zip(keys, words[2::2], strict=False))
+    name = attributes.pop("l", None)
+    network.add_link(u, v, line, name=name, attributes=attributes)
+
+
+def _add_vertex(network: DeclaredNetwork, vertex: int, description: list[str]) -> None:
+    """The description is a name, two or three coordinates, perhaps a shape, and keys with their values."""
+    name, *rest = description or [""]
+    # Where the pairs begin varies, so any word that is a known name is taken for a key.
+    attributes = {key: value for key, value in itertools.pairwise(rest) if kind_of(key)}
+    network.add_node(vertex, name=name or None, position=rest[:2] or None, attributes=attributes)
