@@ -1,3 +1,5 @@
+"""The graph formats: round trips, what is peculiar to each, and files that are damaged."""
+
 import io
 import json
 import random
@@ -95,9 +97,11 @@ def test_a_mutated_file_never_crashes(write, kind):
         "s6": nx.to_sparse6_bytes(nx.petersen_graph()),
         "xlsx": saved(workbook({"links": [("from", "to"), *EDGES]})),
     }
-    content, rng = others.get(kind) or content_of(kind), random.Random(0)
+    content = others.get(kind) or content_of(kind)
+    rng = random.Random(0)
     for _ in range(300):
-        at, size = rng.randrange(len(content)), rng.randrange(4)
+        at = rng.randrange(len(content))
+        size = rng.randrange(4)
         piece = rng.choice(
             [
                 b"",
@@ -271,14 +275,16 @@ def test_tdzdd_files_by_name(write):
 
 
 def test_tdzdd_keeps_one_edge_between_two_vertices(write):
-    path, chances = write("1 2\n2 1\n2 3\n", "g.txt"), write("0.9 0.8", "p.txt")
+    path = write("1 2\n2 1\n2 3\n", "g.txt")
+    chances = write("0.9 0.8", "p.txt")
     assert rj.read(path, probability_file=chances).edges == ((1, 2), (2, 3))
     with pytest.raises(ValueError, match="3 probabilities for 2 edges.*--keep-both-directions"):
         rj.read(path, probability_file=write("0.9 0.8 0.7", "p.txt"))
 
 
 def workbook_with_an_entity():
-    original, data = zipfile.ZipFile(io.BytesIO(saved(workbook({"links": [(1, 2)]})))), io.BytesIO()
+    original = zipfile.ZipFile(io.BytesIO(saved(workbook({"links": [(1, 2)]}))))
+    data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as copy:
         for name in original.namelist():
             copy.writestr(name, b'<!DOCTYPE x [<!ENTITY a "1">]>' * ("sheet1" in name) + original.read(name))

@@ -101,7 +101,8 @@ def test_a_bad_one_is_refused(write, table, message):
 
 
 def test_sheets_of_nodes(write):
-    links, nodes = [("a", "b"), ("b", "c")], [("Sites",), ("site", "p_fail"), ("b", 0.5)]
+    links = [("a", "b"), ("b", "c")]
+    nodes = [("Sites",), ("site", "p_fail"), ("b", 0.5)]
     assert rj.read(write(saved(workbook({"Nodes": nodes, "Net": links})), "x.xlsx")).p_node_fail[1] == 0.5
     assert (
         rj.read(write("a b\nb c\n"), nodes=write(saved(workbook({"1": nodes})), "x.xlsx")).p_node_fail[1]

@@ -1,3 +1,5 @@
+"""Tables in text: their delimiters, headers and column names, and links listed in both directions."""
+
 import csv
 import gzip
 import io

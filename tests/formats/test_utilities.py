@@ -127,7 +127,8 @@ def test_pandapower(write):
         ext_grid=[{"bus": 0, "in_service": True}, {"bus": 4, "in_service": False}],
         load=[{"bus": 2, "p_mw": 3.0, "scaling": 0.5, "in_service": on} for on in (True, True, False)],
     )
-    graph, star = rj.read(write(text, "net.json")), "trafo3w 0"
+    graph = rj.read(write(text, "net.json"))
+    star = "trafo3w 0"
     assert graph.edges == ((0, 1), (0, 1), (1, 0), (star, 1), (star, 2), (3, 4))
     assert (graph.sources, graph.demand.tolist(), graph.p_fail.tolist()) == (
         (0,),
@@ -240,12 +241,14 @@ def test_geojson_in_other_coordinates(write, code, line, unit, km):
 
 @published
 def test_the_publishers_models():
-    pipes, water = rj.read(FILES / "ky4_pipes.geojson", length_unit="m"), rj.read(FILES / "Net3.inp")
+    pipes = rj.read(FILES / "ky4_pipes.geojson", length_unit="m")
+    water = rj.read(FILES / "Net3.inp")
     assert (pipes.num_edges, pipes.edges[0], pipes.length_km[0]) == (1156, ("J-1", "J-34"), approx(0.5364879))
     assert water.sources == ("River", "Lake", "1", "2", "3") and np.isnan(water.length_km).sum() == 2
     assert rj.read(FILES / "case33bw.m").demand.sum() == approx(3.715)
     assert len(rj.read(FILES / "pglib_opf_case118_ieee.m").sources) == 54
     for name, hub in (("sndlib_abilene.xml", "abilene"), ("sndlib_janos-us.txt", "janos-us")):
-        graph, other = rj.read(FILES / name), rj.read(f"topohub:sndlib/{hub}")
+        graph = rj.read(FILES / name)
+        other = rj.read(f"topohub:sndlib/{hub}")
         assert graph.length_km.sum() == approx(other.length_km.sum(), rel=1e-3)
         assert len(graph.traffic) == len(other.traffic)
