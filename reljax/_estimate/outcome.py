@@ -89,7 +89,10 @@ class Outcome(NamedTuple):
         return -works.ln()
 
     def floats(self) -> tuple[float, float, float, float]:
-        """The chances to work and to fail, and then their logs. The larger is derived from the smaller."""
+        """The chances to work and to fail, and then their logs.
+
+        The larger is 1 minus the smaller, so this is for an outcome with nothing undecided.
+        """
         smaller = self.smaller
         small = float(smaller)
         log_small = math.log(small) if small > _LEAST_SAFE_FLOAT else float(smaller.ln())

@@ -50,6 +50,7 @@ def as_tails(values: ArrayLike, name: str, dtype: DType) -> Tails:
 @isolated
 def tails_of_logits(values: ArrayLike, dtype: DType) -> Tails:
     """The probabilities whose log(p / q) are `values`. A finite one whose smaller tail underflows is bad."""
+    # exp(-limit) is a factor of e above the least normal float, so no rounding can flush a tail to 0.
     limit = -np.log(np.finfo(dtype).tiny) - 1
     traced = is_traced(values)
     xp: Namespace = jnp if traced else np
@@ -63,6 +64,7 @@ def tails_of_logits(values: ArrayLike, dtype: DType) -> Tails:
     # The smaller tail is found first, so that it keeps its digits. All three choices between the tails use
     # the same test, so that the derivative is right at 0 too.
     odds = xp.exp(xp.where(logits < 0, logits, -logits))
+    # A bad logit that is traced cannot raise. It is multiplied by NaN, which reaches its derivative too.
     odds = odds * xp.where(is_bad, xp.nan, 1).astype(logits.dtype)
     smaller = odds / (1 + odds)
     p = xp.where(logits < 0, smaller, 1 - smaller)
@@ -72,7 +74,10 @@ def tails_of_logits(values: ArrayLike, dtype: DType) -> Tails:
 
 @jax.custom_jvp
 def harmless(p: Array) -> Array:
-    """`p`, with entries outside [0, 1] replaced so that no loop runs on them. The caller supplies the NaN."""
+    """`p`, with entries outside [0, 1] replaced so that no loop runs on them.
+
+    The result is then a plausible number, so the caller must make it NaN if any entry was replaced.
+    """
     return jnp.where((p >= 0) & (p <= 1), p, 0.5)
 
 

@@ -51,7 +51,8 @@ def evaluate_stack(
         per_plan["key"] = _key_for_each(key, num_plans)
 
     count = None if num_samples is None else sample_count(num_samples)
-    # The forms are chosen here too, where it can still be told whether the caller traces.
+    # Kernels have a scalar and a wide form, and a caller that traces needs both, as it may export the code.
+    # Inside the compiled function everything is traced, so that is settled out here.
     forms = forms_for(is_traced((per_plan, shared)), mesh)
     return _evaluate_rows(per_plan, shared, count, mesh, forms)
 

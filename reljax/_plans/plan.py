@@ -2,7 +2,9 @@
 
 A plan holds what a method worked out about a graph on the host, and what `evaluate` needs to take
 probabilities in the user's terms: how many links, nodes and groups there are, and which edge stands for which
-link. Its arrays are padded to a *capacity*, so that the plans of similar graphs share compiled code.
+link. (A *link* is the user's. An *edge* belongs to the plain network that a method sees, where a two-way link
+may have become two arcs; see `_graph/expansion.py`.) Its arrays are padded to a *capacity*, so that the plans
+of similar graphs share compiled code.
 """
 
 from collections.abc import Callable
@@ -69,8 +71,9 @@ class Plan:
     # (num_nodes, 0) if the result has a row for each node, else None. Only its shape is used.
     _rows: AnyArray | None
     _method: Planner = field(metadata={"static": True})
-    # `_lengths` again, for checking shapes under `jit`, where that array is traced.
-    _traced_lengths: HostData[tuple[int, ...]] = field(metadata={"static": True})
+    # `_lengths` again as Python integers, for checking shapes under `jit`, where that array is traced. All
+    # `HostData` compare equal, so other lengths cause no recompile.
+    _static_lengths: HostData[tuple[int, ...]] = field(metadata={"static": True})
 
     @property
     def method(self) -> str:
@@ -148,7 +151,7 @@ def prepare(
         _lengths=np.array(lengths, np.int32),
         _rows=None if sources is None else np.zeros((num_nodes, 0), bool),
         _method=planner,
-        _traced_lengths=HostData(lengths),
+        _static_lengths=HostData(lengths),
     )
 
 

@@ -101,7 +101,7 @@ def _accepted_lengths(plan: Plan, kind: int) -> set[int]:
     """The lengths that a vector may have. A plan taken out of a stack accepts the stack's, and its own."""
     mask = plan._masks[kind]
     if is_traced(mask):
-        return {plan._traced_lengths.value[kind]}
+        return {plan._static_lengths.value[kind]}
     own_length = int(np.sum(np.asarray(mask)))
     return {own_length, int(np.asarray(plan._lengths)[kind])}
 

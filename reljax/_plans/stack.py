@@ -106,7 +106,7 @@ def _stack_plans(plans: Sequence[Plan]) -> PyTree:
     # A vector for the whole stack is as long as the largest graph's, so every member must accept that length.
     largest = stacked._lengths.max(axis=0)
     lengths = np.tile(largest, (len(plans), 1))
-    return replace(stacked, _lengths=lengths, _traced_lengths=HostData(tuple(largest.tolist())))
+    return replace(stacked, _lengths=lengths, _static_lengths=HostData(tuple(largest.tolist())))
 
 
 def _with_carried(plan: Plan, kind: int) -> Plan:

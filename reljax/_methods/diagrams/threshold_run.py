@@ -1,8 +1,10 @@
 """Certified brackets from searches along a tree, with a falling threshold.
 
-Each search drops what is lighter than its threshold, and the dropped mass is the width of the bracket. Both
-that mass and the work go about as a power of the threshold. So the last two searches give the two exponents,
-and those give the threshold that should meet the goal, and the time that it will take.
+The tree is an order of the edges in which branches are searched apart and then joined (`frontier/trees.py`).
+Each search drops the states whose probability, or *mass*, is under its threshold, and the dropped mass is the
+width of the bracket. Both that mass and the work go about as a power of the threshold. So the last two
+searches give the two exponents, and those give the threshold that should meet the goal, and the time that it
+will take.
 
 Before any search, nodes that are all but sure to be connected are merged, and the block is reduced again.
 That can take away most of a dense core. It raises the reliability by at most a known amount, the *rise*,
@@ -32,7 +34,8 @@ from reljax._structure.traversal import component_edges
 
 _MOST_TREES = 8  # of which the cheapest is taken
 _LARGEST_BOUNDARY = 120  # nodes, of a branch of those trees
-_FAILURES = 4  # at once, that the states which outweigh a threshold are taken to have, in choosing a tree
+# To compare trees, a state is taken to outweigh the threshold if at most so many of its links have failed.
+_MOST_FAILURES = 4
 
 _SHARE_FOR_CORES = 0.01  # of the mass that may stay undecided, that goes to merge cores
 _WORTH_BESIDE_RISE = 10  # once the dropped mass is so many times below the rise, no search can gain much
@@ -51,7 +54,10 @@ MOST_LOG_GROWTH = 100  # in a forecast of work; it keeps the exponential finite
 
 
 def allowed_undecided(found: Outcome, rtol: float, settings: RunSettings) -> Decimal:
-    """The mass that a block may leave undecided, for a half-width of `rtol` in the whole answer."""
+    """The mass that a block may leave undecided, for a half-width of `rtol` in the whole answer.
+
+    The whole fails if this block does, or with the chance `known_risk` for a cause outside the blocks.
+    """
     return Decimal(2 * rtol) * min(found.works, found.fails + Decimal(settings.known_risk))
 
 
@@ -64,8 +70,8 @@ def merged_cores(subproblem: Subproblem, undecided: Decimal) -> tuple[Network, f
 class ThresholdRun:
     """Ever finer searches of one block. In each method, `goal` is the mass that may stay undecided.
 
-    It cannot leave much less than its first goal, since a share of that goes to merge cores. No step may have
-    more than `most_pairs` states, or pairs of states.
+    The cores are merged once, at a rise of up to 1% of the first goal. That rise always stays undecided, so a
+    later goal below it cannot be met. No step may have more than `most_pairs` states, or pairs of states.
 
     Attributes
     ----------
@@ -158,7 +164,7 @@ def _best_tree(network: Network) -> Layout | None:
     if matters is None or not matters.all():
         return None
     ends = network.ends.tolist()
-    shape = RareShape(network.num_nodes, ends, list(range(network.num_edges)), _FAILURES)
+    shape = RareShape(network.num_nodes, ends, list(range(network.num_edges)), _MOST_FAILURES)
     affordable = costs.TREE_ORDER_SECONDS / (costs.TREE_ORDER_SECONDS_A_LINK * network.num_edges)
     rng = random.Random(0)
     tried = [

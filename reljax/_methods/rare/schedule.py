@@ -1,10 +1,12 @@
 """How far each level of a recursive contraction goes.
 
+An edge's *weight* is -log(p_fail), a cut's is the sum over its edges, and lambda is that of the minimum cut.
 Picture contraction as running in time from 0 to 1, with each edge contracted at the rate of its weight. After
-a time t, a cut of weight w has survived with probability exp(-t w). Karger's recursion branches in two
-whenever the minimum cut's chance to survive has halved. Cen, He, Li and Panigrahi ("Beyond the quadratic time
-barrier for network unreliability", sections 4.1 and 5) size the step by `gamma` instead, which may be less
-than the minimum cut, and they sparsify a graph that has become dense.
+a time t, a cut of weight w has survived with probability exp(-t w). The variant "one_step" has one level.
+Karger's recursion, "karger", branches in two whenever the minimum cut's chance to survive has halved. The
+variant "paper" is that of Cen, He, Li and Panigrahi ("Beyond the quadratic time barrier for network
+unreliability", sections 4.1 and 5). They size the step by `gamma`, which may be less than lambda, and they
+sparsify a graph that has become dense.
 
 That takes a Gomory-Hu tree at every node of the recursion, which compiled code cannot build. So here one
 pilot chain of contractions, on the host, fixes each level's step for all nodes. Any schedule is unbiased.
@@ -74,7 +76,8 @@ def levels(network: Network, tuning: Tuning, variant: str) -> list[Level]:
     while num_nodes > LEAF_NODES and time_left > 0 and len(schedule) < MOST_LEVELS - 1:
         if variant == "paper" and kept_so_far * len(ends) > num_nodes**_DENSE:
             # By the paper's Lemma 5.2, the variance stays constant if each cut keeps about lambda^2 edges.
-            # A minimum cut starts with lambda over the mean weight of them.
+            # A minimum cut starts with lambda over the mean weight of them, so the share to keep is lambda
+            # times the mean weight. Twice that is kept, for a margin.
             kept = 2 * tree.min_cut() * float(weights.mean()) / kept_so_far
             if kept < _MOST_KEPT:
                 schedule.append(Level(kept=kept))

@@ -79,7 +79,9 @@ class HitOrMissRun(SteppedRun):
             self.counts = self.counts.merge(drawn, np)
             self.chunks += count
             yield self._interval()
+            # The caller has meanwhile set `shrink`, the factor by which it wants the interval narrowed.
             needed = self._chunks_needed(self.shrink)
+            # A time limit ends the run in any case, and says that the user is willing to wait for it.
             if not self.settings.max_seconds and GROWTH.is_hopeless(self.chunks, needed, seconds):
                 return
             count = max(math.ceil(GROWTH.next_round(self.chunks, needed, seconds)), LEAST_CHUNKS)
@@ -104,6 +106,7 @@ class HitOrMissRun(SteppedRun):
 
     def _interval(self) -> Interval:
         total = Decimal(self.trials.log_total).exp()
+        # Hits are tallied as failures. These are the logs of their share, and of the ends of its interval.
         log_shares = self.counts.summary(self.settings.confidence, np).log_unreliability
         value, low, high = (self.known + total * Decimal(float(log_share)).exp() for log_share in log_shares)
         high += self.unsampled

@@ -1,4 +1,8 @@
-"""The two questions that `polynomial` can put to the scheduler: the exact counts, and the sampled ones."""
+"""The two questions that `polynomial` can put to the scheduler: the exact counts, and the sampled ones.
+
+The *counts* are the coefficients of the reliability polynomial. For each number of failed links, one count
+says how many sets of that many links can fail with the network still working.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -22,9 +26,8 @@ from reljax._runs.settings import RunSettings
 from reljax._structure.frontier.search import Limits
 
 _LEAST_DRAWS = 512  # in the first round of a run; fewer cannot show how skewed the weights are
-_LOOSEST_TARGET = (
-    MOST_TRUSTED_ERROR / 1.5
-)  # whatever `rtol` is, a run goes on until its errors can be trusted
+# Whatever `rtol` is, a run goes on until its errors can be trusted.
+_LOOSEST_TARGET = MOST_TRUSTED_ERROR / 1.5
 _TARGET_MARGIN = 1.01  # so that an error is within `rtol` even by a rounded quantile, such as 1.96
 
 
@@ -89,9 +92,8 @@ class SampledPolynomial(Question[Runs, Polynomial]):
         self.network = network
         self.sampler = sampler
         self._quantile = -NormalDist().inv_cdf((1 - settings.confidence) / 2)
-        self._target = (
-            min(settings.rtol / self._quantile, _LOOSEST_TARGET) / _TARGET_MARGIN
-        )  # a standard error
+        # The relative standard error that each count must come down to.
+        self._target = min(settings.rtol / self._quantile, _LOOSEST_TARGET) / _TARGET_MARGIN
         self._runs = Runs()
 
     def unknown(self) -> Runs:
@@ -99,6 +101,7 @@ class SampledPolynomial(Question[Runs, Polynomial]):
 
     def answers(self) -> Iterator[Runs]:
         runs = self._runs
+        # "auto" offers its pilot first, and then its choice. Each is recorded at once, as time may run out.
         for chosen in self._choices(Sampling(self.network, self.settings)):
             runs.earlier = runs.current
             # If every count is known, one run is kept all the same, to name the method of the result.
@@ -115,7 +118,7 @@ class SampledPolynomial(Question[Runs, Polynomial]):
         if self.sampler is None and self.network.all_terminal:
             return automatic_runs(sampling)
         # Only top-down takes a subset of terminals, so there "auto" has nothing to choose.
-        every_count = np.ones(len(sampling.t), bool)
+        every_count = np.ones_like(sampling.known.mask, bool)
         return [[CoefficientRun(sampling, self.sampler or TopDown(), every_count, NAMED_SAMPLER_STREAM)]]
 
     def is_precise(self, answer: Runs) -> bool:

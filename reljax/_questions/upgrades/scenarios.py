@@ -38,9 +38,8 @@ class Demands(NamedTuple):
     """The pairs of nodes that must be joined."""
 
     ends: np.ndarray  # (pairs, 2)
-    weights: (
-        np.ndarray | None
-    )  # (pairs,): each one's share of the objective, or None if to lose any is to lose all
+    # (pairs,): each one's share of the objective, or None if to lose any is to lose all.
+    weights: np.ndarray | None
 
 
 def pieces_of(network: Network, sources: np.ndarray, edge_up: np.ndarray, node_up: np.ndarray) -> np.ndarray:

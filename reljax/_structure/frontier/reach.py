@@ -1,7 +1,8 @@
 """States of a search over an acyclic directed graph: which frontier nodes the root reaches.
 
 In a topological order, a node's incoming arcs are all decided before any of its outgoing arcs. So whether it
-is reached is known before it matters, and a state needs only one bit for each slot.
+is reached is known before it matters, and a state needs only one bit for each *slot*. That is the place that
+the layout gives a node while it is on the frontier, and which a later node then takes over.
 """
 
 import numpy as np
@@ -30,11 +31,17 @@ class Reach:
             if not isinstance(step.item, NodeStep):
                 _, head = ends[step.item]
                 last_arc_into[head] = time
-        # The terminals that may yet be reached, by the step that gives each its last chance.
+        # The terminals that may yet be reached, by the step that gives each its last chance. A terminal's own
+        # failure is a factor outside the search, so it has no `NodeStep` to wait for.
         self.terminal_due = {last_arc_into[node]: node for node in terminals - {root}}
 
     def advance(self, step: FrontierStep) -> np.ndarray:
-        """Decide an arc or a node. Returns the (2, states before) targets, for down and up."""
+        """Decide an arc or a node.
+
+        Returns a (2, states before) array, for the part down and up. Each entry is the number of the state
+        that follows, or says that the outcome is settled.
+        """
+        # The root is reached by definition, from the step at which it comes onto the frontier.
         if self.root in step.entering:
             word, bit = self._place(self.root)
             self.states[word] |= 1 << bit
