@@ -108,12 +108,6 @@ def _needs_a_limit_first(block: BlockEvidence) -> bool:
     return _suits_long_factoring(block) and block.best.bounds.worst.fails > _COMMON
 
 
-def _suits_a_longer_beam(block: BlockEvidence) -> bool:
-    if not block.has_key or methods.BEAM not in block.tried or block.network.groups:
-        return False
-    return _suits_long_factoring(block)
-
-
 def _has_groups(block: BlockEvidence) -> bool:
     return bool(block.network.groups)
 
@@ -230,7 +224,6 @@ _IN_ORDER = (
         "time ran out, with no tighter limit than that of a short simulation",
         lambda block: 0,
     ),
-    Rule(methods.BEAM, _suits_a_longer_beam, _BRACKETED, lambda block: 4 * _beam_patience(block)),
     Rule(methods.FACTORING, _suits_long_factoring, _FACTORED, _long_factoring_patience),
     Rule(methods.SCENARIOS, _has_groups, ConditionedRun.reason, lambda block: costs.SCENARIOS_PATIENCE),
     Rule(methods.BEAM, _has_groups_and_seldom_fails, _BRACKETED, lambda block: costs.SCENARIOS_PATIENCE / 4),
