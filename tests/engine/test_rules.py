@@ -1,7 +1,9 @@
 """How a table of rules is followed, and that the conditions of `auto` only read their evidence."""
 
+import re
 from dataclasses import dataclass
 from decimal import Decimal
+from pathlib import Path
 
 import jax
 import networkx as nx
@@ -9,6 +11,7 @@ import numpy as np
 import pytest
 
 import reljax as rj
+from benchmarks.rules import WITNESSES, name_of
 from reljax._engine.best_interval import BestInterval
 from reljax._engine.evidence import Evidence
 from reljax._engine.rules import Rule, RuleRun, RuleTable, can_take
@@ -142,3 +145,10 @@ def test_a_sampled_row_is_taken_only_if_it_meets_the_certified_bounds():
         approx([0.1, 0.2]),
         approx([0.1, 0.2]),
     ]
+
+
+def test_each_rule_of_solve_has_its_row_in_the_manual_and_its_case_in_the_benchmark():
+    manual = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
+    numbers = re.findall(r"^\| (\d+) \|", manual, re.MULTILINE)
+    assert [int(number) for number in numbers] == list(range(1, len(RULES.rules) + 1))
+    assert [name_of(rule) for rule in RULES.rules] == list(WITNESSES)
