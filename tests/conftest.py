@@ -18,11 +18,12 @@ def pytest_configure(config):
         folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp()
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    is_quick_run = config.option.markexpr.startswith("not thorough")
     # Traced code holds both forms of a kernel, and the wide one has its own run.
-    if config.option.markexpr == "not thorough":
+    if is_quick_run:
         os.environ.setdefault("RELJAX_KERNELS", "scalar")
     # XLA's older emitters compile a third faster. The thorough cases keep the compiler as users have it.
-    if config.option.markexpr == "not thorough" and jax.__version_info__[:2] == (0, 10):
+    if is_quick_run and jax.__version_info__[:2] == (0, 10):
         os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 

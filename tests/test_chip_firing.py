@@ -42,6 +42,7 @@ def test_the_burning_test_picks_the_recurrent_configurations():
     assert sorted(chip_firing.critical_configurations(BRIDGE.graph, sink=0).tolist()) == recurrent.tolist()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "graph",
     [

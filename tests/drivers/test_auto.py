@@ -62,6 +62,7 @@ def test_rare_failure_between_two_terminals_of_a_wide_graph():
     assert_close(estimate, math.log(2 * 0.5**39))  # other cuts add a share of 1e-10
 
 
+@pytest.mark.thorough
 def test_rare_failure_of_a_directed_graph_with_cycles():
     graph = rj.from_networkx(nx.complete_graph(12, nx.DiGraph))
     estimate = rj.solve(graph, 0.1, terminals=[0, 1], key=KEY, rtol=0.05)
@@ -123,6 +124,7 @@ def test_many_wide_blocks_are_sampled_and_their_errors_combine():
     assert_close(estimate, math.log(-math.expm1(30 * log_connected(20, 0.7)[0])))
 
 
+@pytest.mark.thorough
 def test_paths_that_all_come_together_give_way_to_splitting():
     stages = [["s"], *([(i, j) for j in range(20)] for i in range(4)), ["t"]]
     arcs = [arc for pair in itertools.pairwise(stages) for arc in itertools.product(*pair)]

@@ -129,6 +129,7 @@ def test_sweep_and_pairs():
     assert found.estimate.unreliability == approx(each, rel=1e-12)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "method", ["monte_carlo", "splitting", thorough("contraction"), thorough("permutation")]
 )

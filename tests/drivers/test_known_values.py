@@ -1,6 +1,7 @@
 import pytest
 
 from tests.known import CASES, known
+from tests.marks import thorough
 
 TOO_WIDE = (
     "complete(30",
@@ -34,7 +35,7 @@ def test_exact(case):
         "grid_2d(20, 20) at 0.01",
         "gabriel/500/0 at 0.01",
         "backbone/europe at 0.01",
-        "backbone/world at 0.001",
+        thorough("backbone/world at 0.001"),
         "caida/2024-08/3356 at 0.001",
         "sndlib/germany50 at 1e-08",
         "sndlib/germany50 at 0.2, 5 terminals",

@@ -114,6 +114,7 @@ def test_jobs_that_are_cut_off_neither_start_nor_hold_up_later_ones():
     assert len(begun) == workers.threads()
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_does_not_wait_for_a_job_and_loses_no_output(tmp_path):
     program = """

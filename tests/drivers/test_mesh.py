@@ -33,6 +33,7 @@ def check(processes, devices):
         np.testing.assert_allclose(shared, alone, rtol=1e-5 if name == "gradient" else 1e-12, err_msg=name)
 
 
+@pytest.mark.thorough
 def test_three_devices_give_the_answers_of_one():
     check([launch(3)], 3)
 

@@ -41,6 +41,7 @@ def test_coverage_while_stopping():
     assert np.mean([e.unreliability_interval[0] <= u <= e.unreliability_interval[1] for e in runs]) >= 0.93
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("u", "rtol"), [thorough(2e-6, 0.9), (1e-5, 0.3), (1e-4, 0.1), (1e-3, 0.01)])
 def test_the_stopping_rule_keeps_its_coverage_on_ideal_coins(u, rtol, monkeypatch):
     rng = np.random.default_rng(0)

@@ -287,7 +287,8 @@ def workbook_with_an_entity():
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as copy:
         for name in original.namelist():
-            copy.writestr(name, b'<!DOCTYPE x [<!ENTITY a "1">]>' * ("sheet1" in name) + original.read(name))
+            doctype = b'<!DOCTYPE x [<!ENTITY a "1">]>' if "sheet1" in name else b""
+            copy.writestr(name, doctype + original.read(name))
     return data.getvalue()
 
 

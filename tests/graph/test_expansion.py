@@ -81,7 +81,7 @@ def test_exact_answers_agree_with_enumeration(case):
 
 
 @pytest.mark.parametrize(
-    "case", [STREETS, FED, replace(STREETS, p_node_fail=FED.p_node_fail, sources=(1, 0))]
+    "case", [thorough(STREETS), thorough(FED), replace(STREETS, p_node_fail=FED.p_node_fail, sources=(1, 0))]
 )
 def test_a_link_is_one_part_in_every_sampled_answer(case):
     truth = float(case.unreliability())

@@ -98,6 +98,7 @@ def test_an_exact_plan_takes_few_turns_and_vmap_adds_none(wide):
     assert slope == approx(2e30, rel=1e-4)  # its least cuts have two links
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("method", "samples", "most"),
     [
@@ -113,6 +114,7 @@ def test_samples_and_keys_add_width_and_no_turns(method, samples, most, wide):
     assert serial_turns(each, jax.random.split(KEY, 4)) <= most
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("method", "samples"), [("contraction", 512), thorough("monte_carlo", 1 << 16)])
 def test_a_family_takes_the_turns_of_its_slowest_member(method, samples, wide):
     graphs = [rj.from_networkx(nx.random_regular_graph(4, 60, seed=seed)) for seed in range(6)]

@@ -27,6 +27,7 @@ def test_counts_agree_with_brute_force(case):
     assert np.exp(on_a_stack(rj.stack([case.graph, ROOMY]))[0]) == approx(trees, rel=1e-5)
 
 
+@pytest.mark.thorough
 def test_weights_and_gradients(x64):
     weights = jnp.array(BRIDGE.p_fail)
     check_grads(lambda w: rj.log_spanning_trees(BRIDGE.graph, w), (weights,), order=2)

@@ -50,6 +50,7 @@ def test_unbiased_and_covering(method):
     assert abs(runs.bias) < 4 * runs.bias_error
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "name", ["layered_dag(30, 20) at 0.995, 2 terminals", "layered_dag(100, 100) at 0.999, 2 terminals"]
 )
@@ -96,6 +97,7 @@ def test_a_cycle_is_shown_unless_it_is_off_the_paths():
         rj.prepare(rj.from_edges([*arcs, ("y", "t")], directed=True), "dag_paths", terminals=["s", "t"])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("stopping", ["dklr", "aa"])
 @pytest.mark.parametrize(("method", "p"), [("dag_paths", 0.7), ("monte_carlo", 0.9)])
 def test_the_guarantee_holds_over_repeated_runs(stopping, method, p):
@@ -110,6 +112,7 @@ def test_the_guarantee_holds_over_repeated_runs(stopping, method, p):
     assert len({run.reliability for run in runs}) > 10
 
 
+@pytest.mark.thorough
 def test_the_stopping_rule_with_one_sample_a_chunk():
     triangle = rj.from_edges([(0, 1), (1, 2), (2, 0)])
     for key in jax.random.split(KEY, 3):

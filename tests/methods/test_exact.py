@@ -73,6 +73,7 @@ def test_gradients_agree_with_brute_force(x64, case):
     np.testing.assert_allclose(nodes, np.pad(case.slopes("p_node_fail"), (0, 5 - n)), atol=1e-14)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("field", ["unreliability", thorough("log_reliability")])
 def test_check_grads_to_second_order(x64, field):
     plan = rj.prepare(K4.graph, "exact", terminals=[0, 3])
@@ -101,6 +102,7 @@ def test_joins_agree_with_a_plain_search(seed, num_terminals):
     assert list(map(float, joined)) == approx(list(map(float, plain)), rel=1e-12)
 
 
+@pytest.mark.thorough
 def test_a_graph_of_small_treewidth_and_large_pathwidth(x64):
     graph = nx.complete_graph(3)
     faces = [(0, 1, 2)]

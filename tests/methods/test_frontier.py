@@ -63,6 +63,7 @@ def test_solve_widens_until_rtol_holds():
     assert tight.unreliability_interval[0] <= 0.08567895320519826 <= tight.unreliability_interval[1]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("p", "terminals"), [(0.7, None), thorough(0.2, None), thorough(0.8, [(0, 0), (4, 4)])]
 )

@@ -192,6 +192,7 @@ def test_bad_arguments():
     assert np.isnan(jax.jit(rj.gradient)(plan, 1.5).edges)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("method", "p"), [("contraction", (0.5, 1e-9, 0.999, 0.999)), thorough("sequential", (1e-3, 1e-9, 1e-9))]
 )

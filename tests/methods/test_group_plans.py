@@ -41,6 +41,8 @@ def test_gradient_has_the_groups(x64):
     assert found.nodes is None and found.groups == approx(CASE.slopes()[CASE.first_group :], rel=1e-12)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 @pytest.mark.parametrize(
     ("method", "rel"), [("exact", 1e-12), thorough("frontier", 1e-9), thorough("monte_carlo", 0.03)]
 )

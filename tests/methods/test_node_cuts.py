@@ -12,6 +12,7 @@ from reljax._methods.rare.node_cuts import NodeCutsRun
 from reljax._methods.scope import Refusal
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
+from tests.marks import thorough
 from tests.tolerance import approx
 
 
@@ -25,7 +26,7 @@ def run(graph, p_fail, seed, rtol=0.05):
         return answer.estimate("", True, "")
 
 
-@pytest.mark.parametrize("name", ["torus", "spread", "hidden"])
+@pytest.mark.parametrize("name", ["torus", thorough("spread"), thorough("hidden")])
 def test_it_covers_the_truth(name):
     """In the last, two nodes hang on as a pair by as few links as one node has.
 

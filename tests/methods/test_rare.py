@@ -35,7 +35,7 @@ def runs_of(method, name, samples):
         thorough(KARGER, "cycle", 128),
         *(("tree_packing", name, 1024) for name in ("rare", "hidden")),
         *(thorough("tree_packing", name, 1024) for name in ("common", "cycle", "spread")),
-        (UNIFORM, "rare", 1024),
+        thorough(UNIFORM, "rare", 1024),
         thorough(UNIFORM, "hidden", 1024),
         *(("permutation", name, 1024) for name in ("rare", "spread", "tiny")),
         *(thorough("permutation", name, 1024) for name in ("hidden", "cycle")),
@@ -130,6 +130,8 @@ def test_other_questions_are_refused(method):
         rj.solve(rj.from_networkx(nx.complete_graph(4, nx.DiGraph)), 0.1, method=method, key=KEY)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 @pytest.mark.parametrize(
     ("branch", "case"),
     [
@@ -200,6 +202,8 @@ def test_contraction_far_from_its_tuning_still_allows_for_a_hidden_cut(x64):
         assert rj.evaluate(plan, p, key=key, num_samples=256).unreliability_interval[1] >= truth
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 @pytest.mark.parametrize("method", ["contraction", thorough("tree_packing"), thorough("permutation")])
 def test_the_slope_of_an_edge_that_is_far_more_reliable_than_the_rest(x64, method):
     graph = rj.from_networkx(nx.dodecahedral_graph())
@@ -209,6 +213,7 @@ def test_the_slope_of_an_edge_that_is_far_more_reliable_than_the_rest(x64, metho
     np.testing.assert_allclose(slopes, rj.importance(graph, p).birnbaum, rtol=0.3)
 
 
+@pytest.mark.thorough
 def test_two_step_compiles_for_thousands_of_edges():
     n = 4000
     p = 1 / n

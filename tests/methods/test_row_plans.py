@@ -10,6 +10,7 @@ import reljax as rj
 from reljax._structure.tape import Slots, Tape
 from reljax._structure.transitions import Transitions
 from tests.brute_force import log_of
+from tests.marks import thorough_in_both_forms
 from tests.service import Fed, meshed
 from tests.tolerance import approx
 
@@ -34,7 +35,9 @@ def unserved(plan, p_fail, p_nodes=P_NODES):
     return rj.evaluate(plan, p_fail, p_node_fail=p_nodes, key=KEY, num_samples=1 << 18).unreliability
 
 
-@pytest.mark.parametrize(("method", "error"), [("exact", 1e-12), ("frontier", 1e-12), ("monte_carlo", 0.02)])
+@pytest.mark.parametrize(
+    ("method", "error"), [("exact", 1e-12), thorough_in_both_forms("frontier", 1e-12), ("monte_carlo", 0.02)]
+)
 def test_values_and_both_modes(method, error, x64):
     plan = plan_of(CASE, method)
     truth = CASE.jacobian()
@@ -46,6 +49,8 @@ def test_values_and_both_modes(method, error, x64):
     assert np.hstack(backward) == approx(demand @ np.hstack(forward), abs=1e-6 * error + 1e-15)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 def test_logs_and_their_slopes_in_float32():
     plan = rj.prepare(rj.from_networkx(nx.complete_graph(4)), "exact", sources=[0])
 

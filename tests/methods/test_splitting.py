@@ -7,13 +7,15 @@ import reljax as rj
 from tests.brute_force import cases
 from tests.coverage import many_runs
 from tests.known import DODECAHEDRON, by_exact
-from tests.marks import thorough
+from tests.marks import thorough, thorough_in_both_forms
 from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 
 
-@pytest.mark.parametrize(("p_fail", "terminals"), [(1e-3, [0, 10]), thorough(1e-3, None), (0.97, [0, 15])])
+@pytest.mark.parametrize(
+    ("p_fail", "terminals"), [thorough_in_both_forms(1e-3, [0, 10]), thorough(1e-3, None), (0.97, [0, 15])]
+)
 def test_unbiased_and_covered(p_fail, terminals):
     runs = many_runs(by_exact(DODECAHEDRON, p_fail, terminals), "splitting", 100, 16)
     assert abs(runs.bias) < 4 * runs.bias_error and runs.covered >= 0.9 and runs.half_width < 0.5

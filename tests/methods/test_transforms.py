@@ -11,10 +11,11 @@ import pytest
 import reljax as rj
 from reljax._methods.table import PLANNED
 from tests.brute_force import Case
-from tests.marks import thorough
+from tests.marks import thorough, thorough_in_both_forms
 from tests.tolerance import approx
 
 NAMES = [method.name for method in PLANNED]
+QUICK_TO_COMPILE = ("exact", "frontier", "monte_carlo", "dag_paths")
 RING = ((0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (6, 7), (7, 8), (8, 0), (0, 4), (2, 6), (2, 6))
 ARCS = ((0, 2), (0, 3), (2, 3), (2, 4), (3, 4), (3, 5), (4, 5), (4, 1), (5, 1))
 SAMPLES = {
@@ -60,8 +61,14 @@ def assert_near(runs, expected):
     assert np.max(error) < 0.1 * np.max(abs(expected))
 
 
-@pytest.mark.parametrize("dtype", ["float32", thorough("float64")])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    ("name", "dtype"),
+    [
+        *((name, "float32") for name in QUICK_TO_COMPILE),
+        *(thorough_in_both_forms(name, "float32") for name in NAMES if name not in QUICK_TO_COMPILE),
+        *(thorough(name, "float64") for name in NAMES),
+    ],
+)
 def test_jit_of_vmap_of_grad_and_jvp(name, dtype):
     """Over a stack of two graphs, each with many keys, and then at three extremes."""
     case = case_of(name)
@@ -107,7 +114,7 @@ def test_a_stack_of_different_graphs_with_a_scalar_gradient(name):
         assert_near(slopes[i::2], truth(case)[1].sum())
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name if name in QUICK_TO_COMPILE else thorough(name) for name in NAMES])
 def test_export_for_cuda_and_tpu_needs_no_custom_call(name, monkeypatch):
     monkeypatch.delenv("RELJAX_KERNELS", raising=False)
     case = case_of(name)
@@ -122,7 +129,7 @@ def test_export_for_cuda_and_tpu_needs_no_custom_call(name, monkeypatch):
     assert ("xla_cpu_small_call" in text) == (name in ("two_step", "tree_packing", "sequential"))  # scalar
 
 
-@pytest.mark.parametrize("name", ["top_down", "bottom_up", "hybrid", "smc"])
+@pytest.mark.parametrize("name", ["top_down", *map(thorough, ["bottom_up", "hybrid", "smc"])])
 def test_export_of_the_polynomial_samplers(name, monkeypatch):
     monkeypatch.delenv("RELJAX_KERNELS", raising=False)
     graph = case_of("exact").graph

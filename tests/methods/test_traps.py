@@ -23,6 +23,7 @@ def quietly(trap, **options):
         return trap.solve(key=KEY, **options)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("trap", [SUBSET_TRAPS[0], *map(thorough, SUBSET_TRAPS[1:])], ids=str)
 def test_splitting_allows_for_what_its_populations_lose(trap):
     runs = many_runs(trap, "splitting", 3, 8)

@@ -53,6 +53,7 @@ def test_blocks_of_links_that_differ_by_decades(directed):
     assert found.converged and found.reliability == approx(truth, rel=4 * found.rel_error)
 
 
+@pytest.mark.thorough
 def test_auto_takes_it_across_a_wide_grid():
     grid = rj.from_networkx(nx.grid_2d_graph(32, 32))
     question = {"terminals": [(0, 0), (31, 31)], "key": KEY}

@@ -49,6 +49,7 @@ def test_the_h_vector_of_k44():
     assert poly.f_vector[-1] == 4096
 
 
+@pytest.mark.thorough
 def test_a_polynomial_is_pure_and_differentiable(x64):
     poly = rj.polynomial(rj.from_edges([(0, 1), (1, 2), (2, 0), (2, 3)]))
     check_grads(jax.jit(lambda p: poly(p).log_unreliability), (0.2,), order=2)

@@ -15,7 +15,7 @@ from reljax._questions.polynomial import pilot
 from reljax._questions.polynomial.options import with_defaults
 from reljax._questions.polynomial.top_down import _sorted_at_random
 from tests.brute_force import BRIDGE
-from tests.marks import thorough
+from tests.marks import thorough, thorough_in_both_forms
 from tests.polynomial.graphs import COUNTED
 from tests.tolerance import approx
 
@@ -59,9 +59,9 @@ def _at_each(polys, ps):
         ("top_down", 1024, 40),
         thorough(rj.TopDown("simple"), 1024, 40),
         thorough(rj.BottomUp(0), 256, 30),
-        ("bottom_up", 256, 30),
+        thorough_in_both_forms("bottom_up", 256, 30),
         thorough("hybrid", 256, 30),
-        (rj.Smc(16), 32, 20),
+        thorough(rj.Smc(16), 32, 20),
     ],
     ids=str,
 )
@@ -115,6 +115,7 @@ def one_step_variance(graph, rho):
     return second * count / first**2 - 1
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("rho", [0.6, thorough(0), thorough(1)])
 def test_rho_sets_the_variance_of_bottom_up(rho):
     graph = nx.cycle_graph(16)
@@ -145,6 +146,8 @@ def test_hybrid_has_the_smaller_variance_at_each_end():
     assert (10 * hybrid[few] < down[few]).all() and (10 * hybrid[many] < up[many]).all()
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 def test_removing_only_nonbridges_lowers_the_variance():
     """By about 13 times. So many runs measure that ratio to 11%."""
     simple, nonbridge = (variances(method, 128, 320, 1) for method in (rj.TopDown("simple"), "top_down"))
@@ -220,6 +223,8 @@ def test_the_command(cli, write):
     assert "rel_error" in cli("polynomial", path, "--method", "top_down", "--p-fail", 0.1)[1]
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 def test_a_run_that_missed_the_heavy_weights_does_not_look_precise():
     graph = rj.from_networkx(nx.grid_2d_graph(10, 10))
     polys = jax.lax.map(
