@@ -30,6 +30,7 @@ def test_batched_stabilisation_agrees_with_single_firings():
     ]
 
 
+@pytest.mark.thorough
 def test_the_burning_test_picks_the_recurrent_configurations():
     stable = np.array(list(itertools.product([0], range(4), range(3), range(3))))
     recurrent = np.unique(

@@ -50,6 +50,7 @@ def pure_function(name):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("how", ["shard_map", "sharded"])
 @pytest.mark.parametrize(
     "name", [*NAMES[:3], "top_down", "tools", *map(thorough, [*NAMES[3:], "hybrid", "smc"])]

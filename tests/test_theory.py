@@ -21,6 +21,7 @@ def test_the_unweighted_table(alpha, chi):
     assert theory.chi(alpha) == approx(chi, abs=0.01)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("alpha", "rho", "chi"), TABLES["weighted_chi"])
 def test_the_weighted_table(alpha, rho, chi):
     best = theory.rho_star(alpha)

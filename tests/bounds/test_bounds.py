@@ -137,6 +137,7 @@ def test_a_long_cycle_has_quadratically_many_minimum_cuts():
     assert minimum_cuts(network_of(rj.from_networkx(nx.cycle_graph(200)))) == (2, math.comb(200, 2))
 
 
+@pytest.mark.thorough
 def test_both_tails_when_the_integers_overflow_a_float(x64):
     graph = rj.from_networkx(nx.complete_graph(50))
     result = rj.bounds(graph)

@@ -15,6 +15,7 @@ def rows_of(path):
     return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "words",
     [

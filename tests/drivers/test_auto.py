@@ -37,12 +37,14 @@ def test_a_wide_graph_at_each_rarity(p, method):
     assert_close(estimate, log_connected(40, p)[1])
 
 
+@pytest.mark.thorough
 def test_failures_too_rare_to_simulate_and_too_common_for_a_packing():
     estimate = rj.solve(rj.from_networkx(nx.hypercube_graph(8)), 0.2, key=KEY)
     assert estimate.method == "contraction"
     assert_close(estimate, math.log(256 * 0.2**8))  # to 0.1%
 
 
+@pytest.mark.thorough
 def test_a_tiny_reliability():
     estimate = rj.solve(rj.from_networkx(WIDE), 0.99, key=KEY)
     assert estimate.method == "sequential"
@@ -100,6 +102,7 @@ def test_out_of_time_it_warns_and_its_interval_still_holds():
     assert not estimate.converged and case.holds(estimate)
 
 
+@pytest.mark.thorough
 def test_importance_of_a_graph_too_wide_for_a_diagram():
     graph = rj.from_networkx(WIDE)
     result = rj.importance(graph, 0.5, key=KEY, rtol=0.1)

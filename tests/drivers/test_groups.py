@@ -92,6 +92,7 @@ def test_sources_in_a_group_stay_apart():
         assert found.unreliability == approx(float(case.unserved()[node]), rel=1e-12)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("method", "kind"),
     [("auto", "mixed"), thorough("monte_carlo", "undirected"), thorough("factoring", "mixed")],
@@ -146,6 +147,7 @@ def test_samplers_where_a_group_and_the_links_are_two_ways_to_fail(method):
         assert holds(found, truth.unreliability) and found.rel_error < 0.1
 
 
+@pytest.mark.thorough
 def test_a_wide_network_with_few_groups_is_conditioned_on_them():
     """A clique fails at a node, and far more often at the one whose links share a duct, but for two."""
     graph = rj.from_networkx(nx.complete_graph(16)).replace(groups=[rj.Group("duct", 1e-3, range(13))])

@@ -105,6 +105,7 @@ def test_a_beam_holds_the_exact_values():
     assert found.kind == "certified" and found.converged.all() and np.all((low <= truth) & (truth <= high))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("p", "method"), [(1e-4, "factoring"), (0.3, "monte_carlo")])
 def test_too_wide_for_any_beam(p, method):
     graph = rj.from_networkx(nx.random_regular_graph(6, 300, 0))
@@ -113,6 +114,7 @@ def test_too_wide_for_any_beam(p, method):
     assert found.unreliability[1:] == approx(2 * p**6, rel=0.4)  # either end is cut off
 
 
+@pytest.mark.thorough
 @published
 @pytest.mark.parametrize("name", ["Net6.inp", thorough("pglib_opf_case6470_rte.m")])
 def test_a_utility_from_its_own_sources(name):

@@ -80,8 +80,9 @@ def test_exact_answers_agree_with_enumeration(case):
     assert list(counts) == case.counts()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
-    "case", [thorough(STREETS), thorough(FED), replace(STREETS, p_node_fail=FED.p_node_fail, sources=(1, 0))]
+    "case", [STREETS, FED, replace(STREETS, p_node_fail=FED.p_node_fail, sources=(1, 0))]
 )
 def test_a_link_is_one_part_in_every_sampled_answer(case):
     truth = float(case.unreliability())
@@ -101,6 +102,7 @@ def test_a_link_is_one_part_in_every_sampled_answer(case):
     assert (abs(pure.edges - slopes) < 5 * pure.edges_error + 1e-6).all() and pure.edges_error.max() < 0.01
 
 
+@pytest.mark.thorough
 def test_exact_plans_in_a_stack_and_their_derivatives():
     plain = Mixed(4, SPUR.edges, SPUR.p_fail, (0, 2), directed=True)
     plans = [rj.prepare(case.graph, "exact") for case in (SPUR, FED, plain)]

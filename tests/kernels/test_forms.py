@@ -37,6 +37,7 @@ def in_both_forms(function, monkeypatch):
     return results
 
 
+@pytest.mark.thorough
 def test_simulation_gives_the_same_bits(monkeypatch):
     """With hubs, long detours, directions, failing nodes, and chances on both sides of 1/16."""
     for seed in range(6):
@@ -128,6 +129,7 @@ def test_a_family_takes_the_turns_of_its_slowest_member(method, samples, wide):
     assert serial_turns(jax.vmap(value), family) <= 1.5 * max(alone) < sum(alone)
 
 
+@pytest.mark.thorough
 def test_paths_of_many_arcs_a_node(monkeypatch):
     graph = rj.generators.topological_dag(18, -0.3, seed=0, density=1.0)
     plan = rj.prepare(graph, "dag_paths")
@@ -139,6 +141,7 @@ def test_paths_of_many_arcs_a_node(monkeypatch):
     )
 
 
+@pytest.mark.thorough
 def test_auto_keeps_to_what_has_a_wide_form(wide):
     found = rj.solve(rj.from_networkx(nx.complete_graph(20)), 0.01, key=KEY)
     assert found.method == "contraction" and found.unreliability == approx(20 * 0.01**19, rel=0.03)
@@ -163,6 +166,7 @@ def test_a_bad_setting_is_named(name, wide, monkeypatch):
         rj.is_connected(TORUS, TORUS.edge_mask) and batch_size(1, 1)
 
 
+@pytest.mark.thorough
 def test_an_unknown_release_is_probed_apart(monkeypatch):
     monkeypatch.setattr(hint, "PASSED", {"0"})
     assert hint.is_safe.__wrapped__()

@@ -22,6 +22,8 @@ ESTIMATORS = [rj.DagPaths(), rj.DagPaths("zero_one")]
 DIAMOND = Case(4, ((0, 1), (0, 2), (1, 2), (1, 3), (2, 3)), (0.9,) * 5, (0, 3), directed=True)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 @pytest.mark.parametrize("method", ESTIMATORS, ids=str)
 @settings(max_examples=120)
 @given(case=cases(directed=True, acyclic=True, nodes_fail=False))

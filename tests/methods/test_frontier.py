@@ -50,6 +50,7 @@ def test_a_plan_brackets_at_other_probabilities_in_float32(size):
     assert high[3] - low[3] < 0.1  # and says something where it was tuned
 
 
+@pytest.mark.thorough
 def test_gradients(x64):
     plan = rj.prepare(GRID, rj.Frontier(max_states=50))
     check_grads(jax.jit(lambda p: rj.evaluate(plan, p).unreliability), (0.1,), order=1)

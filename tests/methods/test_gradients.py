@@ -71,6 +71,7 @@ def plan_of(method, name):
     return rj.prepare(case.graph, method, terminals=case.terminals, p_fail=case.p_fail)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("method", "name"), [*PAIRS, thorough("two_step", "mostly strong")])
 def test_a_gradient_is_right_on_every_key_and_within_its_error(method, name):
     plan = plan_of(method, name)

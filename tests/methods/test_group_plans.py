@@ -69,6 +69,7 @@ def test_a_stack_in_which_some_have_groups(method):
     )
 
 
+@pytest.mark.thorough
 def test_both_forms_give_the_same_bits(monkeypatch):
     plan = rj.prepare(CASE.asked, "monte_carlo")
     found = set()

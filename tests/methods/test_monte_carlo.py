@@ -48,12 +48,15 @@ def test_no_failures_seen_gives_an_upper_limit():
     assert not estimate.converged
 
 
+@pytest.mark.thorough
 def test_a_probability_of_one_in_a_million_is_not_rounded():
     plan = rj.prepare(rj.from_networkx(nx.path_graph(65)), "monte_carlo")
     estimate = rj.evaluate(plan, 1e-6, key=KEY, num_samples=1 << 28)
     assert estimate.unreliability == approx(64e-6, rel=0.03)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 def test_a_stack_gives_each_graph_its_own_answer():
     graphs = [rj.from_networkx(g) for g in (nx.cycle_graph(5), nx.grid_2d_graph(9, 9), nx.empty_graph(1))]
     plans = [rj.prepare(graph, "monte_carlo") for graph in graphs]
@@ -66,6 +69,8 @@ def test_a_stack_gives_each_graph_its_own_answer():
     assert together.tolist() == [run(plan, p[: g.num_edges]) for plan, g in zip(plans, graphs, strict=True)]
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 @pytest.mark.parametrize("directed", [False, True])
 def test_slopes_in_edges_and_nodes_at_0_at_1_and_between(directed):
     p_fail = (0.1, 0.0, 0.3, 1.0, 0.15, 0.6, 0.5)
@@ -82,12 +87,16 @@ def test_slopes_in_edges_and_nodes_at_0_at_1_and_between(directed):
     np.testing.assert_allclose(nodes, case.slopes("p_node_fail"), atol=0.004)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 def test_a_second_derivative_raises():
     plan = plan_of(BRIDGE)
     with pytest.raises(TypeError, match="first derivatives only"):
         jax.hessian(lambda p: rj.evaluate(plan, p, key=KEY).unreliability)(0.1)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 def test_memory_does_not_depend_on_the_number_of_samples():
     plan = plan_of(BRIDGE)
 

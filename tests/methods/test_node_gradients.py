@@ -31,6 +31,7 @@ def assert_slopes(method, case, samples):
     np.testing.assert_allclose(nodes, case.slopes("p_node_fail"), atol=0.01)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", FACTOR)
 @pytest.mark.parametrize("p_node_fail", [(0.1, 0.0, 0.3, 0.2), (0.1, 1.0, 0.3, 0.2), (1.0, 1.0, 0.3, 0.0)])
 def test_where_every_node_is_a_terminal(method, p_node_fail):
@@ -39,6 +40,7 @@ def test_where_every_node_is_a_terminal(method, p_node_fail):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("p_node_fail", [(0.05, 0.2, 0.1, 0.3), (0.0, 1.0, 1e-9, 0.0)])
 def test_where_nodes_are_sampled(p_node_fail):
     assert_slopes("splitting", replace(BRIDGE, terminals=(0, 3), p_node_fail=p_node_fail), 64)

@@ -88,6 +88,8 @@ def test_never_sure_and_wrong_on_small_multigraphs(x64, method, case):
             assert min(abs(truth - low), abs(truth - high)) < high - low
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 @pytest.mark.parametrize(
     ("method", "name"),
     [
@@ -111,6 +113,8 @@ def test_the_log_is_right_in_float32_where_the_value_underflows(method):
     assert estimate.log_unreliability == approx(case.low, abs=0.02)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 def test_one_key_gives_a_smooth_curve():
     graph = rj.from_networkx(nx.dodecahedral_graph())
     plan = rj.prepare(graph, "permutation")

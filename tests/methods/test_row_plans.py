@@ -36,7 +36,12 @@ def unserved(plan, p_fail, p_nodes=P_NODES):
 
 
 @pytest.mark.parametrize(
-    ("method", "error"), [("exact", 1e-12), thorough_in_both_forms("frontier", 1e-12), ("monte_carlo", 0.02)]
+    ("method", "error"),
+    [
+        ("exact", 1e-12),
+        thorough_in_both_forms("frontier", 1e-12),
+        thorough_in_both_forms("monte_carlo", 0.02),
+    ],
 )
 def test_values_and_both_modes(method, error, x64):
     plan = plan_of(CASE, method)

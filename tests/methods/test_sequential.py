@@ -92,6 +92,7 @@ def test_float32_does_not_drift_along_a_long_order():
     assert estimate.log_reliability == approx(8000 * np.log(0.125), abs=0.01)
 
 
+@pytest.mark.thorough
 def test_resampling_keeps_the_variance_small_on_a_wide_grid():
     runs = many_runs(known("grid_2d(10, 10) at 0.8"), "sequential", 30, 16)
     assert runs.variance < 0.08  # 0.17 without it

@@ -40,6 +40,8 @@ def test_a_rare_success_that_is_all_down_to_the_nodes():
     assert estimate.reliability == approx(1e-12, rel=0.2)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 @pytest.mark.parametrize("rare", ["failure", "success"])
 @settings(max_examples=40)
 @given(case=cases(nodes_fail=True))

@@ -25,6 +25,7 @@ def test_a_concrete_value_keeps_its_complement(method):
         assert estimate.reliability == approx(2e-9, rel=0.05 if estimate.num_samples else 1e-5)
 
 
+@pytest.mark.thorough
 def test_so_do_nodes_stacks_carried_values_polynomials_and_paths():
     assert rj.evaluate(PLAN, 0.0, p_node_fail=[NEAR_ONE, 0]).reliability == approx(1e-9)
     assert rj.evaluate(rj.stack([PLAN] * 2), [[NEAR_ONE] * 2, [NEAR_ONE, 1]]).reliability == approx(

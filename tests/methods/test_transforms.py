@@ -102,6 +102,8 @@ def test_jit_of_vmap_of_grad_and_jvp(name, dtype):
     assert np.isfinite(extreme).all() and extreme[0, 0] == 0 and extreme[1, 2] == approx(1, abs=1e-6)
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 @pytest.mark.parametrize("name", [*NAMES[:3], *map(thorough, NAMES[3:])])
 def test_a_stack_of_different_graphs_with_a_scalar_gradient(name):
     p = case_of(name).p_fail[0]
