@@ -65,3 +65,17 @@ def test_it_has_a_time_limit(isolation):
 def test_methods_that_do_not_name_it_refuse_it(isolation):
     with pytest.raises(ValueError, match="'exact' does not answer this question; choose one of auto$"):
         isolation(rj.from_edges(EDGES), P_FAIL, method="exact")
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        rj.from_edges(EDGES, directed=True),
+        rj.from_edges(EDGES).replace(groups=[rj.Group("duct", 0.1, links=[0, 1])]),
+        rj.from_edges(EDGES).replace(p_node_fail=0.1),
+    ],
+    ids=["directed", "groups", "nodes"],
+)
+def test_it_refuses_a_network_that_none_of_its_methods_takes(isolation, graph):
+    with pytest.raises(ValueError, match="links alone fail"):
+        isolation(graph, P_FAIL)
