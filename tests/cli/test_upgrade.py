@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from reljax._cli import new_links
 from tests.tolerance import approx
 
 LINKS = "from,to,p_fail\nlake,=hub,0.1\n=hub,town,0.1\n"
@@ -86,6 +87,16 @@ def test_a_candidate_in_a_duct_shares_its_risk(cli, write):
     offers = "from,to,p_fail,duct,circuits\na,b,0,bridge,1\na,b,0.5,,2\n"
     record = candidates(cli, write, offers, "--p-group-fail", 0.1, links=links)
     assert record["chosen"] == [1] and record["values"] == approx([0.1009, 0.1009 / 4])
+
+
+def test_candidates_in_the_duct_that_fails_are_not_proposed(cli, write, monkeypatch):
+    """They never fail by themselves, so without their group they would seem the best."""
+    monkeypatch.setattr(new_links, "EFFORT", 0.0)  # so that the model alone chooses
+    links = "from,to,p_fail,duct\na,b,0.001,bridge\n"
+    offers = "from,to,p_fail,duct\n" + "a,b,0,bridge\n" * 40 + "a,b,0.5,\n"
+    record = candidates(cli, write, offers, "--p-group-fail", 0.1, links=links)
+    assert not record["exhaustive"]
+    assert record["chosen"] == [40] and record["values"] == approx([0.1009, 0.1009 / 2])
 
 
 def test_a_one_way_candidate(cli, write):

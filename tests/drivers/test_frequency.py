@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import jax
 import networkx as nx
@@ -11,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reljax as rj
+from reljax._questions.frequency import question
 from tests import hard
 from tests.brute_force import cases
 from tests.marks import thorough
@@ -61,6 +63,14 @@ def test_a_rare_failure_of_a_wide_network():
     found = rj.frequency(graph, repair_hours=8)
     assert found.estimate.converged and found.per_year == approx(truth * 4 * 8760 / 8, rel=0.01)
     assert found.mean_outage_hours == approx(2, rel=0.02)
+
+
+def test_an_exact_unreliability_does_not_make_a_loose_frequency_converged(monkeypatch):
+    loose = SimpleNamespace(total=lambda rates: (math.log(0.146), math.log(0.05)))
+    monkeypatch.setattr(question, "slopes_of", lambda *arguments: loose)
+    with pytest.warns(rj.ConvergenceWarning):
+        found = rj.frequency(rj.from_edges([(0, 1), (0, 1)]), 0.01, repair_hours=12)
+    assert found.estimate.kind == "exact" and not found.estimate.converged
 
 
 def test_it_needs_every_repair_time():

@@ -1,7 +1,7 @@
 """How a table of rules is followed, and that the conditions of `auto` only read their evidence."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -18,10 +18,11 @@ from reljax._engine.rules import Rule, RuleRun, RuleTable, can_take
 from reljax._estimate.estimate import Summary
 from reljax._estimate.interval import Interval
 from reljax._estimate.intervals import Intervals
-from reljax._estimate.outcome import Outcome, precise_decimals
+from reljax._estimate.outcome import WORKS, Outcome, precise_decimals
 from reljax._methods.method import Method
 from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
 from reljax._questions.solve.evidence import BlockEvidence, BlockTask
+from reljax._questions.solve.question import Reliability
 from reljax._questions.solve.rules import RULES
 from reljax._runs.problem import problem_of
 from reljax._runs.run import Run
@@ -145,6 +146,28 @@ def test_a_sampled_row_is_taken_only_if_it_meets_the_certified_bounds():
         approx([0.1, 0.2]),
         approx([0.1, 0.2]),
     ]
+
+
+def test_a_sampler_that_saw_no_failure_does_not_displace_one_that_did():
+    """Its upper limit is the tighter, but it may have missed the way in which the network fails."""
+    saw_some = replace(bracket("0.001", "0.003"), kind="statistical", trusted=False)
+    saw_none = replace(bracket("0", "0.0001"), value=WORKS, kind="statistical", trusted=False)
+    run, ends = follow(RuleTable((Rule(Toy(("seeing", saw_some))), Rule(Toy(("blind", saw_none))))))
+    assert run.name == "seeing" and ends == [(0.001, 0.003)] * 2
+
+
+def test_each_block_has_random_numbers_of_its_own(monkeypatch):
+    """Equal blocks would otherwise make equal errors, which the product's interval takes as independent."""
+    seeds = []
+    evidence = Reliability.evidence
+
+    def recorded(question, task):
+        seeds.append(task.settings.seed.tobytes())
+        return evidence(question, task)
+
+    monkeypatch.setattr(Reliability, "evidence", recorded)
+    rj.solve(rj.from_networkx(nx.barbell_graph(5, 0)), 0.1, key=KEY)
+    assert len(seeds) == len(set(seeds)) == 2
 
 
 def test_each_rule_of_solve_has_its_row_in_the_manual_and_its_case_in_the_benchmark():
