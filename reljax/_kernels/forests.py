@@ -79,7 +79,7 @@ class Forest(NamedTuple):
 
     is_taken: Array  # (edges,): whether each joins two components when its turn comes
     joined: Array  # (edges,): the place at which each one's ends are first joined, or -1 for a loop
-    meeting: Array  # likewise for all the terminals: -1 for just one, and the number of edges for never
+    meeting: Array  # scalar: the place at which the terminals meet; -1 for just one, `num_edges` for never
 
 
 class _BoruvkaRound(NamedTuple):

@@ -43,7 +43,7 @@ _SHORTEST_ROW_FOR_FEW_SAMPLES = 32  # so that all short runs share their compile
 # The cost model, in nanoseconds of one core for one trial.
 _NANOSECONDS_A_TRIAL = 1  # whatever the size of the network
 _NANOSECONDS_A_PART = 0.1  # in rows of full length
-_GROUP_LAYERS_AN_EDGE = 4  # to apply so many of an edge's groups takes as long as the edge itself
+_GROUP_LAYERS_AN_EDGE = 4  # applying this many groups to an edge takes as long as following the edge
 
 
 @dataclass(frozen=True)

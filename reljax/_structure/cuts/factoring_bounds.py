@@ -4,8 +4,9 @@ With one sink, the leaves add up to a lower bound, and with the open branches to
 one state may cut off many sinks, so the bounds must allow for the overlap. They rest on Harris's inequality:
 events that can only be helped by more parts working are positively correlated.
 
-The words "element" and "hazard" are defined in `factoring.py`. A leaf's *cut* is the event that its `down`
-elements fail, whatever its `up` parts do.
+A *sink* is a terminal other than the first, and each has branches of its own. The words "element" and
+"hazard" are defined in `factoring.py`. A leaf's *cut* is the event that its `down` elements fail, whatever
+its `up` parts do.
 """
 
 from collections.abc import Sequence
