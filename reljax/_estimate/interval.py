@@ -178,6 +178,8 @@ class Interval:
 
     def within(self, value: Decimal, epsilon: float, of_failure: bool) -> "Interval":
         """This answer, with one side replaced by a value whose relative error is at most `epsilon`."""
+        # The ends are set about a value that is possible, or both could be cut off at 1 and leave no width.
+        value = min(value, ONE)
 
         def outcome(error: float) -> Outcome:
             chance = min(value / (1 + Decimal(error)), ONE)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from decimal import Decimal
 
 import jax
 import networkx as nx
@@ -11,6 +12,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import reljax as rj
+from reljax._estimate.interval import UNKNOWN
+from reljax._methods.sampling import hit_or_miss
 from reljax._methods.walks import WalkTrials
 from reljax._runs.problem import problem_of
 from reljax._structure.walk_counts import walk_counts
@@ -65,3 +68,18 @@ def test_auto_takes_it_across_a_wide_grid():
 def test_it_refuses_strong_links():
     with pytest.raises(ValueError, match="seldom work.*'auto'"):
         rj.solve(rj.from_networkx(nx.petersen_graph()), 0.1, terminals=[0, 1], method="walks", key=KEY)
+
+
+def test_a_sample_that_overshoots_one_claims_no_certainty(monkeypatch):
+    """Two walks are expected to be intact, so 55% of hits put the whole interval above 1."""
+    monkeypatch.setattr(WalkTrials, "hits", lambda self, rng: int(0.55 * self.size))
+    monkeypatch.setattr(hit_or_miss.HitOrMissRun, "_chunks_needed", lambda *_: 1e30)
+    with pytest.warns(rj.ConvergenceWarning):
+        found = rj.solve(rj.from_edges([(0, 1), (0, 1)]), 1e-3, method="walks", key=KEY, reduce=False)
+    low, high = found.unreliability_interval
+    assert low <= 1e-6 <= high and not found.converged
+
+
+def test_a_stopping_rule_that_overshoots_one_claims_no_certainty():
+    answer = UNKNOWN.within(Decimal("1.1"), 0.01, of_failure=False)
+    assert answer.value.works == 1 and float(answer.worst.works) == approx(1 / 1.01)

@@ -110,6 +110,11 @@ class HitOrMissRun(SteppedRun):
         log_shares = self.counts.summary(self.settings.confidence, np).log_unreliability
         value, low, high = (self.known + total * Decimal(float(log_share)).exp() for log_share in log_shares)
         high += self.unsampled
+        # A total above 1 can take the value past 1, and by chance the low end too. To cut both off there
+        # would leave no width, and so claim a certainty. The low end moves down with the value instead.
+        is_past_one = value > ONE
+        if is_past_one:
+            low /= value
         worst, best = (high, low) if self.of_failure else (low, high)
 
         hits, misses = self.counts
@@ -123,6 +128,7 @@ class HitOrMissRun(SteppedRun):
             error,
             "statistical",
             int(num_trials),
+            trusted=not is_past_one,
         )
 
     def _outcome(self, chance: Decimal) -> Outcome:
