@@ -22,6 +22,7 @@ from reljax._graph.network import Network
 from reljax._graph.padding import bucket
 from reljax._graph.parts import Parts
 from reljax._kernels.bernoulli import ALL_ONES, draw_into, thresholds
+from reljax._kernels.long_sums import LongSum
 from reljax._kernels.loops import as_one_kernel, loop_from, put
 from reljax._kernels.reachability import Schedule, connected_bits, schedule
 from reljax._methods.options import Options
@@ -97,7 +98,7 @@ class MonteCarloMethod(Sampler):
         counts, _ = _simulate(
             arrays, table, seed, span, first_node=parts.first_node, is_wide=self.is_wide, scored=False
         )
-        return Counts(*counts.astype(parts.p.dtype).sum(axis=1))
+        return Counts(*counts.total(parts.p.dtype).sum(axis=1))
 
     def scores(self, arrays: Schedule, parts: Parts, seed: Array, span: Span) -> tuple[Counts, Slopes]:
         dtype = parts.p.dtype
@@ -108,7 +109,7 @@ class MonteCarloMethod(Sampler):
         )
         # `Slopes` holds sums, and the covariance is a mean. So it is scaled by the number of trials.
         slopes = Slopes(jnp.log(span.total(dtype)), covariance / jnp.where(variance > 0, variance, jnp.inf))
-        return Counts(*counts.astype(dtype).sum(axis=1)), slopes
+        return Counts(*counts.total(dtype).sum(axis=1)), slopes
 
     def must_force(self, parts: Parts, wanted: Array, span: Span, scored: Sampled, exposure: Array) -> Array:
         return span.total(parts.p.dtype) * exposure < FEW_CHANGES
@@ -132,7 +133,7 @@ class MonteCarloMethod(Sampler):
             counts = _count_pivotal(
                 arrays, table, seed, span, forced, first_node=parts.first_node, is_wide=self.is_wide
             )
-            return (Slopes(jnp.zeros((), dtype), counts.astype(dtype)),)
+            return (Slopes(jnp.zeros((), dtype), counts.total(dtype)),)
 
         (sums,) = span.spread(count, arrays, thresholds(parts), seed, forced)
         # One pivotal trial that went unseen would add 1 / trials.
@@ -176,8 +177,8 @@ def count_set_bits(bits: Array) -> Array:
 
 class _Simulation(NamedTuple):
     up: Array  # (parts, words): the states in the latest chunk, kept so that their memory is used again
-    counts: Array  # (2, words): the failures and the successes so far
-    products: Array  # (parts,): the sum of the centred products of each part's failure and the network's
+    counts: LongSum  # (2, words): the failures and the successes so far
+    products: LongSum  # (parts,): the sum of the centred products of each part's failure and the network's
 
 
 @as_one_kernel
@@ -190,32 +191,33 @@ def _simulate(
     first_node: int | None,
     is_wide: bool,
     scored: bool,
-) -> tuple[Array, Array]:
+) -> tuple[LongSum, Array]:
     """(2, words) counts of failures and successes and, if `scored`, (parts,) covariances with failure."""
 
     def add_chunk(chunk: Array, state: _Simulation) -> _Simulation:
         up, valid = draw_chunk(state.up, arrays, table, seed, span, chunk, first_node, is_wide)
         works = connected_bits(arrays, up, first_node, is_wide)
-        counts = state.counts + lax.population_count(jnp.stack([~works, works]) & valid)
+        outcomes = lax.population_count(jnp.stack([~works, works]) & valid)
+        counts = state.counts.plus(outcomes.astype(jnp.float32))
         products = state.products
         if scored:
             # The products are centred within the chunk, so that their sums stay small enough for float32.
             failed = ~works & valid
             both_failed = count_set_bits(~up & failed)
             if_independent = count_set_bits(~up & valid) * (count_set_bits(failed) / count_set_bits(valid))
-            products += both_failed - if_independent
+            products = products.plus(both_failed - if_independent)
         return _Simulation(up, counts, products)
 
     num_words = span.size // 32
     start = _Simulation(
         up=jnp.zeros((len(table), num_words), jnp.uint32),
-        counts=jnp.zeros((2, num_words), jnp.uint32),
-        products=jnp.zeros(len(table) if scored else 1, jnp.float32),
+        counts=LongSum.zeros((2, num_words), jnp.float32),
+        products=LongSum.zeros(len(table) if scored else 1, jnp.float32),
     )
     end = loop_from(span.first, span.stop, add_chunk, start)
     # Each chunk spends one trial on its own means.
     degrees_of_freedom = jnp.maximum(span.total(jnp.float32) - span.num_chunks, 1)
-    return end.counts, end.products / degrees_of_freedom
+    return end.counts, end.products.total(jnp.float32) / degrees_of_freedom
 
 
 def pivotal_trials(
@@ -246,15 +248,15 @@ def _count_pivotal(
     *,
     first_node: int | None,
     is_wide: bool,
-) -> Array:
+) -> LongSum:
     """(parts,): `pivotal_trials`, summed over the chunks of a span."""
 
-    def add_chunk(chunk: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def add_chunk(chunk: Array, state: tuple[Array, LongSum]) -> tuple[Array, LongSum]:
         up, counts = state
         up, valid = draw_chunk(up, arrays, table, seed, span, chunk, first_node, is_wide)
-        return up, counts + pivotal_trials(arrays, up, valid, forced, first_node, is_wide)
+        return up, counts.plus(pivotal_trials(arrays, up, valid, forced, first_node, is_wide))
 
     up = jnp.zeros((len(table), span.size // 32), jnp.uint32)
-    counts = jnp.zeros(len(table), jnp.float32)
+    counts = LongSum.zeros(len(table), jnp.float32)
     _, counts = loop_from(span.first, span.stop, add_chunk, (up, counts))
     return counts

@@ -26,12 +26,13 @@ from jax import Array
 
 from reljax._graph.parts import Parts
 from reljax._kernels.bernoulli import thresholds
+from reljax._kernels.long_sums import LongSum
 from reljax._kernels.loops import as_one_kernel, loop, loop_from, put, take
 from reljax._kernels.reachability import Schedule, reach_bits
 from reljax._methods.monte_carlo import count_set_bits, draw_chunk
 from reljax._methods.sampling.slopes import Forced
 from reljax._methods.sampling.span import Span
-from reljax._types import Namespace, PyTree
+from reljax._types import PyTree
 
 _BIT_POSITIONS = np.arange(32, dtype=np.uint32)[:, None]
 
@@ -100,15 +101,6 @@ def _simulate_chunk(
     return Chunk(up, reach_bits(arrays, up, first_node, is_wide), valid)
 
 
-class _Sum(NamedTuple):
-    """Any arrays, as a tally that `Span.spread` can add up over devices."""
-
-    values: PyTree
-
-    def merge(self, other: "_Sum", xp: Namespace) -> "_Sum":
-        return _Sum(jax.tree.map(xp.add, self.values, other.values))
-
-
 def summed(
     function: Callable[[Chunk, PyTree], PyTree],
     arrays: Schedule,
@@ -118,27 +110,29 @@ def summed(
     is_wide: bool,
     given: PyTree = None,
 ) -> PyTree:
-    """The sum of `function(chunk, given)` over the chunks of a span.
+    """The sum of `function(chunk, given)`, which gives any arrays of floats, over the chunks of a span.
 
     The arrays that the function needs must come through `given`, so that they are sent to every device.
     """
 
-    def on_one_device(arrays: Schedule, table: Array, seed: Array, given: PyTree, span: Span) -> tuple[_Sum]:
+    def on_one_device(
+        arrays: Schedule, table: Array, seed: Array, given: PyTree, span: Span
+    ) -> tuple[LongSum]:
         def term(number: Array) -> PyTree:
             chunk = _simulate_chunk(
                 arrays, table, seed, span, number, first_node=parts.first_node, is_wide=is_wide
             )
             return function(chunk, given)
 
-        def add_term(number: Array, total: _Sum) -> _Sum:
-            return total.merge(_Sum(term(number)), jnp)
+        def add_term(number: Array, total: LongSum) -> LongSum:
+            return total.plus(term(number))
 
         shapes = jax.eval_shape(term, span.first)
         zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
-        return (loop_from(span.first, span.stop, add_term, _Sum(zeros)),)
+        return (loop_from(span.first, span.stop, add_term, LongSum(zeros, zeros)),)
 
     (total,) = span.spread(on_one_device, arrays, thresholds(parts), seed, given)
-    return total.values
+    return jax.tree.map(jnp.add, total.rounded, total.remainder)
 
 
 def degrees_of_freedom(span: Span, parts: Parts) -> Array:

@@ -29,9 +29,6 @@ from reljax._methods.sampling.span import Span
 from reljax._questions.outages.trials import Chunk, degrees_of_freedom, forced_slopes, summed
 from reljax._types import Key, PyTree
 
-# Counts are added up as multiples of this and as the remainders, so that 32 bits hold those of a long run.
-_COUNT_UNIT = 64
-
 
 @dataclass(frozen=True)
 class MonteCarloRows(Planner):
@@ -62,11 +59,10 @@ class _RowEstimates(NamedTuple):
 def _simulated(is_wide: bool, arrays: Schedule, seed: Array, span: Span, p: ByKind) -> _RowEstimates:
     parts = Parts.of_tails(p, jnp)
 
-    def split_counts(chunk: Chunk, _: None) -> Array:
-        return jnp.stack(jnp.divmod(chunk.counts().astype(jnp.uint32), _COUNT_UNIT))
+    def counts_of(chunk: Chunk, _: None) -> Array:
+        return chunk.counts().astype(parts.p.dtype)
 
-    units, remainders = summed(split_counts, arrays, parts, seed, span, is_wide).astype(parts.p.dtype)
-    failures, successes = _COUNT_UNIT * units + remainders
+    failures, successes = summed(counts_of, arrays, parts, seed, span, is_wide)
     summary = Counts(failures, successes).summary(CONFIDENCE, jnp)
     return _RowEstimates(jnp.exp(summary.log_reliability), jnp.exp(summary.log_unreliability), summary)
 
