@@ -5,6 +5,7 @@ import numbers
 import time
 import warnings
 from dataclasses import dataclass, field, replace
+from statistics import NormalDist
 
 import numpy as np
 from jax.sharding import Mesh
@@ -38,6 +39,11 @@ class RunSettings:
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
+
+    @property
+    def quantile(self) -> float:
+        """How many standard errors a normal interval reaches to each side, at this confidence."""
+        return NormalDist().inv_cdf((1 + self.confidence) / 2)
 
     def warn_unless(self, converged: AnyArray, method: str) -> None:
         """The driver itself must call this, so that the warning points at the user's line."""

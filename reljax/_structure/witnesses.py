@@ -52,8 +52,8 @@ def light_cut(
         weights = np.append(weights, node_weights)
         num_flow_nodes = 2 * num_nodes
 
-    scale = _TOTAL_CAPACITY / max(weights[part].sum(), 1e-300)
-    arc_capacity = np.ceil(weights[part] * scale).astype(np.int32)
+    shares = weights[part] / max(weights[part].sum(), 1e-300)
+    arc_capacity = np.ceil(shares * _TOTAL_CAPACITY).astype(np.int32)
     arc_capacity[tail == head] = 0
     capacity = arc_matrix(num_flow_nodes, tail, head, arc_capacity)
 

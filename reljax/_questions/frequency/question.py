@@ -44,10 +44,13 @@ def frequency_of(
     by_part = _by_part(solution.problem, rates)
     log_value = -math.inf
     log_half_width = -math.inf
+    kind = estimate.kind
     can_fail = estimate.log_unreliability_interval[1] > -math.inf
     if can_fail and by_part.any():
         slopes = slopes_of(solution._replace(rates=by_part), method, settings)
         log_value, log_half_width = slopes.total(by_part)
+        if slopes.is_sampled:
+            kind = "statistical"
 
     value = math.exp(log_value)
     half_width = math.exp(log_half_width)
@@ -58,7 +61,7 @@ def frequency_of(
         per_year=value,
         per_year_interval=(low, max(float(high), value)),
         mean_outage_hours=_mean_hours(estimate.log_unreliability, log_value),
-        estimate=replace(estimate, converged=estimate.converged & is_precise),
+        estimate=replace(estimate, converged=estimate.converged & is_precise, kind=kind),
     )
 
 

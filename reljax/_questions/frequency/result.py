@@ -17,7 +17,8 @@ class Frequency:
     mean_outage_hours : float
         The hours down in a year, over `per_year`. It is 0 if there are none, and infinite if they never end.
     estimate : Estimate
-        The unreliability. Its `converged` speaks for `per_year` too.
+        The unreliability. Its `converged` speaks for `per_year` too, and its `kind` is "statistical" if
+        that was sampled.
     """
 
     per_year: float

@@ -13,39 +13,29 @@ goes through logs, as the unreliability and the slopes may each underflow.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.logs import log_complement
+from reljax._estimate.ranges import LogRange
+from reljax._graph.parts import Parts
 from reljax._questions.importance.result import Importance
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LOOSER, LogGradient, Solution
 from reljax._structure.deadline import is_cut_off
-from reljax._types import AnyArray
 
 # Solves the network again, given a part, whether it is down, and an `rtol`.
 Conditioned = Callable[[int, bool, float], Estimate]
 _MARGIN = 0.8  # on a precision that is worked out from a rough value
 _ROUGH_RTOL = 0.5  # of a first solve, which only has to show the size of the answer
 _DOUBTFUL = 0.001  # a share of the risk that is left by subtracting a criticality, and so has few digits
+_ROUNDING = 1e-12  # of a criticality; it counts as an error once little is left beside it
 
 
-class _Range(NamedTuple):
-    """A number and the ends of its interval, in logs."""
-
-    value: AnyArray
-    low: AnyArray
-    high: AnyArray
-
-    def times(self, log_factor: np.ndarray) -> "_Range":
-        return _Range(self.value + log_factor, self.low + log_factor, self.high + log_factor)
-
-
-def _unreliability(estimate: Estimate) -> _Range:
-    return _Range(estimate.log_unreliability, *estimate.log_unreliability_interval)
+def _unreliability(estimate: Estimate) -> LogRange:
+    return LogRange(estimate.log_unreliability, *estimate.log_unreliability_interval)
 
 
 def _log_difference(larger: float, smaller: float) -> float:
@@ -127,50 +117,58 @@ def _repair_pass(
     return LogGradient(parts, log_value, log_half_width, is_sampled)
 
 
-def _ratio(above: _Range, below: _Range) -> tuple[np.ndarray, np.ndarray]:
-    """The ratio, and how far from it either end may lie."""
-
-    def quotient(log_top: AnyArray, log_bottom: AnyArray) -> np.ndarray:
-        """0 over anything is 0."""
-        return np.where(log_top > -np.inf, np.exp(log_top - log_bottom), 0)
-
-    value = quotient(above.value, below.value)
-    low = quotient(above.low, below.high)
-    high = quotient(above.high, below.low)
-    return value, np.where(low == high, 0, np.fmax(high - value, value - low))
-
-
-def _possible_slopes(slopes: LogGradient, estimate: Estimate) -> tuple[_Range, np.ndarray]:
+def _possible_slopes(slopes: LogGradient, estimate: Estimate) -> tuple[LogRange, np.ndarray]:
     """The slopes and the logs of their half-widths, cut to what they can be at most."""
     parts = slopes.parts
     # p B is a part of the unreliability, and q B a part of the reliability.
     by_failure = estimate.log_unreliability_interval[1] - parts.log_p
     by_success = estimate.log_reliability_interval[1] - parts.log_q
     most = np.fmin(np.fmin(by_failure, by_success), 0)
-    value = np.minimum(slopes.log_value, most)
-    half_width = np.minimum(slopes.log_half_width, most)
-    low = np.where(value > half_width, value + log_complement(half_width - value, np), -np.inf)
-    high = np.minimum(np.logaddexp(value, half_width), most)
-    return _Range(value, low, high), half_width
+    slope = LogRange.around(slopes.log_value, slopes.log_half_width, most)
+    return slope, np.minimum(slopes.log_half_width, most)
+
+
+def _risk_achievement(slope: LogRange, risk: LogRange, parts: Parts) -> tuple[np.ndarray, np.ndarray]:
+    """The risk achievements, and their errors."""
+    gain = slope.times(parts.log_q).over(risk)
+    # U(down) is at most 1, and at most U / p. That cuts the value and each end by its own U.
+    log_risks = (risk.value, risk.high, risk.low)
+    logs = (
+        np.minimum(np.logaddexp(0, log_gain), -np.maximum(log_risk, parts.log_p))
+        for log_gain, log_risk in zip(gain, log_risks, strict=True)
+    )
+    return LogRange(*logs).value_and_error()
+
+
+class _Reductions(NamedTuple):
+    """The risk reduction of each part."""
+
+    values: np.ndarray
+    errors: np.ndarray
+    are_precise: bool
+    are_sampled: bool  # whether any came from a sampled solve of its own
 
 
 def _risk_reduction(
-    criticality: np.ndarray, error: np.ndarray, risk: _Range, given: Conditioned, rtol: float
-) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The risk reductions, their errors, and whether all are precise. `error` is the criticality's."""
+    criticality: np.ndarray, error: np.ndarray, risk: LogRange, given: Conditioned, rtol: float
+) -> _Reductions:
+    """From the criticalities and their `error`."""
     left = 1 - criticality
+    error = np.where(left < _DOUBTFUL, error + _ROUNDING, error)
     reduction = 1 / np.maximum(np.maximum(left, error), 1e-300)
     reduction_error = np.where(left > error, 1 / (left - error) - reduction, np.inf)
     # Where a part carries nearly all of the risk, the subtraction has lost the rest. So it is solved for.
     is_rough = (left < _DOUBTFUL) | ~(reduction_error <= LOOSER * rtol * reduction)
     is_precise = True
+    is_sampled = False
     for part in np.flatnonzero(is_rough & (criticality > 0.5)).tolist():
         held_up = None if is_cut_off() else given(part, False, rtol)
         if held_up is not None and held_up.converged:
-            reduction[part], reduction_error[part] = _ratio(risk, _unreliability(held_up))
+            reduction[part], reduction_error[part] = risk.over(_unreliability(held_up)).value_and_error()
+            is_sampled |= held_up.kind == "statistical"
         else:
             is_precise = False
-    return np.maximum(reduction, 1), reduction_error, is_precise
+    return _Reductions(np.maximum(reduction, 1), reduction_error, is_precise, is_sampled)
 
 
 @np.errstate(all="ignore")
@@ -183,22 +181,15 @@ def measures(
     risk = _unreliability(estimate)
     slope, log_half_width = _possible_slopes(slopes, estimate)
 
-    criticality, criticality_error = _ratio(slope.times(parts.log_p), risk)
-    criticality = np.minimum(criticality, 1)
-    criticality_error = np.minimum(criticality_error, 1)
-    gain, achievement_error = _ratio(slope.times(parts.log_q), risk)
-    # U(down) is at most 1, and at most U / p.
-    achievement = np.minimum(1 + gain, np.exp(-np.maximum(risk.value, parts.log_p)))
-    reduction, reduction_error, is_reduction_precise = _risk_reduction(
-        criticality, criticality_error, risk, given, settings.rtol
-    )
+    criticality, criticality_error = slope.times(parts.log_p).over(risk).at_most(0).value_and_error()
+    achievement, achievement_error = _risk_achievement(slope, risk, parts)
+    reductions = _risk_reduction(criticality, criticality_error, risk, given, settings.rtol)
 
     # A standard error is the half-width over the quantile, so it allows for whatever the interval does.
-    quantile = 1.0
-    if slopes.is_sampled or estimate.kind == "statistical":
-        quantile = NormalDist().inv_cdf((1 + settings.confidence) / 2)
+    kind = "statistical" if slopes.is_sampled or reductions.are_sampled else estimate.kind
+    quantile = settings.quantile if kind == "statistical" else 1.0
     are_slopes_precise = (slopes.shortfalls(solution, settings.rtol) <= 1).all()
-    converged = estimate.converged and are_slopes_precise and is_reduction_precise
+    converged = estimate.converged and are_slopes_precise and reductions.are_precise
     return Importance(
         birnbaum=np.exp(slope.value),
         birnbaum_error=np.exp(log_half_width) / quantile,
@@ -206,7 +197,7 @@ def measures(
         criticality_error=criticality_error / quantile,
         risk_achievement=achievement,
         risk_achievement_error=achievement_error / quantile,
-        risk_reduction=reduction,
-        risk_reduction_error=reduction_error / quantile,
-        estimate=replace(estimate, converged=np.bool_(converged)),
+        risk_reduction=reductions.values,
+        risk_reduction_error=reductions.errors / quantile,
+        estimate=replace(estimate, converged=np.bool_(converged), kind=kind),
     )

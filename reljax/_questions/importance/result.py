@@ -34,7 +34,8 @@ class Importance:
     nodes, groups : Importance or None
         The same measures for each of `graph.nodes`, if any can fail, and for each of `graph.groups`.
     estimate : Estimate
-        The network's own. Its `converged` speaks for every measure.
+        The network's own. Its `converged` speaks for every measure, and its `kind` is "statistical" if any
+        of them was sampled.
 
     A ratio of 0 to 0 counts as no change: criticality 0, and the risk ratios 1.
     """

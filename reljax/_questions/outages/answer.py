@@ -6,51 +6,73 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._engine.evidence import Best
-from reljax._estimate.intervals import Intervals
+from reljax._estimate.intervals import STATISTICAL, Intervals
+from reljax._estimate.logs import log_complement
+from reljax._graph.parts import Parts
 from reljax._runs.run import Run
 
-# Logs past which `exp` would overflow, with room for a product.
-LARGEST_LOG_FACTOR = 600
-_LARGEST_LOG = 700
+_LARGEST_LOG = 700  # past which `exp` would overflow
 LOG_OF_NOTHING = -1e300  # in place of -inf, so that the difference of two such logs is no NaN
 
 
 class LinkShares(NamedTuple):
     """For each link, p times the derivative of the rows' weighted sum: the risk that is due to that link.
 
-    `values` and `errors` are (links,), in units of exp(`log_unit`), so that they do not underflow.
+    The arrays are (links,) logs, since links and rows can differ by more than the range of a float. No true
+    risk is negative, but a sampled one can be. That is kept apart, so that the sum of many stays unbiased.
     """
 
-    log_unit: float
-    values: np.ndarray
-    errors: np.ndarray
+    log_positive: np.ndarray
+    log_negative: np.ndarray
+    log_errors: np.ndarray
+    lacks_rows: bool = False  # whether there are rows that no method has worked on
+
+    @classmethod
+    @np.errstate(divide="ignore")
+    def of(cls, log_unit: float, values: np.ndarray, log_errors: np.ndarray) -> "LinkShares":
+        """The `values` are in units of exp(`log_unit`), and the errors are not."""
+        positive = np.maximum(values, 0)
+        negative = np.maximum(-values, 0)
+        return cls(np.log(positive) + log_unit, np.log(negative) + log_unit, log_errors)
 
     @classmethod
     def nothing(cls, num_links: int) -> "LinkShares":
         """Of no rows."""
-        return cls(LOG_OF_NOTHING, np.zeros(num_links), np.zeros(num_links))
+        log_zeros = np.full(num_links, -np.inf)
+        return cls(log_zeros, log_zeros, log_zeros)
 
     @classmethod
-    def unknown(cls, num_links: int, weight: float) -> "LinkShares":
-        """Of rows with that weight in all."""
-        return cls(0.0, np.zeros(num_links), np.full(num_links, weight))
-
-    def over(self, log_unit: float) -> "LinkShares":
-        """The same, in another unit."""
-        factor = math.exp(min(self.log_unit - log_unit, LARGEST_LOG_FACTOR))
-        return LinkShares(log_unit, factor * self.values, factor * self.errors)
+    def unknown(cls, links: Parts, weight: float) -> "LinkShares":
+        """Of rows with that weight in all. At worst, they are all lost whenever a link is down."""
+        nothing = cls.nothing(len(links.p))
+        if not weight:
+            return nothing
+        return nothing._replace(log_errors=links.log_p + math.log(weight), lacks_rows=True)
 
     def plus(self, other: "LinkShares") -> "LinkShares":
-        log_unit = max(self.log_unit, other.log_unit)
-        own = self.over(log_unit)
-        theirs = other.over(log_unit)
-        return LinkShares(log_unit, own.values + theirs.values, own.errors + theirs.errors)
+        return LinkShares(
+            np.logaddexp(self.log_positive, other.log_positive),
+            np.logaddexp(self.log_negative, other.log_negative),
+            np.logaddexp(self.log_errors, other.log_errors),
+            self.lacks_rows or other.lacks_rows,
+        )
+
+    def best_of(self, other: "LinkShares") -> "LinkShares":
+        """Each link from whichever knows it better."""
+        is_taken = other.log_errors <= self.log_errors
+        return LinkShares(
+            np.where(is_taken, other.log_positive, self.log_positive),
+            np.where(is_taken, other.log_negative, self.log_negative),
+            np.where(is_taken, other.log_errors, self.log_errors),
+            self.lacks_rows and other.lacks_rows,
+        )
 
     @property
-    def log_error(self) -> float:
-        """Of the link that is known worst."""
-        worst = self.errors.max(initial=0)
-        return self.log_unit + math.log(worst) if worst else -math.inf
+    @np.errstate(invalid="ignore")
+    def log_values(self) -> np.ndarray:
+        """(links,). A negative sum counts as 0, which is nearer to the truth."""
+        log_net = self.log_positive + log_complement(self.log_negative - self.log_positive, np)
+        return np.where(self.log_positive > self.log_negative, log_net, -np.inf)
 
 
 def unknown_per_year(count: int) -> np.ndarray:
@@ -65,6 +87,18 @@ class Served(NamedTuple):
     per_year: np.ndarray  # (2, rows): how often each row loses service, and the error of that
     shares: LinkShares
 
+    @property
+    def is_sampled(self) -> bool:
+        return bool(np.any(self.chances.kinds == STATISTICAL))
+
+    def best_of(self, other: "Served") -> "Served":
+        has_less_error = other.per_year[1] <= self.per_year[1]
+        return Served(
+            chances=self.chances.best_of(other.chances),
+            per_year=np.where(has_less_error, other.per_year, self.per_year),
+            shares=self.shares.best_of(other.shares),
+        )
+
 
 class BestServed(Best[Served]):
     """Each number from the run that knows it best. A row is precise within `rtol`, or within `atol`."""
@@ -73,16 +107,18 @@ class BestServed(Best[Served]):
         super().__init__(unknown)
         self.rtol = rtol
         self.atol = atol
+        self._of_all = unknown
+        self._certified = unknown  # the best of the runs that do not sample
 
     def take(self, run: Run[Served], answer: Served) -> None:
         self.latest[run] = answer
-        old = self.answer
-        has_less_error = answer.per_year[1] <= old.per_year[1]
-        self.answer = Served(
-            chances=old.chances.best_of(answer.chances),
-            per_year=np.where(has_less_error, answer.per_year, old.per_year),
-            shares=min(answer.shares, old.shares, key=lambda shares: shares.log_error),
-        )
+        self._of_all = self._of_all.best_of(answer)
+        if not answer.is_sampled:
+            self._certified = self._certified.best_of(answer)
+        # If no row is sampled, the result calls every error a bound. So no derivative may be sampled either.
+        self.answer = self._of_all
+        if not self._of_all.is_sampled:
+            self.answer = self._certified._replace(chances=self._of_all.chances)
 
     def short_rows(self) -> np.ndarray:
         """(rows,): the mask of those that are not yet precise."""

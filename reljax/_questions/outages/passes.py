@@ -9,13 +9,14 @@ import numpy as np
 from reljax._engine.question import Question
 from reljax._engine.scheduler import rounds
 from reljax._estimate.intervals import EXACT, Intervals
+from reljax._estimate.ranges import LogRange
 from reljax._graph.graph import Graph
 from reljax._graph.parts import Parts
 from reljax._graph.rates import MINUTES_A_YEAR, NoRepairTime, failures_a_year
 from reljax._methods.method import Method
 from reljax._methods.scope import CONNECTIVITY, OUTAGES, Refusal
 from reljax._methods.table import named_method, names_for
-from reljax._questions.outages.answer import LOG_OF_NOTHING, LinkShares, Served, unknown_per_year
+from reljax._questions.outages.answer import LinkShares, Served, unknown_per_year
 from reljax._questions.outages.question import NodeOutages
 from reljax._questions.outages.result import Outages
 from reljax._questions.outages.service import Service, weights_of
@@ -107,7 +108,8 @@ class Passes(Question[PassesSoFar, Outages]):
         not_begun = self.services[len(answer.chances) :]
         if not_begun:
             count = sum(len(service.rows) for service in not_begun)
-            shares = LinkShares.unknown(self._num_links, sum(service.weights.sum() for service in not_begun))
+            weight = sum(service.weights.sum() for service in not_begun)
+            shares = LinkShares.unknown(not_begun[0].parts.edges, weight)
             answer = answer.with_pass(Served(Intervals.unknown(count), unknown_per_year(count), shares))
         chances = Intervals.gathered(answer.chances, self.rows.order)
         per_year = np.concatenate(answer.per_year, axis=-1)[:, self.rows.order]
@@ -121,7 +123,8 @@ class Passes(Question[PassesSoFar, Outages]):
         log_weights = np.log(weights_of(self.rows.demand))
         log_unserved = np.minimum(np.logaddexp.reduce(log_weights + chances.fails, axis=1), 0)
         unserved, low, high = np.exp(log_unserved).tolist()
-        share, share_error = _criticalities(served.shares, log_unserved, estimate.kind == "statistical")
+        quantile = self.settings.quantile if served.is_sampled else 1.0
+        share, share_error = _criticalities(served.shares, LogRange(*log_unserved), quantile)
         has_rates = self.services[0].rates is not None
         return Outages(
             labels=self.rows.labels,
@@ -161,17 +164,12 @@ def _reason(chances: Intervals) -> str:
     return f"Rows by method: {', '.join(tallies)}."
 
 
-def _criticalities(
-    shares: LinkShares, log_unserved: np.ndarray, is_sampled: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each link's risk over the unserved demand, and its error. `log_unserved` is a value and its ends."""
-    log_value, _, log_high = log_unserved
-    _, values, errors = shares.over(max(log_value, LOG_OF_NOTHING))
-    if log_high > log_value:
-        # The divisor has an error too. A sampled interval reaches about two standard errors from its value.
-        relative = np.expm1(min(log_high - log_value, 50))
-        errors = errors + abs(values) * relative / (2 if is_sampled else 1)
-    return np.clip(values, 0, 1), np.minimum(errors, 1)
+def _criticalities(shares: LinkShares, unserved: LogRange, quantile: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each link's risk over the unserved demand, and its error. An interval reaches `quantile` errors far."""
+    # Both the risk and the divisor have intervals, and the ratio may lie at either extreme of the two.
+    risks = LogRange.around(shares.log_values, shares.log_errors + math.log(quantile), unserved.high)
+    share, reach = risks.over(unserved).at_most(0).value_and_error()
+    return share, reach / quantile
 
 
 def parts_and_rates(

@@ -56,7 +56,7 @@ class NodeOutages(RuledQuestion[Served, Served]):
         )
         never_changes = service.is_sure | ~served_nodes(service.network)[service.rows]
         per_year = np.array([np.zeros(len(service.rows)), np.where(never_changes, 0, np.inf)])
-        return Served(chances, per_year, LinkShares.unknown(service.network.num_edges, 1.0))
+        return Served(chances, per_year, LinkShares.unknown(service.parts.edges, service.weights.sum()))
 
     def is_precise(self, answer: Served) -> bool:
         return shortfall(answer, self.settings.rtol, self.atol) <= 1

@@ -13,7 +13,7 @@ import numpy as np
 from reljax._estimate.intervals import Intervals
 from reljax._graph.parts import Parts, Problem
 from reljax._questions.outages import costs
-from reljax._questions.outages.answer import LOG_OF_NOTHING, LinkShares, Served, unknown_per_year
+from reljax._questions.outages.answer import LinkShares, Served, unknown_per_year
 from reljax._questions.outages.service import NO_ORIGIN, Service
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT
 from reljax._runs.run import Run
@@ -115,20 +115,23 @@ class _FactoredRows:
 
     def _add_derivatives(self, row: int, bounds: LogBounds) -> None:
         service = self.service
-        log_unit = max(np.logaddexp(bounds.low, bounds.open), LOG_OF_NOTHING)
-        # Each slope times its p is the risk that is due to that part. The two arcs of a link add up.
+        # Each slope times its p is the risk that is due to that part, and so is at most the row's own.
         is_own = self.origins != NO_ORIGIN
         slopes = np.array(log_slopes(self.tree, bounds))[:, self._positions()]
         log_risks = slopes[:, is_own] + self.problem.parts.log_p[is_own]
-        risks = np.exp(np.minimum(log_risks - log_unit, 0))
-        # (2, parts): the values and their errors.
-        by_part = np.array([np.bincount(self.origins[is_own], each, len(service.parts.p)) for each in risks])
+        log_risks = np.minimum(log_risks, np.logaddexp(bounds.low, bounds.open))
+        # (2, parts): the values and their errors. The two arcs of a link add up.
+        by_part = np.full((2, len(service.parts.p)), -np.inf)
+        for sums, terms in zip(by_part, log_risks, strict=True):
+            np.logaddexp.at(sums, self.origins[is_own], terms)
 
         if service.rates is not None:
             repairs = service.rates / np.maximum(service.parts.p, 1e-310)
-            self._per_year[:, row] = by_part @ repairs * math.exp(log_unit)
-        values, errors = service.weights[row] * by_part[:, : service.network.num_edges]
-        self._shares = self._shares.plus(LinkShares(log_unit, values, errors))
+            self._per_year[:, row] = np.exp(by_part) @ repairs
+        if service.weights[row]:
+            num_links = service.network.num_edges
+            log_values, log_errors = by_part[:, :num_links] + math.log(service.weights[row])
+            self._shares = self._shares.plus(LinkShares(log_values, np.full(num_links, -np.inf), log_errors))
 
     def _positions(self) -> np.ndarray:
         """Of the problem's parts among the tree's, which has one more edge before the nodes."""
@@ -136,10 +139,8 @@ class _FactoredRows:
         return np.append(np.arange(edges), edges + 1 + np.arange(nodes))
 
     def answer(self) -> Served:
-        shares = self._shares
         weight_left = self.service.weights[self.waiting].sum()
-        if weight_left:
-            shares = shares.plus(LinkShares.unknown(self.service.network.num_edges, weight_left))
+        shares = self._shares.plus(LinkShares.unknown(self.service.parts.edges, weight_left))
         chances = Intervals.bracket("factoring", None, self._log_fails, self._log_undecided, _SLACK)
         return Served(chances, self._per_year.copy(), shares)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from reljax._estimate.intervals import Intervals
 from reljax._methods.diagrams.diagram import other_roundings
-from reljax._questions.outages.answer import LARGEST_LOG_FACTOR, LOG_OF_NOTHING, LinkShares, Served
+from reljax._questions.outages.answer import LOG_OF_NOTHING, LinkShares, Served
 from reljax._questions.outages.search.record import Recorded
 from reljax._questions.outages.service import Service
 from reljax._structure.host_tape import Evaluation, HostTape
@@ -50,6 +50,8 @@ class _Readout:
         _, fails = sweep.values(self.slots)
         undecided, log_undecided = sweep.values(self.undecided_slots)
         self._check_range(fails, log_undecided)
+        # A beam may have dropped some of the loss of a row with no path, which is known all the same.
+        fails = np.where(service.has_path, np.minimum(fails, 0), 0)
         shares = self._shares(sweep, fails, log_undecided)
         per_year = np.array([self._per_year(sweep), self._per_year_error(sweep, undecided)])
 
@@ -63,7 +65,6 @@ class _Readout:
             works = np.where(service.has_path, works, -np.inf)
             per_year[0] = np.where(is_mostly_lost, -self._per_year(sweep), per_year[0])
 
-        fails = np.where(service.has_path, np.minimum(fails, 0), 0)
         slack = (self.tape.roundings + 3 * other_roundings(service.network)) * 2.0**-52
         return Served(Intervals.bracket(method, works, fails, log_undecided, slack), per_year, shares)
 
@@ -84,16 +85,23 @@ class _Readout:
             log_weights = np.log(service.weights)
         log_most_lost = np.logaddexp.reduce(log_weights + np.logaddexp(fails, log_undecided))
         log_unit = max(float(log_most_lost), LOG_OF_NOTHING)
-        values = links.p * sweep.slopes(self.slots, service.weights, log_unit)[: len(links.p)]
+        # A row whose outcome is certain owes nothing to a link that is sometimes up. If states were dropped,
+        # the tape's slopes for that row are not 0, and have no bound, so it is left out.
+        weights = np.where(service.is_uncertain, service.weights, 0) if self.has_dropped else service.weights
+        values = links.p * sweep.slopes(self.slots, weights, log_unit)[: len(links.p)]
 
         # What is undecided is linear in each p and never negative, so its size bounds its slopes.
-        undecided = np.exp(log_weights + log_undecided - log_unit).sum()
-        odds = links.p / np.maximum(links.q, 1e-300)
-        errors = np.where(links.p > 0, np.minimum(undecided * np.maximum(odds, 1), 1), 0)
+        log_undecided_sum = np.logaddexp.reduce(log_weights + log_undecided)
+        log_odds = links.log_p - np.maximum(links.log_q, LOG_OF_NOTHING)
+        log_errors = log_undecided_sum + np.maximum(log_odds, 0)
         if self.has_dropped:
             # A beam keeps no state in which a link is up that never is, so it cannot tell that link's worth.
-            errors[links.q == 0] = np.exp(min(-log_unit, LARGEST_LOG_FACTOR))
-        return LinkShares(log_unit, values, errors)
+            log_errors[links.q == 0] = np.inf
+
+        # The truth lies between 0 and all that is lost while the link is down, and the value is kept there.
+        log_most = np.minimum(log_most_lost, links.log_p + np.logaddexp.reduce(log_weights))
+        shares = LinkShares.of(log_unit, np.maximum(values, 0), np.minimum(log_errors, log_most))
+        return shares._replace(log_positive=np.minimum(shares.log_positive, log_most))
 
     def _per_year(self, sweep: Evaluation) -> np.ndarray:
         """(rows,): the sum over the parts of each row's slope, times how often the part goes down."""

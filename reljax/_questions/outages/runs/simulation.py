@@ -159,7 +159,7 @@ class RowSimulationRun(Run[Served]):
         bins = self._origins + 1
         links = slice(1, service.network.num_edges + 1)
         values, errors = (np.bincount(bins, each, len(service.parts.p) + 1)[links] for each in risks)
-        return LinkShares(0.0, values, errors)
+        return LinkShares.of(0.0, values, np.log(errors))
 
     def _mean_and_error(self, sums: np.ndarray, event: float) -> np.ndarray:
         """(2, n): covariances and their standard errors. One trial adds about `event` to a chunk's sum."""
