@@ -22,6 +22,7 @@ from reljax._graph.rates import with_rates
 from reljax._questions.outages.service import fed_network
 from reljax._runs.problem import PERFECT_NODES, has_failing_nodes
 from reljax._structure.derived import largest_component, with_sources
+from reljax._structure.heartbeat import now_doing
 from reljax._types import Value
 
 
@@ -196,7 +197,9 @@ def load(
 
 
 def _read_network(network: NetworkInput) -> Graph:
+    now_doing("reading the network")
     graph = read(network.source, format=network.format, **asdict(network.reading))
+    now_doing("setting up")
     return largest_component(graph) if network.largest_component else graph
 
 

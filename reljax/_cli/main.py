@@ -12,7 +12,9 @@ from reljax._cli.cache import compilation_cache
 from reljax._cli.command import BAD_INPUT, INTERRUPTED, SUCCESS
 from reljax._cli.output import print_json, tell
 from reljax._cli.parsing import Invocation, parse
+from reljax._runs.progress_bar import progress_bar
 from reljax._runs.shutdown import has_abandoned_jobs
+from reljax._structure.heartbeat import now_doing
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -61,14 +63,17 @@ def _run_and_report_errors(invocation: Invocation, owns_process: bool) -> int:
 
 
 def _run(invocation: Invocation) -> int:
-    response = invocation.command.run(invocation.study)
+    # One bar serves the whole command, so that reading and drawing show signs of life too.
+    with progress_bar(None):
+        response = invocation.command.run(invocation.study)
 
-    # The files come first, so that they are written even if the reader of stdout stops early.
-    paths = invocation.output_files
-    if paths.plot is not None:
-        files.save_plot(paths.plot, response.draw)
-    if paths.csv is not None:
-        files.save_csv(paths.csv, response.csv_table())
+        # The files come first, so that they are written even if the reader of stdout stops early.
+        now_doing("writing files")
+        paths = invocation.output_files
+        if paths.plot is not None:
+            files.save_plot(paths.plot, response.draw)
+        if paths.csv is not None:
+            files.save_csv(paths.csv, response.csv_table())
 
     if invocation.prints_json:
         print_json(response.record())

@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from reljax._runs.progress_bar import bar_cleared
 from reljax._types import Value
 
 # One line of an answer: a label, and what is said beside it, such as ("method", "exact").
@@ -17,7 +18,8 @@ Fact: TypeAlias = tuple[str, object]
 
 def tell(kind: str, message: object) -> None:
     """Print an "error" or a "warning" to stderr, on one line."""
-    print(f"reljax: {kind}: {_printable(str(message))}", file=sys.stderr)
+    with bar_cleared():
+        print(f"reljax: {kind}: {_printable(str(message))}", file=sys.stderr)
 
 
 def print_facts(facts: Sequence[Fact]) -> None:

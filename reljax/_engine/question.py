@@ -6,10 +6,11 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from reljax._engine.evidence import Evidence
 from reljax._engine.rules import RuleRun, RuleTable
+from reljax._estimate.estimate import Estimate
 from reljax._methods.method import Method
 from reljax._methods.scope import CONNECTIVITY, Refusal
 from reljax._methods.table import names_for
-from reljax._runs.progress import Headway
+from reljax._runs.progress_bar import Headway
 from reljax._runs.run import Answer
 from reljax._runs.settings import RunSettings
 
@@ -49,6 +50,11 @@ class Question(ABC, Generic[Answer, Result]):
     def preview(self, answer: Answer) -> object:
         """What the user's `progress` function is given."""
         return self.result(answer)
+
+    def interim(self, answer: Answer, reason: str) -> object:
+        """The same in the middle of a round. If it has a place for a `reason`, that says what is going on."""
+        preview = self.preview(answer)
+        return preview._with_reason(reason) if isinstance(preview, Estimate) else preview
 
     def headway(self, answer: Answer) -> Headway | None:
         """What a progress bar shows. None if this answer is not worth a report."""

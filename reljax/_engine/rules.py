@@ -20,6 +20,7 @@ from reljax._methods.method import Method
 from reljax._methods.scope import Refusal
 from reljax._runs.run import Answer, Run
 from reljax._runs.settings import RunSettings
+from reljax._structure.heartbeat import now_doing
 
 
 def always(evidence: Evidence) -> bool:
@@ -136,6 +137,7 @@ class RuleRun(Run[Answer]):
             return False
         if not can_take(rule.method, self.question, self.criterion, evidence.network, evidence.settings):
             return False
+        now_doing("choosing a method")
         if not rule.applies(evidence):
             return False
         if rule.even_if_late or not self._is_late():
@@ -146,11 +148,14 @@ class RuleRun(Run[Answer]):
     def _turn(self, rule: Rule) -> Iterator[Answer]:
         evidence = self.evidence
         best = evidence.best
+        now_doing(f"running {rule.method.name}")
         run = evidence.run_of(rule.method)
         evidence.tried.add(rule.method)
         patience = rule.patience(evidence)
         run.begin_turn(patience)
         while not self._gives_way(run, patience):
+            # Another block may have had a round in between.
+            now_doing(f"running {rule.method.name}")
             answer = run.improve(best.shrink_for(run))
             if answer is None or answer is best.unknown:
                 return

@@ -26,7 +26,8 @@ def schedule(question: Question[Answer, Result], progress: Progress = False) -> 
 
 def answer_within(question: Question[Answer, Result], progress: Progress = False) -> Result:
     """Answer a question that is part of another. It has its own deadline, but the other's cutoff."""
-    with precise_decimals(), reporter(progress) as report:
+    # The function reads `best` when it is called, so it always has the latest answer.
+    with precise_decimals(), reporter(progress, lambda reason: question.interim(best, reason)) as report:
         best = question.unknown()
         for best in rounds(question):
             # A precise answer needs no report, since it is about to be returned.

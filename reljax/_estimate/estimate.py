@@ -67,6 +67,9 @@ class Estimate:
         """A sentence on what a driver chose, and why."""
         return self._reason.value
 
+    def _with_reason(self, reason: str) -> "Estimate":
+        return replace(self, _reason=HostData(reason))
+
     def __repr__(self) -> str:
         origin = f"kind={self.kind!r}, method={self.method!r}"
         # A transform or a tree map may have put anything at all in the arrays' places.

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
+from reljax._structure.heartbeat import beat_if_due
+
 GRACE = 2.0  # seconds from the deadline to the cutoff, in which a compile or a first round may still end
 _LAST_MOMENTS = 0.4  # seconds past the cutoff, for a quick bound where a run has left none
 
@@ -43,6 +45,11 @@ def is_cut_off() -> bool:
 
 
 def check_time() -> None:
-    """Raise `OutOfTime` if the cutoff has passed. Every host loop that can take long calls this."""
-    if is_cut_off():
+    """Raise `OutOfTime` if the cutoff has passed. Every host loop that can take long calls this.
+
+    That makes it the place for signs of life too.
+    """
+    now = time.monotonic()
+    if now > _cutoff.get():
         raise OutOfTime
+    beat_if_due(now)

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from reljax._runs import progress
+from reljax._runs import progress_bar
 from tests.tolerance import approx
 
 GERMANY = ("solve", "topohub:sndlib/germany50", "--p-fail", "0.01")
@@ -63,7 +63,7 @@ def test_errors_are_one_line(cli, arguments, message):
 
 
 def test_the_bar_shows_on_a_terminal_only(cli, monkeypatch):
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress_bar, "QUIET_SECONDS", 0)
     assert cli(*SAMPLED)[2] == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "goal 5%" in cli(*SAMPLED)[2]

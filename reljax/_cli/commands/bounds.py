@@ -16,6 +16,7 @@ from reljax._cli.study import Study
 from reljax._estimate.estimate import Estimate, show_log
 from reljax._questions.bounds.driver import METHODS, Bcn, bounds
 from reljax._questions.bounds.result import Bounds
+from reljax._structure.heartbeat import now_doing
 from reljax._types import Axes, Value
 
 # The values of p_fail that are printed if none is given.
@@ -60,6 +61,7 @@ class BoundsCommand(Command):
         if self.published and self.bound != "bcn":
             raise ValueError("--published goes with --method bcn")
         loaded = load(study, uses_link_probabilities=False, nodes_can_fail=False)
+        now_doing("bounding the counts")
         result = bounds(loaded.graph, method=Bcn(published=True) if self.published else self.bound)
         if not result.proved:
             tell("warning", "bcn is not proved to be a bound, and may be wrong; clements_lindstrom is proved")

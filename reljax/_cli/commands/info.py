@@ -19,6 +19,7 @@ from reljax._graph.labels import shortened
 from reljax._graph.network import Network
 from reljax._structure.blocks import count_bridges
 from reljax._structure.cuts.gomory_hu import gomory_hu
+from reljax._structure.heartbeat import now_doing
 from reljax._structure.traversal import components
 from reljax._types import Axes, Value
 
@@ -43,6 +44,7 @@ class InfoCommand(Command):
 
     def run(self, study: Study) -> "InfoResponse":
         loaded = load(study, uses_link_probabilities=False)
+        now_doing("finding bridges and cuts")
         network = network_of(loaded.graph)
         terminals = None
         if not network.all_terminal:

@@ -11,6 +11,7 @@ from reljax._cli.output import print_facts
 from reljax._cli.report.findings import DEFAULT_NEW_LINKS, Findings, investigate
 from reljax._cli.report.page import render
 from reljax._cli.study import Study
+from reljax._structure.heartbeat import now_doing
 from reljax._types import Value
 
 
@@ -45,6 +46,7 @@ class ReportCommand(Command):
 
     def run(self, study: Study) -> "ReportResponse":
         findings = investigate(study)
+        now_doing("drawing the page")
         page = render(findings, self.title)
         files.save_text(self.output, page.html)
         return ReportResponse(findings, page.left_out, self.output)

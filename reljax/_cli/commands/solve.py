@@ -19,7 +19,8 @@ from reljax._graph.graph import Graph
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.frequency.result import Frequency
 from reljax._questions.solve.driver import solve
-from reljax._runs.progress import Headway, progress_bar
+from reljax._runs.progress import IN_PROGRESS
+from reljax._runs.progress_bar import Headway, progress_bar
 from reljax._runs.settings import STOPPING
 from reljax._types import Axes, Value
 
@@ -76,6 +77,8 @@ def _solve_until_interrupted(graph: Graph, precision: Precision) -> tuple[Estima
 
         def remember(estimate: Estimate) -> None:
             nonlocal latest
+            if estimate.reason.startswith(IN_PROGRESS):  # a sign of life, with nothing new
+                return
             latest = estimate
             show_progress(Headway.by_width(_relative_half_width(estimate), precision.rtol))
 

@@ -29,7 +29,7 @@ from reljax._questions.importance.result import Importance
 from reljax._questions.outages.driver import outages
 from reljax._questions.outages.result import Outages
 from reljax._questions.solve.driver import solve
-from reljax._runs.progress import Headway, progress_bar
+from reljax._runs.progress_bar import Headway, progress_bar
 from reljax._runs.settings import settings_of
 from reljax._structure.derived import with_sources
 from reljax._types import Value

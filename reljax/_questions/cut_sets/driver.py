@@ -10,7 +10,7 @@ from reljax._questions.cut_sets.question import LikeliestCuts
 from reljax._questions.cut_sets.result import CutSets
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
-from reljax._types import ArrayLike, NodeLabels
+from reljax._types import ArrayLike, NodeLabels, Progress
 
 
 class _Default(int):
@@ -30,6 +30,7 @@ def cut_sets(
     top: int | None = TOP,
     max_order: int | None = None,
     max_seconds: float | None = None,
+    progress: Progress = None,
 ) -> CutSets:
     """The likeliest minimal cut sets: the sets of parts whose joint failure, and no less, fails the network.
 
@@ -37,7 +38,7 @@ def cut_sets(
 
     Parameters
     ----------
-    graph, p_fail, terminals, p_node_fail, p_group_fail
+    graph, p_fail, terminals, p_node_fail, p_group_fail, progress
         As for `solve`.
     top : int or None
         How many to list. None means all, up to 100,000.
@@ -81,7 +82,7 @@ def cut_sets(
     # Nothing is estimated, so only the time limit of these settings matters.
     settings = settings_of(rtol=0.01, confidence=0.95, max_seconds=max_seconds, key=None, mesh=None)
     is_rooted = graph.directed or terminals_of(graph, terminals) is not None
-    found = schedule(LikeliestCuts(problem, graph.nodes, is_rooted, top, max_order, settings))
+    found = schedule(LikeliestCuts(problem, graph.nodes, is_rooted, top, max_order, settings), progress)
     if not found.complete:
         warnings.warn(found.reason, ConvergenceWarning, stacklevel=2)
     return found

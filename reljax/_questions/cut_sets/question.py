@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from reljax._graph.parts import Problem
 from reljax._questions.cut_sets.listing import CutLister, Listing, stopped
 from reljax._questions.cut_sets.result import CutSets
 from reljax._runs.settings import RunSettings
+from reljax._structure.heartbeat import now_doing
 
 
 class LikeliestCuts(Question[Listing, CutSets]):
@@ -38,7 +40,14 @@ class LikeliestCuts(Question[Listing, CutSets]):
         return stopped([], "max_seconds", self.max_order)
 
     def answers(self) -> Iterator[Listing]:
+        now_doing("listing cut sets")
         yield self._lister.listed(self.top, self.max_order)
+
+    def headway(self, answer: Listing) -> None:
+        """The one answer is the result."""
+
+    def interim(self, answer: Listing, reason: str) -> CutSets:
+        return replace(self.result(answer), reason=reason)
 
     def result(self, answer: Listing) -> CutSets:
         def positions(first: int, stop: float) -> tuple[tuple[int, ...], ...]:

@@ -16,9 +16,10 @@ from reljax._questions.importance.measures import measures, repaired
 from reljax._questions.importance.result import ERRORS, MEASURES, Importance
 from reljax._questions.importance.slopes import slopes_of
 from reljax._questions.solve.question import Reliability
-from reljax._runs.progress import Headway
+from reljax._runs.progress_bar import Headway
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import Solution
+from reljax._structure.heartbeat import now_doing
 from reljax._structure.traversal import certain_outcome
 
 _FIRST_STREAM = 1 << 21  # of random numbers, past those of the blocks and the gradient
@@ -55,7 +56,9 @@ class SlopesQuestion(Question[Stage[Result], Result]):
         best = UNKNOWN
         for best in rounds(self.reliability):
             yield Stage(best)
-        yield Stage(best, self.from_solution(self.reliability.result(best)))
+        solution = self.reliability.result(best)
+        now_doing("finding how much each part matters")
+        yield Stage(best, self.from_solution(solution))
 
     def headway(self, answer: Stage[Result]) -> Headway | None:
         if answer.result is not None or self.reliability.is_precise(answer.unreliability):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +22,10 @@ from reljax._questions.outages.question import NodeOutages
 from reljax._questions.outages.result import Outages
 from reljax._questions.outages.service import Service, weights_of
 from reljax._runs.problem import probabilities_of
-from reljax._runs.progress import Headway
+from reljax._runs.progress_bar import Headway
 from reljax._runs.settings import RunSettings, number_in
 from reljax._structure.deadline import check_time
+from reljax._structure.heartbeat import now_doing
 from reljax._types import ArrayLike, MethodLike
 
 
@@ -82,6 +84,7 @@ class Passes(Question[PassesSoFar, Outages]):
     def answers(self) -> Iterator[PassesSoFar]:
         finished = self.unknown()
         for index in range(len(self.services)):
+            now_doing("reducing the network")
             one_pass = self._pass(index)
             latest = finished.with_pass(one_pass.unknown())
             yield latest
@@ -103,6 +106,10 @@ class Passes(Question[PassesSoFar, Outages]):
 
     def headway(self, answer: PassesSoFar) -> Headway | None:
         return answer.headway
+
+    def interim(self, answer: PassesSoFar, reason: str) -> Outages:
+        so_far = self.result(answer)
+        return replace(so_far, estimate=so_far.estimate._with_reason(reason))
 
     def result(self, answer: PassesSoFar) -> Outages:
         not_begun = self.services[len(answer.chances) :]

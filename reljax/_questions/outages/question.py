@@ -12,7 +12,7 @@ from reljax._questions.outages.evidence import PassEvidence
 from reljax._questions.outages.rules import RULES
 from reljax._questions.outages.search.record import ServiceRecorder
 from reljax._questions.outages.service import Service
-from reljax._runs.progress import Headway
+from reljax._runs.progress_bar import Headway
 from reljax._runs.settings import RunSettings
 from reljax._structure.traversal import served_nodes
 

@@ -90,8 +90,9 @@ def polynomial(
         if may_sample:
             limits = limits._replace(transitions=CHEAP_WORK // max(network.num_edges, _LEAST_EDGES))
         name = "exact" if sampler is None else sampler.name
+        question = ExactPolynomial(network, int(graph.num_edges), limits, reduce, name, settings)
         try:
-            return schedule(ExactPolynomial(network, int(graph.num_edges), limits, reduce, name, settings))
+            return schedule(question, progress)
         except Refusal as refusal:
             if not may_sample:
                 raise _with_own_advice(refusal, network) from None

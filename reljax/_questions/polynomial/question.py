@@ -21,9 +21,10 @@ from reljax._questions.polynomial.options import CoefficientSampler, TopDown, dr
 from reljax._questions.polynomial.pilot import NAMED_SAMPLER_STREAM, automatic_runs
 from reljax._questions.polynomial.result import Polynomial, from_counts
 from reljax._questions.polynomial.runs import CoefficientRun, Sampling
-from reljax._runs.progress import Headway
+from reljax._runs.progress_bar import Headway
 from reljax._runs.settings import RunSettings
 from reljax._structure.frontier.search import Limits
+from reljax._structure.heartbeat import now_doing
 
 _LEAST_DRAWS = 512  # in the first round of a run; fewer cannot show how skewed the weights are
 # Whatever `rtol` is, a run goes on until its errors can be trusted.
@@ -54,7 +55,15 @@ class ExactPolynomial(Question[list[int] | None, Polynomial]):
         return None
 
     def answers(self) -> Iterator[list[int]]:
+        now_doing("counting exactly")
         yield exact_counts(self.network, self.limits, self.may_reduce, self.num_links)
+
+    def headway(self, answer: list[int] | None) -> None:
+        """The one answer is the result."""
+
+    def preview(self, answer: list[int] | None) -> Polynomial:
+        """That of the samplers before their first sample, in which no count is known."""
+        return SampledPolynomial(self.network, None, self.settings).result(Runs())
 
     def result(self, answer: list[int] | None) -> Polynomial:
         if answer is None:
@@ -100,6 +109,7 @@ class SampledPolynomial(Question[Runs, Polynomial]):
         return self._runs
 
     def answers(self) -> Iterator[Runs]:
+        now_doing("sampling the counts")
         runs = self._runs
         # "auto" offers its pilot first, and then its choice. Each is recorded at once, as time may run out.
         for chosen in self._choices(Sampling(self.network, self.settings)):

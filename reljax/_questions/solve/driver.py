@@ -58,7 +58,9 @@ def solve(
     mesh : jax.sharding.Mesh, optional
         Its devices share the samples. Without one, all CPU cores do.
     progress : bool or function, optional
-        A bar on stderr, by default for long runs on a terminal; or a function of the estimate so far.
+        A bar on stderr, by default for long runs on a terminal; or a function of the estimate so far. That
+        is called after each round of work, and about once a second within a long one. Its `reason` then says
+        what the run is doing, and its `method` is "none" if nothing is known yet.
     stopping : {"interval", "dklr", "aa"}
         For a sampler given by name. "interval" stops once the interval is narrow enough. The others are the
         Stopping Rule and the AA algorithm of Dagum, Karp, Luby and Ross, which guarantee `rtol` at

@@ -21,13 +21,14 @@ from reljax._methods.scope import RELIABILITY
 from reljax._questions.solve import costs
 from reljax._questions.solve.evidence import BlockEvidence, BlockTask
 from reljax._questions.solve.rules import RULES
-from reljax._runs.progress import Headway
+from reljax._runs.progress_bar import Headway
 from reljax._runs.refine import Refinement, is_within
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import Solution
 from reljax._runs.subproblems import Subproblem, split
 from reljax._structure.deadline import OutOfTime, last_moments
+from reljax._structure.heartbeat import now_doing
 from reljax._structure.witnesses import witnessed
 
 NO_TIME = "Time ran out before any method had an answer."
@@ -60,6 +61,7 @@ class Reliability(RuledQuestion[Interval, Solution]):
         return UNKNOWN
 
     def answers(self) -> Iterator[Interval]:
+        now_doing("reducing the network")
         factor, self._blocks = self.reduced()
         settings = replace(self.settings, known_risk=float(factor.fails))
         work = self._start_blocks(Interval.exactly(factor), self._blocks, settings)
@@ -70,6 +72,7 @@ class Reliability(RuledQuestion[Interval, Solution]):
 
     def _start_blocks(self, known: Interval, blocks: list[Subproblem], settings: RunSettings) -> Refinement:
         if self.method is not None:
+            now_doing(f"running {self.method.name}")
             return self.method.start_all(known, blocks, settings)
         runs: list[Run] = []
         for index, share in enumerate(_search_shares(blocks, settings)):

@@ -16,16 +16,17 @@ import numpy as np
 from reljax._engine.question import Question
 from reljax._engine.scheduler import answer_within
 from reljax._estimate.estimate import Estimate
-from reljax._estimate.interval import KINDS
+from reljax._estimate.interval import KINDS, UNKNOWN
 from reljax._graph.host_data import HostData
 from reljax._graph.parts import Problem
 from reljax._methods.method import Method
 from reljax._questions.solve.question import Reliability
 from reljax._questions.sweep.neighbours import between_neighbours, farthest, is_blank
 from reljax._questions.sweep.shared_plan import estimates_by_plan, plan_method
-from reljax._runs.progress import Headway
+from reljax._runs.progress_bar import Headway
 from reljax._runs.settings import RunSettings
 from reljax._structure.deadline import OutOfTime, cut_off_after, is_cut_off
+from reljax._structure.heartbeat import now_doing
 
 _WORTH_A_PLAN = 4  # points
 _SHORT_OF_TIME = 10.0  # seconds, in which a sampler's compile is a large part
@@ -130,6 +131,7 @@ class Sweep(Question[Curve, Estimate]):
         """Answer the pending points that a plan, tuned at `point`, can. False if none was worth making."""
         if not self.reduce or len(self._pending) < _WORTH_A_PLAN:
             return False
+        now_doing("trying one plan for many points")
         tuned = self._problem(point)
         seconds = self.settings.seconds_left
         # Half of the time is kept for single points, in case the plan comes to nothing.
@@ -150,7 +152,8 @@ class Sweep(Question[Curve, Estimate]):
         return Headway.by_count(len(answer.estimates), len(self.values))
 
     def preview(self, answer: Curve) -> Estimate:
-        assert answer.latest is not None
+        if answer.latest is None:
+            return UNKNOWN.estimate("none", False, "")
         return answer.estimates[answer.latest]
 
     def result(self, answer: Curve) -> Estimate:

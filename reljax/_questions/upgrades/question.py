@@ -11,8 +11,10 @@ from reljax._graph.graph import Graph
 from reljax._questions.upgrades.objectives import Evaluated, Objective
 from reljax._questions.upgrades.result import Upgrades
 from reljax._questions.upgrades.search import Choice, Score, UpgradeSearch
-from reljax._runs.progress import Headway
+from reljax._runs.progress import reporter
+from reljax._runs.progress_bar import Headway
 from reljax._runs.settings import settings_of
+from reljax._structure.heartbeat import now_doing
 from reljax._types import Progress, Value
 
 _LEAST_SECONDS = 1e-3  # for an evaluation that must be made though time is up
@@ -54,14 +56,17 @@ class Upgrading:
 
     def run(self, budget: float, effort: float, progress: Progress) -> Upgrades:
         """Choose links. `effort` is the modelled seconds for evaluations, and the model gets half as many."""
+        with reporter(progress, lambda reason: ()):
+            as_it_is = self.evaluate(())
         # Where evaluations are sampled, the model alone chooses.
-        evaluations = 0 if self.evaluate(()).is_sampled else int(effort / self.objective.seconds)
+        evaluations = 0 if as_it_is.is_sampled else int(effort / self.objective.seconds)
         search = UpgradeSearch(self.score, self.costs, budget, evaluations, model_seconds=effort / 2)
         likely_links = budget / self.costs.mean() if self.costs.any() else len(self.costs)
         chosen = schedule(BestChoice(self, search, max(evaluations, likely_links)), progress)
 
         # Every value in the result is a full evaluation, so these are made even after the cutoff.
-        steps = [self.evaluate(chosen[:count]) for count in range(len(chosen) + 1)]
+        with reporter(progress, lambda reason: chosen):
+            steps = [self.evaluate(chosen[:count]) for count in range(len(chosen) + 1)]
         labels = self.graph.nodes
         rows = zip(self.candidates.ends.tolist(), self.candidates.p_fail.tolist(), strict=True)
         return Upgrades(
@@ -87,6 +92,7 @@ class Upgrading:
                 max_seconds = max(self.settings.seconds_left / 2, _LEAST_SECONDS)
             options = self.options | {"max_seconds": max_seconds, "progress": False}
             self.found[links] = self.objective.evaluate(graph, options)
+            now_doing("ranking the candidates")
         return self.found[links]
 
     def score(self, choice: Choice) -> Score:
