@@ -36,12 +36,17 @@ def setting() -> str:
 
 def is_wide_here(mesh: Mesh | None = None) -> bool:
     """Whether code that runs at once, on the mesh or else the default device, takes the wide form."""
+    return is_wide_on(platform_of(mesh))
+
+
+def is_wide_on(platform: str) -> bool:
     if setting() != "auto":
         return setting() == "wide"
-    return _platform(mesh) != "cpu"
+    return platform != "cpu"
 
 
-def _platform(mesh: Mesh | None) -> str:
+def platform_of(mesh: Mesh | None) -> str:
+    """That of the mesh, or else of this thread's default device."""
     # JAX's default device may be unset, the name of a platform, or a device.
     device = jax.default_device.value if mesh is None else mesh.devices.flat[0]
     if device is None:

@@ -1,10 +1,11 @@
 """Ask XLA's CPU compiler for one piece of machine code, where a probe shows that it may be asked.
 
 The request, or *hint*, is an attribute on a call, which XLA does not document. Misused, it ends the process.
-So on a release that the tests have not seen, the probe runs in a process of its own. That process runs this
-file as a script, so it imports nothing from reljax.
+So on a release or a platform that the tests have not seen, the probe runs in a process of its own. That
+process runs this file as a script, so it imports nothing from reljax.
 """
 
+import platform
 import subprocess
 import sys
 import warnings
@@ -18,7 +19,9 @@ import jaxlib
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-PASSED = {"0.10.2", "0.12.1"}  # releases of jaxlib on which the probe has passed, and so need not run again
+# By system and processor, the releases of jaxlib on which the probe has passed, and so need not run again.
+# XLA generates other code for another platform, where a pass here shows nothing.
+PASSED = {("Linux", "x86_64"): ("0.10.2", "0.12.1")}
 _PROBE_SECONDS = 120  # after which a probe that hangs has failed
 
 
@@ -56,12 +59,14 @@ def hinted(function: Callable[..., Any]) -> Callable[..., Any]:
 @cache
 def is_safe() -> bool:
     """Whether the installed jaxlib takes the hint. If not, it warns once."""
-    if jaxlib.__version__ in PASSED or _passes_in_own_process():
+    known_good = PASSED.get((platform.system(), platform.machine()), ())
+    if jaxlib.__version__ in known_good or _passes_in_own_process():
         return True
+    other_way = f", or install jax {known_good[-1]}" if known_good else ""
     warnings.warn(
         f"jaxlib {jaxlib.__version__} does not compile reljax's loops whole, "
         "so samplers on a CPU run several times slower. The answers are the same. "
-        f"Set RELJAX_KERNELS=plain to accept this, or install jax {max(PASSED)}",
+        f"Set RELJAX_KERNELS=plain to accept this{other_way}",
         RuntimeWarning,
         stacklevel=2,
     )

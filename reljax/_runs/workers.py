@@ -1,7 +1,4 @@
-"""Run a driver's compiled jobs on every core, while its own thread watches the clock and Ctrl-C.
-
-JAX's settings are local to a thread. So the workers can compute in float64 without changing the user's.
-"""
+"""Run a driver's compiled jobs on every core, while its own thread watches the clock and Ctrl-C."""
 
 import os
 import threading
@@ -10,9 +7,6 @@ from concurrent.futures import Future, wait
 from functools import cache, partial
 from queue import SimpleQueue
 
-import jax
-import numpy as np
-
 from reljax._runs.shutdown import abandoned, interrupted
 from reljax._structure.deadline import check_time
 from reljax._types import PyTree
@@ -20,10 +14,8 @@ from reljax._types import PyTree
 _POLL = 0.05  # seconds between looks at the clock
 
 
-def threads() -> int:
-    """How many jobs run at once: one a core on a CPU, and otherwise one."""
-    if jax.default_backend() != "cpu":
-        return 1
+def cores() -> int:
+    """How many cores this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -49,8 +41,7 @@ class _Pool:
         future, job = self.jobs.get()
         if future.set_running_or_notify_cancel():
             try:
-                with jax.enable_x64(True), jax.transfer_guard("allow"):
-                    future.set_result(jax.tree.map(np.asarray, job()))
+                future.set_result(job())
             except BaseException as error:
                 future.set_exception(error)
         return future not in abandoned
@@ -75,17 +66,14 @@ def _pool(process: int, size: int) -> _Pool:
     return _Pool(size)
 
 
-def on_all_cores(
-    job: Callable[[PyTree], PyTree], items: Iterable[PyTree], in_turn: bool = False
-) -> list[PyTree]:
-    """`job` on each item with float64 on, as NumPy pytrees in order.
+def on_workers(job: Callable[[PyTree], PyTree], items: Iterable[PyTree], threads: int) -> list[PyTree]:
+    """`job` on each item, on so many threads at once, with the results in order.
 
-    One CPU device runs the calls of one thread in turn, but those of different threads side by side.
-    Jobs on a mesh must go `in_turn`, since every process has to make them in one order. After Ctrl-C or the
-    cutoff, jobs that have not begun are dropped, and the others are left to end by themselves.
+    After Ctrl-C or the cutoff, jobs that have not begun are dropped, and the others are left to end by
+    themselves.
     """
     check_time()
-    pool = _pool(os.getpid(), 1 if in_turn else threads())
+    pool = _pool(os.getpid(), threads)
     futures = [pool.submit(partial(job, item)) for item in items]
     try:
         while wait(futures, _POLL).not_done:
@@ -96,9 +84,3 @@ def on_all_cores(
         raise
     finally:
         pool.abandon(futures)
-
-
-def on_device(tree: PyTree) -> PyTree:
-    """`tree` copied to the device once, with its float64 intact."""
-    with jax.enable_x64(True):
-        return jax.device_put(tree)

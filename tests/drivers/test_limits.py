@@ -108,10 +108,10 @@ def test_jobs_that_are_cut_off_neither_start_nor_hold_up_later_ones():
     release = threading.Event()
     begun = []
     with pytest.raises(OutOfTime), cut_off_after(time.monotonic() - deadline.GRACE + 0.3):
-        workers.on_all_cores(lambda i: begun.append(i) or release.wait(60), range(1000))
-    assert shutdown.has_abandoned_jobs() and workers.on_all_cores(abs, [-1, 2]) == [1, 2]
+        workers.on_workers(lambda i: begun.append(i) or release.wait(60), range(1000), 2)
+    assert shutdown.has_abandoned_jobs() and workers.on_workers(abs, [-1, 2], 2) == [1, 2]
     release.set()
-    assert len(begun) == workers.threads()
+    assert len(begun) == 2
 
 
 @pytest.mark.thorough
@@ -119,12 +119,12 @@ def test_jobs_that_are_cut_off_neither_start_nor_hold_up_later_ones():
 def test_ctrl_c_does_not_wait_for_a_job_and_loses_no_output(tmp_path):
     program = """
 import os, sys, threading
-from reljax._runs.workers import on_all_cores
+from reljax._runs.workers import on_workers
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)
 file = open(sys.argv[1], "w")
 file.write("kept")
-on_all_cores(lambda _: os.kill(os.getpid(), signal.SIGINT) or threading.Event().wait(), [0])
+on_workers(lambda _: os.kill(os.getpid(), signal.SIGINT) or threading.Event().wait(), [0], 1)
 """
     done = subprocess.run([sys.executable, "-c", program, tmp_path / "out"], capture_output=True, timeout=120)
     assert done.returncode == -signal.SIGINT and (tmp_path / "out").read_text() == "kept"

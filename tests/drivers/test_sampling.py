@@ -9,7 +9,7 @@ import reljax as rj
 from reljax._estimate.binomial import Counts
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import Outcome
-from reljax._methods.sampling import run as sampling
+from reljax._runs import placement
 from reljax._runs.refine import Refinement
 from reljax._runs.run import Settled
 from tests.brute_force import BRIDGE
@@ -46,14 +46,14 @@ def test_coverage_while_stopping():
 def test_the_stopping_rule_keeps_its_coverage_on_ideal_coins(u, rtol, monkeypatch):
     rng = np.random.default_rng(0)
 
-    def coins(job, spans):
+    def coins(place, job, spans):
         trials = [int(span.stop - span.first) * span.size for span in spans]
         return [
             Counts(np.float64(k), np.float64(n - k))
             for n, k in zip(trials, rng.binomial(trials, u), strict=True)
         ]
 
-    monkeypatch.setattr(sampling, "on_all_cores", coins)
+    monkeypatch.setattr(placement.Placement, "run", coins)
     runs = [rj.solve(BRIDGE.graph, 0.1, key=KEY, rtol=rtol, **DIRECT) for _ in range(1000)]
     assert np.mean([e.unreliability_interval[0] <= u <= e.unreliability_interval[1] for e in runs]) >= 0.935
 
@@ -61,7 +61,7 @@ def test_the_stopping_rule_keeps_its_coverage_on_ideal_coins(u, rtol, monkeypatc
 def test_the_number_of_cores_does_not_change_the_answer(monkeypatch):
     answers = set()
     for cores in (1, 3):
-        monkeypatch.setattr(sampling, "threads", lambda cores=cores: cores)
+        monkeypatch.setattr(placement, "cores", lambda cores=cores: cores)
         answers.add(rj.solve(BRIDGE.graph, 0.05, key=KEY, **DIRECT).unreliability)
     assert len(answers) == 1
 

@@ -166,9 +166,20 @@ def test_a_bad_setting_is_named(name, wide, monkeypatch):
         rj.is_connected(TORUS, TORUS.edge_mask) and batch_size(1, 1)
 
 
+def test_a_pass_on_one_platform_does_not_count_on_another(monkeypatch):
+    monkeypatch.setattr(hint, "PASSED", {("Linux", "x86_64"): (hint.jaxlib.__version__,)})
+    monkeypatch.setattr(hint, "_passes_in_own_process", lambda: False)
+    monkeypatch.setattr(hint.platform, "system", lambda: "Linux")
+    monkeypatch.setattr(hint.platform, "machine", lambda: "x86_64")
+    assert hint.is_safe.__wrapped__()
+    monkeypatch.setattr(hint.platform, "machine", lambda: "aarch64")
+    with pytest.warns(RuntimeWarning, match="slower"):
+        assert not hint.is_safe.__wrapped__()
+
+
 @pytest.mark.thorough
 def test_an_unknown_release_is_probed_apart(monkeypatch):
-    monkeypatch.setattr(hint, "PASSED", {"0"})
+    monkeypatch.setattr(hint, "PASSED", {})
     assert hint.is_safe.__wrapped__()
     monkeypatch.setattr(hint, "__file__", os.devnull + ".absent")
     with pytest.warns(RuntimeWarning, match="slower"):

@@ -33,7 +33,7 @@ from reljax._methods.sampling.slopes import Slopes
 from reljax._methods.sampling.span import Span
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
-from reljax._runs.workers import on_all_cores
+from reljax._runs.placement import Placement
 from reljax._structure.acyclic import trimmed, with_nodes_as_arcs
 from reljax._types import AnyArray
 
@@ -121,11 +121,11 @@ class DagPathsMethod(WeightedSampler):
         log_paths, choice_hazards = backward(arrays, parts.log_q[arrays.edges], is_wide=self.is_wide)
         return DagPathsContext(arrays, choice_hazards, -parts.log_p[arrays.edges], log_paths[0])
 
-    def shared(self, arrays: Dag, parts: Parts) -> DagPathsContext:
+    def shared(self, arrays: Dag, parts: Parts, place: Placement) -> DagPathsContext:
         """The context costs more than a chunk, so a run finds it once."""
         # On a large graph copies take time. So only the logs are passed in, and the graph is not passed back.
         logs_only = replace(parts, p=parts.p[:0], q=parts.q[:0])
-        (context,) = on_all_cores(lambda given: _context_without_dag(self, *given), [(arrays, logs_only)])
+        (context,) = place.run(lambda given: _context_without_dag(self, *given), [(arrays, logs_only)])
         return context._replace(dag=arrays)
 
     def tally_shared(self, shared: DagPathsContext, seed: Array, span: Span) -> Moments:

@@ -25,15 +25,14 @@ from jax import Array, lax
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, group_capacity
 from reljax._graph.parts import EDGES, GROUPS, NODES, ByKind, Parts, Problem, Tails, Wanted
-from reljax._kernels.forms import is_wide_here
 from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.sweeps import TapeArrays
 from reljax._kernels.tape import run, scaled_slopes
 from reljax._methods.method import Batched, PlannedMethod
 from reljax._methods.scope import CONNECTIVITY, OUTAGES, RELIABILITY, Refusal, Scope
+from reljax._runs.placement import needing_float64
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LogGradient, Solution
-from reljax._runs.workers import on_all_cores
 from reljax._structure.reducers import reduce
 from reljax._structure.reductions import Reduced
 from reljax._structure.tape import Tape
@@ -163,8 +162,9 @@ class DiagramMethod(PlannedMethod):
         self.require(problem.network)
         diagram = self.for_problem(problem).prepare(problem.network, problem.edges)
         padded = problem.parts.padded()
-        slopes_at = partial(_compiled_slopes, diagram.in_form(is_wide_here()))
-        ((slopes, errors, log_units),) = on_all_cores(slopes_at, [padded.tails])
+        place = needing_float64()
+        slopes_at = partial(_compiled_slopes, diagram.in_form(place.is_wide))
+        ((slopes, errors, log_units),) = place.run(slopes_at, [padded.tails])
 
         # Keep the real parts of each kind that is wanted. A slope is negative only through error.
         rows = padded.first(map(operator.mul, problem.parts.sizes, wanted))

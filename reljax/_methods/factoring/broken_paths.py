@@ -26,7 +26,7 @@ from reljax._kernels.loops import as_one_kernel, simd_jit
 from reljax._kernels.reachability import Schedule, reach_bits, schedule
 from reljax._methods.factoring import costs
 from reljax._methods.sampling.hit_or_miss import Trials
-from reljax._runs.workers import on_device
+from reljax._runs.placement import on_default_device
 from reljax._structure.cuts.factoring import FactoringBranch, FactoringTree
 from reljax._types import AnyArray
 
@@ -98,7 +98,7 @@ class BrokenPaths(Trials):
     def __init__(self, problem: Problem, tree: FactoringTree, branches: Sequence[FactoringBranch]) -> None:
         self._problem = problem
         self._num_parts = len(problem.parts.p)
-        self._plan = on_device(schedule(problem.network))
+        self._plan = on_default_device().put(schedule(problem.network))
         self._terminals = np.array(tree.flows.terminals)
         self._sinks = np.array([branch.sink for branch in branches])
 

@@ -11,6 +11,7 @@ from reljax._kernels.forms import batch_size
 from reljax._methods.method import PlannedMethod
 from reljax._methods.sampling.slopes import Sampled
 from reljax._methods.sampling.span import Span
+from reljax._runs.placement import Placement
 from reljax._types import AnyArray, PyTree, Tally
 
 # In modelled nanoseconds of one core. A run can stop only between chunks, so none may take longer.
@@ -69,7 +70,7 @@ class Estimator(PlannedMethod):
             self.check_node_failures(arrays)
         return problem, arrays
 
-    def shared(self, arrays: PyTree, parts: Parts) -> PyTree:
+    def shared(self, arrays: PyTree, parts: Parts, place: Placement) -> PyTree:
         """What all the rounds of a run share. A method may do work here that each round would repeat."""
         return arrays, parts
 

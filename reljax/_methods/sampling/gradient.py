@@ -9,20 +9,20 @@ import math
 import operator
 from functools import partial
 
+import jax
 import numpy as np
 
 from reljax._estimate.moments import student_quantile
 from reljax._graph.host_data import Static
 from reljax._graph.parts import NODES, Wanted
-from reljax._kernels.forms import is_wide_here
 from reljax._kernels.loops import simd_jit
 from reljax._methods.sampling.estimator import Estimator
 from reljax._methods.sampling.slopes import UNSEEN_EVENTS, Sampled, mean_and_error
 from reljax._methods.sampling.span import Span
+from reljax._runs.placement import for_sampling
 from reljax._runs.rounds import LONGEST_ROUND, Growth
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import GRADIENT_EFFORT, LogGradient, Solution
-from reljax._runs.workers import on_all_cores
 from reljax._structure.deadline import GRACE, OutOfTime
 from reljax._types import AnyArray, PyTree
 
@@ -57,7 +57,8 @@ class GradientRun:
     def __init__(self, method: Estimator, solution: Solution, wanted: Wanted, settings: RunSettings) -> None:
         self._settings = settings
         self._solution = solution
-        method = method.in_form(is_wide_here(settings.mesh))
+        self._place = for_sampling(solution.problem.parts, settings)
+        method = method.in_form(self._place.is_wide)
         problem, arrays = method.prepare_problem(solution.problem)
         if wanted[NODES]:
             method.check_node_failures(arrays)
@@ -101,11 +102,12 @@ class GradientRun:
 
     def _draw(self, chunks: int) -> None:
         """Add that many fresh chunks to every batch."""
-        mesh = self._settings.mesh
+        mesh = self._place.mesh
         size = self._chunk_size
         first = self._chunks * _BATCHES
         spans = [Span.of(chunks * size, size, first + i * chunks, mesh) for i in range(_BATCHES)]
-        batches = on_all_cores(self._job, spans, in_turn=bool(mesh))
+        batches = self._place.run(self._job, spans)
+        batches = jax.tree.map(lambda leaf: leaf.astype(float), batches)
 
         # The old sums and the new slopes are brought to the largest of their scales.
         slopes = [batch.slopes for batch in batches]

@@ -15,9 +15,9 @@ from reljax._estimate.binomial import Counts
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import ONE, ZERO, Outcome
 from reljax._methods.sampling.run import GROWTH, LEAST_CHUNKS, LEAST_SHRINK
+from reljax._runs.placement import on_default_device
 from reljax._runs.run import SteppedRun
 from reljax._runs.settings import RunSettings
-from reljax._runs.workers import on_all_cores
 
 _FEW_HITS = 3  # up to so many, the interval is little more than an upper limit
 _SECONDS_TO_JUDGE = 0.5  # modelled, before a run with so few hits may be found too slow
@@ -41,7 +41,7 @@ class Trials(ABC):
         def hits_in(chunk: int) -> int:
             return self.hits(np.random.default_rng([*seed.tolist(), chunk]))
 
-        hits = sum(on_all_cores(hits_in, chunks))
+        hits = sum(on_default_device().run(hits_in, chunks))
         return Counts(np.float64(hits), np.float64(len(chunks) * self.size - hits))
 
 

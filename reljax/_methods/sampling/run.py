@@ -17,14 +17,13 @@ import numpy as np
 
 from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._graph.parts import Problem
-from reljax._kernels.forms import is_wide_here
 from reljax._kernels.loops import simd_jit
 from reljax._methods.sampling.estimator import Estimator
 from reljax._methods.sampling.span import MAX_CHUNKS, Span
+from reljax._runs.placement import for_sampling
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT, Growth
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
-from reljax._runs.workers import on_all_cores, on_device, threads
 from reljax._types import PyTree, Tally
 
 E = TypeVar("E", bound=Estimator)
@@ -64,16 +63,17 @@ class SamplerRun(Run, Generic[E]):
     """The samples drawn so far for one problem: `chunks` chunks of `size` samples, summed up in `tally`."""
 
     def __init__(self, method: E, problem: Problem, settings: RunSettings) -> None:
-        method = method.in_form(is_wide_here(settings.mesh))
+        self._place = for_sampling(problem.parts, settings)
+        method = method.in_form(self._place.is_wide)
         problem, arrays = method.prepare_problem(problem)
         self.method = method
         self.settings = settings
         self.name = method.name
         self.size = method.batch(arrays, None)
         self.chunk_seconds = 1e-9 * self.size * method.nanoseconds(arrays)  # modelled
-        # What every round passes to the compiled code. Without a mesh it is copied to the device just once.
-        arguments = (method.shared(arrays, problem.parts.padded()), settings.seed)
-        self.arguments = arguments if settings.mesh else on_device(arguments)
+        # What every round passes to the compiled code.
+        shared = method.shared(arrays, problem.parts.padded(), self._place)
+        self.arguments = self._place.put((shared, settings.seed))
         self.chunks = 0
         self.tally: Tally = None
         self._rounds: list[_Round] = []
@@ -109,9 +109,9 @@ class SamplerRun(Run, Generic[E]):
 
     def draw(self, count: int) -> Tally:
         """Add `count` chunks to the run's tally, and return their own."""
-        mesh = self.settings.mesh
+        mesh = self._place.mesh
         # Each thread gets one job, as the system often wakes two short jobs on the same core.
-        jobs = 1 if mesh else min(count, threads())
+        jobs = min(count, self._place.threads)
         boundaries = [self.chunks + count * job // jobs for job in range(jobs + 1)]
         spans = [
             Span.of((stop - first) * self.size, self.size, first, mesh)
@@ -143,7 +143,7 @@ class SamplerRun(Run, Generic[E]):
         return tally
 
     def _tallies(self, spans: list[Span]) -> list[Tally]:
-        return on_all_cores(lambda span: _tally(self.method, self.arguments, span), spans)
+        return self._place.run(lambda span: _tally(self.method, self.arguments, span), spans)
 
     def _first_round(self) -> int:
         """The chunks to start with: an even number, or one if two would pass the time limit."""

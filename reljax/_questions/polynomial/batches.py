@@ -18,7 +18,7 @@ from reljax._questions.polynomial.known import Known
 from reljax._questions.polynomial.noise import BATCHES, Noise, quantile
 from reljax._questions.polynomial.result import Polynomial
 from reljax._questions.polynomial.vectors import log_binomials
-from reljax._types import AnyArray, Namespace
+from reljax._types import AnyArray, DType, Namespace
 
 MOST_TRUSTED_ERROR = (
     0.2  # past this relative error, the batches are too skewed for their spread to be trusted
@@ -132,9 +132,14 @@ def polynomial_of(
     num_samples: AnyArray,
     confidence: float,
     xp: Namespace,
+    drawn_in: DType = None,
 ) -> Polynomial:
-    """The polynomial that has the `known` counts, and the means of the `batches` for the rest."""
+    """The polynomial that has the `known` counts, and the means of the `batches` for the rest.
+
+    `drawn_in` is the type in which the samples were drawn, if the batches have a wider one.
+    """
     dtype = batches.log_working.dtype
+    drawn_in = drawn_in or dtype
     with np.errstate(all="ignore"):
         log_all = log_binomials(len(known.mask), num_edges, dtype, xp)
         mean = batches.mean(xp)
@@ -144,10 +149,11 @@ def polynomial_of(
         # Counts are found in logs, so their relative rounding error grows with log C(m, t). It is reported in
         # float32 alone, so that in float64 a known count has an error of 0.
         is_zero = known.mask & (log_counts == -xp.inf)
-        rounding = xp.where(is_zero, 0, 8 * xp.finfo(dtype).eps * xp.maximum(log_all, 0))
+        epsilon = xp.where(known.mask, xp.finfo(dtype).eps, xp.finfo(drawn_in).eps).astype(dtype)
+        rounding = xp.where(is_zero, 0, 8 * epsilon * xp.maximum(log_all, 0))
         shown_error = batches.rel_error(xp)
         rel_error = xp.where(known.mask, 0, batches.full_error(xp))
-        rel_error = rel_error + (rounding if dtype == np.float32 else 0)
+        rel_error = rel_error + xp.where(epsilon < np.finfo(np.float32).eps, 0, rounding)
         lengths = xp.sqrt((mean.deviations**2).sum(axis=0))
 
         # A kind of set with the share s is missed by every draw with a chance of about exp(-s draws). So up

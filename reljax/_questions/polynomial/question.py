@@ -145,9 +145,10 @@ class SampledPolynomial(Question[Runs, Polynomial]):
         known = runs[0].sampling.known if runs else Known.only_the_whole(m)
         num_samples = np.int64(sum(run.num_samples for run in runs))
         batches = _combined(runs, known)
-        padded = polynomial_of(
-            batches, known, np.int32(m), self._method_name(runs), num_samples, self.settings.confidence, np
-        )
+        name = self._method_name(runs)
+        drawn_in = runs[0].sampling.place.dtype if runs else None
+        confidence = self.settings.confidence
+        padded = polynomial_of(batches, known, np.int32(m), name, num_samples, confidence, np, drawn_in)
         polynomial = jax.tree.map(lambda leaf: leaf[..., : m + 1] if np.ndim(leaf) else leaf, padded)
         return replace(polynomial, converged=np.bool_(self.is_precise(answer)))
 

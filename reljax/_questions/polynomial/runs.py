@@ -16,7 +16,6 @@ from reljax._graph.host_data import Static
 from reljax._graph.network import Network
 from reljax._graph.padding import snug_bucket
 from reljax._kernels.devices import over_rows
-from reljax._kernels.forms import is_wide_here
 from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.loops import simd_jit
 from reljax._questions.polynomial import costs
@@ -30,9 +29,9 @@ from reljax._questions.polynomial.options import (
     with_defaults,
 )
 from reljax._questions.polynomial.samplers import SamplerInput, batches_of, log_shares, sampler_input
+from reljax._runs.placement import needing_float64, on_default_device
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT, Growth
 from reljax._runs.settings import RunSettings
-from reljax._runs.workers import on_all_cores, on_device
 from reljax._structure.spanning_trees import sparse_log_count
 from reljax._types import AnyArray, PyTree, Tally
 
@@ -86,12 +85,15 @@ class Sampling:
         self.network = network
         self.settings = settings
         self.log_trees = sparse_log_count(n, network.ends, np.ones(m)) if network.all_terminal else 0.0
-        self.is_wide = is_wide_here(settings.mesh)
+        self.suits_float32 = settings.rtol >= _FLOAT32_LEAST_RTOL and n <= _FLOAT32_MOST_NODES
+        self.place = (on_default_device if self.suits_float32 else needing_float64)(settings.mesh)
+        self.is_wide = self.place.is_wide
 
-        # This one job goes to a worker, where float64 is on and a long compilation can be cut off.
+        # This one job goes to a worker, where a long compilation can be cut off. It finds the known counts.
         graph = padded_graph(network, snug_bucket(n), snug_bucket(m))
-        (on_host,) = on_all_cores(partial(_compiled_sampler_input, graph), [np.float64(self.log_trees)])
-        self.input: SamplerInput = on_host if settings.mesh else on_device(on_host)
+        job = partial(_compiled_sampler_input, graph)
+        (on_host,) = needing_float64().run(job, [np.float64(self.log_trees)])
+        self.input: SamplerInput = self.place.put(on_host)
         self.t = np.arange(len(on_host.known.mask))
         self.known = on_host.known if network.all_terminal else on_host.known.with_distances(network)
 
@@ -120,11 +122,7 @@ class CoefficientRun:
         self.batches: Tally = None
         self._seed = sampling.settings.substream(stream).seed
         self._num_chunks = 0
-        self._in_float32 = (
-            isinstance(method, BottomUp)
-            and sampling.settings.rtol >= _FLOAT32_LEAST_RTOL
-            and network.num_nodes <= _FLOAT32_MOST_NODES
-        )
+        self._in_float32 = isinstance(method, BottomUp) and sampling.suits_float32
         if isinstance(method, Smc) and method.particles is None:
             self.method = replace(method, particles=self._affordable_particles())
         self._per_batch = self._samples_per_batch()
@@ -187,7 +185,7 @@ class CoefficientRun:
     def _draw(self, num_chunks: int) -> np.ndarray:
         """The (BATCHES, samples, m + 1) log shares of the next chunks."""
         sampling = self.sampling
-        mesh = sampling.settings.mesh
+        mesh = sampling.place.mesh
         statics = Static(mesh), Static(sampling.is_wide), Static(self._in_float32)
 
         def draw(job: tuple[np.int32, AnyArray]) -> Array:
@@ -200,7 +198,5 @@ class CoefficientRun:
         num_jobs = 1 if mesh or sampling.is_wide else _JOBS_PER_CHUNK
         pieces = np.split(np.arange(BATCHES * self._per_batch, dtype=np.int32), num_jobs)
         chunks = np.arange(self._num_chunks, self._num_chunks + num_chunks, dtype=np.int32)
-        logs = on_all_cores(
-            draw, [(chunk, piece) for chunk in chunks for piece in pieces], in_turn=bool(mesh)
-        )
-        return np.reshape(logs, (BATCHES, -1, len(sampling.t)))
+        logs = sampling.place.run(draw, [(chunk, piece) for chunk in chunks for piece in pieces])
+        return np.reshape(logs, (BATCHES, -1, len(sampling.t))).astype(float)

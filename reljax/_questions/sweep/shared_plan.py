@@ -9,12 +9,11 @@ import numpy as np
 from reljax._estimate.estimate import Estimate
 from reljax._graph.padding import stack_leaves
 from reljax._graph.parts import ByKind, Problem
-from reljax._kernels.forms import is_wide_here
 from reljax._kernels.isolation import isolated_jit
 from reljax._methods.method import Method, PlannedMethod
 from reljax._methods.scope import Refusal
 from reljax._questions.solve import costs, methods
-from reljax._runs.workers import on_all_cores, on_device
+from reljax._runs.placement import needing_float64
 from reljax._types import PyTree
 
 _BATCH = 10  # points a call, so that one compile serves sweeps of any length
@@ -41,9 +40,10 @@ def _evaluate(method: PlannedMethod, arrays: PyTree, points: ByKind) -> Estimate
 
 def estimates_by_plan(method: PlannedMethod, tuned: Problem, problems: list[Problem]) -> list[Estimate]:
     """The estimate of each problem, from a plan that is tuned for `tuned`. Empty if the method refuses."""
+    place = needing_float64()
     try:
         method.require(tuned.network)
-        arrays = on_device(method.prepare(tuned.network, tuned.edges))
+        arrays = place.put(method.prepare(tuned.network, tuned.edges))
     except Refusal:
         return []
 
@@ -51,7 +51,7 @@ def estimates_by_plan(method: PlannedMethod, tuned: Problem, problems: list[Prob
     points = [problem.parts.padded().tails for problem in problems]
     filled = points + [points[-1]] * (-len(points) % _BATCH)
     batches = [stack_leaves(filled[first : first + _BATCH]) for first in range(0, len(filled), _BATCH)]
-    by_batch = on_all_cores(partial(_evaluate, method.in_form(is_wide_here()), arrays), batches)
+    by_batch = place.run(partial(_evaluate, method.in_form(place.is_wide), arrays), batches)
 
     stacked = jax.tree.map(lambda *pieces: np.concatenate(pieces), *by_batch)
     stacked = replace(stacked, num_samples=np.zeros(len(points), np.int64))

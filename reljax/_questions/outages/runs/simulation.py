@@ -13,7 +13,6 @@ import numpy as np
 
 from reljax._estimate.binomial import Counts
 from reljax._estimate.intervals import VALUE, Intervals
-from reljax._kernels.forms import is_wide_here
 from reljax._kernels.loops import simd_jit
 from reljax._kernels.reachability import schedule
 from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
@@ -24,10 +23,10 @@ from reljax._questions.outages.answer import BestServed, LinkShares, Served
 from reljax._questions.outages.service import Service
 from reljax._questions.outages.trials import Chunk, summed
 from reljax._questions.solve.costs import COMPILE
+from reljax._runs.placement import for_sampling
 from reljax._runs.rounds import LEAST_EFFORT, Growth
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
-from reljax._runs.workers import on_all_cores, on_device
 from reljax._types import PyTree
 
 _GROWTH = Growth(margin=1.05, least=1 / 8, most=7, longest=1.0)
@@ -76,7 +75,8 @@ class RowSimulationRun(Run[Served]):
         self._real = padded.first(problem.parts.sizes)  # where the problem's parts are among the padded ones
 
         arrays = schedule(problem.network)
-        method = _METHOD.in_form(is_wide_here(settings.mesh))
+        self._place = for_sampling(problem.parts, settings)
+        method = _METHOD.in_form(self._place.is_wide)
         # One batch of the wide form is cut into enough chunks to show their spread.
         wanted = method.batch(arrays, None) // _LEAST_CHUNKS if method.is_wide else None
         self._chunk_size = method.batch(arrays, wanted)
@@ -119,17 +119,18 @@ class RowSimulationRun(Run[Served]):
         return needed > seconds
 
     def improve(self, shrink: float) -> Served:
-        mesh = self.settings.mesh
+        mesh = self._place.mesh
         if self._chunks:
             needed = self._trials_needed() / self._chunk_size
             wanted = _GROWTH.next_round(self._chunks, needed, self._chunk_seconds)
         else:
             wanted = _LEAST_CHUNKS
-            self._given = self._given if mesh else on_device(self._given)
+            self._given = self._place.put(self._given)
         each = math.ceil(wanted / _JOBS)
         firsts = [self._chunks + job * each for job in range(_JOBS)]
         spans = [Span.of(each * self._chunk_size, self._chunk_size, first, mesh) for first in firsts]
-        for sums in on_all_cores(partial(_sums, self._given), spans, in_turn=bool(mesh)):
+        for sums in self._place.run(partial(_sums, self._given), spans):
+            sums = [each.astype(float) for each in sums]
             if self._totals:
                 sums = [total + new for total, new in zip(self._totals, sums, strict=True)]
             self._totals = sums
