@@ -3,16 +3,15 @@
 import math
 import numbers
 import time
-import warnings
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 
 import numpy as np
 from jax.sharding import Mesh
 
-from reljax._estimate.estimate import ConvergenceWarning
 from reljax._kernels.devices import checked_mesh
 from reljax._kernels.threefry import seed_of, substream
+from reljax._runs.shortfall import warn_of_shortfall
 from reljax._types import AnyArray, ArrayLike, Key
 
 STOPPING = ("interval", "dklr", "aa")
@@ -57,7 +56,7 @@ class RunSettings:
             advice = "try method 'auto', a larger rtol or more time"
         subject = "the run" if method == "none" else method
         message = f"{subject} stopped before reaching rtol={self.rtol:g}, so its interval is wider"
-        warnings.warn(f"{message}; {advice}", ConvergenceWarning, stacklevel=3)
+        warn_of_shortfall(f"{message}; {advice}", stacklevel=3)
 
     def lasting(self, seconds: float | None) -> "RunSettings":
         """These settings, with their own time from now."""

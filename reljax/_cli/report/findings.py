@@ -6,7 +6,6 @@ that no method takes, is left out, and the page gives the reason.
 """
 
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -18,7 +17,7 @@ from reljax._cli.loading import LoadedStudy
 from reljax._cli.new_links import ChosenLinks, Offers, choose_links, how_chosen, load_with_offers
 from reljax._cli.outage_table import OUTAGE_METHODS
 from reljax._cli.study import Precision, Study
-from reljax._estimate.estimate import ConvergenceWarning, Estimate
+from reljax._estimate.estimate import Estimate
 from reljax._graph.graph import Graph, ends_of, terminals_of
 from reljax._methods.scope import Refusal
 from reljax._questions.cut_sets.driver import cut_sets
@@ -31,6 +30,7 @@ from reljax._questions.outages.result import Outages
 from reljax._questions.solve.driver import solve
 from reljax._runs.progress_bar import Headway, progress_bar
 from reljax._runs.settings import settings_of
+from reljax._runs.shortfall import shortfalls_unwarned
 from reljax._structure.derived import with_sources
 from reljax._types import Value
 
@@ -96,8 +96,7 @@ def investigate(study: Study) -> Findings:
     loaded, offers = load_with_offers(study)
     main_graph = loaded.graph if loaded.sources is None else with_sources(loaded.graph)
     # The page marks each figure that fell short of its precision, so the drivers need not warn of it.
-    without_warnings = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
-    with without_warnings, progress_bar(None) as show_progress:
+    with shortfalls_unwarned(), progress_bar(None) as show_progress:
         timetable = _Timetable(study.precision, show_progress)
         return _Investigation(loaded, main_graph, offers, timetable).run()
 

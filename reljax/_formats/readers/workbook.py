@@ -6,8 +6,11 @@ the unit that it is shown with, so that a sheet reads as the same table would in
 
 import io
 import re
+import threading
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 
 from reljax._formats.attributes.cells import UNSTORED_FORMULA
@@ -30,6 +33,21 @@ _NOT_SCALING = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 _LARGEST_INTEGER = 1e15
 
 
+_filtering = threading.Lock()
+
+
+@contextmanager
+def _unwarned_by_openpyxl() -> Iterator[None]:
+    """It warns about styles and extensions that do not matter here.
+
+    The filters belong to the whole process. So only openpyxl's warnings are filtered, and by one thread at a
+    time, since two could leave each other's filters in place.
+    """
+    with _filtering, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=r"openpyxl\.")
+        yield
+
+
 def load_sheets(data: bytes) -> Sheets:
     """The sheets that hold anything."""
     import openpyxl
@@ -40,8 +58,7 @@ def load_sheets(data: bytes) -> Sheets:
             raise FormatError(f"the workbook unpacks to over the limit of {MAX_BYTES >> 20} MiB")
         has_formulas = _has_formulas(archive)
         is_stale = _asks_to_be_recalculated(archive)
-        # openpyxl warns about styles and extensions that do not matter here.
-        with warnings.catch_warnings(action="ignore"):
+        with _unwarned_by_openpyxl():
             # It gives either the values or the formulas, so it takes both to find a formula with no value.
             values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None

@@ -1,15 +1,14 @@
 """`cut_sets`: the likeliest ways for the network to fail."""
 
 import numbers
-import warnings
 
 from reljax._engine.scheduler import schedule
-from reljax._estimate.estimate import ConvergenceWarning
 from reljax._graph.graph import Graph, terminals_of
 from reljax._questions.cut_sets.question import LikeliestCuts
 from reljax._questions.cut_sets.result import CutSets
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
+from reljax._runs.shortfall import warn_of_shortfall
 from reljax._types import ArrayLike, NodeLabels, Progress
 
 
@@ -84,7 +83,7 @@ def cut_sets(
     is_rooted = graph.directed or terminals_of(graph, terminals) is not None
     found = schedule(LikeliestCuts(problem, graph.nodes, is_rooted, top, max_order, settings), progress)
     if not found.complete:
-        warnings.warn(found.reason, ConvergenceWarning, stacklevel=2)
+        warn_of_shortfall(found.reason, stacklevel=2)
     return found
 
 

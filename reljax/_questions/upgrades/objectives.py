@@ -1,11 +1,9 @@
 """What `upgrades` can lower: how to evaluate each objective in full, and how to set up its cheap model."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from reljax._estimate.estimate import ConvergenceWarning
 from reljax._graph.candidates import Candidates
 from reljax._graph.graph import Graph, network_of, terminals_of
 from reljax._questions.outages.driver import demand_of, outages
@@ -15,6 +13,7 @@ from reljax._questions.solve.driver import solve
 from reljax._questions.upgrades import costs
 from reljax._questions.upgrades.likely_states import likely_states
 from reljax._questions.upgrades.scenarios import Demands, Scenarios, pieces_of
+from reljax._runs.shortfall import shortfalls_unwarned
 from reljax._structure.derived import with_sources
 from reljax._types import Value
 
@@ -71,7 +70,7 @@ class Objective:
     def evaluate(self, graph: Graph, options: dict[str, Value]) -> Evaluated:
         """The objective of `graph`, which is its own with some links added. `options` go to the driver."""
         # `upgrades` warns once, and only about the values that it reports.
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with shortfalls_unwarned():
             if self.name == "unreliability":
                 return self._unreliability(graph, options)
             return self._lost_share(graph, options)
