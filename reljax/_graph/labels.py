@@ -61,6 +61,7 @@ class Labels:
     columns : the columns of the file.
     groups : the shared risk groups, which name their nodes by id.
     stated_ends : for an edge whose end was merged into another node, the names of the ends that it had.
+    root_only_feeds : whether the first terminal is a source that needs no service itself.
     """
 
     ids: tuple[Hashable, ...] = field(metadata=PER_NODE)
@@ -77,6 +78,7 @@ class Labels:
     columns: tuple[Column, ...] = ()
     groups: tuple[Group, ...] = ()
     stated_ends: tuple[tuple[str, ...] | None, ...] | None = field(default=None, metadata=PER_EDGE)
+    root_only_feeds: bool = False
 
     @cached_property
     def token(self) -> int:
@@ -93,6 +95,7 @@ class Labels:
             self.columns,
             self.groups,
             self.stated_ends,
+            self.root_only_feeds,
         )
         token = zlib.crc32(repr(plain_fields).encode(errors="backslashreplace"))
         # Arrays go in as bytes, since their `repr` leaves entries out.

@@ -182,7 +182,8 @@ def with_sources(graph: Graph, sources: NodeLabels = None, *, terminals: NodeLab
     else:
         to_serve = list(named.nodes)
     roots_and_rest = [*roots.tolist(), *to_serve]
-    labels = replace(labels, sources=tuple(roots.tolist()))
+    only_feed = not np.isin(roots, to_serve).any()
+    labels = replace(labels, sources=tuple(roots.tolist()), root_only_feeds=only_feed)
 
     if len(roots) > 1 and _any_can_fail(graph, roots):
         note = f"Any of the {len(roots)} sources will do, and each can fail."

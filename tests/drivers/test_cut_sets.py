@@ -139,3 +139,18 @@ def test_the_command(cli, write, tmp_path):
     assert "'=hub - town,1,town" in (tmp_path / "cuts.csv").read_text()
     record = json.loads(cli("cuts", path, "--sources", "lake", "--max-order", 1, "--json")[1])
     assert (record["links"], record["cut_off"], record["complete"]) == ([[2]], [["town"]], True)
+
+
+@pytest.mark.parametrize("sources", [["lake"], ["lake", "river"]])
+def test_a_source_that_fails_is_cut_off_only_if_it_is_a_terminal(sources):
+    graph = rj.from_edges([("lake", "town"), ("river", "town")], p_fail=0.0)
+
+    def cut_off(fed, **question):
+        return rj.cut_sets(fed, p_node_fail={"lake": 0.1}, **question).cut_off
+
+    fed = rj.with_sources(graph, sources, terminals=["town"])
+    assert cut_off(fed) == (("town",),)
+    assert "lake" not in cut_off(rj.with_sources(graph, sources))[0]
+    both = ["lake", "town"]
+    assert cut_off(rj.with_sources(graph, sources, terminals=both)) == (tuple(both),)
+    assert cut_off(fed, terminals=both) == cut_off(fed.replace(terminals=both)) == (tuple(both),)

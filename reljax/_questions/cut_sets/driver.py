@@ -3,7 +3,8 @@
 import numbers
 
 from reljax._engine.scheduler import schedule
-from reljax._graph.graph import Graph, terminals_of
+from reljax._graph.graph import Graph, labels_of, terminals_of
+from reljax._questions.cut_sets.listing import CutLister
 from reljax._questions.cut_sets.question import LikeliestCuts
 from reljax._questions.cut_sets.result import CutSets
 from reljax._runs.problem import problem_of
@@ -81,7 +82,9 @@ def cut_sets(
     # Nothing is estimated, so only the time limit of these settings matters.
     settings = settings_of(rtol=0.01, confidence=0.95, max_seconds=max_seconds, key=None, mesh=None)
     is_rooted = graph.directed or terminals_of(graph, terminals) is not None
-    found = schedule(LikeliestCuts(problem, graph.nodes, is_rooted, top, max_order, settings), progress)
+    root_only_feeds = terminals is None and labels_of(graph).root_only_feeds
+    lister = CutLister(problem, is_rooted, settings.deadline, root_only_feeds=root_only_feeds)
+    found = schedule(LikeliestCuts(lister, graph.nodes, top, max_order, settings), progress)
     if not found.complete:
         warn_of_shortfall(found.reason, stacklevel=2)
     return found

@@ -52,10 +52,16 @@ class CutLister:
     is_rooted : whether service comes from the root. Otherwise it is the largest piece that keeps its service.
     deadline : by `time.monotonic`, or infinite.
     longest : the modelled seconds after which a list with no deadline stops; by default `LONGEST_LISTING`.
+    root_only_feeds : whether the root is a source that needs no service, and so is never cut off.
     """
 
     def __init__(
-        self, problem: Problem, is_rooted: bool, deadline: float, longest: float | None = None
+        self,
+        problem: Problem,
+        is_rooted: bool,
+        deadline: float,
+        longest: float | None = None,
+        root_only_feeds: bool = False,
     ) -> None:
         self.problem = problem
         self.is_rooted = is_rooted
@@ -66,7 +72,9 @@ class CutLister:
         self.seconds = 0.0  # modelled, of the present search's traversals
         self._log_p = dict(zip(problem.part_numbers.tolist(), problem.parts.log_p.tolist(), strict=True))
         self._arcs = arcs_of(problem.network)
-        self._is_terminal = problem.network.is_terminal
+        self._needs_service = problem.network.is_terminal.copy()
+        if root_only_feeds:
+            self._needs_service[problem.network.root] = False
 
     def listed(self, top: int | None, max_order: int | None) -> Listing:
         """The `top` likeliest cut sets of up to `max_order` parts, likeliest first. None means no limit."""
@@ -164,7 +172,7 @@ class CutLister:
         # smaller.
         if cut.side is not None and (self.is_rooted or 2 * len(cut.side) <= n):
             side = np.sort(cut.side)
-            return side[self._is_terminal[side]]
+            return side[self._needs_service[side]]
 
         self.seconds += costs.TRAVERSAL_SECONDS + costs.TRAVERSAL_SECONDS_PER_EDGE * network.num_edges
         edge_up, node_up = self._state_without(cut.members)
@@ -175,7 +183,7 @@ class CutLister:
         else:
             _, piece = components(n, network.ends[is_usable[: network.num_edges]])
             is_served = piece == np.argmax(np.bincount(piece, node_up))
-        return np.flatnonzero(self._is_terminal & ~(is_served & node_up))
+        return np.flatnonzero(self._needs_service & ~(is_served & node_up))
 
     def _state_without(self, members: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
         """The (edges,) and (nodes,) masks of what is up when these members, and no others, are down."""

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._engine.question import Question
-from reljax._graph.parts import Problem
 from reljax._questions.cut_sets.listing import CutLister, Listing, stopped
 from reljax._questions.cut_sets.result import CutSets
 from reljax._runs.settings import RunSettings
@@ -23,9 +22,8 @@ class LikeliestCuts(Question[Listing, CutSets]):
 
     def __init__(
         self,
-        problem: Problem,
+        lister: CutLister,
         labels: Iterable[Hashable],
-        is_rooted: bool,
         top: int | None,
         max_order: int | None,
         settings: RunSettings,
@@ -34,7 +32,7 @@ class LikeliestCuts(Question[Listing, CutSets]):
         self.labels = np.fromiter(labels, object)
         self.top = top
         self.max_order = max_order
-        self._lister = CutLister(problem, is_rooted, settings.deadline)
+        self._lister = lister
 
     def unknown(self) -> Listing:
         return stopped([], "max_seconds", self.max_order)
