@@ -32,7 +32,7 @@ class CsvTable(NamedTuple):
 
 def check_no_input_is_overwritten(outputs: OutputFiles, study: Study) -> None:
     for path in (outputs.plot, outputs.csv, outputs.output):
-        if path is not None and path.resolve() in _input_paths(study):
+        if path is not None and any(_is_same_file(path, read) for read in _input_paths(study)):
             raise ValueError(f"{path} is a network file that is read; choose another name for the output")
 
 
@@ -46,7 +46,15 @@ def _input_paths(study: Study) -> list[Path]:
         reading.terminal_file,
         reading.probability_file,
     ]
-    return [Path(name).resolve() for name in names if name]
+    return [Path(name) for name in names if name]
+
+
+def _is_same_file(first: Path, second: Path) -> bool:
+    """The file system is asked, since only it knows whether two names that differ in case are one."""
+    try:
+        return first.samefile(second)
+    except OSError:  # one of them does not exist
+        return False
 
 
 def save_plot(path: Path, draw: Callable[[Axes], object]) -> None:

@@ -22,6 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     With `argv`, the caller is taken to be another program, whose process and JAX settings are left alone.
     """
+    # A node's name, or the help, may hold characters that the terminal's encoding lacks.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     owns_process = argv is None
     status = _run_and_report_errors(parse(argv), owns_process)
     if owns_process and has_abandoned_jobs():
@@ -32,9 +35,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run_and_report_errors(invocation: Invocation, owns_process: bool) -> int:
-    # A node's name may hold characters that the terminal's encoding lacks.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     # The exact counts of `polynomial` run to many thousands of digits.
     sys.set_int_max_str_digits(0)
     cache = compilation_cache() if owns_process and invocation.uses_cache else nullcontext()

@@ -1,11 +1,14 @@
 """The pictures and tables that commands write, and what Ctrl-C leaves."""
 
 import csv
+import io
 import json
 
 import pytest
 
+from reljax._cli.commands import COMMANDS
 from reljax._cli.commands import solve as command
+from reljax._cli.main import main
 from tests.tolerance import approx
 
 TRIANGLE = "source,target\n=A1,b\nb,$\\frac$\n$\\frac$,=A1\n"
@@ -70,3 +73,24 @@ def test_ctrl_c_prints_the_estimate_so_far(cli, monkeypatch):
     words = "solve topohub:sndlib/germany50 --p-fail 0.05 --method monte_carlo --rtol 1e-6 --seed 0"
     status, out, _ = cli(*words.split())
     assert status == 130 and "95% interval" in out and "no: interrupted" in out
+
+
+def test_an_input_is_not_overwritten_under_another_name(cli, write):
+    # Where case is ignored the two names are one file already. Elsewhere a hard link makes them so.
+    path = write(TRIANGLE, "Links.csv")
+    other_name = path.with_name("links.csv")
+    if not other_name.exists():
+        other_name.hardlink_to(path)
+    status, _, errors = cli("sweep", path, "--csv", other_name)
+    assert status == 2 and "network file" in errors
+    assert other_name.read_text() == TRIANGLE
+
+
+@pytest.mark.parametrize("command", [command.name for command in COMMANDS])
+def test_help_prints_in_an_encoding_that_lacks_some_letters(command, monkeypatch):
+    printed = io.TextIOWrapper(io.BytesIO(), encoding="cp932")
+    monkeypatch.setattr("sys.stdout", printed)
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    printed.flush()
+    assert b"--no-cache" in printed.buffer.getvalue()
