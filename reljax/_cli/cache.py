@@ -2,8 +2,8 @@
 
 JAX does not check that an entry is whole, and without a further package it does not limit the cache's size.
 So when a run ends, each new entry gets a file with its checksum, and the oldest entries are removed if the
-cache is too big. When a run starts, any entry that does not match its checksum is removed before JAX can
-read it.
+cache is too big. That counts the entries of all machines that share it. When a run starts, any entry that
+does not match its checksum is removed before JAX can read it.
 """
 
 import os
@@ -23,6 +23,7 @@ from reljax._types import Value
 DEFAULT_MEGABYTES = 64
 # JAX names an entry by its function and a hash of 64 hexadecimal digits. Other files are left alone.
 _ENTRY_PATTERN = f"*-{'[0-9a-f]' * 64}-cache"
+_MACHINE_PATTERN = f"compiled-{'[0-9a-f]' * 8}"
 # How JAX's warnings begin when it cannot use the cache.
 _CACHE_WARNING = "Error (reading|writing) persistent compilation cache"
 
@@ -31,6 +32,7 @@ _CACHE_WARNING = "Error (reading|writing) persistent compilation cache"
 def compilation_cache() -> Iterator[None]:
     """Turn the cache on. It changes JAX's settings, so it is only for a process that reljax started."""
     bytes_to_keep = _size_limit_in_bytes()
+    is_sound = True
     place = folder()
     if place is None or not _make_safe_to_read(place):
         yield
@@ -42,11 +44,11 @@ def compilation_cache() -> Iterator[None]:
     show_as_usual = warnings.showwarning
 
     def show_warning(message: Warning | str, *where: Value, **more: Value) -> None:
-        nonlocal bytes_to_keep
+        nonlocal is_sound
         if re.match(_CACHE_WARNING, str(message)):
             # After trouble such as a full disk, an entry may have been cut short. Its checksum would then
-            # vouch for a damaged file, so no entry is kept.
-            bytes_to_keep = 0
+            # vouch for a damaged file, so none of this machine's is kept.
+            is_sound = False
         else:
             show_as_usual(message, *where, **more)
 
@@ -56,7 +58,12 @@ def compilation_cache() -> Iterator[None]:
     finally:
         warnings.showwarning = show_as_usual
         with suppress(OSError):
-            _trim_and_sign(place, bytes_to_keep)
+            for entry in place.glob(_ENTRY_PATTERN):
+                if is_sound:
+                    _sign(entry)
+                else:
+                    _remove(entry)
+            _trim(place.parent, bytes_to_keep)
 
 
 def folder() -> Path | None:
@@ -97,7 +104,7 @@ def _make_safe_to_read(place: Path) -> bool:
     try:
         place.mkdir(0o700, parents=True, exist_ok=True)
         # The entries are run as code, so the folder must be the user's own.
-        if hasattr(os, "getuid") and place.stat().st_uid != os.getuid():
+        if not _is_own(place):
             return False
         for entry in place.glob(_ENTRY_PATTERN):
             if not _matches_its_checksum(entry):
@@ -107,16 +114,27 @@ def _make_safe_to_read(place: Path) -> bool:
     return True
 
 
-def _trim_and_sign(place: Path, bytes_to_keep: int) -> None:
-    """Keep the newest entries that fit, and write a checksum for each of them that has none."""
-    newest_first = sorted(place.glob(_ENTRY_PATTERN), key=lambda entry: -entry.stat().st_mtime)
+def _trim(root: Path, bytes_to_keep: int) -> None:
+    """Keep the newest entries that fit, of all machines, and the folders that still hold any."""
+    places = [place for place in root.glob(_MACHINE_PATTERN) if _is_own(place)]
+    entries = [entry for place in places for entry in place.glob(_ENTRY_PATTERN)]
     bytes_so_far = 0
-    for entry in newest_first:
+    for entry in sorted(entries, key=lambda entry: -entry.stat().st_mtime):
         bytes_so_far += entry.stat().st_size
         if bytes_so_far >= bytes_to_keep:
             _remove(entry)
-        elif not _checksum_file(entry).exists():
-            _checksum_file(entry).write_bytes(_checksum(entry))
+    for place in places:
+        with suppress(OSError):  # it is not empty
+            place.rmdir()
+
+
+def _is_own(place: Path) -> bool:
+    return not hasattr(os, "getuid") or place.stat().st_uid == os.getuid()
+
+
+def _sign(entry: Path) -> None:
+    if not _checksum_file(entry).exists():
+        _checksum_file(entry).write_bytes(_checksum(entry))
 
 
 def _checksum(entry: Path) -> bytes:

@@ -10,12 +10,28 @@ import pytest
 from reljax._cli import cache
 
 
-def test_damaged_unsigned_and_old_entries_go(tmp_path):
-    a, b, c, d = (tmp_path / f"jit_f-{digit * 64}-cache" for digit in "abcd")
-    for age, entry in enumerate([a, b, c]):
+def test_the_size_limit_holds_over_all_machines(monkeypatch, tmp_path):
+    monkeypatch.setenv("RELJAX_CACHE", str(tmp_path))
+    monkeypatch.setenv("RELJAX_CACHE_MB", "1")
+    monkeypatch.setattr(cache.jax.config, "update", lambda *_: None)
+    (tmp_path / "compiled-by-hand").mkdir()
+    places = []
+    for machine in range(5):
+        monkeypatch.setattr(cache.platform, "node", lambda machine=machine: f"container {machine}")
+        places.append(cache.folder())
+        with cache.compilation_cache():
+            if machine < 4:  # the last one compiles nothing
+                entry = cache.folder() / f"jit_f-{'a' * 64}-cache"
+                entry.write_bytes(b"x" * 400_000)
+                os.utime(entry, (1e9 + machine, 1e9 + machine))
+    assert set(tmp_path.iterdir()) == {places[2], places[3], tmp_path / "compiled-by-hand"}
+
+
+def test_damaged_and_unsigned_entries_go(tmp_path):
+    a, b, d = (tmp_path / f"jit_f-{digit * 64}-cache" for digit in "abd")
+    for entry in a, b:
         entry.write_bytes(b"x" * 100)
-        os.utime(entry, (1e9 - age, 1e9 - age))
-    cache._trim_and_sign(tmp_path, 250)
+        cache._sign(entry)
     for entry in a, d, tmp_path / "my-cache":
         entry.write_bytes(b"y" * 100)
     assert cache._make_safe_to_read(tmp_path)
@@ -29,7 +45,7 @@ def test_an_entry_that_was_cut_short_is_not_kept(monkeypatch, tmp_path):
     with cache.compilation_cache():
         (cache.folder() / f"jit_f-{'a' * 64}-cache").write_bytes(b"x")
         warnings.warn("Error writing persistent compilation cache entry for 'jit_f'", stacklevel=1)
-    assert not os.listdir(cache.folder())
+    assert not os.listdir(tmp_path)
 
 
 def test_where_it_lies(monkeypatch, tmp_path):
