@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from reljax._estimate.estimate import Estimate
+from reljax._estimate.unknown import as_shown, known_shares, nan_where
 from reljax._graph.graph import Graph, labels_of, network_of
 from reljax._questions.bounds.result import Bounds
-from reljax._questions.importance.result import Importance
+from reljax._questions.importance.result import Importance, known_measures
 from reljax._questions.outages.result import Outages
 from reljax._questions.polynomial.result import Polynomial
 from reljax._structure.layout import place_labels, positions
@@ -90,7 +91,7 @@ def curve(
     """Unreliability and reliability against `p_fail`, on log axes.
 
     It takes a `sweep`, which gets an error band, or `bounds`, or both. A reliability that falls far below the
-    smallest unreliability runs off the picture.
+    smallest unreliability runs off the picture. A point whose value is unknown has only its band.
 
     Returns
     -------
@@ -118,7 +119,7 @@ def curve(
     for side in _COLOURS:
         drawn = []
         if estimate is not None:
-            drawn += _draw_estimate(ax, ps, estimate, order, side)
+            drawn += _draw_estimate(ax, ps, as_shown(estimate), order, side)
         if bounds is not None:
             drawn += _draw_bounds(ax, ps, bounds, side)
         exponents = np.array(drawn)
@@ -179,15 +180,16 @@ def coefficients(polynomial: Polynomial, *, ax: Axes = None) -> Axes:
     ax = _axes(ax)
     all_exponents = _exponents(polynomial.log_counts)
     all_errors = np.asarray(polynomial.rel_error)
-    # A count of 0 has no place on a log axis.
-    sizes = np.flatnonzero(np.isfinite(all_exponents))
-    exponents = all_exponents[sizes]
+    # A count of 0 has no place on a log axis. One that no sample has found is unknown, and leaves a gap.
+    is_unknown = all_errors == np.inf
+    sizes = np.flatnonzero(np.isfinite(all_exponents) | is_unknown)
+    exponents = nan_where(is_unknown, all_exponents)[sizes]
 
     ax.plot(sizes, exponents, color=_BLUE, marker="." if len(sizes) < _CROWDED_COUNTS else None)
     ax.set(xlabel="working links")
     ax.set_ylabel("sets that connect", color=_BLUE)
     if all_errors.any():
-        errors = all_errors[sizes]
+        errors = nan_where(is_unknown, all_errors)[sizes]
         # A small relative error is the error of the natural log.
         spread = _exponents(_ERRORS_FOR_95_PERCENT * errors)
         ax.fill_between(sizes, exponents - spread, exponents + spread, color=_BLUE, alpha=0.25, linewidth=0)
@@ -204,7 +206,7 @@ def network(
 ) -> Axes:
     """The network, with links coloured by one `measure` of `importance`.
 
-    It stands on its own coordinates where it has them.
+    It stands on its own coordinates where it has them. A link whose measure is unknown is dotted.
 
     Returns
     -------
@@ -225,7 +227,7 @@ def network(
     ax = _axes(ax)
     points = positions(graph)
     structure = network_of(graph)
-    values = np.zeros(0) if importance is None else np.asarray(getattr(importance, measure))
+    values = np.zeros(0) if importance is None else np.asarray(getattr(known_measures(importance), measure))
     notable = _draw_links(ax, points, structure.ends, values, measure.replace("_", " "), _RISK_COLOUR_MAP)
 
     # Dots shrink in a large graph. Terminals get a ring, unless every node is one.
@@ -240,7 +242,8 @@ def outages(graph: Graph, found: Outages, *, ax: Axes = None) -> Axes:
     """The network, with nodes coloured by downtime, and links shaded by their share of what is unserved.
 
     For the result of `pairwise`, a node shows the mean over its pairs, by their demand. A node that never
-    loses service is a blue square, and one with no path a cross.
+    loses service is a blue square, and one with no path a cross. One whose downtime is unknown has no
+    mark, and a link whose share is unknown is dotted.
 
     Returns
     -------
@@ -261,7 +264,8 @@ def outages(graph: Graph, found: Outages, *, ax: Axes = None) -> Axes:
     ax = _axes(ax)
     points = positions(graph)
     ends = network_of(graph).ends
-    _draw_links(ax, points, ends, found.link_share, "link's share of the unserved demand", _GREY_COLOUR_MAP)
+    shares = known_shares(found.link_share, found.link_share_error, found.estimate.kind)
+    _draw_links(ax, points, ends, shares, "link's share of the unserved demand", _GREY_COLOUR_MAP)
 
     minutes, has_no_path = _downtime_by_node(graph, found)
     size = np.clip(4000 / len(points), 3, 45)
@@ -287,6 +291,10 @@ def outages(graph: Graph, found: Outages, *, ax: Axes = None) -> Axes:
 
     mark(minutes == 0, "s", _BLUE, "always served")
     mark(has_no_path, "x", _RED, "no path")
+    num_unknown = np.count_nonzero(np.isnan(found.minutes_a_year))
+    if num_unknown:
+        note = f"Downtime unknown, and not drawn: {num_unknown:,} of {len(found.labels):,}"
+        ax.set_title(note, loc="left", fontsize=8)
     _finish_map(ax, graph, points, losing[-_NOTABLE_NODES:])
     return ax
 
@@ -294,7 +302,8 @@ def outages(graph: Graph, found: Outages, *, ax: Axes = None) -> Axes:
 def _downtime_by_node(graph: Graph, found: Outages) -> tuple[np.ndarray, np.ndarray]:
     """(num_nodes,) each: the minutes a year without service, and a mask of the nodes that have no path.
 
-    The minutes are NaN for a node that is to get no colour: one with no path, or one in no pair.
+    The minutes are NaN for a node that is to get no colour: one with no path, one in no pair, or one that is
+    unknown, if only in one of its pairs.
     """
     if found.labels == graph.nodes:
         has_no_path = found.estimate.log_reliability == -np.inf
@@ -329,6 +338,14 @@ def _draw_links(
     from matplotlib import colormaps
     from matplotlib.collections import LineCollection
     from matplotlib.colors import ListedColormap
+
+    is_unknown = np.isnan(values)
+    if is_unknown.any():
+        ax.add_collection(
+            LineCollection(list(points[ends[is_unknown]]), colors="0.6", linestyles=":", linewidths=1)
+        )
+        ends = ends[~is_unknown]
+        values = values[~is_unknown]
 
     positive = values[np.isfinite(values) & (values > 0)]
     if not len(positive):

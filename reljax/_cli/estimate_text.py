@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
-from reljax._cli.notation import distinct, time_unit_for
+from reljax._cli.notation import UNKNOWN_TEXT, distinct, time_unit_for
 from reljax._cli.output import Fact, record_of
 from reljax._cli.study import Precision
 from reljax._estimate.estimate import Estimate, is_loose, show_log
+from reljax._estimate.unknown import as_shown, is_unknown, is_whole_range
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.frequency.result import Frequency
 from reljax._types import AnyArray, Value
@@ -30,7 +31,7 @@ _NEGLIGIBLE_WIDTH = 1e-4
 
 
 def estimate_record(estimate: Estimate) -> dict[str, Value]:
-    return record_of(estimate) | {"reason": estimate.reason}
+    return record_of(as_shown(estimate)) | {"reason": estimate.reason}
 
 
 def seed_if_sampled(precision: Precision, num_samples: AnyArray) -> int | None:
@@ -71,6 +72,10 @@ def _probability_facts(estimate: Estimate, confidence: float) -> list[Fact]:
         value = _probability_text(log_value, complement, digits)
         low = _probability_text(log_low, complement_high, digits)
         high = _probability_text(log_high, complement_low, digits)
+        if is_whole_range(estimate):
+            return UNKNOWN_TEXT
+        if is_unknown(estimate):
+            return f"{UNKNOWN_TEXT}, between {low} and {high}  ({promise})"
         if is_loose(estimate):
             return f"between {low} and {high}  ({promise})"
         if estimate.kind == "exact":
@@ -106,17 +111,23 @@ def _probability_text(log_value: float, log_complement: float, digits: int) -> s
 
 def _downtime(estimate: Estimate) -> str:
     """The unreliability as time a year, in the unit that suits it. A loose estimate gives a range."""
-    logs = estimate.log_unreliability_interval if is_loose(estimate) else (estimate.log_unreliability,)
+    if is_whole_range(estimate):
+        return UNKNOWN_TEXT
+    is_range = is_loose(estimate) or is_unknown(estimate)
+    logs = estimate.log_unreliability_interval if is_range else (estimate.log_unreliability,)
     unit = time_unit_for(math.exp(logs[-1]) * MINUTES_A_YEAR)
     log_units_a_year = math.log(MINUTES_A_YEAR / unit.minutes)
     times = distinct(show_log(log + log_units_a_year, 4) for log in logs)
     if len(times) == 1:
         return f"{times[0]} {unit.name} a year"
-    return f"between {' and '.join(times)} {unit.name} a year"
+    extent = f"between {' and '.join(times)} {unit.name} a year"
+    return f"{UNKNOWN_TEXT}, {extent}" if is_unknown(estimate) else extent
 
 
 def _frequency_in_words(frequency: Frequency) -> str:
     low, high = frequency.per_year_interval
+    if math.isnan(frequency.per_year):
+        return f"{UNKNOWN_TEXT}, at most {high:.3g} a year"
     if high > _LOOSE_FREQUENCY * low:
         return f"between {low:.3g} and {high:.3g} a year"
     if not frequency.per_year:
@@ -124,4 +135,6 @@ def _frequency_in_words(frequency: Frequency) -> str:
     text = f"{frequency.per_year:.4g} a year"
     if high - low > _NEGLIGIBLE_WIDTH * frequency.per_year:
         text += f"  ({low:.4g} to {high:.4g})"
+    if math.isnan(frequency.mean_outage_hours):
+        return text
     return f"{text}, lasting {frequency.mean_outage_hours:.3g} hours on average"

@@ -1,6 +1,7 @@
 """The files that commands write. Each appears whole or not at all."""
 
 import csv
+import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -79,11 +80,13 @@ def save_csv(path: Path, table: CsvTable) -> None:
         writer = csv.writer(file)
         writer.writerow(table.header)
         for row in table.rows:
-            writer.writerow([_never_a_formula(cell) for cell in row])
+            writer.writerow([_as_written(cell) for cell in row])
 
 
-def _never_a_formula(cell: Value) -> Value:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+def _as_written(cell: Value) -> Value:
+    """An unknown number leaves its cell empty. Text that would be taken for a formula gets an apostrophe."""
+    if isinstance(cell, float) and math.isnan(cell):
+        return None
     if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
         return f"'{cell}"
     return cell

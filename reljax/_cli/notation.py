@@ -1,8 +1,11 @@
 """How numbers are written for people and by them: probabilities, counts and lengths of time."""
 
+import math
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
+
+UNKNOWN_TEXT = "unknown"
 
 
 def exact_probability(text: str) -> Decimal:
@@ -27,6 +30,16 @@ def counted(count: int, noun: str) -> str:
 def distinct(texts: Iterable[str]) -> list[str]:
     """The texts in order, without repeats. The ends of a range that read alike once rounded become one."""
     return list(dict.fromkeys(texts))
+
+
+def number_text(value: float, style: str) -> str:
+    """A number in that format, or the word for NaN."""
+    return UNKNOWN_TEXT if math.isnan(value) else format(value, style)
+
+
+def unknown_within(low: str, high: str) -> str:
+    """For a table: a probability that is unknown, with the ends of its interval if they say anything."""
+    return UNKNOWN_TEXT if (low, high) == ("0", "1") else f"{UNKNOWN_TEXT} ({low} to {high})"
 
 
 class TimeUnit(NamedTuple):

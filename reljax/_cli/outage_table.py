@@ -13,10 +13,12 @@ from reljax._cli.command import Command, Response
 from reljax._cli.estimate_text import estimate_record, interval_name, seed_facts, seed_if_sampled
 from reljax._cli.files import CsvTable
 from reljax._cli.loading import LoadedStudy
+from reljax._cli.notation import UNKNOWN_TEXT, unknown_within
 from reljax._cli.output import Fact, print_facts, print_rows_left_out, print_table, record_of
 from reljax._cli.part_names import link_records, link_texts
 from reljax._cli.study import Precision
 from reljax._estimate.estimate import is_loose, show_log
+from reljax._estimate.unknown import as_shown, is_unknown, is_whole_range, known_shares
 from reljax._graph.labels import shortened
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._methods.scope import CONNECTIVITY, OUTAGES
@@ -89,9 +91,26 @@ class OutageTableResponse(Response):
     names: list[list[str]]  # for each row, a node's name under each of those headers
 
     @cached_property
+    def _unknown_rows(self) -> np.ndarray:
+        return is_unknown(self.outages.estimate)
+
+    @cached_property
+    def _unbounded_rows(self) -> np.ndarray:
+        return is_whole_range(self.outages.estimate)
+
+    @cached_property
+    def _link_shares(self) -> np.ndarray:
+        """(links,), with NaN for those that are unknown."""
+        outages = self.outages
+        return known_shares(outages.link_share, outages.link_share_error, outages.estimate.kind)
+
+    @cached_property
     def _ranking(self) -> np.ndarray:
         """(rows,): their positions, the worst first. Ties keep the order of the file."""
-        log_loss = self.outages.estimate.log_unreliability
+        estimate = self.outages.estimate
+        # A row that is unknown goes by the least that it can be.
+        log_low, _ = estimate.log_unreliability_interval
+        log_loss = np.where(self._unknown_rows, log_low, np.asarray(estimate.log_unreliability))
         if self.command.sort == "demand":
             with np.errstate(divide="ignore"):
                 log_loss = log_loss + np.log(self.outages.demand)
@@ -117,7 +136,7 @@ class OutageTableResponse(Response):
         shown = ranking[: self.command.top or None]
         loose_rows = is_loose(self.outages.estimate)  # (rows,)
         columns = {
-            "rank": [str(rank) for rank in range(1, len(shown) + 1)],
+            "rank": ["" if self._unknown_rows[row] else str(rank) for rank, row in enumerate(shown, 1)],
             "pair" if self._rows_are_pairs else "node": [self._row_name(row) for row in shown],
             "not served": [self._downtime(row, loose_rows[row], scale=1) for row in shown],
             "minutes a year": [self._downtime(row, loose_rows[row], scale=MINUTES_A_YEAR) for row in shown],
@@ -131,14 +150,17 @@ class OutageTableResponse(Response):
         print_table(list(columns), zip(*columns.values(), strict=True), text_columns=[1])
         print_rows_left_out(len(shown), len(ranking))
 
-    def _downtime(self, row: int, loose_rows: bool, scale: float) -> str:
+    def _downtime(self, row: int, is_loose_row: bool, scale: float) -> str:
         """A row's chance not to be served, times `scale`. A loose interval is shown by its ends."""
         estimate = self.outages.estimate
         log_scale = math.log(scale)
-        if not loose_rows:
+        if not (is_loose_row or self._unknown_rows[row]):
             return show_log(estimate.log_unreliability[row] + log_scale, 4)
         log_low, log_high = estimate.log_unreliability_interval
-        return f"{show_log(log_low[row] + log_scale, 2)} to {show_log(log_high[row] + log_scale, 2)}"
+        low, high = (show_log(log[row] + log_scale, 2) for log in (log_low, log_high))
+        if not self._unknown_rows[row]:
+            return f"{low} to {high}"
+        return UNKNOWN_TEXT if self._unbounded_rows[row] else unknown_within(low, high)
 
     def _summary(self) -> list[Fact]:
         estimate = self.outages.estimate
@@ -148,6 +170,9 @@ class OutageTableResponse(Response):
         never_served = [self._row_name(row) for row in np.flatnonzero(has_no_path(self.outages)).tolist()]
         if never_served:
             facts.append(("no path", f"{len(never_served):,}, never served: {shortened(never_served)}"))
+        if self._unknown_rows.any():
+            count = f"{np.count_nonzero(self._unknown_rows):,} of the {len(self.names):,} rows"
+            facts.append((UNKNOWN_TEXT, f"{count}, any of which may be the worst"))
         facts += self._links_to_blame()
         facts.append(("method", f"{estimate.method} ({estimate.kind})"))
         facts += seed_facts(self._seed)
@@ -160,6 +185,8 @@ class OutageTableResponse(Response):
 
     def _unserved_in_words(self) -> str:
         low, high = self.outages.unserved_interval
+        if math.isnan(self.outages.unserved):
+            return unknown_within(f"{low:.3g}", f"{high:.3g}")
         if high > _LOOSE_UNSERVED * low:
             return f"between {low:.3g} and {high:.3g} of the demand"
         text = f"{self.outages.unserved:.5g} of the demand"
@@ -170,7 +197,7 @@ class OutageTableResponse(Response):
 
     def _links_to_blame(self) -> list[Fact]:
         """The links with the largest shares of the unserved demand, under one label."""
-        shares = self.outages.link_share  # (links,)
+        shares = self._link_shares
         least_shares = np.maximum(_LEAST_SHARE_IN_ERRORS * self.outages.link_share_error, _LEAST_SHARE)
         texts = link_texts(self.loaded.graph)
         facts: list[Fact] = []
@@ -184,6 +211,7 @@ class OutageTableResponse(Response):
         return {
             **record_of(self.outages),
             "estimate": estimate_record(self.outages.estimate),
+            "link_share": self._link_shares,
             "names": self.names if self._rows_are_pairs else [name for (name,) in self.names],
             "no_path": has_no_path(self.outages),
             "ranking": self._ranking,
@@ -196,7 +224,7 @@ class OutageTableResponse(Response):
         outages = self.outages
         low, high = outages.estimate.unreliability_interval
         columns = {
-            "unreliability": outages.estimate.unreliability,
+            "unreliability": as_shown(outages.estimate).unreliability,
             "low": low,
             "high": high,
             "minutes_a_year": outages.minutes_a_year,
@@ -223,7 +251,7 @@ def _largest_first(values: np.ndarray) -> np.ndarray:
 
 def _frequency_text(per_year: float, error: float) -> str:
     if error == np.inf:
-        return "unknown"
+        return UNKNOWN_TEXT
     if error > _NOTABLE_ERROR * per_year:
         return f"{per_year:.4g} ±{error:.1g}"
     return f"{per_year:.4g}"

@@ -3,6 +3,7 @@
 The kind of a part is "links", "nodes" or "groups", as in the fields of `CutSets` and `Importance`.
 """
 
+import math
 from collections import Counter
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -118,7 +119,7 @@ class RankedPart(NamedTuple):
 
 
 def ranked_parts(graph: Graph, importance: Importance, measure: str) -> list[RankedPart]:
-    """The links, nodes and groups in one list, with the largest `measure` first."""
+    """The links, nodes and groups in one list, with the largest `measure` first, and NaN last."""
     texts = part_texts(graph)
     results_by_kind = {"links": importance, "nodes": importance.nodes, "groups": importance.groups}
     parts = []
@@ -138,4 +139,4 @@ def ranked_parts(graph: Graph, importance: Importance, measure: str) -> list[Ran
 
 
 def _without_last_digits(value: float) -> float:
-    return float(f"{value:.10e}")
+    return -math.inf if math.isnan(value) else float(f"{value:.10e}")

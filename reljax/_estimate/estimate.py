@@ -28,6 +28,9 @@ class ConvergenceWarning(UserWarning):
 class Estimate:
     """A reliability and its error. Drivers fill it with NumPy float64, and `evaluate` with JAX arrays.
 
+    A value always lies within its interval. If a run has found next to nothing, the value is only a
+    placeholder there, such as 0.5 in [0, 1], and the interval is the whole answer.
+
     Attributes
     ----------
     reliability, unreliability

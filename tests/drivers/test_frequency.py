@@ -66,7 +66,7 @@ def test_a_rare_failure_of_a_wide_network():
 
 
 def test_an_exact_unreliability_does_not_make_a_loose_frequency_converged(monkeypatch):
-    loose = SimpleNamespace(total=lambda rates: (math.log(0.146), math.log(0.05)))
+    loose = SimpleNamespace(is_sampled=False, total=lambda rates: (math.log(0.146), math.log(0.05)))
     monkeypatch.setattr(question, "slopes_of", lambda *arguments: loose)
     with pytest.warns(rj.ConvergenceWarning):
         found = rj.frequency(rj.from_edges([(0, 1), (0, 1)]), 0.01, repair_hours=12)

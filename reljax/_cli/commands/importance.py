@@ -1,5 +1,6 @@
 """`reljax importance`: the links, nodes and shared risk groups in one ranking."""
 
+import math
 from argparse import ArgumentParser
 from dataclasses import dataclass
 
@@ -9,11 +10,12 @@ from reljax._cli.command import Command, Response
 from reljax._cli.estimate_text import estimate_facts, estimate_record, seed_facts, seed_if_sampled
 from reljax._cli.files import CsvTable
 from reljax._cli.loading import LoadedStudy, load
+from reljax._cli.notation import number_text
 from reljax._cli.output import print_facts, print_rows_left_out, print_table, record_of
 from reljax._cli.part_names import MEASURES_AND_ERRORS, RankedPart, link_records, node_names, ranked_parts
 from reljax._cli.study import Study
 from reljax._questions.importance.driver import importance
-from reljax._questions.importance.result import MEASURES, Importance
+from reljax._questions.importance.result import MEASURES, Importance, known_measures
 from reljax._types import Axes, Value
 
 
@@ -42,7 +44,7 @@ class ImportanceCommand(Command):
         if self.top < 0:
             raise ValueError(f"--top is {self.top}; give a number of rows, or 0 for all")
         loaded = load(study)
-        result = importance(loaded.graph, **study.precision.driver_options())
+        result = known_measures(importance(loaded.graph, **study.precision.driver_options()))
         return ImportanceResponse(
             command=self,
             loaded=loaded,
@@ -56,7 +58,7 @@ class ImportanceCommand(Command):
 class ImportanceResponse(Response):
     command: ImportanceCommand
     loaded: LoadedStudy
-    result: Importance
+    result: Importance  # with NaN for what is unknown
     ranking: list[RankedPart]
     seed: int | None
 
@@ -70,8 +72,11 @@ class ImportanceResponse(Response):
             columns.append("criticality_error")
         rows = []
         for rank, part in enumerate(self.ranking[: self.command.top or None], 1):
-            numbers = [f"{part.measures[column]:.4g}".replace("inf", "infinite") for column in columns]
-            rows.append([str(rank), part.text, *numbers])
+            numbers = [
+                number_text(part.measures[column], ".4g").replace("inf", "infinite") for column in columns
+            ]
+            is_ranked = not math.isnan(part.measures[self.command.sort])
+            rows.append([str(rank) if is_ranked else "", part.text, *numbers])
         has_only_links = self.result.nodes is None and self.result.groups is None
         print_table(["rank", "link" if has_only_links else "part", *columns], rows, text_columns=[1])
         print_rows_left_out(len(rows), len(self.ranking))

@@ -9,9 +9,11 @@ from reljax._cli import flag_types, flags
 from reljax._cli.command import Command, Response
 from reljax._cli.estimate_text import estimate_facts, estimate_record, seed_facts, seed_if_sampled
 from reljax._cli.loading import LoadedStudy, load
+from reljax._cli.notation import UNKNOWN_TEXT
 from reljax._cli.output import print_facts, print_table, record_of
 from reljax._cli.study import Study
 from reljax._estimate.estimate import Estimate, show_log
+from reljax._estimate.unknown import nan_where
 from reljax._questions.polynomial.driver import polynomial
 from reljax._questions.polynomial.result import Polynomial
 from reljax._types import Axes, Value
@@ -89,13 +91,16 @@ class PolynomialResponse(Response):
         rows = []
         for size, log_count in enumerate(self.polynomial.log_counts):
             rel_error = self.polynomial.rel_error[size]
-            if log_count > -math.inf or rel_error:
+            if rel_error == math.inf:  # no sample has found such a set
+                rows.append([str(size), UNKNOWN_TEXT, ""])
+            elif log_count > -math.inf:
                 rows.append([str(size), show_log(log_count, 4), f"{rel_error:.2g}"])
         return rows
 
     def record(self) -> dict[str, Value]:
         return {
             **record_of(self.polynomial, POLYNOMIAL_FIELDS),
+            "log_counts": nan_where(self.polynomial.rel_error == math.inf, self.polynomial.log_counts),
             "estimate": None if self.estimate is None else estimate_record(self.estimate),
             "seed": self.seed,
             **self.loaded.record(),

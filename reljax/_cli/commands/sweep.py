@@ -13,10 +13,11 @@ from reljax._cli.command import Command, Response
 from reljax._cli.estimate_text import estimate_record, seed_facts, seed_if_sampled
 from reljax._cli.files import CsvTable
 from reljax._cli.loading import LoadedStudy, load
-from reljax._cli.notation import exact_probability
+from reljax._cli.notation import exact_probability, number_text, unknown_within
 from reljax._cli.output import print_facts, print_table
 from reljax._cli.study import Study
 from reljax._estimate.estimate import Estimate, is_loose, show_log
+from reljax._estimate.unknown import as_shown, is_unknown
 from reljax._questions.bounds.driver import bounds
 from reljax._questions.bounds.result import Bounds
 from reljax._questions.sweep.driver import sweep
@@ -135,13 +136,16 @@ class SweepResponse(Response):
 
     def _text_row(self, point: int) -> list[str]:
         estimate = jax.tree.map(lambda column: column[point], self.estimates)
-        if is_loose(estimate):
-            unreliability = _interval_text(*estimate.log_unreliability_interval)
-            reliability = _interval_text(*estimate.log_reliability_interval)
+        if is_unknown(estimate):
+            unreliability = unknown_within(*_ends(estimate.log_unreliability_interval))
+            reliability = unknown_within(*_ends(estimate.log_reliability_interval))
+        elif is_loose(estimate):
+            unreliability = " to ".join(_ends(estimate.log_unreliability_interval))
+            reliability = " to ".join(_ends(estimate.log_reliability_interval))
         else:
             unreliability = show_log(estimate.log_unreliability)
             reliability = show_log(estimate.log_reliability, 10)  # it mostly starts with a row of nines
-        error = f"{estimate.rel_error:.2g}"
+        error = number_text(as_shown(estimate).rel_error, ".2g")
         if not estimate.converged:
             error += " (not converged)"
         return [f"{self.p_fail[point]:.4g}", unreliability, reliability, error]
@@ -155,7 +159,7 @@ class SweepResponse(Response):
         }
 
     def csv_table(self) -> CsvTable:
-        estimates = self.estimates
+        estimates = as_shown(self.estimates)
         unreliability_low, unreliability_high = estimates.unreliability_interval
         reliability_low, reliability_high = estimates.reliability_interval
         columns = {
@@ -178,5 +182,5 @@ class SweepResponse(Response):
         plot.curve(self.p_fail, self.estimates, bounds=self.band, ax=ax)
 
 
-def _interval_text(log_low: float, log_high: float) -> str:
-    return f"{show_log(log_low, 3)} to {show_log(log_high, 3)}"
+def _ends(log_interval: tuple[float, float]) -> list[str]:
+    return [show_log(log, 3) for log in log_interval]

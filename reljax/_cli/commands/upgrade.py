@@ -1,5 +1,6 @@
 """`reljax upgrade`: the links to add within a budget, in the order in which to build them."""
 
+import math
 from argparse import ArgumentParser
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,10 +17,12 @@ from reljax._cli.new_links import (
     how_chosen,
     load_with_offers,
 )
+from reljax._cli.notation import UNKNOWN_TEXT, unknown_within
 from reljax._cli.output import Fact, print_facts, print_table, record_of
 from reljax._cli.part_names import node_names_by_label
 from reljax._cli.study import Study
 from reljax._graph.rates import MINUTES_A_YEAR
+from reljax._questions.upgrades.result import Upgrades
 from reljax._types import Value
 
 # What the JSON holds of an `Upgrades`.
@@ -85,10 +88,10 @@ class UpgradeResponse(Response):
         question = "which traffic demands are lost?" if upgrades.objective == "traffic" else None
         print_facts(self.loaded.facts(question) + self._summary(steps))
 
-        rows = [["0", "as it is", "", "", *_value_cells(upgrades.values[0])]]
+        rows = [["0", "as it is", "", "", *_value_cells(upgrades, 0)]]
         for number, step in enumerate(steps, 1):
             link_cells = [step.text, f"{step.p_fail:.3g}", f"{step.cost:,.12g}"]
-            rows.append([str(number), *link_cells, *_value_cells(step.value)])
+            rows.append([str(number), *link_cells, *_value_cells(upgrades, number)])
         header = ["step", "new link", "p_fail", "cost", upgrades.objective, "minutes a year"]
         print_table(header, rows, text_columns=[1])
 
@@ -123,6 +126,10 @@ class UpgradeResponse(Response):
         return CsvTable(header, self._steps())
 
 
-def _value_cells(value: float) -> list[str]:
-    """A value of the objective, as a share and as minutes a year."""
+def _value_cells(upgrades: Upgrades, step: int) -> list[str]:
+    """The objective after that many links, as a share and as minutes a year."""
+    value = upgrades.values[step]
+    if math.isnan(value):
+        low, high = upgrades.intervals[step]
+        return [unknown_within(f"{low:.2g}", f"{high:.2g}"), UNKNOWN_TEXT]
     return [f"{value:.5g}", f"{value * MINUTES_A_YEAR:.4g}"]

@@ -1,10 +1,12 @@
 """How the report writes its numbers. It is for readers who decide, so it gives about three digits."""
 
+import math
 from collections.abc import Iterable
 
-from reljax._cli.notation import distinct, time_unit_for
+from reljax._cli.notation import UNKNOWN_TEXT, distinct, number_text, time_unit_for, unknown_within
 from reljax._cli.outage_table import has_no_path
 from reljax._estimate.estimate import is_loose
+from reljax._estimate.unknown import is_unknown, is_whole_range
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.outages.result import Outages
 
@@ -19,11 +21,13 @@ _A_MILLISECOND_IN_MINUTES = 1e-3 / 60
 
 def number(value: float) -> str:
     """Three digits, or the whole number where three digits would need an exponent."""
-    return f"{value:,.0f}" if 1000 <= value < 1e12 else f"{value:.3g}"
+    return f"{value:,.0f}" if 1000 <= value < 1e12 else number_text(value, ".3g")
 
 
 def time_a_year(share: float) -> str:
     """The time that this share of a year is, such as "52.6 min"."""
+    if math.isnan(share):
+        return UNKNOWN_TEXT
     if not share:
         return "none"
     minutes = share * MINUTES_A_YEAR
@@ -40,6 +44,8 @@ def distinct_times(shares: Iterable[float]) -> list[str]:
 
 def percent(share: float, error: float = 0) -> str:
     """Such as "12.5%", or "12.5% ± 2" if the error is notable."""
+    if math.isnan(share):
+        return UNKNOWN_TEXT
     text = "over 99.9%" if _NEARLY_ALL <= share < 1 else f"{number(100 * share)}%"
     if error > max(NOTABLE_ERROR * share, _LEAST_ERROR_OF_A_SHARE):
         error_to_one_digit = float(f"{100 * error:.1g}")
@@ -52,10 +58,16 @@ def downtimes(outages: Outages) -> list[str]:
     estimate = outages.estimate
     low, high = estimate.unreliability_interval  # (nodes,) each
     is_rough = ~estimate.converged | is_loose(estimate)
+    unknown_rows = is_unknown(estimate)
+    unbounded_rows = is_whole_range(estimate)
     texts = []
     for node, is_never_served in enumerate(has_no_path(outages)):
         if is_never_served:
             texts.append("always: no path")
+        elif unbounded_rows[node]:
+            texts.append(UNKNOWN_TEXT)
+        elif unknown_rows[node]:
+            texts.append(unknown_within(time_a_year(low[node]), time_a_year(high[node])))
         elif is_rough[node]:
             texts.append(" to ".join(distinct_times([low[node], high[node]])))
         else:

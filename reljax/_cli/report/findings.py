@@ -24,7 +24,7 @@ from reljax._questions.cut_sets.driver import cut_sets
 from reljax._questions.cut_sets.result import CutSets
 from reljax._questions.frequency.result import Frequency
 from reljax._questions.importance.driver import importance
-from reljax._questions.importance.result import Importance
+from reljax._questions.importance.result import Importance, known_measures
 from reljax._questions.outages.driver import outages
 from reljax._questions.outages.result import Outages
 from reljax._questions.solve.driver import solve
@@ -72,6 +72,8 @@ class Findings:
         and groups are the same in both.
     reference_nodes
         The positions of the nodes that serve the others in `outages`.
+    importance
+        With NaN for what is unknown.
     group_shares
         By a group's position, the share of the unserved demand that would go if the group never failed.
     left_out
@@ -207,7 +209,7 @@ class _Investigation:
             return None
         return self._attempt(
             "Critical parts",
-            lambda: importance(self.main_graph, progress=False, **precision.driver_options()),
+            lambda: known_measures(importance(self.main_graph, progress=False, **precision.driver_options())),
             obstacle=_certain_outcome(estimate),
         )
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._cli.notation import distinct
+from reljax._cli.notation import UNKNOWN_TEXT, distinct
 from reljax._cli.report.figures import distinct_times, number, time_a_year
 from reljax._cli.report.findings import Findings
 from reljax._estimate.estimate import Estimate, is_loose, show_log
+from reljax._estimate.unknown import is_unknown
 from reljax._questions.frequency.result import Frequency
 from reljax._questions.outages.result import Outages
 
@@ -42,7 +43,9 @@ def headlines(findings: Findings) -> list[Headline]:
 
 def _unserved_time(outages: Outages, confidence: float) -> Headline:
     low, high = outages.unserved_interval
-    if high > _LOOSE_UNSERVED * low:
+    if math.isnan(outages.unserved):
+        value = UNKNOWN_TEXT
+    elif high > _LOOSE_UNSERVED * low:
         value = f"{time_a_year(low)} to {time_a_year(high)}"
     else:
         value = time_a_year(outages.unserved)
@@ -54,12 +57,16 @@ def _availability(estimate: Estimate, is_about_demand: bool) -> Headline:
     # The highest unreliability gives the lowest availability.
     logs = reversed(_log_unreliabilities_to_show(estimate))
     value = " to ".join(_availability_text(log) for log in logs)
+    if is_unknown(estimate):
+        value = UNKNOWN_TEXT
     when = "in which every node is served" if is_about_demand else "without an interruption"
     return Headline("Availability", value, f"The share of the time {when}.")
 
 
 def _downtime(estimate: Estimate, is_about_demand: bool, confidence: float) -> Headline:
     value = " to ".join(time_a_year(math.exp(log)) for log in _log_unreliabilities_to_show(estimate))
+    if is_unknown(estimate):
+        value = UNKNOWN_TEXT
     detail = _certainty(estimate, estimate.unreliability_interval, confidence)
     if is_about_demand:
         detail = f"While some node is not served. {detail}"
@@ -88,6 +95,8 @@ def _certainty(estimate: Estimate, interval: tuple[float, float], confidence: fl
     """How sure a share of the year is. `interval` holds it, and `estimate` tells how it was found."""
     if estimate.kind == "exact":
         return "Exact for this model."
+    if distinct_times(interval) == distinct_times([0, 1]):
+        return "The run stopped before it had found anything."
     if estimate.kind == "certified":
         promise = "Certified"
     else:
@@ -106,12 +115,14 @@ def _interruptions(frequency: Frequency) -> Headline:
     ends = distinct([number(low), number(high)])
     detail = "Right to the digits shown." if len(ends) == 1 else f"Between {' and '.join(ends)}."
 
-    if high > _LOOSE_FREQUENCY * low:
+    if math.isnan(frequency.per_year):
+        value = UNKNOWN_TEXT
+    elif high > _LOOSE_FREQUENCY * low:
         # The length of an interruption and the time between two would be as loose, so they are not given.
         value = f"{number(low)} to {number(high)}"
     else:
         value = number(frequency.per_year)
-        if high > 0:
+        if high > 0 and not math.isnan(frequency.mean_outage_hours):
             detail += f" One lasts {number(frequency.mean_outage_hours)} hours on average."
         if 0 < frequency.per_year < _RARE_PER_YEAR:
             detail += f" It comes once in {number(1 / frequency.per_year)} years."

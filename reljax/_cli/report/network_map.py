@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reljax._cli.notation import UNKNOWN_TEXT
 from reljax._cli.outage_table import has_no_path
 from reljax._cli.part_names import link_texts, node_names
 from reljax._cli.report.drawing import Drawing, draw, svg_path
 from reljax._cli.report.figures import downtimes, percent, time_a_year
 from reljax._cli.report.findings import Findings
+from reljax._estimate.unknown import as_shown, known_shares
 from reljax._graph.graph import labels_of
 from reljax._structure.layout import has_coordinates
 
@@ -32,14 +34,14 @@ class ColourScale(NamedTuple):
 
     @classmethod
     def spanning(cls, values: np.ndarray) -> "ColourScale":
-        high = float(values.max(initial=1e-300))  # positive, even if no value is
+        high = float(np.nanmax(values, initial=1e-300))  # positive, even if no value is
         least_positive = float(values[values > 0].min(initial=high))
         low = max(least_positive, high / _MOST_RATIO)
         return cls(min(low, high / _LEAST_RATIO), high)
 
     def colours_of(self, values: np.ndarray, num_colours: int) -> list[int]:
-        """The position of each value's colour."""
-        clipped = np.clip(values, self.low, self.high)
+        """The position of each value's colour. NaN has none, and gets the first."""
+        clipped = np.clip(np.nan_to_num(values), self.low, self.high)
         way_along = np.log(clipped / self.low) / math.log(self.high / self.low)  # from 0 to 1
         return np.minimum(way_along * num_colours, num_colours - 1).astype(int).tolist()
 
@@ -70,6 +72,8 @@ class NetworkMap(NamedTuple):
     node_legend: tuple[str, str] | None
     link_legend: tuple[str, str] | None
     has_node_with_no_path: bool
+    has_unknown_node: bool
+    has_unknown_link: bool
     has_coordinates: bool
     num_nodes_without_coordinates: int
 
@@ -77,10 +81,10 @@ class NetworkMap(NamedTuple):
 def network_map(findings: Findings) -> NetworkMap:
     graph = findings.loaded.graph
     if findings.outages is None:
-        unreliability = np.zeros(graph.num_nodes)
+        unreliability = np.full(graph.num_nodes, np.nan)
         no_path = np.zeros(graph.num_nodes, bool)
     else:
-        unreliability = findings.outages.estimate.unreliability
+        unreliability = as_shown(findings.outages.estimate).unreliability
         no_path = has_no_path(findings.outages)
     shares = _link_shares(findings)
     drawing = draw(graph, naming_order=np.argsort(-unreliability, kind="stable"))
@@ -97,9 +101,11 @@ def network_map(findings: Findings) -> NetworkMap:
         nodes=_map_nodes(findings, drawing, unreliability, no_path, node_scale),
         links=_map_links(findings, drawing, shares, link_scale),
         new_link_paths=_new_link_paths(findings, drawing),
-        node_legend=node_legend if unreliability[~no_path].any() else None,
-        link_legend=link_legend if shares.any() else None,
+        node_legend=node_legend if np.any(unreliability[~no_path] > 0) else None,
+        link_legend=link_legend if np.any(shares > 0) else None,
         has_node_with_no_path=bool(no_path.any()),
+        has_unknown_node=bool(np.isnan(unreliability).any()),
+        has_unknown_link=bool(np.isnan(shares).any()),
         has_coordinates=has_coordinates(graph),
         num_nodes_without_coordinates=0 if coordinates is None else np.isnan(coordinates).any(axis=1).sum(),
     )
@@ -108,17 +114,21 @@ def network_map(findings: Findings) -> NetworkMap:
 def _link_shares(findings: Findings) -> np.ndarray:
     """(links,): each link's share of the risk, or that of a group that it is in if that is larger.
 
-    The risk is the unserved demand where the question is about demand, and otherwise the unreliability.
+    The risk is the unserved demand where the question is about demand, and otherwise the unreliability. A
+    share that is unknown is NaN.
     """
     graph = findings.loaded.graph
     importance = findings.importance
     is_about_demand = findings.loaded.is_about_demand
     if is_about_demand and findings.outages is not None:
-        shares = np.array(findings.outages.link_share)
+        outages = findings.outages
+        shares = known_shares(outages.link_share, outages.link_share_error, outages.estimate.kind)
     elif importance is not None:
         shares = np.array(importance.criticality)
     else:
-        shares = np.zeros(graph.num_edges)
+        # Where the outcome is certain, no link has a share in it. Otherwise the question was refused.
+        is_certain = findings.estimate.unreliability_interval in ((0, 0), (1, 1))
+        shares = np.full(graph.num_edges, 0.0 if is_certain else np.nan)
 
     if is_about_demand:
         group_shares = findings.group_shares
@@ -128,7 +138,8 @@ def _link_shares(findings: Findings) -> np.ndarray:
         group_shares = {}
     groups = labels_of(graph).groups
     for group, share in group_shares.items():
-        np.maximum.at(shares, list(groups[group].links), share)
+        members = list(groups[group].links)
+        shares[members] = np.maximum(shares[members], share)
     return shares
 
 
@@ -137,17 +148,19 @@ def _map_nodes(
 ) -> list[MapNode]:
     """`unreliability` and `no_path` are (nodes,)."""
     names = node_names(findings.loaded.graph)
-    times = ["unknown"] * len(names) if findings.outages is None else downtimes(findings.outages)
+    times = [UNKNOWN_TEXT] * len(names) if findings.outages is None else downtimes(findings.outages)
     colours = scale.colours_of(unreliability, len(NODE_COLOURS))
     is_reference = np.isin(np.arange(len(names)), findings.reference_nodes)
 
     # The reference nodes are painted last, and before them the worst served.
     nodes = []
-    for node in np.lexsort((unreliability, is_reference)).tolist():
+    for node in np.lexsort((np.nan_to_num(unreliability), is_reference)).tolist():
         if is_reference[node]:
             css_class = "source"
         elif no_path[node]:
             css_class = "nx"
+        elif np.isnan(unreliability[node]):
+            css_class = "nu"
         else:
             css_class = f"n{colours[node]}"
         x, y = drawing.points[node]
@@ -163,9 +176,10 @@ def _map_links(findings: Findings, drawing: Drawing, shares: np.ndarray, scale: 
     caption = "Share of the risk, or that of its group" if graph.groups else "Share of the risk"
 
     links = []
-    for link in np.argsort(shares, kind="stable").tolist():
+    for link in np.argsort(np.nan_to_num(shares), kind="stable").tolist():
         tooltip = f"{texts[link]}\n{caption}: {percent(shares[link])}"
-        links.append(MapLink(link, drawing.paths[link], f"l{colours[link]}", tooltip))
+        css_class = "lu" if np.isnan(shares[link]) else f"l{colours[link]}"
+        links.append(MapLink(link, drawing.paths[link], css_class, tooltip))
     return links
 
 

@@ -30,7 +30,7 @@ def render(findings: Findings, title: str | None = None) -> ReportPage:
         if table.rows:
             shown_tables.append(table)
         else:
-            left_out[table.title] = "None was found."
+            left_out[table.title] = table.if_empty
 
     html = _filled_template(
         # The head of the page.

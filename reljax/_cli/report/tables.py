@@ -1,5 +1,6 @@
 """The report's tables, in words and numbers. All of it is plain text, which the template escapes."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._cli.new_links import OBJECTIVES_IN_WORDS, ChosenLinks, how_chosen
+from reljax._cli.notation import UNKNOWN_TEXT, counted
 from reljax._cli.part_names import cut_set_texts, part_texts, ranked_parts
 from reljax._cli.report.figures import NOTABLE_ERROR, downtimes, number, percent, time_a_year
 from reljax._cli.report.findings import Findings
 from reljax._estimate.estimate import show_log
+from reljax._estimate.unknown import as_shown, known_shares
 from reljax._graph.graph import labels_of
 from reljax._graph.labels import shortened
 from reljax._questions.cut_sets.result import CutSets
@@ -31,6 +34,8 @@ _LEAST_DIVISOR = 1e-300
 _MOST_PARTIAL_FALL = 1 - 1e-9
 
 _ROUGH = " These figures are rough, as their run stopped short."
+_NONE_FOUND = "None was found."
+_STOPPED_SHORT = "Unknown, as the run stopped short. Give it more --max-seconds."
 
 
 class ReportCell(NamedTuple):
@@ -58,6 +63,7 @@ class ReportTable(NamedTuple):
     about: str
     headers: Sequence[str]
     rows: Sequence[ReportRow]
+    if_empty: str = _NONE_FOUND  # why there are no rows. Only a search that came to its end has found none
 
 
 def tables(findings: Findings) -> list[ReportTable]:
@@ -78,8 +84,8 @@ def tables(findings: Findings) -> list[ReportTable]:
 
 def _worst_served_nodes(findings: Findings, outages: Outages) -> ReportTable:
     labels = labels_of(findings.loaded.graph)
-    unreliability = outages.estimate.unreliability  # (nodes,)
-    total_loss = max(outages.demand @ unreliability, _LEAST_DIVISOR)
+    unreliability = as_shown(outages.estimate).unreliability  # (nodes,), NaN where unknown
+    total_loss = np.maximum(outages.demand.sum() * outages.unserved, _LEAST_DIVISOR)
     share_of_loss = outages.demand * unreliability / total_loss  # (nodes,)
     demands_differ = np.ptp(outages.demand) > 0
     times = downtimes(outages)
@@ -91,7 +97,9 @@ def _worst_served_nodes(findings: Findings, outages: Outages) -> ReportTable:
         headers += ["Demand", "Share of the loss"]
 
     rows = []
-    for node in _nodes_to_list(unreliability, share_of_loss):
+    # If no loss is known, no node can be called the worst.
+    is_blank = np.isnan(unreliability).any() and not np.any(unreliability > 0)
+    for node in [] if is_blank else _nodes_to_list(unreliability, share_of_loss):
         cells = [ReportCell(labels.describe(node)), ReportCell(times[node], unreliability[node])]
         if outages.per_year is not None and outages.per_year_error is not None:
             cells.append(_frequency_cell(outages.per_year[node], outages.per_year_error[node]))
@@ -103,7 +111,14 @@ def _worst_served_nodes(findings: Findings, outages: Outages) -> ReportTable:
     about = f"How long each node is down, or cut off from {_reference_in_words(findings)}."
     if len(rows) < len(unreliability):
         about += f" These are {len(rows):,} of the {len(unreliability):,}."
-    return ReportTable("nodes", "Worst-served nodes", about, headers, rows)
+    about += _note_on_unknown(unreliability, "node")
+    return ReportTable("nodes", "Worst-served nodes", about, headers, rows, _STOPPED_SHORT)
+
+
+def _note_on_unknown(values: np.ndarray, noun: str) -> str:
+    """A sentence on the NaN among the values by which a table is ranked, if there are any."""
+    count = int(np.isnan(values).sum())
+    return f" The run stopped short, so it is unknown for {counted(count, noun)}." if count else ""
 
 
 def _nodes_to_list(unreliability: np.ndarray, share_of_loss: np.ndarray) -> list[int]:
@@ -160,17 +175,20 @@ def _likeliest_cut_sets(findings: Findings, cuts: CutSets) -> ReportTable:
     if not cuts.complete:
         about += f" {cuts.reason}"
     headers = ["Parts that fail together", "Time a year", "Chance", "Nodes cut off", "Who"]
-    return ReportTable("cuts", "Likeliest cut sets", about, headers, rows)
+    return ReportTable(
+        "cuts", "Likeliest cut sets", about, headers, rows, _NONE_FOUND if cuts.complete else cuts.reason
+    )
 
 
 def _where_demand_is_lost(findings: Findings, outages: Outages) -> ReportTable:
     graph = findings.loaded.graph
     texts = part_texts(graph)
+    shares = known_shares(outages.link_share, outages.link_share_error, outages.estimate.kind)
 
     rows = []
-    for link in _largest_first(outages.link_share.round(_DECIMALS_OF_A_SHARE))[:_MOST_ROWS].tolist():
-        share = outages.link_share[link]
-        if share:
+    for link in _largest_first(shares.round(_DECIMALS_OF_A_SHARE))[:_MOST_ROWS].tolist():
+        share = shares[link]
+        if share > 0:
             cells = [ReportCell(texts["links"][link]), _percent_cell(share, outages.link_share_error[link])]
             rows.append(ReportRow(cells, Highlight(links=[link])))
     for group, share in findings.group_shares.items():
@@ -188,17 +206,25 @@ def _where_demand_is_lost(findings: Findings, outages: Outages) -> ReportTable:
     if len(graph.groups or ()) > len(findings.group_shares):
         about += " Of the groups, only the most critical were tried."
     headers = ["Link or group" if graph.groups else "Link", "Share of the unserved demand"]
-    return ReportTable("links", "Where demand is lost", about, headers, rows)
+    about += _note_on_unknown(shares, "link")
+    is_settled = outages.estimate.converged.all() and not np.isnan(shares).any()
+    if_empty = _NONE_FOUND if is_settled else _STOPPED_SHORT
+    return ReportTable("links", "Where demand is lost", about, headers, rows, if_empty)
 
 
 def _critical_parts(findings: Findings, importance: Importance) -> ReportTable:
+    parts = ranked_parts(findings.main_graph, importance, "criticality")
+    shares = np.array([part.measures["criticality"] for part in parts])
+    # Beside parts that are unknown, those that never fail must not be listed as the most critical.
+    is_listed = shares > 0 if np.isnan(shares).any() else np.ones(len(parts), bool)
+
     rows = []
-    for part in ranked_parts(findings.main_graph, importance, "criticality")[:_MOST_ROWS]:
+    for part in list(itertools.compress(parts, is_listed))[:_MOST_ROWS]:
         rise = part.measures["risk_achievement"]
         cells = [
             ReportCell(part.text),
             _percent_cell(part.measures["criticality"], part.measures["criticality_error"]),
-            ReportCell(f"{number(rise)}×", rise),
+            ReportCell(UNKNOWN_TEXT if math.isnan(rise) else f"{number(rise)}×", rise),
         ]
         # A part's kind is the name of the argument that takes it.
         rows.append(ReportRow(cells, _highlight_of(findings, **{part.kind: [part.position]})))
@@ -210,7 +236,9 @@ def _critical_parts(findings: Findings, importance: Importance) -> ReportTable:
     if not importance.estimate.converged:
         about += _ROUGH
     headers = ["Part", "Share of the downtime", "Risk while it is down"]
-    return ReportTable("parts", "Critical parts", about, headers, rows)
+    about += _note_on_unknown(shares, "part")
+    if_empty = _NONE_FOUND if importance.estimate.converged else _STOPPED_SHORT
+    return ReportTable("parts", "Critical parts", about, headers, rows, if_empty)
 
 
 def _best_upgrades(new_links: ChosenLinks, budget: float) -> ReportTable:
@@ -232,9 +260,10 @@ def _best_upgrades(new_links: ChosenLinks, budget: float) -> ReportTable:
         ]
         rows.append(ReportRow(cells, Highlight(new_links=list(range(step + 1)))))
 
+    now = UNKNOWN_TEXT if math.isnan(value_now) else f"{time_a_year(value_now)} a year"
     about = (
         f"The links to add, out of {len(upgrades.candidates):,} and within a budget of {number(budget)}, "
-        f"to lower {OBJECTIVES_IN_WORDS[upgrades.objective]}, which is now {time_a_year(value_now)} a year. "
+        f"to lower {OBJECTIVES_IN_WORDS[upgrades.objective]}, which is now {now}. "
         f"Each row includes those above it. {how_chosen(upgrades)} "
         "A new link is taken to have a route of its own, unless its row names a group."
     )
@@ -273,7 +302,7 @@ def _percent_cell(share: float, error: float = 0) -> ReportCell:
 
 def _frequency_cell(per_year: float, error: float) -> ReportCell:
     if error == np.inf:
-        return ReportCell("unknown", per_year)
+        return ReportCell(UNKNOWN_TEXT, per_year)
     if error > NOTABLE_ERROR * per_year:
         return ReportCell(f"{number(per_year)} ± {error:.1g}", per_year)
     return _number_cell(per_year)

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from reljax._estimate.unknown import is_unknown
 from reljax._graph.expansion import by_edge
 from reljax._graph.parts import NODES, Problem
 from reljax._graph.rates import HOURS_A_YEAR
@@ -44,23 +45,32 @@ def frequency_of(
     by_part = _by_part(solution.problem, rates)
     log_value = -math.inf
     log_half_width = -math.inf
-    kind = estimate.kind
+    are_slopes_sampled = False
     can_fail = estimate.log_unreliability_interval[1] > -math.inf
-    if can_fail and by_part.any():
+    can_work = estimate.log_reliability_interval[1] > -math.inf
+    if can_fail and can_work and by_part.any():
         slopes = slopes_of(solution._replace(rates=by_part), method, settings)
         log_value, log_half_width = slopes.total(by_part)
-        if slopes.is_sampled:
-            kind = "statistical"
+        are_slopes_sampled = slopes.is_sampled
 
     value = math.exp(log_value)
     half_width = math.exp(log_half_width)
     low = max(value - half_width, 0.0)
     high = min(value + half_width, _most_outages(solution, by_part))
+    kind = "statistical" if are_slopes_sampled else estimate.kind
     is_precise = log_half_width <= log_value + math.log(settings.rtol)
+    high = max(float(high), value)
+
+    # Bounds that reach down to 0 say only what it is at most, and a sample of no outages has no mean length.
+    is_only_a_limit = low == 0 < high and not are_slopes_sampled
+    is_unseen = (value == 0 < high) or (can_fail and estimate.log_unreliability == -math.inf)
+    mean_hours = _mean_hours(estimate.log_unreliability, log_value)
+    if is_only_a_limit or is_unseen or is_unknown(estimate):
+        mean_hours = math.nan
     return Frequency(
-        per_year=value,
-        per_year_interval=(low, max(float(high), value)),
-        mean_outage_hours=_mean_hours(estimate.log_unreliability, log_value),
+        per_year=math.nan if is_only_a_limit else value,
+        per_year_interval=(low, high),
+        mean_outage_hours=mean_hours,
         estimate=replace(estimate, converged=estimate.converged & is_precise, kind=kind),
     )
 

@@ -11,6 +11,7 @@ from reljax._engine.question import Question
 from reljax._engine.scheduler import rounds
 from reljax._estimate.intervals import EXACT, Intervals
 from reljax._estimate.ranges import LogRange
+from reljax._estimate.unknown import is_unknown, known_shares, nan_where
 from reljax._graph.graph import Graph
 from reljax._graph.parts import Parts
 from reljax._graph.rates import MINUTES_A_YEAR, NoRepairTime, failures_a_year
@@ -127,19 +128,32 @@ class Passes(Question[PassesSoFar, Outages]):
         chances = served.chances
         converged = chances.log_shortfalls(self.settings.rtol, self.atol) <= 0
         estimate = chances.estimate(converged, _reason(chances))
-        log_weights = np.log(weights_of(self.rows.demand))
+        weights = weights_of(self.rows.demand)
+        log_weights = np.log(weights)
         log_unserved = np.minimum(np.logaddexp.reduce(log_weights + chances.fails, axis=1), 0)
         unserved, low, high = np.exp(log_unserved).tolist()
         quantile = self.settings.quantile if served.is_sampled else 1.0
         share, share_error = _criticalities(served.shares, LogRange(*log_unserved), quantile)
+
+        # An unknown row has only a placeholder, which must not make up a notable part of the total.
+        unknown_rows = is_unknown(estimate)
+        row_low, row_high = estimate.unreliability_interval
+        if weights @ np.where(unknown_rows, row_high - row_low, 0) > self.settings.rtol * low:
+            unserved = math.nan
+        if served.shares.lacks_rows:
+            share = known_shares(share, share_error, estimate.kind)
+            share = nan_where(math.isnan(unserved) & (share_error > 0), share)
+        per_year, per_year_error = served.per_year
+        per_year = nan_where(per_year_error == np.inf, np.maximum(per_year, 0))
+
         has_rates = self.services[0].rates is not None
         return Outages(
             labels=self.rows.labels,
             estimate=estimate,
             demand=self.rows.demand,
-            minutes_a_year=MINUTES_A_YEAR * estimate.unreliability,
-            per_year=np.maximum(served.per_year[0], 0) if has_rates else None,
-            per_year_error=served.per_year[1] if has_rates else None,
+            minutes_a_year=nan_where(unknown_rows, MINUTES_A_YEAR * estimate.unreliability),
+            per_year=per_year if has_rates else None,
+            per_year_error=per_year_error if has_rates else None,
             unserved=unserved,
             unserved_interval=(low, high),
             link_share=share,

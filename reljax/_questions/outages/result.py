@@ -1,5 +1,6 @@
 """The result of `outages` and `pairwise`."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ class Outages:
     """Who loses service: a row for each node, or for each pair.
 
     An error is a standard error if the number was sampled, a bound if it was certified, and 0 if it is exact.
+    After a run that stopped short, `minutes_a_year`, `per_year`, `unserved` and `link_share` are NaN where
+    they are unknown. The intervals and the errors still hold.
 
     Attributes
     ----------
@@ -46,5 +49,7 @@ class Outages:
 
     def __repr__(self) -> str:
         done = "" if np.all(self.estimate.converged) else ", converged=False"
-        size = f"{len(self.labels)} rows, unserved={self.unserved:.6g}"
+        low, high = self.unserved_interval
+        unserved = f" in [{low:.6g}, {high:.6g}]" if math.isnan(self.unserved) else f"={self.unserved:.6g}"
+        size = f"{len(self.labels)} rows, unserved{unserved}"
         return f"Outages({size}, kind={self.estimate.kind!r}{done})"

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reljax._estimate.unknown import is_unknown
 from reljax._graph.candidates import Candidates
 from reljax._graph.graph import Graph, network_of, terminals_of
 from reljax._questions.outages.driver import demand_of, outages
@@ -24,11 +25,12 @@ _MOST_CELLS = 8e7  # of the model: scenarios times nodes, demands and candidates
 class Evaluated(NamedTuple):
     """The objective of one network, by a full evaluation."""
 
-    value: float
+    value: float  # only a placeholder within the interval, unless `is_known`
     interval: tuple[float, float]
     complement: float  # 1 - value, which for the unreliability has digits of its own
     converged: bool
     is_sampled: bool
+    is_known: bool
     link_share: np.ndarray | None = None  # (links,): that of `Outages`, where the evaluation gives it
 
 
@@ -83,6 +85,7 @@ class Objective:
             complement=found.reliability,
             converged=bool(found.converged),
             is_sampled=found.kind == "statistical",
+            is_known=not is_unknown(found),
         )
 
     def _lost_share(self, graph: Graph, options: dict[str, Value]) -> Evaluated:
@@ -92,13 +95,16 @@ class Objective:
         low, high = found.unserved_interval
         # Only the total matters here, and it can be precise while some rows are not.
         is_precise = high - low <= 2 * options["rtol"] * found.unserved
+        is_known = not np.isnan(found.unserved)
+        value = found.unserved if is_known else float(weights_of(found.demand) @ found.estimate.unreliability)
         return Evaluated(
-            value=found.unserved,
+            value=value,
             interval=(low, high),
-            complement=1 - found.unserved,
+            complement=1 - value,
             converged=bool(found.estimate.converged.all() or is_precise),
             is_sampled=found.estimate.kind == "statistical",
-            link_share=found.link_share,
+            is_known=is_known,
+            link_share=np.nan_to_num(found.link_share),
         )
 
     def model(self, candidates: Candidates) -> Scenarios:

@@ -67,18 +67,20 @@ class Upgrading:
         # Every value in the result is a full evaluation, so these are made even after the cutoff.
         with reporter(progress, lambda reason: chosen):
             steps = [self.evaluate(chosen[:count]) for count in range(len(chosen) + 1)]
+        # A choice whose value is unknown has not been tried. To say that none helps takes precise values.
+        has_compared = all(each.is_known and (each.converged or bool(chosen)) for each in self.found.values())
         labels = self.graph.nodes
         rows = zip(self.candidates.ends.tolist(), self.candidates.p_fail.tolist(), strict=True)
         return Upgrades(
             chosen=chosen,
             candidates=tuple((labels[u], labels[v], p_fail) for (u, v), p_fail in rows),
             costs=self.costs,
-            values=np.array([step.value for step in steps], float),
+            values=np.array([step.value if step.is_known else np.nan for step in steps], float),
             intervals=np.array([step.interval for step in steps], float),
             objective=self.objective.name,
             graph=with_links(self.graph, self.candidates, chosen),
-            converged=search.is_finished and all(step.converged for step in steps),
-            exhaustive=search.is_exhaustive,
+            converged=search.is_finished and has_compared and all(step.converged for step in steps),
+            exhaustive=search.is_exhaustive and has_compared,
         )
 
     def evaluate(self, choice: Choice) -> Evaluated:

@@ -20,6 +20,7 @@ class Upgrades:
     costs : (candidates,) float
     values : (chosen + 1,) float
         The objective before, and after each. Each is a full evaluation of the network with those links.
+        It is NaN if that evaluation stopped with the value unknown.
     intervals : (chosen + 1, 2) float
         The low and high ends of each value.
     objective : str
@@ -42,5 +43,6 @@ class Upgrades:
     exhaustive: bool
 
     def __repr__(self) -> str:
-        change = f"{self.objective} {self.values[0]:.4g} to {self.values[-1]:.4g}"
+        before, after = ("unknown" if np.isnan(value) else f"{value:.4g}" for value in self.values[[0, -1]])
+        change = f"{self.objective} {before} to {after}"
         return f"Upgrades({len(self.chosen)} of {len(self.candidates)} candidates, {change})"
