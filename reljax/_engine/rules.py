@@ -112,6 +112,7 @@ class RuleRun(Run[Answer]):
 
     def answers(self) -> Iterator[Answer]:
         """The best answer so far, after each round of each turn."""
+        self._require_a_method()
         for rule in self._rules():
             if not self._has_turn(rule):
                 continue
@@ -120,6 +121,12 @@ class RuleRun(Run[Answer]):
             except Refusal:
                 if self.table.is_named:
                     raise
+
+    def _require_a_method(self) -> None:
+        """If no method of the table takes the network, then neither time nor a key would help."""
+        network = self.evidence.network
+        if all(rule.method.scope.lack(network) for rule in self.table.rules):
+            self.table.rules[0].method.require(network)
 
     def _rules(self) -> Iterator[Rule]:
         yield from self.table.rules

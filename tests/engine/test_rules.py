@@ -21,6 +21,7 @@ from reljax._estimate.intervals import Intervals
 from reljax._estimate.outcome import WORKS, Outcome, precise_decimals
 from reljax._methods.method import Method
 from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
+from reljax._questions.outages.answer import BestServed, LinkShares, Served, unknown_per_year
 from reljax._questions.solve.evidence import BlockEvidence, BlockTask
 from reljax._questions.solve.question import Reliability
 from reljax._questions.solve.rules import RULES
@@ -146,6 +147,37 @@ def test_a_sampled_row_is_taken_only_if_it_meets_the_certified_bounds():
         approx([0.1, 0.2]),
         approx([0.1, 0.2]),
     ]
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1), (1, 2, 0)])
+def test_a_rows_bounds_check_every_sample_in_whatever_order_they_come(order):
+    def served(chances):
+        return Served(chances, unknown_per_year(1), LinkShares.nothing(1))
+
+    def sampled(value, half_width):
+        fails = value + np.array([[0], [-half_width], [half_width]])
+        summary = Summary(np.log1p(-fails)[[0, 2, 1]], np.log(fails), 0, True)
+        return served(Intervals.sampled("monte_carlo", summary, np.log([half_width / 2]), 1000))
+
+    low = np.log([0.1])
+    answers = [
+        served(Intervals.bracket("frontier", None, low, low, 0)),
+        sampled(0.15, 0.01),
+        sampled(0.3, 0.001),
+    ]
+    best = BestServed(served(Intervals.unknown(1)), rtol=0.01, atol=0)
+    for index in order:
+        best.take(Scripted("any", []), answers[index])
+    _, low_end, high_end = np.exp(best.answer.chances.fails[:, 0])
+    assert 0.099 < low_end < high_end < 0.201
+
+
+def test_a_network_that_no_method_takes_is_refused_and_not_left_unknown():
+    class OneWayOnly(Toy):
+        scope = Scope(questions=(RELIABILITY,), criteria=(CONNECTIVITY,), undirected=False)
+
+    with pytest.raises(Refusal, match="needs"):
+        follow(RuleTable((Rule(OneWayOnly(FIRST.options)),)))
 
 
 def test_a_sampler_that_saw_no_failure_does_not_displace_one_that_did():

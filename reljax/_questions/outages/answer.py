@@ -107,18 +107,20 @@ class BestServed(Best[Served]):
         super().__init__(unknown)
         self.rtol = rtol
         self.atol = atol
-        self._of_all = unknown
-        self._certified = unknown  # the best of the runs that do not sample
+        # They are kept apart, so that a row's bounds still check its samples after one has proved tighter.
+        self._certified = unknown
+        self._sampled = unknown
 
     def take(self, run: Run[Served], answer: Served) -> None:
         self.latest[run] = answer
-        self._of_all = self._of_all.best_of(answer)
-        if not answer.is_sampled:
+        if answer.is_sampled:
+            self._sampled = self._sampled.best_of(answer)
+        else:
             self._certified = self._certified.best_of(answer)
+        self.answer = self._certified.best_of(self._sampled)
         # If no row is sampled, the result calls every error a bound. So no derivative may be sampled either.
-        self.answer = self._of_all
-        if not self._of_all.is_sampled:
-            self.answer = self._certified._replace(chances=self._of_all.chances)
+        if not self.answer.is_sampled:
+            self.answer = self._certified
 
     def short_rows(self) -> np.ndarray:
         """(rows,): the mask of those that are not yet precise."""
