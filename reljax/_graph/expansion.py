@@ -41,13 +41,14 @@ In this example either of the roots 0 and 1 must reach node 4. Link 2 is two-way
 [0.1, 0.2, 0.3, 0.4, 0.3, 0.0, 0.0]
 """
 
-from collections import defaultdict
+import itertools
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from reljax._graph.network import Members, Network
+from reljax._types import SparseMatrix
 
 PERFECT = -1  # in `Expansion.links`: an edge that stands for no link, and never fails
 
@@ -142,22 +143,32 @@ def _groups_of_edges(network: Network, links: np.ndarray) -> tuple[Members, ...]
     """
     if not network.groups:
         return ()
-    edges_of_link: dict[int, list[int]] = defaultdict(list)
-    edges_at_node: dict[int, list[int]] = defaultdict(list)
-    for edge, (link, tail, head) in enumerate(np.column_stack([links, network.ends]).tolist()):
-        edges_of_link[link].append(edge)
-        edges_at_node[tail].append(edge)
-        edges_at_node[head].append(edge)
+    from scipy import sparse
 
-    groups = []
-    for members in network.groups:
-        edges: set[int] = set()
-        for link in members.edges:
-            edges.update(edges_of_link[link])
-        for node in members.nodes:
-            edges.update(edges_at_node[node])
-        groups.append(members._replace(edges=tuple(sorted(edges))))
-    return tuple(groups)
+    def incidence(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> SparseMatrix:
+        return sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape)
+
+    # A member is a node or a link, and here the links are numbered after the nodes. PERFECT gets a number
+    # between the two, which no group has.
+    first_link = network.num_nodes + 1
+    num_members = first_link + network.num_edges
+    members_of_edges = np.column_stack([network.ends, first_link + links]).ravel()
+    edges = np.repeat(np.arange(network.num_edges), 3)
+    edges_by_member = incidence(members_of_edges, edges, (num_members, network.num_edges))
+
+    listed = [(*group.nodes, *(first_link + link for link in group.edges)) for group in network.groups]
+    groups = np.repeat(np.arange(len(listed)), [len(members) for members in listed])
+    members_of_groups = np.fromiter(itertools.chain.from_iterable(listed), int)
+    members_by_group = incidence(groups, members_of_groups, (len(listed), num_members))
+
+    # A group has an edge if they have a member in common.
+    edges_by_group = (members_by_group @ edges_by_member).sorted_indices()
+    all_edges = tuple(edges_by_group.indices.tolist())
+    rows = itertools.pairwise(edges_by_group.indptr.tolist())
+    return tuple(
+        Members(all_edges[first:stop], group.nodes, group.guess)
+        for group, (first, stop) in zip(network.groups, rows, strict=True)
+    )
 
 
 def by_edge(p_fail: np.ndarray, links: np.ndarray | None) -> np.ndarray:

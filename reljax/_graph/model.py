@@ -146,4 +146,8 @@ def _with_probabilities(groups: tuple[Group, ...], p_group_fail: ArrayLike) -> t
     if p_group_fail is None:
         raise ValueError("a group cannot be without a probability; to take the groups away, pass groups=None")
     chances = group_probabilities(groups, p_group_fail).tolist()
-    return tuple(replace(group, p_fail=p) for group, p in zip(groups, chances, strict=True))
+    # To make a group checks all of it again, so those that do not change are kept.
+    return tuple(
+        group if p == group.p_fail else replace(group, p_fail=p)
+        for group, p in zip(groups, chances, strict=True)
+    )

@@ -11,6 +11,7 @@ A search would take another route in each trial. So instead all the arcs are fol
 after pass, until nothing changes. This module has the scalar form, and `wide_reach.py` the wide one.
 """
 
+import itertools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -22,6 +23,7 @@ from reljax._graph.padding import bucket, group_capacity, padded
 from reljax._kernels.bernoulli import ALL_ONES, Section
 from reljax._kernels.loops import gathered, loop, loop_from, put, take, while_loop
 from reljax._kernels.wide_reach import reach_in_windows
+from reljax._structure.ragged import ragged_ranges
 from reljax._structure.traversal import arcs_of, breadth_first
 from reljax._types import AnyArray
 
@@ -112,11 +114,15 @@ def _memberships(network: Network) -> tuple[np.ndarray, int]:
     """`Schedule.memberships`, and how many of its layers are in use."""
     if not network.groups:
         return np.zeros((0, 0), np.int32), 0
-    groups_by_edge = network.groups_by_edge()
-    num_layers = max(map(len, groups_by_edge), default=0)
-    table = np.zeros((bucket(num_layers, _LEAST_LAYERS), bucket(len(groups_by_edge))), np.int32)
-    for edge, groups in enumerate(groups_by_edge):
-        table[: len(groups), edge] = np.add(groups, 1)
+    sizes = [len(members.edges) for members in network.groups]
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    edges = np.fromiter(itertools.chain.from_iterable(members.edges for members in network.groups), int)
+    by_edge = np.argsort(edges, kind="stable")
+    counts = np.bincount(edges, minlength=network.num_edges)
+    num_layers = int(counts.max(initial=0))
+    table = np.zeros((bucket(num_layers, _LEAST_LAYERS), bucket(network.num_edges)), np.int32)
+    _, layers = ragged_ranges(counts)
+    table[layers, edges[by_edge]] = groups[by_edge] + 1
     return table, num_layers
 
 

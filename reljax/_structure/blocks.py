@@ -5,11 +5,13 @@ tree. The search notes for each node the least depth that an edge from its subtr
 point. If that is no higher than the node's parent, the parent cuts the subtree off, and a block is complete.
 """
 
+import itertools
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
+from reljax._structure.deadline import watched
 from reljax._structure.traversal import components
 
 
@@ -24,7 +26,7 @@ def blocks(neighbours: Mapping[int, Collection[int]], root: int) -> Iterator[tup
     # The search keeps its own stack, since a long chain would overflow Python's. An entry holds a node, the
     # neighbours that it has yet to try, and its position in `unassigned`.
     path = [(root, iter(neighbours[root]), 0)]
-    while path:
+    for _ in watched(itertools.count()):
         node, untried, position = path[-1]
         for other in untried:
             if other not in depth:
@@ -50,7 +52,7 @@ def blocks(neighbours: Mapping[int, Collection[int]], root: int) -> Iterator[tup
 def count_bridges(num_nodes: int, ends: np.ndarray) -> int:
     """The number of edges whose loss alone splits a component. The (edges, 2) `ends` must have no loops."""
     multiplicity: dict[int, Counter[int]] = {node: Counter() for node in range(num_nodes)}
-    for u, v in ends.tolist():
+    for u, v in watched(ends.tolist()):
         multiplicity[u][v] += 1
         multiplicity[v][u] += 1
     _, labels = components(num_nodes, ends)

@@ -25,7 +25,7 @@ import numpy as np
 from reljax._estimate.outcome import Outcome
 from reljax._graph.network import Network
 from reljax._structure.blocks import blocks
-from reljax._structure.deadline import check_time
+from reljax._structure.deadline import check_time, watched
 from reljax._structure.reductions import Block, PartStates, Reduced, in_parallel, in_series, through_terminal
 from reljax._structure.shared_blocks import GroupSet, merge_by_groups
 from reljax._structure.traversal import cycle_on_terminal_paths, on_terminal_paths
@@ -66,7 +66,7 @@ def reduce(
     check_time()
     reducer = _DirectedReducer(network, nodes) if network.directed else _UndirectedReducer(network, nodes)
     link_groups = map(frozenset, network.groups_by_edge()) if groups else [_NO_GROUPS] * len(links)
-    bundles = [{group_set: link} for group_set, link in zip(link_groups, links, strict=True)]
+    bundles = [{group_set: link} for group_set, link in watched(zip(link_groups, links, strict=True))]
     if not reducer.run(bundles):
         return Reduced(Outcome(works=0, fails=1))
     if not groups:
@@ -121,7 +121,7 @@ class _Reducer(ABC):
         ends = []
         links = []
         link_groups = []
-        for u, v, bundle in bundles:
+        for u, v, bundle in watched(bundles):
             for group_set, link in bundle.items():
                 ends.append((u, v))
                 links.append(link)
@@ -162,12 +162,12 @@ class _UndirectedReducer(_Reducer):
     def run(self, bundles: Sequence[Bundle]) -> bool:
         network = self.network
         graph: Neighbours = {node: {} for node in range(network.num_nodes)}
-        for (u, v), bundle in zip(network.ends.tolist(), bundles, strict=True):
+        for (u, v), bundle in watched(zip(network.ends.tolist(), bundles, strict=True)):
             self.add(graph, u, v, bundle)
 
         reached = {network.root}
         joints: set[int] = set()
-        for top, others in list(blocks(graph, network.root)):
+        for top, others in watched(list(blocks(graph, network.root))):
             reached.update(others)
             block = _cut_out(graph, top, others)
             if self.terminals.isdisjoint(others):
@@ -226,7 +226,9 @@ class _UndirectedReducer(_Reducer):
 def _cut_out(graph: Neighbours, top: int, others: list[int]) -> Neighbours:
     """Take a block out of the graph, as a graph of its own. Its top stays in both."""
     members = {top, *others}
-    block = {node: {v: bundle for v, bundle in graph[node].items() if v in members} for node in others}
+    block = {
+        node: {v: bundle for v, bundle in graph[node].items() if v in members} for node in watched(others)
+    }
     block[top] = {node: block[node][top] for node in others if top in block[node]}
     for node in block[top]:
         del graph[top][node]
@@ -254,7 +256,9 @@ class _DirectedReducer(_Reducer):
         useful = on_terminal_paths(network)
         if useful is None:
             return False
-        for (u, v), bundle, is_useful in zip(network.ends.tolist(), bundles, useful.tolist(), strict=True):
+        for (u, v), bundle, is_useful in watched(
+            zip(network.ends.tolist(), bundles, useful.tolist(), strict=True)
+        ):
             if is_useful:
                 self.add(u, v, bundle)
             else:
@@ -265,8 +269,8 @@ class _DirectedReducer(_Reducer):
             self.reduce_block(root, [node for node in self.out if node != root])
             return True
 
-        undirected = {node: self.out[node] | self.into[node] for node in self.out}
-        for top, others in list(blocks(undirected, root)):
+        undirected = {node: self.out[node] | self.into[node] for node in watched(self.out)}
+        for top, others in watched(list(blocks(undirected, root))):
             if self.terminals.isdisjoint(others):
                 self.drop_arcs([(u, v) for u in others for v in self.out[u]])
                 self.drop_arcs([(top, v) for v in others if top in self.into[v]])
@@ -304,7 +308,7 @@ class _DirectedReducer(_Reducer):
         nodes = [top, *(node for node in others if self.into[node] or self.out[node])]
         heads = {u: list(self.out[u]) for u in nodes[1:]}
         heads[top] = [v for v in nodes if top in self.into[v]]  # its other arcs belong to other blocks
-        self.emit(nodes, [(u, v, self.take(u, v)) for u in sorted(nodes) for v in heads[u]])
+        self.emit(nodes, [(u, v, self.take(u, v)) for u in watched(sorted(nodes)) for v in heads[u]])
 
     def can_bypass(self, node: int) -> bool:
         """Whether it is no terminal, has one or two neighbours, and has no parallel arcs that stay apart."""

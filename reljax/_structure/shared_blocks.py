@@ -16,6 +16,7 @@ from typing import TypeAlias
 import numpy as np
 
 from reljax._graph.network import Members, Network
+from reljax._structure.deadline import watched
 from reljax._structure.reductions import Block, PartStates, Reduced, in_series
 from reljax._structure.traversal import components
 
@@ -39,7 +40,7 @@ def glued(blocks: Sequence[Block], in_place: bool = False) -> Block:
     groups: list[PartStates] = []
     placed: dict[int, int] = {}  # the number here of each node of the original network so far
 
-    for block in blocks:
+    for block in watched(blocks):
         network = block.network
         original_nodes = block.original_nodes if in_place else []
         joint, attached_to = _attachment(network.root, original_nodes, placed)
@@ -90,12 +91,14 @@ def merge_by_groups(
     groups : the states of each group.
     """
     # A fatal group must be up for the network to work. Once the factor says so, its links may ignore it.
-    for group in sorted(fatal_groups):
+    for group in watched(sorted(fatal_groups)):
         reduced.require(groups[group].needed)
-    link_groups = [[group_set.difference(fatal_groups) for group_set in block] for block in link_groups]
+    link_groups = [
+        [group_set.difference(fatal_groups) for group_set in watched(block)] for block in watched(link_groups)
+    ]
 
     merged = []
-    for positions in _dependent_blocks(link_groups, len(groups)):
+    for positions in watched(_dependent_blocks(link_groups, len(groups))):
         block = glued([reduced.blocks[i] for i in positions], in_place=True)
         groups_by_link = [group_set for i in positions for group_set in link_groups[i]]
         merged.append(_with_groups(block, groups_by_link, groups))
@@ -126,13 +129,13 @@ def _dependent_blocks(link_groups: Sequence[Sequence[GroupSet]], num_groups: int
 def _with_groups(block: Block, groups_by_link: Sequence[GroupSet], groups: Sequence[PartStates]) -> Block:
     """The block with the groups of its links, made as few as they can be."""
     links_of: dict[int, list[int]] = {}
-    for link, group_set in enumerate(groups_by_link):
+    for link, group_set in enumerate(watched(groups_by_link)):
         for group in sorted(group_set):
             links_of.setdefault(group, []).append(link)
 
     links = list(block.links)
     shared: dict[tuple[int, ...], PartStates] = {}  # the groups that stay, by their links
-    for group, own_links in links_of.items():
+    for group, own_links in watched(links_of.items()):
         members = tuple(own_links)
         if len(members) == 1:
             # A group that is left with one link is only another way for that link to fail.

@@ -133,7 +133,8 @@ def light_tree(
 
 def groups_on(network: Network, edges: np.ndarray) -> np.ndarray:
     """(groups,) mask of the groups that must be up for all the edges of an (edges,) mask to be."""
-    return np.array([edges[list(members.edges)].any() for members in network.groups], bool)
+    chosen = set(np.flatnonzero(edges).tolist())
+    return np.array([not chosen.isdisjoint(members.edges) for members in network.groups], bool)
 
 
 def witnessed(problem: Problem) -> Outcome:

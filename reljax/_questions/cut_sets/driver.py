@@ -74,13 +74,13 @@ def cut_sets(
     >>> found.links, found.cut_off
     (((2,), (0, 1)), (('town',), ('hub', 'town')))
     """
+    # Nothing is estimated, so only the time limit of these settings matters.
+    settings = settings_of(rtol=0.01, confidence=0.95, max_seconds=max_seconds, key=None, mesh=None)
     if top is TOP and max_order is not None:  # `max_order` alone asks for all cut sets of that size
         top = None
     top = _checked_limit(top, "top")
     max_order = _checked_limit(max_order, "max_order")
     problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
-    # Nothing is estimated, so only the time limit of these settings matters.
-    settings = settings_of(rtol=0.01, confidence=0.95, max_seconds=max_seconds, key=None, mesh=None)
     is_rooted = graph.directed or terminals_of(graph, terminals) is not None
     root_only_feeds = terminals is None and labels_of(graph).root_only_feeds
     lister = CutLister(problem, is_rooted, settings.deadline, root_only_feeds=root_only_feeds)

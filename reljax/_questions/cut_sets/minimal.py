@@ -31,6 +31,7 @@ from typing import NamedTuple, TypeAlias
 from reljax._graph.parts import Problem
 from reljax._questions.cut_sets import costs
 from reljax._structure.cuts.flows import UNBOUNDED, Flows
+from reljax._structure.deadline import watched
 
 
 class Cut(NamedTuple):
@@ -86,14 +87,14 @@ class MinimalCuts:
         self._weights = weights
         self._members = members
         self._parts_of_member: dict[int, list[int]] = {}
-        for part, member in enumerate(members):
+        for part, member in enumerate(watched(members)):
             self._parts_of_member.setdefault(member, []).append(part)
 
         first_group = len(weights) - len(network.groups)
         self._edges_of_group = {first_group + i: group.edges for i, group in enumerate(network.groups)}
         self._groups_of_edge: dict[int, list[int]] = {}
         if network.groups:
-            for edge, groups in enumerate(network.groups_by_edge()):
+            for edge, groups in enumerate(watched(network.groups_by_edge())):
                 if groups:
                     self._groups_of_edge[edge] = [first_group + i for i in groups]
 
@@ -102,7 +103,7 @@ class MinimalCuts:
         self._heap: list[_Waiting] = []
         lightest_part = min(weights, default=UNBOUNDED)
         if lightest_part <= self.heaviest:
-            for sink in range(1, len(self.flows.terminals)):
+            for sink in watched(range(1, len(self.flows.terminals))):
                 self._push_unsolved(_Region(sink), lightest_part)
 
     def steps(self) -> Iterator[Cut]:

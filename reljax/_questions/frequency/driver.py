@@ -69,10 +69,10 @@ def frequency(
     >>> round(found.per_year, 3), round(found.mean_outage_hours, 3)
     (0.146, 6.0)
     """
+    settings = settings_of(rtol, confidence, max_seconds, key, mesh)
     problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
     p_by_part = np.concatenate(probabilities_of(graph, p_fail, p_node_fail, p_group_fail))
     rates = failures_a_year(graph, p_by_part, repair_hours, node_repair_hours)
-    settings = settings_of(rtol, confidence, max_seconds, key, mesh)
     question = OutageFrequency(problem, rates, named_method(method, settings), settings, reduce)
     result = schedule(question, progress)
     settings.warn_unless(result.estimate.converged, result.estimate.method)

@@ -60,8 +60,8 @@ def importance(
     >>> rj.importance(rj.from_edges([(0, 1), (1, 2), (1, 2)]), 0.1).birnbaum.round(3).tolist()
     [0.99, 0.09, 0.09]
     """
-    problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
+    problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
     question = PartImportance(problem, int(graph.num_nodes), named_method(method, settings), settings, reduce)
     result = schedule(question, progress)
     settings.warn_unless(result.estimate.converged, result.estimate.method)

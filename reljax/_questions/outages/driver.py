@@ -80,8 +80,8 @@ def outages(
     >>> found.estimate.unreliability.round(3).tolist(), round(found.unserved, 5)
     ([0.0, 0.01, 0.109], 0.08425)
     """
-    network = fed_network(graph, sources)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
+    network = fed_network(graph, sources)
     parts, rates = parts_and_rates(graph, p_fail, p_node_fail, p_group_fail, repair_hours, node_repair_hours)
     demand = demand_of(graph, demand)
     nodes = np.arange(network.num_nodes)

@@ -84,8 +84,8 @@ def pairwise(
     >>> found.labels, found.estimate.unreliability.round(2).tolist()
     ((('a', 'b'), ('a', 'c'), ('b', 'c')), [0.1, 0.19, 0.1])
     """
-    ends, volumes = traffic_of(graph, pairs)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
+    ends, volumes = traffic_of(graph, pairs)
     parts, rates = parts_and_rates(graph, p_fail, p_node_fail, p_group_fail, repair_hours, node_repair_hours)
     if demand is not None:
         volumes = amounts(demand, "demand")

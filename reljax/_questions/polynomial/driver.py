@@ -74,8 +74,8 @@ def polynomial(
     >>> rj.polynomial(rj.from_edges([(0, 1), (1, 2), (2, 0)])).counts
     (0, 0, 3, 1)
     """
-    network, _ = expanded(network_of(graph, terminals), nodes_fail=False)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
+    network, _ = expanded(network_of(graph, terminals), nodes_fail=False)
     require_links_alone(graph, "polynomial")
     is_automatic = isinstance(method, str) and method == "auto"
     sampler = _named_sampler(method)

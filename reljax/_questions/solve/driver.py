@@ -92,8 +92,8 @@ def solve(
     >>> rj.solve(rj.from_edges([(0, 1), (1, 2), (2, 0)]), 1e-9)
     Estimate(unreliability=3e-18, kind='exact', method='exact')
     """
-    problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
     settings = settings_of(rtol, confidence, max_seconds, key, mesh, stopping)
+    problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
     question = Reliability(problem, named_method(method, settings), settings, reduce)
     estimate = schedule(question, progress).estimate
     settings.warn_unless(estimate.converged, estimate.method)

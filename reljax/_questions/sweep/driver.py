@@ -63,13 +63,13 @@ def sweep(
     >>> rj.sweep(rj.from_edges([(0, 1), (0, 1)]), [1e-9, 0.5]).unreliability
     array([1.0e-18, 2.5e-01])
     """
+    settings = settings_of(rtol, confidence, max_seconds, key, mesh)
     values = in_range(p_values, "p_values")
     if values.ndim not in (1, 2) or not len(values):
         raise ValueError(
             f"p_values has shape {values.shape}; pass a list of probabilities, or one row of them a point"
         )
     first = problem_of(graph, values[0], terminals, p_node_fail, p_group_fail)
-    settings = settings_of(rtol, confidence, max_seconds, key, mesh)
     estimate = schedule(Sweep(first, values, named_method(method, settings), settings, reduce), progress)
     settings.warn_unless(estimate.converged, estimate.method)
     return estimate

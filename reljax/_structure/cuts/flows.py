@@ -16,7 +16,7 @@ import numpy as np
 from reljax._graph.network import Network
 from reljax._graph.parts import Problem
 from reljax._structure.cuts import costs
-from reljax._structure.deadline import check_time
+from reljax._structure.deadline import check_time, watched
 from reljax._structure.traversal import arcs_of, breadth_first, stable_order
 
 UNBOUNDED = 1 << 62  # the capacity of a part that no cut may hold
@@ -159,10 +159,10 @@ class Flows:
         self.part: list[int] = arcs.parts.tolist()
         self.capacity = [0 if part == NO_PART else capacities[part] for part in self.part]
         self.spare = list(self.capacity)
-        self._arcs_of_part: list[list[int]] = [[] for _ in capacities]
+        self._arcs_of_part: list[list[int]] = [[] for _ in watched(capacities)]
         # For each node, the arcs that enter it, with their tails.
-        self._into: list[list[tuple[int, int]]] = [[] for _ in range(arcs.num_nodes)]
-        for arc, part in enumerate(self.part):
+        self._into: list[list[tuple[int, int]]] = [[] for _ in watched(range(arcs.num_nodes))]
+        for arc, part in enumerate(watched(self.part)):
             self._into[self.tail[arc ^ 1]].append((arc, self.tail[arc]))
             if part != NO_PART:
                 self._arcs_of_part[part].append(arc)

@@ -8,6 +8,7 @@ import math
 from functools import cache
 from typing import NamedTuple
 
+from reljax._structure.deadline import watched
 from reljax._structure.frontier.steps import EdgeOrder
 
 # The search itself.
@@ -54,7 +55,7 @@ class BlockShape:
         self.edges = edges
         self.root_if_cyclic = root
         self.near: list[dict[int, list[int]]] = [{} for _ in range(num_nodes)]
-        for edge in edges:
+        for edge in watched(edges):
             u, v = ends[edge]
             self.near[u].setdefault(v, []).append(edge)
             self.near[v].setdefault(u, []).append(edge)

@@ -14,7 +14,7 @@ import random
 
 import numpy as np
 
-from reljax._structure.deadline import check_time
+from reljax._structure.deadline import check_time, watched
 from reljax._structure.frontier.cost import STEP_COST, BlockShape, Candidate
 
 _CHANCE_TO_USE_CUT = 0.7  # that a greedy order breaks its ties by the cut
@@ -70,7 +70,7 @@ def _frontier_sizes(shape: BlockShape, edges: list[int]) -> list[int]:
     edges_left = list(degree)
     width = 0
     widths = []
-    for edge in edges:
+    for edge in watched(edges):
         for node in shape.ends[edge]:
             if edges_left[node] == degree[node]:
                 width += 1
@@ -112,6 +112,7 @@ def greedy_nodes(shape: BlockShape, start: int, rng: random.Random) -> list[int]
         # A node's key only ever falls, so its stale entries come out after it has been taken.
         if is_taken[node]:
             continue
+        check_time()
         is_taken[node] = True
         order.append(node)
 

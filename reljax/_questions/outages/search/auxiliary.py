@@ -15,6 +15,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from reljax._graph.network import Network
+from reljax._structure.deadline import watched
 
 
 class AuxiliaryNodes(NamedTuple):
@@ -36,13 +37,13 @@ class AuxiliaryNodes(NamedTuple):
         """Those of a network whose terminals are its sources."""
         edge_groups: defaultdict[int, set[int]] = defaultdict(set)
         node_groups: defaultdict[int, set[int]] = defaultdict(set)
-        for group, members in enumerate(network.groups):
+        for group, members in enumerate(watched(network.groups)):
             for edge in members.edges:
                 edge_groups[edge].add(group)
             for node in members.nodes:
                 node_groups[node].add(group)
         if node_groups:
-            for edge, (u, v) in enumerate(network.ends.tolist()):
+            for edge, (u, v) in enumerate(watched(network.ends.tolist())):
                 edge_groups[edge].update(node_groups.get(u, ()), node_groups.get(v, ()))
         source_groups = {source: node_groups[source] for source in network.terminals.tolist()}
 
@@ -50,7 +51,7 @@ class AuxiliaryNodes(NamedTuple):
 
         def number_nodes(groups_by_owner: Mapping[int, set[int]]) -> dict[int, int]:
             nodes = {}
-            for owner in sorted(groups_by_owner):
+            for owner in watched(sorted(groups_by_owner)):
                 if groups_by_owner[owner]:
                     node = network.num_nodes + 1 + len(groups)
                     nodes[owner] = node
@@ -64,7 +65,7 @@ class AuxiliaryNodes(NamedTuple):
         if not self.groups:
             return {}
         members: dict[int, list[int]] = {}
-        for node in nodes:
+        for node in watched(nodes):
             for group in self.groups.get(node, ()):
                 members.setdefault(group, []).append(node)
         return members
@@ -77,8 +78,8 @@ class AuxiliaryNodes(NamedTuple):
         # between its two neighbours, keeps the two halves of its link in that block too.
         chains = [pair for nodes in self.by_group(graph).values() for pair in pairwise(nodes)]
         bypasses = [graph[node] for node in self.groups if node in graph]
-        neighbours = {node: list(others) for node, others in graph.items()}
-        for u, v in [*chains, *bypasses]:
+        neighbours = {node: list(others) for node, others in watched(graph.items())}
+        for u, v in watched([*chains, *bypasses]):
             neighbours[u].append(v)
             neighbours[v].append(u)
         return neighbours

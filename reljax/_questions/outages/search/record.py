@@ -12,6 +12,7 @@ be, so neither is found by subtraction.
 
 import operator
 from collections.abc import Callable, Container, Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ from reljax._questions.outages.search.links import (
 )
 from reljax._questions.outages.search.orders import BlockOrders
 from reljax._structure.blocks import blocks
+from reljax._structure.deadline import watched
 from reljax._structure.reductions import PartStates
 from reljax._structure.tape import Tape
 from reljax._structure.traversal import served_nodes
@@ -96,8 +98,12 @@ class ServiceRecorder:
         self.num_inputs = network.num_edges + network.num_nodes + len(network.groups) + 1
         self.has_path = served_nodes(network)
         self._root = network.num_nodes
-        self._auxiliary = AuxiliaryNodes.of(network)
         self._orders: dict[int, BlockOrders] = {}
+
+    @cached_property
+    def _auxiliary(self) -> AuxiliaryNodes:
+        """Found only for a search, since a pass with no time for one has no time for this either."""
+        return AuxiliaryNodes.of(self.network)
 
     def record(self, tape: Tape, parts: Parts, budget_of: Callable[[BlockOrders], Budget]) -> Recorded:
         """Search each block within the budget that it is given. Pruning ranks states by the `parts`."""
@@ -108,7 +114,7 @@ class ServiceRecorder:
         perfect_sources = [node for node in self.network.terminals.tolist() if self._is_perfect_source(node)]
         values: dict[int, Number] = dict.fromkeys([self._root, *perfect_sources], inputs.served)
         undecided: dict[int, Number] = dict.fromkeys(values, 0)
-        for top, others in needed_blocks:
+        for top, others in watched(needed_blocks):
             block = self._reduced_block(graph, top, others, inputs, asked)
             dropped: Number = 0
             if len(block.links) == 1:
@@ -122,7 +128,7 @@ class ServiceRecorder:
                 dropped = search.forward()
                 solved = search.backward(inputs.lost, values[top])
 
-            for link, around in solved:
+            for link, around in watched(solved):
                 for end, (if_down, if_up) in around.of_end.items():
                     if end not in values:
                         values[end] = expectation(link.into[end], if_down, if_up)
@@ -177,7 +183,8 @@ class ServiceRecorder:
         if is_two_way is None:
             is_two_way = np.full(network.num_edges, not network.directed)
         edges = np.flatnonzero(self.has_path[network.ends].all(axis=1))
-        for edge, (u, w) in zip(edges.tolist(), merged_into[network.ends[edges]].tolist(), strict=True):
+        ends = merged_into[network.ends[edges]].tolist()
+        for edge, (u, w) in watched(zip(edges.tolist(), ends, strict=True)):
             if u != w:
                 _connect(graph, u, w, inputs.links[edge], is_two_way[edge], self._auxiliary.of_edge.get(edge))
         return graph
@@ -227,9 +234,9 @@ def _connect(
 def _subgraph(graph: Neighbours, top: int, others: list[int]) -> Neighbours:
     """One block of the graph, as a graph of its own."""
     members = set(others)
-    block = {node: {w: link for w, link in graph[node].items() if w in members} for node in others}
+    block = {node: {w: link for w, link in graph[node].items() if w in members} for node in watched(others)}
     block[top] = {}
-    for node in others:
+    for node in watched(others):
         link = graph[node].get(top)
         if link is not None:
             # An arc back into the top never helps. So the link may as well be symmetric, with fewer states.
