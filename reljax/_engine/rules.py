@@ -6,9 +6,11 @@ until the method forecasts that it would need longer than the rule's *patience*.
 combined, so nothing is lost when one method gives way to the next.
 
 Forecasts are in the seconds of a model, and never of a clock, so a key gives the same answer on any machine.
+Only a time limit brings in the clock.
 """
 
 import math
+import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +22,7 @@ from reljax._methods.method import Method
 from reljax._methods.scope import Refusal
 from reljax._runs.run import Answer, Run
 from reljax._runs.settings import RunSettings
+from reljax._structure.deadline import GRACE, OutOfTime, check_time, cut_off_after
 from reljax._structure.heartbeat import now_doing
 
 
@@ -99,6 +102,7 @@ class RuleRun(Run[Answer]):
         self.name = "none"
         self.reason = "time ran out before any method had an answer"
         self.rule_of: dict[Run[Answer], Rule] = {}  # the rule under which each run last answered
+        self._dropped: set[Method] = set()  # whose runs were stopped inside a round, and so cannot go on
         self._answers = self.answers()
         self._has_answered = False
 
@@ -140,6 +144,8 @@ class RuleRun(Run[Answer]):
         if self.table.is_named:
             rule.method.require(evidence.network)
             return True
+        if rule.method in self._dropped:
+            return False
         if self._is_late() and not rule.even_if_late:
             return False
         if not can_take(rule.method, self.question, self.criterion, evidence.network, evidence.settings):
@@ -163,13 +169,32 @@ class RuleRun(Run[Answer]):
         while not self._gives_way(run, patience):
             # Another block may have had a round in between.
             now_doing(f"running {rule.method.name}")
-            answer = run.improve(best.shrink_for(run))
+            answer = self._round(rule, run, patience)
             if answer is None or answer is best.unknown:
                 return
             self._take(rule, run, answer)
             yield best.answer
             if self._is_late():
                 return
+
+    def _round(self, rule: Rule, run: Run[Answer], patience: float | None) -> Answer | None:
+        """One round of a turn. A search that is cut off leaves nothing, so it may not take all of the time.
+
+        If it has a limited patience and a sampler could take its place, it is dropped for good half way.
+        """
+        evidence = self.evidence
+        shrink = evidence.best.shrink_for(run)
+        may_give_way = patience is not None and patience < math.inf
+        if rule.method.is_sampled or not (may_give_way and evidence.has_key):
+            return run.improve(shrink)
+        half_way = time.monotonic() + max(evidence.settings.seconds_left / 2, GRACE)
+        try:
+            with cut_off_after(half_way - GRACE):
+                return run.improve(shrink)
+        except OutOfTime:
+            check_time()  # it may have been the cutoff of the whole question
+            self._dropped.add(rule.method)
+            return None
 
     def _gives_way(self, run: Run[Answer], patience: float | None) -> bool:
         best = self.evidence.best

@@ -13,6 +13,7 @@ branch is a stretch, and so is each element of a cut that it has down: these mus
 more stretch holds every part, and serves those that the branch leaves free.
 """
 
+from array import array
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,9 +29,13 @@ from reljax._methods.factoring import costs
 from reljax._methods.sampling.hit_or_miss import Trials
 from reljax._runs.placement import on_default_device
 from reljax._structure.cuts.factoring import FactoringBranch, FactoringTree
+from reljax._structure.deadline import watched
 from reljax._types import AnyArray
 
-TRIALS = 4096  # a chunk
+TRIALS = 4096  # a chunk, unless so many would take too long
+_LEAST_TRIALS = 32  # one word
+# Modelled seconds. A chunk cannot be stopped, and its memory goes with its time, at some 400 MB a second.
+_LONGEST_CHUNK = 0.5
 _MOST_HAZARD = 40  # a part then fails for sure to a float's precision, and still gets finitely many points
 _ALL_PARTS = 0  # the number of the stretch that holds every part
 _reach_bits = as_one_kernel(reach_bits)
@@ -54,6 +59,20 @@ def _word_and_bit(trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return trials >> 5, (trials & 31).astype(np.uint32)
 
 
+class _ListedStretches:
+    """Stretches as they are collected. There can be millions, so they are packed at once."""
+
+    def __init__(self) -> None:
+        self.sizes = array("q")  # of each stretch
+        self.parts = array("q")  # of each slot
+        self.hazards = array("d")  # likewise
+
+    def add(self, hazard_by_part: dict[int, float]) -> None:
+        self.sizes.append(len(hazard_by_part))
+        self.parts.extend(hazard_by_part)
+        self.hazards.extend(hazard_by_part.values())
+
+
 class _Stretches:
     """Stretches on one line. Number s is scaled to fill [s, s + 1), so that one search serves them all.
 
@@ -66,11 +85,11 @@ class _Stretches:
     parts : (slots,): the part in each.
     """
 
-    def __init__(self, stretches: Sequence[dict[int, float]]) -> None:
-        sizes = np.array([len(stretch) for stretch in stretches])
+    def __init__(self, listed: _ListedStretches) -> None:
+        sizes = np.asarray(listed.sizes)
         stretch_of_slot = np.repeat(np.arange(len(sizes)), sizes)
-        hazards = np.array([hazard for stretch in stretches for hazard in stretch.values()])
-        self.parts = np.array([part for stretch in stretches for part in stretch])
+        hazards = np.asarray(listed.hazards)
+        self.parts = np.asarray(listed.parts)
         self.totals = np.bincount(stretch_of_slot, hazards, len(sizes))
 
         self._last_slots = np.cumsum(sizes) - 1
@@ -103,15 +122,17 @@ class BrokenPaths(Trials):
         self._sinks = np.array([branch.sink for branch in branches])
 
         hazard = np.minimum(tree.hazard, _MOST_HAZARD).tolist()
-        stretches = [dict(enumerate(hazard))]
+        stretches = _ListedStretches()
+        stretches.add(dict(enumerate(hazard)))
         num_stretches = []
         log_bounds = []
         fixed_keys = []
         num_copies = []
-        for number, branch in enumerate(branches):
+        for number, branch in enumerate(watched(branches)):
             paths = tree.path_hazards(branch)
             own = [{part: hazard[part] for part in element} for element in branch.down] + paths
-            stretches += own
+            for stretch in own:
+                stretches.add(stretch)
             num_stretches.append(len(own))
             # The branch's own bound may be inherited and too large. The sampler needs the exact chance.
             log_bounds.append(branch.log_chance + _log_all_broken(paths))
@@ -130,18 +151,21 @@ class BrokenPaths(Trials):
 
         self.log_total = float(np.logaddexp.reduce(log_bounds))
         self._shares = np.exp(np.array(log_bounds) - max(self.log_total, -1e300))
+        seconds_each = seconds_a_trial(problem, self._num_stretches.mean())
         self.size = TRIALS
-        self.seconds = TRIALS * seconds_a_trial(problem, self._num_stretches.mean())
+        while self.size * seconds_each > _LONGEST_CHUNK and self.size > _LEAST_TRIALS:
+            self.size //= 2
+        self.seconds = self.size * seconds_each
 
     def hits(self, rng: np.random.Generator) -> int:
-        branches = np.sort(rng.choice(len(self._shares), TRIALS, p=self._shares / self._shares.sum()))
+        branches = np.sort(rng.choice(len(self._shares), self.size, p=self._shares / self._shares.sum()))
         fixed_trials, fixed_parts = self._fixed_failures(branches, rng)
         free_trials, free_parts = self._free_failures(branches, rng)
         trials = np.append(fixed_trials, free_trials)
         reached = self._terminals_reached(trials, np.append(fixed_parts, free_parts))
 
         sinks = self._sinks[branches]
-        words, bits = _word_and_bit(np.arange(TRIALS))
+        words, bits = _word_and_bit(np.arange(self.size))
         all_reached_up_to = np.bitwise_and.accumulate(reached)
         is_first_missed = all_reached_up_to[sinks - 1, words] & ~reached[sinks, words]
         return int(np.count_nonzero(is_first_missed >> bits & 1))
@@ -152,7 +176,7 @@ class BrokenPaths(Trials):
         """The trial and the part of each failure among fixed parts. `branches` is (trials,)."""
         # There is a row for each stretch of each trial's branch.
         counts = self._num_stretches[branches]
-        trials = np.repeat(np.arange(TRIALS), counts)
+        trials = np.repeat(np.arange(self.size), counts)
         rank_in_trial = np.arange(len(trials)) - (np.cumsum(counts) - counts)[trials]
         stretches = self._first_stretches[branches][trials] + rank_in_trial
 
@@ -179,7 +203,7 @@ class BrokenPaths(Trials):
 
     def _free_failures(self, branches: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Likewise among free parts. Points are drawn on all parts, and those on fixed ones are dropped."""
-        trials = np.repeat(np.arange(TRIALS), rng.poisson(self._stretches.totals[_ALL_PARTS], TRIALS))
+        trials = np.repeat(np.arange(self.size), rng.poisson(self._stretches.totals[_ALL_PARTS], self.size))
         # In this stretch, a slot's number is its part's.
         parts = self._stretches.slots_at(np.full(len(trials), _ALL_PARTS), rng.random(len(trials)))
         keys = branches[trials] * self._num_parts + parts
@@ -200,7 +224,7 @@ class BrokenPaths(Trials):
             num_edges = parts.sizes[EDGES]
             rows = np.where(failed_parts < num_edges, failed_parts, failed_parts - num_edges + first_node_row)
 
-        up = np.full((num_rows, TRIALS // 32), 2**32 - 1, np.uint32)
+        up = np.full((num_rows, self.size // 32), 2**32 - 1, np.uint32)
         words, bits = _word_and_bit(trials)
         np.bitwise_and.at(up, (rows, words), ~(np.uint32(1) << bits))
         reached = _reached(self._plan, up, Static(first_node_row), Static(is_wide_here()))

@@ -22,7 +22,7 @@ from reljax._estimate.outcome import FAILS, ZERO, precise_decimals
 from reljax._graph.parts import NODES, Problem, Wanted
 from reljax._kernels.threefry import missing_key
 from reljax._methods.factoring.broken_paths import BrokenPaths, seconds_a_trial
-from reljax._methods.factoring.costs import TYPICAL_NUM_PATHS
+from reljax._methods.factoring.costs import SETUP_SECONDS_PER_PART, TYPICAL_NUM_PATHS
 from reljax._methods.method import Method
 from reljax._methods.options import Options
 from reljax._methods.sampling.hit_or_miss import HitOrMissRun
@@ -40,9 +40,12 @@ from reljax._structure.traversal import certain_outcome
 # The budgets of a tree, in seconds.
 _FIRST_ROUND = 0.01
 _BEFORE_SAMPLING = 1.5  # a certified answer is worth that much, and sampling costs a compile
-LONGEST_TREE = 60.0  # without max_seconds
-_LONGEST_TIMED_TREE = 120.0  # however large max_seconds is, since a tree takes some 30 MB a second
+LONGEST_TREE = 60.0  # however large max_seconds is, since a tree takes some 25 MB a second
 _LONGEST_PROBATION = 3.0  # before its pace is judged
+
+# The parts that the branches of a sampler fix, in all, each of which takes some 70 bytes to set up. A tree
+# turns to sampling once it has half as many, since one more round could take it past them.
+_LARGEST_SAMPLER = 1e7
 
 _NEGLIGIBLE = 1e-12  # open branches with this share of the lower bound are not worth another round
 _LOOSEST_USEFUL = 0.9  # a relative half-width nearer to 1 says too little of the value to set a goal by
@@ -97,6 +100,7 @@ class FactoringRun(SteppedRun):
         can_sample = settings.seed is not None and least_log_p > _LEAST_LOG_P
         self.sample = sample if can_sample else False
         self.seconds_to_sample = math.inf
+        self._sampler_size = math.inf
         self.sampler: HitOrMissRun | None = None
 
     @property
@@ -111,11 +115,22 @@ class FactoringRun(SteppedRun):
             yield certified
             if self.bounds.low > -np.inf and certified.rel_width < _LOOSEST_USEFUL:
                 self.goal = self.shrink * certified.rel_width
+            self._sampler_size = self._size_to_sample()
             self.seconds_to_sample = self._sampling_cost()
-            if self.tree.seconds >= max(least_tree_seconds, self.seconds_to_sample):
+            if self.tree.seconds >= least_tree_seconds and self._is_time_to_sample():
                 break
         if self.seconds_to_sample < MOST_EFFORT and self.settings.seconds_left > 0:
             yield from self._sampled_answers()
+
+    def _is_time_to_sample(self) -> bool:
+        """Once the tree has cost what sampling would, or if to wait would leave no room or no time for it."""
+        if self.tree.seconds >= self.seconds_to_sample:
+            return True
+        if self.seconds_to_sample >= MOST_EFFORT:
+            return False
+        seconds_before_trials = self.tree.seconds + SETUP_SECONDS_PER_PART * self._sampler_size
+        is_short_of_time = self.settings.seconds_left < 2 * seconds_before_trials
+        return is_short_of_time or self._sampler_size > _LARGEST_SAMPLER / 2
 
     def grow(self) -> bool:
         """Grow the tree for one more round. False if there is nothing to gain, or no more room."""
@@ -133,13 +148,28 @@ class FactoringRun(SteppedRun):
     def _is_fully_grown(self) -> bool:
         bounds = self.bounds
         is_closed = bounds.open == -np.inf or bounds.open < bounds.low + math.log(_NEGLIGIBLE)
-        longest = _LONGEST_TIMED_TREE if self.settings.max_seconds else LONGEST_TREE
-        return is_closed or self.tree.seconds > longest
+        return is_closed or self.tree.seconds > LONGEST_TREE
+
+    def _open_to_sample(self) -> tuple[int, Decimal]:
+        """How many of the heaviest open branches to sample, and the sum of the bounds of the others."""
+        # The lightest open branches, up to a tenth of the goal in all, keep their bounds and are not sampled.
+        _, log_bounds_of_open = self.tree.open_bounds()
+        log_from_here_on = np.logaddexp.accumulate(np.append(-np.inf, np.sort(log_bounds_of_open)))[::-1]
+        count = int(np.argmax(log_from_here_on <= self.bounds.low + math.log(self.goal / 10)))
+        return count, Decimal(float(log_from_here_on[count])).exp()
+
+    def _size_to_sample(self) -> float:
+        """The parts that the branches of a sampler would fix, in all. Infinite if there can be no sampler."""
+        if self.sample is False or self.bounds.low == -np.inf:
+            return math.inf
+        count, _ = self._open_to_sample()
+        leaves = () if self._has_one_sink else self.tree.leaves
+        return self.tree.size_of_heaviest(count) + sum(leaf.size for leaf in leaves)
 
     def _sampling_cost(self) -> float:
         """The seconds that sampling would take to reach the goal, if the lower bound is most of the truth."""
         bounds = self.bounds
-        if self.sample is False or bounds.low == -np.inf:
+        if self._sampler_size > _LARGEST_SAMPLER:
             return math.inf
         z = NormalDist().inv_cdf((1 + self.settings.confidence) / 2)
         trials_per_variance = (z / self.goal) ** 2
@@ -181,14 +211,8 @@ class FactoringRun(SteppedRun):
         bounds = self.bounds
         certified = bounds.interval()
 
-        # The lightest open branches, up to a tenth of the goal in all, keep their bounds and are not sampled.
-        branches = self.tree.open
-        lightest_first = [branch.log_bound for branch in reversed(branches)]
-        log_from_here_on = np.logaddexp.accumulate([-np.inf, *lightest_first])[::-1]
-        num_sampled = int(np.argmax(log_from_here_on <= bounds.low + math.log(self.goal / 10)))
-        unsampled = Decimal(float(log_from_here_on[num_sampled])).exp()
-
-        sampled = branches[:num_sampled]
+        num_sampled, unsampled = self._open_to_sample()
+        sampled = self.tree.open[:num_sampled]
         if self._has_one_sink:
             known = Decimal(bounds.leaves).exp()
         else:

@@ -6,7 +6,6 @@ the whole network, since a reduction would hide the parts that it merges.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 
 from reljax._engine.rules import can_take
 from reljax._graph.parts import Wanted
@@ -68,15 +67,23 @@ def slopes_of(solution: Solution, method: Method | None, settings: RunSettings) 
 
 
 def _by_the_rules(solution: Solution, wanted: Wanted, settings: RunSettings) -> LogGradient:
+    loose = None  # bounds that have given way to a later rule
     for method, applies in _RULES:
         if not can_take(method, RELIABILITY, CONNECTIVITY, solution.problem.network, settings):
             continue
         if not applies(solution):
             continue
-        with suppress(Refusal):
+        try:
             slopes = method.gradient(solution, wanted, settings)
-            if slopes is not None and _will_do(slopes, method, solution, settings):
-                return slopes
+        except Refusal:
+            continue
+        except OutOfTime:
+            if loose is None:
+                raise
+            return loose
+        if slopes is not None and _will_do(slopes, method, solution, settings):
+            return slopes
+        loose = slopes or loose
     raise missing_key("auto")  # with a key, the last rule never refuses
 
 

@@ -30,6 +30,7 @@ _MOST_NODES_FOR_PACKING = 15_000
 _MOST_NODES_FOR_MERGING = 32  # past it, permutation has too large a variance for a tiny reliability
 _FEW_SAMPLES = 20_000  # with fewer, contraction ends before a packing is built
 _PAST_SIMULATION = 1e-9  # a half-width that no affordable number of trials improves on
+_MOST_SHORT_OF_TIME = 4  # a sampler with this many times too little time ends with twice the width
 
 
 def is_common(chance: float, network: Network) -> bool:
@@ -189,7 +190,10 @@ def _first_factoring_patience(block: BlockEvidence) -> float:
 
 
 def _long_factoring_patience(block: BlockEvidence) -> float:
-    return LONGEST_TREE if block.has_key else 2 * _beam_patience(block)
+    if not block.has_key:
+        return 2 * _beam_patience(block)
+    # A tree has no useful answer until it is sampled, while the samplers after it have one at any time.
+    return min(LONGEST_TREE, _MOST_SHORT_OF_TIME * block.settings.seconds_left)
 
 
 def _paths_patience(block: BlockEvidence) -> float:

@@ -29,10 +29,12 @@ from reljax._estimate.logs import log_complement
 from reljax._graph.parts import Problem
 from reljax._structure.cuts import costs
 from reljax._structure.cuts.flows import UNBOUNDED, Flows
+from reljax._structure.deadline import watched
 
 _MOST_PATHS = 8  # through one part, since a branch's cost grows with its paths
 _ONE_PATH_QUANTILE = 0.25  # of the parts' weights -log(p_fail): the weight that is worth one path
 _LEAST_HAZARD = 1e-300  # of a part that can fail, so that underflow never makes a path seem unbreakable
+_BRANCHES_MEASURED = 100  # to tell the size of many
 
 Element: TypeAlias = tuple[int, ...]  # (part,) or (link, node), by their numbers among the parts
 
@@ -55,6 +57,11 @@ class FactoringBranch(NamedTuple):
     def log_bound(self) -> float:
         """At least the chance that the branch holds and its sink is cut off."""
         return self.log_chance + sum(self.log_broken)
+
+    @property
+    def size(self) -> int:
+        """About how many parts it fixes, or has on its paths."""
+        return len(self.up) + len(self.down) + sum(map(len, self.paths))
 
 
 class FactoringTree:
@@ -85,7 +92,7 @@ class FactoringTree:
         self.leaves: list[FactoringBranch] = []
         self._heap: list[tuple[float, int, FactoringBranch]] = []  # -log_bound, a turn, and the open branch
         self._turns = itertools.count()  # of equal bounds, the older comes first
-        for sink in range(1, len(self.flows.terminals)):
+        for sink in watched(range(1, len(self.flows.terminals))):
             self._add_open(FactoringBranch(sink, up=(), down=(), log_chance=0.0))
 
     def aim_at(self, node: int) -> None:
@@ -110,6 +117,14 @@ class FactoringTree:
         """(open branches,) each, in no set order: their sinks, and the logs of their bounds."""
         sinks = np.array([branch.sink for _, _, branch in self._heap], int)
         return sinks, -np.array([key for key, _, _ in self._heap], float)
+
+    def size_of_heaviest(self, count: int) -> float:
+        """About how many parts that many of the heaviest open branches fix, by a few that are spread out."""
+        if not count:
+            return 0.0
+        _, log_bounds = self.open_bounds()
+        places = np.argsort(-log_bounds)[: count : count // _BRANCHES_MEASURED + 1]
+        return count * float(np.mean([self._heap[place][-1].size for place in places]))
 
     def grow(self, seconds: float) -> None:
         """Work on the heaviest open branch, again and again, until that much has been spent in all."""
