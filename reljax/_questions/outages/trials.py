@@ -32,9 +32,11 @@ from reljax._kernels.reachability import Schedule, reach_bits
 from reljax._methods.monte_carlo import count_set_bits, draw_chunk
 from reljax._methods.sampling.slopes import Forced
 from reljax._methods.sampling.span import Span
-from reljax._types import PyTree
+from reljax._types import AnyArray, PyTree
 
 _BIT_POSITIONS = np.arange(32, dtype=np.uint32)[:, None]
+# XLA writes out a number for each bit before it adds them up, so it is given only so many bits at once.
+_BITS_AT_ONCE = 1 << 22
 
 
 class Chunk(NamedTuple):
@@ -74,14 +76,38 @@ def _unpacked(words: Array) -> Array:
     return (words >> _BIT_POSITIONS) & 1 == 1
 
 
+def _in_slabs(bits: Array, rows: Array) -> Array:
+    """`rows`, one for each of the (rows, words) `bits`, as (slabs, rows in each, ...), padded with 0."""
+    num_rows, num_words = bits.shape
+    rows_a_slab = min(max(_BITS_AT_ONCE // (32 * num_words), 1), num_rows)
+    padding = [(0, -num_rows % rows_a_slab)] + [(0, 0)] * (rows.ndim - 1)
+    return jnp.pad(rows, padding).reshape(-1, rows_a_slab, *rows.shape[1:])
+
+
 def _sum_by_trial(bits: Array, weights: Array) -> Array:
     """(32, words): for each trial, the sum of the (rows,) `weights` of the rows in which its bit is set."""
-    return jnp.where(_unpacked(bits[:, None]), weights[:, None, None], 0).sum(axis=0)
+    slabs = _in_slabs(bits, bits)
+    weights = _in_slabs(bits, weights)
+
+    def of_slab(i: AnyArray) -> Array:
+        return jnp.where(_unpacked(take(slabs, i)[:, None]), take(weights, i)[:, None, None], 0).sum(axis=0)
+
+    first = of_slab(np.int32(0))
+    if len(slabs) == 1:
+        return first
+    return loop_from(np.int32(1), np.int32(len(slabs)), lambda i, total: total + of_slab(i), first)
 
 
 def _sum_by_row(bits: Array, values: Array) -> Array:
     """(rows,): for each row, the sum of the (32, words) `values` of the trials whose bits it has set."""
-    return jnp.where(_unpacked(bits[:, None]), values, 0).sum(axis=(1, 2))
+
+    def of_slab(slab: Array) -> Array:
+        return jnp.where(_unpacked(slab[:, None]), values, 0).sum(axis=(1, 2))
+
+    slabs = _in_slabs(bits, bits)
+    if len(slabs) == 1:
+        return of_slab(bits)
+    return jax.lax.map(of_slab, slabs).ravel()[: len(bits)]
 
 
 @as_one_kernel

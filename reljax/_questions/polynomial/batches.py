@@ -65,10 +65,13 @@ class Batches(NamedTuple):
 
     @classmethod
     def unsampled(cls, size: int) -> "Batches":
-        """For want of any samples: as if one draw had found nothing, which leaves every share open."""
+        """For want of any samples: as if one draw had found nothing, which leaves every share open.
+
+        All the batches are alike, so one row stands for them, and is broadcast.
+        """
         return cls(
-            log_working=np.full((BATCHES, size), -np.inf),
-            failing=np.ones((BATCHES, size)),
+            log_working=np.full((1, size), -np.inf),
+            failing=np.ones((1, size)),
             batch_size=np.ones(size),
             draws=np.ones(size),
             log_spread=np.zeros(size),
@@ -101,13 +104,15 @@ class Batches(NamedTuple):
         log_working = xp.where(most_work, xp.log1p(-failing), log_working)
         return Mean(log_working, failing, xp.where(log_scale > -xp.inf, deviations, 0))
 
-    def rel_error(self, xp: Namespace) -> AnyArray:
+    def rel_error(self, xp: Namespace, mean: Mean | None = None) -> AnyArray:
         """(m + 1,): the relative error that the samples show, which is infinite where all of them are 0.
 
-        It is the standard error, raised so that 1.96 of it is Student's 95% interval.
+        It is the standard error, raised so that 1.96 of it is Student's 95% interval. A caller that has the
+        `mean` already passes it, since it is most of the work.
         """
         with np.errstate(all="ignore"):
-            mean = self.mean(xp)
+            if mean is None:
+                mean = self.mean(xp)
             error = xp.sqrt((mean.deviations**2).sum(axis=0) / (BATCHES * (BATCHES - 1)))
 
             # Top-down weights are near log-normal, and a run that missed the heavy ones looks precise. The
@@ -119,9 +124,9 @@ class Batches(NamedTuple):
             is_positive = mean.log_working > -xp.inf
             return xp.where(is_positive, error * quantile(0.95) / NormalDist().inv_cdf(0.975), xp.inf)
 
-    def full_error(self, xp: Namespace) -> AnyArray:
+    def full_error(self, xp: Namespace, mean: Mean | None = None) -> AnyArray:
         """(m + 1,): the error to report. A share may be off by one part in `draws` with no sign of it."""
-        return xp.hypot(self.rel_error(xp), 2 / self.draws)
+        return xp.hypot(self.rel_error(xp, mean), 2 / self.draws)
 
 
 def polynomial_of(
@@ -151,8 +156,8 @@ def polynomial_of(
         is_zero = known.mask & (log_counts == -xp.inf)
         epsilon = xp.where(known.mask, xp.finfo(dtype).eps, xp.finfo(drawn_in).eps).astype(dtype)
         rounding = xp.where(is_zero, 0, 8 * epsilon * xp.maximum(log_all, 0))
-        shown_error = batches.rel_error(xp)
-        rel_error = xp.where(known.mask, 0, batches.full_error(xp))
+        shown_error = batches.rel_error(xp, mean)
+        rel_error = xp.where(known.mask, 0, batches.full_error(xp, mean))
         rel_error = rel_error + xp.where(epsilon < np.finfo(np.float32).eps, 0, rounding)
         lengths = xp.sqrt((mean.deviations**2).sum(axis=0))
 
@@ -163,9 +168,10 @@ def polynomial_of(
         is_untrusted = ~known.mask & ~(shown_error < MOST_TRUSTED_ERROR)
 
         log_error = log_counts + xp.log(lengths) - math.log(BATCHES * (BATCHES - 1)) / 2
+        directions = mean.deviations / xp.where(lengths > 0, lengths, 1)
         noise = Noise(
             log_error=xp.where(known.mask, -xp.inf, log_error),
-            directions=mean.deviations / xp.where(lengths > 0, lengths, 1),
+            directions=xp.broadcast_to(directions, (BATCHES, len(lengths))),
             # Both sides of a known count have their own digits, so only the smaller side's rounding matters.
             log_rounding=xp.where(known.mask, xp.minimum(log_counts, log_failing), log_counts)
             + xp.log(rounding),

@@ -16,6 +16,7 @@ import numpy as np
 
 from reljax._questions.polynomial.options import BottomUp, CoefficientSampler, Smc, TopDown
 from reljax._questions.polynomial.runs import CoefficientRun, Sampling
+from reljax._structure.deadline import OutOfTime
 
 _TOP_DOWN_PILOT_SAMPLES = 2048
 _BOTTOM_UP_PILOT_SAMPLES = 256  # fewer, since each costs far more
@@ -59,10 +60,10 @@ def automatic_runs(sampling: Sampling) -> Iterator[list[CoefficientRun]]:
         is_lower = is_hard
         if not sampling.is_wide:  # "smc" has no wide form
             lower_method = Smc()
-    yield [
-        CoefficientRun(sampling, lower_method, is_lower, _LOWER_STREAM),
-        CoefficientRun(sampling, TopDown(), ~is_lower, _UPPER_STREAM),
-    ]
+    lower = CoefficientRun(sampling, lower_method, is_lower, _LOWER_STREAM)
+    # Otherwise the pilot keeps the time that is left.
+    if lower.has_time_for_a_round():
+        yield [lower, CoefficientRun(sampling, TopDown(), ~is_lower, _UPPER_STREAM)]
 
 
 def _cheapest_split(sampling: Sampling, is_hard: np.ndarray, top_down_costs: np.ndarray) -> int | None:
@@ -88,6 +89,8 @@ def _pilot_variances(pilot: CoefficientRun, samples: int) -> np.ndarray:
     It is 0 for the counts that the pilot does not want, and infinite where it is too large to measure.
     """
     while pilot.num_samples < samples:
+        if pilot.num_samples and pilot.sampling.settings.seconds_left <= 0:
+            raise OutOfTime  # no round starts after the deadline
         pilot.grow(samples - pilot.num_samples)
     variances = np.where(pilot.wanted, pilot.batches.rel_error(np) ** 2 * pilot.num_samples, 0)
     return np.where(variances * _MEASURABLE <= pilot.num_samples, variances, np.inf)

@@ -32,6 +32,7 @@ from reljax._questions.polynomial.samplers import SamplerInput, batches_of, log_
 from reljax._runs.placement import needing_float64, on_default_device
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT, Growth
 from reljax._runs.settings import RunSettings
+from reljax._structure.deadline import OutOfTime, check_time, fits_before_cutoff
 from reljax._structure.spanning_trees import sparse_log_count
 from reljax._types import AnyArray, PyTree, Tally
 
@@ -45,6 +46,7 @@ _FLOAT32_MOST_NODES = 300
 
 # A scalar chunk is split into jobs for the cores. A wide one is a single job, of a size that these limit.
 _JOBS_PER_CHUNK = 4
+_TOP_DOWN_PER_BATCH = 16
 _WIDE_CHUNK_SECONDS = 0.2  # modelled, of one core
 _WIDE_MOST_PER_BATCH = 64
 
@@ -80,6 +82,7 @@ class Sampling:
     """
 
     def __init__(self, network: Network, settings: RunSettings) -> None:
+        check_time()
         n = network.num_nodes
         m = network.num_edges
         self.network = network
@@ -140,8 +143,14 @@ class CoefficientRun:
             nodes = len(self.sampling.input.graph.nodes)
             return costs.wide_samples_per_batch(self.method, nodes, len(self.sampling.t), wanted)
         if isinstance(self.method, TopDown):
-            return 16
+            # On a large network the usual number would be too much for a round, in time and in memory.
+            in_a_round = _GROWTH.longest / BATCHES / self.sample_seconds()
+            return int(np.clip(in_a_round, 1, _TOP_DOWN_PER_BATCH))
         return 1 if isinstance(self.method, Smc) else 2
+
+    def has_time_for_a_round(self) -> bool:
+        """Whether even one chunk would end before the cutoff, with each core on a job."""
+        return fits_before_cutoff(BATCHES * self._per_batch * float(self.sample_seconds()) / _JOBS_PER_CHUNK)
 
     @property
     def num_samples(self) -> int:
@@ -174,9 +183,12 @@ class CoefficientRun:
 
     def grow(self, samples: float) -> None:
         """Draw that many more samples, in whole chunks, or as many as the longest round holds."""
+        if not self.has_time_for_a_round():
+            raise OutOfTime
         samples = min(samples, _GROWTH.longest / self.sample_seconds())
         num_chunks = math.ceil(samples / (BATCHES * self._per_batch))
         logs = self._draw(num_chunks)
+        check_time()
         with np.errstate(divide="ignore"):
             drawn = batches_of(self.method, logs, np)
         self.batches = drawn if self.batches is None else self.batches.merge(drawn, np)

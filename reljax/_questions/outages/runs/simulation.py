@@ -32,6 +32,7 @@ from reljax._types import PyTree
 _GROWTH = Growth(margin=1.05, least=1 / 8, most=7, longest=1.0)
 _JOBS = 2  # a round; fixed, so that the sums do not depend on the cores
 _LEAST_CHUNKS = 16  # whose spread gives the derivatives' errors
+_LEAST_CHUNK_SIZE = 32  # trials, which are one word
 _METHOD = MonteCarloMethod(MonteCarlo())
 
 
@@ -59,6 +60,13 @@ def _sums(given: PyTree, span: Span) -> PyTree:
     return summed(of_chunk, arrays, parts, seed, span, method.is_wide, vectors)
 
 
+def _within_a_round(chunk_size: int, seconds_a_trial: float) -> int:
+    """The size, halved until the first round is no longer than any other. A job cannot be stopped."""
+    while _LEAST_CHUNKS * chunk_size * seconds_a_trial > _GROWTH.longest and chunk_size > _LEAST_CHUNK_SIZE:
+        chunk_size //= 2
+    return chunk_size
+
+
 class RowSimulationRun(Run[Served]):
     """Trials in growing rounds, toward as many as the hardest row needs that no other method has settled."""
 
@@ -81,7 +89,10 @@ class RowSimulationRun(Run[Served]):
         wanted = method.batch(arrays, None) // _LEAST_CHUNKS if method.is_wide else None
         self._chunk_size = method.batch(arrays, wanted)
         trials_each = costs.TRIAL_WITH_SHARES if service.rates is None else costs.TRIAL_WITH_SHARES_AND_RATES
-        self._chunk_seconds = 1e-9 * self._chunk_size * _METHOD.nanoseconds(arrays) * trials_each
+        seconds_a_trial = 1e-9 * _METHOD.nanoseconds(arrays) * trials_each
+        if not method.is_wide:
+            self._chunk_size = _within_a_round(self._chunk_size, seconds_a_trial)
+        self._chunk_seconds = self._chunk_size * seconds_a_trial
 
         weights = np.bincount(service.rows, service.weights, len(arrays.terminals)).astype(np.float32)
         rates = self._rates_over_variances(len(padded.p))
