@@ -25,7 +25,7 @@ from reljax._formats.parsed import Parsed
 from reljax._formats.read import READERS
 from reljax._formats.readers.xlsx import read_candidate_sheet
 from reljax._formats.source import Settings, Source
-from reljax._graph.candidates import Candidates, like_the_rest, listed_candidates
+from reljax._graph.candidates import NO_GROUP, Candidates, like_the_rest, listed_candidates
 from reljax._graph.graph import Graph, labels_of
 from reljax._graph.labels import shortened
 from reljax._graph.rates import unavailability
@@ -169,22 +169,25 @@ def _like_present_links(
 
 
 def _group_memberships(columns: Columns, links: Candidates, graph: Graph, notes: list[str]) -> np.ndarray:
-    """(candidates, groups) mask of the graph's shared risk groups that each candidate would join."""
+    """`Candidates.groups`: the graph's shared risk groups that each candidate would join."""
     position_of = {str(group.name): i for i, group in enumerate(labels_of(graph).groups)}
-    is_member = links.groups.copy()
+    joined: list[list[int]] = [[] for _ in links.ends]
     unknown = []
     for column in columns.of_kind("group"):
         columns.uses[column] = "groups"
         for row, cell in enumerate(columns.cells[column]):
             for name in names_in(cell, is_known=position_of.__contains__):
                 if name in position_of:
-                    is_member[row, position_of[name]] = True
+                    joined[row].append(position_of[name])
                 else:
                     unknown.append(repr(name))
     if unknown:
         listed = shortened(list(dict.fromkeys(unknown)))
         notes.append(f"The candidates name groups that the network lacks, which were left out: {listed}.")
-    return is_member
+    table = np.full((len(joined), max(map(len, joined), default=0)), NO_GROUP)
+    for row, groups in enumerate(joined):
+        table[row, : len(groups)] = groups
+    return table
 
 
 def _costs(columns: Columns, notes: list[str]) -> np.ndarray | None:

@@ -17,6 +17,7 @@ from reljax._graph.probabilities import in_range
 from reljax._types import Value
 
 NO_TWIN = -1
+NO_GROUP = -1
 _NEW_LINKS_A_NODE = 2  # the most default candidates from a node to others that are not yet its neighbours
 _NEAR_NODES = 12  # how many of the nodes nearest to it, itself included, are searched for those
 _LENGTH_QUANTILE = 0.9  # no such candidate is longer than this quantile of the present links' lengths
@@ -30,7 +31,8 @@ class Candidates(NamedTuple):
     p_fail: np.ndarray  # (candidates,)
     twins: np.ndarray  # (candidates,): the position of the twin, or NO_TWIN
     two_way: np.ndarray  # (candidates,) bool
-    groups: np.ndarray  # (candidates, groups) bool: the shared risk groups that each would join
+    # (candidates, the most of any): the shared risk groups that each would join, filled up with NO_GROUP.
+    groups: np.ndarray
 
 
 def listed_candidates(graph: Graph, rows: Iterable[Value]) -> Candidates:
@@ -84,7 +86,7 @@ def _second_links(graph: Graph) -> Candidates:
     twins = np.flatnonzero(ends[:, 0] != ends[:, 1])
     p_fail = model.get("p_fail", np.zeros(0))
     two_way = model.get("two_way", np.full(len(ends), not graph.directed))
-    return Candidates(ends[twins], p_fail[twins], twins, two_way[twins], _in_no_group(graph, len(twins)))
+    return Candidates(ends[twins], p_fail[twins], twins, two_way[twins], _in_no_group(len(twins)))
 
 
 def _near_pairs(points: np.ndarray, present: np.ndarray, longest: float) -> np.ndarray:
@@ -113,13 +115,11 @@ def _without_twins(graph: Graph, ends: np.ndarray, p_fail: np.ndarray) -> Candid
     """Candidates that copy no present link. They are one-way only if every link of the graph is."""
     count = len(ends)
     is_two_way = not graph.directed or (graph.two_way is not None and bool(np.any(graph.two_way)))
-    return Candidates(
-        ends, p_fail, np.full(count, NO_TWIN), np.full(count, is_two_way), _in_no_group(graph, count)
-    )
+    return Candidates(ends, p_fail, np.full(count, NO_TWIN), np.full(count, is_two_way), _in_no_group(count))
 
 
-def _in_no_group(graph: Graph, count: int) -> np.ndarray:
-    return np.zeros((count, len(labels_of(graph).groups)), bool)
+def _in_no_group(count: int) -> np.ndarray:
+    return np.zeros((count, 0), int)
 
 
 def _points(graph: Graph) -> np.ndarray | None:
@@ -212,10 +212,10 @@ def _model_with(graph: Graph, added: Candidates) -> dict[str, np.ndarray]:
 
 def _labels_with(labels: Labels, added: Candidates, first_new_link: int) -> Labels:
     """The labels of a graph that gains the `added` links, which have no names."""
-    groups = []
-    for group, joins in zip(labels.groups, added.groups.T, strict=True):
-        new_links = (first_new_link + np.flatnonzero(joins)).tolist()
-        groups.append(replace(group, links=(*group.links, *new_links)) if new_links else group)
+    groups = list(labels.groups)
+    for link, joined in enumerate(added.groups.tolist(), first_new_link):
+        for group in set(joined) - {NO_GROUP}:
+            groups[group] = replace(groups[group], links=(*groups[group].links, link))
 
     blanks = (None,) * len(added.ends)
     edge_names = labels.edge_names

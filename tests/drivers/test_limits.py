@@ -12,10 +12,17 @@ import numpy as np
 import pytest
 
 import reljax as rj
+from reljax._questions.importance import slopes
+from reljax._questions.outages.runs.search import BeamSearchRun
+from reljax._questions.solve.methods import BEAM, MONTE_CARLO
 from reljax._questions.sweep.neighbours import between_neighbours, farthest
+from reljax._questions.upgrades.search import UpgradeSearch
 from reljax._runs import shutdown, workers
+from reljax._runs.solution import LogGradient
 from reljax._structure import deadline
 from reljax._structure.deadline import OutOfTime, cut_off_after
+from tests import large
+from tests.tolerance import approx
 
 KEY = jax.random.key(0)
 GRID = rj.from_networkx(nx.grid_2d_graph(4, 4))
@@ -128,3 +135,64 @@ on_workers(lambda _: os.kill(os.getpid(), signal.SIGINT) or threading.Event().wa
 """
     done = subprocess.run([sys.executable, "-c", program, tmp_path / "out"], capture_output=True, timeout=120)
     assert done.returncode == -signal.SIGINT and (tmp_path / "out").read_text() == "kept"
+
+
+def test_a_long_loop_is_cut_off_within_it(cut_off):
+    seen = []
+    with cut_off_after(1), pytest.raises(OutOfTime):
+        cut_off(2)
+        seen.extend(deadline.watched(range(10**6)))
+    assert 0 < len(seen) < 10**4 and seen == list(range(len(seen)))
+
+
+def test_a_driver_inside_another_gets_no_grace_of_its_own():
+    with cut_off_after(time.monotonic() - 2 * deadline.GRACE):
+        assert rj.solve(GRID, 0.3, max_seconds=1e3).method == "none"
+
+
+def take_all_the_time(monkeypatch):
+    """A function that stands in for endless work: it moves the clock on, a second at a time."""
+    now = [time.monotonic()]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+
+    def endless(*arguments, **options):
+        while True:
+            now[0] += 1
+            deadline.check_time()
+
+    return endless
+
+
+def test_a_search_that_does_not_end_leaves_time_for_a_sampler(monkeypatch):
+    options = {"sources": [(0, 0)], "rtol": 0.1}
+    truth = rj.outages(GRID, 0.3, **options).unserved
+    monkeypatch.setattr(BeamSearchRun, "improve", take_all_the_time(monkeypatch))
+    started = time.monotonic()
+    found = rj.outages(GRID, 0.3, key=KEY, max_seconds=100, **options)
+    assert found.estimate.converged.all() and found.unserved == approx(truth, rel=0.1)
+    assert 50 <= time.monotonic() - started <= 52
+
+
+def test_loose_slopes_are_kept_if_a_sampler_is_cut_off(monkeypatch):
+    graph = rj.from_networkx(nx.complete_graph(5))
+    truth = rj.importance(graph, 0.3).birnbaum
+    monkeypatch.setattr(slopes, "_RULES", [(BEAM, lambda _: True), (MONTE_CARLO, lambda _: True)])
+    monkeypatch.setattr(LogGradient, "is_within_reach", lambda *arguments: False)
+    monkeypatch.setattr(type(MONTE_CARLO), "gradient", take_all_the_time(monkeypatch))
+    found = rj.importance(graph, 0.3, key=KEY, max_seconds=100)
+    assert found.birnbaum == approx(truth, rel=0.1)
+
+
+def test_steps_of_upgrades_that_get_no_time_are_bounded_by_the_others(monkeypatch):
+    ring = large.ring(6).replace(p_fail=0.1)
+    options = {"candidates": [(0, 3), (1, 4)], "budget": 2}
+    endless = take_all_the_time(monkeypatch)
+    truths = {}
+    for chosen in (), (0,), (0, 1):
+        links = [*ring.edges, *(options["candidates"][link] for link in chosen)]
+        truths[chosen] = rj.solve(rj.from_edges(links), 0.1).unreliability
+    monkeypatch.setattr(UpgradeSearch, "_in_order", endless)
+    found = rj.upgrades(ring, max_seconds=100, **options)
+    low, high = found.intervals[1]
+    assert found.chosen == (0, 1) and np.isnan(found.values[1]) and not found.converged
+    assert (low, high) == approx((truths[0, 1], truths[()])) and low < truths[0,] < high

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import reljax as rj
-from reljax._graph.candidates import like_the_rest, listed_candidates, with_links
+from reljax._graph.candidates import NO_GROUP, like_the_rest, listed_candidates, with_links
 from tests.tolerance import approx
 
 LENGTHS = np.array([1.0, 4.0, 20.0])
@@ -24,5 +24,5 @@ def test_a_new_link_goes_by_length_only_if_the_present_ones_do(present, expected
 def test_an_added_link_joins_its_groups():
     graph = PATH.replace(groups=[rj.Group("duct", 0.01, links=[0]), rj.Group("bridge", 0.02, links=[1])])
     candidates = listed_candidates(graph, [(0, 2), (0, 3)])
-    candidates = candidates._replace(groups=np.array([[True, False], [False, True]]))
+    candidates = candidates._replace(groups=np.array([[0, 1], [1, NO_GROUP]]))
     assert [group.links for group in with_links(graph, candidates, [1]).groups] == [(0,), (1, 3)]

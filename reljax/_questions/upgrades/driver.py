@@ -1,5 +1,6 @@
 """`upgrades`: which links to add within a budget."""
 
+import time
 from collections.abc import Iterable
 
 import numpy as np
@@ -101,6 +102,7 @@ def upgrades(
     >>> found.chosen, found.values.round(3).tolist()
     ((1,), [0.19, 0.028])
     """
+    started = time.monotonic()
     given = {"terminals": terminals, "sources": sources, "demand": demand}
     given = {name: value for name, value in given.items() if value is not None}
     graph = _carrying(graph, given, p_fail, p_node_fail, p_group_fail)
@@ -123,7 +125,7 @@ def upgrades(
         "mesh": mesh,
     }
     is_fed = objective == "unreliability" and graph.sources is not None
-    upgrading = Upgrading(graph, objective, links, link_costs, is_fed, options, max_seconds)
+    upgrading = Upgrading(graph, objective, links, link_costs, is_fed, options, max_seconds, started)
     result = upgrading.run(float(checked_budget), EFFORT, progress)
     upgrading.settings.warn_unless(result.converged, "upgrades")
     return result

@@ -17,6 +17,7 @@ from reljax._graph.network import Network
 from reljax._graph.parts import Parts, Problem
 from reljax._questions.cut_sets.listing import CutLister
 from reljax._runs.problem import probabilities_of
+from reljax._structure.deadline import check_time, watched
 from reljax._structure.traversal import served_nodes
 
 _COMMON = 0.03  # a mean p_fail from which drawn states show more than the likeliest cut sets do
@@ -46,19 +47,24 @@ def likely_states(
     # A part that nearly always fails is as predictable as one that nearly never does.
     if m and np.minimum(p_fail, 1 - p_fail)[:m].mean() > _COMMON:
         # The seed is fixed, since the model only proposes, and so needs no key.
-        is_up = np.random.default_rng(0).random((min(_NUM_DRAWN, most), len(p_fail))) >= p_fail
+        rng = np.random.default_rng(0)
+        is_up = np.empty((min(_NUM_DRAWN, most), len(p_fail)), bool)
+        for row in is_up:
+            check_time()
+            row[:] = rng.random(len(p_fail)) >= p_fail
         weights = np.full(len(is_up), 1 / len(is_up))
     else:
         # The first state has every part as it is likelier to be, and each other one has a cut set down too.
         is_usually_up = p_fail <= 0.5
         count = min(max(_NUM_CUTS, _CUTS_PER_LINK * m), most)
         cuts = [(), *_likeliest_cuts(network, sources, pairs, np.where(is_usually_up, p_fail, 1), count)]
+        check_time()  # a list of cut sets that is cut off returns what it has
         is_up = np.tile(is_usually_up, (len(cuts), 1))
         for row, cut in zip(is_up, cuts, strict=True):
             row[list(cut)] = False
         weights = np.array([p_fail[list(cut)].prod() for cut in cuts])
 
-    for i, group in enumerate(network.groups):
+    for i, group in enumerate(watched(network.groups)):
         members = [*group.edges, *(m + node for node in group.nodes)]
         is_up[:, members] &= is_up[:, [m + n + i]]
     edge_up, node_up, group_up = np.split(is_up, [m, m + n], axis=1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._estimate.unknown import is_unknown
-from reljax._graph.candidates import Candidates
+from reljax._graph.candidates import NO_GROUP, Candidates
 from reljax._graph.graph import Graph, network_of, terminals_of
 from reljax._questions.outages.driver import demand_of, outages
 from reljax._questions.outages.pairwise import pairwise, traffic_of
@@ -15,11 +15,13 @@ from reljax._questions.upgrades import costs
 from reljax._questions.upgrades.likely_states import likely_states
 from reljax._questions.upgrades.scenarios import Demands, Scenarios, pieces_of
 from reljax._runs.shortfall import shortfalls_unwarned
+from reljax._structure.deadline import check_time
 from reljax._structure.derived import with_sources
 from reljax._types import Value
 
 OBJECTIVES = "unreliability", "unserved", "traffic"
 _MOST_CELLS = 8e7  # of the model: scenarios times nodes, demands and candidates
+_MOST_PART_STATES = 2e8  # scenarios times links, nodes and groups, from which it is built
 
 
 class Evaluated(NamedTuple):
@@ -109,17 +111,22 @@ class Objective:
 
     def model(self, candidates: Candidates) -> Scenarios:
         """The cheap model of what each candidate would gain."""
+        check_time()
         cells_per_scenario = self.network.num_nodes + len(self.demands.ends) + len(candidates.ends)
-        most = max(int(_MOST_CELLS / cells_per_scenario), 1)
+        num_parts = self.network.num_edges + self.network.num_nodes + len(self.network.groups)
+        most = max(int(min(_MOST_CELLS / cells_per_scenario, _MOST_PART_STATES / num_parts)), 1)
         states = likely_states(self.graph, self.network, self.sources, self.demands.ends, most)
         # The model needs to follow only the groups that some candidate would join.
-        is_joined = candidates.groups.any(axis=0)
+        joined = np.setdiff1d(candidates.groups, NO_GROUP)
+        among_joined = np.where(
+            candidates.groups == NO_GROUP, NO_GROUP, joined.searchsorted(candidates.groups)
+        )
         return Scenarios(
             pieces=pieces_of(self.network, self.sources, states.edge_up, states.node_up),
             weights=states.weights,
-            groups_down=~states.group_up[:, is_joined].T,
+            groups_down=~states.group_up[:, joined].T,
             demands=self.demands,
-            candidates=candidates._replace(groups=candidates.groups[:, is_joined]),
+            candidates=candidates._replace(groups=among_joined),
             follows_directions=self.network.directed and len(self.sources) > 0,
         )
 

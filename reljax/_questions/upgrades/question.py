@@ -1,6 +1,7 @@
 """Tie the search for upgrades to the evaluations that it needs, and run it on the scheduler."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from reljax._questions.upgrades.search import Choice, Score, UpgradeSearch
 from reljax._runs.progress import reporter
 from reljax._runs.progress_bar import Headway
 from reljax._runs.settings import settings_of
+from reljax._structure.deadline import check_time, cut_off_after, is_cut_off
 from reljax._structure.heartbeat import now_doing
 from reljax._types import Progress, Value
 
@@ -21,13 +23,14 @@ _LEAST_SECONDS = 1e-3  # for an evaluation that must be made though time is up
 
 
 class Upgrading:
-    """A graph with its candidates, and the evaluations of it so far. The time limit runs from its creation.
+    """A graph with its candidates, and the evaluations of it so far.
 
     Parameters
     ----------
     costs : (candidates,)
     is_fed : whether the objective "unreliability" asks if the sources feed the terminals.
     options : the arguments of `solve` that each evaluation is given.
+    started : when the time limit began, by `time.monotonic`. By default it begins now.
 
     Attributes
     ----------
@@ -43,6 +46,7 @@ class Upgrading:
         is_fed: bool,
         options: dict[str, Value],
         max_seconds: float | None,
+        started: float | None = None,
     ) -> None:
         self.graph = graph
         self.candidates = candidates
@@ -51,22 +55,25 @@ class Upgrading:
         self.settings = settings_of(
             options["rtol"], options["confidence"], max_seconds, options["key"], options.get("mesh")
         )
+        if started is not None:
+            self.settings = replace(self.settings, started=started)
         self.objective = Objective(graph, objective, is_fed)
         self.found: dict[frozenset[int], Evaluated] = {}
 
     def run(self, budget: float, effort: float, progress: Progress) -> Upgrades:
         """Choose links. `effort` is the modelled seconds for evaluations, and the model gets half as many."""
-        with reporter(progress, lambda reason: ()):
-            as_it_is = self.evaluate(())
-        # Where evaluations are sampled, the model alone chooses.
-        evaluations = 0 if as_it_is.is_sampled else int(effort / self.objective.seconds)
-        search = UpgradeSearch(self.score, self.costs, budget, evaluations, model_seconds=effort / 2)
-        likely_links = budget / self.costs.mean() if self.costs.any() else len(self.costs)
-        chosen = schedule(BestChoice(self, search, max(evaluations, likely_links)), progress)
+        # The evaluations are drivers themselves, and all of them share this one cutoff.
+        with cut_off_after(self.settings.deadline):
+            with reporter(progress, lambda reason: ()):
+                as_it_is = self.evaluate(())
+            # Where evaluations are sampled, the model alone chooses.
+            evaluations = 0 if as_it_is.is_sampled else int(effort / self.objective.seconds)
+            search = UpgradeSearch(self.score, self.costs, budget, evaluations, model_seconds=effort / 2)
+            likely_links = budget / self.costs.mean() if self.costs.any() else len(self.costs)
+            chosen = schedule(BestChoice(self, search, max(evaluations, likely_links)), progress)
+            with reporter(progress, lambda reason: chosen):
+                steps = self._steps(chosen)
 
-        # Every value in the result is a full evaluation, so these are made even after the cutoff.
-        with reporter(progress, lambda reason: chosen):
-            steps = [self.evaluate(chosen[:count]) for count in range(len(chosen) + 1)]
         # A choice whose value is unknown has not been tried. To say that none helps takes precise values.
         has_compared = all(each.is_known and (each.converged or bool(chosen)) for each in self.found.values())
         labels = self.graph.nodes
@@ -82,6 +89,20 @@ class Upgrading:
             converged=search.is_finished and has_compared and all(step.converged for step in steps),
             exhaustive=search.is_exhaustive and has_compared,
         )
+
+    def _steps(self, chosen: Choice) -> list[Evaluated]:
+        """The objective before any link is built, and after each. The first and the last are known."""
+        best_case, _ = self.evaluate(chosen).interval
+        steps = [self.evaluate(())]
+        for count in range(1, len(chosen) + 1):
+            if frozenset(chosen[:count]) in self.found or not is_cut_off():
+                steps.append(self.evaluate(chosen[:count]))
+                continue
+            # A link never does harm, so the value lies between those of the step before and of the last.
+            _, worst_case = steps[-1].interval
+            interval = (min(best_case, steps[-1].value), worst_case)
+            steps.append(steps[-1]._replace(interval=interval, converged=False, is_known=False))
+        return steps
 
     def evaluate(self, choice: Choice) -> Evaluated:
         """The objective with those candidates built, whatever their order."""
@@ -127,6 +148,7 @@ class BestChoice(Question[UpgradeSearch, Choice]):
         return self.search
 
     def answers(self) -> Iterator[UpgradeSearch]:
+        check_time()
         upgrading = self.upgrading
         for next_choice in self.search.run(lambda: upgrading.objective.model(upgrading.candidates)):
             # The empty choice was evaluated before the search. So a search that needs no other may finish

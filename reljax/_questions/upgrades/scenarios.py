@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._graph.candidates import Candidates
+from reljax._graph.candidates import NO_GROUP, Candidates
 from reljax._graph.network import Network
 from reljax._questions.upgrades import costs
 from reljax._structure.deadline import check_time
@@ -27,6 +27,8 @@ from reljax._structure.traversal import components, reached_from_any
 
 DOWN = -1  # in place of the piece of a node that has failed
 _CELLS_AT_ONCE = 2_000_000  # scenarios times links and nodes, in one search for pieces
+_PAIRS_AT_ONCE = 4_000_000  # scenarios times demands and candidates, each of which may take 100 bytes
+_MOST_PIECES = 50_000_000  # scenarios times nodes, past which a new link displaces the lightest scenarios
 _TIMED_SCENARIOS = 64  # at most so many are looked at to model the time of a step
 
 # Where every demand must be met, a link that joins two pieces but leaves others apart gains nothing yet. It
@@ -113,7 +115,7 @@ class Scenarios:
 
     pieces: np.ndarray  # (num_nodes + 1, scenarios)
     weights: np.ndarray  # (scenarios,)
-    groups_down: np.ndarray  # (groups, scenarios), for the columns of `candidates.groups`
+    groups_down: np.ndarray  # (groups, scenarios), for the groups as `candidates.groups` numbers them
     demands: Demands
     candidates: Candidates
     follows_directions: bool  # if so, a one-way link that leads into the sources' piece does not help
@@ -121,7 +123,14 @@ class Scenarios:
     @cached_property
     def gains(self) -> Gains:
         """A candidate gains where the gap that it closes is one that lies between the ends of a demand."""
-        check_time()
+        at_once = max(_PAIRS_AT_ONCE // (len(self.demands.ends) + len(self.candidates.ends) + 1), 1)
+        total = np.zeros((2, len(self.candidates.ends)))
+        for first in range(0, len(self.weights), at_once):
+            check_time()
+            total += self._only(slice(first, first + at_once))._gains_at_once()
+        return Gains(*total)
+
+    def _gains_at_once(self) -> Gains:
         gaps, worths, has_loss = self._gaps_in_demands()
         link, scenario, gap = self._apart(self.candidates.ends)
         can_matter = (gap >= 0) & has_loss[scenario]
@@ -164,7 +173,8 @@ class Scenarios:
 
     def _can_join(self, link: np.ndarray, scenario: np.ndarray) -> np.ndarray:
         """For each entry, whether that candidate's groups and direction let it help in that scenario."""
-        is_down_with_group = (self.candidates.groups[link] & self.groups_down[:, scenario].T).any(axis=1)
+        groups = self.candidates.groups[link]
+        is_down_with_group = ((groups != NO_GROUP) & self.groups_down[groups, scenario[:, None]]).any(axis=1)
         if not self.follows_directions:
             return ~is_down_with_group
         head = self.candidates.ends[link, 1]
@@ -176,6 +186,7 @@ class Scenarios:
 
         Each scenario in which it joins two pieces becomes two, one with the link down and one with it up.
         """
+        check_time()
         a, b = self.pieces[self.candidates.ends[link]]
         p_fail = self.candidates.p_fail[link]
         changed = np.flatnonzero((a != b) & (np.minimum(a, b) != DOWN))
@@ -190,16 +201,21 @@ class Scenarios:
         joined = np.where(joined == b[changed], a[changed], joined)
         has_loss = _are_apart(*joined[self.demands.ends.T]).any(axis=0)
         copied = changed[has_loss]
-        return replace(
+        check_time()
+        larger = replace(
             self,
             pieces=np.hstack([self.pieces, joined[:, has_loss]]),
             weights=np.append(weights, (1 - p_fail) * self.weights[copied]),
             groups_down=np.hstack([self.groups_down, self.groups_down[:, copied]]),
         )
+        most = max(_MOST_PIECES // len(self.pieces), len(self.weights))
+        return larger if len(larger.weights) <= most else larger.heaviest(most)
 
     def heaviest(self, count: int) -> "Scenarios":
         """A smaller model, with only that many scenarios."""
-        kept = np.argsort(-self.weights, kind="stable")[:count]
+        return self._only(np.argsort(-self.weights, kind="stable")[:count])
+
+    def _only(self, kept: np.ndarray | slice) -> "Scenarios":
         return replace(
             self,
             pieces=self.pieces[:, kept],
