@@ -15,6 +15,7 @@ from reljax._types import Axes, Value
 
 # Exit statuses. That for Ctrl-C is the shell's: 128 plus the number of SIGINT.
 SUCCESS = 0
+OUT_OF_MEMORY = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 

@@ -5,7 +5,10 @@ says, and a command passes it on with no more than the study's `Precision`. Besi
 of what was asked and where each probability came from, which every answer repeats.
 """
 
+import math
+import time
 from collections.abc import Hashable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, replace
 from enum import Enum, auto
 
@@ -21,9 +24,14 @@ from reljax._graph.labels import node_indices, shortened
 from reljax._graph.rates import with_rates
 from reljax._questions.outages.service import fed_network
 from reljax._runs.problem import PERFECT_NODES, has_failing_nodes
+from reljax._structure.deadline import cut_off_after
 from reljax._structure.derived import largest_component, with_sources
 from reljax._structure.heartbeat import now_doing
 from reljax._types import Value
+
+# A large answer takes a while to write, so a driver's grace after `max_seconds` is that much shorter.
+_SECONDS_TO_WRITE_A_PART = 5e-6
+_MOST_SECONDS_TO_WRITE = 1.5
 
 
 class GraphForm(Enum):
@@ -49,11 +57,22 @@ class LoadedStudy:
     link_origin: str | None  # where the links' probabilities came from
     node_origin: str | None  # the same for the nodes; None if they never fail
     notes: list[str]  # what was decided on the user's behalf
+    read_at: float  # when the file had been read, by `time.monotonic`
 
     @property
     def is_about_demand(self) -> bool:
         """Whether the sources must feed every node, so that a failure counts by the demand that is lost."""
         return self.sources is not None and self.terminals is None
+
+    @property
+    def num_parts(self) -> int:
+        return int(self.graph.num_nodes + self.graph.num_edges) + len(self.graph.groups or ())
+
+    def time_limit(self) -> AbstractContextManager[None]:
+        """The context for all of a command's drivers. It gives them one cutoff, counted from the reading."""
+        seconds = self.study.precision.max_seconds or math.inf
+        to_write = min(_SECONDS_TO_WRITE_A_PART * self.num_parts, _MOST_SECONDS_TO_WRITE)
+        return cut_off_after(self.read_at + seconds - to_write)
 
     def with_notes(self, notes: list[str]) -> "LoadedStudy":
         return replace(self, notes=self.notes + notes)
@@ -146,6 +165,7 @@ def load(
         False for a command that counts sets of links. The nodes' probabilities are set aside, with a note.
     """
     graph = _read_network(study.network)
+    read_at = time.monotonic()
     notes: list[str] = []
     link_origin = None
     if uses_link_probabilities:
@@ -193,6 +213,7 @@ def load(
         link_origin=link_origin,
         node_origin=node_origin,
         notes=[*graph.notes, *notes],
+        read_at=read_at,
     )
 
 

@@ -2,23 +2,28 @@
 
 import io
 import os
+import re
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from reljax._cli import files
 from reljax._cli.cache import compilation_cache
-from reljax._cli.command import BAD_INPUT, INTERRUPTED, SUCCESS
+from reljax._cli.command import BAD_INPUT, INTERRUPTED, OUT_OF_MEMORY, SUCCESS
 from reljax._cli.output import print_json, tell
 from reljax._cli.parsing import Invocation, parse
 from reljax._runs.progress_bar import progress_bar
 from reljax._runs.shutdown import has_abandoned_jobs
 from reljax._structure.heartbeat import now_doing
 
+_JAX_OUT_OF_MEMORY = re.compile(
+    r"RESOURCE_EXHAUSTED|(INTERNAL|UNKNOWN): .*(Out of memory|bad_alloc)", re.DOTALL
+)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command. Returns the exit status: 0, or 2 for bad input, or 130 after Ctrl-C.
+    """Run one command. Returns the exit status: 0, 1 out of memory, 2 for bad input, 130 after Ctrl-C.
 
     With `argv`, the caller is taken to be another program, whose process and JAX settings are left alone.
     """
@@ -43,7 +48,7 @@ def _run_and_report_errors(invocation: Invocation, owns_process: bool) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             files.check_no_input_is_overwritten(invocation.output_files, invocation.study)
-            with cache:
+            with cache, _as_memory_errors():
                 status = _run(invocation)
         sys.stdout.flush()
         return status
@@ -60,6 +65,21 @@ def _run_and_report_errors(invocation: Invocation, owns_process: bool) -> int:
     except KeyboardInterrupt:
         tell("error", "interrupted before there was an answer")
         return INTERRUPTED
+    except MemoryError:
+        pass  # it is told below, once the traceback has let go of what filled the memory
+    tell("error", "out of memory; allow the process more, or try a smaller --max-seconds or another --method")
+    return OUT_OF_MEMORY
+
+
+@contextmanager
+def _as_memory_errors() -> Iterator[None]:
+    """JAX has no class of error for a lack of memory, and says so only in the text of others."""
+    try:
+        yield
+    except (RuntimeError, ValueError) as error:
+        if _JAX_OUT_OF_MEMORY.match(str(error)):
+            raise MemoryError from None
+        raise
 
 
 def _run(invocation: Invocation) -> int:

@@ -32,18 +32,13 @@ def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Sequence[int] = ()
 ) -> None:
     """Print a blank line and a table. The `text_columns` are aligned to the left, the rest to the right."""
-    lines = [list(header)]
-    for row in rows:
-        lines.append([_printable(cell) for cell in row])
+    lines = [tuple(header), *(tuple(map(_printable, row)) for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
 
+    alignments = ["<" if column in text_columns else ">" for column in range(len(widths))]
+    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(alignments, widths, strict=True))
     print()
-    for line in lines:
-        padded = [
-            cell.ljust(widths[column]) if column in text_columns else cell.rjust(widths[column])
-            for column, cell in enumerate(line)
-        ]
-        print("  ".join(padded).rstrip())
+    print("\n".join(layout.format(*line).rstrip() for line in lines))
 
 
 def print_rows_left_out(num_shown: int, num_rows: int) -> None:
@@ -54,6 +49,8 @@ def print_rows_left_out(num_shown: int, num_rows: int) -> None:
 
 def _printable(text: str) -> str:
     """`text` on one line, with control characters spelled out so that a terminal does not obey them."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
@@ -68,6 +65,8 @@ def _strict_json(value: Value) -> Value:
     """
     if isinstance(value, dict):
         return {key: _strict_json(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and np.isfinite(value).all():
+        return value.tolist()
     if hasattr(value, "tolist"):
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple):

@@ -3,19 +3,23 @@
 The kind of a part is "links", "nodes" or "groups", as in the fields of `CutSets` and `Importance`.
 """
 
-import math
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from reljax._cli.notation import counted, distinct
+from reljax._cli.on_demand import OnDemand
 from reljax._graph.graph import Graph, ends_of, labels_of
+from reljax._graph.labels import Labels
 from reljax._questions.cut_sets.result import CutSets
 from reljax._questions.importance.result import ERRORS, MEASURES, Importance
+from reljax._structure.ragged import ragged_ranges
 
 MEASURES_AND_ERRORS = MEASURES + ERRORS
+_RANKING_BITS = 34  # of a measure, which are about ten digits
 
 
 def network_size(graph: Graph) -> str:
@@ -65,37 +69,58 @@ def is_one_way(graph: Graph) -> np.ndarray:
 def link_records(graph: Graph) -> list[dict[str, str | None]]:
     """The "source", "target" and "name" of each link, for JSON and CSV."""
     labels = labels_of(graph)
-    records = []
-    for link, ends in enumerate(ends_of(graph).tolist()):
-        # A link to a source that was merged into another keeps the ends that the file gave it.
-        stated_ends = labels.stated_ends[link] if labels.stated_ends else None
-        source, target = stated_ends or map(labels.describe, ends)
-        name = labels.edge_names[link] if labels.edge_names else None
-        records.append({"source": source, "target": target, "name": name})
-    return records
+    return [_link_record(labels, link, ends) for link, ends in enumerate(ends_of(graph).tolist())]
 
 
-def link_texts(graph: Graph) -> list[str]:
+def _link_record(labels: Labels, link: int, ends: list[int]) -> dict[str, str | None]:
+    # A link to a source that was merged into another keeps the ends that the file gave it.
+    stated_ends = labels.stated_ends[link] if labels.stated_ends else None
+    source, target = stated_ends or map(labels.describe, ends)
+    name = labels.edge_names[link] if labels.edge_names else None
+    return {"source": source, "target": target, "name": name}
+
+
+def link_texts(graph: Graph) -> Sequence[str]:
     """Each link in a few words, such as "P12: a - b"."""
-    texts = []
-    for link, one_way in zip(link_records(graph), is_one_way(graph).tolist(), strict=True):
-        arrow = "->" if one_way else "-"
-        ends = f"{link['source']} {arrow} {link['target']}"
+    labels = labels_of(graph)
+    ends = ends_of(graph)
+    one_way = is_one_way(graph)
+    pairs = ends.astype(np.int64) @ [len(labels.ids), 1]  # both ends in one number
+    _, pair_of_link, num_parallel = np.unique(pairs, return_inverse=True, return_counts=True)
+    by_pair = np.argsort(pairs)
+    stops = np.cumsum(num_parallel)
+
+    def plain_text(link: int) -> str:
+        record = _link_record(labels, link, ends[link].tolist())
+        arrow = "->" if one_way[link] else "-"
+        text = f"{record['source']} {arrow} {record['target']}"
         # `with_sources` names a link after its ends, and such a name would only repeat them.
-        is_unnamed = link["name"] in (None, "", f"{link['source']} - {link['target']}")
-        texts.append(ends if is_unnamed else f"{link['name']}: {ends}")
+        is_unnamed = record["name"] in (None, "", f"{record['source']} - {record['target']}")
+        return text if is_unnamed else f"{record['name']}: {text}"
 
-    # Parallel links that read alike are told apart by their places in the file, counted from 1.
-    uses = Counter(texts)
-    return [f"{text} (link {place})" if uses[text] > 1 else text for place, text in enumerate(texts, 1)]
+    @cache
+    def uses(pair: int) -> Counter[str]:
+        links = by_pair[stops[pair] - num_parallel[pair] : stops[pair]]
+        return Counter(map(plain_text, links.tolist()))
+
+    def distinct_text(link: int) -> str:
+        """Parallel links that read alike are told apart by their places in the file, counted from 1."""
+        text = plain_text(link)
+        pair = pair_of_link[link]
+        if num_parallel[pair] > 1 and uses(pair)[text] > 1:
+            return f"{text} (link {link + 1})"
+        return text
+
+    return OnDemand(len(ends), distinct_text)
 
 
-def part_texts(graph: Graph) -> dict[str, list[str]]:
+def part_texts(graph: Graph) -> dict[str, Sequence[str]]:
     """Each part in a few words, by its kind and then its position."""
+    labels = labels_of(graph)
     return {
         "links": link_texts(graph),
-        "nodes": [f"node {name}" for name in node_names(graph)],
-        "groups": [f"group {group.name}" for group in labels_of(graph).groups],
+        "nodes": OnDemand(len(labels.ids), lambda node: f"node {labels.describe(node)}"),
+        "groups": OnDemand(len(labels.groups), lambda group: f"group {labels.groups[group].name}"),
     }
 
 
@@ -118,25 +143,32 @@ class RankedPart(NamedTuple):
     measures: dict[str, float]  # by the names in MEASURES_AND_ERRORS
 
 
-def ranked_parts(graph: Graph, importance: Importance, measure: str) -> list[RankedPart]:
+def ranked_parts(graph: Graph, importance: Importance, measure: str) -> Sequence[RankedPart]:
     """The links, nodes and groups in one list, with the largest `measure` first, and NaN last."""
     texts = part_texts(graph)
     results_by_kind = {"links": importance, "nodes": importance.nodes, "groups": importance.groups}
-    parts = []
-    for kind, result in results_by_kind.items():
-        if result is None:
-            continue
-        columns = [getattr(result, name).tolist() for name in MEASURES_AND_ERRORS]
-        for position, values in enumerate(zip(*columns, strict=True)):
-            measures = dict(zip(MEASURES_AND_ERRORS, values, strict=True))
-            parts.append(RankedPart(kind, position, texts[kind][position], measures))
-
+    results = {kind: result for kind, result in results_by_kind.items() if result is not None}
+    counts = [len(result.birnbaum) for result in results.values()]
+    kinds = np.repeat(list(results), counts)
+    _, positions = ragged_ranges(np.array(counts))
+    columns = {
+        name: np.concatenate([getattr(result, name) for result in results.values()])
+        for name in MEASURES_AND_ERRORS
+    }
     # Birnbaum importance breaks ties. Parts that differ only by rounding errors keep the order of the file.
-    def rank(part: RankedPart) -> tuple[float, float]:
-        return -_without_last_digits(part.measures[measure]), -_without_last_digits(part.measures["birnbaum"])
+    order = np.lexsort((-_without_last_digits(columns["birnbaum"]), -_without_last_digits(columns[measure])))
 
-    return sorted(parts, key=rank)
+    def part_at(rank: int) -> RankedPart:
+        part = order.item(rank)
+        kind = kinds.item(part)
+        position = positions.item(part)
+        measures = {name: column.item(part) for name, column in columns.items()}
+        return RankedPart(kind, position, texts[kind][position], measures)
+
+    return OnDemand(len(order), part_at)
 
 
-def _without_last_digits(value: float) -> float:
-    return -math.inf if math.isnan(value) else float(f"{value:.10e}")
+def _without_last_digits(values: np.ndarray) -> np.ndarray:
+    mantissas, exponents = np.frexp(values)
+    rounded = np.ldexp(np.round(np.ldexp(mantissas, _RANKING_BITS)), exponents - _RANKING_BITS)
+    return np.where(np.isnan(values), -np.inf, rounded)

@@ -151,9 +151,12 @@ def place_labels(
     for node, width, height in sizes:
         half = np.array([width, height]) / 2
         spots = _spots_around(points[node], half, radius)
-        is_free = ~_meets_a_box(spots, half, taken_centres, taken_halves)
-        is_free &= ~_meets_a_segment(spots, half, starts, spans)
-        is_free &= _is_clearly_nearest(spots, half, points, node)
+        # In a large network nearly every spot covers a node, and so is spared the later tests.
+        reach = abs(spots - points[node]).max(axis=0) + half
+        is_near = (abs(taken_centres - points[node]) <= reach + taken_halves).all(axis=1)
+        is_free = ~_meets_a_box(spots, half, taken_centres[is_near], taken_halves[is_near])
+        is_free[is_free] = ~_meets_a_segment(spots[is_free], half, starts, spans)
+        is_free[is_free] = _is_clearly_nearest(spots[is_free], half, points, node)
         if is_free.any():
             placed[node] = spots[np.argmax(is_free)]
             taken_centres = np.vstack([taken_centres, placed[node]])

@@ -55,9 +55,10 @@ class CutsCommand(Command):
 
         # The driver tells its own default from the same number given, and takes None for all.
         top = TOP if self.top is None else (self.top or None)
-        cuts = cut_sets(
-            loaded.graph, top=top, max_order=self.max_order, max_seconds=study.precision.max_seconds
-        )
+        with loaded.time_limit():
+            cuts = cut_sets(
+                loaded.graph, top=top, max_order=self.max_order, max_seconds=study.precision.max_seconds
+            )
         names = node_names_by_label(loaded.graph)
         return CutsResponse(
             loaded=loaded,

@@ -2,6 +2,7 @@
 
 import math
 from argparse import ArgumentParser
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from reljax import plot
@@ -44,7 +45,8 @@ class ImportanceCommand(Command):
         if self.top < 0:
             raise ValueError(f"--top is {self.top}; give a number of rows, or 0 for all")
         loaded = load(study)
-        result = known_measures(importance(loaded.graph, **study.precision.driver_options()))
+        with loaded.time_limit():
+            result = known_measures(importance(loaded.graph, **study.precision.driver_options()))
         return ImportanceResponse(
             command=self,
             loaded=loaded,
@@ -59,7 +61,7 @@ class ImportanceResponse(Response):
     command: ImportanceCommand
     loaded: LoadedStudy
     result: Importance  # with NaN for what is unknown
-    ranking: list[RankedPart]
+    ranking: Sequence[RankedPart]
     seed: int | None
 
     def print_text(self) -> None:

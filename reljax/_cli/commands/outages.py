@@ -29,7 +29,8 @@ class OutagesCommand(OutageTableCommand):
 
     def run(self, study: Study) -> OutageTableResponse:
         loaded = load(about_sources(study), form=GraphForm.SOURCES)
-        result = outages(loaded.graph, atol=study.precision.atol, **study.precision.driver_options())
+        with loaded.time_limit():
+            result = outages(loaded.graph, atol=study.precision.atol, **study.precision.driver_options())
 
         sources = loaded.sources or []
         feeders = f"any of {shortened(sources)}" if len(sources) > 1 else shortened(sources)

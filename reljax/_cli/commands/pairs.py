@@ -40,7 +40,8 @@ class PairsCommand(OutageTableCommand):
         loaded = load(study, form=GraphForm.SOURCES)
         graph = loaded.graph.replace(traffic=None) if self.all_pairs else loaded.graph
         precision = study.precision
-        result = pairwise(graph, pairs=self.pairs, atol=precision.atol, **precision.driver_options())
+        with loaded.time_limit():
+            result = pairwise(graph, pairs=self.pairs, atol=precision.atol, **precision.driver_options())
 
         if self.pairs:
             kind_of_rows = "named pair(s)"

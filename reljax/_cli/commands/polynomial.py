@@ -55,7 +55,8 @@ class PolynomialCommand(Command):
 
     def run(self, study: Study) -> "PolynomialResponse":
         loaded = load(study, uses_link_probabilities=False, nodes_can_fail=False)
-        result = polynomial(loaded.graph, **study.precision.driver_options())
+        with loaded.time_limit():
+            result = polynomial(loaded.graph, **study.precision.driver_options())
         return PolynomialResponse(
             loaded=loaded,
             polynomial=result,
@@ -89,8 +90,8 @@ class PolynomialResponse(Response):
     def _estimated_rows(self) -> list[list[str]]:
         """A row for each number of working links whose count is not known to be 0."""
         rows = []
-        for size, log_count in enumerate(self.polynomial.log_counts):
-            rel_error = self.polynomial.rel_error[size]
+        columns = zip(self.polynomial.log_counts.tolist(), self.polynomial.rel_error.tolist(), strict=True)
+        for size, (log_count, rel_error) in enumerate(columns):
             if rel_error == math.inf:  # no sample has found such a set
                 rows.append([str(size), UNKNOWN_TEXT, ""])
             elif log_count > -math.inf:

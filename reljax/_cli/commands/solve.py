@@ -51,12 +51,12 @@ class SolveCommand(Command):
     def run(self, study: Study) -> "SolveResponse":
         loaded = load(study)
         started = time.monotonic()
-        estimate, was_interrupted = _solve_until_interrupted(loaded.graph, study.precision)
-
         frequency = None
-        if not was_interrupted:
-            seconds_spent = time.monotonic() - started
-            frequency = frequency_if_known(loaded.graph, estimate, study.precision, seconds_spent)
+        with loaded.time_limit():
+            estimate, was_interrupted = _solve_until_interrupted(loaded.graph, study.precision)
+            if not was_interrupted:
+                seconds_spent = time.monotonic() - started
+                frequency = frequency_if_known(loaded.graph, estimate, study.precision, seconds_spent)
 
         always_fails = estimate.log_reliability == -math.inf
         return SolveResponse(

@@ -92,7 +92,8 @@ class SweepCommand(Command):
             raise ValueError("--bounds cannot take node failures; leave it out, or pass --p-node-fail 0")
 
         band = bounds(loaded.graph) if self.with_bounds else None
-        estimates = sweep(loaded.graph, p_fail, **study.precision.driver_options())
+        with loaded.time_limit():
+            estimates = sweep(loaded.graph, p_fail, **study.precision.driver_options())
         seed = seed_if_sampled(study.precision, estimates.num_samples)
         return SweepResponse(loaded, p_fail, estimates, band, seed)
 

@@ -48,7 +48,8 @@ class UpgradeCommand(Command):
         if budget is None:
             raise ValueError("the study has no budget; give its investment one")
         loaded, offers = load_with_offers(study)
-        chosen = choose_links(loaded, offers, budget, study.precision.max_seconds)
+        with loaded.time_limit():
+            chosen = choose_links(loaded, offers, budget, study.precision.max_seconds)
         seed = study.precision.seed if chosen.is_sampled else None
         return UpgradeResponse(loaded, chosen, budget, seed)
 

@@ -1,9 +1,10 @@
 """How the report writes its numbers. It is for readers who decide, so it gives about three digits."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from reljax._cli.notation import UNKNOWN_TEXT, distinct, number_text, time_unit_for, unknown_within
+from reljax._cli.on_demand import OnDemand
 from reljax._cli.outage_table import has_no_path
 from reljax._estimate.estimate import is_loose
 from reljax._estimate.unknown import is_unknown, is_whole_range
@@ -53,23 +54,24 @@ def percent(share: float, error: float = 0) -> str:
     return text
 
 
-def downtimes(outages: Outages) -> list[str]:
+def downtimes(outages: Outages) -> Sequence[str]:
     """Each node's downtime a year. It is a range where it is not known as precisely as was asked."""
     estimate = outages.estimate
     low, high = estimate.unreliability_interval  # (nodes,) each
     is_rough = ~estimate.converged | is_loose(estimate)
     unknown_rows = is_unknown(estimate)
     unbounded_rows = is_whole_range(estimate)
-    texts = []
-    for node, is_never_served in enumerate(has_no_path(outages)):
-        if is_never_served:
-            texts.append("always: no path")
-        elif unbounded_rows[node]:
-            texts.append(UNKNOWN_TEXT)
-        elif unknown_rows[node]:
-            texts.append(unknown_within(time_a_year(low[node]), time_a_year(high[node])))
-        elif is_rough[node]:
-            texts.append(" to ".join(distinct_times([low[node], high[node]])))
-        else:
-            texts.append(time_a_year(estimate.unreliability[node]))
-    return texts
+    is_never_served = has_no_path(outages)
+
+    def text_of(node: int) -> str:
+        if is_never_served[node]:
+            return "always: no path"
+        if unbounded_rows[node]:
+            return UNKNOWN_TEXT
+        if unknown_rows[node]:
+            return unknown_within(time_a_year(low[node]), time_a_year(high[node]))
+        if is_rough[node]:
+            return " to ".join(distinct_times([low[node], high[node]]))
+        return time_a_year(estimate.unreliability[node])
+
+    return OnDemand(len(low), text_of)

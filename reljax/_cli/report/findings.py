@@ -5,6 +5,7 @@ importance of the parts, and the upgrades. Only the first must be answered. Any 
 that no method takes, is left out, and the page gives the reason.
 """
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from reljax._cli.how_often import frequency_if_known
 from reljax._cli.loading import LoadedStudy
 from reljax._cli.new_links import ChosenLinks, Offers, choose_links, how_chosen, load_with_offers
 from reljax._cli.outage_table import OUTAGE_METHODS
-from reljax._cli.study import Precision, Study
+from reljax._cli.study import Study
 from reljax._estimate.estimate import Estimate
 from reljax._graph.graph import Graph, ends_of, terminals_of
 from reljax._methods.scope import Refusal
@@ -31,6 +32,7 @@ from reljax._questions.solve.driver import solve
 from reljax._runs.progress_bar import Headway, progress_bar
 from reljax._runs.settings import settings_of
 from reljax._runs.shortfall import shortfalls_unwarned
+from reljax._structure.deadline import cut_off_after, is_cut_off
 from reljax._structure.derived import with_sources
 from reljax._types import Value
 
@@ -57,6 +59,12 @@ _SHARE_OF_TIME_FOR_GROUPS = 0.25
 # The share is a difference of two results, which must exceed their intervals' widths this many times.
 _LEAST_DIFFERENCE_IN_WIDTHS = 5
 
+# The map is drawn last, and cannot be stopped. So it is drawn only if, by this model, it takes no more than
+# half of the report's time, or next to none. That time is then kept for it.
+_SECONDS_TO_DRAW_A_PART = 5e-5
+_QUICK_MAP_SECONDS = 0.5
+
+_NO_TIME = "Time ran out before it. Give the report more --max-seconds."
 _CANNOT_FAIL = "It cannot fail."
 
 
@@ -93,14 +101,19 @@ class Findings:
     new_links: ChosenLinks | None
     left_out: dict[str, str]
 
+    @property
+    def has_map(self) -> bool:
+        return "Map" not in self.left_out
+
 
 def investigate(study: Study) -> Findings:
     loaded, offers = load_with_offers(study)
     main_graph = loaded.graph if loaded.sources is None else with_sources(loaded.graph)
     # The page marks each figure that fell short of its precision, so the drivers need not warn of it.
     with shortfalls_unwarned(), progress_bar(None) as show_progress:
-        timetable = _Timetable(study.precision, show_progress)
-        return _Investigation(loaded, main_graph, offers, timetable).run()
+        timetable = _Timetable(loaded, show_progress)
+        with loaded.time_limit(), cut_off_after(timetable.deadline):
+            return _Investigation(loaded, main_graph, offers, timetable).run()
 
 
 class _Timetable:
@@ -109,16 +122,22 @@ class _Timetable:
     The time that a question does not use goes to those after it.
     """
 
-    def __init__(self, precision: Precision, show_progress: Callable[[Headway], None]) -> None:
-        # This also checks the precision, as the drivers would.
+    def __init__(self, loaded: LoadedStudy, show_progress: Callable[[Headway], None]) -> None:
+        precision = loaded.study.precision
         total_seconds = precision.max_seconds or _DEFAULT_SECONDS
-        self._settings = settings_of(precision.rtol, precision.confidence, total_seconds, None, None)
+        # This also checks the precision, as the drivers would.
+        settings = settings_of(precision.rtol, precision.confidence, total_seconds, None, None)
+        self.seconds_to_draw = _SECONDS_TO_DRAW_A_PART * loaded.num_parts
+        self.has_time_to_draw = self.seconds_to_draw <= max(total_seconds / 2, _QUICK_MAP_SECONDS)
+        self.deadline = replace(settings, started=loaded.read_at).deadline
+        if self.has_time_to_draw:
+            self.deadline -= self.seconds_to_draw
         self._show_progress = show_progress
         self._weights_to_come = dict(_TIME_WEIGHTS)
 
     @property
     def seconds_left(self) -> float:
-        return self._settings.seconds_left
+        return self.deadline - time.monotonic()
 
     def begin(self, question: str) -> float:
         """The seconds that this question may take. It must be called even for a question that is skipped."""
@@ -152,6 +171,9 @@ class _Investigation:
         stated_budget = self.loaded.study.investment.budget
         budget = DEFAULT_NEW_LINKS if stated_budget is None else stated_budget
         new_links = self._find_upgrades(estimate, budget)
+        if not self.timetable.has_time_to_draw:
+            seconds = math.ceil(2 * self.timetable.seconds_to_draw)
+            self.left_out["Map"] = f"To draw a network this large, it needs --max-seconds {seconds} or more."
         return Findings(
             loaded=self.loaded,
             main_graph=self.main_graph,
@@ -168,10 +190,12 @@ class _Investigation:
         )
 
     def _find_reliability(self) -> tuple[Estimate, Frequency | None]:
-        precision = replace(self.precision, max_seconds=self.timetable.begin("reliability"))
+        seconds = self.timetable.begin("reliability")
+        precision = replace(self.precision, max_seconds=seconds)
         started = time.monotonic()
-        estimate = solve(self.main_graph, progress=False, **precision.driver_options())
-        frequency = frequency_if_known(self.main_graph, estimate, precision, time.monotonic() - started)
+        with cut_off_after(started + seconds):
+            estimate = solve(self.main_graph, progress=False, **precision.driver_options())
+            frequency = frequency_if_known(self.main_graph, estimate, precision, time.monotonic() - started)
         if frequency is None:
             self.left_out["Frequency"] = (
                 "It needs a repair time for every part that can fail, as --repair-hours, "
@@ -219,7 +243,7 @@ class _Investigation:
         """`outages` gives no shares for groups, so each is found by a run in which that group never fails."""
         if not self.loaded.is_about_demand or by_node is None:
             return {}
-        if critical_parts is None or critical_parts.groups is None:
+        if critical_parts is None or critical_parts.groups is None or is_cut_off():
             return {}
         most_critical = np.argsort(-critical_parts.groups.criticality, kind="stable")[:_MOST_GROUPS_TRIED]
         seconds_each = _SHARE_OF_TIME_FOR_GROUPS * self.timetable.seconds_left / _MOST_GROUPS_TRIED
@@ -229,6 +253,8 @@ class _Investigation:
 
         shares = {}
         for group in most_critical.tolist():
+            if is_cut_off():
+                break
             p_group_fail = np.array(graph.p_group_fail)  # (groups,)
             p_group_fail[group] = 0
             without_group = outages(graph, p_group_fail=p_group_fail, **options)
@@ -260,6 +286,8 @@ class _Investigation:
 
     def _attempt(self, section: str, work: Callable[[], T], obstacle: str | None = None) -> T | None:
         """The result of `work`. If there is an obstacle, or a driver refuses, the section is left out."""
+        if obstacle is None and is_cut_off():
+            obstacle = _NO_TIME
         if obstacle is not None:
             self.left_out[section] = obstacle
             return None

@@ -39,7 +39,7 @@ def render(findings: Findings, title: str | None = None) -> ReportPage:
         network_size=network_size(graph),
         headlines=headlines(findings),
         # The map and the tables.
-        map=network_map(findings),
+        map=network_map(findings) if findings.has_map else None,
         node_colours=NODE_COLOURS,
         link_colours=LINK_COLOURS,
         font_size=FONT_SIZE,

@@ -147,15 +147,16 @@ def _likeliest_cut_sets(findings: Findings, cuts: CutSets) -> ReportTable:
     labels = labels_of(findings.loaded.graph)
     demand = demand_of(findings.loaded.graph, None)  # (nodes,)
     texts = cut_set_texts(findings.main_graph, cuts)
-    nodes_cut_off = [[labels.index(label) for label in cut_off] for cut_off in cuts.cut_off]
+    demand_by_label = dict(zip(labels.ids, demand.tolist(), strict=True))
 
     def likeliest_then_most_harmful(cut: int) -> tuple[float, float]:
-        return -round(cuts.log_probability[cut], _DECIMALS_OF_A_LOG), -demand[nodes_cut_off[cut]].sum()
+        lost_demand = math.fsum(map(demand_by_label.__getitem__, cuts.cut_off[cut]))
+        return -round(cuts.log_probability[cut], _DECIMALS_OF_A_LOG), -lost_demand
 
     rows = []
     for cut in sorted(range(len(cuts)), key=likeliest_then_most_harmful)[:_MOST_ROWS]:
         log_probability = cuts.log_probability[cut]
-        cut_off = nodes_cut_off[cut]
+        cut_off = [labels.index(label) for label in cuts.cut_off[cut]]
         # One name more than fits tells `shortened` that there are others.
         first_names = [labels.describe(node) for node in cut_off[: _MOST_NAMES_IN_A_CELL + 1]]
         cells = [

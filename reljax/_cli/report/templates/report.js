@@ -1,5 +1,4 @@
-// Zoom, hover, choose and sort. Names reach the page only as text.
-"use strict";
+// The map: zoom, hover, and choose a row. Names reach the page only as text.
 const svg = document.querySelector("svg"), tip = document.getElementById("tip"), caption = document.getElementById("chosen");
 const marks = JSON.parse(document.getElementById("marks").textContent);
 const view = svg.viewBox.baseVal, whole = { width: view.width, height: view.height };
@@ -85,17 +84,6 @@ function choose(row) {
   document.getElementById("map").scrollIntoView({ block: "nearest" });
 }
 
-function sort(head) {
-  const body = head.closest("table").tBodies[0], isNumber = head.classList.contains("number");
-  const rising = head.hasAttribute("aria-sort") ? head.getAttribute("aria-sort") === "descending" : !isNumber;
-  const cell = (row) => row.cells[head.cellIndex], key = (row) => Number(cell(row).dataset.key.replace("nan", "-inf").replace("inf", "Infinity"));
-  const order = (a, b) => isNumber ? key(a) - key(b) || 0 : cell(a).textContent.localeCompare(cell(b).textContent, undefined, { numeric: true });
-  for (const other of head.parentNode.cells) other.removeAttribute("aria-sort");
-  head.setAttribute("aria-sort", rising ? "ascending" : "descending");
-  body.append(...[...body.rows].sort((a, b) => rising ? order(a, b) : order(b, a)));
-}
-
-for (const head of document.querySelectorAll("th")) head.addEventListener("click", () => sort(head));
 for (const row of document.querySelectorAll("tbody tr")) {
   row.addEventListener("click", () => choose(row));
   row.addEventListener("keydown", (event) => { if (event.key === "Enter") choose(row); });
