@@ -35,6 +35,7 @@ from reljax._types import AnyArray, Words
 _EDGES_A_CHUNK = 1 << 14
 _LEAST_CHUNK = 4
 _TINY = 1e-30  # keeps a divisor from being 0
+_RARE_DETOUR = 1 / 16  # a share of a stage's rate; an order that is likelier than this soon comes up
 
 # What a random draw is for: the last word of its counter.
 _ARRIVAL_TIME, _STAGE_LENGTH = range(2)
@@ -113,7 +114,7 @@ class PermutationMethod(WeightedSampler):
         process = merge_process(tuned, rates, orders, num_arriving, self.is_wide)
         meeting = meeting_time(process, stage, seed, (stage, sample, index, _STAGE_LENGTH), edges.p.dtype)
 
-        log_unseen_failure = _log_unseen_failure(process, min_cut, valid)
+        log_unseen_failure = _log_unseen_failure(process, rates, min_cut, valid)
         log_unseen_success = _log_unseen_success(context, meeting, valid)
         tally = BothSides(
             Moments.of(meeting.log_unreliability, valid, jnp, of_failure=True, log_unseen=log_unseen_failure),
@@ -136,15 +137,22 @@ def _arrival_orders(rates: Array, edge: Array, seed: Array, counter: Words) -> A
     return orders
 
 
-def _log_unseen_failure(process: MergeProcess, min_cut: Array, valid: Array) -> Array:
+def _log_unseen_failure(process: MergeProcess, rates: Array, min_cut: Array, valid: Array) -> Array:
     """How large a sample of the unreliability may be, whether or not one so large has come up.
 
     The largest are those of orders that end in a minimum cut. Such a sample is about exp(-min_cut), times
     rate / (rate - min_cut) for each earlier stage. The rates are taken from the orders that did come up, and
-    no stage counts for more than a factor of 2.
+    most stages count for no more than a factor of 2.
+
+    The exception is a stage in which only weak edges compete with the cut. Few orders take one of those
+    first, but each such sample is larger by that ratio, up to about min_cut, so together they can matter.
     """
     share_in_cut = min_cut / jnp.where(process.rates > 0, process.rates, jnp.inf)
-    log_factors = -jnp.log(jnp.maximum(1 - share_in_cut, 0.5))
+    # An excess over the cut that is well under the weakest edge's rate is only rounding.
+    weakest = jnp.where(rates > 0, rates, jnp.inf).min()
+    has_rare_detour = (process.rates - min_cut > weakest / 2) & (1 - share_in_cut < _RARE_DETOUR)
+    least_share = jnp.where(has_rare_detour, 1 / (2 + min_cut), 0.5)
+    log_factors = -jnp.log(jnp.maximum(1 - share_in_cut, least_share))
     return jnp.minimum(jnp.where(valid, log_factors.sum(axis=1), 0).max() - min_cut, 0)
 
 
