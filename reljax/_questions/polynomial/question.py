@@ -147,6 +147,9 @@ class SampledPolynomial(Question[Runs, Polynomial]):
         batches = _combined(runs, known)
         name = self._method_name(runs)
         drawn_in = runs[0].sampling.place.dtype if runs else None
+        # Samples that are all alike have no spread to cover the rounding of bottom-up's matrix.
+        if any(run.in_float32 for run in runs):
+            drawn_in = np.float32
         confidence = self.settings.confidence
         padded = polynomial_of(batches, known, np.int32(m), name, num_samples, confidence, np, drawn_in)
         polynomial = jax.tree.map(lambda leaf: leaf[..., : m + 1] if np.ndim(leaf) else leaf, padded)

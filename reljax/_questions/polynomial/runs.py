@@ -125,7 +125,7 @@ class CoefficientRun:
         self.batches: Tally = None
         self._seed = sampling.settings.substream(stream).seed
         self._num_chunks = 0
-        self._in_float32 = isinstance(method, BottomUp) and sampling.suits_float32
+        self.in_float32 = isinstance(method, BottomUp) and sampling.suits_float32
         if isinstance(method, Smc) and method.particles is None:
             self.method = replace(method, particles=self._affordable_particles())
         self._per_batch = self._samples_per_batch()
@@ -162,7 +162,7 @@ class CoefficientRun:
         if highest is None:
             highest = self.highest
         return costs.sample_seconds(
-            self.method, network.num_nodes, network.num_edges, highest, self._in_float32
+            self.method, network.num_nodes, network.num_edges, highest, self.in_float32
         )
 
     def worst_error(self) -> float:
@@ -198,7 +198,7 @@ class CoefficientRun:
         """The (BATCHES, samples, m + 1) log shares of the next chunks."""
         sampling = self.sampling
         mesh = sampling.place.mesh
-        statics = Static(mesh), Static(sampling.is_wide), Static(self._in_float32)
+        statics = Static(mesh), Static(sampling.is_wide), Static(self.in_float32)
 
         def draw(job: tuple[np.int32, AnyArray]) -> Array:
             chunk, samples = job
