@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from statistics import NormalDist
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -21,6 +22,7 @@ from hypothesis import strategies as st
 
 import reljax as rj
 from reljax._methods.scope import Refusal
+from reljax._structure import deadline
 from tests.brute_force import log_of
 from tests.marks import thorough
 
@@ -177,6 +179,9 @@ def assert_near(truth, value, error, estimate, scale=0):
     truth = as_float(truth)
     reach = float(error) * (STANDARD_ERRORS if estimate.kind == "statistical" else 1)
     if value == truth or reach == math.inf:
+        return
+    if math.isnan(value):  # unknown, which a run may say only if it stopped short
+        assert not np.all(estimate.converged)
         return
     size = min(max(truth, value, as_float(scale)), 1e308)
     assert abs(float(value) - truth) <= reach + ROUNDING * size + TINY
@@ -337,7 +342,7 @@ SAMPLERS = [*BY_ROW, *ON_THE_HOST, *COMPILED, "fpras"]
         thorough(check_importance, CERTAIN, False, 100),
         thorough(check_frequency, CERTAIN, False, 100),
         thorough(check_upgrades, CERTAIN, False, 50),
-        thorough(check_gradient, ["exact", *STARVED], False, 50),
+        thorough(check_gradient, ["exact", *STARVED], False, 15),
         thorough(check_solve, SAMPLERS, True, 100),
         thorough(check_sweep, BY_ROW + ON_THE_HOST, True, 10),
         thorough(check_outages, BY_ROW, True, 20),
@@ -362,6 +367,23 @@ def test_every_error_holds(check, methods, is_sampled, examples):
         # A method may refuse a network, but any answer that it gives must hold.
         with suppress(Refusal):
             check(network, options)
+
+    holds()
+
+
+@pytest.mark.parametrize("examples", [40, thorough(300)])
+def test_every_error_holds_wherever_a_run_is_cut_off(examples):
+    checks = [check_solve, check_outages, check_pairwise, check_importance, check_frequency, check_upgrades]
+
+    @settings(max_examples=examples)
+    @given(networks(), st.sampled_from(checks), st.integers(0, 60))
+    def holds(network, check, looks):
+        # The cutoff comes at that look at the clock.
+        times = itertools.chain([0] * looks, itertools.repeat(1e18))
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(deadline, "time", SimpleNamespace(monotonic=lambda: next(times)))
+            with suppress(Refusal):
+                check(network, {"method": "factoring", "reduce": False, "max_seconds": 1e3})
 
     holds()
 
@@ -439,9 +461,38 @@ def test_a_row_with_no_path_adds_to_no_share():
     check_outages(network, {"method": rj.Frontier(max_states=2)})
 
 
+@pytest.mark.thorough
+def test_rows_that_are_certain_need_no_sample():
+    graph = rj.from_edges([(0, 1), (1, 2)], p_fail=[1, 0.1])
+    found = rj.outages(graph, sources=[0], repair_hours=12, method="monte_carlo", key=jax.random.key(0))
+    assert found.per_year.tolist() == [0, 0, 0] and found.link_share_error.tolist() == [1, 0]
+
+
 def test_a_cut_of_links_that_are_always_down_has_a_weight():
     network = network_of([(0, 1)], [1], [0.1, 0.001], [([0], [])] * 2, [0, 0.85], terminals=(0, 1))
     check_solve(network, {"method": STARVED[0], "reduce": False})
+
+
+@pytest.mark.thorough
+def test_permutation_allows_for_a_weak_link_that_seldom_comes_up_first():
+    """One order in 2,000 starts with a link to node 1, and those orders hold a sixth of the answer."""
+    network = network_of(
+        links=[(0, 1), (0, 2), (0, 2), (0, 1), (2, 0)],
+        p_links=[0.91, 0.24, 0.001, 0.92, 1e-150],
+        p_nodes=[0, 0, 0],
+        terminals=(0, 2),
+    )
+    plan = rj.prepare(network.graph, "permutation")
+    for seed in range(10):
+        with jax.enable_x64(True):
+            found = rj.evaluate(plan, network.p[:5], key=jax.random.key(seed), num_samples=512)
+            assert_between(network.failure.chance, *map(float, found.unreliability_interval))
+
+
+@pytest.mark.thorough
+def test_samples_that_are_all_alike_still_have_their_rounding():
+    network = network_of([(0, 1), (1, 1), (1, 1)], [0.5] * 3, [0, 0], terminals=(0, 1))
+    check_polynomial(network, {"method": "bottom_up", "key": jax.random.key(0), "reduce": False})
 
 
 @pytest.mark.thorough

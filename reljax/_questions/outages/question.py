@@ -14,7 +14,6 @@ from reljax._questions.outages.search.record import ServiceRecorder
 from reljax._questions.outages.service import Service
 from reljax._runs.progress_bar import Headway
 from reljax._runs.settings import RunSettings
-from reljax._structure.traversal import served_nodes
 
 
 class NodeOutages(RuledQuestion[Served, Served]):
@@ -54,9 +53,14 @@ class NodeOutages(RuledQuestion[Served, Served]):
             undecided=np.where(service.is_uncertain, 0, -np.inf),
             slack=0,
         )
-        never_changes = service.is_sure | ~served_nodes(service.network)[service.rows]
-        per_year = np.array([np.zeros(len(service.rows)), np.where(never_changes, 0, np.inf)])
-        return Served(chances, per_year, LinkShares.unknown(service.parts.edges, service.weights.sum()))
+        per_year = np.array([np.zeros(len(service.rows)), np.where(service.is_uncertain, np.inf, 0)])
+
+        # A row whose outcome is certain can owe its loss only to a link that is never up.
+        links = service.parts.edges
+        shares = LinkShares.unknown(links, service.weights[service.is_uncertain].sum())
+        if_never_up = LinkShares.unknown(links, service.weights[~service.is_sure].sum())
+        log_errors = np.where(links.q == 0, if_never_up.log_errors, shares.log_errors)
+        return Served(chances, per_year, shares._replace(log_errors=log_errors))
 
     def is_precise(self, answer: Served) -> bool:
         return shortfall(answer, self.settings.rtol, self.atol) <= 1
