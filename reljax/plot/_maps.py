@@ -1,37 +1,21 @@
-"""Pictures of results. Each function draws on `ax`, or on a new figure, and returns the axes.
-
-They need Matplotlib, which the `plot` extra installs.
-"""
+"""Maps of a network, with its links or its nodes coloured by a result."""
 
 import math
 from functools import partial
 
 import numpy as np
 
-from reljax._estimate.estimate import Estimate
-from reljax._estimate.unknown import as_shown, known_shares, nan_where
+from reljax._estimate.unknown import known_shares
 from reljax._graph.graph import Graph, labels_of, network_of
-from reljax._questions.bounds.result import Bounds
 from reljax._questions.importance.result import Importance, known_measures
 from reljax._questions.outages.result import Outages
-from reljax._questions.polynomial.result import Polynomial
 from reljax._structure.layout import place_labels, positions
-from reljax._types import ArrayLike, Axes, Value
+from reljax._types import Axes, Value
+from reljax.plot._style import BLUE, RED, axes_or_new
 
-__all__ = ["coefficients", "curve", "network", "outages"]
-
-_RED = "#c0392b"
-_BLUE = "#1f6fb2"
 _DARK_GREY = "0.15"
-_COLOURS = {"unreliability": _RED, "reliability": _BLUE}
 _RISK_COLOUR_MAP = "plasma_r"
 _GREY_COLOUR_MAP = "Greys"
-
-# A line with this many points has no markers, as they would run together.
-_CROWDED_CURVE = 30
-_CROWDED_COUNTS = 80
-_BOTTOMLESS = -1e6  # stands for the exponent -inf, to which a band cannot be drawn
-_ERRORS_FOR_95_PERCENT = 1.96
 _COLOUR_RANGE = 1e4  # the largest ratio of values that a colour scale spans
 
 # A graph of more nodes than this shows only the names of its notable ones: the ends of the links with the
@@ -46,159 +30,6 @@ _FONT_SIZE = 6.5
 _LETTER_WIDTH = 0.6 * _FONT_SIZE
 _LINE_HEIGHT = 1.1 * _FONT_SIZE
 _NODE_RADIUS = 3
-
-
-def _axes(ax: Axes) -> Axes:
-    """The user's axes, or else those of a new figure."""
-    if ax is not None:
-        return ax
-    try:
-        from matplotlib import pyplot
-    except ImportError:
-        raise ImportError(
-            "plots need Matplotlib; run pip install matplotlib, or install the extra [plot]"
-        ) from None
-    _, ax = pyplot.subplots(figsize=(7, 4.8), layout="constrained")
-    return ax
-
-
-def _exponents(logs: ArrayLike) -> np.ndarray:
-    """Logs to base 10, from natural ones.
-
-    These are drawn on a linear axis, since many of the values themselves lie outside the range of a float.
-    """
-    return np.asarray(logs, float) / math.log(10)
-
-
-def _label_as_powers_of_ten(ax: Axes) -> None:
-    """Make a y axis of `_exponents` read as a log axis of the values."""
-    from matplotlib.ticker import MaxNLocator
-
-    low, high = ax.get_ylim()
-    spans_many_decades = abs(high - low) > 2
-
-    def tick_label(exponent: float, _position: int) -> str:
-        return f"$10^{{{exponent:g}}}$" if spans_many_decades else f"{10**exponent:.3g}"
-
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(tick_label)
-    ax.grid(alpha=0.25)
-
-
-def curve(
-    p_values: ArrayLike, estimate: Estimate | None = None, *, bounds: Bounds | None = None, ax: Axes = None
-) -> Axes:
-    """Unreliability and reliability against `p_fail`, on log axes.
-
-    It takes a `sweep`, which gets an error band, or `bounds`, or both. A reliability that falls far below the
-    smallest unreliability runs off the picture. A point whose value is unknown has only its band.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        `ax`, or that of a new figure.
-
-    Raises
-    ------
-    ImportError
-        Without Matplotlib.
-
-    Examples
-    --------
-    >>> import reljax as rj
-    >>> triangle = rj.from_edges([(0, 1), (1, 2), (2, 0)])
-    >>> ax = rj.plot.curve([0.01, 0.1, 0.5], bounds=rj.bounds(triangle))
-    """
-    ax = _axes(ax)
-    # A log axis has no place for a probability of 0.
-    order = np.argsort(p_values)
-    order = order[np.asarray(p_values)[order] > 0]
-    ps = np.asarray(p_values, float)[order]
-
-    least = {}
-    for side in _COLOURS:
-        drawn = []
-        if estimate is not None:
-            drawn += _draw_estimate(ax, ps, as_shown(estimate), order, side)
-        if bounds is not None:
-            drawn += _draw_bounds(ax, ps, bounds, side)
-        exponents = np.array(drawn)
-        least[side] = exponents[np.isfinite(exponents)].min(initial=-1)
-
-    # The reliability of a large graph falls by hundreds of decades, which would flatten the unreliability.
-    # So it may add only as many decades again as the unreliability takes, and three more.
-    floor = 2 * least["unreliability"] - 3
-    lowest = min(least["unreliability"], max(least["reliability"], floor))
-    ax.set(xscale="log", xlabel="p_fail", ylabel="probability", ylim=(1.05 * lowest, -0.04 * lowest))
-    _label_as_powers_of_ten(ax)
-    ax.legend(loc="lower center")
-    return ax
-
-
-def _draw_estimate(
-    ax: Axes, ps: np.ndarray, estimate: Estimate, order: np.ndarray, side: str
-) -> list[np.ndarray]:
-    """Draw one probability with its error band. Returns the exponents that the picture should hold."""
-    value = _exponents(getattr(estimate, f"log_{side}"))[order]
-    low, high = (_exponents(end)[order] for end in getattr(estimate, f"log_{side}_interval"))
-    colour = _COLOURS[side]
-    ax.plot(ps, value, color=colour, label=side, marker="." if len(ps) < _CROWDED_CURVE else None)
-    ax.fill_between(ps, np.maximum(low, _BOTTOMLESS), high, color=colour, alpha=0.25, linewidth=0)
-    return [value, high]
-
-
-def _draw_bounds(ax: Axes, ps: np.ndarray, bounds: Bounds, side: str) -> list[np.ndarray]:
-    """Draw both bounds on one probability, with one entry in the legend. Returns their exponents."""
-    what = "bounds" if bounds.proved else "unproved bounds"
-    drawn = []
-    for bound, label in ((bounds.lower, f"{what} on {side}"), (bounds.upper, None)):
-        exponents = _exponents([getattr(bound(p), f"log_{side}") for p in ps.tolist()])
-        ax.plot(ps, exponents, color=_COLOURS[side], linestyle="--", linewidth=1, label=label)
-        drawn.append(exponents)
-    return drawn
-
-
-def coefficients(polynomial: Polynomial, *, ax: Axes = None) -> Axes:
-    """The counts against the number of working edges, with their relative errors if they were sampled.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        `ax`, or that of a new figure.
-
-    Raises
-    ------
-    ImportError
-        Without Matplotlib.
-
-    Examples
-    --------
-    >>> import reljax as rj
-    >>> triangle = rj.from_edges([(0, 1), (1, 2), (2, 0)])
-    >>> ax = rj.plot.coefficients(rj.polynomial(triangle))
-    """
-    ax = _axes(ax)
-    all_exponents = _exponents(polynomial.log_counts)
-    all_errors = np.asarray(polynomial.rel_error)
-    # A count of 0 has no place on a log axis. One that no sample has found is unknown, and leaves a gap.
-    is_unknown = all_errors == np.inf
-    sizes = np.flatnonzero(np.isfinite(all_exponents) | is_unknown)
-    exponents = nan_where(is_unknown, all_exponents)[sizes]
-
-    ax.plot(sizes, exponents, color=_BLUE, marker="." if len(sizes) < _CROWDED_COUNTS else None)
-    ax.set(xlabel="working links")
-    ax.set_ylabel("sets that connect", color=_BLUE)
-    if all_errors.any():
-        errors = nan_where(is_unknown, all_errors)[sizes]
-        # A small relative error is the error of the natural log.
-        spread = _exponents(_ERRORS_FOR_95_PERCENT * errors)
-        ax.fill_between(sizes, exponents - spread, exponents + spread, color=_BLUE, alpha=0.25, linewidth=0)
-        error_ax = ax.twinx()
-        error_ax.plot(sizes, 100 * errors, color=_RED, linewidth=1)
-        error_ax.set_ylabel("standard error, %", color=_RED)
-        error_ax.set_ylim(bottom=0)
-    _label_as_powers_of_ten(ax)
-    return ax
 
 
 def network(
@@ -224,7 +55,7 @@ def network(
     >>> triangle = rj.from_edges([(0, 1), (1, 2), (2, 0)])
     >>> ax = rj.plot.network(triangle, rj.importance(triangle, 0.1))
     """
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     points = positions(graph)
     structure = network_of(graph)
     values = np.zeros(0) if importance is None else np.asarray(getattr(known_measures(importance), measure))
@@ -261,7 +92,7 @@ def outages(graph: Graph, found: Outages, *, ax: Axes = None) -> Axes:
     >>> triangle = rj.from_edges([(0, 1), (1, 2), (2, 0)])
     >>> ax = rj.plot.outages(triangle, rj.outages(triangle, 0.1, sources=[0]))
     """
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     points = positions(graph)
     ends = network_of(graph).ends
     shares = known_shares(found.link_share, found.link_share_error, found.estimate.kind)
@@ -289,8 +120,8 @@ def outages(graph: Graph, found: Outages, *, ax: Axes = None) -> Axes:
             ax.scatter(*points[is_marked].T, s=size + 8, marker=marker, color=colour, zorder=4, label=label)
             ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, fontsize=8, frameon=False)
 
-    mark(minutes == 0, "s", _BLUE, "always served")
-    mark(has_no_path, "x", _RED, "no path")
+    mark(minutes == 0, "s", BLUE, "always served")
+    mark(has_no_path, "x", RED, "no path")
     num_unknown = np.count_nonzero(np.isnan(found.minutes_a_year))
     if num_unknown:
         note = f"Downtime unknown, and not drawn: {num_unknown:,} of {len(found.labels):,}"
