@@ -14,7 +14,8 @@ from reljax._estimate.estimate import Estimate, is_loose, show_log
 from reljax._estimate.unknown import as_shown, is_unknown, is_whole_range
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.frequency.result import Frequency
-from reljax._types import AnyArray, Value
+from reljax._questions.polynomial.result import Polynomial
+from reljax._types import Value
 
 # The significant digits of a probability. An exact one gets the most.
 _LEAST_DIGITS = 5
@@ -34,9 +35,10 @@ def estimate_record(estimate: Estimate) -> dict[str, Value]:
     return record_of(as_shown(estimate)) | {"reason": estimate.reason}
 
 
-def seed_if_sampled(precision: Precision, num_samples: AnyArray) -> int | None:
-    """The seed, if the result depends on it. `num_samples` is one count, or one for each row."""
-    return precision.seed if np.any(num_samples) else None
+def seed_if_sampled(precision: Precision, *results: Estimate | Polynomial) -> int | None:
+    """The seed, if any of the results depends on it. Their slopes may be sampled where they are not."""
+    is_sampled = any(result.kind == "statistical" or np.any(result.num_samples) for result in results)
+    return precision.seed if is_sampled else None
 
 
 def seed_facts(seed: int | None) -> list[Fact]:

@@ -118,7 +118,7 @@ class OutageTableResponse(Response):
 
     @property
     def _seed(self) -> int | None:
-        return seed_if_sampled(self.loaded.study.precision, self.outages.estimate.num_samples)
+        return seed_if_sampled(self.loaded.study.precision, self.outages.estimate)
 
     @property
     def _rows_are_pairs(self) -> bool:

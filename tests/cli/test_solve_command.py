@@ -4,9 +4,13 @@ import json
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
+import reljax as rj
+from reljax._cli.estimate_text import seed_if_sampled
+from reljax._cli.study import Precision
 from reljax._runs import progress_bar
 from tests.tolerance import approx
 
@@ -72,3 +76,9 @@ def test_the_bar_shows_on_a_terminal_only(cli, monkeypatch):
 def test_a_loose_interval_is_shown_as_its_ends(cli):
     out = cli(*GERMANY[:3], "1e-9", "--method", "monte_carlo", "--seed", 0, "--max-seconds", 0.5)[1]
     assert re.search(r"\nunreliability +between \S+ and \S+ +\(95% interval\)\n", out)
+
+
+def test_the_seed_is_shown_if_only_the_slopes_were_sampled():
+    exact = rj.solve(rj.from_edges([(0, 1)]), 0.1)
+    assert seed_if_sampled(Precision(seed=7), exact) is None
+    assert seed_if_sampled(Precision(seed=7), exact, replace(exact, kind="statistical")) == 7

@@ -52,7 +52,7 @@ class ImportanceCommand(Command):
             loaded=loaded,
             result=result,
             ranking=ranked_parts(loaded.graph, result, self.sort),
-            seed=seed_if_sampled(study.precision, result.estimate.num_samples),
+            seed=seed_if_sampled(study.precision, result.estimate),
         )
 
 

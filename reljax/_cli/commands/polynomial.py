@@ -61,7 +61,7 @@ class PolynomialCommand(Command):
             loaded=loaded,
             polynomial=result,
             estimate=None if self.evaluate_at is None else result(self.evaluate_at),
-            seed=seed_if_sampled(study.precision, result.num_samples),
+            seed=seed_if_sampled(study.precision, result),
         )
 
 

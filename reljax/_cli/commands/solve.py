@@ -59,12 +59,13 @@ class SolveCommand(Command):
                 frequency = frequency_if_known(loaded.graph, estimate, study.precision, seconds_spent)
 
         always_fails = estimate.log_reliability == -math.inf
+        estimates = [estimate] if frequency is None else [estimate, frequency.estimate]
         return SolveResponse(
             loaded=loaded,
             estimate=estimate,
             frequency=frequency,
             pieces=separate_pieces(loaded.graph) if always_fails else [],
-            seed=seed_if_sampled(study.precision, estimate.num_samples),
+            seed=seed_if_sampled(study.precision, *estimates),
             was_interrupted=was_interrupted,
         )
 

@@ -94,7 +94,7 @@ class SweepCommand(Command):
         band = bounds(loaded.graph) if self.with_bounds else None
         with loaded.time_limit():
             estimates = sweep(loaded.graph, p_fail, **study.precision.driver_options())
-        seed = seed_if_sampled(study.precision, estimates.num_samples)
+        seed = seed_if_sampled(study.precision, estimates)
         return SweepResponse(loaded, p_fail, estimates, band, seed)
 
     def _listed(self) -> np.ndarray:
