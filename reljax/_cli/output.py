@@ -1,14 +1,11 @@
 """Print to the terminal: messages, lists of facts, tables and JSON."""
 
-import json
-import math
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from typing import TypeAlias
 
-import numpy as np
-
+from reljax._cli.json_output import json_text
 from reljax._runs.progress_bar import bar_cleared
 from reljax._types import Value
 
@@ -55,25 +52,7 @@ def _printable(text: str) -> str:
 
 
 def print_json(record: dict[str, Value]) -> None:
-    print(json.dumps(_strict_json(record), indent=2, allow_nan=False, default=str))
-
-
-def _strict_json(value: Value) -> Value:
-    """`value` with lists for arrays, and without the numbers that strict JSON lacks.
-
-    An infinity becomes the string "Infinity" or "-Infinity", and NaN becomes null.
-    """
-    if isinstance(value, dict):
-        return {key: _strict_json(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and np.isfinite(value).all():
-        return value.tolist()
-    if hasattr(value, "tolist"):
-        value = np.asarray(value).tolist()
-    if isinstance(value, list | tuple):
-        return [_strict_json(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else json.dumps(value)
-    return value
+    print(json_text(record))
 
 
 def record_of(result: Value, names: Iterable[str] | None = None) -> dict[str, Value]:

@@ -1,11 +1,15 @@
 """What a command does when time or memory runs out."""
 
+import json
+import math
 import time
 
 import jax
+import numpy as np
 import pytest
 
 from reljax._cli.commands import solve
+from reljax._cli.json_output import json_text
 from reljax._cli.main import main
 from reljax._cli.report import findings
 from reljax._structure import deadline
@@ -64,3 +68,18 @@ def test_a_report_has_a_map_only_if_there_is_time_to_draw_it(
     html = page.read_text("utf-8")
     assert ("<svg" in html) == has_map != ("needs --max-seconds 12" in html)
     assert "Likeliest cut sets" in html and "function sort" in html
+
+
+def test_quick_json_is_that_of_the_standard_encoder():
+    tricky = '},\n      {"],\n      [ NaN'
+    record = {
+        "rows": [{"a": tricky, "b": None}, {"a": "}", "b": 0.5}],
+        "pairs": [["]", 1], ("[", True)],
+        "ragged": [[], [1], {}, {"a": [2.5]}],
+        "texts": ["NaN", "Infinity", "é"],
+    }
+    odd = [math.nan, math.inf, -math.inf, 1e-300]
+    strict = [None, "Infinity", "-Infinity", 1e-300]
+    given = {"array": np.array(odd), "table": np.array([odd]), "none": np.zeros(0), "one": np.float32(2)}
+    wanted = {"array": strict, "table": [strict], "none": [], "one": 2.0}
+    assert json_text(record | given) == json.dumps(record | wanted, indent=2)
