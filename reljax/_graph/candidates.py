@@ -224,6 +224,8 @@ def _labels_with(labels: Labels, added: Candidates, first_new_link: int) -> Labe
     stated_ends = labels.stated_ends
     if stated_ends:
         stated_ends += blanks
+    if not len(added.ends) and labels.per_year is None:
+        return labels  # with their look-up tables, which are slow to make
     # The new links have no failure rates, and the rates are kept for all links or for none.
     return replace(
         labels, edge_names=edge_names, stated_ends=stated_ends, per_year=None, groups=tuple(groups)

@@ -14,7 +14,7 @@ from reljax._graph.groups import Group, group_probabilities
 from reljax._graph.host_data import HostData
 from reljax._graph.labels import LIVE, Labels, node_indices
 from reljax._graph.model import FIELDS, checked_field, replaced_labels
-from reljax._graph.network import Members, Network
+from reljax._graph.network import Network
 from reljax._graph.padding import padded
 from reljax._graph.per_item import PER_EDGE, PER_NODE, taken
 from reljax._graph.terminals import Terminals
@@ -313,12 +313,8 @@ def network_of(graph: Graph, terminals: NodeLabels = None) -> Network:
         if mask.any():
             two_way = mask
 
-    groups = []
-    for group in labels.groups:
-        nodes = tuple(labels.index(node) for node in group.nodes)
-        groups.append(Members(group.links, nodes, guess=group.p_fail))
     return Network(
-        num_nodes, ends, chosen, graph.directed, labels.describe, two_way, other_roots, tuple(groups)
+        num_nodes, ends, chosen, graph.directed, labels.describe, two_way, other_roots, labels.group_members
     )
 
 

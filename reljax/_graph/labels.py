@@ -18,6 +18,7 @@ import jax
 import numpy as np
 
 from reljax._graph.groups import Group
+from reljax._graph.network import Members
 from reljax._graph.per_item import PER_EDGE, PER_NODE
 from reljax._types import NodeLabels
 
@@ -107,6 +108,14 @@ class Labels:
                 token = zlib.crc32(array.tobytes(), token)
         LIVE.setdefault(token, self)
         return token
+
+    @cached_property
+    def group_members(self) -> tuple[Members, ...]:
+        """The groups by position, as a `Network` holds them."""
+        return tuple(
+            Members(group.links, tuple(map(self.index, group.nodes)), guess=group.p_fail)
+            for group in self.groups
+        )
 
     @cached_property
     def _by_id(self) -> dict[Hashable, int]:

@@ -45,7 +45,10 @@ def problem_of(
     given = network_of(graph, terminals)
     edges, nodes, groups = probabilities_of(graph, p_fail, p_node_fail, p_group_fail)
     # A network holds no probabilities, but for a guess at each group's, by which searches rank their states.
-    guessed = [members._replace(guess=p) for members, p in zip(given.groups, groups.tolist(), strict=True)]
+    guessed = [
+        members if p == members.guess else members._replace(guess=p)
+        for members, p in zip(given.groups, groups.tolist(), strict=True)
+    ]
     network, links = expanded(replace(given, groups=tuple(guessed)), nodes_fail=bool(nodes.any()))
     # A node that the expansion has added never fails.
     failing = np.pad(nodes, (0, network.num_nodes - len(nodes))) if nodes.any() else None

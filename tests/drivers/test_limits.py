@@ -14,7 +14,9 @@ import pytest
 import reljax as rj
 from reljax._questions.importance import slopes
 from reljax._questions.outages.runs.search import BeamSearchRun
+from reljax._questions.solve import question as solve_question
 from reljax._questions.solve.methods import BEAM, MONTE_CARLO
+from reljax._questions.sweep import shared_plan
 from reljax._questions.sweep.neighbours import between_neighbours, farthest
 from reljax._questions.upgrades.search import UpgradeSearch
 from reljax._runs import shutdown, workers
@@ -196,3 +198,22 @@ def test_steps_of_upgrades_that_get_no_time_are_bounded_by_the_others(monkeypatc
     low, high = found.intervals[1]
     assert found.chosen == (0, 1) and np.isnan(found.values[1]) and not found.converged
     assert (low, high) == approx((truths[0, 1], truths[()])) and low < truths[0,] < high
+
+
+def test_what_the_reductions_found_outlasts_a_cutoff(monkeypatch):
+    graph = rj.from_edges([*large.complete(4).edges, (0, 4)])
+    monkeypatch.setattr(solve_question, "witnessed", take_all_the_time(monkeypatch))
+    monkeypatch.setattr(solve_question, "_search_shares", solve_question.witnessed)
+    assert rj.solve(graph, 0.25, max_seconds=10).unreliability_interval == approx((0.25, 1))
+
+
+def test_a_sweep_keeps_the_points_that_its_plan_had_time_for(monkeypatch):
+    ps = np.geomspace(1e-3, 0.2, 25)
+    truth = rj.sweep(GRID, ps).unreliability
+    endless = take_all_the_time(monkeypatch)
+    steps = iter([shared_plan._estimates_at, endless])
+    monkeypatch.setattr(shared_plan, "_PROBABILITIES_AT_ONCE", 1)
+    monkeypatch.setattr(shared_plan, "_estimates_at", lambda *given: next(steps, endless)(*given))
+    monkeypatch.setattr(solve_question, "split", endless)
+    curve = rj.sweep(GRID, ps, max_seconds=100)
+    assert curve.converged.sum() == 10 and curve.unreliability[-10:] == approx(truth[-10:])

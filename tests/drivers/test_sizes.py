@@ -9,6 +9,7 @@ import pytest
 import reljax as rj
 from reljax._graph.candidates import default_candidates, listed_candidates
 from reljax._methods.factoring import broken_paths, factoring
+from reljax._methods.sampling import gradient
 from reljax._questions.outages import trials
 from reljax._questions.outages.runs import simulation
 from reljax._questions.polynomial import runs as polynomial_runs
@@ -112,3 +113,13 @@ def test_the_model_of_upgrades_is_the_same_in_slices_and_keeps_to_its_size(monke
     monkeypatch.setattr(scenarios, "_MOST_PIECES", model.pieces.size)
     assert np.allclose(replace(model).gains, whole, 1e-12, 0)
     assert model.with_link(0).pieces.size == model.pieces.size
+
+
+def test_sampled_slopes_that_cannot_end_in_time_are_not_begun(monkeypatch):
+    monkeypatch.setenv("RELJAX_KERNELS", "scalar")
+    # One chunk takes some 450 modelled seconds, and a round has 32.
+    monkeypatch.setattr(gradient, "_SECONDS_WITH_SLOPES_A_NANOSECOND", 0.044)
+    monkeypatch.setattr(gradient.GradientRun, "_draw", lambda *arguments: pytest.fail("a round was begun"))
+    found = rj.importance(large.complete(5), 0.5, method="monte_carlo", key=KEY, rtol=0.1, max_seconds=1e3)
+    truth = rj.importance(large.complete(5), 0.5).birnbaum
+    assert np.all(abs(found.birnbaum - truth) <= 4 * found.birnbaum_error)

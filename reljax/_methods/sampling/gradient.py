@@ -23,12 +23,14 @@ from reljax._runs.placement import for_sampling
 from reljax._runs.rounds import LONGEST_ROUND, Growth
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import GRADIENT_EFFORT, LogGradient, Solution
-from reljax._structure.deadline import GRACE, OutOfTime
+from reljax._structure.deadline import GRACE, OutOfTime, fits_before_cutoff
 from reljax._types import AnyArray, PyTree
 
 # The cost model. A sample with its slopes takes three times as long as the method's model of a sample.
 _SECONDS_WITH_SLOPES_A_NANOSECOND = 3e-9
 _FIRST_ROUND = 0.05  # modelled seconds
+_SECONDS_AT_ONCE = 1.0  # of one chunk of each job that is under way, which take about 1 GB
+_MODEL_ERROR = 2  # a machine may be this many times faster
 
 _BATCHES = 32
 _WIDE_CHUNK_DIVISOR = 8  # every batch takes a chunk in each round, so wide chunks are this much smaller
@@ -75,6 +77,13 @@ class GradientRun:
         )
         if self._seconds / _BATCHES > max(settings.seconds_left, 0) + GRACE:
             raise OutOfTime  # a chunk cannot be stopped once it has begun
+        # Scalar jobs run side by side, each in memory of its own, which goes with its time.
+        self._jobs_at_once = _BATCHES
+        if not method.is_wide:
+            self._jobs_at_once = max(int(_SECONDS_AT_ONCE * _BATCHES / self._seconds), 2)
+            cores = min(self._place.threads, self._jobs_at_once)
+            if not fits_before_cutoff(self._seconds / cores / _MODEL_ERROR):
+                raise OutOfTime  # the first round would be dropped
 
         # Only the wanted parts are kept, out of all the padded ones that the method gives slopes for.
         self._is_wanted = parts.first(map(operator.mul, solution.problem.parts.sizes, wanted))
@@ -106,7 +115,9 @@ class GradientRun:
         size = self._chunk_size
         first = self._chunks * _BATCHES
         spans = [Span.of(chunks * size, size, first + i * chunks, mesh) for i in range(_BATCHES)]
-        batches = self._place.run(self._job, spans)
+        batches = []
+        for start in range(0, _BATCHES, self._jobs_at_once):
+            batches += self._place.run(self._job, spans[start : start + self._jobs_at_once])
         batches = jax.tree.map(lambda leaf: leaf.astype(float), batches)
 
         # The old sums and the new slopes are brought to the largest of their scales.

@@ -13,7 +13,7 @@ import numpy as np
 
 from reljax._engine.question import RuledQuestion
 from reljax._estimate.estimate import Estimate
-from reljax._estimate.interval import UNKNOWN, Interval
+from reljax._estimate.interval import UNKNOWN, Interval, product
 from reljax._estimate.outcome import Outcome
 from reljax._graph.parts import Problem
 from reljax._methods.method import Method
@@ -27,7 +27,7 @@ from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import Solution
 from reljax._runs.subproblems import Subproblem, split
-from reljax._structure.deadline import OutOfTime, last_moments
+from reljax._structure.deadline import OutOfTime, last_moments, watched
 from reljax._structure.heartbeat import now_doing
 from reljax._structure.witnesses import witnessed
 
@@ -64,7 +64,13 @@ class Reliability(RuledQuestion[Interval, Solution]):
         now_doing("reducing the network")
         factor, self._blocks = self.reduced()
         settings = replace(self.settings, known_risk=float(factor.fails))
-        work = self._start_blocks(Interval.exactly(factor), self._blocks, settings)
+        known = Interval.exactly(factor)
+        try:
+            work = self._start_blocks(known, self._blocks, settings)
+        except OutOfTime:
+            # What the reductions found is still a bound.
+            yield product([known, UNKNOWN])
+            return
         self._runs = work.runs
         yield work.total
         while work.active and work.improve():
@@ -75,7 +81,7 @@ class Reliability(RuledQuestion[Interval, Solution]):
             now_doing(f"running {self.method.name}")
             return self.method.start_all(known, blocks, settings)
         runs: list[Run] = []
-        for index, share in enumerate(_search_shares(blocks, settings)):
+        for index, share in enumerate(watched(_search_shares(blocks, settings))):
             task = BlockTask(blocks[index], settings.substream(index), share)
             runs.append(self.follow_rules(self.evidence(task)))
         return Refinement(known, runs, settings.rtol)

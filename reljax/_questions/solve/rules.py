@@ -30,7 +30,7 @@ _MOST_NODES_FOR_PACKING = 15_000
 _MOST_NODES_FOR_MERGING = 32  # past it, permutation has too large a variance for a tiny reliability
 _FEW_SAMPLES = 20_000  # with fewer, contraction ends before a packing is built
 _PAST_SIMULATION = 1e-9  # a half-width that no affordable number of trials improves on
-_MOST_SHORT_OF_TIME = 4  # a sampler with this many times too little time ends with twice the width
+_MOST_SHORT_OF_TIME = 2  # a sampler with this many times too little time ends only 1.4 times as wide
 
 
 def is_common(chance: float, network: Network) -> bool:

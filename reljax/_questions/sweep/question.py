@@ -139,11 +139,11 @@ class Sweep(Question[Curve, Estimate]):
             planned = plan_method(self.method, tuned, self._estimates.get(point), seconds / 4)
             if planned is None:
                 return False
-            estimates = estimates_by_plan(planned, tuned, [self._problem(each) for each in self._pending])
+            estimates = estimates_by_plan(planned, tuned, map(self._problem, self._pending))
             for each, estimate in zip(self._pending, estimates, strict=False):
                 if estimate.rel_error <= self.settings.rtol:
                     self._estimates[each] = estimate
-            self._pending = [each for each in self._pending if each not in self._estimates]
+        self._pending = [each for each in self._pending if each not in self._estimates]
         return True
 
     def headway(self, answer: Curve) -> Headway | None:

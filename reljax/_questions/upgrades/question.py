@@ -108,7 +108,7 @@ class Upgrading:
         """The objective with those candidates built, whatever their order."""
         links = frozenset(choice)
         if links not in self.found:
-            graph = with_links(self.graph, self.candidates, sorted(choice))
+            graph = with_links(self.graph, self.candidates, sorted(choice)) if choice else self.graph
             max_seconds = None
             if self.settings.max_seconds is not None:
                 # Each takes at most half of the time that is left, so that there is some for the next.

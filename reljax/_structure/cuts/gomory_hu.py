@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._structure.deadline import check_time
+from reljax._structure.deadline import check_time, watched
 from reljax._structure.traversal import components
 
 _PRECISION = 2**40  # real weights are rounded down to this many parts of the largest
@@ -133,12 +133,12 @@ class _LocalCutFinder:
 
     def __init__(self, num_nodes: int, ends: np.ndarray, capacities: np.ndarray) -> None:
         self.tail: list[int] = ends.ravel().tolist()
-        self.capacity = [int(capacity) for capacity in np.repeat(capacities, 2).tolist()]
+        self.capacity = [int(capacity) for capacity in watched(np.repeat(capacities, 2).tolist())]
         self.spare = list(self.capacity)
         self.leaving: list[list[tuple[int, int]]] = [[] for _ in range(num_nodes)]  # each arc with its head
-        for arc, tail in enumerate(self.tail):
+        for arc, tail in enumerate(watched(self.tail)):
             self.leaving[tail].append((arc, self.tail[arc ^ 1]))
-        self.degree = [sum(self.capacity[arc] for arc, _ in arcs) for arcs in self.leaving]
+        self.degree = [sum(self.capacity[arc] for arc, _ in arcs) for arcs in watched(self.leaving)]
 
     def min_cut(self, s: int, t: int, parent: list[int], weight: list[int]) -> tuple[int, Collection[int]]:
         """The weight of a minimum cut between s and t, and the nodes on the side of s.

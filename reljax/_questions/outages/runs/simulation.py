@@ -33,6 +33,7 @@ _GROWTH = Growth(margin=1.05, least=1 / 8, most=7, longest=1.0)
 _JOBS = 2  # a round; fixed, so that the sums do not depend on the cores
 _LEAST_CHUNKS = 16  # whose spread gives the derivatives' errors
 _LEAST_CHUNK_SIZE = 32  # trials, which are one word
+_LONG_CHUNK = 0.03  # modelled seconds; where long paths are often broken, it takes ten times as long
 _METHOD = MonteCarloMethod(MonteCarlo())
 
 
@@ -137,15 +138,17 @@ class RowSimulationRun(Run[Served]):
         else:
             wanted = _LEAST_CHUNKS
             self._given = self._place.put(self._given)
-        each = math.ceil(wanted / _JOBS)
-        firsts = [self._chunks + job * each for job in range(_JOBS)]
+        # A long chunk is a job by itself, so that little work goes on after a cutoff.
+        jobs = max(math.ceil(wanted), _JOBS) if self._chunk_seconds > _LONG_CHUNK else _JOBS
+        each = math.ceil(wanted / jobs)
+        firsts = [self._chunks + job * each for job in range(jobs)]
         spans = [Span.of(each * self._chunk_size, self._chunk_size, first, mesh) for first in firsts]
         for sums in self._place.run(partial(_sums, self._given), spans):
             sums = [each.astype(float) for each in sums]
             if self._totals:
                 sums = [total + new for total, new in zip(self._totals, sums, strict=True)]
             self._totals = sums
-        self._chunks += _JOBS * each
+        self._chunks += jobs * each
         return self._answer(_ChunkSums(*self._totals))
 
     @np.errstate(all="ignore")

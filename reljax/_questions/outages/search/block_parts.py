@@ -4,6 +4,7 @@ from collections.abc import Collection, Container, Sequence
 from typing import NamedTuple
 
 from reljax._questions.outages.search.links import ABSENT, Link
+from reljax._structure.deadline import watched
 
 
 class Connection(NamedTuple):
@@ -45,7 +46,7 @@ class BlockParts:
                 self.groups_of.setdefault(node, []).append(group)
         self.connections = [
             self._connection(positions, auxiliary)
-            for positions, auxiliary in _links_by_connection(links, self.groups_of)
+            for positions, auxiliary in watched(_links_by_connection(links, self.groups_of))
         ]
 
     @property
@@ -88,7 +89,7 @@ def _links_by_connection(
     """For each connection, the positions of its links, and its auxiliary node if it has one."""
     connections: list[tuple[list[int], int | None]] = []
     positions_at: dict[int, list[int]] = {}
-    for position, link in enumerate(links):
+    for position, link in enumerate(watched(links)):
         node = next((end for end in link.into if end in auxiliary), None)
         if node is None:
             connections.append(([position], None))

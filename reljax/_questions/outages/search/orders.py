@@ -14,6 +14,7 @@ from reljax._graph.network import Members, Network
 from reljax._questions.outages.search.block_parts import BlockParts
 from reljax._questions.outages.search.join_tree import MAX_WIDTH, JoinTree, build_join_tree
 from reljax._questions.outages.search.pairing import pair_up
+from reljax._structure.deadline import watched
 from reljax._structure.frontier import trees
 from reljax._structure.frontier.cost import RareShape
 from reljax._structure.frontier.order import OrderSearch
@@ -109,7 +110,7 @@ def _network_to_order(parts: BlockParts, is_directed: bool) -> tuple[Network, li
     edges: list[tuple[int, int]] = []
     connection_of_edge: list[int | None] = []
     group_edges: list[list[int]] = [[] for _ in parts.groups]
-    for position, connection in enumerate(parts.connections):
+    for position, connection in enumerate(watched(parts.connections)):
         if is_directed:
             heads = [end for end in connection.heads if end != top]
         elif top in connection.ends:
