@@ -127,5 +127,7 @@ def restricted_groups(
     for group in groups:
         links = tuple(new_position[link] for link in group.links if link in new_position)
         nodes = tuple(node for node in group.nodes if node in kept_nodes)
-        restricted.append(replace(group, links=links, nodes=nodes))
+        # To make a group checks all of it again, so one that does not change is kept.
+        is_same = links == group.links and nodes == group.nodes
+        restricted.append(group if is_same else replace(group, links=links, nodes=nodes))
     return tuple(restricted)

@@ -62,6 +62,10 @@ class Upgrading:
 
     def run(self, budget: float, effort: float, progress: Progress) -> Upgrades:
         """Choose links. `effort` is the modelled seconds for evaluations, and the model gets half as many."""
+        # On a large network this list takes a while, so it is made while there is time.
+        tails, heads = np.fromiter(self.graph.nodes, object)[self.candidates.ends.T].tolist()
+        listed = tuple(zip(tails, heads, self.candidates.p_fail.tolist(), strict=True))
+
         # The evaluations are drivers themselves, and all of them share this one cutoff.
         with cut_off_after(self.settings.deadline):
             with reporter(progress, lambda reason: ()):
@@ -76,11 +80,9 @@ class Upgrading:
 
         # A choice whose value is unknown has not been tried. To say that none helps takes precise values.
         has_compared = all(each.is_known and (each.converged or bool(chosen)) for each in self.found.values())
-        labels = self.graph.nodes
-        rows = zip(self.candidates.ends.tolist(), self.candidates.p_fail.tolist(), strict=True)
         return Upgrades(
             chosen=chosen,
-            candidates=tuple((labels[u], labels[v], p_fail) for (u, v), p_fail in rows),
+            candidates=listed,
             costs=self.costs,
             values=np.array([step.value if step.is_known else np.nan for step in steps], float),
             intervals=np.array([step.interval for step in steps], float),
