@@ -1,5 +1,6 @@
 """The progress bar on stderr. A thread of its own redraws it, so it moves whatever the work is doing."""
 
+import os
 import sys
 import threading
 import time
@@ -13,6 +14,7 @@ from reljax._structure.heartbeat import Activity, following_activity
 QUIET_SECONDS = 1.0  # a shorter run shows no bar
 _SECONDS_BETWEEN_DRAWS = 0.25
 _NO_PRECISION = 10  # a relative half-width from which a percentage would say nothing
+_USUAL_TERMINAL = {"ncols": 79, "nrows": 24}  # a column short of 80, so that the line never wraps
 
 
 class Headway(NamedTuple):
@@ -32,6 +34,15 @@ class Headway(NamedTuple):
     def by_count(cls, done: float, total: float) -> "Headway":
         """For a run that works through a list."""
         return cls(min(done / total, 1) if total else 1)
+
+
+def _size_if_unknown() -> dict[str, int]:
+    """A terminal that nobody has sized, as under `script` in a job, says 0 by 0. There tqdm draws nothing."""
+    try:
+        size = os.get_terminal_size(sys.stderr.fileno())
+    except (AttributeError, OSError, ValueError):
+        return {}
+    return {} if size.columns and size.lines else _USUAL_TERMINAL
 
 
 class _Bar:
@@ -73,7 +84,8 @@ class _Bar:
             if self._drawn is None:
                 from tqdm import tqdm  # here, since most runs never need it
 
-                self._drawn = tqdm(total=100, leave=False, bar_format="{percentage:3.0f}%|{bar}| {desc}")
+                layout = "{percentage:3.0f}%|{bar}| {desc}"
+                self._drawn = tqdm(total=100, leave=False, bar_format=layout, **_size_if_unknown())
             self._drawn.n = 100 * self._headway.share
             phrases = [self._activity.words, self._headway.words, f"{seconds:.0f} s"]
             self._drawn.set_description_str(", ".join(phrase for phrase in phrases if phrase))

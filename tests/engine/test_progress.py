@@ -1,5 +1,7 @@
 """Signs of life. A beat is due at every look at the clock here, so small networks stand in for slow ones."""
 
+import os
+import sys
 import threading
 
 import jax
@@ -96,3 +98,19 @@ def test_the_bar_moves_while_the_work_reports_nothing(monkeypatch):
     with progress_bar.progress_bar(True):
         heartbeat.now_doing("packing trees")
         assert terminal.has_words.wait(60)
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_the_bar_shows_on_a_terminal_that_has_no_size(monkeypatch):
+    monkeypatch.setattr(progress_bar, "QUIET_SECONDS", 0)
+    screen, line = os.openpty()
+    with open(screen, "rb", buffering=0) as shown, open(line, "w", encoding="utf-8") as terminal:
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "stderr", terminal)
+            with progress_bar.progress_bar(None) as show:
+                show(progress_bar.Headway(0.5, "halfway"))
+        print("the end", file=terminal, flush=True)
+        text = b""
+        while b"the end" not in text:
+            text += shown.read(4096)
+    assert b"50%" in text and b"halfway" in text
