@@ -12,6 +12,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 import reljax as rj
+from reljax._cli.new_links import choose_links
 from reljax._estimate.unknown import is_unknown
 from reljax._questions.importance import question as importance_question
 from reljax._questions.importance.result import known_measures
@@ -108,6 +109,22 @@ def test_upgrade_and_cuts(late):
     assert "stopped short before" in text and text.split()[-2:] == ["unknown"] * 2
     assert late("upgrade", "--p-fail", 0.01, "--budget", 1, "--json")["values"] == [None]
     assert "may lack cut sets" in late("cuts", "--p-fail", 0.01)
+
+
+def test_upgrade_shows_the_ends_of_a_value_that_stopped_short(cli, write):
+    path = write("from,to\n" + "".join(f"{u},{v}\n" for u, v in GRID.edges))
+    words = "upgrade", path, "--p-fail", 0.1, "--budget", 0, "--seed", 0
+    assert " to " not in cli(*words)[1].splitlines()[-1]
+
+    def stopped_short(*arguments):
+        chosen = choose_links(*arguments)
+        bracket = {"values": np.array([1.0]), "intervals": np.array([[0.67, 1.0]]), "converged": False}
+        return chosen._replace(upgrades=replace(chosen.upgrades, **bracket))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("reljax._cli.commands.upgrade.choose_links", stopped_short)
+        row = cli(*words)[1].splitlines()[-1]
+    assert "0.67 to 1 " in row and "3.522e+05 to 5.256e+05" in row
 
 
 @pytest.mark.parametrize("words", [(), ("--sources", 0)])

@@ -17,7 +17,7 @@ from reljax._cli.new_links import (
     how_chosen,
     load_with_offers,
 )
-from reljax._cli.notation import UNKNOWN_TEXT, unknown_within
+from reljax._cli.notation import UNKNOWN_TEXT, distinct, unknown_within
 from reljax._cli.output import Fact, print_facts, print_table, record_of
 from reljax._cli.part_names import node_names_by_label
 from reljax._cli.study import Study
@@ -130,7 +130,11 @@ class UpgradeResponse(Response):
 def _value_cells(upgrades: Upgrades, step: int) -> list[str]:
     """The objective after that many links, as a share and as minutes a year."""
     value = upgrades.values[step]
+    low, high = upgrades.intervals[step]
     if math.isnan(value):
-        low, high = upgrades.intervals[step]
         return [unknown_within(f"{low:.2g}", f"{high:.2g}"), UNKNOWN_TEXT]
-    return [f"{value:.5g}", f"{value * MINUTES_A_YEAR:.4g}"]
+    # The table has no column of errors, so after a run that stopped short the ends stand for the value.
+    ends = (value,) if upgrades.converged else (low, high)
+    shares = distinct(f"{end:.5g}" for end in ends)
+    minutes = distinct(f"{end * MINUTES_A_YEAR:.4g}" for end in ends)
+    return [" to ".join(shares), " to ".join(minutes)]
