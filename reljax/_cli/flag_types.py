@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from reljax._cli.notation import exact_probability
+from reljax._formats.attributes.roles import parse_entry
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -68,3 +69,11 @@ def picture_path(text: str) -> Path:
     if find_spec("matplotlib") is None:
         raise ArgumentTypeError("plots need Matplotlib; run pip install matplotlib")
     return writable_path(text)
+
+
+def column_role(text: str) -> str:
+    try:
+        parse_entry(text)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
+    return text

@@ -43,6 +43,14 @@ def add_network(parser: ArgumentParser) -> None:
     add(
         "--ends", nargs=2, metavar="COLUMN", help="the two columns that hold a link's ends, by name or number"
     )
+    add(
+        "--map",
+        action="append",
+        type=flag_types.column_role,
+        metavar="COLUMN=ROLE",
+        help='say what a column of any table holds, with its unit, as in "q=availability", "L=length (ft)", '
+        '"phase=out_of_service: planned" or "nodes:type=ignore"; repeat it for more',
+    )
     add("--column", metavar="NAME", help="the column that holds probabilities or rates, by name or number")
     add(
         "--column-is",

@@ -21,7 +21,7 @@ from reljax._cli.study import FailureInput, NetworkInput, Study
 from reljax._formats.read import read
 from reljax._graph.graph import Graph, labels_of, terminals_of
 from reljax._graph.labels import node_indices, shortened
-from reljax._graph.rates import with_rates
+from reljax._graph.rates import with_node_repair_hours, with_rates
 from reljax._questions.outages.service import fed_network
 from reljax._runs.problem import PERFECT_NODES, has_failing_nodes
 from reljax._structure.deadline import cut_off_after
@@ -273,10 +273,10 @@ def _with_node_failures(
     graph: Graph, failures: FailureInput, source_positions: list[int]
 ) -> tuple[Graph, str | None]:
     """The graph with the nodes' probabilities and repair time, and where the probabilities came from."""
-    file_origin = labels_of(graph).origins.get("p_node_fail")
     if failures.node_repair_hours is not None:
-        graph = graph.replace(node_repair_hours=failures.node_repair_hours)
+        graph = with_node_repair_hours(graph, failures.node_repair_hours)
     if failures.p_node_fail is None:
+        file_origin = labels_of(graph).origins.get("p_node_fail")
         return graph, f"from {file_origin}" if has_failing_nodes(graph) else None
 
     is_source = np.isin(np.arange(graph.num_nodes), source_positions)

@@ -62,10 +62,14 @@ def load_with_offers(study: Study) -> tuple[LoadedStudy, Offers]:
 
 
 def _read_offers(path: str, study: Study, graph: Graph) -> tuple[Offers, list[str]]:
-    # The table is read with the network's encoding and unit. The other settings name the network's columns.
+    # The table is read with the network's encoding, unit and roles. The other settings are for its own file.
     reading = study.network.reading
     settings = Settings(
-        sheet=study.investment.candidate_sheet, encoding=reading.encoding, length_unit=reading.length_unit
+        sheet=study.investment.candidate_sheet,
+        encoding=reading.encoding,
+        length_unit=reading.length_unit,
+        missing_length_km=reading.missing_length_km,
+        map=reading.map,
     )
     # What the study says of every link also holds for a candidate whose row says nothing else.
     failures = study.failures

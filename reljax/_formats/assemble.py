@@ -3,17 +3,28 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
+from reljax._formats.accounting import (
+    check_names_exist,
+    check_roles_were_used,
+    column_uses,
+    note_unused,
+    with_prefixes,
+)
+from reljax._formats.attributes.cells import text_of
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.group_columns import groups_of, with_group_members
 from reljax._formats.attributes.link_columns import with_link_columns
-from reljax._formats.attributes.names import simplified
+from reljax._formats.attributes.names import is_stated, meant
 from reljax._formats.attributes.node_columns import with_node_columns
-from reljax._formats.errors import FormatError
+from reljax._formats.attributes.settled import settled
+from reljax._formats.attributes.status import check_stated_values
+from reljax._formats.errors import FormatError, in_file
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
 from reljax._graph.graph import Graph, build_graph
-from reljax._graph.labels import Column, Labels, shortened
+from reljax._graph.labels import Labels
 from reljax._graph.model import FIELDS
 from reljax._structure.derived import induced
 
@@ -25,11 +36,12 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     """Read the columns of a parsed file, and build its graph."""
     if not len(parsed.ids):
         raise FormatError("the file has no nodes and no links")
-    # These are kept as the reader gave them, so that the columns that are ignored are still listed below.
-    tables = [parsed.link_columns, *parsed.node_columns]
-    if parsed.group_table is not None:
-        tables.append(parsed.group_table)
-    _check_ignored_columns_exist(source.settings.ignore, tables)
+    # These are kept as the reader gave them, so that the columns that are set aside are still listed below.
+    tables = with_prefixes(_tables_of(parsed))
+    check_names_exist(tables, source)
+    parsed = _with_tables(parsed, [_settled_in_its_file(table, source) for table in tables])
+    check_stated_values(_tables_of(parsed), source)
+    parsed = _with_stated_names(parsed)
 
     # A table of groups may name a link that is out of service, so members are found before any is left out.
     parsed = with_group_members(parsed, source)
@@ -39,7 +51,8 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     _note_ids_spelled_alike(parsed.ids, source.notes)
     _note_name_that_is_an_id(parsed.ids, parsed.names, source.notes)
 
-    labels = _labels(parsed, source, parsed.format or format, _column_uses(tables))
+    check_roles_were_used(tables, source)
+    labels = _labels(parsed, source, parsed.format or format, tables)
     model = {name: getattr(parsed, name) for name in FIELDS}
     graph = build_graph(parsed.ends, labels, directed=parsed.directed, terminals=parsed.terminals, **model)
 
@@ -51,23 +64,44 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     return induced(graph, parsed.in_service, "In all, {} went with the nodes that are out of service.")
 
 
-def _check_ignored_columns_exist(ignored: Sequence[str], tables: Sequence[Columns]) -> None:
-    """After a slip in the name, the column that the user meant to set aside would be read all the same."""
-    names = [name for table in tables for name in table.cells]
-    for name in ignored:
-        if simplified(name) not in map(simplified, names):
-            listed = shortened(names, 20) or "none"
-            raise FormatError(f"there is no column {name!r} to ignore; the file has {listed}")
+def _tables_of(parsed: Parsed) -> list[Columns]:
+    tables = [parsed.link_columns, *parsed.node_columns]
+    if parsed.group_table is not None:
+        tables.append(parsed.group_table)
+    return tables
 
 
-def _column_uses(tables: Sequence[Columns]) -> tuple[Column, ...]:
-    """Every column once, with what it was read as."""
-    return tuple(dict.fromkeys(column for table in tables for column in table.with_uses()))
+def _with_tables(parsed: Parsed, tables: list[Columns]) -> Parsed:
+    """The inverse of `_tables_of`."""
+    link_columns, *node_columns = tables
+    group_table = None if parsed.group_table is None else node_columns.pop()
+    return replace(parsed, link_columns=link_columns, node_columns=node_columns, group_table=group_table)
 
 
-def _labels(parsed: Parsed, source: Source, format: str, columns: tuple[Column, ...]) -> Labels:
-    # This adds the last notes, so it comes before they are copied.
+def _settled_in_its_file(table: Columns, source: Source) -> Columns:
+    with in_file(table.file):
+        return settled(table, source)
+
+
+def _with_stated_names(parsed: Parsed) -> Parsed:
+    """With the links and the nodes named by the columns to which the user has given that role."""
+    for table in (parsed.link_columns, *parsed.node_columns):
+        for name, cells in table.cells.items():
+            if is_stated(name) and meant(name) == "name":
+                table.use(name, "name")
+                names = [text_of(cell) or None for cell in cells]
+                parsed = (
+                    replace(parsed, edge_names=names)
+                    if table.item == "link"
+                    else replace(parsed, names=names)
+                )
+    return parsed
+
+
+def _labels(parsed: Parsed, source: Source, format: str, tables: Sequence[Columns]) -> Labels:
+    # These add the last notes, so they come before those are copied.
     groups = groups_of(parsed, source)
+    note_unused(tables, source)
     return Labels(
         ids=tuple(parsed.ids),
         names=_names_if_any(parsed.names),
@@ -80,7 +114,10 @@ def _labels(parsed: Parsed, source: Source, format: str, columns: tuple[Column, 
         traffic=parsed.traffic,
         per_year=parsed.per_year,
         origins={name: text for name, text in parsed.origins.items() if text},
-        columns=columns,
+        node_per_year=parsed.node_per_year,
+        faults=source.faults,
+        choices=source.choices,
+        columns=column_uses(tables),
         groups=groups,
     )
 

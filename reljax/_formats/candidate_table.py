@@ -13,12 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._estimate.outcome import precise_decimals
+from reljax._formats.accounting import check_names_exist, check_roles_were_used, note_unused
 from reljax._formats.attributes import topology
 from reljax._formats.attributes.cells import POINT_MAY_PART_THOUSANDS, decimal_marks, names_in, text_of
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.failures import failures_of
 from reljax._formats.attributes.link_columns import with_lengths
-from reljax._formats.attributes.names import simplified
+from reljax._formats.attributes.names import is_stated, meant, read_as
+from reljax._formats.attributes.roles import map_flag
+from reljax._formats.attributes.settled import settled
 from reljax._formats.detect import detect
 from reljax._formats.errors import FormatError, in_file
 from reljax._formats.parsed import Parsed
@@ -50,13 +53,14 @@ def read_candidates(
     path: str | os.PathLike[str], graph: Graph, settings: Settings, defaults: Defaults
 ) -> tuple[Candidates, np.ndarray | None, list[str]]:
     """The candidates of a file, their (candidates,) costs if it has a column of them, and the notes."""
-    source = Source(path, settings)
+    source = Source(path, settings, item="candidate")
     notes = source.notes
     with precise_decimals(), in_file(path):
-        format = detect(source)
-        parsed = read_candidate_sheet(source) if format == "xlsx" else READERS[format](source)
-        parsed = replace(parsed, link_columns=parsed.link_columns.with_unit_columns())
-        parsed = with_lengths(parsed, source)
+        parsed = _parsed(source)
+        as_given = parsed.link_columns
+        as_given = replace(as_given, prefixes=dict.fromkeys(as_given.cells, "candidates:"))
+        check_names_exist([as_given], source)
+        parsed = with_lengths(replace(parsed, link_columns=settled(as_given, source)), source)
         columns = parsed.link_columns
 
         links = _placed_in_graph(parsed, graph)
@@ -69,10 +73,16 @@ def read_candidates(
             p_fail = p_fail**circuits
         links = links._replace(p_fail=p_fail, groups=_group_memberships(columns, links, graph, notes))
         costs = _costs(columns, notes)
+        check_roles_were_used([as_given], source)
 
-    columns.note_unused("candidates", notes)
+    note_unused([as_given], source)
     # If the table had rates without repair times, then the flags have given those.
     return links, costs, [note for note in notes if "no repair time" not in note]
+
+
+def _parsed(source: Source) -> Parsed:
+    format = detect(source)
+    return read_candidate_sheet(source) if format == "xlsx" else READERS[format](source)
 
 
 def _placed_in_graph(parsed: Parsed, graph: Graph) -> Candidates:
@@ -111,6 +121,8 @@ def _probabilities(
     own = failures_of(columns, parsed.length_km, source)
     if parsed.p_fail is not None:
         return parsed.p_fail
+    if any(meaning.is_by_length for _, meaning in own.read_from):
+        _refuse_missing_lengths(parsed)
     if own.p_fail is not None:
         return own.p_fail
 
@@ -124,6 +136,8 @@ def _probabilities(
     if own.hint in source.notes:
         raise FormatError(str(own.hint))
 
+    if "length_km" in source.faults:
+        raise FormatError(source.faults["length_km"].removesuffix("."))
     p_fail = _from_default_rates(defaults, parsed.length_km, repair_hours)
     origin = "the rates of the flags"
     if p_fail is None:
@@ -137,6 +151,15 @@ def _probabilities(
             origin = "that of the flags"
     source.notes.append(f"The candidates have no probabilities, and so got {origin}.")
     return p_fail
+
+
+def _refuse_missing_lengths(parsed: Parsed) -> None:
+    """A candidate that is taken to have no length would never fail, and so would seem the best buy."""
+    if parsed.length_km is not None and np.isnan(parsed.length_km).any():
+        raise FormatError(
+            "this candidate has a rate by the km but no length; give it one, or pass --missing-length-km",
+            parsed.link_columns.first_line_where(np.isnan(parsed.length_km)),
+        )
 
 
 def _from_default_rates(
@@ -174,7 +197,7 @@ def _group_memberships(columns: Columns, links: Candidates, graph: Graph, notes:
     joined: list[list[int]] = [[] for _ in links.ends]
     unknown = []
     for column in columns.of_kind("group"):
-        columns.uses[column] = "groups"
+        columns.use(column, "groups", "group")
         for row, cell in enumerate(columns.cells[column]):
             for name in names_in(cell, is_known=position_of.__contains__):
                 if name in position_of:
@@ -194,12 +217,15 @@ def _costs(columns: Columns, notes: list[str]) -> np.ndarray | None:
     """(candidates,) costs, or None if no column has them."""
     name = _cost_column(columns)
     if name is None:
-        notes.append("The candidates have no column such as 'cost', so the budget is a count of links.")
+        notes.append(
+            "The candidates have no column such as 'cost', so the budget is a count of links. "
+            f"To name one, pass {map_flag('candidates:COLUMN', 'cost')}."
+        )
         return None
     columns = _without_currency(columns, name)
     _refuse_ambiguous_points(columns, name)
     costs = columns.amounts(name)
-    columns.uses[name] = "cost"
+    columns.use(name, "cost", "cost")
     is_blank = np.isnan(costs)
     if is_blank.any():
         cause = f"{name!r} is empty; every candidate needs a cost"
@@ -209,14 +235,21 @@ def _costs(columns: Columns, notes: list[str]) -> np.ndarray | None:
 
 
 def _cost_column(columns: Columns) -> str | None:
-    names = [name for name in columns.cells if _COST.search(simplified(name))]
+    names = [name for name in columns.cells if _COST.search(meant(name))]
+    names = [name for name in names if is_stated(name)] or names
     if not names:
         return None
-    whole = [name for name in names if not _NOT_A_WHOLE_COST.search(name)]
+    whole = [name for name in names if not _NOT_A_WHOLE_COST.search(read_as(name))]
     if not whole:
-        raise FormatError(f"{names[0]!r} does not look like a link's whole cost; add a column 'cost'")
+        raise FormatError(
+            f"{names[0]!r} does not look like a link's whole cost; add a column 'cost', "
+            f"or pass {columns.flag(names[0], 'cost')}"
+        )
     if len(whole) > 1:
-        raise FormatError(f"both {whole[0]!r} and {whole[1]!r} could be the cost; keep one")
+        raise FormatError(
+            f"both {whole[0]!r} and {whole[1]!r} could be the cost; keep one, "
+            f"or pass such as {columns.flag(whole[0], 'cost')}"
+        )
     return whole[0]
 
 

@@ -40,6 +40,7 @@ class Parsed:
     link_groups, node_groups : for each link and each node, the names of its shared risk groups.
     positions : (num_nodes, 2) coordinates, NaN where unknown.
     p_node_fail, node_repair_hours, demand : (num_nodes,) NaN where no table has given a value yet.
+    node_per_year : (num_nodes,) failure rates, NaN for a node that has none.
     in_service : (num_nodes,) the nodes to keep.
     node_columns : one set from each table of nodes. A later one overrides an earlier.
     group_failures : what `group_table` says of each group, by its name.
@@ -71,6 +72,7 @@ class Parsed:
     positions: np.ndarray | None = None
     p_node_fail: np.ndarray | None = None
     node_repair_hours: np.ndarray | None = None
+    node_per_year: np.ndarray | None = None
     demand: np.ndarray | None = None
     in_service: np.ndarray | None = None
     node_columns: Sequence[Columns] = ()

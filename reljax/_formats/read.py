@@ -1,12 +1,14 @@
 """`read`, which checks its arguments, hands a file to the reader of its format, and assembles the graph."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from reljax._estimate.outcome import precise_decimals
 from reljax._formats.assemble import graph_of
-from reljax._formats.attributes.names import KM, kind_of
+from reljax._formats.attributes.names import kind_of
+from reljax._formats.attributes.roles import map_texts
+from reljax._formats.attributes.units import KM
 from reljax._formats.detect import detect
 from reljax._formats.errors import in_file
 from reljax._formats.parsed import Parsed
@@ -112,6 +114,7 @@ def read(
     p_group_fail: float | None = None,
     group_repair_hours: float | None = None,
     no_groups: bool = False,
+    map: str | Sequence[str] | Mapping[str, str] | None = None,
 ) -> Graph:
     """Read a network and its failure model from a file, or by a name such as "topohub:sndlib/germany50".
 
@@ -170,6 +173,10 @@ def read(
         One value for every group that the files name, as in an `srlg` column.
     no_groups : bool
         Leave all groups out.
+    map : dict, or list of "COLUMN=ROLE", optional
+        What columns hold, whatever their names. A role is a name that would be understood, with its unit,
+        such as "availability", "length (ft)", "from", "out_of_service: open" or "ignore". A column counts in
+        every table that has it, unless it is given as "links:", "nodes:" or "groups:" and its name.
 
     Returns
     -------
@@ -229,6 +236,7 @@ def read(
         p_group_fail=None if p_group_fail is None else float(in_range(p_group_fail, "p_group_fail")),
         group_repair_hours=_checked_amount(group_repair_hours, "group_repair_hours"),
         no_groups=no_groups,
+        map=map_texts(map),
     )
     return _read(source, format, settings)
 
@@ -256,30 +264,23 @@ def _read(path: str | os.PathLike[str], format: str | None, settings: Settings) 
             format = format or detect(source)
             parsed = READERS[format](source)
         for node_path in settings.nodes:
-            parsed = _with_node_file(parsed, _side_file(node_path, source))
+            parsed = _with_node_file(parsed, source.beside(node_path))
         if settings.groups is not None and not settings.no_groups:
-            parsed = _with_group_file(parsed, _side_file(settings.groups, source))
+            parsed = _with_group_file(parsed, source.beside(settings.groups))
         return graph_of(parsed, source, format)
-
-
-def _side_file(path: str | os.PathLike[str], network: Source) -> Source:
-    """A table beside the network's own file, whose notes join those of the network."""
-    file = Source(path, network.settings)
-    file.notes = network.notes
-    return file
 
 
 def _with_node_file(parsed: Parsed, file: Source) -> Parsed:
     with in_file(file.path):
         is_workbook = file.data.startswith(ZIP_MAGIC)
-        rows = sheet_of_nodes(file) if is_workbook else rows_with_header(file, is_node_header)
+        rows = sheet_of_nodes(file) if is_workbook else rows_with_header(file, "node", is_node_header)
         table = replace(parse_node_table(rows, file.notes), file=str(file.path))
-        return with_node_table(parsed, table, file.path.name, file.notes)
+        return with_node_table(parsed, table, file.path.name, file)
 
 
 def _with_group_file(parsed: Parsed, file: Source) -> Parsed:
     with in_file(file.path):
         is_workbook = file.data.startswith(ZIP_MAGIC)
-        rows = sheet_of_groups(file) if is_workbook else rows_with_header(file, is_group_header)
+        rows = sheet_of_groups(file) if is_workbook else rows_with_header(file, "group", is_group_header)
         table = replace(parse_group_table(rows, file.notes), file=str(file.path))
         return replace(parsed, group_table=table)

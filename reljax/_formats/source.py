@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from reljax._formats.attributes.roles import ColumnMap
 from reljax._formats.decoding import decoded_text
 from reljax._formats.errors import FormatError
 from reljax._formats.foreign import refuse_foreign_bytes
@@ -51,19 +52,55 @@ class Settings:
     p_group_fail: float | None = None
     group_repair_hours: float | None = None
     no_groups: bool = False
+    map: Sequence[str] = ()
 
 
 class Source:
     """A file, the settings to read it with, and the notes taken while reading it.
 
     Its content is loaded on first use, since the name of a TopoHub network comes as a `Source` too.
+
+    Attributes
+    ----------
+    item : what --map calls a row of its links: "link", or "candidate" for one that could be built.
+    notes : what was decided on the user's behalf, a sentence each.
+    is_used : for each sheet or table that holds data, by its file and a phrase, whether it has been read.
+    faults : for a field of the graph whose column is at fault, the sentence that says so.
+    choices : the settings that were left open and have been guessed, such as the sheet, by their names.
     """
 
-    def __init__(self, path: str | os.PathLike[str], settings: Settings) -> None:
+    def __init__(self, path: str | os.PathLike[str], settings: Settings, item: str = "link") -> None:
+        self.item = item
         self.path = Path(path)
         self.settings = settings
         self.is_piped = path == STANDARD_INPUT
+        self.column_map = ColumnMap.of(settings.map)
         self.notes: list[str] = []
+        self.is_used: dict[tuple[Path, str], bool] = {}
+        self.faults: dict[str, str] = {}
+        self.choices: dict[str, str | bool] = {}
+
+    def beside(self, path: str | os.PathLike[str]) -> "Source":
+        """Another file of the same network, whose notes and the like join those of this one."""
+        other = Source(path, self.settings)
+        other.notes = self.notes
+        other.is_used = self.is_used
+        other.faults = self.faults
+        other.choices = self.choices
+        return other
+
+    def item_of(self, item: str) -> str:
+        """What --map calls a row of this file's table of links, nodes or groups."""
+        return self.item if item == "link" else item
+
+    def account_for(self, phrase: str, is_used: bool = False) -> None:
+        """Record a sheet or a table that holds data. The `phrase` is such as "the table mpc.dcline"."""
+        key = self.path.absolute(), phrase
+        self.is_used[key] = is_used or self.is_used.get(key, False)
+
+    def note_once(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
 
     @cached_property
     def _content(self) -> Content:

@@ -40,6 +40,7 @@ class Column(NamedTuple):
     item: str  # "link", "node" or "group"
     name: str
     use: str | None  # None if it was ignored
+    role: str | None = None  # as --map takes it, if one says how the column was read
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,10 @@ class Labels:
     sources : the positions of the nodes that supply the others.
     traffic : the demands between pairs of nodes.
     per_year : (num_edges,) failure rates, from which `p_fail` follows once repair times are known.
+    node_per_year : (num_nodes,) the same for the nodes, with NaN for one whose `p_node_fail` has no rate.
+    faults : for a field whose column in the file is at fault, the sentence that says so. A question that
+        needs the field raises it.
+    choices : the arguments of `read` that were left open and have been guessed, such as the sheet.
     origins : for a field of the failure model, a phrase that says where its values came from.
     columns : the columns of the file.
     groups : the shared risk groups, which name their nodes by id.
@@ -75,6 +80,9 @@ class Labels:
     sources: tuple[int, ...] | None = None
     traffic: Traffic | None = None
     per_year: np.ndarray | None = field(default=None, metadata=PER_EDGE)
+    node_per_year: np.ndarray | None = field(default=None, metadata=PER_NODE)
+    faults: Mapping[str, str] = field(default_factory=dict)
+    choices: Mapping[str, str | bool] = field(default_factory=dict)
     origins: Mapping[str, str] = field(default_factory=dict)
     columns: tuple[Column, ...] = ()
     groups: tuple[Group, ...] = ()
@@ -92,6 +100,8 @@ class Labels:
             self.format,
             self.hint,
             self.sources,
+            self.faults,
+            self.choices,
             self.origins,
             self.columns,
             self.groups,
@@ -100,7 +110,7 @@ class Labels:
         )
         token = zlib.crc32(repr(plain_fields).encode(errors="backslashreplace"))
         # Arrays go in as bytes, since their `repr` leaves entries out.
-        arrays = [self.positions, self.per_year]
+        arrays = [self.positions, self.per_year, self.node_per_year]
         if self.traffic is not None:
             arrays += [self.traffic.ends, self.traffic.volumes]
         for array in arrays:
@@ -169,6 +179,11 @@ class Labels:
         """
         relevant = [note for note in self.notes if word in note.lower() and "not used" in note]
         return "".join(f". {note[:-1]}" for note in relevant)
+
+    def require_sound(self, field_name: str) -> None:
+        """Raise if the file's column for that field is at fault, so that no default stands in for it."""
+        if field_name in self.faults:
+            raise ValueError(self.faults[field_name].removesuffix("."))
 
     def describe(self, node: int) -> str:
         """A node as a person knows it: by its name, with its id where the name repeats."""

@@ -135,6 +135,10 @@ def replaced_labels(labels: Labels, fields: Mapping[str, Value], num_edges: int)
     # What the labels say of the old values is not true of the new ones.
     if "p_fail" in fields and labels.per_year is not None:
         changes["per_year"] = None
+    if "p_node_fail" in fields and labels.node_per_year is not None:
+        changes["node_per_year"] = None
+    if any(name in fields for name in labels.faults):
+        changes["faults"] = {name: text for name, text in labels.faults.items() if name not in fields}
     if any(name in fields for name in labels.origins):
         changes["origins"] = {name: text for name, text in labels.origins.items() if name not in fields}
 

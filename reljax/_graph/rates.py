@@ -99,6 +99,7 @@ def with_rates(
     if repair_hours is None:
         repair_hours = model.get("repair_hours")
     if repair_hours is None:
+        labels.require_sound("repair_hours")
         raise ValueError(
             "a rate needs a repair time, and the graph has none; pass repair_hours (--repair-hours)"
         )
@@ -117,6 +118,27 @@ def with_rates(
     return build_graph(ends_of(graph), labels, directed=graph.directed, terminals=terminals, **model)
 
 
+def with_node_repair_hours(graph: Graph, hours: float) -> Graph:
+    """The graph with one repair time for all nodes. Where its file gave rates, the probabilities follow."""
+    labels = labels_of(graph)
+    labels.require_sound("node_per_year")
+    if labels.node_per_year is None:
+        return graph.replace(node_repair_hours=hours)
+    model = model_of(graph)
+    by_rate = unavailability(labels.node_per_year, np.full(len(labels.ids), hours))
+    model["p_node_fail"] = np.where(np.isnan(by_rate), model.get("p_node_fail", 0.0), by_rate)
+    model["node_repair_hours"] = np.full(len(labels.ids), hours)
+    origin = f"the rates of {labels.origins['node_per_year']}, with {hours:g} hours to repair"
+    labels = replace(
+        labels,
+        origins={**labels.origins, "p_node_fail": origin},
+        notes=tuple(note for note in labels.notes if "--node-repair-hours" not in note),
+    )
+    return build_graph(
+        ends_of(graph), labels, directed=graph.directed, terminals=terminals_of(graph), **model
+    )
+
+
 def _by_link(values: ArrayLike, num_edges: int, name: str, unit: str) -> tuple[np.ndarray, str]:
     """An argument as a checked (num_edges,) vector, and as a phrase such as "4 to 12 hours to repair"."""
     array = amounts(values, name)
@@ -131,6 +153,8 @@ def _required_lengths(model: dict[str, np.ndarray], labels: Labels, num_edges: i
     """(num_edges,) km, NaN where unknown. It raises if no link has a length."""
     lengths = model.get("length_km", np.full(num_edges, np.nan))
     if num_edges and np.isnan(lengths).all():
+        labels.require_sound("length_km")
+        labels.require_sound("positions")
         raise ValueError(
             "a rate by the km needs lengths, and the graph has none; give it length_km (a column such as "
             "length_km, or --length-unit for one with no unit), or give a rate a year"

@@ -124,7 +124,7 @@ def test_lengths(write):
         ("diameter,status", "2,Open 2,Closed 2,Open", {"drop_closed": True}, "ab ca"),
         ("status,p_fail", "1,0.1 0, 1,0.1", {}, "ab ca"),
         ("Number of circuits", "2 0 1", {}, "ab ab ca"),
-        ("num_parallel", "0.33 1 2", {}, "ab bc ca"),
+        ("num_parallel", "0.33 1 2", {"map": "num_parallel=ignore"}, "ab bc ca"),
         ("parallel", "1 1 0", {}, "ab bc ca"),
         ("num_lines", "1 2 1", {}, "ab bc bc ca"),
         ("state", "IN OK NO", {}, "ab bc ca"),

@@ -7,9 +7,10 @@ line, for the message.
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 
+from reljax._formats.attributes.units import ANY_DIMENSION, TIME, Dimension, Unit, spelled, unit_of
 from reljax._formats.errors import FormatError
 from reljax._formats.source import MAX_MAGNITUDE
 from reljax._types import Value
@@ -24,7 +25,7 @@ SPREADSHEET_ERRORS = frozenset(
     ]
 )
 # The ways to write that there is no value, in lower case.
-BLANK = frozenset(["", "nan", "none", "null", "na", "n/a", "-", "–", "—", "?"])
+BLANK = frozenset(["", "nan", "none", "null", "na", "n/a", "n.a.", "n.a", "-", "–", "—", "?"])
 _TRUE_WORDS = ("1", "true", "t", "yes", "y", "x", "on", "wahr", "ja", "vrai", "oui")
 _FALSE_WORDS = ("0", "false", "f", "no", "n", "off", "falsch", "nein", "faux", "non")
 TRUTH_VALUES = dict.fromkeys(_TRUE_WORDS, True) | dict.fromkeys(_FALSE_WORDS, False)
@@ -41,12 +42,18 @@ _WITH_THOUSANDS = re.compile(
     r"(?P<decimals>(?!(?P=separator))[.,]\d+)?"
 )
 _WITH_DECIMALS = re.compile(r"[-\d,. '’]*(?P<mark>[.,])\d+")
-_WITH_UNIT = re.compile(r"(?P<number>.*\d) ?(?P<unit>[A-Za-z]+)\.?")
+# A unit begins with a letter, a slash, a sign such as % or a bracket. So "5-10" and "2 x 10 km" have none.
+_WITH_UNIT = re.compile(
+    r"(?P<number>[-+−]?[\d.,'’ ]*\d(?:[eE][-+]?\d+)?+) ?(?P<unit>(?![xX]\b)(?:[^\W\d]|[/%‰‱(\[]).*)"
+)
+# Such as the end of 3x10^-6, which may have lost its caret.
+_TIMES_TEN = re.compile(r"(?<=\d) ?[x×*·] ?10(?:\^|(?=[-−]))(?P<exponent>[-+−]?\d+)")
 _CLOCK_TIME = re.compile(r"(?P<hours>[0-9]{1,6}):(?P<minutes>[0-5][0-9])(?::(?P<seconds>[0-5][0-9]))?")
 # The ".0" of a whole number, and the gaps within "out of service" or "one-way".
 _IDLE_IN_A_WORD = re.compile(r"(?<=\d)[.,]0+$|(?<=[a-z])[ _-]+(?=[a-z])")
 # Any whole number of up to 18 digits fits in an int64.
 _MOST_DIGITS = 18
+_LONGEST_CODE = 2
 
 # What parts the names of a list, from the surest to the least sure. Spaces come after all of these.
 _LIST_SEPARATORS = (re.compile(r"[;|\n]"), re.compile(","))
@@ -64,6 +71,14 @@ def word_of(cell: Value) -> str:
     """A cell as a key into a vocabulary: "In Service" is "inservice", 1.0 is "1", and a blank is ""."""
     text = text_of(cell).casefold()
     return "" if text in BLANK else _IDLE_IN_A_WORD.sub("", text)
+
+
+def are_codes(words: Iterable[str]) -> bool:
+    """Whether the words are so short that they may be a file's own codes, as 0 to 3, IN and NY, or N and SW.
+
+    That one of them is also in a vocabulary is then no evidence.
+    """
+    return all(len(word) <= _LONGEST_CODE for word in words)
 
 
 def looks_numeric(cell: Value) -> bool:
@@ -98,19 +113,19 @@ def _decimal(text: str, name: str, line: int | None) -> Decimal:
 
 
 def failure_probability(
-    cell: Value, name: str, line: int | None, *, is_availability: bool, is_percent: bool = False
+    number: str, unit: Unit, name: str, line: int | None, *, is_availability: bool
 ) -> float:
-    """The chance to be down, from a cell that holds that chance or else the availability.
+    """The chance to be down, from a number that gives that chance or else the availability.
 
-    The complement is taken in decimal, so that 0.999999999999 keeps its digits.
+    If the unit is by the length, it is the chance for the stretch that the unit names. The complement is
+    taken in decimal, so that 0.999999999999 keeps its digits.
     """
-    text = text_of(cell)
-    value = _decimal(text.removesuffix("%").rstrip(), name, line)
-    if is_percent or text.endswith("%"):
-        value /= 100
+    scale = unit.size * unit.per if unit.is_by_length else unit.size
+    value = _decimal(number, name, line) * scale.numerator / scale.denominator
     if not 0 <= value <= 1:
-        cause = f"{name!r} is {text}, but a probability lies in [0, 1]"
-        if 1 < value <= 100:
+        shown = f"{number} {unit.text}".strip().replace(" %", "%")
+        cause = f"{name!r} is {shown}, but a probability lies in [0, 1]"
+        if 1 < value <= 100 and scale == 1:
             cause += "; if it is a percentage, add a % sign to it or to the column's name"
         raise FormatError(cause, line)
     return float(1 - value if is_availability else value)
@@ -132,31 +147,42 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     return marks
 
 
-def split_unit(text: str, units: Mapping[str, float]) -> tuple[str, float | None]:
-    """The number of a cell such as "12 km", and the size of its unit. That is None if it has none of `units`.
+def split_unit(text: str, dimensions: tuple[Dimension, ...]) -> tuple[str, Unit | None]:
+    """The number of a cell such as "12 km", and its unit if it has one of these dimensions.
 
-    Among units of time, "1:30" is an hour and a half.
+    Any other text comes back whole, and is then no number. As a time, "1:30" is an hour and a half.
     """
-    clock = _CLOCK_TIME.fullmatch(text) if "h" in units else None
+    clock = _CLOCK_TIME.fullmatch(text) if TIME in dimensions else None
     if clock:
         seconds = 3600 * int(clock["hours"]) + 60 * int(clock["minutes"]) + int(clock["seconds"] or 0)
-        return str(seconds), units["s"]
+        return str(seconds), unit_of("s", dimensions)
+    text = _TIMES_TEN.sub(lambda power: "e" + power["exponent"].replace("−", "-"), text)
     match = _WITH_UNIT.fullmatch(text)
-    if match and match["unit"].lower() in units:
-        return match["number"], units[match["unit"].lower()]
+    # "5/10" may be a date, and "5 (10)" anything, so a unit needs more than digits.
+    if match and re.search(r"[^\W\d]|[%‰‱]", match["unit"]):
+        unit = unit_of(spelled(match["unit"]), dimensions)
+        if unit is not None:
+            return match["number"], unit
     return text, None
+
+
+def is_measurement(text: str) -> bool:
+    """Whether a cell is a number, with or without a unit and thousands separators."""
+    number, _ = split_unit(text, ANY_DIMENSION)
+    return looks_numeric(number) or bool(_WITH_THOUSANDS.fullmatch(number))
 
 
 def amount(text: str, name: str, marks: set[str], line: int | None) -> float:
     """A finite number, which may have thousands separators. `marks` are the file's `decimal_marks`."""
-    text = _without_thousands(text, name, marks, line)
+    text = without_thousands(text, name, marks, line)
     value = float(_decimal(text, name, line))
     if abs(value) > MAX_MAGNITUDE:
         raise FormatError(f"{name!r} is {text:.40}, which is far too large", line)
     return value
 
 
-def _without_thousands(text: str, name: str, marks: set[str], line: int | None) -> str:
+def without_thousands(text: str, name: str, marks: set[str], line: int | None) -> str:
+    """A number without its thousands separators. It raises if it cannot tell one from a decimal mark."""
     number = _WITH_THOUSANDS.fullmatch(text)
     if not number:
         return text

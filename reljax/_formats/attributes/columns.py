@@ -4,27 +4,37 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from reljax._formats.attributes.cells import (
     BLANK,
+    POINT_MAY_PART_THOUSANDS,
     amount,
     decimal_marks,
-    looks_numeric,
+    is_measurement,
     refuse_spreadsheet_error,
     split_unit,
     text_of,
     word_of,
 )
-from reljax._formats.attributes.names import kind_of, simplified
-from reljax._formats.errors import FormatError
-from reljax._formats.source import MAX_MAGNITUDE
-from reljax._graph.labels import Column, shortened
+from reljax._formats.attributes.names import counts_people, is_stated, kind_of, simplified
+from reljax._formats.attributes.roles import IGNORE, map_flag
+from reljax._formats.attributes.units import ONE, Dimension, Unit
+from reljax._formats.errors import FormatError, in_file
+from reljax._formats.source import MAX_MAGNITUDE, Source
 from reljax._types import Value
 
 # What a column holds is judged from this many of its cells, so that judging costs little in a large file.
 _SAMPLE_CELLS = 1000
+
+
+class Measured(NamedTuple):
+    """The (items,) values of a quantity, and whether each is given by the km."""
+
+    values: np.ndarray
+    is_by_length: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,10 @@ class Columns:
         shares the dictionary, so a use that is recorded on any of them shows on all.
     may_be_blank : whether an item that is given no probability never fails. Otherwise that is an error.
     file : the file that the columns stand in, if that is not the network's own.
+    roles : for a column that was read, the role that would read it so again, if its name alone might not.
+        It is shared as `uses` is.
+    prefixes : for a column whose name another table has too, what sets it apart in --map, such as "nodes:".
+    has_semicolons : whether those part the table's cells, as they do where the comma is the decimal mark.
     """
 
     item: str
@@ -50,6 +64,9 @@ class Columns:
     uses: dict[str, str] = field(default_factory=dict)
     may_be_blank: bool = False
     file: str = ""
+    roles: dict[str, str] = field(default_factory=dict)
+    prefixes: Mapping[str, str] = field(default_factory=dict)
+    has_semicolons: bool = False
 
     @classmethod
     def from_attributes(
@@ -70,22 +87,36 @@ class Columns:
         kept = {name: cells for name, cells in self.cells.items() if simplified(name) not in dropped}
         return replace(self, cells=kept)
 
+    def without_exactly(self, names: Sequence[str]) -> "Columns":
+        return replace(self, cells={name: cells for name, cells in self.cells.items() if name not in names})
+
     def with_column(self, name: str, cells: Sequence[Value]) -> "Columns":
         """With one column added or replaced."""
         return replace(self, cells={**self.cells, name: cells})
 
-    def with_unit_columns(self) -> "Columns":
-        """With the words of a column such as length_unit joined to the cells of length, as in "12 km"."""
-        cells = dict(self.cells)
-        known_names = {simplified(name): name for name in self.cells if kind_of(name)}
-        for name, units in self.cells.items():
-            stem, word, suffix = simplified(name).rpartition("unit")
-            if word and suffix in ("", "s") and stem in known_names:
-                owner = known_names[stem]
-                pairs = zip(map(text_of, cells[owner]), map(text_of, units), strict=True)
-                cells[owner] = [f"{value} {unit}".strip() if value else "" for value, unit in pairs]
-                self.uses[name] = "unit"
-        return replace(self, cells=cells)
+    def with_headings(self, headings: Sequence[str]) -> "Columns":
+        """With these names, which are its own in order, but of which some have been given a role."""
+        return replace(self, cells=dict(zip(headings, self.cells.values(), strict=True)))
+
+    def use(self, name: str, use: str, role: str | None = None) -> None:
+        """Record that a column was read. `use` is in words for the user, and `role` as --map takes it."""
+        self.uses[name] = use
+        if role is not None:
+            self.roles[name] = role
+
+    def flag(self, name: str, role: str) -> str:
+        """The --map that would give this column that role."""
+        return map_flag(self.prefixes.get(name, "") + name, role)
+
+    @contextmanager
+    def reading(self, name: str) -> Iterator[None]:
+        """Within this context, an error that offers no --map gets the one that sets the column aside."""
+        try:
+            yield
+        except FormatError as error:
+            if "--map" not in error.cause:
+                error.cause += f"; or to do without the column, pass {self.flag(name, IGNORE)}"
+            raise
 
     def at(self, positions: np.ndarray) -> "Columns":
         """The rows at these positions, which may repeat."""
@@ -93,16 +124,6 @@ class Columns:
         cells = {name: [column[row] for row in rows] for name, column in self.cells.items()}
         lines = [self.lines[row] for row in rows] if self.lines else ()
         return replace(self, cells=cells, lines=lines)
-
-    def with_uses(self) -> list[Column]:
-        """Each column with what it was read as, also those that a reader has taken out of `cells`."""
-        return [Column(self.item, name, self.uses.get(name)) for name in {**self.uses, **self.cells}]
-
-    def note_unused(self, whose: str, notes: list[str]) -> None:
-        """Name the columns that nothing has read, since the user may have expected them to count."""
-        unused = [repr(name) for name in self.cells if name not in self.uses]
-        if unused:
-            notes.append(f"Of the {whose}' columns, {shortened(unused)} went unused.")
 
     def line(self, row: int) -> int | None:
         return self.lines[row] if self.lines else None
@@ -119,25 +140,26 @@ class Columns:
 
     def is_numeric(self, name: str) -> bool:
         """Whether a column holds any number. It is then meant as numbers, and other cells are faults."""
-        return any(map(looks_numeric, self.sample(name)))
+        return any(map(is_measurement, self.sample(name)))
 
-    def has_units(self, name: str, units: Mapping[str, float]) -> bool:
-        """Whether a column's cells give their own units, as far as the first one shows."""
-        sample = self.sample(name)
-        if not sample:
-            return False
-        _, unit_size = split_unit(sample[0], units)
-        return unit_size is not None
+    def holds_data(self, name: str) -> bool:
+        return any(text_of(cell).casefold() not in BLANK for cell in self.cells[name] if cell not in ([], {}))
+
+    def first_unit(self, name: str, dimensions: tuple[Dimension, ...]) -> Unit | None:
+        """The first unit that the top cells of a column give, if any does."""
+        units = (unit for _, unit in (split_unit(text, dimensions) for text in self.sample(name)))
+        return next(filter(None, units), None)
 
     def converted(self, name: str, convert: Callable[[str, int | None], Value]) -> list[Value]:
         """`convert(text, line)` of every cell. Columns repeat their values, so each is converted once."""
         seen: dict[str, Value] = {}
         values = []
-        for row, cell in enumerate(self.cells[name]):
-            text = "" if cell is None else str(cell)
-            if text not in seen:
-                seen[text] = convert(text_of(text), self.line(row))
-            values.append(seen[text])
+        with self.reading(name):
+            for row, cell in enumerate(self.cells[name]):
+                text = "" if cell is None else str(cell)
+                if text not in seen:
+                    seen[text] = convert(text_of(text), self.line(row))
+                values.append(seen[text])
         return values
 
     def words(self, name: str, *, may_hold_errors: bool = False) -> list[str]:
@@ -150,39 +172,66 @@ class Columns:
 
         return self.converted(name, convert)
 
-    def amounts(
-        self, name: str, scale: float | None = 1, units: Mapping[str, float] = {}, signed: bool = False
-    ) -> np.ndarray:
-        """(items,) the numbers of a column times `scale`, with NaN for a blank.
+    def amounts(self, name: str, signed: bool = False) -> np.ndarray:
+        """(items,) the numbers of a column, with NaN for a blank. Only if `signed` may one be negative."""
+        return self.measured(name, ONE, ONE, (), signed).values
 
-        A cell may give one of `units`, whose size then takes the place of `scale`. With no scale, it must.
-        A negative number is an error unless the column is `signed`.
+    def measured(
+        self,
+        name: str,
+        unit: Unit | None,
+        base: Unit,
+        dimensions: tuple[Dimension, ...],
+        signed: bool = False,
+    ) -> Measured:
+        """The same for a quantity, as multiples of `base`.
+
+        A cell may give a unit of one of the `dimensions`, and is otherwise in `unit`. If that is None, every
+        cell but a 0 must give one.
         """
-        marks = self._decimal_marks(name, units)
-        if scale is not None and "," not in marks:
+        marks = self.decimal_marks(name, dimensions)
+        if unit is not None and "," not in marks:
             values = _plain_numbers(self.cells[name], signed)
             if values is not None:
-                return values * scale
+                return Measured(
+                    values * float(unit.size / base.size), np.full(len(values), unit.is_by_length)
+                )
 
-        def convert(text: str, line: int | None) -> float:
+        def convert(text: str, line: int | None) -> tuple[float, bool]:
             if text.casefold() in BLANK:
-                return np.nan
-            number, unit_size = split_unit(text, units)
+                return np.nan, unit is not None and unit.is_by_length
+            number, own_unit = split_unit(text, dimensions)
             value = amount(number, name, marks, line)
-            factor = unit_size or scale
-            if factor is None:
+            found = own_unit or unit or (None if value else base)
+            if found is None:
                 raise FormatError(f"{name!r} is {text}, with no unit", line)
             if value < 0 and not signed:
                 raise FormatError(f"{name!r} is {text}, but cannot be negative", line)
-            return value * factor
+            return value * _ratio(found, base), found.is_by_length
 
-        return np.array(self.converted(name, convert), float)
+        pairs = np.array(self.converted(name, convert), float).reshape(-1, 2)
+        return Measured(pairs[:, 0], pairs[:, 1] > 0)
 
-    def _decimal_marks(self, name: str, units: Mapping[str, float]) -> set[str]:
+    def decimal_marks(self, name: str, dimensions: tuple[Dimension, ...]) -> set[str]:
         """The decimal marks that a column shows, or failing that, those that the others show."""
-        if own := decimal_marks(split_unit(text, units)[0] for text in self.sample(name)):
+        if own := decimal_marks(split_unit(text, dimensions)[0] for text in self.sample(name)):
             return own
+        # A count is whole, so a mark before its last three digits parts thousands.
+        if counts_people(name):
+            return {","} if any("." in text for text in self.sample(name)) else {"."}
         return decimal_marks(text_of(cell) for cells in self.cells.values() for cell in cells[:_SAMPLE_CELLS])
+
+    def doubtful_point(self, name: str, dimensions: tuple[Dimension, ...]) -> str | None:
+        """A cell such as 8.760 that may be 8760, since semicolons go with points between thousands."""
+        if not self.has_semicolons or self.decimal_marks(name, dimensions):
+            return None
+        numbers = (split_unit(text, dimensions)[0] for text in self.sample(name))
+        return next(filter(POINT_MAY_PART_THOUSANDS.fullmatch, numbers), None)
+
+
+def _ratio(unit: Unit, base: Unit) -> float:
+    """In integers, since to divide two fractions for each cell would be slow."""
+    return unit.size.numerator * base.size.denominator / (unit.size.denominator * base.size.numerator)
 
 
 def _plain_numbers(cells: Sequence[Value], signed: bool) -> np.ndarray | None:
@@ -199,12 +248,18 @@ def _plain_numbers(cells: Sequence[Value], signed: bool) -> np.ndarray | None:
 
 
 @contextmanager
-def noting_faults(name: str, notes: list[str]) -> Iterator[None]:
-    """Turn a fault in a column that the question may not need into a note.
+def deferring_faults(field: str, columns: Columns, name: str, source: Source) -> Iterator[None]:
+    """For reading a column that only some questions need, such as the lengths, into the graph's `field`.
 
-    The rest of the `with` block is then skipped, and the code after it runs.
+    A fault in it is noted, and kept as the error that such a question gets. No other column or default may
+    then take its place. The rest of the `with` block is skipped, and the code after it runs. If the user has
+    named the column, the error is raised at once.
     """
     try:
-        yield
+        with in_file(columns.file), columns.reading(name):
+            yield
     except FormatError as error:
-        notes.append(f"Column {name!r} was not used: {error}.")
+        if is_stated(name):
+            raise
+        source.faults[field] = f"Column {name!r} was not used: {error}."
+        source.notes.append(source.faults[field])

@@ -16,40 +16,52 @@ from reljax._formats.attributes.cells import looks_numeric
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.failure_values import (
     ROUNDING_RTOL,
-    USES,
     Failures,
     RepairColumn,
     from_mean_times,
     from_probabilities,
     from_rate,
     from_two_rates,
-    has_unknown_unit,
     repair_column,
 )
-from reljax._formats.attributes.names import FAILURE_KINDS, Meaning, kind_of, meaning_of, simplified
+from reljax._formats.attributes.names import (
+    FAILURE_KINDS,
+    Meaning,
+    is_stated,
+    meaning_of,
+    meant,
+    simplified,
+)
+from reljax._formats.attributes.quantities import meaning_of_quantity, record_use
+from reljax._formats.attributes.roles import IGNORE
 from reljax._formats.errors import FormatError
 from reljax._formats.source import Source
 
 # Names that suggest a probability, but do not say whether of being up or down.
-_SUGGESTIVE = re.compile(r"[pqw]|weight|value|p(up|down|ok)|.*(prob|avail|uptime|reliab).*")
+SUGGESTIVE = re.compile(r"[pqw]|weight|value|p(up|down|ok)|.*(prob|avail|uptime|reliab).*")
 # A whole number under 50 is a grade, such as a reliability of 3 out of 5. As a percentage it would be absurd.
 _GRADE = re.compile(r"[1-4]?[0-9]")
 # A column that is written to six decimals is off by up to this much, however small its values are.
 _ROUNDING_ATOL = 1e-6
+_REPAIR_REMEDIES = {
+    "link": "pass --repair-hours, or use with_rates",
+    "node": "pass --node-repair-hours, or add a column such as mttr_hours",
+    "group": "pass --group-repair-hours, or add a column such as mttr_hours",
+}
 
 
 def failures_of(columns: Columns, length_km: np.ndarray | None, source: Source) -> Failures:
     """How the items fail, by their columns. `length_km` is (items,), for values given by the length."""
     notes = source.notes
-    meanings = _failure_columns(columns, source)
-    repair = repair_column(columns, meanings, notes)
-    readings, last_fault = _read_each(columns, meanings, length_km, repair, notes)
+    meanings = _failure_columns(columns)
+    repair = repair_column(columns, meanings, source)
+    readings, last_fault = _read_each(columns, meanings, length_km, repair, source)
+    repair_hours = None if repair is None else repair.hours
 
-    repair_hours = None
-    if repair is not None and repair.hours is not None:
-        repair_hours = repair.hours
-        columns.uses[repair.name] = "repair time"
-    if not readings:
+    # A rate that is at fault may be one that adds to the others, so only stated values can do without it.
+    if not readings or (last_fault and not any(reading.is_stated for reading in readings.values())):
+        if last_fault and columns.item == "node":
+            source.faults["node_per_year"] = last_fault
         return Failures(repair_hours=repair_hours, hint=last_fault or _hint(columns, length_km))
 
     (name, chosen), *others = readings.items()
@@ -60,13 +72,16 @@ def failures_of(columns: Columns, length_km: np.ndarray | None, source: Source) 
                 p_fail=np.where(np.isnan(chosen.p_fail), other.p_fail, chosen.p_fail),
                 per_year=None,
                 origin=f"{chosen.origin}, or else {other.origin}",
+                read_from=chosen.read_from + other.read_from,
             )
-            columns.uses[other_name] = USES[meanings[other_name].kind]
 
         row = _first_disagreement(chosen, other)
         if row is None:
             continue
-        cause = f"{name!r} and {other_name!r} give different probabilities; choose one with --column"
+        cause = (
+            f"{name!r} and {other_name!r} give different probabilities; "
+            f"choose one with --column, or with such as {columns.flag(other_name, IGNORE)}"
+        )
         if _is_binding(columns, other_name, meanings[other_name], repair):
             raise FormatError(cause, columns.line(row))
         # Of two values that were both worked out, neither has the better claim.
@@ -74,73 +89,26 @@ def failures_of(columns: Columns, length_km: np.ndarray | None, source: Source) 
             hint = f"No rate was used: {cause}."
             notes.append(hint)
             return Failures(repair_hours=repair_hours, hint=hint)
-        notes.append(f"Column {name!r} was used, though {other_name!r} gives other probabilities.")
+        notes.append(
+            f"Column {name!r} was used, though {other_name!r} gives other probabilities. "
+            f"To use those, pass {columns.flag(name, IGNORE)}."
+        )
 
-    columns.uses[name] = USES[meanings[name].kind]
+    for used, meaning in chosen.read_from:
+        record_use(columns, used, meaning.kind, meaning.unit)
+        if meaning.unknown_unit:  # only the ratio of two times is known, and no role says that
+            del columns.roles[used]
     return _with_gaps_noted(chosen._replace(repair_hours=repair_hours), columns, notes)
 
 
-def _failure_columns(columns: Columns, source: Source) -> dict[str, Meaning]:
-    """The columns of the failure model, by their names or, for links, by the user's choice."""
-    meanings = {}
-    for name in columns.of_kind(*FAILURE_KINDS):
-        meaning = meaning_of(name)
-        if meaning and not _is_a_remark(columns, name, meaning):
-            meanings[name] = meaning
-
-    settings = source.settings
-    if columns.item != "link" or (settings.column is None and settings.column_is is None):
-        return meanings
-    name = _chosen_column(columns, meanings, settings.column, settings.column_is)
-    # The chosen column displaces all others, but a rate still needs its repair times.
-    repairs = {other: meaning for other, meaning in meanings.items() if meaning.kind == "repair"}
-    return repairs | {name: _chosen_meaning(name, settings.column_is)}
-
-
-def _is_a_remark(columns: Columns, name: str, meaning: Meaning) -> bool:
-    """Whether it is such as mtbf_source, whose last word only passes for a unit."""
-    is_time = meaning.kind in ("uptime", "repair")
-    return is_time and has_unknown_unit(meaning) and not columns.is_numeric(name)
-
-
-def _chosen_column(
-    columns: Columns, meanings: dict[str, Meaning], column: str | None, column_is: str | None
-) -> str:
-    """The one column that --column names, or that --column-is must be about."""
-    if column is None:
-        matches = _columns_that_could_be(column_is or "", columns, meanings)
-        problem = "name the column of probabilities with --column"
-    else:
-        matches = [name for name in columns.cells if simplified(name) == simplified(column)]
-        problem = f"no column {column!r}"
-    if len(matches) == 1:
-        return matches[0]
-    if not columns.cells:
-        raise FormatError(f"{problem}; the links have no such values")
-    raise FormatError(f"{problem}; the choices are {', '.join(map(repr, columns.cells))}")
-
-
-def _columns_that_could_be(column_is: str, columns: Columns, meanings: dict[str, Meaning]) -> list[str]:
-    """The likeliest columns for --column-is to describe, when it comes without --column."""
-    # A rate is named to give its unit to a column that is already known to be one.
-    rates = [name for name, meaning in meanings.items() if meaning.kind == "rate"]
-    if rates and kind_of(column_is) == "rate":
-        return rates
-    unexplained = [name for name in columns.cells if not meaning_of(name) and columns.is_numeric(name)]
-    suggestive = [name for name in unexplained if _SUGGESTIVE.fullmatch(simplified(name))]
-    explained = [name for name, meaning in meanings.items() if meaning.kind != "repair"]
-    return suggestive or unexplained or explained
-
-
-def _chosen_meaning(name: str, column_is: str | None) -> Meaning:
-    meaning = meaning_of(column_is or name)
-    if meaning is None or meaning.kind not in FAILURE_KINDS:
-        raise FormatError(f"say what {name!r} holds, with --column-is p_fail or --column-is availability")
-    # The column's own name still says whether it is in percent.
-    own_meaning = meaning_of(name) or meaning
-    if meaning.is_probability and ("%" in name or own_meaning.unit == "%"):
-        return meaning._replace(unit="%")
-    return meaning
+def _failure_columns(columns: Columns) -> dict[str, Meaning]:
+    meanings = {name: meaning_of_quantity(name) for name in columns.of_kind(*FAILURE_KINDS)}
+    # A name such as mtbf_source or "Availability (notes)" ends in a word that only passes for a unit.
+    return {
+        name: meaning
+        for name, meaning in meanings.items()
+        if not meaning.unknown_unit or columns.is_numeric(name)
+    }
 
 
 def _read_each(
@@ -148,7 +116,7 @@ def _read_each(
     meanings: dict[str, Meaning],
     length_km: np.ndarray | None,
     repair: RepairColumn | None,
-    notes: list[str],
+    source: Source,
 ) -> tuple[dict[str, Failures], str | None]:
     """What each column gives, in order of preference, and the note on the last one that was at fault."""
     readings = {}
@@ -157,33 +125,43 @@ def _read_each(
     for name in sorted(meanings, key=lambda name: FAILURE_KINDS.index(meanings[name].kind)):
         meaning = meanings[name]
         try:
-            if meaning.is_probability:
-                readings[name] = from_probabilities(columns, name, meaning, length_km)
-            elif meaning.kind == "uptime":
-                readings[name] = from_mean_times(columns, name, meaning, repair, notes)
-            elif name in added_rates:
-                # The two make one reading, which goes by the name of the first.
-                if name == next(iter(added_rates)):
-                    readings[name] = from_two_rates(columns, added_rates, length_km, repair, notes)
-            elif meaning.kind == "rate":
-                readings[name] = from_rate(columns, name, meaning, length_km, repair, notes)
+            with columns.reading(name):
+                if meaning.is_probability:
+                    readings[name] = from_probabilities(columns, name, meaning, length_km, source)
+                elif meaning.kind == "uptime":
+                    readings[name] = from_mean_times(columns, name, meaning, repair, source)
+                elif name in added_rates:
+                    # The two make one reading, which goes by the name of the first.
+                    if name == next(iter(added_rates)):
+                        readings[name] = from_two_rates(columns, added_rates, length_km, repair, source)
+                elif meaning.kind == "rate":
+                    readings[name] = from_rate(columns, name, meaning, length_km, repair, source)
         except FormatError as error:
             if _is_binding(columns, name, meaning, repair):
                 raise
-            last_fault = f"Column {name!r} was not used: {error}."
-            notes.append(last_fault)
+            fault = f"Column {name!r} was not used: {error}."
+            source.notes.append(fault)
+            # Prose under such a name, as in a column of remarks, is not meant to give probabilities.
+            if columns.is_numeric(name) or not readings:
+                last_fault = fault
     return readings, last_fault
 
 
 def _rates_that_add(meanings: dict[str, Meaning]) -> dict[str, Meaning]:
     """The rates with a unit, if they are just one by the length and one that is not. Otherwise none."""
-    rates = {name: meaning for name, meaning in meanings.items() if meaning.kind == "rate" and meaning.scale}
-    num_by_length = sum(meaning.per_km is not None for meaning in rates.values())
+    rates = {
+        name: meaning
+        for name, meaning in meanings.items()
+        if meaning.kind == "rate" and meaning.unit and meaning.unit.dimension.time
+    }
+    num_by_length = sum(meaning.is_by_length for meaning in rates.values())
     return rates if len(rates) == 2 and num_by_length == 1 else {}
 
 
 def _is_binding(columns: Columns, name: str, meaning: Meaning, repair: RepairColumn | None) -> bool:
     """Whether a fault in this column is an error, and not only a note."""
+    if is_stated(name):
+        return True
     # Nodes and groups need not fail at all, so nothing would later ask for their probabilities. To leave out
     # a column that could have given them would change the answer.
     if columns.item == "group":
@@ -197,9 +175,11 @@ def _is_binding(columns: Columns, name: str, meaning: Meaning, repair: RepairCol
         return repair is not None
 
     # Of the links' columns, only those that state the probabilities are binding.
-    if "mtbf" in simplified(name) and repair is not None and "mttr" in simplified(repair.name):
+    if "mtbf" in meant(name) and repair is not None and "mttr" in meant(repair.name):
         return True
-    return meaning.is_probability and not (meaning.per_km or meaning.scale)
+    # A downtime a year, or a value by the km, has a unit with a "per".
+    is_outright = meaning.unit is None or "per " not in meaning.unit.text
+    return meaning.is_probability and is_outright and not meaning.unknown_unit
 
 
 def _first_disagreement(chosen: Failures, other: Failures) -> int | None:
@@ -218,17 +198,18 @@ def _first_disagreement(chosen: Failures, other: Failures) -> int | None:
 
 def _with_gaps_noted(found: Failures, columns: Columns, notes: list[str]) -> Failures:
     """Say what is still missing: the repair times for rates, or the values of some links."""
-    per_year = None if found.per_year is None else np.nan_to_num(found.per_year)
+    # Nodes and groups keep their NaNs, since another table or row may give the values that are lacking here.
+    per_year = found.per_year
+    if per_year is not None and columns.item == "link":
+        per_year = np.nan_to_num(per_year)
     if found.p_fail is None:
-        if columns.item == "link":
-            remedy = "pass --repair-hours, or use with_rates"
-        else:
-            remedy = "add a column such as mttr_hours"
-        hint = f"The {columns.item}s have {found.origin}, but no repair time; {remedy}."
+        hint = (
+            f"The {columns.item}s have {found.origin}, but no repair time; {_REPAIR_REMEDIES[columns.item]}, "
+            f"or name a column with such as {columns.flag('COLUMN', 'repair time (h)')}."
+        )
         notes.append(hint)
         return found._replace(hint=hint, per_year=per_year)
 
-    # Nodes and groups keep their NaNs, since another table or row may give the values that are lacking here.
     if columns.item != "link":
         return found
     if num_blank := np.count_nonzero(np.isnan(found.p_fail)):
@@ -243,7 +224,8 @@ def _hint(columns: Columns, length_km: np.ndarray | None) -> str | None:
         what = f"an unnamed column {name}" if name.isdigit() else f"a column {name!r}"
         return (
             f"The file has {what}, which could mean up or down; to use it, say which with "
-            "--column-is p_fail or --column-is availability (column_is= in read)"
+            f"{columns.flag(name, 'p_fail')} or {columns.flag(name, 'availability')}, "
+            "or with --column-is (map= or column_is= in read)"
         )
     if length_km is not None:
         return (
@@ -261,7 +243,7 @@ def _possible_probabilities(columns: Columns) -> str | None:
     for name in columns.cells:
         # A column with no name goes by its number. It counts if it is the only one, as in "a b 0.9".
         is_lone_unnamed = name.isdigit() and len(simple_names) == 1
-        is_suggestive = is_lone_unnamed or _SUGGESTIVE.fullmatch(simplified(name))
+        is_suggestive = is_lone_unnamed or SUGGESTIVE.fullmatch(simplified(name))
         if is_suggestive and not meaning_of(name):
             sample = columns.sample(name)
             if sample and all(_could_be_probability(text, name) for text in sample):

@@ -11,10 +11,10 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
-from reljax._formats.attributes.cells import names_in, refuse_spreadsheet_error, text_of
+from reljax._formats.attributes.cells import SPREADSHEET_ERRORS, names_in, refuse_spreadsheet_error, text_of
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.names import simplified
-from reljax._formats.attributes.topology import in_service
+from reljax._formats.attributes.names import is_stated, simplified
+from reljax._formats.attributes.status import in_service
 from reljax._formats.errors import FormatError, in_file
 from reljax._formats.parsed import GroupFailure, Parsed
 from reljax._formats.source import Source
@@ -34,8 +34,8 @@ _STEM_LETTERS = 3
 def with_group_members(parsed: Parsed, source: Source) -> Parsed:
     """The network with the names of the groups on each link and node, and what the table says of them."""
     settings = source.settings
-    link_columns = parsed.link_columns.without(settings.ignore)
-    node_columns = [columns.without(settings.ignore) for columns in parsed.node_columns]
+    link_columns = parsed.link_columns
+    node_columns = parsed.node_columns
     has_column = any(columns.of_kind("group") for columns in (link_columns, *node_columns))
     if settings.no_groups or (parsed.group_table is None and not has_column):
         return parsed
@@ -44,14 +44,13 @@ def with_group_members(parsed: Parsed, source: Source) -> Parsed:
     memberships: list[Membership] = []
     out_of_service: set[str] = set()
     if parsed.group_table is not None:
-        table = parsed.group_table.without(settings.ignore)
+        table = parsed.group_table
         with in_file(table.file):
             names = group_names(table)
             failures = group_failures(table, names, source)
             memberships = listed_members(table, names, parsed)
             is_kept = in_service(table, len(names), source)
         out_of_service = {name for name, kept in zip(names, is_kept, strict=True) if not kept}
-        table.note_unused("groups", source.notes)
 
     link_groups = _groups_named_in([link_columns], len(parsed.ends), set(failures), source.notes)
     node_groups = _groups_named_in(node_columns, len(parsed.ids), set(failures), source.notes)
@@ -83,15 +82,20 @@ def _groups_named_in(
             cells = columns.cells[heading]
             # A first pass, in which no name is known, finds the words that stand on their own somewhere.
             seen = {name for cell in cells for name in names_in(cell, is_known=lambda _: False)}
-            if _are_yes_or_no(seen - listed):
-                notes.append(f"Column {heading!r} says yes or no, and so names no groups.")
+            if _are_yes_or_no(seen - listed) and not is_stated(heading):
+                notes.append(
+                    f"Column {heading!r} says yes or no, and so names no groups. "
+                    f"If it does, pass {columns.flag(heading, 'group')}."
+                )
                 continue
             known = listed | {name for name in seen if name.isalnum()}
             stem = simplified(heading)[:_STEM_LETTERS]
 
             for row, cell in enumerate(cells):
                 text = text_of(cell)
-                refuse_spreadsheet_error(text, heading, columns.line(row))
+                if text in SPREADSHEET_ERRORS:
+                    with columns.reading(heading):
+                        refuse_spreadsheet_error(text, heading, columns.line(row))
                 names = names_in(cell, known.__contains__)
                 groups[row] += names
                 if len(names) > 1 and text.split() == names and not listed.issuperset(names):
@@ -101,7 +105,7 @@ def _groups_named_in(
                     if first_stem.setdefault(name, stem) != stem and name not in listed:
                         detail = f", such as {name!r}, which was read as one group."
                         _note_once(notes, "Two columns of groups share a name", detail)
-            columns.uses[heading] = "groups"
+            columns.use(heading, "groups", "group")
     return groups
 
 

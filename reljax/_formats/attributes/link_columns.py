@@ -5,9 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._formats.attributes import topology
-from reljax._formats.attributes.columns import Columns, noting_faults
+from reljax._formats.attributes.cells import SPREADSHEET_ERRORS
+from reljax._formats.attributes.columns import Columns, deferring_faults
 from reljax._formats.attributes.failures import failures_of
-from reljax._formats.attributes.names import KM, meaning_of, simplified
+from reljax._formats.attributes.names import is_stated, meant
+from reljax._formats.attributes.quantities import (
+    has_unit,
+    meaning_of_quantity,
+    note_doubtful_point,
+    record_use,
+    suggested_flag,
+)
+from reljax._formats.attributes.status import in_service
+from reljax._formats.attributes.units import KILOMETRE, LENGTH, unit_of
+from reljax._formats.errors import FormatError
 from reljax._formats.mirrors import with_mirrors_folded
 from reljax._formats.parsed import Parsed, arc_codes
 from reljax._formats.source import Source
@@ -18,11 +29,8 @@ from reljax._graph.rates import lengthless_note
 def with_link_columns(parsed: Parsed, source: Source) -> Parsed:
     """The network with its links' columns read, and one entry for each link of the graph to be."""
     notes = source.notes
-    columns = parsed.link_columns.without(source.settings.ignore).with_unit_columns()
-    parsed = replace(parsed, link_columns=columns)
-
     # A row that is out of service goes first, since it may lack the values that the others need.
-    parsed = parsed.with_links_where(topology.in_service(columns, len(parsed.ends), source))
+    parsed = parsed.with_links_where(in_service(parsed.link_columns, len(parsed.ends), source))
     columns = parsed.link_columns
     parsed = with_lengths(parsed, source)
 
@@ -74,6 +82,9 @@ def with_lengths(parsed: Parsed, source: Source) -> Parsed:
     origin = parsed.origins.get("length_km", "")
     if from_column := _lengths_from_column(parsed.link_columns, source):
         length_km, origin = from_column
+    # The author's own lengths are at fault, and a beeline or a default must not stand in for them.
+    if "length_km" in source.faults:
+        return replace(parsed, length_km=None)
     if length_km is None and parsed.are_degrees and parsed.positions is not None:
         length_km = great_circle_km(*parsed.positions[parsed.ends.T])
         origin = "great circles between the nodes"
@@ -90,31 +101,40 @@ def with_lengths(parsed: Parsed, source: Source) -> Parsed:
 
 
 def _lengths_from_column(columns: Columns, source: Source) -> tuple[np.ndarray, str] | None:
-    """(links,) km from the best column of lengths that can be read, and a phrase that names it."""
-    notes = source.notes
-    names = [name for name in columns.of_kind("length") if columns.sample(name)]
-    for name in sorted(names, key=_length_preference):
-        scale = _km_by_name(name) or KM.get(source.settings.length_unit or "")
-        if scale is None and not columns.has_units(name, KM):
-            notes.append(
-                f"Column {name!r} has no unit, so it was not used. To give it one, pass --length-unit."
+    """(links,) km from the best column of lengths, and a phrase that names it."""
+    names = [name for name in columns.of_kind("length") if is_stated(name) or _holds_lengths(columns, name)]
+    if not names:
+        return None
+    name, *others = sorted(names, key=_length_preference)
+    meaning = meaning_of_quantity(name)
+    unit = meaning.unit or unit_of(source.settings.length_unit or "", (LENGTH,))
+    if meaning.unknown_unit or (unit is None and not has_unit(columns, name, meaning)):
+        lack = "a unit that is not known" if meaning.unknown_unit else "no unit"
+        advice = f"To give it one, pass --length-unit, or such as {suggested_flag(columns, name, 'length')}"
+        if is_stated(name):
+            raise FormatError(f"{name!r} has {lack}. {advice}")
+        source.notes.append(f"Column {name!r} has {lack}, so it was not used. {advice}.")
+        return None
+
+    with deferring_faults("length_km", columns, name, source):
+        length_km = columns.measured(name, unit, KILOMETRE, (LENGTH,)).values
+        record_use(columns, name, "length", meaning.unit)
+        note_doubtful_point(columns, name, "length", source)
+        if others:
+            source.notes.append(
+                f"Of several columns of lengths, {name!r} was used. "
+                f"For another, pass such as {columns.flag(others[0], 'length')}."
             )
-            return None
-        with noting_faults(name, notes):
-            length_km = columns.amounts(name, scale, KM)
-            columns.uses[name] = "length"
-            if len(names) > 1:
-                notes.append(f"Of several columns of lengths, {name!r} was used.")
-            return length_km, f"the column {name!r}"
+        return length_km, f"the column {name!r}"
     return None
 
 
-def _km_by_name(name: str) -> float | None:
-    """The size of the unit in the name of a column of lengths, if it has one."""
-    meaning = meaning_of(name)
-    return meaning.scale if meaning else None
+def _holds_lengths(columns: Columns, name: str) -> bool:
+    """Not if it holds only words, such as "long". A spreadsheet's error stands where a number was meant."""
+    return columns.is_numeric(name) or not SPREADSHEET_ERRORS.isdisjoint(columns.sample(name))
 
 
-def _length_preference(name: str) -> tuple[bool, bool, bool]:
+def _length_preference(name: str) -> tuple[bool, bool, bool, bool]:
     """A sort key. A name with a unit comes first, and a length before a distance, which may be a beeline."""
-    return _km_by_name(name) is None, "len" not in simplified(name), "dist" in simplified(name)
+    meaning = meaning_of_quantity(name)
+    return bool(meaning.unknown_unit), meaning.unit is None, "len" not in meant(name), "dist" in meant(name)

@@ -1,19 +1,24 @@
 """What the name of a column or an attribute says that it holds, and in which unit.
 
-A name is first `simplified` to its letters and digits, so that "MTBF (years)" and "mtbf_years" are one. It
-must then match a pattern as a whole. A name that matches none means nothing: `p` and `weight` are never
-guessed. Each pattern stands for a *kind* of column:
+Case, spacing and punctuation do not count, so "MTBF (years)" and "mtbf_years" are one. A name must match a
+pattern as a whole, and one that matches none means nothing: `p` and `weight` are never guessed. Each pattern
+stands for a *kind* of column:
 
     kind        example                    holds
     "down"      p_fail, unavailability     the chance to be down
     "up"        availability               the chance to be up
     "uptime"    mtbf_years                 the mean time to failure
     "repair"    mttr_hours                 the mean time to repair
-    "duration"  Duration                   a time, which is that to repair only beside a rate
+    "duration"  Duration (h)               a time, which is that to repair only beside a rate
     "rate"      cuts per 1000 km per year  a failure rate
     "length"    Length (ft)                a link's length
+    "demand"    Load (kW)                  a node's demand
 
-The other kinds have no unit, and are the keys of `_NAMES_WITHOUT_UNITS`.
+The name of such a *quantity* is a word for it, and then a unit, which `units` reads. The other kinds have no
+unit, and are the keys of `_NAMES_WITHOUT_UNITS`.
+
+A column can also be given a *role*, which is another name to read it by. The user does that with --map, and
+a format or a sort of table does it for its own words. See `Heading`.
 """
 
 import re
@@ -21,7 +26,8 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
-from reljax._graph.rates import HOURS_A_YEAR
+from reljax._formats.attributes import units
+from reljax._formats.attributes.units import EVENT, Dimension, Unit, spelled, unit_of
 
 _Sense = TypeVar("_Sense")
 
@@ -31,79 +37,79 @@ def vocabulary(*synonyms: tuple[str, _Sense]) -> dict[str, _Sense]:
     return {word: value for words, value in synonyms for word in words.split()}
 
 
-# The size of each unit of time in hours, and of each unit of length in km.
-HOURS: dict[str, float] = vocabulary(
-    ("s sec secs second seconds", 1 / 3600),
-    ("min mins minute minutes", 1 / 60),
-    ("h hr hrs hour hours", 1),
-    ("d day days", 24),
-    ("wk week weeks", 168),
-    ("month months", HOURS_A_YEAR / 12),
-    ("a y yr yrs year years annum", HOURS_A_YEAR),
-)
-KM: dict[str, float] = vocabulary(
-    ("km kms kilometer kilometers kilometre kilometres", 1),
-    ("m meter meters metre metres", 1e-3),
-    ("mi mile miles", 1.609344),
-    ("ft foot feet", 0.0003048),
-    ("kft", 0.3048),
-)
-
 # The kinds that make up a failure model. Where several could give the probabilities, the earlier is used.
 FAILURE_KINDS = ("down", "up", "uptime", "repair", "rate")
+# The dimensions that the unit of each kind of quantity can have.
+DIMENSIONS: dict[str, tuple[Dimension, ...]] = {
+    "down": units.PROBABILITIES,
+    "up": units.PROBABILITIES,
+    "uptime": (units.TIME,),
+    "repair": (units.TIME,),
+    "duration": (units.TIME,),
+    "rate": units.RATES,
+    "length": (units.LENGTH,),
+    "demand": units.DEMANDS,
+}
 
-# One FIT is one failure in this many hours.
-_FIT_HOURS = 1e9
 # The search for a header tries every cell as a name. A longer one is prose, and is spared the patterns.
 _LONGEST_NAME = 80
-
 # Any name may begin with what it describes, as link_availability does.
 _OWNER = (
     "(?:link|edge|node|line|pipe|cable|fiber|fibre|branch|bus|site|route|span|segment|equipment"
     "|router|device|station|junction|pop)?"
 )
-# The longest spellings come first, so that "miles" is not matched as "mi".
-_LENGTH_UNIT = "|".join(sorted(KM, key=len, reverse=True))
-_TIME_UNIT = "|".join(sorted(HOURS, key=len, reverse=True))
-# The multiple in "per 100 km" or "per million hours".
-_MULTIPLE = "10+|thousand|million"
-
-_PROBABILITIES = {
-    "down": "pfail|pnodefail|pfailure|unavailability|unreliability|failureprobability|probabilityoffailure",
-    "up": "availability|reliability",
-}
-_UPTIME = "mtbf|mttf|meantimebetweenfailures?|meantimetofail(?:ure)?"
-_REPAIR = (
-    "(?:mean|avg|average)?"
-    "(?:(?:repair|restoration|restore)(?:time|duration)?|timeto(?:repair|restore)|outage(?:duration|time)|mdt)"
+_MEAN = "(?:mean|avg|average)?"
+_COUNT_OF_PEOPLE = "(?:n|no|num|number)?(?:of)?(?:customers|consumers|subscribers)"
+# Brackets and symbols show that the end of a name is meant as a unit, even one that is not known.
+_SIGNS_OF_A_UNIT = re.compile(r"[(\[{%‰‱/^×⁰-⁹¹²³⁻]|\d[eE][-+]?\d|(?i:(?<![a-z])(?:per|x ?10)(?![a-z]))")
+_UNIT_FIRST = re.compile(
+    f"(?P<before>{_OWNER}(?:base|peak|mean|average)?)(?P<unit>annual|yearly|[mk]w(?=[dl])|%)(?P<after>.+)"
 )
-
-_EVENT = "(?:failure|fail|fault|outage|break|burst|cut)s?"
-# What may stand between the units of a rate, as in "per 100 km and year", "f/km.yr" or "km-1 yr-1".
-_FILLER = f"(?:in|per|and|of|f|occ|occurrences?|events?|{_EVENT}|percent|pct|1(?!0))*?"
+_BY_THE_YEAR = re.compile("(/|per).*(y|yr|year|a|annum)")
 
 
-def _per_length(side: str) -> str:
-    """The pattern of the "100 km" in a rate, with captures named for the side of the time that it is on."""
-    return f"(?:(?P<multiple_{side}>{_MULTIPLE})?(?!min)(?P<length_{side}>{_LENGTH_UNIT}){_FILLER})?"
+class _Word(NamedTuple):
+    """A pattern for the start of a quantity's name, which its unit follows.
+
+    A word that `needs_unit` may mean something else without one. A word that `is_sure` names its quantity
+    whatever follows.
+    """
+
+    kind: str
+    pattern: str
+    needs_unit: bool = False
+    is_sure: bool = False
 
 
-_RATE = re.compile(
-    f"{_OWNER}(?P<annual>annual|yearly)?(?P<permanent>perm(?:anent)?|sustained)?"
-    # The stem is empty in a name that begins with its unit, FIT.
-    f"(?P<stem>{_EVENT}(?:rate|frequency|freq)?|outrate|rate|lambda|(?=fit)){_FILLER}"
-    f"{_per_length('before')}"
-    f"(?:(?P<multiple>{_MULTIPLE})?(?:per)?(?P<time>{_TIME_UNIT}|fits?)(?:rate)?{_FILLER})?"
-    f"{_per_length('after')}"
+_WORDS = (
+    _Word("down", "pfail(?:ure)?|pnodefail|unavailability|unreliability"),
+    _Word("down", "failureprobability|probabilityoffailure"),
+    _Word("up", "availability|reliability"),
+    # MTBF and MTTR may have any unit, since only their ratio counts if both have the same.
+    _Word("uptime", "mtbf|mttf|meantimebetweenfailures?|meantimetofail(?:ure)?", is_sure=True),
+    _Word("repair", "mttr", is_sure=True),
+    _Word("repair", f"{_MEAN}(?:repair|restoration|restore)(?:time|duration)?"),
+    _Word("repair", f"{_MEAN}(?:timeto(?:repair|restore)|outage(?:duration|time)|mdt)"),
+    # Such as "downtime (min/year)", which is an unavailability in another unit.
+    _Word("down", "downtime|outage(?:duration|time)?", needs_unit=True),
+    # "r (h)" is the power engineer's repair time. With any other unit, r is more likely a resistance.
+    _Word("duration", "duration|r(?=(?:in)?h)", needs_unit=True),
+    _Word("length", "length|len|distance|dist"),
+    # A unit alone names a length, as "km" and "pipe_m" do. A lone "m" could be anything, and mm is a bore.
+    _Word("length", "(?:in)?(?=k|met|mi|f[eot])|(?<=.)(?:in)?(?=m$)", needs_unit=True),
+    _Word("rate", f"(?:perm(?:anent)?|sustained)?(?:{EVENT}(?:rate|frequency|freq)|outrate|lambda)"),
+    # With no unit of time, "failures" is a count of past events. A name may also begin with its unit, FIT.
+    _Word("rate", f"(?:perm(?:anent)?|sustained)?{EVENT}|(?=fit|fpmh)", needs_unit=True),
+    _Word("rate", "frequency|freq|(?:perm(?:anent)?|sustained)?rate", needs_unit=True),
+    _Word("demand", f"(?:base|peak|mean|average)?(?:demand|load)|pd|{_COUNT_OF_PEOPLE}"),
 )
-# Such as 10^6, 1e-9 or 10⁶. A rate is per so many hours whichever sign the exponent has.
-_POWER_OF_TEN = re.compile(r"(?:10\^-?|1[eE][-+]?|10(?=[³⁶⁹]))(?P<exponent>\d|[³⁶⁹])")
 
 _NAMES_WITHOUT_UNITS = {
     "duration": "duration",
     "status": "(is)?(inserv(ice)?|active|enabled|available|operational|inuse|energi[sz]ed|online)|st"
     "|(br|initial|service|oper(ational|ating)?|admin|lifecycle|switch|breaker|asset|current)?stat(us|e)",
-    "closed": "(is)?closed",
+    "closed": "(is)?(normally)?closed",
+    "open": "(is)?open",
     "out_of_service": "(is)?(out(of)?serv(ice)?|inactive|disabled|underconstruction|decommissioned|planned"
     "|normallyopen|abandoned|retired|outage)",
     "circuits": "(n|nb|no|nr|num|number)?(of)?(parallel|circuits|ckts|parallel(circuits|lines|links))"
@@ -112,9 +118,6 @@ _NAMES_WITHOUT_UNITS = {
     "two_way": "(is)?(twoway|undirected|bidirectional|bothways)",
     "direction": "(flow|travel|traffic)?direction(ality)?|dir(travel)?",
     "type": "type|kind|role|flow",
-    "demand": "(base|peak|mean|average)?(mw|kw)?(demand|load)"
-    "(in)?(mw|kw|mva|kva|gbps|mbps|lps|ls|gpm|m3(per)?[hds])?"
-    "|pd(mw)?|(n|no|num|number)?(of)?(customers|consumers|subscribers)",
     "source": "(is)?(source|supply)",
     "group": "(sr[ln]?g|(shared)?risk(link)?group|duct|trench|conduit)s?"
     "((id|name|number|no|nr|value)s?|list)?(\\d*|[a-d])",
@@ -129,25 +132,75 @@ class Meaning(NamedTuple):
     Attributes
     ----------
     kind : one of those in the module's description.
-    unit : as the name spells it, known or not. It is "%" for a probability in percent, and "" for none.
-    scale : the factor from a cell to hours, to km, to failures a year or, for a downtime a year, to a
-        probability. None if the name has no unit that is known.
-    per_km : for a value that is given by the length, the factor to one by the km. Otherwise None.
+    unit : None if the name gives none, or none that is known. That of a rate may lack its time.
+    unknown_unit : the end of the name, if that is meant as a unit but is not understood.
     """
 
     kind: str
-    unit: str = ""
-    scale: float | None = None
-    per_km: float | None = None
+    unit: Unit | None = None
+    unknown_unit: str = ""
 
     @property
     def is_probability(self) -> bool:
         return self.kind in ("down", "up")
 
+    @property
+    def is_by_length(self) -> bool:
+        return self.unit is not None and self.unit.is_by_length
+
+
+class Heading(str):
+    """The name of a column that has been given a role. It is still that name, as a key and in messages.
+
+    Attributes
+    ----------
+    role : the name to read it by, such as "length (km)" or "from".
+    values : those that the role picks out, as "open" is in "out_of_service: open".
+    is_stated : whether the user gave the role. No guess then overrules it, and any fault is an error.
+    """
+
+    role: str
+    values: tuple[str, ...]
+    is_stated: bool
+
+    def __new__(
+        cls, name: str, role: str, values: tuple[str, ...] = (), is_stated: bool = False
+    ) -> "Heading":
+        heading = super().__new__(cls, name)
+        heading.role = role
+        heading.values = values
+        heading.is_stated = is_stated
+        return heading
+
 
 def simplified(name: str) -> str:
-    """A column name without case, spacing or punctuation."""
+    """A name without case, spacing or punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+
+
+def read_as(name: str) -> str:
+    """The name that a column is read by: its role if it has one, and otherwise its own."""
+    return name.role if isinstance(name, Heading) else name
+
+
+def meant(name: str) -> str:
+    """That name, `simplified` for matching against patterns."""
+    return simplified(read_as(name))
+
+
+def is_stated(name: str) -> bool:
+    """Whether the user has said what this column holds."""
+    return isinstance(name, Heading) and name.is_stated
+
+
+def values_of(name: str) -> tuple[str, ...]:
+    """The values that this column's role picks out, if any."""
+    return name.values if isinstance(name, Heading) else ()
+
+
+def counts_people(name: str) -> bool:
+    """Whether a column of demands holds a number of customers, which is whole."""
+    return bool(re.fullmatch(_OWNER + _COUNT_OF_PEOPLE, meant(name)))
 
 
 def kind_of(name: str) -> str | None:
@@ -155,115 +208,87 @@ def kind_of(name: str) -> str | None:
     return meaning.kind if meaning else None
 
 
-# The same few names are asked about for every link of a graph format.
-@lru_cache(maxsize=4096)
 def meaning_of(name: str) -> Meaning | None:
     """What a column of this name holds, or None if the name does not say."""
+    return _meaning_of_text(read_as(name))
+
+
+def unit_for(kind: str, text: str) -> Unit | None:
+    """The unit that `spelled` text gives to a column of this kind, where it stands in the column's name."""
+    if kind != "rate":
+        return unit_of(text, DIMENSIONS[kind], is_small=kind in ("down", "up"))
+    unit = unit_of(text, (*units.RATES, units.PER_LENGTH), is_rate=True, is_small=True)
+    # A time can be guessed for a rate "per km". A rate in "% per km" may not be one over time at all.
+    if unit is not None and unit.dimension == units.PER_LENGTH and not unit.text.startswith("per "):
+        return None
+    return unit
+
+
+# The same few names are asked about for every link of a graph format.
+@lru_cache(maxsize=4096)
+def _meaning_of_text(name: str) -> Meaning | None:
     if len(name) > _LONGEST_NAME:
         return None
-    text = _spelled_out(name)
-    is_percent = "%" in name or text.endswith(("percent", "pct"))
-    return (
-        _as_probability(text, is_percent)
-        or _as_yearly_downtime(text)
-        or _as_time(text)
-        or _as_length(text)
-        or _as_rate(text, is_percent)
-        or _as_kind_without_unit(text)
-    )
+    shows_a_unit = bool(_SIGNS_OF_A_UNIT.search(name))
+    text = _with_unit_last(spelled(name))
+    readings = []
+    for word in _WORDS:
+        if match := re.fullmatch(f"{_OWNER}(?:{word.pattern})(?P<rest>.*)", text):
+            readings.append((word, match["rest"]))
 
+    for word, rest in readings:
+        if not rest and not word.needs_unit:
+            return Meaning(word.kind)
+        unit = unit_for(word.kind, rest)
+        if unit is not None and _suits(unit, word, rest, shows_a_unit):
+            return Meaning(word.kind, unit)
 
-def _spelled_out(name: str) -> str:
-    """The simplified name, with words and digits for the symbols that simplifying would lose."""
-    name = _POWER_OF_TEN.sub(lambda power: "1" + "0" * unicodedata.digit(power["exponent"]), name)
-    text = simplified(name.replace("/", "per").replace("λ", "lambda"))
-    text = re.sub("^afr", "annualfailurerate", text)
-    return text.replace("fpmh", "failurespermillionhours")
-
-
-def _as_probability(text: str, is_percent: bool) -> Meaning | None:
-    per_length = f"per(?P<multiple>{_MULTIPLE})?(?P<length>{_LENGTH_UNIT})"
-    for kind, words in _PROBABILITIES.items():
-        if match := re.fullmatch(f"{_OWNER}(?:{words})(?:(?:in)?(?:percent|pct))?(?:{per_length})?", text):
-            unit = "%" if is_percent else ""
-            return Meaning(kind, unit, per_km=_per_km(match["multiple"], match["length"]))
-    return None
-
-
-def _as_yearly_downtime(text: str) -> Meaning | None:
-    """Such as "downtime (min/year)", which is an unavailability in another unit."""
-    pattern = f"{_OWNER}(?:unavailability|downtime)(?:in)?(?P<unit>{_TIME_UNIT})(?:per|a)(?:a|y|yr|year)"
-    if match := re.fullmatch(pattern, text):
-        return Meaning("down", scale=HOURS[match["unit"]] / HOURS_A_YEAR)
-    return None
-
-
-def _as_time(text: str) -> Meaning | None:
-    # MTBF and MTTR may have any unit, since only their ratio counts if both have the same. The plain words
-    # for a repair take a known unit or none, so that "repair cost" is not a time.
-    for kind, words, units in (
-        ("uptime", _UPTIME, ".*"),
-        ("repair", "mttr", ".*"),
-        ("repair", _REPAIR, f"{_TIME_UNIT}|"),
-    ):
-        if match := re.fullmatch(f"{_OWNER}(?:{words})(?:in)?(?P<unit>{units})", text):
-            return Meaning(kind, match["unit"], HOURS.get(match["unit"]))
-    # "r (h)" is the power engineer's repair time. With any other unit, r is more likely a resistance.
-    if match := re.fullmatch(f"(?:duration|r(?=h))(?:in)?(?P<unit>{_TIME_UNIT})", text):
-        return Meaning("duration", match["unit"], HOURS[match["unit"]])
-    return None
-
-
-def _as_length(text: str) -> Meaning | None:
-    match = re.fullmatch(f"{_OWNER}(?P<word>length|len|distance|dist)?(?:in)?(?P<unit>{_LENGTH_UNIT})?", text)
-    if not match:
-        return None
-    # A unit alone, such as "km" or "miles", names a length. The single letter "m" could be anything.
-    if match["word"] or (match["unit"] and len(text) > 1):
-        return Meaning("length", match["unit"] or "", KM.get(match["unit"]))
-    return None
-
-
-def _as_rate(text: str, is_percent: bool) -> Meaning | None:
-    match = _RATE.fullmatch(text)
-    if not match:
-        return None
-    stem = match["stem"]
-    unit = match["time"] or ""
-    # The "Perm OutRate" of the RTS-GMLC data is by the year, though it does not say so.
-    if not unit and (match["annual"] or (match["permanent"] and stem == "outrate")):
-        unit = "year"
-    unit_hours = _FIT_HOURS if unit.startswith("fit") else HOURS.get(unit)
-
-    # With no unit of time, "failures" is a count of past events.
-    if unit_hours is None and (not stem or re.fullmatch(_EVENT, stem)):
-        return None
-    # A bare "rate" may be a line's rating or a rate of flow, unless it is by the year or in FIT.
-    if stem == "rate" and unit_hours not in (HOURS_A_YEAR, _FIT_HOURS):
-        return None
-
-    scale = None
-    if unit_hours is not None:
-        scale = HOURS_A_YEAR / (unit_hours * _multiple(match["multiple"]))
-        if is_percent:
-            scale /= 100
-    side = "before" if match["length_before"] else "after"
-    return Meaning("rate", unit, scale, _per_km(match[f"multiple_{side}"], match[f"length_{side}"]))
-
-
-def _as_kind_without_unit(text: str) -> Meaning | None:
-    for kind, words in _NAMES_WITHOUT_UNITS.items():
-        if re.fullmatch(f"{_OWNER}(?:{words})", text):
+    for kind, pattern in _NAMES_WITHOUT_UNITS.items():
+        if re.fullmatch(f"{_OWNER}(?:{pattern})", simplified(name)):
             return Meaning(kind)
+
+    for word, rest in readings:
+        if word.is_sure or (not word.needs_unit and _is_meant_as_unit(name, rest)):
+            return Meaning(word.kind, unknown_unit=rest)
     return None
 
 
-def _multiple(word: str | None) -> float:
-    if not word:
-        return 1.0
-    return {"thousand": 1e3, "million": 1e6}.get(word) or float(word)
+def _with_unit_last(text: str) -> str:
+    """A spelled name in which a unit that came first, as in "annual failures" or "MW load", comes last."""
+    text = re.sub("^afr", "annualfailurerate", text)
+    # The "Perm OutRate" of the RTS-GMLC data is by the year, though it does not say so.
+    text = re.sub("^(perm(?:anent)?outrate)$", r"\1annual", text)
+    match = _UNIT_FIRST.fullmatch(text)
+    if not match:
+        return text
+    unit = match["unit"]
+    # "Annual failure rate (1/yr)" says its time twice.
+    if unit in ("annual", "yearly") and _BY_THE_YEAR.search(match["after"]):
+        unit = ""
+    return match["before"] + match["after"] + unit
 
 
-def _per_km(multiple: str | None, length_unit: str | None) -> float | None:
-    """The factor from a value for so many of a unit of length to one for a km."""
-    return 1 / (_multiple(multiple) * KM[length_unit]) if length_unit else None
+def _suits(unit: Unit, word: _Word, rest: str, shows_a_unit: bool) -> bool:
+    """Whether a name with this word and this unit is likely to mean the word's quantity."""
+    # A bare number may only tell two columns apart, as in availability_1 and km10.
+    if "<" in rest and word.kind != "rate" and not shows_a_unit:
+        return False
+    if word.kind == "down" and word.needs_unit:
+        return unit.dimension == units.NUMBER and " per " in unit.text
+    if word.kind != "rate" or not word.needs_unit:
+        return True
+    if not unit.dimension.time:
+        return False
+    # A bare "rate" or "frequency" may be a line's rating or that of its current, unless it is by the
+    # year or in FIT.
+    is_usual = bool(re.search("year|annual|FIT", unit.text))
+    if word.pattern.endswith("rate"):
+        return is_usual
+    # "Outage hours" is a time, and "failures per hour" a rate.
+    return is_usual or not re.fullmatch("(in)?(hours|hrs|h|minutes|mins?|days|seconds)", rest)
+
+
+def _is_meant_as_unit(name: str, rest: str) -> bool:
+    """Whether the `rest` of a name, after its quantity's word, begins with a bracket or a symbol."""
+    sign = _SIGNS_OF_A_UNIT.search(name)
+    return sign is not None and spelled(name[sign.start() :]) == rest.removeprefix("in")

@@ -8,12 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from reljax._formats.attributes.cells import TRUTH_VALUES
-from reljax._formats.attributes.columns import Columns, noting_faults
+from reljax._formats.attributes.cells import TRUTH_VALUES, are_codes, word_of
+from reljax._formats.attributes.columns import Columns, deferring_faults
+from reljax._formats.attributes.demand import demand_column, demands_in
 from reljax._formats.attributes.failures import failures_of
-from reljax._formats.attributes.names import FAILURE_KINDS, kind_of
-from reljax._formats.attributes.topology import in_service
-from reljax._formats.errors import in_file
+from reljax._formats.attributes.names import FAILURE_KINDS, is_stated, kind_of, meant, read_as, values_of
+from reljax._formats.attributes.status import in_service
+from reljax._formats.errors import FormatError, in_file
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
 from reljax._graph.geography import are_degrees
@@ -30,28 +31,33 @@ NODE_KINDS = (
     "group",
 )
 # The types of node that supply the others.
+_SOURCE_WORDS = {"source", "supply"}
 _SUPPLIERS = {
-    *("source", "supply", "plant"),
-    *("reservoir", "tank"),
-    *("generator", "gen", "powerplant", "infeed", "extgrid", "slack", "swing", "ref", "pv"),
+    "reservoir",
+    "tank",
+    "generator",
+    "gen",
+    "powerplant",
+    "infeed",
+    "extgrid",
+    "slack",
+    "swing",
+    "ref",
 }
+# A plant may be a factory, and PV a roof's panels. Beside a node that is called a source, they are none.
+_DOUBTFUL_SUPPLIERS = {"plant", "pv"}
 
 
 def with_node_columns(parsed: Parsed, source: Source) -> Parsed:
     """The network with its nodes' columns read. A node without values never fails, and has no demand."""
-    for table in parsed.node_columns:
-        with in_file(table.file):
-            columns = table.without(source.settings.ignore).with_unit_columns()
+    for columns in parsed.node_columns:
+        with in_file(columns.file):
             parsed = _with_failures(parsed, columns, source)
-            parsed = _with_demand(parsed, columns, source.notes)
-            parsed = _with_sources(parsed, columns)
+            parsed = _with_demand(parsed, columns, source)
+            parsed = _with_sources(parsed, columns, source.notes)
             parsed = _with_status(parsed, columns, source)
-            parsed = _with_coordinates(parsed, columns, source.notes)
-            # Only a table has a column that names the nodes. A graph format's attributes are too often about
-            # something else to be worth a note.
-            if "node" in columns.uses.values():
-                columns.note_unused("nodes", source.notes)
-    return _with_blanks_as_zero(parsed, source.notes)
+            parsed = _with_coordinates(parsed, columns, source)
+    return _with_blanks_as_zero(parsed, source)
 
 
 def without_inflows(demand: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -74,35 +80,76 @@ def _with_failures(parsed: Parsed, columns: Columns, source: Source) -> Parsed:
             p_node_fail=_overlaid(found.p_fail, parsed.p_node_fail),
             origins=parsed.origins | {"p_node_fail": found.origin},
         )
+    if found.per_year is not None or (found.p_fail is not None and parsed.node_per_year is not None):
+        # The rates are kept, for repair times that are given later. A stated probability displaces a rate.
+        per_year = parsed.node_per_year
+        if per_year is not None and found.p_fail is not None:
+            per_year = np.where(np.isnan(found.p_fail), per_year, np.nan)
+        if found.per_year is not None:
+            per_year = _overlaid(found.per_year, per_year)
+        parsed = replace(
+            parsed, node_per_year=per_year, origins=parsed.origins | {"node_per_year": found.origin}
+        )
     if found.repair_hours is not None:
         parsed = replace(parsed, node_repair_hours=_overlaid(found.repair_hours, parsed.node_repair_hours))
     return parsed
 
 
-def _with_demand(parsed: Parsed, columns: Columns, notes: list[str]) -> Parsed:
-    """From the first column of demands that can be read."""
-    for name in columns.of_kind("demand"):
-        if not columns.is_numeric(name):
-            continue
-        with noting_faults(name, notes):
-            demand = without_inflows(columns.amounts(name, signed=True), notes)
-            columns.uses[name] = "demand"
-            return replace(parsed, demand=_overlaid(demand, parsed.demand))
+def _with_demand(parsed: Parsed, columns: Columns, source: Source) -> Parsed:
+    name = demand_column(columns)
+    if name is None:
+        return parsed
+    with deferring_faults("demand", columns, name, source):
+        values, unit = demands_in(columns, name, source)
+        demand = _overlaid(without_inflows(values, source.notes), parsed.demand)
+        origin = f"the column {name!r}" + (f", in {unit.text}" if unit and unit.text else "")
+        return replace(parsed, demand=demand, origins=parsed.origins | {"demand": origin})
     return parsed
 
 
-def _with_sources(parsed: Parsed, columns: Columns) -> Parsed:
+def _with_sources(parsed: Parsed, columns: Columns, notes: list[str]) -> Parsed:
     """From the first column that marks any node as a source, by a yes or by a type such as "reservoir"."""
     for name in columns.of_kind("source", "type"):
-        words = columns.words(name, may_hold_errors=True)
-        if kind_of(name) == "source" and set(words) <= {"", *TRUTH_VALUES}:
-            sources = [node for node, word in enumerate(words) if TRUTH_VALUES.get(word)]
-        else:
-            sources = [node for node, word in enumerate(words) if word in _SUPPLIERS]
+        words = columns.words(name, may_hold_errors=not is_stated(name))
+        marking = _words_for_a_source(columns, name, set(words), notes)
+        sources = [node for node, word in enumerate(words) if word in marking]
         if sources:
-            columns.uses[name] = "sources"
+            is_yes_or_no = marking <= TRUTH_VALUES.keys() and not values_of(name)
+            columns.use(
+                name, "sources", "source" if is_yes_or_no else f"source: {', '.join(sorted(marking))}"
+            )
             return replace(parsed, sources=sources)
     return parsed
+
+
+def _words_for_a_source(columns: Columns, name: str, words: set[str], notes: list[str]) -> set[str]:
+    """Those of a column's distinct `words` that mark a source."""
+    if values_of(name):
+        return words & set(map(word_of, values_of(name)))
+    if kind_of(name) == "source" and not words.isdisjoint(TRUTH_VALUES):
+        others = words - {"", *TRUTH_VALUES}
+        if not others:
+            return {word for word in words if TRUTH_VALUES.get(word)}
+        # One slip among the ticks must not leave the nodes without their sources.
+        if len(others) == 1 and not others & _SUPPLIERS and not are_codes(words):
+            (slip,) = others
+            row = columns.words(name, may_hold_errors=True).index(slip)
+            cause = f"{name!r} is {slip!r:.40}, which is neither yes nor no; mend it, or pass such as "
+            raise FormatError(cause + columns.flag(name, "source: yes"), columns.line(row))
+
+    marking = words & (_SOURCE_WORDS | _SUPPLIERS)
+    doubtful = words & _DOUBTFUL_SUPPLIERS
+    if not words & _SOURCE_WORDS:
+        marking |= doubtful
+    if doubtful or len(marking) > 1:
+        listed = " or ".join(repr(word) for word in sorted(marking))
+        left_out = "".join(f", and not {word!r}" for word in sorted(doubtful - marking))
+        advice = columns.flag(name, f"source: {', '.join(sorted(marking | doubtful))}")
+        notes.append(
+            f"The sources are the nodes whose {name!r} is {listed}{left_out}. "
+            f"To choose, pass such as {advice}."
+        )
+    return marking
 
 
 def _with_status(parsed: Parsed, columns: Columns, source: Source) -> Parsed:
@@ -115,11 +162,11 @@ def _with_status(parsed: Parsed, columns: Columns, source: Source) -> Parsed:
     return replace(parsed, in_service=keep)
 
 
-def _with_coordinates(parsed: Parsed, columns: Columns, notes: list[str]) -> Parsed:
+def _with_coordinates(parsed: Parsed, columns: Columns, source: Source) -> Parsed:
     """Only longitudes and latitudes give lengths, since x and y may be projected, or those of a drawing."""
     longitudes = columns.of_kind("longitude")
     latitudes = columns.of_kind("latitude")
-    x_and_y = [name for axis in "xy" for name in columns.cells if name.lower() == axis]
+    x_and_y = [name for axis in "xy" for name in columns.cells if read_as(name).lower() == axis]
     if longitudes and latitudes:
         names = [longitudes[0], latitudes[0]]
         is_geographic = True
@@ -130,9 +177,10 @@ def _with_coordinates(parsed: Parsed, columns: Columns, notes: list[str]) -> Par
         return parsed
 
     if all(map(columns.is_numeric, names)):
-        with noting_faults(names[0], notes):
+        with deferring_faults("positions", columns, names[0], source):
             positions = np.column_stack([_coordinate(columns, name) for name in names])
-            columns.uses.update(dict.fromkeys(names, "coordinates"))
+            for name in names:
+                columns.use(name, "coordinates", kind_of(name) or meant(name))
             return replace(parsed, positions=positions, are_degrees=is_geographic and are_degrees(positions))
     return parsed
 
@@ -144,7 +192,11 @@ def _coordinate(columns: Columns, name: str) -> np.ndarray:
     return replace(columns, cells={name: cells}).amounts(name, signed=True)
 
 
-def _with_blanks_as_zero(parsed: Parsed, notes: list[str]) -> Parsed:
+def _with_blanks_as_zero(parsed: Parsed, source: Source) -> Parsed:
+    notes = source.notes
+    # Another table's demands, or the format's own, must not stand in for those that are at fault.
+    if "demand" in source.faults:
+        parsed = replace(parsed, demand=None)
     if parsed.p_node_fail is not None:
         if num_blank := np.count_nonzero(np.isnan(parsed.p_node_fail)):
             origin = parsed.origins["p_node_fail"]

@@ -9,7 +9,7 @@ import numpy as np
 
 from reljax._formats.attributes.cells import TRUTH_VALUES, is_natural_number, word_of
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.names import simplified
+from reljax._formats.attributes.names import Heading, simplified
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._graph.labels import Traffic
@@ -153,7 +153,7 @@ def _as_columns(item: str, attributes: list[Mapping[str, Value]], lines: list[in
     for name in columns.cells:
         if simplified(name) in _NAMING_ATTRIBUTES:
             columns.uses[name] = "name"
-    return columns.without(_NAMING_ATTRIBUTES)
+    return columns
 
 
 def with_osm_lengths(parsed: Parsed) -> Parsed:
@@ -161,8 +161,8 @@ def with_osm_lengths(parsed: Parsed) -> Parsed:
     columns = parsed.link_columns
     if "osmid" not in columns.cells or "length" not in columns.cells:
         return parsed
-    renamed = {"length (m)" if name == "length" else name: cells for name, cells in columns.cells.items()}
-    return replace(parsed, link_columns=replace(columns, cells=renamed))
+    headings = [Heading(name, "length (m)") if name == "length" else name for name in columns.cells]
+    return replace(parsed, link_columns=columns.with_headings(headings))
 
 
 def integer_or_text(value: Value) -> Hashable:

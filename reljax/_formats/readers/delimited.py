@@ -14,8 +14,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from reljax._formats.attributes.cells import POINT_MAY_PART_THOUSANDS, decimal_marks
-from reljax._formats.attributes.columns import Columns
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
@@ -43,10 +41,9 @@ def read_delimited(source: Source) -> Parsed:
         rows = _with_dictionaries_as_columns(rows)
     elif source.settings.header is not False:
         adopt_commented_header(table, _names_ends_and_values)
+    rows.has_semicolons = table.delimiter == ";"
     parsed = parse_link_table(rows, source)
 
-    if table.delimiter == ";":
-        _note_doubtful_points(parsed.link_columns, source.notes)
     comments = (comment for line, comment in table.comments.items() if line < rows.lines[-1])
     if any(map(_SAYS_DIRECTED.fullmatch, comments)):
         # Marks on the links, unlike `directed`, let a list with every arc both ways be read as undirected.
@@ -57,19 +54,6 @@ def read_delimited(source: Source) -> Parsed:
 def _names_ends_and_values(row: list[str]) -> bool:
     """A header in a comment is needed only to name the columns beyond the two ends."""
     return len(row) > 2 and ends_by_name(row) is not None
-
-
-def _note_doubtful_points(columns: Columns, notes: list[str]) -> None:
-    """Semicolons go with decimal commas, and so with points between thousands. Then 8.760 may be 8760."""
-    if decimal_marks(text for name in columns.cells for text in columns.sample(name)):
-        return
-    for name in columns.of_kind("length", "uptime", "repair", "rate"):
-        for text in columns.sample(name):
-            if POINT_MAY_PART_THOUSANDS.fullmatch(text):
-                notes.append(
-                    f"The point in {text} was read as a decimal one. If it parts thousands, take it out."
-                )
-                return
 
 
 def _with_dictionaries_as_columns(rows: CellRows) -> CellRows:

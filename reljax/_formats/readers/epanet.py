@@ -22,8 +22,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._formats.attributes.names import KM
 from reljax._formats.attributes.node_columns import without_inflows
+from reljax._formats.attributes.units import KM
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.readers.declared import DeclaredNetwork

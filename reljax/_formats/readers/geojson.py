@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.names import KM
+from reljax._formats.attributes.units import KM
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.readers.declared import with_osm_lengths
@@ -71,7 +71,7 @@ def parse_geojson(data: Value, source: Source) -> Parsed:
     else:
         parsed = links_from_columns(table, end_columns, lines=())
         parsed = _with_geometry(parsed, lines, length_km)
-        parsed = _with_named_points(parsed, points, source.notes)
+        parsed = _with_named_points(parsed, points, source)
 
     parsed = replace(
         parsed,
@@ -249,12 +249,12 @@ def _with_geometry(parsed: Parsed, lines: Polylines, length_km: np.ndarray | Non
     return replace(parsed, positions=positions, length_km=length_km)
 
 
-def _with_named_points(parsed: Parsed, points: MapPoints, notes: list[str]) -> Parsed:
+def _with_named_points(parsed: Parsed, points: MapPoints, source: Source) -> Parsed:
     """With the points as a table of nodes, where the nodes have names."""
     table = points.properties
     # Points with probabilities are never passed over. If they name no nodes, that is an error.
     if table.cells and (has_probabilities(table) or find_key(table, parsed)):
-        return with_node_table(parsed, table, "the points", notes, is_strict=False)
+        return with_node_table(parsed, table, "the points", source, is_strict=False)
     if num_points := len(points.coordinates):
-        notes.append(f"Left out {num_points:,} point(s), as no property of theirs names the nodes.")
+        source.notes.append(f"Left out {num_points:,} point(s), as no property of theirs names the nodes.")
     return parsed

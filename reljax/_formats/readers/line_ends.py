@@ -205,7 +205,7 @@ def joined_at_ends(lines: Polylines, points: MapPoints, is_geographic: bool, sou
     # which none has.
     id_column = "node at this point"
     table = points.properties.with_column(id_column, (nodes + 1).tolist())
-    return with_node_table(parsed, table, "the points", source.notes, is_strict=False, id_column=id_column)
+    return with_node_table(parsed, table, "the points", source, is_strict=False, id_column=id_column)
 
 
 def _note_joins(joined: _JoinedEnds, lines: Polylines, tolerance: float, unit: str, notes: list[str]) -> None:

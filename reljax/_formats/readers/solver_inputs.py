@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._formats.attributes.cells import failure_probability, is_natural_number
+from reljax._formats.attributes.cells import failure_probability, is_natural_number, split_unit
+from reljax._formats.attributes.units import NUMBER, ONE
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
@@ -48,8 +49,10 @@ def with_terminals(parsed: Parsed, words: list[Word]) -> Parsed:
 
 def with_up_probabilities(parsed: Parsed, words: list[Word]) -> Parsed:
     """With `p_fail` from one word a link, which is its chance of being up."""
-    p_fail = [
-        failure_probability(word.text, "the up probability", word.line, is_availability=True)
-        for word in words
-    ]
+    p_fail = []
+    for word in words:
+        number, unit = split_unit(word.text, (NUMBER,))
+        p_fail.append(
+            failure_probability(number, unit or ONE, "the up probability", word.line, is_availability=True)
+        )
     return replace(parsed, p_fail=np.array(p_fail), origins={"p_fail": "the file's chances of being up"})

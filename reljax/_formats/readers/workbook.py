@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from decimal import Decimal
 
 from reljax._formats.attributes.cells import UNSTORED_FORMULA
-from reljax._formats.attributes.names import HOURS, KM
+from reljax._formats.attributes.units import HOURS, KM
 from reljax._formats.errors import FormatError
 from reljax._formats.tables.cell_rows import CellRows, same_spelling
 from reljax._formats.unpack import MAX_BYTES

@@ -15,7 +15,7 @@ from reljax._formats.attributes.names import FAILURE_KINDS, kind_of
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.readers.workbook import Sheets, load_sheets
-from reljax._formats.source import Settings, Source
+from reljax._formats.source import Source
 from reljax._formats.tables.cell_rows import TOP_ROWS, CellRows
 from reljax._formats.tables.end_names import ends_by_name
 from reljax._formats.tables.group_table import group_header_row, is_clearly_group_header, parse_group_table
@@ -41,8 +41,10 @@ _ASK_FOR_GROUPS = "the groups with --group-sheet"
 def read_xlsx(source: Source) -> Parsed:
     settings = source.settings
     sheets = load_sheets(source.data)
-    link_sheet = _only(_link_sheets(sheets, settings), sheets, "the links with --sheet")
+    all_sheets = list(sheets)
+    link_sheet = _only(_link_sheets(sheets, source), sheets, "the links with --sheet")
     if len(sheets) > 1:
+        source.choices["sheet"] = link_sheet
         source.notes.append(f"Read the sheet {link_sheet!r}. For another, pass --sheet.")
     parsed = parse_link_table(sheets.pop(link_sheet), source)
 
@@ -53,19 +55,24 @@ def read_xlsx(source: Source) -> Parsed:
         group_sheets = [name for name, rows in sheets.items() if _is_of_groups(name, rows)]
     if (group_sheets or settings.group_sheet) and not settings.groups and not settings.no_groups:
         group_sheet = _only(group_sheets, sheets, _ASK_FOR_GROUPS)
+        rows = sheets.pop(group_sheet).with_roles(source.column_map, "group")
         with _in_sheet(group_sheet):
-            parsed = replace(parsed, group_table=parse_group_table(sheets[group_sheet], source.notes))
+            parsed = replace(parsed, group_table=parse_group_table(rows, source.notes))
+        source.choices["group_sheet"] = group_sheet
         source.notes.append(f"Read the shared risk groups of the sheet {group_sheet!r}.")
-    if settings.nodes:
-        return parsed
-    others = {name: rows for name, rows in sheets.items() if name not in group_sheets}
-    return _with_node_sheets(parsed, others, source)
+
+    node_sheets: list[str] = []
+    if not settings.nodes:
+        others = {name: rows for name, rows in sheets.items() if name not in group_sheets}
+        parsed, node_sheets = _with_node_sheets(parsed, others, source)
+    _account_for(all_sheets, [*(name for name in all_sheets if name not in sheets), *node_sheets], source)
+    return parsed
 
 
 def read_candidate_sheet(source: Source) -> Parsed:
     """The links that could be built, from a workbook that may also hold the present ones."""
     sheets = load_sheets(source.data)
-    names = _link_sheets(sheets, source.settings)
+    names = _link_sheets(sheets, source)
     names = [name for name in names if _NAMED_FOR_CANDIDATES.search(name)] or names
     name = _only(names, sheets, "the candidates with --candidate-sheet")
     if len(sheets) > 1:
@@ -78,10 +85,12 @@ def sheet_of_nodes(source: Source) -> CellRows:
     settings = source.settings
     sheets = load_sheets(source.data)
     if settings.node_sheet is None:
-        names = [name for name, rows in sheets.items() if _could_be_of_nodes(rows, settings)] or list(sheets)
+        names = [name for name, rows in sheets.items() if _could_be_of_nodes(rows, source)] or list(sheets)
     else:
         names = _named(settings.node_sheet, sheets)
-    return sheets[_only(names, sheets, _ASK_FOR_NODES)]
+    name = _only(names, sheets, _ASK_FOR_NODES)
+    _account_for(list(sheets), [name], source)
+    return sheets[name].with_roles(source.column_map, "node")
 
 
 def sheet_of_groups(source: Source) -> CellRows:
@@ -91,7 +100,15 @@ def sheet_of_groups(source: Source) -> CellRows:
         names = [name for name, rows in sheets.items() if _is_of_groups(name, rows)] or list(sheets)
     else:
         names = _named(source.settings.group_sheet, sheets)
-    return sheets[_only(names, sheets, _ASK_FOR_GROUPS)]
+    name = _only(names, sheets, _ASK_FOR_GROUPS)
+    _account_for(list(sheets), [name], source)
+    return sheets[name].with_roles(source.column_map, "group")
+
+
+def _account_for(names: list[str], read: list[str], source: Source) -> None:
+    """One workbook may be given again as the table of nodes or of groups, which reads more of its sheets."""
+    for name in names:
+        source.account_for(f"the sheet {name!r}", is_used=name in read)
 
 
 def _named(name: str, sheets: Sheets) -> list[str]:
@@ -115,22 +132,24 @@ def _in_sheet(name: str) -> Iterator[None]:
         raise FormatError(f"in the sheet {name!r}, {error.cause}", error.line) from None
 
 
-def _link_sheets(sheets: Sheets, settings: Settings) -> list[str]:
+def _link_sheets(sheets: Sheets, source: Source) -> list[str]:
     """The sheets with the best claim to hold the links."""
+    settings = source.settings
     if settings.sheet is not None:
         return _named(settings.sheet, sheets)
     unclaimed = [name for name in sheets if name not in (settings.node_sheet, settings.group_sheet)]
     not_of_groups = [name for name in unclaimed if not _is_of_groups(name, sheets[name])]
     # A sheet of groups may have columns of ends too, for its members.
-    with_ends = [name for name in unclaimed if _has_ends(sheets[name], settings)]
+    with_ends = [name for name in unclaimed if _has_ends(sheets[name], source)]
     if with_ends:
         return [name for name in with_ends if name in not_of_groups] or with_ends
     return [name for name in not_of_groups if not _is_of_nodes(name, sheets[name])] or unclaimed
 
 
-def _has_ends(rows: CellRows, settings: Settings) -> bool:
+def _has_ends(rows: CellRows, source: Source) -> bool:
     """Whether a top row names two columns of ends, by their usual names or by those that the user gave."""
-    for row in rows.cells[:TOP_ROWS]:
+    settings = source.settings
+    for row in rows.with_roles(source.column_map, source.item).cells[:TOP_ROWS]:
         if ends_by_name(row) or (settings.ends and set(settings.ends) <= set(row)):
             return True
     return False
@@ -147,9 +166,10 @@ def _is_of_groups(name: str, rows: CellRows) -> bool:
     return kind_of(header[0]) == "group" and not _NAMED_FOR_NODES.search(name) and not ends_by_name(header)
 
 
-def _could_be_of_nodes(rows: CellRows, settings: Settings) -> bool:
+def _could_be_of_nodes(rows: CellRows, source: Source) -> bool:
     """By its header alone."""
-    return node_header_row(rows) is not None and not _has_ends(rows, settings)
+    has_header = node_header_row(rows.with_roles(source.column_map, "node")) is not None
+    return has_header and not _has_ends(rows, source)
 
 
 def _is_of_nodes(name: str, rows: CellRows) -> bool:
@@ -157,15 +177,16 @@ def _is_of_nodes(name: str, rows: CellRows) -> bool:
     return bool(_NAMED_FOR_NODES.search(name)) and node_header_row(rows) is not None
 
 
-def _with_node_sheets(parsed: Parsed, sheets: Sheets, source: Source) -> Parsed:
-    """With the sheet of nodes that is asked for, or else with those that say something of the nodes."""
+def _with_node_sheets(parsed: Parsed, sheets: Sheets, source: Source) -> tuple[Parsed, list[str]]:
+    """With the sheet of nodes that is asked for, or else those that describe nodes; and their names."""
     wanted = source.settings.node_sheet
     tables = {}
-    for name, rows in sheets.items():
+    for name, as_given in sheets.items():
+        rows = as_given.with_roles(source.column_map, "node")
         if name == wanted:
             with _in_sheet(name):
                 tables[name] = parse_node_table(rows, source.notes)
-        elif wanted is None and _could_be_of_nodes(rows, source.settings):
+        elif wanted is None and _could_be_of_nodes(as_given, source):
             table = _unasked_node_table(parsed, name, rows, source.notes)
             if table is not None:
                 tables[name] = table
@@ -177,13 +198,12 @@ def _with_node_sheets(parsed: Parsed, sheets: Sheets, source: Source) -> Parsed:
     if is_strict:
         chosen = _only(decisive, sheets, _ASK_FOR_NODES)
         tables = {chosen: tables[chosen]}
+        source.choices["node_sheet"] = chosen
 
-    if unused := [repr(name) for name in sheets if name not in tables and _NAMED_FOR_NODES.search(name)]:
-        source.notes.append(f"No nodes were read from the sheet(s) {', '.join(unused)}.")
     for name, table in tables.items():
         with _in_sheet(name):
-            parsed = with_node_table(parsed, table, f"the sheet {name!r}", source.notes, is_strict=is_strict)
-    return parsed
+            parsed = with_node_table(parsed, table, f"the sheet {name!r}", source, is_strict=is_strict)
+    return parsed, list(tables)
 
 
 def _unasked_node_table(parsed: Parsed, name: str, rows: CellRows, notes: list[str]) -> Columns | None:

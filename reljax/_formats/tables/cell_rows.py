@@ -1,10 +1,22 @@
 """Rows of cells, from text or a spreadsheet, and the steps by which any table's rows become columns."""
 
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from reljax._formats.attributes.cells import BLANK, SPREADSHEET_ERRORS, looks_numeric
-from reljax._formats.attributes.names import FAILURE_KINDS, kind_of, meaning_of, simplified
+from reljax._formats.attributes.names import (
+    DIMENSIONS,
+    FAILURE_KINDS,
+    Heading,
+    is_stated,
+    kind_of,
+    meaning_of,
+    read_as,
+    simplified,
+    unit_for,
+)
+from reljax._formats.attributes.roles import ColumnMap, map_flag
+from reljax._formats.attributes.units import ANY_DIMENSION, spelled, unit_of
 from reljax._formats.errors import FormatError
 
 # A header is sought in this many rows. That is room for any title block, and keeps the search out of the
@@ -21,11 +33,12 @@ class CellRows:
     """The rows of a table, before anything is known of what they hold.
 
     Cells are trimmed text. No row is empty or ends in an empty cell, so rows may differ in length. `lines`
-    holds the line of the file that each row starts on.
+    holds the line of the file that each row starts on. `has_semicolons` says whether those parted the cells.
     """
 
     cells: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
+    has_semicolons: bool = False
 
     def add(self, cells: list[str], line: int) -> None:
         """Append a row without the empty cells at its end, unless it has no others."""
@@ -37,6 +50,20 @@ class CellRows:
 
     def starting_at(self, row: int) -> "CellRows":
         return CellRows(self.cells[row:], self.lines[row:])
+
+    def with_roles(self, column_map: ColumnMap, *items: str) -> "CellRows":
+        """With the user's roles given to the first row that has any of their columns, which is the header.
+
+        `items` are those that the table may be about.
+        """
+        for i, row in enumerate(self.cells[:TOP_ROWS] if column_map.entries else ()):
+            headings = row
+            for item in items:
+                headings = column_map.applied_to_all(headings, item)
+            # A number names a column of a table with no header, and a lone cell is a title.
+            if len(row) > 1 and any(is_stated(cell) and not cell.isdecimal() for cell in headings):
+                return replace(self, cells=[*self.cells[:i], headings, *self.cells[i + 1 :]])
+        return self
 
 
 def same_spelling(text: str) -> str:
@@ -73,37 +100,64 @@ def _ends_in_totals(cells: list[list[str]]) -> bool:
 
 def with_units_in_header(header: list[str], body: CellRows, notes: list[str]) -> tuple[list[str], CellRows]:
     """If the body's first row holds units, move them into the header: length over km is "length (km)"."""
-    unit_columns = _columns_with_units(body, len(header))
-    if not unit_columns:
+    if not _is_row_of_units(header, body):
         return header, body
-    notes.append(f"Line {body.lines[0]} was read as the units of the columns.")
+    line = body.lines[0]
+    notes.append(f"Line {line} was read as the units of the columns.")
     header = list(header)
-    for j in unit_columns:
-        name = header[j]
-        unit = body.cells[0][j]
-        # A column that means nothing here keeps its name, by which the user may refer to it.
-        if meaning_of(name) or meaning_of(f"{name} {unit}"):
-            header[j] = f"{name} ({unit.strip('()[]')})"
+    for j, unit in enumerate(body.cells[0][: len(header)]):
+        if unit.casefold() not in BLANK:
+            header[j] = _with_unit(header[j], unit.strip("()[]"), line)
     return header, body.starting_at(1)
 
 
-def _columns_with_units(body: CellRows, width: int) -> list[int]:
-    """The columns in which the first row has a word above numbers, if that row is one of units."""
-    first = body.cells[0]
+def _with_unit(name: str, unit_text: str, line: int) -> str:
+    own = meaning_of(name)
+    if own is not None and own.unit is not None:
+        below = unit_for(own.kind, spelled(unit_text))
+        if is_stated(name) or (below is not None and below.size == own.unit.size):
+            return name
+        flag = map_flag(name, read_as(name))
+        raise FormatError(
+            f"{name!r} has the unit {unit_text!r} below it; mend one, or pass such as {flag}", line
+        )
+    combined = f"{read_as(name)} ({unit_text})"
+    # A column that means nothing here keeps its name, by which the user may refer to it.
+    if kind_of(combined) not in DIMENSIONS:
+        return name
+    return Heading(name, combined, is_stated=is_stated(name)) if isinstance(name, Heading) else combined
+
+
+def _is_row_of_units(header: list[str], body: CellRows) -> bool:
+    """Whether the first row has words above numbers, and is not an item with faulty values.
+
+    Such an item must be reported and not skipped. A word such as "tbd" could be a unit that is not known, so
+    the row must also show a sign of units: a known one, a bracket, or no name for an item.
+    """
+    first = body.cells[0][: len(header)]
     sample = body.cells[1:TOP_ROWS]
     if not sample or any(map(looks_numeric, first)):
-        return []
-    columns = [
-        j for j, cell in enumerate(first[:width]) if cell.casefold() not in BLANK and holds_numbers(sample, j)
-    ]
-    # The row may instead be an item with faulty values, which must be reported and not skipped. It is one if
-    # it holds a spreadsheet's error, or if any of its words comes again, as the name of a node would.
-    words = set(first) - {""}
-    if not columns or not words.isdisjoint(SPREADSHEET_ERRORS):
-        return []
+        return False
+    above_numbers = [cell for j, cell in enumerate(first) if cell and _mostly_numbers(sample, j)]
+    words = set(first) - BLANK
+    if not above_numbers or not words.isdisjoint(SPREADSHEET_ERRORS):
+        return False
+    # The name of a node would come again.
     if any(not words.isdisjoint(row) for row in body.cells[1:]):
-        return []
-    return columns
+        return False
+    names_no_item = words <= set(above_numbers)
+    return names_no_item or any(map(_is_a_unit, above_numbers))
+
+
+def _is_a_unit(text: str) -> bool:
+    is_known = text.casefold() not in BLANK and unit_of(spelled(text), ANY_DIMENSION) is not None
+    return is_known or text.startswith(("(", "["))
+
+
+def _mostly_numbers(rows: list[list[str]], column: int) -> bool:
+    """Whether these rows have numbers in that column, and nothing else but blanks."""
+    filled = [row for row in rows if column < len(row) and row[column].casefold() not in BLANK]
+    return bool(filled) and holds_numbers(filled, column)
 
 
 def holds_numbers(rows: list[list[str]], column: int) -> bool:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from reljax._formats.attributes.names import simplified
+from reljax._formats.attributes.names import meant
 
 # The positions of two columns.
 Pair = tuple[int, int]
@@ -45,7 +45,7 @@ class NamedPairs(NamedTuple):
 
 
 def named_pairs(header: Sequence[str]) -> NamedPairs:
-    names = [simplified(cell) for cell in header]
+    names = [meant(cell) for cell in header]
     stems = [_without_noun(name) for name in names]
     stems_of_nouns = [stem if stem != name else "" for stem, name in zip(stems, names, strict=True)]
     sure = [
@@ -86,7 +86,7 @@ def pairs_named_alike(header: Sequence[str]) -> list[Pair]:
 
     The rest of such a name is no known noun, so this is weaker evidence than `named_pairs`.
     """
-    position_of = {simplified(name): j for j, name in enumerate(header)}
+    position_of = {meant(name): j for j, name in enumerate(header)}
     pairs = []
     for name, j in position_of.items():
         for first_word, second_word in _SURE + _LIKELY + _WITH_A_NOUN:

@@ -20,7 +20,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from reljax._formats.attributes.cells import looks_numeric, word_of
-from reljax._formats.attributes.names import FAILURE_KINDS, kind_of, simplified
+from reljax._formats.attributes.names import FAILURE_KINDS, is_stated, kind_of, meant, simplified
+from reljax._formats.attributes.roles import map_flag
 from reljax._formats.attributes.topology import is_topological
 from reljax._formats.errors import FormatError
 from reljax._formats.source import Source
@@ -131,16 +132,18 @@ class _Evidence:
 
     def doubt(self, chosen: Pair, rival: Pair, advice: str = "") -> FormatError:
         choices = " or ".join(f"{self.names[a]!r} and {self.names[b]!r}" for a, b in (chosen, rival))
+        flags = _ends_flags(*(self.names[j] for j in chosen))
         return FormatError(
-            f"the links' ends could be the columns {choices}; {advice}say which with --ends COLUMN COLUMN"
+            f"the links' ends could be the columns {choices}; {advice}say which with --ends COLUMN COLUMN, "
+            f"or with such as {flags}"
         )
 
 
 def choose_ends(table: TextColumns, header: list[str] | None, source: Source) -> Pair:
     """The columns of the ends, by the steps in the module's description."""
     evidence = _Evidence(table)
-    if source.settings.ends:
-        return _stated_ends(evidence.names, source.settings.ends)
+    if stated := _users_ends(evidence.names, source):
+        return stated
     named = _suitable_named_ends(evidence) if header else None
     if named is None:
         return _unnamed_ends(evidence, header, source.notes)
@@ -151,9 +154,28 @@ def choose_ends(table: TextColumns, header: list[str] | None, source: Source) ->
 def named_ends(table: TextColumns, source: Source) -> Pair | None:
     """The ends by the first two steps alone, for a format that has another way to find them."""
     evidence = _Evidence(table)
-    if source.settings.ends:
-        return _stated_ends(evidence.names, source.settings.ends)
+    if stated := _users_ends(evidence.names, source):
+        return stated
     return _suitable_named_ends(evidence)
+
+
+def _users_ends(names: list[str], source: Source) -> Pair | None:
+    """By --ends, or else by the roles "from" and "to"."""
+    if source.settings.ends:
+        return _stated_ends(names, source.settings.ends)
+    names = source.column_map.applied_to_all(names, source.item)
+    firsts, seconds = ([j for j, name in enumerate(names) if meant(name) == role] for role in ("from", "to"))
+    if not any(is_stated(names[j]) for j in firsts + seconds):
+        return None
+    # The other end may be called "to" already.
+    firsts, seconds = ([j for j in found if is_stated(names[j])] or found for found in (firsts, seconds))
+    if len(firsts) != 1 or len(seconds) != 1:
+        raise FormatError(f"a link has two ends; give one column each role, with {_ends_flags('A', 'B')}")
+    return firsts[0], seconds[0]
+
+
+def _ends_flags(first: str, second: str) -> str:
+    return f"{map_flag(first, 'from')} {map_flag(second, 'to')}"
 
 
 def _stated_ends(names: list[str], stated: Sequence[str]) -> Pair:
@@ -244,7 +266,10 @@ def _unnamed_ends(evidence: _Evidence, header: list[str] | None, notes: list[str
     unexplained = [name for name in evidence.names if kind_of(name) not in _QUANTITY_KINDS]
     if header and len(unexplained) > 2:
         first, second = (evidence.names[j] for j in chosen)
-        notes.append(f"Columns {first!r} and {second!r} were read as the link ends. For others, pass --ends.")
+        notes.append(
+            f"Columns {first!r} and {second!r} were read as the link ends. For others, pass --ends, or "
+            f"{_ends_flags('A', 'B')}."
+        )
     return chosen
 
 
@@ -260,6 +285,8 @@ def _free_columns(evidence: _Evidence, header: list[str] | None) -> list[int]:
 
 def _holds_something_else(evidence: _Evidence, j: int, heading: str | None) -> bool:
     sample = evidence.sample(j)
+    if is_stated(evidence.names[j]):
+        return True
     if heading is not None:
         if kind_of(heading) in _QUANTITY_KINDS or LINK_NAME.fullmatch(simplified(heading)):
             return True

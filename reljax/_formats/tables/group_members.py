@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from reljax._formats.attributes.cells import name_of, names_in, text_of
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.names import simplified
+from reljax._formats.attributes.names import meant
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.tables.end_names import ends_by_name
@@ -37,7 +37,13 @@ class Membership(NamedTuple):
 
 
 def lists_members(heading: str) -> bool:
-    return any(pattern.fullmatch(simplified(heading)) for pattern in (_OF_LINKS, _OF_NODES, _OF_EITHER))
+    return any(pattern.fullmatch(meant(heading)) for pattern in (_OF_LINKS, _OF_NODES, _OF_EITHER))
+
+
+def _role_of_list(heading: str) -> str:
+    if _OF_LINKS.fullmatch(meant(heading)):
+        return "links"
+    return "nodes" if _OF_NODES.fullmatch(meant(heading)) else "members"
 
 
 class _MemberIndex:
@@ -76,8 +82,8 @@ class _MemberIndex:
 
     def find(self, heading: str, text: str) -> tuple[list[int], list[int]]:
         """The links and the nodes that a text could mean, in a column with this heading."""
-        links = [] if _OF_NODES.fullmatch(simplified(heading)) else self._links_named(text)
-        nodes = [] if _OF_LINKS.fullmatch(simplified(heading)) else self._nodes.get(text, [])
+        links = [] if _OF_NODES.fullmatch(meant(heading)) else self._links_named(text)
+        nodes = [] if _OF_LINKS.fullmatch(meant(heading)) else self._nodes.get(text, [])
         return links, nodes
 
     def knows(self, heading: str, text: str) -> bool:
@@ -92,7 +98,10 @@ def listed_members(table: Columns, group_names: Sequence[str], parsed: Parsed) -
     list_headings = [name for name in headings if lists_members(name) and name not in end_headings]
     if not list_headings and not end_headings:
         return []
-    table.uses.update(dict.fromkeys([*list_headings, *end_headings], "members"))
+    for heading in list_headings:
+        table.use(heading, "members", _role_of_list(heading))
+    for heading, role in zip(end_headings, ("from", "to"), strict=False):
+        table.use(heading, "members", role)
 
     index = _MemberIndex(parsed)
     memberships = []

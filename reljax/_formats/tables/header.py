@@ -12,7 +12,7 @@ first row below any title can be a header, and only by those two signs.
 import re
 
 from reljax._formats.attributes.cells import looks_numeric
-from reljax._formats.attributes.names import FAILURE_KINDS, meaning_of, simplified
+from reljax._formats.attributes.names import FAILURE_KINDS, is_stated, meaning_of, simplified
 from reljax._formats.errors import FormatError
 from reljax._formats.source import Source
 from reljax._formats.tables.cell_rows import TOP_ROWS, CellRows, holds_numbers
@@ -33,7 +33,7 @@ def find_header(rows: CellRows, source: Source) -> tuple[int, list[str] | None]:
     if has_header is False:
         return 0, None
 
-    known = _row_with_stated_ends(rows, source)
+    known = _row_with_stated_names(rows, source)
     if known is None:
         known = _row_with_known_words(rows, is_promised=bool(has_header))
     first = _count_titles(rows) if known is None else known
@@ -43,8 +43,11 @@ def find_header(rows: CellRows, source: Source) -> tuple[int, list[str] | None]:
     return first, None
 
 
-def _row_with_stated_ends(rows: CellRows, source: Source) -> int | None:
-    """The row that holds the names that the user gave for the ends."""
+def _row_with_stated_names(rows: CellRows, source: Source) -> int | None:
+    """The row that holds the names that the user gave for the ends, or for any other role."""
+    for i, row in enumerate(rows.cells[:TOP_ROWS]):
+        if any(map(is_stated, row)):
+            return i
     stated = {simplified(name) for name in source.settings.ends or () if not name.isdecimal()}
     if stated:
         for i, row in enumerate(rows.cells[:TOP_ROWS]):
@@ -91,7 +94,8 @@ def _is_surely_a_heading(cell: str) -> bool:
     meaning = meaning_of(cell)
     if meaning is None:
         return False
-    return meaning.kind in FAILURE_KINDS or (bool(meaning.scale) and len(cell) > _LONGEST_BARE_UNIT)
+    has_a_unit = meaning.unit is not None and meaning.kind != "demand"
+    return meaning.kind in FAILURE_KINDS or (has_a_unit and len(cell) > _LONGEST_BARE_UNIT)
 
 
 def _are_headings_and_not_nodes(rows: CellRows, i: int, ends: Pair) -> bool:

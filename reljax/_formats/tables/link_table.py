@@ -12,7 +12,7 @@ import numpy as np
 
 from reljax._formats.attributes.cells import SPREADSHEET_ERRORS, refuse_spreadsheet_error
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.names import simplified
+from reljax._formats.attributes.names import is_stated, meant
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
@@ -30,6 +30,8 @@ def parse_link_table(rows: CellRows, source: Source) -> Parsed:
     """The network of a table that lists links, or that is an adjacency matrix."""
     if not rows.cells:
         raise FormatError("the file has no links")
+    if source.settings.header is not False:
+        rows = rows.with_roles(source.column_map, source.item)
     if matrix := table_as_matrix(rows, source):
         return matrix
 
@@ -45,7 +47,10 @@ def parse_link_table(rows: CellRows, source: Source) -> Parsed:
         table = by_column(body, header, len(header), header_line)
     else:
         table = _numbered_columns(body, header_line)
-    return links_from_columns(table, choose_ends(table, header, source), body.lines)
+    # Columns that have no name go by their numbers, and get their roles only now.
+    table = dict(zip(source.column_map.applied_to_all(list(table), source.item), table.values(), strict=True))
+    parsed = links_from_columns(table, choose_ends(table, header, source), body.lines)
+    return replace(parsed, link_columns=replace(parsed.link_columns, has_semicolons=rows.has_semicolons))
 
 
 def _has_unnamed_row_numbers(header: list[str], body: CellRows) -> bool:
@@ -79,7 +84,9 @@ def links_from_columns(table: TextColumns, end_columns: Pair, lines: Sequence[in
     ids, ends = number_pairs(zip(table[first], table[second], strict=True))
     _refuse_missing_ends(ids, ends, (first, second), lines)
     others = {name: cells for name, cells in table.items() if name not in (first, second)}
-    columns = Columns("link", others, lines, uses={first: "end", second: "end"})
+    columns = Columns(
+        "link", others, lines, uses={first: "end", second: "end"}, roles={first: "from", second: "to"}
+    )
     return with_link_names(Parsed(ids, ends, link_columns=columns))
 
 
@@ -100,9 +107,9 @@ def _refuse_missing_ends(
 def with_link_names(parsed: Parsed) -> Parsed:
     """With the links named by the first column that is meant for it, if there is one."""
     columns = parsed.link_columns
-    for name, cells in columns.cells.items():
-        if LINK_NAME.fullmatch(simplified(name)):
-            columns.uses[name] = "name"
-            edge_names = [None if cell is None else str(cell) for cell in cells]
-            return replace(parsed, edge_names=edge_names, link_columns=columns.without([name]))
-    return parsed
+    names = [name for name in columns.cells if LINK_NAME.fullmatch(meant(name))]
+    if not names:
+        return parsed
+    name = min(names, key=lambda name: not is_stated(name))
+    columns.use(name, "name")
+    return replace(parsed, edge_names=[None if cell is None else str(cell) for cell in columns.cells[name]])

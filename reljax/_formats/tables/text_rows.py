@@ -51,8 +51,8 @@ def split_text(text: str, delimiter: str | None = None) -> SplitText:
     return SplitText(rows, comments, delimiter)
 
 
-def rows_with_header(source: Source, is_header: Callable[[Sequence[str]], bool]) -> CellRows:
-    """The rows of a table of nodes or of groups.
+def rows_with_header(source: Source, item: str, is_header: Callable[[Sequence[str]], bool]) -> CellRows:
+    """The rows of a table of nodes or of groups, with the user's roles in its header.
 
     Such a table always has a header, which is surer evidence than a guess. So if the guessed delimiter gives
     no header, the others are tried. If none does, the rows are as guessed, and the caller reports the lack.
@@ -62,7 +62,8 @@ def rows_with_header(source: Source, is_header: Callable[[Sequence[str]], bool])
     def rows_split_at(delimiter: str | None) -> CellRows:
         table = split_text(text, delimiter)
         adopt_commented_header(table, is_header)
-        return table.rows
+        table.rows.has_semicolons = table.delimiter == ";"
+        return table.rows.with_roles(source.column_map, item)
 
     def has_header(rows: CellRows) -> bool:
         return any(map(is_header, rows.cells[:TOP_ROWS]))

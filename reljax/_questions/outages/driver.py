@@ -95,6 +95,7 @@ def outages(
 def demand_of(graph: Graph, demand: ArrayLike) -> np.ndarray:
     """(nodes,). None means the graph's own, or 1 for each if it has none."""
     if demand is None:
+        labels_of(graph).require_sound("demand")
         own = model_of(graph).get("demand")
         demand = own if own is not None and own.any() else 1
     return checked_field("demand", demand, labels_of(graph), 0)
