@@ -24,6 +24,7 @@ class OutputFiles:
     plot: Path | None = None
     csv: Path | None = None
     output: Path | None = None  # the report's page
+    write_study: Path | None = None
 
 
 class CsvTable(NamedTuple):
@@ -32,7 +33,7 @@ class CsvTable(NamedTuple):
 
 
 def check_no_input_is_overwritten(outputs: OutputFiles, study: Study) -> None:
-    for path in (outputs.plot, outputs.csv, outputs.output):
+    for path in (outputs.plot, outputs.csv, outputs.output, outputs.write_study):
         if path is not None and any(_is_same_file(path, read) for read in _input_paths(study)):
             raise ValueError(f"{path} is a network file that is read; choose another name for the output")
 
@@ -40,6 +41,7 @@ def check_no_input_is_overwritten(outputs: OutputFiles, study: Study) -> None:
 def _input_paths(study: Study) -> list[Path]:
     reading = study.network.reading
     names = [
+        study.file,
         study.network.source,
         *reading.nodes,
         reading.groups,

@@ -10,8 +10,9 @@ from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
 
-from reljax._cli.notation import exact_probability
+from reljax._formats.attributes.cells import exact_probability
 from reljax._formats.attributes.roles import parse_entry
+from reljax._formats.study.reading import is_study
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -77,3 +78,9 @@ def column_role(text: str) -> str:
     except ValueError as error:
         raise ArgumentTypeError(str(error)) from None
     return text
+
+
+def study_path(text: str) -> Path:
+    if not is_study(text):
+        raise ArgumentTypeError(f"{text} must end in .toml, by which a study is known")
+    return writable_path(text)

@@ -1,7 +1,7 @@
 """Declare the flags that several commands share.
 
 A flag fills the field of the same name in a part of the `Study` or in `OutputFiles`. The defaults are those
-of the fields, so a flag states none of its own unless it differs from one command to another.
+of the fields, so a flag states none of its own. It is None if it was not given, and a study may then fill it.
 """
 
 from argparse import ArgumentParser, BooleanOptionalAction
@@ -20,7 +20,8 @@ def add_network(parser: ArgumentParser) -> None:
     parser.add_argument(
         "source",
         metavar="SOURCE",
-        help="the network: a file, - for standard input, or a name such as topohub:sndlib/germany50",
+        help="the network: a file, a study (.toml), - for standard input, or a name "
+        "such as topohub:sndlib/germany50",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the text")
 
@@ -87,7 +88,7 @@ def add_network(parser: ArgumentParser) -> None:
         metavar="H",
         help="the mean time to repair a shared risk group (default: as the table of groups says)",
     )
-    add("--no-groups", action="store_true", help="leave out all shared risk groups")
+    add("--no-groups", action="store_true", default=None, help="leave out all shared risk groups")
 
     # Lengths.
     add(
@@ -103,9 +104,18 @@ def add_network(parser: ArgumentParser) -> None:
     )
 
     # Which rows become links.
-    add("--keep-both-directions", action="store_true", help="read u-v and v-u as two parallel links")
-    add("--fold-both-directions", action="store_true", help="read u-v and v-u as one link")
-    add("--keep-out-of-service", action="store_true", help="keep links and nodes that are out of service")
+    add(
+        "--keep-both-directions",
+        action="store_true",
+        default=None,
+        help="read u-v and v-u as two parallel links",
+    )
+    add("--fold-both-directions", action="store_true", default=None, help="read u-v and v-u as one link")
+    add(
+        "--keep-out-of-service",
+        action=BooleanOptionalAction,
+        help="keep links and nodes that are out of service",
+    )
     add(
         "--out-of-service",
         nargs="+",
@@ -113,7 +123,11 @@ def add_network(parser: ArgumentParser) -> None:
         metavar="VALUE",
         help="further values of a status column which mean that a link is out of service",
     )
-    add("--drop-closed", action="store_true", help="leave out pipes, pumps and valves that start closed")
+    add(
+        "--drop-closed",
+        action=BooleanOptionalAction,
+        help="leave out pipes, pumps and valves that start closed",
+    )
 
     # Flags for one format each.
     add(
@@ -137,7 +151,7 @@ def add_network(parser: ArgumentParser) -> None:
         help="TdZdd's file of the probabilities that the links are up (default: NAME_p.dat)",
     )
 
-    add("--largest-component", action="store_true", help="keep only the largest connected piece")
+    add("--largest-component", action=BooleanOptionalAction, help="keep only the largest connected piece")
 
 
 def add_failures(parser: ArgumentParser) -> None:
@@ -219,10 +233,10 @@ def add_precision(
     parser.add_argument(
         "--method", metavar="NAME", help=f"how to compute the answer: {methods} (default: {Precision.method})"
     )
+    parser.set_defaults(default_rtol=default_rtol)
     parser.add_argument(
         "--rtol",
         type=float,
-        default=default_rtol,
         help="stop once the half-width of the interval is at most this share of the value "
         f"(default: {default_rtol})",
     )
@@ -242,13 +256,11 @@ def add_precision(
 
 
 def add_investment(parser: ArgumentParser, *, default_budget: str | None = None) -> None:
-    """The flags of `Investment`. `default_budget` words it for the help; with none, the flag is required."""
+    """The flags of `Investment`. `default_budget` words it for the help."""
     about_budget = "the most to spend on new links; if the candidates have no costs, the number of new links"
     if default_budget is not None:
         about_budget += f" (default: {default_budget})"
-    parser.add_argument(
-        "--budget", type=flag_types.amount, required=default_budget is None, metavar="B", help=about_budget
-    )
+    parser.add_argument("--budget", type=flag_types.amount, metavar="B", help=about_budget)
     parser.add_argument(
         "--candidates",
         metavar="FILE",

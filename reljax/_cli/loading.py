@@ -9,21 +9,22 @@ import math
 import time
 from collections.abc import Hashable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from enum import Enum, auto
-
-import numpy as np
 
 from reljax._cli.how_often import why_frequency_is_unknown
 from reljax._cli.output import Fact
 from reljax._cli.part_names import network_size, risk_groups_in_words
-from reljax._cli.study import FailureInput, NetworkInput, Study
-from reljax._formats.read import read
+from reljax._cli.study import NetworkInput, Study
+from reljax._formats.candidate_table import candidate_columns
+from reljax._formats.read import read_network
+from reljax._formats.source import Settings
+from reljax._formats.study.failures import with_link_failures, with_node_failures
+from reljax._formats.study.graph import split_at_commas
 from reljax._graph.graph import Graph, labels_of, terminals_of
 from reljax._graph.labels import node_indices, shortened
-from reljax._graph.rates import with_node_repair_hours, with_rates
 from reljax._questions.outages.service import fed_network
-from reljax._runs.problem import PERFECT_NODES, has_failing_nodes
+from reljax._runs.problem import PERFECT_NODES
 from reljax._structure.deadline import cut_off_after
 from reljax._structure.derived import largest_component, with_sources
 from reljax._structure.heartbeat import now_doing
@@ -164,26 +165,27 @@ def load(
     nodes_can_fail
         False for a command that counts sets of links. The nodes' probabilities are set aside, with a note.
     """
+    study = _with_candidate_columns(study)
     graph = _read_network(study.network)
     read_at = time.monotonic()
     notes: list[str] = []
     link_origin = None
     if uses_link_probabilities:
-        graph, link_origin = _with_link_failures(graph, study.failures)
+        graph, link_origin = with_link_failures(graph, study.failures)
 
     # Sources are named before they can be merged. `sources` stays None if they are asked for and the file
     # has none, which is refused below or by the driver.
     labels = labels_of(graph)
-    terminals = _split_at_commas(graph, study.question.terminals)
+    terminals = split_at_commas(graph, study.question.terminals)
     asks_about_sources = study.question.sources is not None
     sources = None
     if asks_about_sources:
-        sources = _split_at_commas(graph, study.question.sources) or graph.sources
+        sources = split_at_commas(graph, study.question.sources) or graph.sources
     source_positions = [] if sources is None else node_indices(labels, sources, "source").tolist()
     source_names = [labels.describe(node) for node in source_positions]
 
     # The nodes' probabilities come before the question, as sources that can fail are not merged.
-    graph, node_origin = _with_node_failures(graph, study.failures, source_positions)
+    graph, node_origin = with_node_failures(graph, study.failures, source_positions)
     if node_origin and not nodes_can_fail:
         graph = graph.replace(p_node_fail=None)
         node_origin = None
@@ -217,87 +219,34 @@ def load(
     )
 
 
+def settings_for_candidates(study: Study) -> Settings:
+    """Their table is read with the network's encoding, unit and roles. The rest is for its own file."""
+    reading = study.network.reading
+    return Settings(
+        sheet=study.investment.candidate_sheet,
+        encoding=reading.encoding,
+        length_unit=reading.length_unit,
+        missing_length_km=reading.missing_length_km,
+        map=reading.map,
+        study_map=reading.study_map,
+        candidate_columns=reading.candidate_columns,
+    )
+
+
+def _with_candidate_columns(study: Study) -> Study:
+    """--map may be about a column that only the candidates have, which the network then need not have."""
+    network = study.network
+    if not (study.investment.candidates and network.reading.map):
+        return study
+    names = candidate_columns(study.investment.candidates, settings_for_candidates(study))
+    return replace(study, network=replace(network, reading=replace(network.reading, candidate_columns=names)))
+
+
 def _read_network(network: NetworkInput) -> Graph:
     now_doing("reading the network")
-    graph = read(network.source, format=network.format, **asdict(network.reading))
+    graph = read_network(network.source, network.format, network.reading)
     now_doing("setting up")
     return largest_component(graph) if network.largest_component else graph
-
-
-def _with_link_failures(graph: Graph, failures: FailureInput) -> tuple[Graph, str | None]:
-    """The graph with the links' probabilities and repair time, and where the probabilities came from."""
-    has_p_fail = failures.p_fail is not None
-    has_availability = failures.p_fail_from_availability is not None
-    has_rates = failures.failures_per_year is not None or failures.failures_per_km_year is not None
-    if [has_p_fail, has_availability, has_rates].count(True) > 1:
-        raise ValueError("give the links one of --p-fail, --availability, or failure rates, and not several")
-    if has_rates:
-        return _with_stated_rates(graph, failures)
-
-    labels = labels_of(graph)
-    file_origin = labels.origins.get("p_fail", "the file")
-    has_repair_time = failures.repair_hours is not None
-    uses_the_file = not (has_p_fail or has_availability)
-    if uses_the_file and has_repair_time and labels.per_year is not None:
-        # The file gives rates, so its probabilities depend on the repair time.
-        graph = with_rates(graph, repair_hours=failures.repair_hours)
-        return graph, f"{labels_of(graph).origins['p_fail']}; rates from {file_origin}"
-
-    if has_repair_time:
-        graph = graph.replace(repair_hours=failures.repair_hours)
-    if not uses_the_file:
-        p_fail = failures.p_fail if has_p_fail else failures.p_fail_from_availability
-        flag = "--p-fail" if has_p_fail else "--availability"
-        return graph.replace(p_fail=p_fail), f"p_fail {p_fail:g} for every link, from {flag}"
-    if graph.p_fail is None:
-        return graph, None
-    if has_repair_time:
-        return graph, f"from {file_origin}, which --repair-hours does not change"
-    return graph, f"from {file_origin}"
-
-
-def _with_stated_rates(graph: Graph, failures: FailureInput) -> tuple[Graph, str]:
-    graph = with_rates(
-        graph,
-        per_year=failures.failures_per_year,
-        per_km_year=failures.failures_per_km_year,
-        repair_hours=failures.repair_hours,
-    )
-    origins = labels_of(graph).origins
-    if failures.failures_per_km_year is None:
-        return graph, origins["p_fail"]
-    return graph, f"{origins['p_fail']}; lengths from {origins.get('length_km')}"
-
-
-def _with_node_failures(
-    graph: Graph, failures: FailureInput, source_positions: list[int]
-) -> tuple[Graph, str | None]:
-    """The graph with the nodes' probabilities and repair time, and where the probabilities came from."""
-    if failures.node_repair_hours is not None:
-        graph = with_node_repair_hours(graph, failures.node_repair_hours)
-    if failures.p_node_fail is None:
-        file_origin = labels_of(graph).origins.get("p_node_fail")
-        return graph, f"from {file_origin}" if has_failing_nodes(graph) else None
-
-    is_source = np.isin(np.arange(graph.num_nodes), source_positions)
-    graph = graph.replace(p_node_fail=np.where(is_source, 0, failures.p_node_fail))
-    whom = "every node but the sources" if source_positions else "every node"
-    return graph, f"{failures.p_node_fail:g} for {whom}, from --p-node-fail"
-
-
-def _split_at_commas(graph: Graph, words: Sequence[str] | None) -> list[str] | None:
-    """The nodes that `words` list, one a word or joined by commas. A name that holds a comma stays whole."""
-    if words is None:
-        return None
-    labels = labels_of(graph)
-    known_names = {*map(str, labels.ids), *(labels.names or ())}
-    nodes = []
-    for word in words:
-        if word in known_names:
-            nodes.append(word)
-        else:
-            nodes += [part.strip() for part in word.split(",")]
-    return [node for node in nodes if node]
 
 
 def _terminal_names(graph: Graph, terminals: list[str] | None) -> list[str] | None:

@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     owns_process = argv is None
-    status = _run_and_report_errors(parse(argv), owns_process)
+    status = _run_and_report_errors(argv, owns_process)
     if owns_process and has_abandoned_jobs():
         # A normal exit would wait for compiled code whose result nobody needs. All output has been written.
         sys.stderr.flush()
@@ -39,11 +39,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def _run_and_report_errors(invocation: Invocation, owns_process: bool) -> int:
+def _run_and_report_errors(argv: Sequence[str] | None, owns_process: bool) -> int:
     # The exact counts of `polynomial` run to many thousands of digits.
     sys.set_int_max_str_digits(0)
-    cache = compilation_cache() if owns_process and invocation.uses_cache else nullcontext()
     try:
+        invocation = parse(argv)
+        cache = compilation_cache() if owns_process and invocation.uses_cache else nullcontext()
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._cli.loading import GraphForm, LoadedStudy, about_sources, load
+from reljax._cli.loading import GraphForm, LoadedStudy, about_sources, load, settings_for_candidates
 from reljax._cli.part_names import link_texts
 from reljax._cli.study import Study
 from reljax._formats.candidate_table import Defaults, read_candidates
-from reljax._formats.source import Settings
 from reljax._graph.candidates import NO_TWIN, Candidates, default_candidates
 from reljax._graph.graph import Graph, labels_of
+from reljax._graph.labels import Column
 from reljax._questions.upgrades.driver import EFFORT, Upgrading
 from reljax._questions.upgrades.result import Upgrades
 from reljax._runs.problem import probabilities_of
@@ -32,6 +32,7 @@ class Offers(NamedTuple):
 
     links: Candidates
     costs: np.ndarray | None  # (candidates,), or None if no costs were given
+    columns: tuple[Column, ...] = ()  # of their table, if they have one
 
 
 class ChosenLinks(NamedTuple):
@@ -57,20 +58,11 @@ def load_with_offers(study: Study) -> tuple[LoadedStudy, Offers]:
     path = study.investment.candidates
     if not path:
         return loaded, Offers(default_candidates(loaded.graph), costs=None)
-    offers, notes = _read_offers(path, study, loaded.graph)
+    offers, notes = _read_offers(path, loaded.study, loaded.graph)
     return loaded.with_notes(notes), offers
 
 
 def _read_offers(path: str, study: Study, graph: Graph) -> tuple[Offers, list[str]]:
-    # The table is read with the network's encoding, unit and roles. The other settings are for its own file.
-    reading = study.network.reading
-    settings = Settings(
-        sheet=study.investment.candidate_sheet,
-        encoding=reading.encoding,
-        length_unit=reading.length_unit,
-        missing_length_km=reading.missing_length_km,
-        map=reading.map,
-    )
     # What the study says of every link also holds for a candidate whose row says nothing else.
     failures = study.failures
     defaults = Defaults(
@@ -79,8 +71,8 @@ def _read_offers(path: str, study: Study, graph: Graph) -> tuple[Offers, list[st
         per_km_year=failures.failures_per_km_year,
         repair_hours=failures.repair_hours,
     )
-    links, costs, notes = read_candidates(path, graph, settings, defaults)
-    return Offers(links, costs), notes
+    table = read_candidates(path, graph, settings_for_candidates(study), defaults)
+    return Offers(table.links, table.costs, table.columns), table.notes
 
 
 def choose_links(

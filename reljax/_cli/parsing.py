@@ -1,20 +1,20 @@
 """Turn the words of the command line into plain data. Only this module sees an `argparse.Namespace`."""
 
 import argparse
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
-from typing import TypeVar
 
 from reljax._cli.command import Command
 from reljax._cli.commands import COMMANDS
 from reljax._cli.files import OutputFiles
 from reljax._cli.output import tell
-from reljax._cli.study import FailureInput, Investment, NetworkInput, Precision, Query, Study
+from reljax._cli.study import Investment, NetworkInput, Precision, Query, Study
 from reljax._formats.source import Settings
+from reljax._formats.study.failures import FailureInput
+from reljax._formats.study.graph import filled
+from reljax._formats.study.reading import is_study, overridden, read_study
 from reljax._types import Value
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -30,41 +30,37 @@ class Invocation:
 
 def parse(argv: Sequence[str] | None) -> Invocation:
     """Read `argv`, or the process's arguments if it is None. It exits after `--help` or a misused flag."""
-    values = vars(build_parser().parse_args(argv))
+    values = _with_study_file(vars(build_parser().parse_args(argv)))
+    # This default depends on the command, and yields to a study as the others do.
+    if values.get("rtol") is None:
+        values["rtol"] = values.get("default_rtol")
     study = Study(
-        network=_filled(NetworkInput, values | {"reading": _filled(Settings, values)}),
-        failures=_filled(FailureInput, values),
-        question=_filled(Query, values),
-        precision=_filled(Precision, values),
-        investment=_filled(Investment, values),
+        network=filled(NetworkInput, values | {"reading": filled(Settings, values)}),
+        failures=filled(FailureInput, values),
+        question=filled(Query, values),
+        precision=filled(Precision, values),
+        investment=filled(Investment, values),
+        file=values.get("study_file"),
     )
     commands_by_name = {command.name: command for command in COMMANDS}
     return Invocation(
-        command=_filled(commands_by_name[values["command"]], values),
+        command=filled(commands_by_name[values["command"]], values),
         study=study,
-        output_files=_filled(OutputFiles, values),
+        output_files=filled(OutputFiles, values),
         prints_json=values["json"],
         uses_cache=not values["no_cache"],
     )
 
 
-def _filled(record_type: type[T], values: Mapping[str, Value]) -> T:
-    """A dataclass whose fields take the values of the same names.
-
-    A field keeps its default if the command has no such flag, or if the flag was not given.
-    """
-    given = {}
-    for field in fields(record_type):  # type: ignore[arg-type]
-        if values.get(field.name) is not None:
-            given[field.name] = _frozen(values[field.name])
-    return record_type(**given)
-
-
-def _frozen(value: Value) -> Value:
-    """The value with a tuple in place of each list."""
-    if isinstance(value, list):
-        return tuple(_frozen(item) for item in value)
-    return value
+def _with_study_file(flags: dict[str, Value]) -> dict[str, Value]:
+    """The command's flags by name. If its source is a study, that fills those which were not given."""
+    path = flags["source"]
+    if not is_study(path):
+        return flags
+    given = {name: value for name, value in flags.items() if value is not None and name != "source"}
+    values = overridden(read_study(path), given)
+    own = {name: value for name, value in values.items() if name in flags}
+    return flags | own | {"study_file": path, "study_map": values.get("study_map")}
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -11,15 +11,16 @@ copied with changes, and built without a command line:
 ... )
 
 On the command line, a flag fills the field of its name, and a flag that is not given leaves the field's
-default. A command reads only those fields for which it has flags.
+default. A study file gives the values of flags, and so a command takes those for which it has one.
 """
 
 import secrets
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from reljax._formats.source import Settings
+from reljax._formats.study.failures import FailureInput
 from reljax._types import Value
 
 
@@ -34,23 +35,6 @@ class NetworkInput:
 
 
 @dataclass(frozen=True)
-class FailureInput:
-    """How the links and nodes fail. Each value holds for all of them, and None leaves what the file says.
-
-    The links may be given a `p_fail`, an availability or failure rates, but only one of the three.
-    """
-
-    p_fail: float | None = None
-    # An availability is kept as 1 minus itself, since a float would lose the digits of 0.999999999999.
-    p_fail_from_availability: float | None = None
-    failures_per_year: float | None = None
-    failures_per_km_year: float | None = None
-    repair_hours: float | None = None
-    p_node_fail: float | None = None  # of every node but the sources
-    node_repair_hours: float | None = None
-
-
-@dataclass(frozen=True)
 class Query:
     """When the network counts as working.
 
@@ -62,8 +46,12 @@ class Query:
     sources: tuple[str, ...] | None = None  # None asks about no sources, and () takes those of the file
 
 
+class _DrawnSeed(int):
+    """A seed that can be told from one that the user gave."""
+
+
 def _drawn_seed() -> int:
-    return secrets.randbelow(2**31)
+    return _DrawnSeed(secrets.randbelow(2**31))
 
 
 @dataclass(frozen=True)
@@ -113,3 +101,21 @@ class Study:
     question: Query = field(default_factory=Query)
     precision: Precision = field(default_factory=Precision)
     investment: Investment = field(default_factory=Investment)
+    file: str | None = None  # the study file that it comes from, if any
+
+    def stated_values(self) -> dict[str, Value]:
+        """The fields of all its parts that differ from their defaults, by their names."""
+        values = {}
+        for part in (
+            self.network,
+            self.network.reading,
+            self.failures,
+            self.question,
+            self.precision,
+            self.investment,
+        ):
+            for each in fields(part):
+                value = getattr(part, each.name)
+                if value != each.default and not isinstance(value, Settings | _DrawnSeed):
+                    values[each.name] = value
+        return values

@@ -10,7 +10,8 @@
    as `mttr_hours` means the same in every format.
 
 `tables` serves the formats whose layout is up to their author: it finds a header, and the columns that hold
-the links' ends, the nodes or the shared risk groups.
+the links' ends, the nodes or the shared risk groups. `accounting` sees to it that nothing is passed over in
+silence. A `study` is a file that stands for a network's files and the arguments to read them by.
 
 Files are written by people, so much has to be inferred. A wrong guess would give a plausible answer for
 another network, and so one rule holds throughout. Where the evidence is good, the reader decides and adds a

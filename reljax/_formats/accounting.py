@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.names import simplified
+from reljax._formats.attributes.names import Authority, simplified
 from reljax._formats.attributes.roles import IGNORE, TABLES, MapEntry, map_flag
 from reljax._formats.errors import FormatError
 from reljax._formats.source import Source
@@ -16,8 +16,6 @@ from reljax._graph.labels import Column, shortened
 
 # A file with more unused columns than this is not one that a person would check by their names.
 _MOST_NAMED = 100
-# The uses that stand for a role whose column a reader takes out before the others are settled.
-_ROLES_OF_USES = {"name": "name", "node": "node", "group": "group"}
 
 
 def names_of(columns: Columns) -> list[str]:
@@ -44,9 +42,7 @@ def column_uses(tables: Sequence[Columns]) -> tuple[Column, ...]:
     columns = []
     for table in tables:
         for name in names_of(table):
-            use = table.uses.get(name)
-            role = table.roles.get(name) or _ROLES_OF_USES.get(use or "")
-            columns.append(Column(table.item, str(name), use, role))
+            columns.append(Column(table.item, str(name), table.uses.get(name), table.roles.get(name)))
     return tuple(dict.fromkeys(columns))
 
 
@@ -85,7 +81,10 @@ def check_names_exist(tables: Sequence[Columns], source: Source) -> None:
             raise FormatError(f"there is no column {name!r} to ignore; the file has {listed}")
     for entry in source.column_map.entries:
         # The candidates are read apart from the network, and each checks the entries that are for it.
-        if (entry.item == "candidate") == (source.item == "candidate"):
+        is_of_candidates = entry.item == "candidate" or (
+            entry.item is None and any(map(entry.is_about, source.settings.candidate_columns))
+        )
+        if is_of_candidates == (source.item == "candidate"):
             _check_entry(entry, [(source.item_of(table.item), table) for table in tables])
 
 
@@ -102,20 +101,30 @@ def _check_entry(entry: MapEntry, tables: Sequence[tuple[str, Columns]]) -> None
     owner = "file has" if entry.item is None else f"{TABLES[entry.item]} have"
     nearest = difflib.get_close_matches(entry.column, names, n=1)
     advice = f"did you mean {nearest[0]!r}?" if nearest else f"the {owner} {shortened(names, 20) or 'none'}"
-    raise FormatError(f"there is no column {entry.column!r} for {flag}; {advice}")
+    asker = flag if entry.authority == Authority.FLAG else f"the role {entry.role!r} that the study gives it"
+    raise FormatError(f"there is no column {entry.column!r} for {asker}; {advice}")
 
 
 def check_roles_were_used(tables: Sequence[Columns], source: Source) -> None:
     """A role that came to nothing, as a longitude does without a latitude, must not seem to count."""
     settings = source.settings
+    # Such a flag may have set a column aside.
+    if (
+        settings.no_groups
+        or settings.column
+        or settings.column_is
+        or settings.ends
+        or settings.group_repair_hours
+    ):
+        return
+    highest = max((entry.authority for entry in source.column_map.entries), default=None)
     for table in tables:
         for name in table.cells:
             entry = source.column_map.entry_for(name, source.item_of(table.item))
-            if entry is None or name in table.uses or table.roles.get(name) == IGNORE:
+            if entry is None or entry.authority != highest or name in table.uses:
                 continue
-            # A flag may have set the column aside, and an empty column has nothing to lose.
-            is_overruled = settings.no_groups or settings.column or settings.column_is or settings.ends
-            if table.holds_data(name) and not is_overruled and not _has_a_twin(table, entry):
+            is_ignored = table.roles.get(name) == IGNORE
+            if table.holds_data(name) and not is_ignored and not _has_a_twin(table, entry):
                 raise FormatError(
                     f"{name!r} could not be used as {entry.role}, for want of values that suit that role or "
                     f"of a column that it needs beside it; give another role, or {table.flag(name, IGNORE)}"

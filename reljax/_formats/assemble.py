@@ -88,7 +88,7 @@ def _with_stated_names(parsed: Parsed) -> Parsed:
     for table in (parsed.link_columns, *parsed.node_columns):
         for name, cells in table.cells.items():
             if is_stated(name) and meant(name) == "name":
-                table.use(name, "name")
+                table.use(name, "name", "name")
                 names = [text_of(cell) or None for cell in cells]
                 parsed = (
                     replace(parsed, edge_names=names)

@@ -13,7 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._estimate.outcome import precise_decimals
-from reljax._formats.accounting import check_names_exist, check_roles_were_used, note_unused
+from reljax._formats.accounting import (
+    check_names_exist,
+    check_roles_were_used,
+    column_uses,
+    names_of,
+    note_unused,
+)
 from reljax._formats.attributes import topology
 from reljax._formats.attributes.cells import POINT_MAY_PART_THOUSANDS, decimal_marks, names_in, text_of
 from reljax._formats.attributes.columns import Columns
@@ -30,7 +36,7 @@ from reljax._formats.readers.xlsx import read_candidate_sheet
 from reljax._formats.source import Settings, Source
 from reljax._graph.candidates import NO_GROUP, Candidates, like_the_rest, listed_candidates
 from reljax._graph.graph import Graph, labels_of
-from reljax._graph.labels import shortened
+from reljax._graph.labels import Column, shortened
 from reljax._graph.rates import unavailability
 
 _COST = re.compile("cost|price|capex|kosten|preis")
@@ -49,10 +55,22 @@ class Defaults(NamedTuple):
     repair_hours: float | None = None
 
 
+class CandidateTable(NamedTuple):
+    links: Candidates
+    costs: np.ndarray | None  # (candidates,), if it has a column of them
+    notes: list[str]
+    columns: tuple[Column, ...]
+
+
+def candidate_columns(path: str | os.PathLike[str], settings: Settings) -> tuple[str, ...]:
+    """The names of a table's columns."""
+    with precise_decimals(), in_file(path):
+        return tuple(map(str, names_of(_parsed(Source(path, settings, item="candidate")).link_columns)))
+
+
 def read_candidates(
     path: str | os.PathLike[str], graph: Graph, settings: Settings, defaults: Defaults
-) -> tuple[Candidates, np.ndarray | None, list[str]]:
-    """The candidates of a file, their (candidates,) costs if it has a column of them, and the notes."""
+) -> CandidateTable:
     source = Source(path, settings, item="candidate")
     notes = source.notes
     with precise_decimals(), in_file(path):
@@ -77,7 +95,9 @@ def read_candidates(
 
     note_unused([as_given], source)
     # If the table had rates without repair times, then the flags have given those.
-    return links, costs, [note for note in notes if "no repair time" not in note]
+    notes = [note for note in notes if "no repair time" not in note]
+    described = tuple(column._replace(item="candidate") for column in column_uses([as_given]))
+    return CandidateTable(links, costs, notes, described)
 
 
 def _parsed(source: Source) -> Parsed:

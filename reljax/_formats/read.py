@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from reljax._estimate.outcome import precise_decimals
 from reljax._formats.assemble import graph_of
@@ -32,6 +32,8 @@ from reljax._formats.readers.tntp import read_tntp
 from reljax._formats.readers.topohub import TOPOHUB_PREFIX, read_topohub
 from reljax._formats.readers.xlsx import read_xlsx, sheet_of_groups, sheet_of_nodes
 from reljax._formats.source import Settings, Source
+from reljax._formats.study.graph import filled, with_study_applied
+from reljax._formats.study.reading import is_study, overridden, read_study
 from reljax._formats.tables.group_table import is_group_header, parse_group_table
 from reljax._formats.tables.node_table import is_node_header, parse_node_table, with_node_table
 from reljax._formats.tables.text_rows import rows_with_header
@@ -123,7 +125,9 @@ def read(
     Parameters
     ----------
     source : path or str
-        It may be compressed. "-" is standard input.
+        It may be compressed. "-" is standard input. A .toml file is a study, which the other arguments
+        override. The graph then has the study's probabilities, terminals and sources. If the study has both
+        of those, it is as `with_sources` gives it.
     format : str, optional
         Overrides the guess from the extension and the content.
     directed : bool, optional
@@ -195,20 +199,8 @@ def read(
     """
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"source must be a path or a TopoHub name, not {type(source).__name__}")
-    if format is not None and format not in READERS:
-        raise ValueError(f"unknown format {format!r}; choose one of {', '.join(READERS)}")
-    if column_is is not None and kind_of(column_is) not in ("down", "up", "rate"):
-        raise ValueError(
-            f"column_is is {column_is!r}; choose p_fail or availability, or a rate such as failures_per_year"
-        )
-    if entries not in (None, "weights", "multiplicities"):
-        raise ValueError(f"entries is {entries!r}; choose weights or multiplicities")
-    if ends is not None and (isinstance(ends, str) or len(ends) != 2):
+    if isinstance(ends, str):
         raise ValueError(f"ends is {ends!r}; name two columns, such as ('from', 'to')")
-    if length_unit is not None and length_unit not in KM:
-        raise ValueError(f"length_unit is {length_unit!r}; choose km, m, mi or ft")
-    if keep_both_directions and fold_both_directions:
-        raise ValueError("--keep-both-directions and --fold-both-directions contradict each other; pass one")
     settings = Settings(
         directed=directed,
         encoding=encoding,
@@ -222,7 +214,7 @@ def read(
         sheet=sheet,
         terminal_file=terminal_file,
         probability_file=probability_file,
-        ends=_as_strings(ends) or None,
+        ends=None if ends is None else _as_strings(ends),
         ignore=_as_strings(ignore),
         out_of_service=_as_strings(out_of_service),
         fold_both_directions=fold_both_directions,
@@ -238,7 +230,37 @@ def read(
         no_groups=no_groups,
         map=map_texts(map),
     )
-    return _read(source, format, settings)
+    if not is_study(source):
+        return read_network(source, format, settings)
+
+    arguments = {name: value for name, value in asdict(settings).items() if _is_given(name, value)}
+    if format is not None:
+        arguments["format"] = format
+    values = overridden(read_study(source), arguments)
+    graph = read_network(values["source"], values.get("format"), filled(Settings, values))
+    return with_study_applied(graph, values)
+
+
+def _is_given(name: str, value: Value) -> bool:
+    return value != [] and value != getattr(Settings, name)
+
+
+def _check(format: str | None, settings: Settings) -> None:
+    if format is not None and format not in READERS:
+        raise ValueError(f"unknown format {format!r}; choose one of {', '.join(READERS)}")
+    if settings.column_is is not None and kind_of(settings.column_is) not in ("down", "up", "rate"):
+        raise ValueError(
+            f"column_is is {settings.column_is!r}; choose p_fail or availability, "
+            "or a rate such as failures_per_year"
+        )
+    if settings.entries not in (None, "weights", "multiplicities"):
+        raise ValueError(f"entries is {settings.entries!r}; choose weights or multiplicities")
+    if settings.ends is not None and len(settings.ends) != 2:
+        raise ValueError(f"ends is {settings.ends!r}; name two columns, such as ('from', 'to')")
+    if settings.length_unit is not None and settings.length_unit not in KM:
+        raise ValueError(f"length_unit is {settings.length_unit!r}; choose km, m, mi or ft")
+    if settings.keep_both_directions and settings.fold_both_directions:
+        raise ValueError("--keep-both-directions and --fold-both-directions contradict each other; pass one")
 
 
 def _as_strings(values: Value) -> list[str]:
@@ -252,7 +274,9 @@ def _checked_amount(value: float | None, name: str) -> float | None:
     return None if value is None else float(amounts(value, name))
 
 
-def _read(path: str | os.PathLike[str], format: str | None, settings: Settings) -> Graph:
+def read_network(path: str | os.PathLike[str], format: str | None, settings: Settings) -> Graph:
+    """`read`, for a file that is no study."""
+    _check(format, settings)
     name = os.fspath(path)
     source = Source(path, settings)
     # Availabilities are subtracted from 1 as decimals, which must not depend on the caller's decimal context.

@@ -54,6 +54,10 @@ class Settings:
     no_groups: bool = False
     map: Sequence[str] = ()
 
+    # These two are not the user's to give.
+    study_map: Sequence[str] = ()  # the roles that a study file gives, which yield to those of `map`
+    candidate_columns: Sequence[str] = ()  # those of the table of candidates, which `map` may be about too
+
 
 class Source:
     """A file, the settings to read it with, and the notes taken while reading it.
@@ -74,7 +78,7 @@ class Source:
         self.path = Path(path)
         self.settings = settings
         self.is_piped = path == STANDARD_INPUT
-        self.column_map = ColumnMap.of(settings.map)
+        self.column_map = ColumnMap.of(settings.map, settings.study_map)
         self.notes: list[str] = []
         self.is_used: dict[tuple[Path, str], bool] = {}
         self.faults: dict[str, str] = {}

@@ -291,6 +291,10 @@ def terminals_of(graph: Graph, given: NodeLabels = None) -> Terminals | None:
     return Terminals(chosen.tolist())
 
 
+def has_failing_nodes(graph: Graph) -> bool:
+    return graph.p_node_fail is not None and bool(np.any(graph.p_node_fail))
+
+
 def network_of(graph: Graph, terminals: NodeLabels = None) -> Network:
     """The graph as a `Network`, not yet expanded.
 

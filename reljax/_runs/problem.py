@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._graph.expansion import by_edge, expanded
-from reljax._graph.graph import Graph, labels_of, network_of
+from reljax._graph.graph import Graph, has_failing_nodes, labels_of, network_of
 from reljax._graph.groups import group_probabilities
 from reljax._graph.model import checked_field
 from reljax._graph.parts import Parts, Problem
@@ -53,10 +53,6 @@ def problem_of(
     # A node that the expansion has added never fails.
     failing = np.pad(nodes, (0, network.num_nodes - len(nodes))) if nodes.any() else None
     return Problem(network, Parts.of(by_edge(edges, links), failing, groups), links)
-
-
-def has_failing_nodes(graph: Graph) -> bool:
-    return graph.p_node_fail is not None and bool(np.any(graph.p_node_fail))
 
 
 def require_links_alone(graph: Graph, driver: str) -> None:

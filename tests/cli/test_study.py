@@ -16,8 +16,9 @@ from reljax._cli.files import OutputFiles
 from reljax._cli.parsing import build_parser, parse
 from reljax._cli.report.findings import investigate
 from reljax._cli.report.page import render
-from reljax._cli.study import FailureInput, Investment, NetworkInput, Precision, Query, Study
+from reljax._cli.study import Investment, NetworkInput, Precision, Query, Study
 from reljax._formats.source import Settings
+from reljax._formats.study.failures import FailureInput
 from tests.tolerance import approx
 
 

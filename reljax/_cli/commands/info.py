@@ -2,18 +2,21 @@
 
 from argparse import ArgumentParser
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from reljax import plot
-from reljax._cli import flags
+from reljax._cli import flag_types, flags
 from reljax._cli.command import Command, Response
 from reljax._cli.loading import LoadedStudy, load
 from reljax._cli.notation import counted
 from reljax._cli.output import Fact, print_facts
 from reljax._cli.part_names import risk_groups_in_words
+from reljax._cli.saved_study import save_study
 from reljax._cli.study import Study
+from reljax._formats.study.failures import FailureInput
 from reljax._graph.graph import Graph, labels_of, model_of, network_of
 from reljax._graph.labels import shortened
 from reljax._graph.network import Network
@@ -36,14 +39,29 @@ class InfoCommand(Command):
     name = "info"
     summary = "what was understood of a file"
 
+    write_study: Path | None = None
+
     @classmethod
     def add_flags(cls, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--write-study",
+            type=flag_types.study_path,
+            metavar="FILE",
+            help="save the files, the flags and every meaning that was guessed as a .toml study, which every "
+            "command then takes in place of the network",
+        )
         flags.add_plot(parser, "the network")
+        flags.add_failures(parser)
         flags.add_question(parser)
+        # These two only go into the study.
+        flags.add_precision(parser)
+        flags.add_investment(parser)
         flags.add_network(parser)
 
     def run(self, study: Study) -> "InfoResponse":
-        loaded = load(study, uses_link_probabilities=False)
+        loaded = load(study, uses_link_probabilities=study.failures != FailureInput())
+        if self.write_study is not None:
+            save_study(self.write_study, loaded)
         now_doing("finding bridges and cuts")
         network = network_of(loaded.graph)
         terminals = None
@@ -148,7 +166,7 @@ class InfoResponse(Response):
         # These three say what the file holds, even where the question makes no use of it.
         record["terminals"] = self.terminals
         record["sources"] = self.loaded.sources or _source_names(graph)
-        record["probabilities"] = labels.origins.get("p_fail")
+        record["probabilities"] = labels.origins.get("p_fail") or self.loaded.link_origin
 
         record["p_fail_range"] = _p_fail_range(graph)
         others = [name for name in ("sources", "traffic", "groups") if getattr(labels, name)]

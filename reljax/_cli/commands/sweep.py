@@ -13,15 +13,16 @@ from reljax._cli.command import Command, Response
 from reljax._cli.estimate_text import estimate_record, seed_facts, seed_if_sampled
 from reljax._cli.files import CsvTable
 from reljax._cli.loading import LoadedStudy, load
-from reljax._cli.notation import exact_probability, number_text, unknown_within
+from reljax._cli.notation import number_text, unknown_within
 from reljax._cli.output import print_facts, print_table
 from reljax._cli.study import Study
 from reljax._estimate.estimate import Estimate, is_loose, show_log
 from reljax._estimate.unknown import as_shown, is_unknown
+from reljax._formats.attributes.cells import exact_probability
+from reljax._graph.graph import has_failing_nodes
 from reljax._questions.bounds.driver import bounds
 from reljax._questions.bounds.result import Bounds
 from reljax._questions.sweep.driver import sweep
-from reljax._runs.problem import has_failing_nodes
 from reljax._types import Axes, Value
 
 

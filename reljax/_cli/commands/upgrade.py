@@ -46,7 +46,7 @@ class UpgradeCommand(Command):
     def run(self, study: Study) -> "UpgradeResponse":
         budget = study.investment.budget
         if budget is None:
-            raise ValueError("the study has no budget; give its investment one")
+            raise ValueError("there is no budget; pass --budget, or give the study one under [investment]")
         loaded, offers = load_with_offers(study)
         with loaded.time_limit():
             chosen = choose_links(loaded, offers, budget, study.precision.max_seconds)

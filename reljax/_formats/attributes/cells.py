@@ -112,6 +112,19 @@ def _decimal(text: str, name: str, line: int | None) -> Decimal:
     return Decimal(plain)
 
 
+def exact_probability(text: str) -> Decimal:
+    """Read a probability such as "0.01", "1e-2" or "1%", without rounding it to a float."""
+    scale = 100 if text.endswith("%") else 1
+    try:
+        value = Decimal(text.removesuffix("%")) / scale
+        is_in_range = 0 <= value <= 1  # comparing NaN raises too
+    except ArithmeticError:
+        raise ValueError(f"{text!r} is not a number; write it as 0.01, 1e-2 or 1%") from None
+    if not is_in_range:
+        raise ValueError(f"{text} is not a probability; it must lie in [0, 1], or have a % sign")
+    return value
+
+
 def failure_probability(
     number: str, unit: Unit, name: str, line: int | None, *, is_availability: bool
 ) -> float:

@@ -6,7 +6,7 @@ They are a short form of --map, in which either half may be left out if the file
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.failures import SUGGESTIVE
 from reljax._formats.attributes.names import FAILURE_KINDS, Heading, kind_of, meaning_of, read_as, simplified
-from reljax._formats.attributes.roles import with_own_unit
+from reljax._formats.attributes.roles import IGNORE, with_own_unit
 from reljax._formats.errors import FormatError
 
 
@@ -22,6 +22,9 @@ def with_chosen_column(columns: Columns, column: str | None, column_is: str | No
             f"or with {columns.flag(name, 'p_fail')}"
         )
     rivals = [other for other in columns.of_kind("down", "up", "uptime", "rate") if other != name]
+    # A rate's role alone would leave room for a second rate to add to it.
+    if kind_of(role) == "rate":
+        columns.roles.update({other: IGNORE for other in rivals if kind_of(other) == "rate"})
     columns = columns.without_exactly(rivals)
     return columns.with_headings([Heading(name, role) if other == name else other for other in columns.cells])
 

@@ -23,6 +23,8 @@ a format or a sort of table does it for its own words. See `Heading`.
 
 import re
 import unicodedata
+from collections.abc import Iterable
+from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
@@ -149,6 +151,14 @@ class Meaning(NamedTuple):
         return self.unit is not None and self.unit.is_by_length
 
 
+class Authority(IntEnum):
+    """Where a column's meaning comes from. Of two columns with one role, the higher counts."""
+
+    GUESS = 0
+    STUDY = 1
+    FLAG = 2
+
+
 class Heading(str):
     """The name of a column that has been given a role. It is still that name, as a key and in messages.
 
@@ -156,20 +166,20 @@ class Heading(str):
     ----------
     role : the name to read it by, such as "length (km)" or "from".
     values : those that the role picks out, as "open" is in "out_of_service: open".
-    is_stated : whether the user gave the role. No guess then overrules it, and any fault is an error.
+    authority : who gave the role. No guess overrules the user's, and under it any fault is an error.
     """
 
     role: str
     values: tuple[str, ...]
-    is_stated: bool
+    authority: Authority
 
     def __new__(
-        cls, name: str, role: str, values: tuple[str, ...] = (), is_stated: bool = False
+        cls, name: str, role: str, values: tuple[str, ...] = (), authority: Authority = Authority.GUESS
     ) -> "Heading":
         heading = super().__new__(cls, name)
         heading.role = role
         heading.values = values
-        heading.is_stated = is_stated
+        heading.authority = authority
         return heading
 
 
@@ -188,9 +198,20 @@ def meant(name: str) -> str:
     return simplified(read_as(name))
 
 
+def authority_of(name: str) -> Authority:
+    return name.authority if isinstance(name, Heading) else Authority.GUESS
+
+
 def is_stated(name: str) -> bool:
     """Whether the user has said what this column holds."""
-    return isinstance(name, Heading) and name.is_stated
+    return authority_of(name) > Authority.GUESS
+
+
+def foremost(names: Iterable[str]) -> list[str]:
+    """Those of some rival columns that have the highest authority, in order."""
+    names = list(names)
+    highest = max(map(authority_of, names), default=Authority.GUESS)
+    return [name for name in names if authority_of(name) == highest]
 
 
 def values_of(name: str) -> tuple[str, ...]:

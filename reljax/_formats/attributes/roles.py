@@ -21,6 +21,7 @@ from typing import NamedTuple
 from reljax._formats.attributes.names import (
     DIMENSIONS,
     FAILURE_KINDS,
+    Authority,
     Heading,
     is_stated,
     kind_of,
@@ -77,6 +78,7 @@ class MapEntry(NamedTuple):
     column: str
     role: str
     values: tuple[str, ...]
+    authority: Authority = Authority.FLAG
 
     def is_about(self, name: str) -> bool:
         """Whether it names this column. Case and punctuation do not count, but symbols such as % do."""
@@ -97,14 +99,14 @@ class ColumnMap(NamedTuple):
     entries: tuple[MapEntry, ...] = ()
 
     @classmethod
-    def of(cls, texts: Iterable[str]) -> "ColumnMap":
-        return cls(tuple(map(parse_entry, texts)))
+    def of(cls, texts: Iterable[str], of_study: Iterable[str] = ()) -> "ColumnMap":
+        standing = [parse_entry(text)._replace(authority=Authority.STUDY) for text in of_study]
+        return cls((*standing, *map(parse_entry, texts)))
 
     def entry_for(self, name: str, item: str) -> MapEntry | None:
         entries = [entry for entry in self.entries if entry.is_about(name) and entry.role_in(item)]
         # A name that is spelled just so is meant before one that differs in case or punctuation.
-        exact = [entry for entry in entries if entry.column == name]
-        return (exact or entries)[-1] if entries else None
+        return max(reversed(entries), key=lambda entry: (entry.authority, entry.column == name), default=None)
 
     def applied(self, name: str, item: str, neighbours: Sequence[str] = ()) -> str:
         """The name with its role, if it has one. `neighbours` are the names of the table's columns."""
@@ -112,7 +114,7 @@ class ColumnMap(NamedTuple):
         if is_stated(name) or entry is None or (entry.column != name and entry.column in neighbours):
             return name
         role = with_own_unit(str(entry.role_in(item)), name)
-        return Heading(name, role, entry.values, is_stated=True)
+        return Heading(name, role, entry.values, entry.authority)
 
     def applied_to_all(self, names: Sequence[str], item: str) -> list[str]:
         if not self.entries:

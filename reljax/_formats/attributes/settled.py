@@ -4,11 +4,11 @@ The user's word comes first. A column that the user has given a role displaces t
 gave the same place, and one that is to be ignored is dropped. Then columns of units join their owners.
 """
 
-from dataclasses import replace
+from collections import defaultdict
 
 from reljax._formats.attributes.chosen_column import with_chosen_column
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.names import is_stated, meaning_of, meant
+from reljax._formats.attributes.names import Authority, authority_of, is_stated, meaning_of, meant
 from reljax._formats.attributes.roles import IGNORE
 from reljax._formats.attributes.unit_columns import with_unit_columns
 from reljax._formats.source import Source
@@ -40,22 +40,21 @@ def settled(columns: Columns, source: Source) -> Columns:
 
 
 def _without_displaced(columns: Columns) -> Columns:
-    stated = set().union(*(_places(name) for name in columns.cells if is_stated(name)))
-    if not stated:
-        return columns
-    kept = {
-        name: cells
-        for name, cells in columns.cells.items()
-        if is_stated(name) or stated.isdisjoint(_places(name))
-    }
-    return replace(columns, cells=kept)
+    highest: dict[str, Authority] = defaultdict(lambda: Authority.GUESS)
+    for name in columns.cells:
+        for place in _places(name):
+            highest[place] = max(highest[place], authority_of(name))
+    displaced = [
+        name for name in columns.cells if any(highest[place] > authority_of(name) for place in _places(name))
+    ]
+    return columns.without_exactly(displaced)
 
 
 def _places(name: str) -> set[str]:
     """What a column provides, of which a table has room for one. Statuses and groups just add up."""
     meaning = meaning_of(name)
     if meaning is None:
-        return set()
+        return {meant(name)} & {"name", "cost"} if is_stated(name) else set()
     # The two sorts of rate add up, and a probability stands for their sum.
     if meaning.kind == "rate":
         return {_RATE_BY_LENGTH if meaning.is_by_length else _WHOLE_RATE}

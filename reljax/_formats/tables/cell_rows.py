@@ -125,7 +125,7 @@ def _with_unit(name: str, unit_text: str, line: int) -> str:
     # A column that means nothing here keeps its name, by which the user may refer to it.
     if kind_of(combined) not in DIMENSIONS:
         return name
-    return Heading(name, combined, is_stated=is_stated(name)) if isinstance(name, Heading) else combined
+    return Heading(name, combined, authority=name.authority) if isinstance(name, Heading) else combined
 
 
 def _is_row_of_units(header: list[str], body: CellRows) -> bool:

@@ -20,7 +20,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from reljax._formats.attributes.cells import looks_numeric, word_of
-from reljax._formats.attributes.names import FAILURE_KINDS, is_stated, kind_of, meant, simplified
+from reljax._formats.attributes.names import FAILURE_KINDS, foremost, is_stated, kind_of, meant, simplified
 from reljax._formats.attributes.roles import map_flag
 from reljax._formats.attributes.topology import is_topological
 from reljax._formats.errors import FormatError
@@ -164,14 +164,14 @@ def _users_ends(names: list[str], source: Source) -> Pair | None:
     if source.settings.ends:
         return _stated_ends(names, source.settings.ends)
     names = source.column_map.applied_to_all(names, source.item)
-    firsts, seconds = ([j for j, name in enumerate(names) if meant(name) == role] for role in ("from", "to"))
-    if not any(is_stated(names[j]) for j in firsts + seconds):
+    firsts = foremost(name for name in names if meant(name) == "from")
+    seconds = foremost(name for name in names if meant(name) == "to")
+    # One of the two may be called so already.
+    if not any(map(is_stated, firsts + seconds)):
         return None
-    # The other end may be called "to" already.
-    firsts, seconds = ([j for j in found if is_stated(names[j])] or found for found in (firsts, seconds))
     if len(firsts) != 1 or len(seconds) != 1:
         raise FormatError(f"a link has two ends; give one column each role, with {_ends_flags('A', 'B')}")
-    return firsts[0], seconds[0]
+    return names.index(firsts[0]), names.index(seconds[0])
 
 
 def _ends_flags(first: str, second: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from reljax._formats.attributes.cells import looks_numeric, name_of, refuse_spreadsheet_error
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.failures import failures_of
-from reljax._formats.attributes.names import FAILURE_KINDS, Heading, is_stated, kind_of, meant
+from reljax._formats.attributes.names import FAILURE_KINDS, Heading, authority_of, is_stated, kind_of, meant
 from reljax._formats.attributes.quantities import has_unit, meaning_of_quantity, record_use
 from reljax._formats.attributes.roles import map_flag
 from reljax._formats.attributes.units import HOUR, KILOMETRE, LENGTH, TIME
@@ -110,7 +110,7 @@ def parse_group_table(rows: CellRows, notes: list[str]) -> Columns:
 def group_names(table: Columns) -> list[str]:
     """The name of each row's group."""
     key = _key_column(table)
-    table.uses[key] = "group"
+    table.use(key, "group", "group")
     names = [name_of(cell) for cell in table.cells[key]]
     for row, name in enumerate(names):
         refuse_spreadsheet_error(name, key, table.line(row))
@@ -121,7 +121,7 @@ def group_names(table: Columns) -> list[str]:
 
 def _key_column(table: Columns) -> str:
     """A column called "group", or else one such as "name", or else the first if it means nothing else."""
-    headings = sorted(table.cells, key=lambda heading: not is_stated(heading))
+    headings = sorted(table.cells, key=authority_of, reverse=True)
     for heading in headings:
         if _names_groups(heading):
             return heading

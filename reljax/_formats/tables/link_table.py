@@ -12,7 +12,7 @@ import numpy as np
 
 from reljax._formats.attributes.cells import SPREADSHEET_ERRORS, refuse_spreadsheet_error
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.names import is_stated, meant
+from reljax._formats.attributes.names import foremost, meant
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
@@ -110,6 +110,6 @@ def with_link_names(parsed: Parsed) -> Parsed:
     names = [name for name in columns.cells if LINK_NAME.fullmatch(meant(name))]
     if not names:
         return parsed
-    name = min(names, key=lambda name: not is_stated(name))
-    columns.use(name, "name")
+    name = foremost(names)[0]
+    columns.use(name, "name", "name")
     return replace(parsed, edge_names=[None if cell is None else str(cell) for cell in columns.cells[name]])

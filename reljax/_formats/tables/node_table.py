@@ -15,7 +15,17 @@ import numpy as np
 from reljax._formats.attributes.cells import looks_numeric, refuse_spreadsheet_error, text_of, word_of
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.demand import demand_column, demands_in
-from reljax._formats.attributes.names import FAILURE_KINDS, Heading, is_stated, kind_of, meant, simplified
+from reljax._formats.attributes.names import (
+    FAILURE_KINDS,
+    Authority,
+    Heading,
+    authority_of,
+    foremost,
+    is_stated,
+    kind_of,
+    meant,
+    simplified,
+)
 from reljax._formats.attributes.node_columns import NODE_KINDS
 from reljax._formats.attributes.quantities import role_of
 from reljax._formats.attributes.roles import STATUS_KINDS, map_flag
@@ -168,7 +178,7 @@ def _could_be_keys(table: Columns) -> list[str]:
     """The column that the user has named as the key, or else those with no other meaning."""
     stated = [name for name in table.cells if is_stated(name) and meant(name) == "node"]
     free = [name for name in table.cells if kind_of(name) not in NODE_KINDS and not is_stated(name)]
-    return stated or free
+    return foremost(stated) or free
 
 
 def _is_heading_of_names(column: str) -> bool:
@@ -230,7 +240,7 @@ def with_node_table(
     # The table may also give names to nodes that so far have only ids.
     name_columns = [name for name in by_node.cells if _is_heading_of_names(name) and not is_stated(name)]
     if name_columns and not any(parsed.names or ()) and not is_of_loads:
-        by_node.uses[name_columns[0]] = "name"
+        by_node.use(name_columns[0], "name", "name")
         parsed = replace(parsed, names=[cell and str(cell) for cell in by_node.cells[name_columns[0]]])
     return replace(parsed, node_columns=[*parsed.node_columns, by_node])
 
@@ -271,8 +281,10 @@ def _with_loads_added_up(table: Columns, key: NodeKey, source: Source) -> tuple[
     cells: dict[str, Sequence[Value]] = {}
     for other, column in by_node.without_exactly([name]).cells.items():
         # A status has been read now, so it gets a role that nothing reads.
-        cells[Heading(other, "of a load", is_stated=True) if other in loads.cells else other] = column
-    demand = Heading(name, role_of("demand", "" if unit is None else unit.text), is_stated=is_stated(name))
+        cells[Heading(other, "of a load", authority=Authority.STUDY) if other in loads.cells else other] = (
+            column
+        )
+    demand = Heading(name, role_of("demand", "" if unit is None else unit.text), authority=authority_of(name))
     cells[demand] = list(totals.values())
     return replace(by_node, cells=cells, has_semicolons=False), NodeKey(key.column, list(first_rows))
 
@@ -300,7 +312,8 @@ def _in_node_order(table: Columns, key_column: str, rows: list[int | None]) -> C
         if name != key_column
     }
     lines = [None if row is None else table.line(row) for row in rows]
-    return replace(table, cells=cells, lines=lines, uses={**table.uses, key_column: "node"})
+    table.use(key_column, "node", "node")
+    return replace(table, cells=cells, lines=lines)
 
 
 def _why_unknown(parsed: Parsed, label: str) -> str:
