@@ -17,6 +17,7 @@ nav:
       - researcher.md
   - Guides:
       - formats.md
+      - study.md
       - model.md
       - decisions.md
       - methods.md
