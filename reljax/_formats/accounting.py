@@ -84,7 +84,8 @@ def check_names_exist(tables: Sequence[Columns], source: Source) -> None:
         is_of_candidates = entry.item == "candidate" or (
             entry.item is None and any(map(entry.is_about, source.settings.candidate_columns))
         )
-        if is_of_candidates == (source.item == "candidate"):
+        is_unread = entry.item == "group" and source.settings.no_groups
+        if is_of_candidates == (source.item == "candidate") and not is_unread:
             _check_entry(entry, [(source.item_of(table.item), table) for table in tables])
 
 

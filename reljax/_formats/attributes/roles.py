@@ -60,7 +60,7 @@ _ROLES = {
     ),
     "group": (*_OF_ANY, "duration", "length", "from", "to", "links", "nodes", "members"),
 }
-_SYNONYMS = {"target": "to", "groups": "srlg", "group": "srlg", "sources": "source", "label": "name"}
+_SYNONYMS = {"target": "to", "groups": "group", "sources": "source", "label": "name"}
 _WITH_VALUES = ("in_service", "out_of_service", "source")
 # For messages, and for finding the role that a slip was meant to be.
 _USUAL_ROLES = (
@@ -89,6 +89,9 @@ class MapEntry(NamedTuple):
         role = self.role
         if item in ("link", "candidate") and role == "source" and not self.values:
             role = "from"
+        # A column that is just called "group" could hold anything, so the role needs a plainer name.
+        if role == "group":
+            role = "srlg"
         can_take = self.item in (None, item) and _sort_of(role) in _ROLES[item]
         return role if can_take else None
 

@@ -107,7 +107,9 @@ def _comments(lines: list[str], delimiter: str) -> dict[int, str]:
     comments = {}
     possible_nodes = {}
     for line, content in enumerate(lines, 1):
-        if not content.lstrip().startswith(COMMENT_MARKS):
+        # A row of units may begin with empty cells, and then a % sign.
+        begins_with_a_cell = delimiter == "\t" and content.startswith("\t\t")
+        if begins_with_a_cell or not content.lstrip().startswith(COMMENT_MARKS):
             continue
         comment = content.strip()
         first_cell = _split_roughly(comment, delimiter)[0].strip()
