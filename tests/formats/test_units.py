@@ -61,6 +61,9 @@ def test_rates(write, unit, per_year):
         ("failures_km_yr", 3),
         ("Annual failure rate (%)", 0.01),
         ("Failures a year", 1),
+        ("Outages per year", 1),
+        ("Annual failure rate in percent", 0.01),
+        ("Annual failure rate (km-1 yr-1)", 3),
         ("Frequency (1/yr)", 1),
     ],
 )
@@ -75,6 +78,7 @@ def test_a_rates_name(write, name, per_year):
         ("unavailability", "‰", 0.5, 5e-4),
         ("unavailability", "ppm", 20, 2e-5),
         ("unavailability", "min/year", 5.256, 1e-5),
+        ("unavailability", "hours per year", 8.76, 1e-3),
         ("availability", "per mille", 999.9, 1e-4),
         ("availability", "%", 99.9999999999, 1e-12),
         ("availability", "%/100km", 99, 1 - 0.99**0.03),
@@ -121,7 +125,18 @@ def test_a_cell_that_is_half_understood_is_an_error_with_its_line(write, cell):
 
 
 @pytest.mark.parametrize(
-    "name", ["outage hours", "repair cost", "availability_2", "km10", "pipe_mm", "load_a"]
+    "name",
+    [
+        "outage hours",
+        "failures_min_year",
+        "repairs",
+        "Repair (EUR)",
+        "repair cost",
+        "availability_2",
+        "km10",
+        "pipe_mm",
+        "load_a",
+    ],
 )
 def test_a_name_that_only_begins_like_a_quantity_means_nothing(name):
     assert meaning_of(name) is None

@@ -63,11 +63,13 @@ _OWNER = (
 _MEAN = "(?:mean|avg|average)?"
 _COUNT_OF_PEOPLE = "(?:n|no|num|number)?(?:of)?(?:customers|consumers|subscribers)"
 # Brackets and symbols show that the end of a name is meant as a unit, even one that is not known.
-_SIGNS_OF_A_UNIT = re.compile(r"[(\[{%‰‱/^×⁰-⁹¹²³⁻]|\d[eE][-+]?\d|(?i:(?<![a-z])(?:per|x ?10)(?![a-z]))")
+_SIGNS_OF_A_UNIT = re.compile(
+    r"[(\[{%‰‱/^×⁰-⁹¹²³⁻]|\d[eE][-+]?\d|(?i:(?<![a-z])(?:per|percent|pct|x ?10)(?![a-z]))"
+)
+_SECONDS = re.compile("(?i)(?<![a-z])s(?![a-z])|sec")
 _UNIT_FIRST = re.compile(
     f"(?P<before>{_OWNER}(?:base|peak|mean|average)?)(?P<unit>annual|yearly|[mk]w(?=[dl])|%)(?P<after>.+)"
 )
-_BY_THE_YEAR = re.compile("(/|per).*(y|yr|year|a|annum)")
 
 
 class _Word(NamedTuple):
@@ -90,7 +92,9 @@ _WORDS = (
     # MTBF and MTTR may have any unit, since only their ratio counts if both have the same.
     _Word("uptime", "mtbf|mttf|meantimebetweenfailures?|meantimetofail(?:ure)?", is_sure=True),
     _Word("repair", "mttr", is_sure=True),
-    _Word("repair", f"{_MEAN}(?:repair|restoration|restore)(?:time|duration)?"),
+    _Word("repair", f"{_MEAN}(?:repair|restoration|restore)(?:time|duration)"),
+    _Word("repair", f"{_MEAN}(?:repair|restoration|restore)$"),
+    _Word("repair", f"{_MEAN}(?:repair|restoration|restore)", needs_unit=True),
     _Word("repair", f"{_MEAN}(?:timeto(?:repair|restore)|outage(?:duration|time)|mdt)"),
     # Such as "downtime (min/year)", which is an unavailability in another unit.
     _Word("down", "downtime|outage(?:duration|time)?", needs_unit=True),
@@ -254,7 +258,9 @@ def _meaning_of_text(name: str) -> Meaning | None:
     text = _with_unit_last(spelled(name))
     readings = []
     for word in _WORDS:
-        if match := re.fullmatch(f"{_OWNER}(?:{word.pattern})(?P<rest>.*)", text):
+        match = re.fullmatch(f"{_OWNER}(?:{word.pattern})(?P<rest>.*)", text)
+        # The s of "repairs" and "outages per year" is no second.
+        if match and (not match["rest"].startswith("s") or _SECONDS.search(name) or word.is_sure):
             readings.append((word, match["rest"]))
 
     for word, rest in readings:
@@ -278,15 +284,11 @@ def _with_unit_last(text: str) -> str:
     """A spelled name in which a unit that came first, as in "annual failures" or "MW load", comes last."""
     text = re.sub("^afr", "annualfailurerate", text)
     # The "Perm OutRate" of the RTS-GMLC data is by the year, though it does not say so.
-    text = re.sub("^(perm(?:anent)?outrate)$", r"\1annual", text)
+    text = re.sub("(perm(?:anent)?outrate)$", r"\1annual", text)
     match = _UNIT_FIRST.fullmatch(text)
     if not match:
         return text
-    unit = match["unit"]
-    # "Annual failure rate (1/yr)" says its time twice.
-    if unit in ("annual", "yearly") and _BY_THE_YEAR.search(match["after"]):
-        unit = ""
-    return match["before"] + match["after"] + unit
+    return match["before"] + match["after"] + match["unit"]
 
 
 def _suits(unit: Unit, word: _Word, rest: str, shows_a_unit: bool) -> bool:

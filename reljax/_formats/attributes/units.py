@@ -108,7 +108,7 @@ _LENGTHS = _units(
     ("m", "meter meters metre metres", _METRE),
     ("cm", "centimeter centimeters centimetre centimetres", _METRE / 100),
     ("mm", "millimeter millimeters millimetre millimetres", _METRE / 1000),
-    ("inch", "in inches", _INCH),
+    ("inch", "inches", _INCH),
     ("ft", "foot feet", 12 * _INCH),
     ("yd", "yard yards", 36 * _INCH),
     ("kft", "", 12_000 * _INCH),
@@ -176,7 +176,7 @@ HOUR = _TIMES["h"]
 KILOMETRE = _LENGTHS["km"]
 PER_YEAR = Unit(Fraction(1), PER_TIME, "per year")
 # For the formats that fix their own units: the size of each length in km, and of each time in hours.
-KM = {word: float(unit.size) for word, unit in _LENGTHS.items()}
+KM = {word: float(unit.size) for word, unit in _LENGTHS.items()} | {"in": float(_INCH)}
 HOURS = {word: float(unit.size / _HOUR) for word, unit in _TIMES.items()}
 
 EVENT = "(?:failure|fail|fault|outage|break|burst|cut)s?"
@@ -184,7 +184,7 @@ _PER = ("per", "/")
 _INVERSE = "^-1"
 _MULTIPLES = {"hundred": 2, "thousand": 3, "thousands": 3, "million": 6, "millions": 6, "billion": 9}
 # What a rate counts, and other words that leave a unit as it is.
-_IDLE = re.compile(f"{EVENT}|occurrences?|occ|events?|times|rate|and|of|no|f|#")
+_IDLE = re.compile(f"{EVENT}|occurrences?|occ|events?|times|rate|and|of|in|no|f|#")
 _WORDS = sorted({*_TIMES, *_LENGTHS, *_OTHERS, *_PER, _INVERSE, *_MULTIPLES}, key=len, reverse=True)
 _POWER_OF_TEN = re.compile(r"<(-?\d+)>")
 # No unit has more words. The limit also keeps the search through ways to cut a text short.
@@ -236,12 +236,12 @@ def unit_of(
     is_small : a power of ten makes the unit smaller, whatever its sign. Over a column of probabilities,
         "x10⁶" says that they were multiplied by a million, and "x10⁻⁶" that they are to be divided by one.
     """
-    # The "in" of "length in km" is no inch.
-    for rest in dict.fromkeys([text, text.removeprefix("in")]):
-        for words in _ways_to_cut(rest, _MOST_WORDS):
-            unit = _product(words, is_rate, is_small)
-            if words and unit is not None and unit.dimension in dimensions:
-                return unit
+    # Only on its own is "in" an inch, and not in "length in km".
+    text = "inch" if text == "in" else re.sub("^in(?!ch)", "", text)
+    for words in _ways_to_cut(text, _MOST_WORDS):
+        unit = _product(words, is_rate, is_small)
+        if words and unit is not None and unit.dimension in dimensions:
+            return unit
     return None
 
 
@@ -253,6 +253,8 @@ def _ways_to_cut(text: str, most_words: int) -> Iterator[list[str]]:
         return
     firsts = [word for word in _WORDS if text.startswith(word)]
     firsts += [match[0] for pattern in (_POWER_OF_TEN, _IDLE) if (match := pattern.match(text))]
+    if "min" in firsts:  # which is never "m in"
+        firsts = [word for word in firsts if word != "m"]
     for first in sorted(firsts, key=len, reverse=True):
         for rest in _ways_to_cut(text[len(first) :], most_words - 1):
             yield [first, *rest]
@@ -281,10 +283,21 @@ def _product(words: list[str], is_rate: bool, is_small: bool) -> Unit | None:
         elif unit := _TIMES.get(word) or _LENGTHS.get(word):
             is_below = is_past_per or is_rate or following == _INVERSE
             (below if is_below else above).append(unit)
+    # "Annual failure rate (1/yr)" says its time twice.
+    if _TIMES["year"] in below:
+        above = [unit for unit in above if unit.text != "annual"]
+    # Short words can be cut out of anything. "Hours per year" is not an hour times a second, per year.
+    if _repeats_a_dimension(above) or _repeats_a_dimension(below):
+        return None
     has_idle_words = any(word not in _WORDS and _IDLE.fullmatch(word) for word in words)
     unit = _quotient(above, below)
     # Only a rate counts events. Otherwise "availability of" would be a plain number.
     return None if has_idle_words and unit.dimension.time != -1 and not is_rate else unit
+
+
+def _repeats_a_dimension(units: list[Unit]) -> bool:
+    dimensions = [unit.dimension for unit in units if unit.dimension != NUMBER]
+    return len(set(dimensions)) < len(dimensions)
 
 
 def _exponent(word: str) -> int | None:
