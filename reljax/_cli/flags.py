@@ -69,7 +69,10 @@ def add_network(parser: ArgumentParser) -> None:
 
     # Nodes and shared risk groups.
     add(
-        "--nodes", action="append", metavar="FILE", help="a table of nodes, with their availability or demand"
+        "--nodes",
+        action="append",
+        metavar="FILE",
+        help="a table of nodes or a layer of points, with their availability or demand",
     )
     add(
         "--groups",

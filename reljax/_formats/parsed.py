@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from reljax._formats.attributes.columns import Columns
+from reljax._formats.reference_systems import MapPlaces
 from reljax._graph.graph import Terminals
 from reljax._graph.labels import Traffic
 from reljax._graph.per_item import PER_EDGE, taken
@@ -47,6 +48,7 @@ class Parsed:
     sources : the nodes that supply the others.
     mirrors : whether u-v and v-u can be one link that is listed twice. See the module `mirrors`.
     are_degrees : whether `positions` are longitudes and latitudes that can give the links' lengths.
+    places : where the lines end, if the file is a map layer.
     origins : for a field, a phrase that says where it came from.
     hint : if the links have no probabilities, what the file has that could give them.
     format : the format's name, where only the reader can tell it.
@@ -88,6 +90,7 @@ class Parsed:
     traffic: Traffic | None = None
     mirrors: Literal["never", "maybe", "always"] = "maybe"
     are_degrees: bool = False
+    places: MapPlaces | None = None
     origins: dict[str, str] = field(default_factory=dict)
     hint: str | None = None
     format: str | None = None

@@ -14,15 +14,18 @@ from reljax._formats.errors import in_file
 from reljax._formats.parsed import Parsed
 from reljax._formats.readers.delimited import read_delimited
 from reljax._formats.readers.epanet import read_epanet
-from reljax._formats.readers.geojson import is_geojson, parse_geojson
+from reljax._formats.readers.features import is_geojson
+from reljax._formats.readers.geojson import parse_geojson
 from reljax._formats.readers.gexf import read_gexf
 from reljax._formats.readers.gml import read_gml
 from reljax._formats.readers.graph6 import read_graph6
 from reljax._formats.readers.graphml import read_graphml
 from reljax._formats.readers.json_text import parse_json
+from reljax._formats.readers.map_points import is_point_layer, with_point_layer
 from reljax._formats.readers.matpower import read_matpower
 from reljax._formats.readers.matrix_market import read_matrix_market
 from reljax._formats.readers.node_link import parse_node_link
+from reljax._formats.readers.ofds import is_ofds_package, package_as_layer
 from reljax._formats.readers.pajek import read_pajek
 from reljax._formats.readers.pandapower import is_pandapower, parse_pandapower
 from reljax._formats.readers.relnet import read_relnet
@@ -45,8 +48,10 @@ from reljax._types import Value
 
 
 def _read_json(source: Source) -> Parsed:
-    """Three formats are JSON, and only the parsed content tells them apart."""
+    """Several formats are JSON, and only the parsed content tells them apart."""
     data = parse_json(source.text)
+    if is_ofds_package(data):
+        data = package_as_layer(data, source.notes)
     if is_geojson(data):
         return replace(parse_geojson(data, source), format="geojson")
     if is_pandapower(data):
@@ -55,7 +60,8 @@ def _read_json(source: Source) -> Parsed:
 
 
 def _read_geojson(source: Source) -> Parsed:
-    return parse_geojson(parse_json(source.text), source)
+    data = parse_json(source.text)
+    return parse_geojson(package_as_layer(data, source.notes) if is_ofds_package(data) else data, source)
 
 
 def _read_pandapower(source: Source) -> Parsed:
@@ -159,11 +165,11 @@ def read(
     out_of_service : list of str, optional
         Further values of a status column that take a link out.
     length_unit : {"km", "m", "mi", "ft"}, optional
-        Of a column of lengths that names none, or of a projected layer.
+        Of a column of lengths that names none, or of a projected layer whose reference system is not known.
     missing_length_km : float, optional
         For links that have no length, such as pumps.
     nodes : path or list of paths, optional
-        A table with a row for each node: its availability, demand and so on.
+        A table with a row for each node, or a GeoJSON layer of points: its availability, demand and so on.
     node_sheet : str, optional
         The sheet of a workbook that holds such a table.
     tolerance : float, optional
@@ -296,6 +302,8 @@ def read_network(path: str | os.PathLike[str], format: str | None, settings: Set
 
 def _with_node_file(parsed: Parsed, file: Source) -> Parsed:
     with in_file(file.path):
+        if is_point_layer(file):
+            return with_point_layer(parsed, file)
         is_workbook = file.data.startswith(ZIP_MAGIC)
         rows = sheet_of_nodes(file) if is_workbook else rows_with_header(file, "node", is_node_header)
         table = replace(parse_node_table(rows, file.notes), file=str(file.path))

@@ -226,7 +226,7 @@ def test_geojson_names_that_the_geometry_contradicts_are_not_the_ends(write, nam
     ("code", "line", "unit", "km"),
     [
         (4277, [[0, 0], [0.01, 0]], None, 1.112),
-        (104905, [[0, 0], [0.01, 0]], "km", 0.01),
+        (7844, [[0, 0], [0.01, 0]], "km", 1.112),
         (3857, [[0, 8399738], [1000, 8399738]], None, 0.5),
         (None, [[0, 0], [30, 40]], "m", 0.05),
     ],

@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._formats.attributes.columns import Columns
 from reljax._formats.parsed import Parsed
+from reljax._formats.reference_systems import MapPlaces, ReferenceSystem
 from reljax._formats.source import Source
-from reljax._formats.tables.node_table import with_node_table
-from reljax._graph.geography import are_degrees, in_space
+from reljax._graph.geography import are_degrees
 from reljax._structure.traversal import components
 from reljax._types import Value
 
@@ -26,8 +25,9 @@ _DEFAULT_TOLERANCE = 0.1
 # For a layer that is taken as projected, but whose coordinates could be degrees after all. This is that same
 # sixth decimal, where 0.1 would merge a whole town into one node.
 _TOLERANCE_IF_MAYBE_DEGREES = 1e-6
-# Added to the tolerance, so that rounding does not part ends that lie just that far apart.
-_ROUNDING_SLACK = 1e-9
+# Added to the tolerance, so that rounding does not part ends that lie just that far apart, or at
+# longitudes of 180 and -180.
+_ROUNDING_SLACK = 1e-8
 # A dead end within this many tolerances of another node, 2 m by default, was likely meant to meet it.
 _NEAR_MISS = 20
 # Each end is compared with only this many of the nearest, so that a large tolerance stays linear in time.
@@ -60,11 +60,31 @@ class Polylines(NamedTuple):
         return self.vertices[self.end_vertices]
 
 
-class MapPoints(NamedTuple):
-    """The point features of a layer, which may describe its nodes."""
+def tolerance_for(lines: Polylines, system: ReferenceSystem, source: Source) -> float:
+    if source.settings.tolerance is not None:
+        return source.settings.tolerance
+    may_be_degrees = not system.is_geographic and are_degrees(lines.vertices)
+    return _TOLERANCE_IF_MAYBE_DEGREES if may_be_degrees else _DEFAULT_TOLERANCE
 
-    coordinates: np.ndarray  # (num_points, 2)
-    properties: Columns
+
+def reach_of(tolerance: float) -> float:
+    """The bound for a search that is to find what lies just that far away too."""
+    return float(np.nextafter(tolerance, np.inf)) + _ROUNDING_SLACK
+
+
+def nodes_as_drawn(ends: np.ndarray, end_points: np.ndarray) -> np.ndarray:
+    """The (count, 2) named `ends` of lines, in the order of their (count, 2, 2) `end_points`.
+
+    A line may be drawn from either end. It is turned if its nodes then agree better with those of the other
+    lines that end at the same places.
+    """
+    _, places = np.unique(end_points[..., 0] + 1j * end_points[..., 1], return_inverse=True)
+    # Entry [line, i, j] is for the line's place i and its node j, and counts the lines that have both.
+    pairs = places.reshape(-1, 2, 1) * (ends.max(initial=0) + 1) + ends[:, None, :]
+    _, which, counts = np.unique(pairs.ravel(), return_inverse=True, return_counts=True)
+    votes = counts[which].reshape(-1, 2, 2)
+    is_turned = votes[:, 0, 1] + votes[:, 1, 0] > votes[:, 0, 0] + votes[:, 1, 1]
+    return np.where(is_turned[:, None], ends[:, ::-1], ends)
 
 
 def contradicts_names(lines: Polylines, end_names: list[list[str]]) -> bool:
@@ -126,11 +146,11 @@ class _JoinedEnds:
     positions : (num_nodes, 2) the coordinates of each node's first end.
     """
 
-    def __init__(self, lines: Polylines, tolerance: float, is_geographic: bool) -> None:
+    def __init__(self, lines: Polylines, tolerance: float, system: ReferenceSystem) -> None:
         from scipy.spatial import KDTree
 
-        self._is_geographic = is_geographic
-        self._reach = np.nextafter(tolerance, np.inf) + _ROUNDING_SLACK
+        self._measurable = system.measurable
+        self._reach = reach_of(tolerance)
         end_points = lines.end_points.reshape(-1, 2)
         # As complex numbers, pairs of coordinates can be made unique in one sort.
         places, place_of_end = np.unique(end_points[:, 0] + 1j * end_points[:, 1], return_inverse=True)
@@ -154,10 +174,6 @@ class _JoinedEnds:
         self._places_of_line = place_of_end.reshape(-1, 2)
         self.ends = self._node_of_place[self._places_of_line]
         self.positions = end_points[first_ends]
-
-    def _measurable(self, coordinates: np.ndarray) -> np.ndarray:
-        """Points between which straight distances are in the unit of the tolerance."""
-        return 1000 * in_space(coordinates) if self._is_geographic else coordinates
 
     def _nodes_of(self, places: np.ndarray) -> np.ndarray:
         """The node of each place that the tree has found, and `_NO_NODE` where it found none."""
@@ -185,27 +201,13 @@ class _JoinedEnds:
         return int(np.count_nonzero(is_dead_end & is_missed.any(axis=1)))
 
 
-def joined_at_ends(lines: Polylines, points: MapPoints, is_geographic: bool, source: Source) -> Parsed:
+def joined_at_ends(lines: Polylines, system: ReferenceSystem, tolerance: float, notes: list[str]) -> Parsed:
     """The network in which each polyline is a link. Its nodes are numbered from 1."""
-    tolerance = source.settings.tolerance
-    if tolerance is None:
-        may_be_degrees = not is_geographic and are_degrees(lines.vertices)
-        tolerance = _TOLERANCE_IF_MAYBE_DEGREES if may_be_degrees else _DEFAULT_TOLERANCE
-    joined = _JoinedEnds(lines, tolerance, is_geographic)
-    _note_joins(joined, lines, tolerance, "m" if is_geographic else "units of the layer", source.notes)
-
-    parsed = Parsed(range(1, len(joined.positions) + 1), joined.ends, positions=joined.positions)
-    if not len(points.coordinates):
-        return parsed
-    nodes = joined.nodes_at(points.coordinates)
-    if (nodes == _NO_NODE).all():
-        source.notes.append(f"Left out {len(nodes):,} point(s) that stand on the end of no line.")
-        return parsed
-    # The points make a table of nodes, with a column added for the ids. A point on no node gets the id 0,
-    # which none has.
-    id_column = "node at this point"
-    table = points.properties.with_column(id_column, (nodes + 1).tolist())
-    return with_node_table(parsed, table, "the points", source, is_strict=False, id_column=id_column)
+    joined = _JoinedEnds(lines, tolerance, system)
+    _note_joins(joined, lines, tolerance, system.tolerance_unit, notes)
+    end_points = lines.end_points.reshape(-1, 2)
+    places = MapPlaces(system, end_points, joined.ends.ravel(), tolerance, are_ids_invented=True)
+    return Parsed(range(1, len(joined.positions) + 1), joined.ends, positions=joined.positions, places=places)
 
 
 def _note_joins(joined: _JoinedEnds, lines: Polylines, tolerance: float, unit: str, notes: list[str]) -> None:
@@ -229,4 +231,7 @@ def _note_joins(joined: _JoinedEnds, lines: Polylines, tolerance: float, unit: s
             "to join them, split the line there."
         )
     if count := len(lines.features) - len(np.unique(lines.features)):
-        notes.append(f"{count:,} gap(s) within a feature make more than one link of it.")
+        notes.append(
+            f"{count:,} gap(s) within a feature, or forks, make more than one link of it, "
+            "each with all of its values."
+        )

@@ -142,7 +142,7 @@ class _Evidence:
 def choose_ends(table: TextColumns, header: list[str] | None, source: Source) -> Pair:
     """The columns of the ends, by the steps in the module's description."""
     evidence = _Evidence(table)
-    if stated := _users_ends(evidence.names, source):
+    if stated := users_ends(evidence.names, source):
         return stated
     named = _suitable_named_ends(evidence) if header else None
     if named is None:
@@ -154,12 +154,12 @@ def choose_ends(table: TextColumns, header: list[str] | None, source: Source) ->
 def named_ends(table: TextColumns, source: Source) -> Pair | None:
     """The ends by the first two steps alone, for a format that has another way to find them."""
     evidence = _Evidence(table)
-    if stated := _users_ends(evidence.names, source):
+    if stated := users_ends(evidence.names, source):
         return stated
     return _suitable_named_ends(evidence)
 
 
-def _users_ends(names: list[str], source: Source) -> Pair | None:
+def users_ends(names: list[str], source: Source) -> Pair | None:
     """By --ends, or else by the roles "from" and "to"."""
     if source.settings.ends:
         return _stated_ends(names, source.settings.ends)
