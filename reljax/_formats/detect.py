@@ -8,6 +8,7 @@ import re
 
 from reljax._formats import foreign
 from reljax._formats.errors import FormatError
+from reljax._formats.readers.pypsa import is_pypsa_folder
 from reljax._formats.readers.tdzdd import companion_files
 from reljax._formats.source import Source
 from reljax._formats.unpack import ZIP_MAGIC
@@ -29,6 +30,7 @@ _SIGNATURES = {
     "relnet": r"^p g[ \t]*$(?s:.*?)^(T \d|e \d+ \d+ )",
     "gexf": r"\A\s*<(?s:.*?)(?<=[<:])gexf\b",
     "pajek": r"^[ \t]*\*(?i:vertices)[ \t]+\d",
+    "lemon": r"\A(?:[ \t]*+(?:#.*)?\n)*+[ \t]*@(?:(red_|blue_)?nodes|attributes)(?!\S)",
     "tntp": r"^[ \t]*<(NUMBER OF \w+|END OF METADATA)>",
     **foreign.SIGNATURES,
     "graph6": r"\A>>(graph|sparse)6<<|\A\s*:?[?-~]+\s*\Z",
@@ -47,11 +49,14 @@ _EXTENSIONS = {
     ".geojson": "geojson",
     ".gexf": "gexf",
     ".tntp": "tntp",
+    ".lgf": "lemon",
 }
 
 
 def detect(source: Source) -> str:
     """The name of the format, as a key of `READERS`."""
+    if is_pypsa_folder(source):
+        return "pypsa"
     extension = source.extension
     # Any other zip archive has been unpacked by now.
     if source.data.startswith(ZIP_MAGIC) or extension in (".xlsx", ".xlsm"):

@@ -7,6 +7,7 @@ DIMACS would fall through to the reader of tables, and could pass for an edge li
 import re
 
 from reljax._formats.errors import FormatError
+from reljax._types import Value
 
 _TO_GEOJSON = "convert it with GDAL: ogr2ogr -f GeoJSON lines.geojson"
 SHAPEFILE = f"a shapefile; {_TO_GEOJSON} lines.shp"
@@ -44,6 +45,17 @@ def refuse_foreign_bytes(data: bytes) -> None:
     for magic, advice in _ADVICE_BY_MAGIC.items():
         if re.match(magic, data):
             raise FormatError(f"this is {advice}")
+
+
+def refuse_foreign_json(data: Value) -> None:
+    """Raise if parsed JSON is a topology of GNPy, in its plain form or in its YANG form."""
+    if not isinstance(data, dict) or "nodes" in data:
+        return
+    if {"elements", "connections"} <= data.keys() or any(key.startswith("gnpy-") for key in data):
+        raise FormatError(
+            "this is a GNPy topology, in which fibres and amplifiers are nodes too; "
+            "list the spans between its ROADMs in a table, with the columns from, to and length_km"
+        )
 
 
 def refuse_foreign(format: str) -> None:

@@ -11,6 +11,7 @@ from reljax._formats.attributes.roles import map_texts
 from reljax._formats.attributes.units import KM
 from reljax._formats.detect import detect
 from reljax._formats.errors import in_file
+from reljax._formats.foreign import refuse_foreign_json
 from reljax._formats.parsed import Parsed
 from reljax._formats.readers.delimited import read_delimited
 from reljax._formats.readers.epanet import read_epanet
@@ -21,6 +22,7 @@ from reljax._formats.readers.gml import read_gml
 from reljax._formats.readers.graph6 import read_graph6
 from reljax._formats.readers.graphml import read_graphml
 from reljax._formats.readers.json_text import parse_json
+from reljax._formats.readers.lemon import read_lemon
 from reljax._formats.readers.map_points import is_point_layer, with_point_layer
 from reljax._formats.readers.matpower import read_matpower
 from reljax._formats.readers.matrix_market import read_matrix_market
@@ -28,6 +30,7 @@ from reljax._formats.readers.node_link import parse_node_link
 from reljax._formats.readers.ofds import is_ofds_package, package_as_layer
 from reljax._formats.readers.pajek import read_pajek
 from reljax._formats.readers.pandapower import is_pandapower, parse_pandapower
+from reljax._formats.readers.pypsa import read_pypsa
 from reljax._formats.readers.relnet import read_relnet
 from reljax._formats.readers.sndlib import read_sndlib
 from reljax._formats.readers.tdzdd import read_tdzdd
@@ -56,6 +59,7 @@ def _read_json(source: Source) -> Parsed:
         return replace(parse_geojson(data, source), format="geojson")
     if is_pandapower(data):
         return replace(parse_pandapower(data, source), format="pandapower")
+    refuse_foreign_json(data)
     return parse_node_link(data, source)
 
 
@@ -80,6 +84,8 @@ READERS: dict[str, Callable[[Source], Parsed]] = {
     "json": _read_json,
     "geojson": _read_geojson,
     "pandapower": _read_pandapower,
+    "pypsa": read_pypsa,
+    "lemon": read_lemon,
     "tntp": read_tntp,
     "matrix_market": read_matrix_market,
     "graph6": read_graph6,
@@ -131,9 +137,9 @@ def read(
     Parameters
     ----------
     source : path or str
-        It may be compressed. "-" is standard input. A .toml file is a study, which the other arguments
-        override. The graph then has the study's probabilities, terminals and sources. If the study has both
-        of those, it is as `with_sources` gives it.
+        It may be compressed, or be a PyPSA folder. "-" is standard input. A .toml file is a study, which the
+        other arguments override. The graph then has the study's probabilities, terminals and sources. If the
+        study has both of those, it is as `with_sources` gives it.
     format : str, optional
         Overrides the guess from the extension and the content.
     directed : bool, optional

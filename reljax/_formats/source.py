@@ -111,7 +111,7 @@ class Source:
         if self.is_piped:
             return unpacked(read_within_limit(sys.stdin.buffer), name="")
         if self.path.is_dir():
-            raise FormatError("this is a folder; name a file in it")
+            raise FormatError("this is a folder, and not PyPSA's, which has buses.csv; name a file in it")
         with self.path.open("rb") as file:
             data = read_within_limit(file, known_size=self.path.stat().st_size)
         return unpacked(data, self.path.name)

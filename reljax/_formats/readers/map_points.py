@@ -46,7 +46,7 @@ def with_point_layer(parsed: Parsed, file: Source) -> Parsed:
         file.account_for(f"the lines of {file.path.name}")
     system = reference_system(data.get("crs"), coordinates, file.notes)
     coordinates = system.prepared(coordinates)
-    table = replace(_with_roles(table, file), file=str(file.path))
+    table = replace(_with_roles(table, parsed, file), file=str(file.path))
 
     if _has_key(table, parsed):
         if parsed.positions is None and system.is_geographic:
@@ -67,7 +67,7 @@ def with_own_points(parsed: Parsed, points: MapPoints, source: Source) -> Parsed
     assert parsed.places is not None
     if not len(points.coordinates):
         return parsed
-    table = _with_roles(points.properties, source)
+    table = _with_roles(points.properties, parsed, source)
     if _has_key(table, parsed):
         return with_node_table(parsed, table, "the points", source, is_strict=False)
     nodes = _nodes_under(points.coordinates, parsed.places.system, parsed.places)
@@ -84,7 +84,10 @@ def with_own_points(parsed: Parsed, points: MapPoints, source: Source) -> Parsed
     return parsed
 
 
-def _with_roles(table: Columns, source: Source) -> Columns:
+def _with_roles(table: Columns, parsed: Parsed, source: Source) -> Columns:
+    # Names that the lines' ends have given already are not to be reported as unused.
+    if parsed.names and "name" in table.cells and set(map(str, table.cells["name"])) <= set(parsed.names):
+        table.use("name", "name")
     return table.with_headings(source.column_map.applied_to_all(list(table.cells), "node"))
 
 

@@ -10,7 +10,7 @@
 Every declared number is a node, whether or not a line gives it a name and a place. An edge is a two-way link
 and an arc a one-way link. A line of a list joins its first vertex to each of the others. A link's weight and
 any further pairs of a key and a value are read as columns, and may so give probabilities. Matrices,
-partitions and the other sections of a project file are refused.
+partitions and the other sections of a project file are refused, and so is a network that changes in time.
 """
 
 import itertools
@@ -18,6 +18,7 @@ import re
 
 import numpy as np
 
+from reljax._formats.attributes.cells import looks_numeric
 from reljax._formats.attributes.names import kind_of
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
@@ -28,6 +29,14 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SINGLE_LINK_SECTIONS = ("arcs", "edges")
 _LIST_SECTIONS = ("arcslist", "edgeslist")
 _LINK_SECTIONS = (*_SINGLE_LINK_SECTIONS, *_LIST_SECTIONS)
+
+# The keys of Pajek's own that only say how to draw, and so cannot matter.
+_OF_DRAWING = re.compile(
+    r"[xy]_fact|s_size|phi|[rqwcpsa]|[ibl]c|bw|l[arp]|lphi|fos|font|ap|[hka][12]|shape|url", re.IGNORECASE
+)
+_SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
+# The times at which an item is there, as in [5-10,12], at the end of its line. [1-*] is always.
+_TIMES = re.compile(r"\s\[(?!1-\*\])[-\d,* ]+\]\s*$")
 
 
 def read_pajek(source: Source) -> Parsed:
@@ -40,6 +49,8 @@ def read_pajek(source: Source) -> Parsed:
         words = [quoted or plain for quoted, plain in _WORD.findall(text)]
         if not words or words[0].startswith("%"):
             continue
+        if _TIMES.search(text) and not words[0].startswith("*"):
+            raise FormatError("the network changes in time; in Pajek, generate and save one moment", line)
         if words[0].startswith("*"):
             section = words[0][1:].lower()
             is_second_network = section == "vertices" and num_vertices > 0
@@ -59,7 +70,7 @@ def read_pajek(source: Source) -> Parsed:
                 network.add_link(vertex_number(words[0], line), vertex_number(neighbour, line), line)
                 two_way.append(section == "edgeslist")
         elif section in _SINGLE_LINK_SECTIONS and len(words) >= 2:
-            _add_link(network, words, line)
+            _add_link(network, words, line, source)
             two_way.append(section == "edges")
         else:
             raise FormatError("expected two vertices, under *Arcs or *Edges", line)
@@ -67,7 +78,7 @@ def read_pajek(source: Source) -> Parsed:
         raise FormatError("there is no *Arcs or *Edges; the file is cut short")
 
     for vertex in range(1, num_vertices + 1):
-        _add_vertex(network, vertex, descriptions.get(vertex, []))
+        _add_vertex(network, vertex, descriptions.get(vertex, []), source)
     has_edges = any(two_way)
     has_arcs = not all(two_way)
     return network.parsed(
@@ -77,19 +88,36 @@ def read_pajek(source: Source) -> Parsed:
     )
 
 
-def _add_link(network: DeclaredNetwork, words: list[str], line: int) -> None:
+def _add_link(network: DeclaredNetwork, words: list[str], line: int, source: Source) -> None:
     """The words are two vertices, a weight, and pairs of a key and a value. The key "l" is the label."""
     u = vertex_number(words[0], line)
     v = vertex_number(words[1], line)
     keys = ["weight", *words[3::2]]
     attributes = dict(zip(keys, words[2::2], strict=False))
     name = attributes.pop("l", None)
+    attributes = _without_drawing(attributes, source)
     network.add_link(u, v, line, name=name, attributes=attributes)
 
 
-def _add_vertex(network: DeclaredNetwork, vertex: int, description: list[str]) -> None:
+def _without_drawing(attributes: dict[str, str], source: Source) -> dict[str, str]:
+    """Keys such as p and q may also be the user's own, so all are kept once the user names any column."""
+    settings = source.settings
+    if source.column_map.entries or settings.column or settings.column_is or settings.ignore:
+        return attributes
+    return {
+        key: value
+        for key, value in attributes.items()
+        if not _OF_DRAWING.fullmatch(key) or (key in ("p", "q") and looks_numeric(value))
+    }
+
+
+def _add_vertex(network: DeclaredNetwork, vertex: int, description: list[str], source: Source) -> None:
     """The description is a name, two or three coordinates, perhaps a shape, and keys with their values."""
     name, *rest = description or [""]
-    # Where the pairs begin varies, so any word that is a known name is taken for a key.
-    attributes = {key: value for key, value in itertools.pairwise(rest) if kind_of(key)}
+    pairs = list(itertools.dropwhile(lambda word: looks_numeric(word) or word in _SHAPES, rest))
+    # A word that is left over at the start is a shape of the user's own.
+    pairs = pairs[len(pairs) % 2 :]
+    attributes = _without_drawing(dict(zip(pairs[::2], pairs[1::2], strict=True)), source)
+    # A stray word would shift the pairs, so any word that is a known name is taken for a key as well.
+    attributes |= {key: value for key, value in itertools.pairwise(rest) if kind_of(key)}
     network.add_node(vertex, name=name or None, position=rest[:2] or None, attributes=attributes)

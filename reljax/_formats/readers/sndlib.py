@@ -11,8 +11,9 @@
     )
 
 Nodes and links are read with their ids. Demands look like links, but are the traffic. Coordinates give the
-links their lengths if they are degrees. Capacities, costs and paths are left out, and there are no
-probabilities.
+links their lengths if they are degrees. Capacities and costs cannot matter. Limits on the demands' paths are
+named among what went unused, as is any section that the format does not have. There are no probabilities,
+unless the user has added elements to the XML's nodes and links, which are read as columns.
 """
 
 import re
@@ -31,7 +32,15 @@ _SECTION = re.compile(r"(?P<name>[A-Z_]+)\s*\(\s*\)?")
 _NODE = re.compile(rf"(?P<id>{_WORD})\s*(?:\(\s*(?P<x>{_WORD})\s+(?P<y>{_WORD})\s*\))?")
 _LINK = re.compile(rf"(?P<id>{_WORD})\s*{_ENDS}[^()]*(\([^()]*\))?")
 # Between a demand's ends and its volume stands its routing unit.
-_DEMAND = re.compile(rf"{_WORD}\s*{_ENDS}\s*\S+\s+(?P<volume>\S+).*")
+_DEMAND = re.compile(rf"{_WORD}\s*{_ENDS}\s*\S+\s+(?P<volume>\S+)(?P<limit>.*)")
+
+# The sections of the native text that are read or cannot matter, and likewise the elements of the XML.
+_KNOWN_SECTIONS = ("META", "NODES", "LINKS", "DEMANDS")
+_KNOWN_ELEMENTS = (
+    *("meta", "networkStructure", "links", "demands", "coordinates", "source", "target", "demandValue"),
+    *("routingUnit", "preInstalledModule", "additionalModules", "routingCost", "setupCost"),
+)
+_PATH_LIMITS = "the limits on the lengths of the demands' paths"
 
 
 def read_sndlib(source: Source) -> Parsed:
@@ -56,6 +65,7 @@ def _read_native(source: Source) -> Parsed:
             sections.append(opening["name"])
         elif text != ")":
             _add_native_entry(network, sections[-1], text, line)
+            _account_for_entry(sections[-1], text, source)
         depth += text.count("(") - text.count(")")
     if depth:
         raise FormatError(f"the file ends inside {sections[-1]}; it is cut short", len(lines))
@@ -82,22 +92,47 @@ def _add_native_entry(network: DeclaredNetwork, section: str, text: str, line: i
             network.add_traffic(None, None, None)
 
 
+def _account_for_entry(section: str, text: str, source: Source) -> None:
+    if section not in _KNOWN_SECTIONS:
+        source.account_for(f"the section {section}")
+    # A demand's last word is the most links that its path may have.
+    elif section == "DEMANDS" and (demand := _DEMAND.fullmatch(text)) and demand["limit"].strip().isdecimal():
+        source.account_for(_PATH_LIMITS)
+
+
+def _other_children(element: Element) -> dict[str, str]:
+    return {child.tag: child.text for child in element.children if child.tag not in _KNOWN_ELEMENTS}
+
+
+def _account_for_children(element: Element, source: Source) -> None:
+    for child in element.children:
+        if child.tag not in _KNOWN_ELEMENTS and (child.text or child.children):
+            source.account_for(f"the element <{child.tag}>")
+
+
 def _read_xml(source: Source) -> Parsed:
     network = DeclaredNetwork(source.notes)
     coordinates_type = None
-    for element in elements(source, ("node", "nodes", "link", "demand")):
+    for element in elements(source, ("node", "nodes", "link", "demand", "network")):
         if element.tag == "node":
             position = None
             if element.find("coordinates"):
                 position = (_required_text(element, "x"), _required_text(element, "y"))
-            network.add_node(element.require("id"), element.line, position=position)
+            network.add_node(
+                element.require("id"), element.line, position=position, attributes=_other_children(element)
+            )
         elif element.tag == "nodes":
             coordinates_type = element.attributes.get("coordinatesType")
         elif element.tag == "link":
             u = _required_text(element, "source")
             v = _required_text(element, "target")
-            network.add_link(u, v, element.line, name=element.require("id"))
+            network.add_link(
+                u, v, element.line, name=element.require("id"), attributes=_other_children(element)
+            )
+        elif element.tag == "network":
+            _account_for_children(element, source)
         else:
+            _account_for_children(element, source)
             network.add_traffic(
                 _text(element, "source"), _text(element, "target"), _text(element, "demandValue")
             )

@@ -25,7 +25,7 @@ _SURE = _word_pairs(
     "origin destination, sender receiver, von nach, fbus tbus, init term, upstream downstream, fnode tnode"
 )
 # These mean the ends with a noun. Alone they may also be times, or anything else.
-_LIKELY = _word_pairs("start end, tail head, u v")
+_LIKELY = _word_pairs("start end, tail head, u v, sidea sideb, terminationa terminationb")
 # These mean the ends only with a noun: bus0 and bus1, or Site A and Site Z.
 _WITH_A_NOUN = _word_pairs(
     "1 2, a b, a z, i j, 0 1, start stop, us ds, up down, inlet outlet, sending receiving, hv lv, "
@@ -33,7 +33,7 @@ _WITH_A_NOUN = _word_pairs(
 )
 # What a link has one of at each end, but is not a node, as in from_port and to_port.
 _NOT_A_NODE = re.compile(
-    r"(port|interface|if|lat|lon|lng|long|latitude|longitude|x|y|date|time|year|km|kv)(id|name)?"
+    r"(port|interface|if|lat|lon|lng|long|latitude|longitude|x|y|date|time|year|km|kv|type|kind|class)(id|name)?"
 )
 
 

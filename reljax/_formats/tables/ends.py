@@ -38,6 +38,8 @@ _ROW_NUMBER = re.compile(r"|unnamed\d+|index|idx|no|nr|num|row|fid|gid|objectid|
 _DATE_OR_TIME = re.compile(
     r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d\d|\d{4}))([ T].*)?|\d\d?:\d\d(:\d\d)?"
 )
+# The simplified name of a column that sorts things into classes.
+_CLASSIFYING = re.compile(r".*(type|kind|class|category|colou?r|vendor|material|medium|owner|tenant|status)")
 _QUANTITY_KINDS = (*FAILURE_KINDS, "length")
 
 # What a column holds is judged from this many rows, so that judging costs little in a large file.
@@ -76,6 +78,14 @@ class _Evidence:
 
     def is_unique(self, j: int) -> bool:
         return len(set(self.columns[j])) == len(self.columns[j])
+
+    def is_constant(self, j: int) -> bool:
+        """Whether several rows all have one value. As an end, that would be the hub of a star."""
+        cells = self.columns[j]
+        return len(cells) > 1 and cells[0] == cells[-1] and len(set(cells)) == 1
+
+    def is_classifying(self, j: int) -> bool:
+        return bool(_CLASSIFYING.fullmatch(simplified(self.names[j])))
 
     def is_serial(self, j: int) -> bool:
         """Whether it counts the rows, from 0 or from 1."""
@@ -252,7 +262,7 @@ def _unnamed_ends(evidence: _Evidence, header: list[str] | None, notes: list[str
     if by_name and by_name[0] in free and (len(free) < 4 or evidence.overlap(by_name) > 0):
         return by_name
     if len(free) < 2:
-        return by_name or (0, 1)
+        return by_name or _first_two_columns(evidence)
 
     has_a_choice = len(free) > 2 and evidence.has_telling_rows
     if has_a_choice:
@@ -273,6 +283,17 @@ def _unnamed_ends(evidence: _Evidence, header: list[str] | None, notes: list[str
     return chosen
 
 
+def _first_two_columns(evidence: _Evidence) -> Pair:
+    """The last resort, unless one of them plainly holds no nodes."""
+    for j in (0, 1):
+        if evidence.is_classifying(j) and evidence.is_constant(j):
+            raise FormatError(
+                f"{evidence.names[j]!r} is the same in every row, and no two other columns can be the ends; "
+                f"name them with --ends COLUMN COLUMN, or with such as {_ends_flags('A', 'B')}"
+            )
+    return 0, 1
+
+
 def _free_columns(evidence: _Evidence, header: list[str] | None) -> list[int]:
     """The columns that are not empty, and not known to hold something other than nodes."""
     free = []
@@ -291,6 +312,8 @@ def _holds_something_else(evidence: _Evidence, j: int, heading: str | None) -> b
         if kind_of(heading) in _QUANTITY_KINDS or LINK_NAME.fullmatch(simplified(heading)):
             return True
         if all(map(_DATE_OR_TIME.fullmatch, sample)):
+            return True
+        if evidence.is_classifying(j) and evidence.is_constant(j):
             return True
         if _ROW_NUMBER.fullmatch(simplified(heading)):
             return all(map(str.isdecimal, sample)) and evidence.is_unique(j)
@@ -339,6 +362,12 @@ def _refuse_rival_of_first_two(evidence: _Evidence, free: list[int], has_header:
             pairs_numbers_across = rival[0] == first and evidence.is_numeric(first)
             if not may_end_in_weights and not pairs_numbers_across:
                 raise evidence.doubt(chosen, rival, advice)
+
+    # A constant or a class is hardly an end. Each end may have several columns, so the two can be far apart.
+    if own_overlap == 0 and any(evidence.is_constant(j) or evidence.is_classifying(j) for j in chosen):
+        of_text = [j for j in free if not evidence.is_constant(j) and not evidence.is_numeric(j)]
+        if rival := evidence.first_likely_network(itertools.combinations(of_text, 2)):
+            raise evidence.doubt(chosen, rival, advice)
 
     # A first column with no repeats may number the links, and then overlaps numbered nodes by accident.
     rival = evidence.first_likely_network([(second, third)]) if is_first_unique else None

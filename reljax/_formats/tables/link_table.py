@@ -21,6 +21,7 @@ from reljax._formats.tables.end_names import Pair
 from reljax._formats.tables.ends import LINK_NAME, TextColumns, choose_ends
 from reljax._formats.tables.header import find_header
 from reljax._formats.tables.matrices import table_as_matrix
+from reljax._formats.tables.netbox import cables_as_links, is_cable_table
 from reljax._graph.convert import number_pairs
 
 _ARROWS = {"--", "->", "<-", "<->", "→", "←", "↔"}
@@ -49,7 +50,12 @@ def parse_link_table(rows: CellRows, source: Source) -> Parsed:
         table = _numbered_columns(body, header_line)
     # Columns that have no name go by their numbers, and get their roles only now.
     table = dict(zip(source.column_map.applied_to_all(list(table), source.item), table.values(), strict=True))
-    parsed = links_from_columns(table, choose_ends(table, header, source), body.lines)
+    if header and is_cable_table(table):
+        table, end_columns = cables_as_links(table, body.lines, source)
+        # NetBox lists each cable once, from whichever side it was entered.
+        parsed = replace(links_from_columns(table, end_columns, body.lines), mirrors="never")
+    else:
+        parsed = links_from_columns(table, choose_ends(table, header, source), body.lines)
     return replace(parsed, link_columns=replace(parsed.link_columns, has_semicolons=rows.has_semicolons))
 
 
