@@ -39,7 +39,7 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     # These are kept as the reader gave them, so that the columns that are set aside are still listed below.
     tables = with_prefixes(_tables_of(parsed))
     check_names_exist(tables, source)
-    parsed = _with_tables(parsed, [_settled_in_its_file(table, source) for table in tables])
+    parsed = _with_tables(parsed, [_settled_in_its_file(table, parsed, source) for table in tables])
     check_stated_values(_tables_of(parsed), source)
     parsed = _with_stated_names(parsed)
 
@@ -78,9 +78,9 @@ def _with_tables(parsed: Parsed, tables: list[Columns]) -> Parsed:
     return replace(parsed, link_columns=link_columns, node_columns=node_columns, group_table=group_table)
 
 
-def _settled_in_its_file(table: Columns, source: Source) -> Columns:
+def _settled_in_its_file(table: Columns, parsed: Parsed, source: Source) -> Columns:
     with in_file(table.file):
-        return settled(table, source)
+        return settled(table, source, has_p_fail=parsed.p_fail is not None)
 
 
 def _with_stated_names(parsed: Parsed) -> Parsed:

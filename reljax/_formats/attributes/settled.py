@@ -17,8 +17,8 @@ _WHOLE_RATE = "rate"
 _RATE_BY_LENGTH = "rate by length"
 
 
-def settled(columns: Columns, source: Source) -> Columns:
-    """The columns that are still to be read."""
+def settled(columns: Columns, source: Source, has_p_fail: bool = False) -> Columns:
+    """The columns that are still to be read. `has_p_fail` if the format has its own place for the links'."""
     settings = source.settings
     item = source.item_of(columns.item)
     names = list(columns.cells)
@@ -34,7 +34,7 @@ def settled(columns: Columns, source: Source) -> Columns:
             del columns.uses[name]
     columns = columns.without_exactly([*ignored, *taken])
 
-    if columns.item == "link":
+    if columns.item == "link" and not has_p_fail:
         columns = with_chosen_column(columns, settings.column, settings.column_is)
     return with_unit_columns(_without_displaced(columns))
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reljax._formats.attributes.cells import TRUTH_VALUES, are_codes, word_of
+from reljax._formats.attributes.cells import BLANK, TRUTH_VALUES, are_codes, word_of
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.names import is_stated, kind_of, meant, simplified, values_of, vocabulary
 from reljax._formats.attributes.roles import IGNORE, STATUS_KINDS
@@ -34,6 +34,7 @@ _IS_IN_SERVICE = TRUTH_VALUES | vocabulary(
 STATUS_WORDS = {*_IS_IN_SERVICE, "open", "closed"}
 # The words by which a column of another name draws attention. "Down" and "off" describe much else.
 _TELLING = {*_PLAINLY_OUT.split(), "open", "closed", "inactive", "disabled", "offline"}
+_WITHOUT_GAPS = str.maketrans("", "", " _-")
 _HINT_OF_A_STATUS = re.compile(".*(stat(us|e)|stage|phase|lifecycle|service|position|switch|zustand|etat).*")
 
 # The names of other columns tell a power network from a water network, where "open" means the opposite.
@@ -95,7 +96,7 @@ def _by_name(columns: Columns, source: Source) -> list[str]:
 def _with_stated_values(columns: Columns, source: Source) -> list[str]:
     """The columns of other names that hold a word of --out-of-service. A code such as 0 could be anywhere."""
     stated = {word for word in map(word_of, source.settings.out_of_service) if not are_codes([word])}
-    return [name for name in _unexplained(columns) if stated and stated & _short_words(columns, name)]
+    return [name for name in _unexplained(columns) if stated and stated & _rough_words(columns, name)]
 
 
 def _unexplained(columns: Columns) -> list[str]:
@@ -104,15 +105,15 @@ def _unexplained(columns: Columns) -> list[str]:
     return [name for name in unread if kind_of(name) in (None, "type")]
 
 
-def _short_words(columns: Columns, name: str) -> set[str]:
-    """The distinct words of a column. Numbers, which a large table has by the million, are just "0"."""
-    cells = {cell for cell in columns.cells[name] if isinstance(cell, str)}
-    return {word_of(cell) if cell[:1].isalpha() else "0" for cell in cells if cell} - {""}
+def _rough_words(columns: Columns, name: str) -> set[str]:
+    """A column's distinct words, much as `word_of` gives them. To call that on a million cells is slow."""
+    text = "\n".join(cell for cell in columns.cells[name] if isinstance(cell, str))
+    return set(text.casefold().translate(_WITHOUT_GAPS).split("\n")) - BLANK
 
 
 def _is_status_by_values(columns: Columns, name: str, source: Source) -> bool:
     """For a column whose name does not say. It notes or refuses one that leaves a doubt."""
-    words = _short_words(columns, name)
+    words = _rough_words(columns, name)
     telling = words & _TELLING
     if not telling or source.settings.keep_out_of_service:
         return False
