@@ -179,3 +179,8 @@ def test_topohub_names_and_ids():
     assert (by_name._arrays.terminals == by_id._arrays.terminals).all()
     with pytest.raises(ValueError, match="try topohub:sndlib/germany50"):
         rj.read("topohub:germany50")
+
+
+def test_a_header_shows_the_delimiter_where_names_hold_another(write):
+    graph = rj.read(write("source,target,p_fail\na;1,b,0.5\nb,c;2,0.25\n"))
+    assert graph.nodes == ("a;1", "b", "c;2")

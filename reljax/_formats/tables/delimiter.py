@@ -11,6 +11,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+from reljax._formats.tables.end_names import ends_by_name
+
 # As a delimiter, this stands for any run of spaces and tabs.
 SPACES = " "
 # The other delimiters. Of two that score alike, the earlier wins.
@@ -51,6 +53,11 @@ def guess_delimiter(lines: list[str]) -> str:
         return SPACES
     if _share_matching(_SPACED_NUMBERS_LINE, sample) >= _STEADY and agreement["\t"] < _STEADY:
         return SPACES
+
+    # A header that names the ends, above rows that all fit it, outweighs a mark that is part of some names.
+    for mark in DELIMITERS:
+        if agreement[mark] == 1 and ends_by_name(unquoted[0].split(mark)):
+            return mark
 
     score = agreement | {",": agreement[","] / _COMMA_HANDICAP}
     best = max(DELIMITERS, key=score.__getitem__)
