@@ -102,6 +102,20 @@ class Source:
         key = self.path.absolute(), phrase
         self.is_used[key] = is_used or self.is_used.get(key, False)
 
+    def asks_for(self, column: str) -> bool:
+        """Whether a setting names a column, which a reader must then pass on even if it is the format's."""
+        settings = self.settings
+        is_named = column == settings.column or column in settings.ignore
+        return is_named or any(entry.is_about(column) for entry in self.column_map.entries)
+
+    def defer_fault(self, field: str, subject: str, error: FormatError) -> None:
+        """Note a fault in what only some questions need, and keep it as the error that those get.
+
+        `field` is that of the graph, and `subject` is a plural such as "The lengths".
+        """
+        self.faults[field] = f"{subject} were not used: {error}."
+        self.notes.append(self.faults[field])
+
     def note_once(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
