@@ -100,7 +100,7 @@ def _with_stated_names(parsed: Parsed) -> Parsed:
 
 def _labels(parsed: Parsed, source: Source, format: str, tables: Sequence[Columns]) -> Labels:
     # These add the last notes, so they come before those are copied.
-    groups = groups_of(parsed, source)
+    groups = (*groups_of(parsed, source), *parsed.part_groups)
     note_unused(tables, source)
     return Labels(
         ids=tuple(parsed.ids),

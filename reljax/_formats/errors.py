@@ -5,6 +5,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
+class TableRow(int):
+    """Stands for the line of a row that has none of its own, as in a table within JSON. It is its index."""
+
+    table: str
+
+    def __new__(cls, index: int, table: str) -> "TableRow":
+        row = super().__new__(cls, index)
+        row.table = table
+        return row
+
+
 class FormatError(ValueError):
     """A file cannot be read. The message is one line: the file, the line if known, and the cause."""
 
@@ -18,7 +29,9 @@ class FormatError(ValueError):
         place = []
         if self.file:
             place.append(self.file)
-        if self.line:
+        if isinstance(self.line, TableRow):
+            place.append(f"table {self.line.table!r}, index {self.line:d}")
+        elif self.line:
             place.append(f"line {self.line}")
         return f"{', '.join(place)}: {self.cause}" if place else self.cause
 

@@ -9,6 +9,7 @@ import numpy as np
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.reference_systems import MapPlaces
 from reljax._graph.graph import Terminals
+from reljax._graph.groups import Group
 from reljax._graph.labels import Traffic
 from reljax._graph.per_item import PER_EDGE, taken
 
@@ -18,6 +19,21 @@ class GroupFailure(NamedTuple):
 
     p_fail: float
     repair_hours: float
+
+
+class LinkPart(NamedTuple):
+    """What a row of the links stands for, where that is not one link that fails by itself. See `parts`.
+
+    Attributes
+    ----------
+    key : what the link is known by. Parallel circuits share it.
+    whole : the name of the part with more than two ends, if this link is an arm of one.
+    in_series : the name of the row, if it is no link but a part in series with that of the same `key`.
+    """
+
+    key: Hashable
+    whole: str | None = None
+    in_series: str | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +53,8 @@ class Parsed:
     per_year : (num_edges,) failure rates.
     two_way : (num_edges,) whether each link is marked as two-way, if the file marks links one by one.
     circuits : (num_edges,) how many parallel links each entry stands for.
+    parts : (num_edges,) what each entry stands for, if some are not simply links.
+    part_groups : the parts that take several links down at once.
     edge_names, names : (num_edges,) and (num_nodes,) names for display, which may repeat.
     link_groups, node_groups : for each link and each node, the names of its shared risk groups.
     positions : (num_nodes, 2) coordinates, NaN where unknown.
@@ -67,6 +85,7 @@ class Parsed:
     circuits: np.ndarray | None = field(default=None, metadata=PER_EDGE)
     edge_names: Sequence[str | None] | None = field(default=None, metadata=PER_EDGE)
     link_groups: Sequence[Sequence[str]] | None = field(default=None, metadata=PER_EDGE)
+    parts: Sequence[LinkPart] | None = field(default=None, metadata=PER_EDGE)
     link_columns: Columns = field(default_factory=lambda: Columns("link"))
 
     # The nodes.
@@ -83,6 +102,7 @@ class Parsed:
     # The shared risk groups.
     group_table: Columns | None = None
     group_failures: Mapping[str, GroupFailure] = field(default_factory=dict)
+    part_groups: Sequence[Group] = ()
 
     # The network as a whole.
     terminals: Terminals | None = None

@@ -69,6 +69,8 @@ def _read_geojson(source: Source) -> Parsed:
 
 
 def _read_pandapower(source: Source) -> Parsed:
+    if source.data.startswith(ZIP_MAGIC):
+        return read_xlsx(source)
     return parse_pandapower(parse_json(source.text), source)
 
 

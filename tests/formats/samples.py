@@ -59,6 +59,14 @@ def pandapower(**tables):
     )
 
 
+def pandapower_workbook(**tables):
+    sheets = {
+        name: [[None, *rows[0]], *([index, *row.values()] for index, row in enumerate(rows))]
+        for name, rows in tables.items()
+    }
+    return saved(workbook(sheets))
+
+
 def each(template, items):
     return "".join(template.format(*item, i=i) for i, item in enumerate(items))
 

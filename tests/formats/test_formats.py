@@ -82,7 +82,9 @@ def test_a_truncated_file_is_refused_or_whole_or_flagged(write, kind):
             assert graph.num_edges == len(EDGES) or any("[END]" in note for note in graph.notes)
 
 
-@pytest.mark.parametrize("kind", [*WRITERS, "csv", "txt", "s6", "xlsx", "net", "tntp", "geojson", "pp"])
+@pytest.mark.parametrize(
+    "kind", [*WRITERS, "csv", "txt", "s6", "xlsx", "net", "tntp", "geojson", "pp", "case", "water"]
+)
 def test_a_mutated_file_never_crashes(write, kind):
     others = {
         "csv": b'name,from,to,mtbf,mttr\nL1,a,b,"8,760.5",4\nL2,b,c,100,1\n',
@@ -92,8 +94,19 @@ def test_a_mutated_file_never_crashes(write, kind):
         "geojson": b'{"type":"FeatureCollection","features":[{"geometry":{"type":"LineString","coordinates":'
         b'[[0,1],[2,3.5]]},"properties":{"km":2}},{"geometry":{"type":"Point","coordinates":[0,1]},"id":7}]}',
         "pp": pandapower(
-            bus=[{"name": "a"}] * 2, line=[{"from_bus": 0, "to_bus": 1, "parallel": 1}]
+            bus=[{"name": "a"}] * 3,
+            line=[{"from_bus": 0, "to_bus": 1, "parallel": 2}],
+            trafo3w=[{"hv_bus": 0, "mv_bus": 1, "lv_bus": 2, "p_fail": 0.1}],
+            switch=[{"bus": 0, "element": 0, "et": "l", "closed": True, "p_fail": 0.1}],
+            gen=[{"bus": 0, "p_mw": 1}],
+            motor=[{"bus": 1, "pn_mech_mw": 1, "efficiency_percent": 90}],
+            sgen=[{"bus": 0}],
         ).encode(),
+        "case": b"mpc.bus = [1 3 0; 2 1 5];\nmpc.gen = [1 1 0 0 0 1 1 1 9 0];\nmpc.branch = [];\n"
+        b"mpc.switch = [1 2 0 0 1 9 1];\n%column_names% p_fail name\nmpc.switch_data = {0.1 'a b'};\n"
+        b"mpc.gen(1, PMAX) = 2;\n",
+        "water": b"[JUNCTIONS]\nA 0 1 p\nB 0 -1\n[PIPES]\n1 A B 5\n[DEMANDS]\nA 2 p\n[PATTERNS]\np 1 2\n"
+        b"[TAGS]\nLINK 1 x\n[OPTIONS]\nDemand Multiplier 2\nPattern p\n[END]",
         "s6": nx.to_sparse6_bytes(nx.petersen_graph()),
         "xlsx": saved(workbook({"links": [("from", "to"), *EDGES]})),
     }

@@ -246,7 +246,9 @@ def test_the_publishers_models():
     assert (pipes.num_edges, pipes.edges[0], pipes.length_km[0]) == (1156, ("J-1", "J-34"), approx(0.5364879))
     assert water.sources == ("River", "Lake", "1", "2", "3") and np.isnan(water.length_km).sum() == 2
     assert rj.read(FILES / "case33bw.m").demand.sum() == approx(3.715)
-    assert len(rj.read(FILES / "pglib_opf_case118_ieee.m").sources) == 54
+    assert len(rj.read(FILES / "pglib_opf_case118_ieee.m").sources) == 19
+    # By WNTR: its `average_expected_demand`, in gallons a minute.
+    assert water.demand.sum() == approx(10947.7, rel=1e-5)
     for name, hub in (("sndlib_abilene.xml", "abilene"), ("sndlib_janos-us.txt", "janos-us")):
         graph = rj.read(FILES / name)
         other = rj.read(f"topohub:sndlib/{hub}")

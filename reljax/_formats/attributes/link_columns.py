@@ -21,6 +21,7 @@ from reljax._formats.attributes.units import KILOMETRE, LENGTH, unit_of
 from reljax._formats.errors import FormatError
 from reljax._formats.mirrors import with_mirrors_folded
 from reljax._formats.parsed import Parsed, arc_codes
+from reljax._formats.parts import with_parts_joined
 from reljax._formats.source import Source
 from reljax._graph.geography import great_circle_km
 from reljax._graph.rates import lengthless_note
@@ -55,6 +56,7 @@ def with_link_columns(parsed: Parsed, source: Source) -> Parsed:
     parsed = with_mirrors_folded(parsed, source, has_stated_probabilities)
     if parsed.circuits is not None and (parsed.circuits != 1).any():
         parsed = parsed.with_links_at(np.repeat(np.arange(len(parsed.ends)), parsed.circuits))
+    parsed = with_parts_joined(parsed, notes)
     if parsed.length_km is not None:
         notes += lengthless_note(parsed.length_km)
     return parsed

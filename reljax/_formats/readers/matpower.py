@@ -1,79 +1,60 @@
 """MATPOWER case files, which describe a power network as matrices in a MATLAB function.
 
-Each row of the matrix `bus` is a node, whose real load is its demand. Each row of `branch` or of `dcline` is
-a link. The buses with a generator in service, by the matrix `gen`, are the sources. There are no
-probabilities. Branches out of service, buses marked as isolated, and all electrical values are left out.
+Each row of the matrix `bus` is a node, whose real load is its demand. Each row of `branch`, `dcline` or
+`switch` is a link. The buses with a generator in service that makes power are the sources (see `generators`).
+Branches out of service, open switches, buses marked as isolated, and all electrical values are left out. The
+format has no probabilities, but the user can add columns (see `matpower_extensions`).
 
 The matrices are parsed as text, and nothing is run. `matpower_statements` checks that the rest of the code
 leaves them as they are written.
 """
 
 import re
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from reljax._formats.attributes.node_columns import without_inflows
-from reljax._formats.decoding import line_at
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.readers.declared import DeclaredNetwork
-from reljax._formats.readers.matpower_statements import Statements, column_of, scan_statements
-from reljax._formats.source import MAX_MAGNITUDE, Source
+from reljax._formats.readers.generators import PowerGenerator, sources_and_loads
+from reljax._formats.readers.matpower_extensions import LINK_MATRICES, Extensions
+from reljax._formats.readers.matpower_matrices import CaseText, MatrixRow
+from reljax._formats.readers.matpower_statements import column_of
+from reljax._formats.source import Source
 
-# Right after a value, an apostrophe transposes it and does not open a string.
-_STRING = r"(?<![\w\])}.'])'(?:[^'\n]|'')*'" + r'|"[^"\n]*"'
-# A block from %{ to %}, or the rest of a line. Strings are matched too, since a % within one is no comment.
-_COMMENT_OR_STRING = re.compile(
-    rf"^[ \t]*%\{{[ \t]*$.*?(?:^[ \t]*%\}}[ \t]*$|\Z)|(?P<string>{_STRING})|[%#][^\n]*", re.M | re.S
-)
+_REFERENCE_BUS_TYPE = 3
 _ISOLATED_BUS_TYPE = 4
 
 
 def read_matpower(source: Source) -> Parsed:
-    notes = source.notes
     keeps_all = source.settings.keep_out_of_service
-    text = _COMMENT_OR_STRING.sub(_without_comment, source.text)
-    # Strings are blanked at their own length, so that an offset in the code is also one in the text.
-    code = re.sub(_STRING, lambda string: "_" * len(string[0]), text)
-    statements = scan_statements(code)
+    case = CaseText(source.text)
+    extensions = Extensions(case, source)
+    network = DeclaredNetwork(source.notes)
 
-    network = DeclaredNetwork(notes)
-    loads, isolated = _add_buses(network, text, statements)
-    is_in_service = _add_branches(network, text, statements, isolated)
-    _note_out_of_service(is_in_service.count(False), "branch(es) out of service", source)
-    _note_out_of_service(len(isolated), "bus(es) marked isolated", source)
-    if "dcline" in statements.starts:
-        notes.append("DC lines were read as links.")
+    buses = list(case.rows("bus", last_needed="BUS_TYPE"))
+    names = iter(_bus_names(case.text))
+    for row, own in zip(buses, extensions.own_cells("bus", buses), strict=True):
+        network.add_node(row.whole_number("BUS_I"), own.line, name=next(names, None), attributes=own.cells)
+    types = np.array([row.whole_number("BUS_TYPE") for row in buses])
+    is_isolated = types == _ISOLATED_BUS_TYPE
+
+    is_in_service, own_lines = _add_links(network, case, extensions, is_isolated, source)
+    _note_out_of_service(int(is_isolated.sum()), "bus(es) marked isolated", source)
+    extensions.account_for_the_rest()
+    sources, dispatchable = _sources_and_loads(network, case, types)
 
     parsed = network.parsed(
-        demand=_demand(loads * statements.load_scale, notes),
-        sources=_sources(network, text, statements),
-        in_service=None if keeps_all else np.array([bus not in isolated for bus in network.index], bool),
+        demand=_demand(buses, case.statements.load_scale, dispatchable, source.notes),
+        sources=sources,
+        in_service=None if keeps_all else ~is_isolated,
         mirrors="never",
     )
+    # The links come from several matrices, of which the user may have given only some a failure model.
+    parsed = replace(parsed, link_columns=replace(parsed.link_columns, lines=own_lines, may_be_blank=True))
     return parsed if keeps_all else parsed.with_links_where(np.array(is_in_service, bool))
-
-
-def _without_comment(match: re.Match[str]) -> str:
-    """A string stays. Of a comment only the line breaks do, so that lines keep their numbers."""
-    return match["string"] or "\n" * match[0].count("\n")
-
-
-def _add_buses(network: DeclaredNetwork, text: str, statements: Statements) -> tuple[np.ndarray, set[int]]:
-    """Add the nodes. Return their (num_nodes,) loads, and the numbers of those marked as isolated."""
-    type_column = column_of("bus", "BUS_TYPE")
-    load_column = column_of("bus", "PD")
-    names = iter(_bus_names(text))
-    loads = []
-    isolated = set()
-    for line, row in _rows(text, statements, "bus", least_width=type_column + 1):
-        bus = _whole_number(row[0], line)
-        network.add_node(bus, line, name=next(names, None))
-        loads.append(_number(row, load_column))
-        if _whole_number(row[type_column], line) == _ISOLATED_BUS_TYPE:
-            isolated.add(bus)
-    return np.array(loads), isolated
 
 
 def _bus_names(text: str) -> list[str | None]:
@@ -84,21 +65,32 @@ def _bus_names(text: str) -> list[str | None]:
     return [" ".join(name.split()) or None for name in re.findall(r"'((?:[^']|'')*)'", listed[1])]
 
 
-def _add_branches(
-    network: DeclaredNetwork, text: str, statements: Statements, isolated: set[int]
-) -> list[bool]:
-    """Add the links, and return whether each is in service. One that ends at an isolated bus is not."""
+def _add_links(
+    network: DeclaredNetwork, case: CaseText, extensions: Extensions, is_isolated: np.ndarray, source: Source
+) -> tuple[list[bool], list[int]]:
+    """Add the links. Return whether each is in service, and the line of the user's own values for it."""
+    isolated = {bus for bus, node in network.index.items() if is_isolated[node]}
     is_in_service = []
-    for matrix in ("branch", "dcline"):
-        status_column = column_of(matrix, "BR_STATUS")
-        rows = _rows(text, statements, matrix, least_width=status_column + 1)
-        for number, (line, row) in enumerate(rows, 1):
-            u = _whole_number(row[0], line)
-            v = _whole_number(row[1], line)
-            is_switched_on = _whole_number(row[status_column], line) > 0
-            is_in_service.append(is_switched_on and u not in isolated and v not in isolated)
-            network.add_link(u, v, line, name=f"{matrix} {number}")
-    return is_in_service
+    own_lines = []
+    num_open = 0
+    for matrix in LINK_MATRICES:
+        rows = list(case.rows(matrix, last_needed="BR_STATUS"))
+        for number, (row, own) in enumerate(zip(rows, extensions.own_cells(matrix, rows), strict=True), 1):
+            ends = row.whole_number("F_BUS"), row.whole_number("T_BUS")
+            is_open = matrix == "switch" and row.whole_number("STATE") == 0
+            num_open += is_open
+            is_switched_on = row.whole_number("BR_STATUS") > 0 and not is_open
+            is_in_service.append(is_switched_on and isolated.isdisjoint(ends))
+            own_lines.append(own.line)
+            name = own.cells.get("name") or f"{matrix} {number}"
+            network.add_link(*ends, row.line, name=name, attributes=own.cells)
+        if rows and matrix == "dcline":
+            source.notes.append("DC lines were read as links.")
+        if rows and matrix == "switch":
+            source.notes.append("Closed switches were read as links.")
+    _note_out_of_service(is_in_service.count(False) - num_open, "branch(es) out of service", source)
+    _note_out_of_service(num_open, "open switch(es)", source)
+    return is_in_service, own_lines
 
 
 def _note_out_of_service(count: int, what: str, source: Source) -> None:
@@ -110,98 +102,60 @@ def _note_out_of_service(count: int, what: str, source: Source) -> None:
         source.notes.append(f"Left out {count} {what}. To keep them, pass --keep-out-of-service.")
 
 
-def _demand(loads: np.ndarray, notes: list[str]) -> np.ndarray | None:
+def _demand(
+    buses: list[MatrixRow], scale: float, dispatchable: np.ndarray, notes: list[str]
+) -> np.ndarray | None:
+    """(num_nodes,) the buses' own loads times `scale`, with the `dispatchable` ones."""
+    loads = scale * np.array(
+        [row.number("PD") if len(row.words) > column_of("bus", "PD") else 0 for row in buses]
+    )
     if np.isnan(loads).any():
         notes.append("The loads were not used: some are no plain numbers, or a statement changes them.")
         return None
-    return without_inflows(loads, notes)
+    return without_inflows(loads + dispatchable, notes)
 
 
-def _sources(network: DeclaredNetwork, text: str, statements: Statements) -> list[int]:
-    """The nodes with a generator in service. Most questions do not need them, so a fault is only noted."""
+def _sources_and_loads(
+    network: DeclaredNetwork, case: CaseText, types: np.ndarray
+) -> tuple[list[int], np.ndarray]:
+    """By the generators. Most questions do not need them, so a fault is only noted."""
+    notes = network.notes
     try:
-        has_power = _generating_nodes(network, text, statements)
+        generators = _generators(network, case, types)
     except FormatError as error:
-        network.notes.append(f"The generators were not used as sources: {error}.")
-        return []
-    # Such a generator is mostly a synchronous condenser, which supplies no real power.
-    if num_powerless := list(has_power.values()).count(False):
-        network.notes.append(
-            f"{num_powerless} of the {len(has_power)} buses with a generator in service have a Pmax of 0, "
-            "and count as sources too."
+        notes.append(f"The generators were not used as sources: {error}.")
+        return [], np.zeros(len(types))
+    if line := case.statements.unfollowed_line:
+        notes.append(
+            f"Line {line} changes the generators' power, and files are never run. "
+            "The sources are those of the matrix as it is written."
         )
-    return list(has_power)
+    return sources_and_loads(generators, len(types), notes)
 
 
-def _generating_nodes(network: DeclaredNetwork, text: str, statements: Statements) -> dict[int, bool]:
-    """For each node with a generator in service, whether any of them can give real power."""
-    if statements.changes_generators:
+def _generators(network: DeclaredNetwork, case: CaseText, types: np.ndarray) -> list[PowerGenerator]:
+    """Those in service. `types` is (num_nodes,), the type of each bus."""
+    if case.statements.changes_generators:
         raise FormatError("a statement changes them, and files are never run")
-    status_column = column_of("gen", "GEN_STATUS")
-    power_column = column_of("gen", "PMAX")
-    has_power: dict[int, bool] = {}
-    for line, row in _rows(text, statements, "gen", least_width=status_column + 1):
-        node = network.index.get(_whole_number(row[0], line))
+    rows = list(case.rows("gen", last_needed="GEN_STATUS"))
+    powers = {name: np.array([row.number(name) for row in rows]) for name in ("PG", "PMIN", "PMAX")}
+    # A limit that is left out, is Inf or is an expression does not rule out any power.
+    powers["PMAX"][np.isnan(powers["PMAX"])] = np.inf
+    for position, column, value in case.statements.power_settings:
+        chosen = slice(None) if position is None else slice(position, position + 1)
+        powers[column][chosen] = value
+        # A limit that is set on purpose overrules the output.
+        if column == "PMAX":
+            powers["PG"][chosen] = np.minimum(powers["PG"][chosen], value)
+
+    generators = []
+    for i, row in enumerate(rows):
+        node = network.index.get(row.whole_number("GEN_BUS"))
         if node is None:
-            raise FormatError(f"there is no bus {row[0]}", line)
-        if _whole_number(row[status_column], line) > 0:
-            # A limit of Inf, or one that is an expression, is NaN here, and so counts as power.
-            is_powerless = _number(row, power_column) <= 0
-            has_power[node] = has_power.get(node, False) or not is_powerless
-    return has_power
-
-
-def _rows(
-    text: str, statements: Statements, matrix: str, least_width: int
-) -> Iterator[tuple[int, list[str]]]:
-    """Each row of a matrix as its line and its words. A matrix that the case lacks has none."""
-    if matrix not in statements.starts:
-        return
-    start = statements.starts[matrix]
-    stop = text.find("]", start)
-    first_line = line_at(text, start)
-    # An equals sign shows that the bracket belongs to a later statement.
-    if stop < 0 or "=" in text[start:stop]:
-        cause = f"the {matrix} matrix that starts here is never closed; the file is cut short"
-        raise FormatError(cause, first_line)
-
-    # A row ends at a semicolon, or at the end of a line that is not continued by "...".
-    width = None
-    unfinished = ""
-    for line, whole in enumerate(text[start:stop].split("\n"), first_line):
-        content, continuation, _ = whole.partition("...")
-        if not continuation:
-            content += ";"
-        *finished, unfinished = f"{unfinished} {content}".split(";")
-        for row in finished:
-            words = row.replace(",", " ").split()
-            if not words:
-                continue
-            if width is None:
-                width = max(len(words), least_width)
-            if len(words) != width:
-                cause = f"this {matrix} row has {len(words)} numbers where {width} are needed"
-                raise FormatError(cause, line)
-            yield line, words
-
-
-def _number(row: list[str], column: int) -> float:
-    """The value in a column. It is 0 if the row ends before it, and NaN if it is no plain finite number."""
-    if column >= len(row):
-        return 0.0
-    try:
-        value = float(row[column])
-    except ValueError:
-        return np.nan
-    return value if abs(value) < MAX_MAGNITUDE else np.nan
-
-
-def _whole_number(word: str, line: int) -> int:
-    """MATLAB has only floats, so a bus may be written as 1.0 or 1e3."""
-    try:
-        value = float(word)
-    except ValueError:
-        value = np.nan
-    if not value.is_integer():
-        raise FormatError(f"expected a whole number, not {word!r:.40}", line)
-    return int(value)
+            raise FormatError(f"there is no bus {row.words[0]}", row.line)
+        if row.whole_number("GEN_STATUS") > 0:
+            generator = PowerGenerator(node, powers["PG"][i], powers["PMIN"][i], powers["PMAX"][i])
+            # The reference bus makes up the balance, even where its limits were left at 0.
+            is_slack = types[node] == _REFERENCE_BUS_TYPE and not generator.load
+            generators.append(generator._replace(is_slack=is_slack))
+    return generators

@@ -4,6 +4,7 @@ A case is a MATLAB function. Most only write their matrices out, but some go on 
 
     mpc.bus = [ ... ];                                  the matrix is defined
     mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;  every load is scaled, which is followed
+    mpc.gen(2, PMAX) = 0;                               a generator's power is set, which is followed
     mpc.branch(:, BR_R) = 0;                            nothing that is read changes
     mpc.branch(5, BR_STATUS) = 0;                       the network changes, so the file is refused
 
@@ -14,6 +15,8 @@ generators only makes those unknown, since most questions do not need them.
 
 import re
 from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,30 +28,59 @@ _COLUMN_NAMES = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN",
     "gen": (
         "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX "
-        "RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF"
+        "RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN"
     ),
     "branch": (
         "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX "
         "PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX"
     ),
-    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
+    "dcline": (
+        "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1 "
+        "MU_PMIN MU_PMAX MU_QMINF MU_QMAXF MU_QMINT MU_QMAXT"
+    ),
+    # This one is an extension by PowerModels.
+    "switch": "F_BUS T_BUS PSW QSW STATE THERMAL_RATING BR_STATUS",
 }
 # The columns that decide which buses there are, which are joined, and which are sources.
-_STRUCTURAL_COLUMNS = {"BUS_I", "BUS_TYPE", "F_BUS", "T_BUS", "BR_STATUS", "GEN_BUS", "GEN_STATUS"}
+_STRUCTURAL_COLUMNS = {"BUS_I", "BUS_TYPE", "F_BUS", "T_BUS", "BR_STATUS", "STATE", "GEN_BUS", "GEN_STATUS"}
+# The columns that tell a generator from a condenser or a dispatchable load.
+_POWER_COLUMNS = {"PG", "PMAX", "PMIN"}
 # Functions that return a case which is the same network.
 _HARMLESS_CALLS = ("toggle_", "ext2int", "int2ext")
 
 # Such as "mpc.bus". The old form of a case has plain variables, with no prefix.
-_MENTION = re.compile(r"(?<![\w.])(?P<prefix>\w+\.)?(?P<matrix>bus|gen|branch|dcline)\b[ \t]*")
+_MENTION = re.compile(r"(?<![\w.])(?P<prefix>\w+\.)?(?P<matrix>bus|gen|branch|dcline|switch)\b[ \t]*")
 # In MATLAB, "..." continues a statement on the next line.
 _EQUALS_SIGN = re.compile(r"(?:[ \t]|\.\.\..*\n)*[-+*/]?=(?!=)\s*")
 _REST_OF_STATEMENT = re.compile(r"(?:\.\.\..*\n|[^;\n])*")
 _END_OF_STATEMENT = re.compile(r"[ \t]*([;,\n]|\Z)")
+# A column of the user's own may be written as a row, and transposed.
+_END_OF_TABLE = re.compile("'?" + _END_OF_STATEMENT.pattern)
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
 _SCALED = re.compile(r"(?P<operand>.*)\.?(?P<operator>[*/])(?P<factor>\d+\.?\d*(?:[eE][+-]?\d+)?)")
 # Each of the two is a list in square brackets, or else has no comma.
 _ROWS_AND_COLUMNS = re.compile(r"(?P<rows>\s*\[[^\]]*\]\s*|[^,\[]*),\s*(?P<columns>\[[^\]]*\]|[^,\[]*)\s*")
 # A closing bracket is sought only this far, so that many unclosed ones do not take quadratic time.
 _LONGEST_INDEX = 10_000
+
+
+class WrittenTable(NamedTuple):
+    """Where a matrix or a cell array is written out: its first line, and the offsets within its brackets.
+
+    `stop` is None if the bracket is never closed.
+    """
+
+    line: int
+    start: int
+    stop: int | None
+
+
+class PowerSetting(NamedTuple):
+    """A statement that sets a power of one generator, or of all if `row` is None. Rows count from 0."""
+
+    row: int | None
+    column: str
+    value: float
 
 
 @dataclass
@@ -57,18 +89,29 @@ class Statements:
 
     Attributes
     ----------
-    starts : for each matrix that is defined, the offset in the text at which its rows begin.
+    tables : each field of the case that is written out as a table, by its name.
+    computed : the names of the other fields, and of those that a later statement changes.
     load_scale : the factor on every load, or NaN if the loads are changed in any other way.
+    power_settings : those that are followed, in order.
+    unfollowed_line : that of the first statement to change a generator's power in any other way.
     """
 
-    starts: dict[str, int] = field(default_factory=dict)
+    tables: dict[str, WrittenTable] = field(default_factory=dict)
+    computed: list[str] = field(default_factory=list)
     load_scale: float = 1.0
     changes_generators: bool = False
+    power_settings: list[PowerSetting] = field(default_factory=list)
+    unfollowed_line: int | None = None
 
 
+def standard_columns(matrix: str) -> list[str]:
+    return _COLUMN_NAMES[matrix].split()
+
+
+@cache
 def column_of(matrix: str, name: str) -> int:
     """The position of a column, from 0."""
-    return _COLUMN_NAMES[matrix].split().index(name)
+    return standard_columns(matrix).index(name)
 
 
 def scan_statements(code: str) -> Statements:
@@ -79,25 +122,58 @@ def scan_statements(code: str) -> Statements:
         matrix = mention["matrix"]
         target_end = _past_index(code, mention.end())
         equals = _EQUALS_SIGN.match(code, target_end)
-        is_of_another_variable = bool(found.starts) and mention["prefix"] != prefix
+        is_of_another_variable = bool(found.tables) and mention["prefix"] != prefix
         if not equals or is_of_another_variable:
             continue
         has_index = target_end > mention.end()
-        if not has_index and matrix not in found.starts and _is_written_out(code, equals.end()):
-            found.starts[matrix] = equals.end() + len("[")
+        if not has_index and matrix not in found.tables and _is_written_out(code, equals.end()):
+            found.tables[matrix] = _written_table(code, equals.end(), line_at(code, equals.end()))
             prefix = mention["prefix"]
         else:
             _follow_change(found, code, mention, target_end, value=_value_at(code, equals.end()))
 
     for matrix in ("bus", "branch"):
-        if matrix not in found.starts:
+        if matrix not in found.tables:
             raise FormatError(
                 f"there is no mpc.{matrix} matrix; the file is cut short, or is not a case",
                 line_at(code, len(code.rstrip())),
             )
     if prefix:
         _follow_changes_of_the_case(found, code, variable=prefix.removesuffix("."))
+        _find_other_fields(found, code, prefix)
     return found
+
+
+def _written_table(code: str, bracket: int, line: int) -> WrittenTable:
+    """The table that opens at the offset `bracket`."""
+    # An equals sign shows that any closing bracket belongs to a later statement.
+    end = re.compile(r"[\]=]" if code[bracket] == "[" else "[}=]").search(code, bracket)
+    is_closed = end is not None and end[0] != "="
+    return WrittenTable(line, bracket + 1, end.start() if end and is_closed else None)
+
+
+def _find_other_fields(found: Statements, code: str, prefix: str) -> None:
+    """Add the fields beside the standard matrices, such as "gencost" or "reserves.zones"."""
+    assignment = re.compile(
+        rf"(?<![\w.]){re.escape(prefix)}(?P<name>\w+(?:\.\w+)*)"
+        r"(?P<index>[({][^=;\n]{0,200})?[ \t]*=(?!=)\s*"
+    )
+    line = 1
+    counted_to = 0
+    for statement in assignment.finditer(code):
+        name = statement["name"]
+        if name in _COLUMN_NAMES:
+            continue
+        line += code.count("\n", counted_to, statement.end())
+        counted_to = statement.end()
+        first = code[statement.end() : statement.end() + 1]
+        if statement["index"] or name in found.tables or first.isalpha():
+            found.computed.append(name)
+        elif first in ("[", "{"):  # and not a lone number or string, such as the version
+            table = _written_table(code, statement.end(), line)
+            found.tables[name] = table
+            if table.stop is None or not _END_OF_TABLE.match(code, table.stop + 1):
+                found.computed.append(name)
 
 
 def _past_index(code: str, start: int) -> int:
@@ -142,6 +218,15 @@ def _follow_change(found: Statements, code: str, mention: re.Match[str], target_
         target = re.sub(r"\s", "", code[mention.start() : target_end])
         is_of_all_rows = index.strip().startswith(":")
         found.load_scale *= _factor(target, value) if is_of_all_rows else np.nan
+    elif matrix == "gen" and columns & _POWER_COLUMNS:
+        rows = index.partition(",")[0].strip()
+        if re.fullmatch(r":|[0-9]{1,9}", rows) and _PLAIN_NUMBER.fullmatch(value):
+            row = None if rows == ":" else int(rows) - 1
+            found.power_settings += [
+                PowerSetting(row, name, float(value)) for name in columns & _POWER_COLUMNS
+            ]
+        elif found.unfollowed_line is None:
+            found.unfollowed_line = line_at(code, mention.start())
 
 
 def _factor(target: str, value: str) -> float:
@@ -170,7 +255,7 @@ def _columns_set(matrix: str, index: str) -> set[str] | None:
     if not index.rstrip().endswith(parts["columns"].rstrip()):
         return None
 
-    names = _COLUMN_NAMES[matrix].split()
+    names = standard_columns(matrix)
     # A column goes by its name, or by its number from 1.
     position_of = {name: j for j, name in enumerate(names)} | {str(j + 1): j for j in range(len(names))}
     listed = re.sub(r"\s*:\s*", ":", parts["columns"].strip("[] "))
@@ -188,7 +273,7 @@ def _columns_set(matrix: str, index: str) -> set[str] | None:
 
 def _follow_changes_of_the_case(found: Statements, code: str, variable: str) -> None:
     """Judge the assignments that can change a matrix without naming it, once the first has been defined."""
-    start = min(found.starts.values())
+    start = min(table.start for table in found.tables.values())
     # Such as "[mpc, x] = f(mpc)" or "mpc.(name) = x".
     indirect = re.compile(rf"\[[^=;\n]*\b{variable}\b[^=;\n]*\][ \t]*=(?!=)|\b{variable}\.\([^=;\n]*=(?!=)")
     if statement := indirect.search(code, start):

@@ -1,62 +1,51 @@
-"""The JSON that `pandapower.to_json` writes: a power network as one pandas table for each type of element.
+"""A pandapower network, which has one table for each type of element, in JSON or in a workbook.
 
 Buses are the nodes. Lines, transformers and the other elements with two ends are links, and so is a switch
-between two buses. An open switch takes its link out of service. A three-winding transformer becomes a node
-with a link to each of its buses. External grids and generators make their buses sources, and loads give the
-demands, in MW.
+between two buses. Any other switch is in series with its element, and takes that out of service if it is
+open. A three-winding transformer is a node with a link to each of its buses. `parts` sees to it that these
+two fail as they should, and `pandapower_power` gives the sources and the demands.
 
-The format has no probabilities, but a failure model that the user has added to a table is read as columns.
-Electrical values and static generators are left out. The file is read as data: no class that it names is
-imported.
+The format has no probabilities, but the columns that the user has added to the buses and the links are read
+as any table's are. Electrical values are left out.
 """
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
 
 from reljax._formats.attributes.names import FAILURE_KINDS, kind_of
-from reljax._formats.attributes.node_columns import without_inflows
 from reljax._formats.errors import FormatError
-from reljax._formats.parsed import Parsed
+from reljax._formats.parsed import LinkPart, Parsed
 from reljax._formats.readers.declared import DeclaredNetwork
-from reljax._formats.readers.json_text import parse_json
+from reljax._formats.readers.pandapower_power import sources_and_demand
+from reljax._formats.readers.pandapower_schema import (
+    BUS_TABLES,
+    INJECTION_TABLES,
+    LINK_TABLES,
+    SWITCHED_TABLES,
+    TWO_ENDED,
+    UNSUPPORTED_TABLES,
+    is_standard_column,
+)
+from reljax._formats.readers.pandapower_tables import (
+    GridElement,
+    GridTables,
+    bus_label,
+    is_blank,
+    tables_of_json,
+    tables_of_sheets,
+    unwrapped,
+)
+from reljax._formats.readers.workbook import Sheets
 from reljax._formats.source import Source
+from reljax._graph.labels import shortened
 from reljax._types import Value
 
-# One row of a table, by the names of its columns.
-_Record = dict[str, Value]
-
-
-class _TwoEnded(NamedTuple):
-    """A type of element that is a link."""
-
-    from_column: str
-    to_column: str
-    switch_code: str = ""  # what the column "et" of the switches calls it, if it can have any
-
-
-_TWO_ENDED = {
-    "line": _TwoEnded("from_bus", "to_bus", switch_code="l"),
-    "trafo": _TwoEnded("hv_bus", "lv_bus", switch_code="t"),
-    "impedance": _TwoEnded("from_bus", "to_bus"),
-    "tcsc": _TwoEnded("from_bus", "to_bus"),
-    "dcline": _TwoEnded("from_bus", "to_bus"),
-    "line_dc": _TwoEnded("from_bus_dc", "to_bus_dc"),
-    "vsc": _TwoEnded("bus", "bus_dc"),
-}
-_THREE_WINDING_CODE = "t3"
-_BUS_TO_BUS_CODE = "b"
-# These converters join buses too, so a network that has any cannot be read without them.
-_UNSUPPORTED_TABLES = ("vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc")
-_SOURCE_TABLES = ("ext_grid", "gen")
-# For each table of loads, the columns that add up to its real power.
-_LOAD_COLUMNS = {
-    "load": ("p_mw",),
-    "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw"),
-    "ward": ("ps_mw", "pz_mw"),
-}
+# Those of pandapower's own columns that mean here what their names say.
+_BUS_COLUMNS = ("in_service",)
+_LINK_COLUMNS = ("length_km", "parallel")
+_WINDING_COLUMNS = ("hv_bus", "mv_bus", "lv_bus")
 
 
 def is_pandapower(data: Value) -> bool:
@@ -68,176 +57,200 @@ def is_pandapower(data: Value) -> bool:
 
 
 def parse_pandapower(data: Value, source: Source) -> Parsed:
-    # The functions below take the layout on trust, so damage shows as one of Python's own errors.
+    with _refusing_damage(writer="to_json"):
+        return _network(tables_of_json(data), source)
+
+
+def parse_pandapower_workbook(sheets: Sheets, source: Source) -> Parsed:
+    if source.settings.sheet is not None:
+        source.notes.append(
+            "This is pandapower's workbook, so all its links were read, whatever --sheet says."
+        )
+    with _refusing_damage(writer="to_excel"):
+        return replace(_network(tables_of_sheets(sheets), source), format="pandapower")
+
+
+@contextmanager
+def _refusing_damage(writer: str) -> Iterator[None]:
+    """The layout is taken on trust, so damage to it shows as one of Python's own errors."""
     try:
-        return _network(_unwrapped(data.get("_object", data)), source.notes)
-    except FormatError as error:
-        # Its line would be one within the text of a table, and not one of the file.
-        raise FormatError(error.cause) from None
+        yield
+    except FormatError:
+        raise
     except (AttributeError, KeyError, IndexError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else f"{error!s:.80}"
         raise FormatError(
-            f"this is not a whole pandapower network ({cause}); write it with pandapower.to_json"
+            f"this is not a whole pandapower network ({cause}); write it with pandapower.{writer}"
         ) from None
 
 
-def _unwrapped(value: Value) -> Value:
-    """pandapower stores some objects as JSON within a string."""
-    return parse_json(value) if isinstance(value, str) else value
-
-
-def _table(net: Value, name: str) -> dict[Hashable, _Record]:
-    """The rows of a table by their index. A table that the network lacks has none."""
-    if name not in net:
-        return {}
-    frame = _unwrapped(net[name]["_object"])
-    if net[name].get("orient", "split") == "split":
-        rows = zip(frame["index"], frame["data"], strict=True)
-        return {index: dict(zip(frame["columns"], row, strict=True)) for index, row in rows}
-    # The other layout is {column: {index: value}}.
-    indices: Value = next(iter(frame.values()), {})
-    return {int(index): {column: cells[index] for column, cells in frame.items()} for index in indices}
-
-
-def _rows_in_service(net: Value, name: str) -> Iterator[_Record]:
-    return (row for row in _table(net, name).values() if row.get("in_service", True))
-
-
-def _attributes(row: _Record, *kept: str) -> _Record:
-    """The columns of a row that belong to a failure model, and those named in `kept`."""
-    return {name: value for name, value in row.items() if name in kept or kind_of(name) in FAILURE_KINDS}
-
-
-def _bus_label(index: Value, is_dc: bool) -> Hashable:
-    """DC buses are numbered apart from the others. pandas may have turned an index into a float."""
-    number = int(float(index))
-    return f"dc {number}" if is_dc else number
-
-
-def _bus(row: _Record, column: str) -> Hashable:
-    """The label of the bus that a column refers to."""
-    return _bus_label(row[column], is_dc=column.endswith("_dc"))
-
-
-def _network(net: Value, notes: list[str]) -> Parsed:
-    # Older versions keep the buses' coordinates in a table of their own.
-    geodata = _table(net, "bus_geodata")
-    for name in _UNSUPPORTED_TABLES:
-        if _table(net, name):
-            raise FormatError(
-                f"the elements of the table {name!r} are not read; replace them with vsc or dcline"
-            )
-    network = DeclaredNetwork(notes)
-    _add_buses(network, _table(net, "bus"), geodata, is_dc=False)
-    _add_buses(network, _table(net, "bus_dc"), geodata={}, is_dc=True)
-    _add_links(network, net)
-    _note_failing_sources(net, notes)
-
-    demand = _demand(network, net)
-    sources = []
-    for name in _SOURCE_TABLES:
-        sources += [network.index[_bus(row, "bus")] for row in _rows_in_service(net, name)]
-    parsed = network.parsed(sources=sources, demand=without_inflows(demand, notes), mirrors="never")
+def _network(tables: GridTables, source: Source) -> Parsed:
+    _account_for_unread(tables, source)
+    network = DeclaredNetwork(source.notes)
+    _add_buses(network, tables, source)
+    parts = _GridLinks(network, tables, source).add_all()
+    sources, demand = sources_and_demand(tables, network.index, source.notes)
+    parsed = network.parsed(sources=sources, demand=demand, parts=parts, mirrors="never")
     # The links come from several tables, of which the user may have given only some a failure model.
     return replace(parsed, link_columns=replace(parsed.link_columns, may_be_blank=True))
 
 
-def _add_buses(
-    network: DeclaredNetwork, buses: dict[Hashable, _Record], geodata: dict[Hashable, _Record], is_dc: bool
-) -> None:
-    for index, row in buses.items():
-        position = (geodata[index]["x"], geodata[index]["y"]) if index in geodata else None
-        point = _unwrapped(row.get("geo"))
-        if isinstance(point, dict):
-            position = point.get("coordinates")
-        network.add_node(
-            _bus_label(index, is_dc),
-            name=row.get("name"),
-            position=position,
-            attributes=_attributes(row, "in_service"),
+def _account_for_unread(tables: GridTables, source: Source) -> None:
+    for name in tables.unread:
+        if name in UNSUPPORTED_TABLES:
+            raise FormatError(
+                f"the elements of the table {name!r} are not read; replace them with vsc or dcline"
+            )
+        source.account_for(f"the table {name!r}")
+
+    for name in INJECTION_TABLES:
+        rows = tables.elements[name]
+        own = [column for column in _columns_of(rows) if not is_standard_column(column)]
+        own = [column for column in own if not all(is_blank(row.cells[column]) for row in rows)]
+        if failing := [column for column in own if kind_of(column) in FAILURE_KINDS]:
+            source.notes.append(
+                f"Column {min(failing)!r} of {name!r} was not used: only links and buses can fail."
+            )
+        if own:
+            listed = shortened([repr(column) for column in own], len(own))
+            source.account_for(
+                f"the {'column' if len(own) == 1 else 'columns'} {listed} of the table {name!r}"
+            )
+
+
+def _columns_of(rows: list[GridElement]) -> list[str]:
+    return list(rows[0].cells) if rows else []
+
+
+def _columns_to_read(rows: list[GridElement], standard: tuple[str, ...], source: Source) -> list[str]:
+    """The user's own columns, these `standard` ones, and any that a setting names."""
+    return [
+        name
+        for name in _columns_of(rows)
+        if name in standard or not is_standard_column(name) or source.asks_for(name)
+    ]
+
+
+def _add_buses(network: DeclaredNetwork, tables: GridTables, source: Source) -> None:
+    # Older versions keep the buses' coordinates in a table of their own.
+    geodata: dict[Hashable, Value] = {
+        row.id: (row.cells["x"], row.cells["y"]) for row in tables.elements["bus_geodata"]
+    }
+    for table in BUS_TABLES:
+        columns = _columns_to_read(tables.elements[table], _BUS_COLUMNS, source)
+        for row in tables.elements[table]:
+            label = bus_label(row.id, is_dc=table == "bus_dc")
+            network.add_node(
+                label,
+                row.line,
+                name=row.cells.get("name"),
+                position=_position(row) or geodata.get(label),
+                attributes={name: row.cells[name] for name in columns},
+            )
+
+
+def _position(bus: GridElement) -> Value:
+    """The coordinates of its GeoJSON point, which a workbook has wrapped in a string twice."""
+    try:
+        point = unwrapped(unwrapped(bus.cells.get("geo")))
+    except FormatError:  # a graph needs no coordinates
+        return None
+    return point.get("coordinates") if isinstance(point, dict) else None
+
+
+class _GridLinks:
+    """Adds the links to a network that has its buses.
+
+    A link is known by a *key*: its table, its index, and for a winding its bus. Any other element is out
+    whichever end its open switch is at.
+    """
+
+    def __init__(self, network: DeclaredNetwork, tables: GridTables, source: Source) -> None:
+        self._network = network
+        self._elements = tables.elements
+        self._source = source
+        self._columns = {
+            name: _columns_to_read(tables.elements[name], _LINK_COLUMNS, source) for name in LINK_TABLES
+        }
+        self._parts: list[LinkPart] = []
+        self._couplers: list[GridElement] = []
+        self._switches_at: dict[Hashable, list[GridElement]] = defaultdict(list)
+        for switch in tables.elements["switch"]:
+            table = SWITCHED_TABLES.get(switch.cells["et"])
+            if table is None:
+                cause = f"'et' is {switch.cells['et']!r:.40}, but must be one of {', '.join(SWITCHED_TABLES)}"
+                raise FormatError(cause, switch.line)
+            if table == "bus":
+                self._couplers.append(switch)
+            else:
+                winding = switch.bus("bus") if table == "trafo3w" else None
+                self._switches_at[table, switch.reference("element"), winding].append(switch)
+
+    def add_all(self) -> list[LinkPart] | None:
+        """Add them, and return what each stands for if any is not simply a link."""
+        for table, layout in TWO_ENDED.items():
+            for row in self._elements[table]:
+                self._add(row, (row.bus(layout.from_column), row.bus(layout.to_column)))
+        for row in self._elements["trafo3w"]:
+            self._add_three_winding(row)
+        for row in self._couplers:
+            self._add(row, (row.bus("bus"), row.bus("element")))
+        self._add_notes()
+        return self._parts if any(part.whole or part.in_series for part in self._parts) else None
+
+    def _is_connected(self, row: GridElement, winding: Hashable = None) -> bool:
+        if not row.is_in_service:
+            return False
+        if row.table == "switch":
+            return row.truth("closed")
+        switches = self._switches_at.get((row.table, row.id, winding), ())
+        return all(switch.truth("closed") and switch.is_in_service for switch in switches)
+
+    def _add(self, row: GridElement, ends: tuple[Hashable, Hashable], winding: Hashable = None) -> None:
+        """A link that is switched off is added as out of service, for --keep-out-of-service to keep."""
+        key = row.table, row.id, winding
+        is_connected = self._is_connected(row, winding)
+        self._add_row(row, ends, is_connected, LinkPart(key, whole=None if winding is None else row.label))
+        if not is_connected and not self._source.settings.keep_out_of_service:
+            return
+        for switch in self._switches_at.get(key, ()):
+            if not all(is_blank(switch.cells[name]) for name in self._columns["switch"]):
+                self._add_row(switch, ends, is_connected, LinkPart(key, in_series=switch.label))
+
+    def _add_row(
+        self, row: GridElement, ends: tuple[Hashable, Hashable], is_connected: bool, part: LinkPart
+    ) -> None:
+        attributes = {name: row.cells[name] for name in self._columns[row.table]}
+        attributes["in_service"] = is_connected
+        self._network.add_link(
+            *ends, row.line, name=row.cells.get("name") or row.label, attributes=attributes
         )
+        self._parts.append(part)
 
-
-def _add_links(network: DeclaredNetwork, net: Value) -> None:
-    switches = _table(net, "switch")
-    open_switches = [row for row in switches.values() if not row["closed"]]
-    # Each is the code of a type of element, that element's index, and for a three-winding transformer the bus
-    # of the winding. Any other element is out whichever end its switch is at.
-    switched_off = set()
-    for row in open_switches:
-        code = row["et"]
-        element = _bus(row, "element")
-        switched_off.add((code, element, _bus(row, "bus") if code == _THREE_WINDING_CODE else None))
-
-    for table, layout in _TWO_ENDED.items():
-        for index, row in _table(net, table).items():
-            ends = _bus(row, layout.from_column), _bus(row, layout.to_column)
-            is_connected = (layout.switch_code, index, None) not in switched_off
-            _add_link(network, ends, row, f"{table} {index}", is_connected)
-
-    transformers = _table(net, "trafo3w")
-    for index, row in transformers.items():
-        buses = [_bus(row, column) for column in ("hv_bus", "mv_bus", "lv_bus")]
-        windings = {bus: (_THREE_WINDING_CODE, index, bus) not in switched_off for bus in buses}
-        _add_three_winding(network, row, f"trafo3w {index}", windings)
-
-    couplers = {index: row for index, row in switches.items() if row["et"] == _BUS_TO_BUS_CODE}
-    for index, row in couplers.items():
-        ends = _bus(row, "bus"), _bus(row, "element")
-        _add_link(network, ends, row, f"switch {index}", is_connected=bool(row["closed"]))
-
-    notes = network.notes
-    if open_switches:
-        notes.append(f"{len(open_switches):,} open switch(es) take their links out of service.")
-    if num_closed := sum(bool(row["closed"]) for row in couplers.values()):
-        notes.append(f"{num_closed:,} closed switch(es) between buses were read as links.")
-    if transformers:
-        notes.append(
-            f"{len(transformers):,} three-winding transformer(s) were each read as a node "
-            "with a link for every winding."
+    def _add_three_winding(self, row: GridElement) -> None:
+        buses = dict.fromkeys(row.bus(column) for column in _WINDING_COLUMNS)
+        # A centre with no link left would count as a node that is cut off.
+        is_in_service = any(self._is_connected(row, bus) for bus in buses)
+        self._network.add_node(
+            row.label, row.line, name=row.cells.get("name"), attributes={"in_service": is_in_service}
         )
+        for bus in buses:
+            self._add(row, (row.label, bus), winding=bus)
 
-
-def _add_link(
-    network: DeclaredNetwork,
-    ends: tuple[Hashable, Hashable],
-    row: _Record,
-    default_name: str,
-    is_connected: bool,
-) -> None:
-    """A link that is switched off is added as out of service, so that --keep-out-of-service can keep it."""
-    attributes = _attributes(row, "length_km", "parallel")
-    attributes["in_service"] = bool(row.get("in_service", True)) and is_connected
-    network.add_link(*ends, name=row.get("name") or default_name, attributes=attributes)
-
-
-def _add_three_winding(
-    network: DeclaredNetwork, row: _Record, label: str, windings: dict[Hashable, bool]
-) -> None:
-    """Add a transformer as a star. `windings` says for each of its buses whether it is connected there."""
-    # A centre with no link left would count as a node that is cut off.
-    is_in_service = bool(row.get("in_service", True)) and any(windings.values())
-    network.add_node(label, name=row.get("name"), attributes={"in_service": is_in_service})
-    for bus, is_connected in windings.items():
-        _add_link(network, (label, bus), row, label, is_connected)
-
-
-def _note_failing_sources(net: Value, notes: list[str]) -> None:
-    for name in _SOURCE_TABLES:
-        first_row: _Record = next(iter(_table(net, name).values()), {})
-        if unused := _attributes(first_row):
-            notes.append(f"Column {min(unused)!r} of {name!r} was not used: only links and buses can fail.")
-
-
-def _demand(network: DeclaredNetwork, net: Value) -> np.ndarray:
-    """(num_nodes,) the real power of the loads in service, in MW."""
-    demand = np.zeros(len(network.index))
-    for name, columns in _LOAD_COLUMNS.items():
-        for row in _rows_in_service(net, name):
-            power = sum(float(row.get(column) or 0) for column in columns)
-            # Older versions give kW.
-            power += float(row.get("p_kw") or 0) / 1000
-            node = network.index[_bus(row, "bus")]
-            scaling = 1.0 if row.get("scaling") is None else float(row["scaling"])
-            demand[node] += power * scaling
-    return np.nan_to_num(demand)
+    def _add_notes(self) -> None:
+        notes = self._source.notes
+        if num_open := sum(not row.truth("closed") for row in self._elements["switch"]):
+            notes.append(f"{num_open:,} open switch(es) take their links out of service.")
+        if num_closed := sum(row.truth("closed") for row in self._couplers):
+            notes.append(f"{num_closed:,} closed switch(es) between buses were read as links.")
+        if num_in_series := sum(part.in_series is not None for part in self._parts):
+            notes.append(
+                f"{num_in_series:,} switch(es) at lines or transformers have values of their own, "
+                "and were read as parts in series with those."
+            )
+        if transformers := self._elements["trafo3w"]:
+            notes.append(
+                f"{len(transformers):,} three-winding transformer(s) were each read as a node "
+                "with a link for every winding. By its own columns one fails as a whole, but a value "
+                "for every link, such as --p-fail, counts for each winding."
+            )

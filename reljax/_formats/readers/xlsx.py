@@ -2,7 +2,8 @@
 
 Each sheet is read as the same table in text would be (see `workbook`), so this module only decides which is
 which. The user's word comes first. Otherwise a sheet is judged by its header and by its name, and if that
-leaves a choice the workbook is refused. Any other sheet is left out.
+leaves a choice the workbook is refused. Any other sheet is left out. In a workbook that pandapower wrote, its
+own sheets take the place of the sheet of links.
 """
 
 import re
@@ -14,6 +15,8 @@ from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.names import FAILURE_KINDS, kind_of
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
+from reljax._formats.readers.pandapower import parse_pandapower_workbook
+from reljax._formats.readers.pandapower_tables import is_pandapower_workbook, popped_pandapower_sheets
 from reljax._formats.readers.workbook import Sheets, load_sheets
 from reljax._formats.source import Source
 from reljax._formats.tables.cell_rows import TOP_ROWS, CellRows
@@ -42,11 +45,14 @@ def read_xlsx(source: Source) -> Parsed:
     settings = source.settings
     sheets = load_sheets(source.data)
     all_sheets = list(sheets)
-    link_sheet = _only(_link_sheets(sheets, source), sheets, "the links with --sheet")
-    if len(sheets) > 1:
-        source.choices["sheet"] = link_sheet
-        source.notes.append(f"Read the sheet {link_sheet!r}. For another, pass --sheet.")
-    parsed = parse_link_table(sheets.pop(link_sheet), source)
+    if is_pandapower_workbook(sheets, source):
+        parsed = parse_pandapower_workbook(popped_pandapower_sheets(sheets), source)
+    else:
+        link_sheet = _only(_link_sheets(sheets, source), sheets, "the links with --sheet")
+        if len(sheets) > 1:
+            source.choices["sheet"] = link_sheet
+            source.notes.append(f"Read the sheet {link_sheet!r}. For another, pass --sheet.")
+        parsed = parse_link_table(sheets.pop(link_sheet), source)
 
     # A file of groups or of nodes takes the place of the workbook's own sheets.
     if settings.group_sheet:

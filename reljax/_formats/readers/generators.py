@@ -1,0 +1,75 @@
+"""Which generators of a power network are sources, by a rule that its formats share.
+
+A table of generators also holds machines that make no real power. A synchronous condenser only holds up the
+voltage, and a dispatchable load is written as a generator whose output is negative. Neither can feed a bus
+that is cut off from the rest, and the second is a demand.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+
+class PowerGenerator(NamedTuple):
+    """A generator in service. Its real powers are in MW, and NaN where the file does not give them.
+
+    Attributes
+    ----------
+    node : the position of its bus.
+    output : what it is set to make.
+    least, most : the limits of its output.
+    is_slack : whether it makes up the balance, whatever its output is set to.
+    """
+
+    node: int
+    output: float = math.nan
+    least: float = math.nan
+    most: float = math.nan
+    is_slack: bool = False
+
+    @property
+    def makes_power(self) -> bool:
+        """Whether it does or could, or nothing is known of it.
+
+        Either number will do, since a file that is only for a power flow may leave the limits at 0.
+        """
+        if self.is_slack or self.output > 0 or self.most > 0:
+            return True
+        return math.isnan(self.output) and math.isnan(self.most)
+
+    @property
+    def load(self) -> float:
+        """What it draws if it is a dispatchable load that is served in full, and otherwise 0."""
+        if self.makes_power:
+            return 0.0
+        if self.most <= 0 and -math.inf < self.least < 0:
+            return -self.least
+        return -self.output if self.output < 0 else 0.0
+
+
+def sources_and_loads(
+    generators: Sequence[PowerGenerator], num_nodes: int, notes: list[str]
+) -> tuple[list[int], np.ndarray]:
+    """The nodes with a generator that makes power, and the (num_nodes,) dispatchable loads."""
+    sources = []
+    loads = np.zeros(num_nodes)
+    num_condensers = 0
+    num_loads = 0
+    for generator in generators:
+        if generator.makes_power:
+            sources.append(generator.node)
+        elif generator.load:
+            loads[generator.node] += generator.load
+            num_loads += 1
+        else:
+            num_condensers += 1
+    if num_condensers:
+        notes.append(
+            f"{num_condensers:,} of the {len(generators):,} generator(s) in service are no sources, "
+            "since they make no real power."
+        )
+    if num_loads:
+        notes.append(f"{num_loads:,} generator(s) only draw power, and were read as demand.")
+    return sources, loads
