@@ -1,4 +1,4 @@
-"""The small files of `cases`, each an instance of one way to misread. cases.json has their right answers."""
+"""The small files of `cases` and `meanings`, each one way to misread. Their cases.json has the answers."""
 
 import json
 import shlex
@@ -21,4 +21,22 @@ def test_case(cli, monkeypatch, case):
         assert (status, out, err.count("\n")) == (2, "", 1)
     else:
         assert json.loads(out)["unreliability"] == approx(case["unreliability"], rel=1e-9)
+        assert json.loads(out)["notes"] or not case.get("needs_note")
+
+
+MEANINGS = Path(__file__).with_name("meanings")
+
+
+@pytest.mark.parametrize(
+    "case", json.loads((MEANINGS / "cases.json").read_text()), ids=lambda case: case["file"]
+)
+def test_a_file_means_what_its_author_meant(cli, monkeypatch, case):
+    """A `value` of null must be refused. One that `may_refuse` must then be told how to settle the matter."""
+    monkeypatch.chdir(MEANINGS)
+    status, out, err = cli(case["command"], case["file"], *shlex.split(case["args"]), "--json")
+    if case["value"] is None or (status and case.get("may_refuse")):
+        assert (status, out, err.count("\n")) == (2, "", 1)
+        assert case.get("message_names", " --" if case["value"] else "") in err
+    else:
+        assert json.loads(out)[case["field"]] == approx(case["value"], rel=1e-8)
         assert json.loads(out)["notes"] or not case.get("needs_note")
