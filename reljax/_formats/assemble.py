@@ -106,6 +106,7 @@ def _labels(parsed: Parsed, source: Source, format: str, tables: Sequence[Column
         ids=tuple(parsed.ids),
         names=_names_if_any(parsed.names),
         edge_names=_names_if_any(parsed.edge_names),
+        arm_of=_names_if_any(parsed.arm_of),
         positions=parsed.positions,
         notes=tuple(source.notes),
         format=format,

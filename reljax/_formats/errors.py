@@ -6,13 +6,16 @@ from contextlib import contextmanager
 
 
 class TableRow(int):
-    """Stands for the line of a row that has none of its own, as in a table within JSON. It is its index."""
+    """Stands for a row's line where its number alone would not find it, as in a table within JSON.
 
-    table: str
+    `place` is how an error names it, such as "table 'line', index 3".
+    """
 
-    def __new__(cls, index: int, table: str) -> "TableRow":
-        row = super().__new__(cls, index)
-        row.table = table
+    place: str
+
+    def __new__(cls, number: int, place: str) -> "TableRow":
+        row = super().__new__(cls, number)
+        row.place = place
         return row
 
 
@@ -30,7 +33,7 @@ class FormatError(ValueError):
         if self.file:
             place.append(self.file)
         if isinstance(self.line, TableRow):
-            place.append(f"table {self.line.table!r}, index {self.line:d}")
+            place.append(self.line.place)
         elif self.line:
             place.append(f"line {self.line}")
         return f"{', '.join(place)}: {self.cause}" if place else self.cause

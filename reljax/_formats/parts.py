@@ -19,6 +19,7 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._formats.parsed import LinkPart, Parsed
+from reljax._graph.graph import Graph, build_graph, ends_of, labels_of, model_of, terminals_of
 from reljax._graph.groups import Group
 
 
@@ -56,12 +57,41 @@ def with_parts_joined(parsed: Parsed, notes: list[str]) -> Parsed:
         per_year=None if parsed.per_year is None else model.per_year,
         repair_hours=None if parsed.repair_hours is None else model.hours,
         link_groups=None if parsed.link_groups is None else model.link_groups,
+        arm_of=[part.whole if part.in_series is None else None for part in parts],
         parts=None,
     )
     is_link = np.array([part.in_series is None for part in parts], bool)
     position = np.cumsum(is_link) - 1
     groups = [replace(group, links=tuple(position[list(group.links)].tolist())) for group in model.groups]
     return replace(joined.with_links_where(is_link), part_groups=groups)
+
+
+def with_stars_failing_once(graph: Graph) -> Graph:
+    """The graph after a value was given to every link, with each star as one part that has that value."""
+    labels = labels_of(graph)
+    arms: dict[str, list[int]] = defaultdict(list)
+    for link, name in enumerate(labels.arm_of or ()):
+        if name is not None:
+            arms[name].append(link)
+    if not arms:
+        return graph
+
+    model = model_of(graph)
+    p_fail = model["p_fail"].copy()
+    hours = model.get("repair_hours", np.full(len(p_fail), np.nan))
+    groups = [group for group in labels.groups if group.name not in arms]
+    for name, (anchor, *others) in arms.items():
+        if len(others) > 1:
+            groups.append(Group(name, float(p_fail[anchor]), tuple(others), (), float(hours[anchor])))
+            p_fail[others] = 0
+        if others:
+            p_fail[anchor] = 0
+    # The labels are replaced directly, since `Graph.replace` would forget where the probabilities came from.
+    labels = replace(labels, groups=tuple(groups))
+    model["p_fail"] = p_fail
+    return build_graph(
+        ends_of(graph), labels, directed=graph.directed, terminals=terminals_of(graph), **model
+    )
 
 
 def _with_safest_first(arms: list[int], parts: Sequence[LinkPart], guarded: set[Hashable]) -> list[int]:

@@ -52,6 +52,8 @@ class Labels:
     ids : one unique label a node.
     names : a display name for each node. They may repeat or be None.
     edge_names : a name or None for each edge.
+    arm_of : for each edge that is one of several which stand for one part, such as a transformer's winding,
+        the name of that part.
     positions : (num_nodes, 2) coordinates, NaN where unknown.
     notes : what a reader decided on the user's behalf, a sentence each.
     format : the format of the file that the graph was read from.
@@ -73,6 +75,7 @@ class Labels:
     ids: tuple[Hashable, ...] = field(metadata=PER_NODE)
     names: tuple[str | None, ...] | None = field(default=None, metadata=PER_NODE)
     edge_names: tuple[str | None, ...] | None = field(default=None, metadata=PER_EDGE)
+    arm_of: tuple[str | None, ...] | None = field(default=None, metadata=PER_EDGE)
     positions: np.ndarray | None = field(default=None, metadata=PER_NODE)
     notes: tuple[str, ...] = ()
     format: str | None = None
@@ -96,6 +99,7 @@ class Labels:
             self.ids,
             self.names,
             self.edge_names,
+            self.arm_of,
             self.notes,
             self.format,
             self.hint,

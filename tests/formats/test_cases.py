@@ -40,3 +40,9 @@ def test_a_file_means_what_its_author_meant(cli, monkeypatch, case):
     else:
         assert json.loads(out)[case["field"]] == approx(case["value"], rel=1e-8)
         assert json.loads(out)["notes"] or not case.get("needs_note")
+
+
+@pytest.mark.parametrize("flags", ["--p-fail 0.2", "--failures-per-year 219 --repair-hours 10"])
+def test_a_flag_for_every_link_fails_a_three_winding_transformer_once(cli, flags):
+    record = json.loads(cli("solve", MEANINGS / "pp_trafo3w_p.json", *flags.split(), "--json")[1])
+    assert record["unreliability"] == approx(0.2)

@@ -251,6 +251,6 @@ class _GridLinks:
         if transformers := self._elements["trafo3w"]:
             notes.append(
                 f"{len(transformers):,} three-winding transformer(s) were each read as a node "
-                "with a link for every winding. By its own columns one fails as a whole, but a value "
-                "for every link, such as --p-fail, counts for each winding."
+                "with a link for every winding. One fails as a whole, by its own columns or by such as "
+                "--p-fail. But a sweep, or a p_fail that is passed in Python, counts for each winding."
             )

@@ -133,7 +133,7 @@ def _frame_elements(table: str, stored: Value) -> list[GridElement]:
         rows = [{column: cells[label] for column, cells in frame.items()} for label in labels]
     indices = [_index(label, f"an index of the table {table!r}", None) for label in labels]
     return [
-        GridElement(table, index, TableRow(index, table), cells)
+        GridElement(table, index, _row_of(table, index), cells)
         for index, cells in zip(indices, rows, strict=True)
     ]
 
@@ -183,8 +183,12 @@ def tables_of_sheets(sheets: Sheets) -> GridTables:
 
 def _sheet_element(table: str, header: list[str], row: list[str], line: int) -> GridElement:
     index = _index(row[0], f"the index in line {line} of the sheet {table!r}", None)
-    place = TableRow(index, table)
+    place = _row_of(table, index)
     if len(row) > len(header):
         raise FormatError("this row has a value in a column with no name", place)
     cells = {name: cell or None for name, cell in zip_longest(header[1:], row[1:])}
     return GridElement(table, index, place, cells)
+
+
+def _row_of(table: str, index: int) -> TableRow:
+    return TableRow(index, f"table {table!r}, index {index:d}")

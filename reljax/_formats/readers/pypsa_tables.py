@@ -12,7 +12,7 @@ import numpy as np
 from reljax._formats.attributes.cells import TRUTH_VALUES, word_of
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.names import simplified
-from reljax._formats.errors import FormatError, in_file
+from reljax._formats.errors import FormatError, TableRow, in_file
 from reljax._formats.source import MAX_MAGNITUDE, Source
 from reljax._formats.tables.cell_rows import by_column, same_spelling
 from reljax._formats.tables.text_rows import split_text
@@ -30,15 +30,6 @@ _OWN_ATTRIBUTE = re.compile(
     r"|build_year|lifetime|terrain_factor|committable|maintainable|(min_)?(up|down)_time(_before)?"
     r"|start_up|shut_down|(cyclic_)?delay\d*"
 )
-
-
-class RowOfFile(int):
-    """A line that shows its file too, for an error in columns that were gathered from several."""
-
-    file: str
-
-    def __format__(self, _: str) -> str:
-        return f"{int(self)} of {self.file}"
 
 
 class ComponentTable:
@@ -122,10 +113,7 @@ def gathered(item: str, tables: Sequence[ComponentTable], cells: Sequence[dict[s
     for table, own in zip(tables, cells, strict=True):
         for name, column in columns.items():
             column += own.get(name, [""] * len(table))
-        for number in table.lines:
-            line = RowOfFile(number)
-            line.file = table.path.name
-            lines.append(line)
+        lines += [TableRow(line, f"line {line} of {table.path.name}") for line in table.lines]
     return Columns(item, columns, lines, may_be_blank=item != "link")
 
 

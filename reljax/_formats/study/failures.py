@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reljax._formats.parts import with_stars_failing_once
 from reljax._graph.graph import Graph, has_failing_nodes, labels_of
 from reljax._graph.rates import with_node_repair_hours, with_rates
 
@@ -49,7 +50,9 @@ def with_link_failures(graph: Graph, failures: FailureInput) -> tuple[Graph, str
     if not uses_the_file:
         p_fail = failures.p_fail if has_p_fail else failures.p_fail_from_availability
         flag = "--p-fail" if has_p_fail else "--availability"
-        return graph.replace(p_fail=p_fail), f"p_fail {p_fail:g} for every link, from {flag}"
+        return with_stars_failing_once(
+            graph.replace(p_fail=p_fail)
+        ), f"p_fail {p_fail:g} for every link, from {flag}"
     if graph.p_fail is None:
         return graph, None
     if has_repair_time:
@@ -64,6 +67,7 @@ def _with_stated_rates(graph: Graph, failures: FailureInput) -> tuple[Graph, str
         per_km_year=failures.failures_per_km_year,
         repair_hours=failures.repair_hours,
     )
+    graph = with_stars_failing_once(graph)
     origins = labels_of(graph).origins
     if failures.failures_per_km_year is None:
         return graph, origins["p_fail"]
