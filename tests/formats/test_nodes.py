@@ -115,3 +115,10 @@ def test_sheets_of_nodes(write):
     assert rj.read(two, node_sheet="then").p_node_fail.tolist() == [0, 0, 0.1]
     with pytest.raises(ValueError, match="--node-sheet"):
         rj.read(two)
+
+
+@pytest.mark.parametrize("header", ["node,lifecycle", "Knoten,Phase"])
+def test_a_row_with_a_status_is_not_taken_for_the_header(write, header):
+    nodes = write(f"{header}\na,live\nb,planned\nc,live\n", "nodes.csv")
+    graph = rj.read(write("from,to\na,b\nb,c\nc,a\n"), nodes=nodes)
+    assert list(graph.edges) == [("c", "a")]

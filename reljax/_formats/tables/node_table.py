@@ -29,7 +29,7 @@ from reljax._formats.attributes.names import (
 from reljax._formats.attributes.node_columns import NODE_KINDS
 from reljax._formats.attributes.quantities import role_of
 from reljax._formats.attributes.roles import STATUS_KINDS, map_flag
-from reljax._formats.attributes.status import in_service
+from reljax._formats.attributes.status import STATUS_WORDS, in_service
 from reljax._formats.attributes.unit_columns import with_unit_columns
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
@@ -107,7 +107,25 @@ def node_header_row(rows: CellRows) -> int | None:
     # A title that a delimiter happens to split may pass too, but is narrower than the header just below it.
     if first + 1 in headers and len(rows.cells[first + 1]) > len(rows.cells[first]):
         return first + 1
-    return first
+    return _header_above(rows, first)
+
+
+def _header_above(rows: CellRows, found: int) -> int:
+    """A row of data such as "A,planned" passes for a header, below a true one whose names are not known."""
+    row = rows.cells[found]
+    if any(map(is_stated, row)) or any(map(_heads_a_key, row)):
+        return found
+    known = {simplified(cell) for cell in row if kind_of(cell)}
+    has_only_values = bool(known) and known <= STATUS_WORDS
+    for i, above in enumerate(rows.cells[:found]):
+        is_full = sum(map(bool, above)) >= len(row)
+        if is_full and (has_only_values or any(map(_heads_a_key, above))):
+            return i
+    return found
+
+
+def _heads_a_key(cell: str) -> bool:
+    return NodeKey(cell, []).heading_rank != _SAYS_NOTHING
 
 
 def parse_node_table(rows: CellRows, notes: list[str]) -> Columns:
