@@ -237,3 +237,14 @@ def test_the_plain_spelling_of_a_unit_reads_as_that_unit(kind, words):
         again = meaning_of(role_of(kind, meaning.unit.text))
         assert (again.kind, again.unit) == (kind, meaning.unit)
         assert np.isfinite(float(meaning.unit.size))
+
+
+@pytest.mark.parametrize("name", ["Units", "unit_id", "community"])
+@pytest.mark.parametrize(("first", "second"), [("1", "2"), ("100", "100"), ("A", "B")])
+def test_counts_and_letters_are_no_units(write, name, first, second):
+    nodes = write(
+        f"node,p_fail,demand,mttr_hours,{name}\na,0.001,3,5,{first}\nb,0.002,4,5,{second}\n", "n.csv"
+    )
+    graph = rj.read(write("from,to\na,b\n"), nodes=nodes)
+    assert graph.p_node_fail == approx([0.001, 0.002])
+    assert graph.demand == approx([3, 4])

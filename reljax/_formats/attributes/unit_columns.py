@@ -103,7 +103,14 @@ def _units_for(columns: Columns, name: str, owner: str) -> list[Unit]:
     meaning = meaning_of(owner)
     if meaning is None or _is_for_another(columns, name):
         return []
-    found = (unit_of(spelled(text), DIMENSIONS[meaning.kind]) for text in set(columns.sample(name)))
+    texts = set(columns.sample(name))
+    if not is_stated(name):
+        # A whole number counts dwellings or names a machine, though 1 and 100 would pass for units.
+        texts = {text for text in texts if not text.isdecimal()}
+    found = [unit_of(spelled(text), DIMENSIONS[meaning.kind]) for text in texts]
+    # Among the letters A, B and C, the first is no year.
+    if None in found and all(len(text) == 1 and text.isalpha() for text in texts):
+        return []
     return [unit for unit in found if unit is not None]
 
 
