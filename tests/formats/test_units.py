@@ -248,3 +248,12 @@ def test_counts_and_letters_are_no_units(write, name, first, second):
     graph = rj.read(write("from,to\na,b\n"), nodes=nodes)
     assert graph.p_node_fail == approx([0.001, 0.002])
     assert graph.demand == approx([3, 4])
+
+
+def test_cells_whose_units_are_all_unknown_do_not_void_their_column(write, cli):
+    links = write("from,to,length\na,b,3 chains\nb,c,4 chains\n")
+    nodes = write("node,demand\nb,5 acre-ft\nc,70 acre-ft\n", "nodes.csv")
+    status, _, error = cli("outages", links, "--nodes", nodes, "--sources", "a", "--p-fail", 0.1)
+    assert status == 2 and "line 2: 'demand' is '5 acre-ft'" in error
+    status, _, error = cli("solve", links, "--failures-per-km-year", 1, "--repair-hours", 1)
+    assert status == 2 and "'length' has a unit that is not known" in error

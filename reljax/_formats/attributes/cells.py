@@ -185,6 +185,11 @@ def is_measurement(text: str) -> bool:
     return looks_numeric(number) or bool(_WITH_THOUSANDS.fullmatch(number))
 
 
+def has_a_suffix(text: str) -> bool:
+    """Whether a cell is a number and then something that may be a unit, known or not."""
+    return bool(_WITH_UNIT.fullmatch(text))
+
+
 def amount(text: str, name: str, marks: set[str], line: int | None) -> float:
     """A finite number, which may have thousands separators. `marks` are the file's `decimal_marks`."""
     text = without_thousands(text, name, marks, line)

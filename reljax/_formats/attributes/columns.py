@@ -13,6 +13,7 @@ from reljax._formats.attributes.cells import (
     POINT_MAY_PART_THOUSANDS,
     amount,
     decimal_marks,
+    has_a_suffix,
     is_measurement,
     refuse_spreadsheet_error,
     split_unit,
@@ -141,6 +142,10 @@ class Columns:
     def is_numeric(self, name: str) -> bool:
         """Whether a column holds any number. It is then meant as numbers, and other cells are faults."""
         return any(map(is_measurement, self.sample(name)))
+
+    def holds_amounts(self, name: str) -> bool:
+        """The same, but a number with a unit that is not known counts too, so that it will be reported."""
+        return self.is_numeric(name) or any(map(has_a_suffix, self.sample(name)))
 
     def holds_data(self, name: str) -> bool:
         return any(text_of(cell).casefold() not in BLANK for cell in self.cells[name] if cell not in ([], {}))

@@ -24,6 +24,7 @@ from reljax._formats.source import Source
 def demand_column(columns: Columns) -> str | None:
     """The first column of demands that holds numbers. One with a unit that is not known comes last."""
     names = [name for name in columns.of_kind("demand") if is_stated(name) or columns.is_numeric(name)]
+    names = names or [name for name in columns.of_kind("demand") if columns.holds_amounts(name)]
     return min(names, key=lambda name: bool(meaning_of_quantity(name).unknown_unit), default=None)
 
 

@@ -105,13 +105,15 @@ def with_lengths(parsed: Parsed, source: Source) -> Parsed:
 def _lengths_from_column(columns: Columns, source: Source) -> tuple[np.ndarray, str] | None:
     """(links,) km from the best column of lengths, and a phrase that names it."""
     names = [name for name in columns.of_kind("length") if is_stated(name) or _holds_lengths(columns, name)]
+    names = names or [name for name in columns.of_kind("length") if columns.holds_amounts(name)]
     if not names:
         return None
     name, *others = sorted(names, key=_length_preference)
     meaning = meaning_of_quantity(name)
     unit = meaning.unit or unit_of(source.settings.length_unit or "", (LENGTH,))
     if meaning.unknown_unit or (unit is None and not has_unit(columns, name, meaning)):
-        lack = "a unit that is not known" if meaning.unknown_unit else "no unit"
+        is_unknown = meaning.unknown_unit or not _holds_lengths(columns, name)
+        lack = "a unit that is not known" if is_unknown else "no unit"
         advice = f"To give it one, pass --length-unit, or such as {suggested_flag(columns, name, 'length')}"
         if is_stated(name):
             raise FormatError(f"{name!r} has {lack}. {advice}")
