@@ -223,3 +223,23 @@ def test_the_repair_time_of_a_flag_goes_with_the_nodes_rates(write, cli):
     assert record["unreliability"] == approx(10 / 8770)
     nodes = write("node,failures_per_year\na,2\nb,tbd\n", "nodes.csv")
     assert "line 3" in cli("solve", links, "--nodes", nodes, "--node-repair-hours", 5)[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "odd"),
+    [
+        ("inspection status", "ok", "planned"),
+        ("replacement", "yes", "planned"),
+        ("alarm_state", "active", "inactive"),
+        ("contract", "active", "cancelled"),
+        ("work order", "closed", "open"),
+        ("remark", "", "Planned for 2027"),
+        ("Schaltzustand", "geschlossen", "offen"),
+    ],
+)
+def test_a_column_that_may_be_no_status_is_only_singled_out(write, name, usual, odd):
+    path = write(f"from,to,{name}\na,b,{usual}\nb,c,{usual}\nc,a,{odd}\n")
+    graph = rj.read(path)
+    assert ends(graph) == "ab bc ca"
+    (note,) = [note for note in graph.notes if "though it holds" in note]
+    assert ends(rj.read(path, map=offered(note))) == "ab bc"

@@ -36,6 +36,18 @@ STATUS_WORDS = {*_IS_IN_SERVICE, "open", "closed"}
 _TELLING = {*_PLAINLY_OUT.split(), "open", "closed", "inactive", "disabled", "offline"}
 _WITHOUT_GAPS = str.maketrans("", "", " _-")
 _HINT_OF_A_STATUS = re.compile(".*(stat(us|e)|stage|phase|lifecycle|service|position|switch|zustand|etat).*")
+# A column with such a name gives the status of something else: a planned inspection takes no link out.
+_OTHER_SUBJECT = re.compile(
+    "inspect|survey|maint|repair|outage|upgrade|replace|renew|alarm|monitor|protect|meter"
+    "|ticket|order|contract|permit|licen[cs]e|tenant|owner|customer"
+)
+# These draw attention even within a remark, or in another language. They only ever lead to a note.
+_TELLING_PHRASES = (
+    *("planned", "proposed", "decommissioned", "abandoned", "retired", "dismantled", "mothballed"),
+    *("out of service", "not in service", "under construction", "normally open", "n/o"),
+    *("geplant", "stillgelegt", "ausser betrieb", "offen"),
+    *("ouvert", "hors service", "abierto", "fuera de servicio"),
+)
 
 # The names of other columns tell a power network from a water network, where "open" means the opposite.
 _POWER_COLUMN = re.compile(r".*(bus|kv|ohm|breaker|switch|feeder|voltage).*")
@@ -115,12 +127,19 @@ def _is_status_by_values(columns: Columns, name: str, source: Source) -> bool:
     """For a column whose name does not say. It notes or refuses one that leaves a doubt."""
     words = _rough_words(columns, name)
     telling = words & _TELLING
-    if not telling or source.settings.keep_out_of_service:
+    if source.settings.keep_out_of_service:
         return False
+    if not telling:
+        _note_telling_phrase(columns, name, source)
+        return False
+    is_of_the_item = not _OTHER_SUBJECT.search(meant(name))
     has_hint = bool(_HINT_OF_A_STATUS.fullmatch(meant(name)))
     plainly_out = telling & set(_PLAINLY_OUT.split())
-    has_in_service = any(_IS_IN_SERVICE.get(word) for word in words if not are_codes([word]))
-    if (plainly_out and has_in_service) or (has_hint and words <= STATUS_WORDS):
+    # A "yes" beside "planned" answers some other question.
+    has_in_service = any(
+        _IS_IN_SERVICE.get(word) for word in words if not are_codes([word]) and word not in TRUTH_VALUES
+    )
+    if is_of_the_item and ((plainly_out and has_in_service) or (has_hint and words <= STATUS_WORDS)):
         return True
     # If every item is open, or every one planned, then the column sets none apart.
     if len(words) == 1 and "" not in columns.words(name, may_hold_errors=True):
@@ -131,13 +150,34 @@ def _is_status_by_values(columns: Columns, name: str, source: Source) -> bool:
     # The attributes of a graph format are too often remarks to be refused.
     is_table = "end" in columns.uses.values() or "node" in columns.uses.values()
     could_be_nothing_else = words <= STATUS_WORDS and (plainly_out or {"open", "closed"} <= words)
-    if is_table and could_be_nothing_else:
+    if is_table and is_of_the_item and could_be_nothing_else:
         raise FormatError(f"{name!r} holds {_quoted(telling)}, and may say what is in service; pass {advice}")
     source.notes.append(
         f"Column {name!r} was not used, though it holds {_quoted(telling)}. "
         f"If that takes a {columns.item} out of service, pass {advice}."
     )
     return False
+
+
+def _note_telling_phrase(columns: Columns, name: str, source: Source) -> None:
+    """Single out a column with a cell such as "planned for 2027"."""
+    cells = dict.fromkeys(cell for cell in columns.cells[name] if isinstance(cell, str))
+    text = "\n".join(cells).casefold()
+    # A plain search comes first, since a pattern is slow on a million cells.
+    found = [phrase for phrase in _TELLING_PHRASES if phrase in text]
+    if not found:
+        return
+    pattern = re.compile(rf"\b({'|'.join(found)})\b")
+    cell = next((cell for cell in cells if pattern.search(cell.casefold())), None)
+    if cell is None:
+        return
+    # A role parts its values by commas, and itself from the column by an equals sign.
+    value = cell.strip() if re.fullmatch("[^,=\n]{1,60}", cell) else "VALUE"
+    source.notes.append(
+        f"Column {name!r} was not used, though it holds {cell!r:.60}. If that takes a {columns.item} out of "
+        f"service, pass {columns.flag(name, f'out_of_service: {value}')}, "
+        f"or else {columns.flag(name, IGNORE)}."
+    )
 
 
 def _quoted(words: set[str] | list[str]) -> str:
