@@ -94,6 +94,12 @@ def with_stars_failing_once(graph: Graph) -> Graph:
     )
 
 
+def centres_of_stars(graph: Graph) -> list[int]:
+    """The positions of the nodes that only hold a star together. Each arm starts at its centre."""
+    arms = [link for link, name in enumerate(labels_of(graph).arm_of or ()) if name is not None]
+    return np.unique(ends_of(graph)[arms, 0]).tolist()
+
+
 def _with_safest_first(arms: list[int], parts: Sequence[LinkPart], guarded: set[Hashable]) -> list[int]:
     """The arm that holds the centre should have nothing in series that can fail."""
     return sorted(arms, key=lambda link: parts[link].key in guarded)

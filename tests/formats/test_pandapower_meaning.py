@@ -1,5 +1,7 @@
 """What a pandapower network's elements and the user's own columns mean, in JSON and in a workbook."""
 
+import json
+
 import pytest
 
 import reljax as rj
@@ -149,3 +151,9 @@ def test_a_workbook_may_have_the_users_sheet_of_groups(write):
     data = pandapower_workbook(bus=BUSES, line=chain(duct="D"), risks=[{"group": "D", "p_fail": 0.1}])
     (group,) = rj.read(write(data, "net.xlsx"), format="pandapower").groups
     assert (group.p_fail, group.links) == (0.1, (0, 1))
+
+
+def test_a_flag_for_every_node_spares_the_centre_of_a_transformer(write, cli):
+    path = write(pandapower(bus=BUSES, trafo3w=[WINDINGS, WINDINGS]), "net.json")
+    _, output, _ = cli("solve", path, "--p-fail", 0.1, "--p-node-fail", 0.01, "--json")
+    assert json.loads(output)["unreliability"] == approx(1 - 0.99**3 * (1 - 0.1**2))

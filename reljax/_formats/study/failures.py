@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reljax._formats.parts import with_stars_failing_once
+from reljax._formats.parts import centres_of_stars, with_stars_failing_once
 from reljax._graph.graph import Graph, has_failing_nodes, labels_of
 from reljax._graph.rates import with_node_repair_hours, with_rates
 
@@ -84,7 +84,8 @@ def with_node_failures(
         file_origin = labels_of(graph).origins.get("p_node_fail")
         return graph, f"from {file_origin}" if has_failing_nodes(graph) else None
 
-    is_source = np.isin(np.arange(graph.num_nodes), source_positions)
-    graph = graph.replace(p_node_fail=np.where(is_source, 0, failures.p_node_fail))
+    # The centre of a three-winding transformer is no real node, and the transformer fails as a link does.
+    is_spared = np.isin(np.arange(graph.num_nodes), [*source_positions, *centres_of_stars(graph)])
+    graph = graph.replace(p_node_fail=np.where(is_spared, 0, failures.p_node_fail))
     whom = "every node but the sources" if source_positions else "every node"
     return graph, f"{failures.p_node_fail:g} for {whom}, from --p-node-fail"
