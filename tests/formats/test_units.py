@@ -257,3 +257,9 @@ def test_cells_whose_units_are_all_unknown_do_not_void_their_column(write, cli):
     assert status == 2 and "line 2: 'demand' is '5 acre-ft'" in error
     status, _, error = cli("solve", links, "--failures-per-km-year", 1, "--repair-hours", 1)
     assert status == 2 and "'length' has a unit that is not known" in error
+
+
+def test_a_probability_with_a_remark_does_not_void_the_rates_beside_it(write):
+    graph = rj.read(write("from,to,failures_per_year,repair_hours,availability (target)\na,b,2,10,99.9\n"))
+    assert graph.p_fail == approx([20 / 8780])
+    assert any("'availability (target)' went unused" in note for note in graph.notes)

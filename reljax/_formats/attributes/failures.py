@@ -104,11 +104,16 @@ def failures_of(columns: Columns, length_km: np.ndarray | None, source: Source) 
 def _failure_columns(columns: Columns) -> dict[str, Meaning]:
     meanings = {name: meaning_of_quantity(name) for name in columns.of_kind(*FAILURE_KINDS)}
     # A name such as mtbf_source or "Availability (notes)" ends in a word that only passes for a unit.
-    return {
+    meanings = {
         name: meaning
         for name, meaning in meanings.items()
         if not meaning.unknown_unit or columns.is_numeric(name)
     }
+    # Probabilities do not add up, so "availability (target)" is not missed beside a plain column.
+    understood = [name for name, each in meanings.items() if not each.unknown_unit and each.kind != "repair"]
+    if not any(map(columns.is_numeric, understood)):
+        return meanings
+    return {name: each for name, each in meanings.items() if not (each.is_probability and each.unknown_unit)}
 
 
 def _read_each(
