@@ -3,12 +3,13 @@ user's roles found its column.
 """
 
 import difflib
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.names import Authority, simplified
+from reljax._formats.attributes.names import Authority, is_stated, meaning_of, read_as, simplified
 from reljax._formats.attributes.roles import IGNORE, TABLES, MapEntry, map_flag
 from reljax._formats.errors import FormatError
 from reljax._formats.source import Source
@@ -16,6 +17,7 @@ from reljax._graph.labels import Column, shortened
 
 # A file with more unused columns than this is not one that a person would check by their names.
 _MOST_NAMED = 100
+_FINAL_BRACKETS = re.compile(r"[(\[][^()\[\]]*[^\W\d][^()\[\]]*[)\]]$")
 
 
 def names_of(columns: Columns) -> list[str]:
@@ -72,6 +74,19 @@ def note_unused(tables: Sequence[Columns], source: Source) -> None:
         source.notes.append(f"{listed[0].upper()}{listed[1:]} went unused.{advice}")
 
 
+def note_brackets_passed_over(tables: Sequence[Columns], source: Source) -> None:
+    """Under the plain role of a probability, the "(ppb)" that ends a name would be dropped in silence."""
+    for table in tables:
+        for name in filter(is_stated, table.cells):
+            meaning = meaning_of(name)
+            brackets = _FINAL_BRACKETS.search(name)
+            if brackets and meaning and meaning.is_probability and not meaning.unit:
+                source.note_once(
+                    f"The {brackets[0]!r} of {name!r} is no known unit, so it was passed over. "
+                    f"To give one, pass such as {table.flag(name, read_as(name) + ' (1e-9)')}."
+                )
+
+
 def check_names_exist(tables: Sequence[Columns], source: Source) -> None:
     """After a slip in a name, the column that the user meant would be read by a guess, or not at all."""
     names = [name for table in tables for name in names_of(table)]
@@ -98,7 +113,7 @@ def _check_entry(entry: MapEntry, tables: Sequence[tuple[str, Columns]]) -> None
     flag = map_flag(entry.column, entry.role)
     if having:
         raise FormatError(f"{flag} gives a role that no column of the {TABLES[having[0]]} can have")
-    names = [str(name) for _, table in searched for name in names_of(table)]
+    names = list(dict.fromkeys(str(name) for _, table in searched for name in names_of(table)))
     owner = "file has" if entry.item is None else f"{TABLES[entry.item]} have"
     nearest = difflib.get_close_matches(entry.column, names, n=1)
     advice = f"did you mean {nearest[0]!r}?" if nearest else f"the {owner} {shortened(names, 20) or 'none'}"

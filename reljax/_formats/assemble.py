@@ -9,6 +9,7 @@ from reljax._formats.accounting import (
     check_names_exist,
     check_roles_were_used,
     column_uses,
+    note_brackets_passed_over,
     note_unused,
     with_prefixes,
 )
@@ -41,6 +42,7 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     check_names_exist(tables, source)
     parsed = _with_tables(parsed, [_settled_in_its_file(table, parsed, source) for table in tables])
     check_stated_values(_tables_of(parsed), source)
+    note_brackets_passed_over(_tables_of(parsed), source)
     parsed = _with_stated_names(parsed)
 
     # A table of groups may name a link that is out of service, so members are found before any is left out.

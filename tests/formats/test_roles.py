@@ -243,3 +243,11 @@ def test_a_column_that_may_be_no_status_is_only_singled_out(write, name, usual, 
     assert ends(graph) == "ab bc ca"
     (note,) = [note for note in graph.notes if "though it holds" in note]
     assert ends(rj.read(path, map=offered(note))) == "ab bc"
+
+
+def test_a_column_of_unknown_name_is_led_to_its_role_and_its_unit(write):
+    path = write("from,to,FOR (ppb)\na,b,0.5\n")
+    with pytest.raises(ValueError, match="no failure probabilities") as refusal:
+        rj.solve(rj.read(path))
+    (note,) = [note for note in rj.read(path, map=offered(refusal.value)).notes if "no known unit" in note]
+    assert rj.read(path, map=offered(note)).p_fail == approx([5e-10])

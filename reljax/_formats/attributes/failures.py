@@ -36,6 +36,7 @@ from reljax._formats.attributes.quantities import meaning_of_quantity, record_us
 from reljax._formats.attributes.roles import IGNORE
 from reljax._formats.errors import FormatError
 from reljax._formats.source import Source
+from reljax._graph.labels import shortened
 
 # Names that suggest a probability, but do not say whether of being up or down.
 SUGGESTIVE = re.compile(r"[pqw]|weight|value|p(up|down|ok)|.*(prob|avail|uptime|reliab).*")
@@ -235,6 +236,12 @@ def _hint(columns: Columns, length_km: np.ndarray | None) -> str | None:
     if length_km is not None:
         return (
             "The links have lengths, so --failures-per-km-year with --repair-hours would do too (with_rates)"
+        )
+    unknown = [name for name in columns.cells if not (name in columns.uses or meaning_of(name))]
+    if numeric := [name for name in unknown if not name.isdigit() and columns.is_numeric(name)]:
+        return (
+            f"If one of the file's columns gives them ({shortened([repr(name) for name in numeric])}), "
+            f"pass such as {columns.flag(numeric[0], 'p_fail')}"
         )
     return None
 

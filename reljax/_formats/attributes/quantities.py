@@ -50,7 +50,7 @@ def has_unit(columns: Columns, name: str, meaning: Meaning) -> bool:
 def refuse_unknown_unit(columns: Columns, name: str, meaning: Meaning) -> None:
     if meaning.unknown_unit:
         raise FormatError(
-            f"the unit of {name!r} is not understood as one for a {_WORDS[meaning.kind][0]}; "
+            f"the unit of {name!r} is not understood as one for its {_WORDS[meaning.kind][0]}; "
             f"say what the column holds, as with {suggested_flag(columns, name, meaning.kind)}"
         )
 
