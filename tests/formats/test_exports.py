@@ -205,3 +205,9 @@ def test_a_damaged_export_gives_a_graph_or_one_line(write, kind):
         except FormatError as error:
             assert "\n" not in str(error)
         file.write_bytes(content)
+
+
+@pytest.mark.parametrize("ends", ["Termination A,Termination B", "a_terminations,b_terminations"])
+def test_netbox_ports_are_refused_without_a_column_of_types(write, ends):
+    with pytest.raises(FormatError, match="names ports and no devices"):
+        rj.read(write(f"ID,{ends},Status\n1,eth0,eth1,Connected\n2,eth1,eth2,Connected\n"))

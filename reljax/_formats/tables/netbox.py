@@ -26,7 +26,7 @@ _DEVICES = ("side{}device", "device{}", "termination{}device", "termination{}par
 _SITES = ("side{}site", "site{}")
 _POWER_PANELS = ("side{}powerpanel",)
 _PORT_TYPES = ("side{}type", "termination{}type")
-_PORTS = ("termination{}",)
+_PORTS = ("termination{}", "{}terminations")
 # NetBox traces a path as active only over cables that are connected. Old versions write true for that.
 _CONNECTED = ("connected", "true")
 _CARRIES_NO_TRAFFIC = re.compile(r"(?i)(dcim\.)?(power|console).*")
@@ -50,8 +50,12 @@ def is_cable_table(table: _Table) -> bool:
         has_own_types = any(cell.startswith(("dcim.", "circuits.")) for cell in table[types[0]])
         if has_own_types or _both_sides(table, ("termination{}id",)):
             return True
-    has_own_columns = {"status", "type"} <= set(map(simplified, table))
-    return bool(_both_sides(table, _PORTS) and (has_own_columns or _both_sides(table, _DEVICES)))
+    if not _both_sides(table, _PORTS):
+        return False
+    columns = {simplified(name): cells for name, cells in table.items()}
+    has_own_status = any(word_of(cell) == _CONNECTED[0] for cell in set(columns.get("status", ())))
+    has_own_columns = {"status", "type"} <= set(columns)
+    return has_own_status or has_own_columns or bool(_both_sides(table, _DEVICES))
 
 
 def cables_as_links(table: _Table, lines: Sequence[int], source: Source) -> tuple[_Table, Pair]:
@@ -70,7 +74,7 @@ def _default_ends(table: _Table) -> Pair:
     names = list(table)
     if ends := _both_sides(table, _DEVICES) or _both_sides(table, _SITES):
         return names.index(ends[0]), names.index(ends[1])
-    others = ["" if simplified(name).startswith(("termination", "side")) else name for name in names]
+    others = ["" if re.match("[ab]?termination|side", simplified(name)) else name for name in names]
     if pair := ends_by_name(others):
         return pair
     raise FormatError(
