@@ -99,3 +99,9 @@ def test_other_tables_are_named_unless_they_cannot_matter(write):
 def test_refusals(write, more, cause):
     with pytest.raises(ValueError, match=cause):
         read(write, more)
+
+
+def test_a_source_that_is_set_to_make_nothing_is_noted(write):
+    graph = read(write, generators((1, 5, 9, 0), (2, 0, 100, 0), (3, 0, 0, 0)))
+    assert graph.sources == (1, 2)
+    assert any(note.startswith("1 generator(s) are set to make no power") for note in graph.notes)

@@ -70,6 +70,12 @@ def sources_and_loads(
             f"{num_condensers:,} of the {len(generators):,} generator(s) in service are no sources, "
             "since they make no real power."
         )
+    idle = [each for each in generators if each.makes_power and each.output == 0 and not each.is_slack]
+    if idle:
+        notes.append(
+            f"{len(idle):,} generator(s) are set to make no power, but are sources by their limits. "
+            "If they are condensers, name the true sources with --sources."
+        )
     if num_loads:
         notes.append(f"{num_loads:,} generator(s) only draw power, and were read as demand.")
     return sources, loads
