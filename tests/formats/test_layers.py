@@ -167,3 +167,12 @@ def test_open_fibre_data(write, is_package):
 def test_networks_that_share_ids_are_not_joined(write):
     with pytest.raises(ValueError, match="several networks have a node with the id '0'"):
         rj.read(write(json.dumps({"networks": [fibre_network()] * 2}), "x.json"))
+
+
+def test_a_column_of_lengths_in_degrees_is_not_read_as_metres(write):
+    line = [[10.5, 0], [11.5, 0]]
+    graph = rj.read(write(layer((line, {"length": 1.0})), "x.json"), length_unit="m")
+    with pytest.raises(ValueError, match="seems to be in degrees"):
+        rj.with_rates(graph, per_km_year=1, repair_hours=1)
+    graph = rj.read(write(layer((line, {"length": 120_000})), "x.json"), length_unit="m")
+    assert graph.length_km == approx([120])

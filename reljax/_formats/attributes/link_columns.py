@@ -26,6 +26,9 @@ from reljax._formats.source import Source
 from reljax._graph.geography import great_circle_km
 from reljax._graph.rates import lengthless_note
 
+# From a degree of longitude at 80° north to just over one of latitude. No unit of length lies between.
+_KM_A_DEGREE = (19, 113)
+
 
 def with_link_columns(parsed: Parsed, source: Source) -> Parsed:
     """The network with its links' columns read, and one entry for each link of the graph to be."""
@@ -82,7 +85,7 @@ def with_lengths(parsed: Parsed, source: Source) -> Parsed:
     """With the links' lengths: from a column, else as the reader found them, else by coordinates."""
     length_km = parsed.length_km
     origin = parsed.origins.get("length_km", "")
-    if from_column := _lengths_from_column(parsed.link_columns, source):
+    if from_column := _lengths_from_column(parsed.link_columns, length_km, source):
         length_km, origin = from_column
     # The author's own lengths are at fault, and a beeline or a default must not stand in for them.
     if "length_km" in source.faults:
@@ -102,8 +105,13 @@ def with_lengths(parsed: Parsed, source: Source) -> Parsed:
     return replace(parsed, length_km=length_km, origins=parsed.origins | {"length_km": origin})
 
 
-def _lengths_from_column(columns: Columns, source: Source) -> tuple[np.ndarray, str] | None:
-    """(links,) km from the best column of lengths, and a phrase that names it."""
+def _lengths_from_column(
+    columns: Columns, drawn_km: np.ndarray | None, source: Source
+) -> tuple[np.ndarray, str] | None:
+    """(links,) km from the best column of lengths, and a phrase that names it.
+
+    `drawn_km` is (links,), the lengths that the reader measured, if any.
+    """
     names = [name for name in columns.of_kind("length") if is_stated(name) or _holds_lengths(columns, name)]
     names = names or [name for name in columns.of_kind("length") if columns.holds_amounts(name)]
     if not names:
@@ -122,6 +130,8 @@ def _lengths_from_column(columns: Columns, source: Source) -> tuple[np.ndarray, 
 
     with deferring_faults("length_km", columns, name, source):
         length_km = columns.measured(name, unit, KILOMETRE, (LENGTH,)).values
+        if unit is not None and not is_stated(name) and not has_unit(columns, name, meaning):
+            _refuse_degrees(columns, name, length_km / float(unit.size), drawn_km)
         record_use(columns, name, "length", meaning.unit)
         note_doubtful_point(columns, name, "length", source)
         if others:
@@ -131,6 +141,20 @@ def _lengths_from_column(columns: Columns, source: Source) -> tuple[np.ndarray, 
             )
         return length_km, f"the column {name!r}"
     return None
+
+
+def _refuse_degrees(columns: Columns, name: str, values: np.ndarray, drawn_km: np.ndarray | None) -> None:
+    """A GIS measures a layer in its own unit, so a column of bare lengths may be in degrees."""
+    if drawn_km is None:
+        return
+    is_compared = (values > 0) & (drawn_km > 0)
+    km_a_unit = drawn_km[is_compared] / values[is_compared]
+    least, most = _KM_A_DEGREE
+    if len(km_a_unit) and ((least < km_a_unit) & (km_a_unit < most)).all():
+        raise FormatError(
+            f"{name!r} seems to be in degrees; to measure the lines, pass {columns.flag(name, 'ignore')}, "
+            f"or else such as {suggested_flag(columns, name, 'length')}"
+        )
 
 
 def _holds_lengths(columns: Columns, name: str) -> bool:
