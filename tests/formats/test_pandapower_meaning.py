@@ -5,7 +5,7 @@ import json
 import pytest
 
 import reljax as rj
-from tests.formats.samples import pandapower, pandapower_workbook
+from tests.formats.samples import pandapower, pandapower_workbook, saved, workbook
 from tests.tolerance import approx
 
 BUSES = [{"vn_kv": 20, "zone": "west"}] * 3
@@ -157,3 +157,15 @@ def test_a_flag_for_every_node_spares_the_centre_of_a_transformer(write, cli):
     path = write(pandapower(bus=BUSES, trafo3w=[WINDINGS, WINDINGS]), "net.json")
     _, output, _ = cli("solve", path, "--p-fail", 0.1, "--p-node-fail", 0.01, "--json")
     assert json.loads(output)["unreliability"] == approx(1 - 0.99**3 * (1 - 0.1**2))
+
+
+def test_a_workbook_with_an_edited_header_is_no_plain_table(write):
+    sheets = {
+        "bus": [["Our buses"], [None, "vn_kv"], [0, 20], [1, 20]],
+        "line": [[None, "from_bus", "to_bus"], [0, 0, 1]],
+        "dtypes": [[None, "element", "column", "dtype"], [0, "bus", "vn_kv", "float64"]],
+    }
+    path = write(saved(workbook(sheets)), "net.xlsx")
+    with pytest.raises(ValueError, match="pandapower's workbook"):
+        rj.read(path)
+    assert rj.read(path, sheet="line").num_edges == 1

@@ -160,7 +160,15 @@ def is_pandapower_workbook(sheets: Sheets, source: Source) -> bool:
     header = sheets["bus"].cells[0]
     has_own_sheets = "dtypes" in sheets or "parameters" in sheets
     has_links = any(name in sheets and not sheets[name].cells[0][0] for name in LINK_TABLES)
-    return not header[0] and "vn_kv" in header and (has_own_sheets or has_links)
+    if not header[0] and "vn_kv" in header:
+        return has_own_sheets or has_links
+    # As a plain table it would lose its switches, transformers and sources.
+    if "dtypes" in sheets and source.settings.sheet is None:
+        raise FormatError(
+            "this is pandapower's workbook, but the sheet 'bus' does not begin with its header; write it "
+            "again with pandapower.to_excel, or pass --sheet to read one sheet as a plain table"
+        )
+    return False
 
 
 def popped_pandapower_sheets(sheets: Sheets) -> Sheets:
