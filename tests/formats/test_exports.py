@@ -211,3 +211,12 @@ def test_a_damaged_export_gives_a_graph_or_one_line(write, kind):
 def test_netbox_ports_are_refused_without_a_column_of_types(write, ends):
     with pytest.raises(FormatError, match="names ports and no devices"):
         rj.read(write(f"ID,{ends},Status\n1,eth0,eth1,Connected\n2,eth1,eth2,Connected\n"))
+
+
+def test_pypsa_columns_may_be_moved_but_not_renamed(write):
+    folder = write("name\na\nb\n", "buses.csv").parent
+    write("p_fail,bus0,bus1,name\n0.25,a,b,first\n", "lines.csv")
+    assert list(rj.read(folder).p_fail) == [0.25]
+    write("name;bus0;bus1\nfirst;a;b\n", "lines.csv")
+    with pytest.raises(FormatError, match="there is no column 'bus0'"):
+        rj.read(folder)

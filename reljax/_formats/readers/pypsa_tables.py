@@ -48,7 +48,8 @@ class ComponentTable:
             if rows.cells:
                 body = rows.starting_at(1)
                 self.cells = by_column(body, rows.cells[0], len(rows.cells[0]), rows.lines[0])
-                self.names = self.cells.pop(next(iter(self.cells)))
+                # PyPSA writes the names first, but a spreadsheet's user may have moved them.
+                self.names = self.cells.pop("name" if "name" in self.cells else next(iter(self.cells)))
                 self.lines = body.lines
 
     def __len__(self) -> int:
@@ -82,6 +83,8 @@ class ComponentTable:
 
     def buses(self, name: str, position_of: dict[str, int]) -> np.ndarray:
         """(rows,) the positions of the buses that a column names."""
+        if len(self) and name not in self.cells:
+            raise self.fault(f"there is no column {name!r}; PyPSA's names and commas must be kept", 0)
         texts = self.texts(name)
         for row, text in enumerate(texts):
             if text not in position_of:
