@@ -171,6 +171,7 @@ def test_a_column_of_units_goes_to_its_own_quantity(write):
         ("node,demand,unit\nn0,3.6,m³/h\nn1,2,l/s", [3.6, 7.2]),
         ("node,demand\nn0,0\nn1,2 Gbit/s", [0, 2]),
         ('node,customers\nn0,"1,200"\nn1,300', [1200, 300]),
+        ("name,bus,p_mw,scaling\na,n0,2,0.5\nb,n1,3,", [1, 3]),
         ("node;customers\nn0;1.200\nn1;300", [1200, 300]),
         ("name,bus,p_set,in_service\na,n0,1,1\nb,n1,2,1\nc,n1,4,1\nd,n0,8,0", [1, 6]),
     ],

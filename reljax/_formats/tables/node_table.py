@@ -5,21 +5,15 @@ by name. The other columns are put in the order of the nodes, and are later read
 """
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from reljax._formats.attributes.cells import looks_numeric, refuse_spreadsheet_error, text_of, word_of
 from reljax._formats.attributes.columns import Columns
-from reljax._formats.attributes.demand import demand_column, demands_in
 from reljax._formats.attributes.names import (
     FAILURE_KINDS,
-    Authority,
-    Heading,
-    authority_of,
     foremost,
     is_stated,
     kind_of,
@@ -27,10 +21,8 @@ from reljax._formats.attributes.names import (
     simplified,
 )
 from reljax._formats.attributes.node_columns import NODE_KINDS
-from reljax._formats.attributes.quantities import role_of
-from reljax._formats.attributes.roles import STATUS_KINDS, map_flag
-from reljax._formats.attributes.status import STATUS_WORDS, in_service
-from reljax._formats.attributes.unit_columns import with_unit_columns
+from reljax._formats.attributes.roles import map_flag
+from reljax._formats.attributes.status import STATUS_WORDS
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
@@ -42,6 +34,7 @@ from reljax._formats.tables.cell_rows import (
     with_units_in_header,
 )
 from reljax._formats.tables.end_names import NODE_NOUN
+from reljax._formats.tables.load_table import is_of_loads, with_load_roles, with_loads_added_up
 from reljax._graph.labels import Labels
 from reljax._types import Value
 
@@ -51,10 +44,6 @@ _SAYS_ID = 1
 _SAYS_NOTHING = 2
 _NODE_HEADING = re.compile(f"({NODE_NOUN})(id|name|number|no|nr|code|i)?")
 _ID_HEADING = re.compile("id|name|label|index|code")
-_LOAD_HEADING = re.compile("(load|customer|consumer|meter)?(id|name|number|no)|customer|consumer|meter")
-_ACTIVE_POWER = re.compile("(?:pset|pload|activepower|p(?=[km]w))(?P<unit>[km]w)?")
-# A table of generators has a column of active power too, beside such as these.
-_OF_GENERATORS = re.compile("pnom.*|pmax.*|maxp.*|vmpu|marginalcost|slack|control")
 
 
 class NodeKey(NamedTuple):
@@ -80,22 +69,9 @@ def is_node_header(row: Sequence[str]) -> bool:
         return True
     if len(row) < 2 or any(map(looks_numeric, row)):
         return False
-    row = _with_load_roles(row)
+    row = with_load_roles(row)
     has_coordinates = {"x", "y"} <= set(map(simplified, row))
     return has_coordinates or any(kind_of(cell) in (*NODE_KINDS, "type") for cell in row)
-
-
-def _with_load_roles(header: Sequence[str]) -> list[str]:
-    """In a table of loads, as power tools export it, the active power is the demand."""
-    if any(_OF_GENERATORS.fullmatch(simplified(name)) for name in header):
-        return list(header)
-    headings = []
-    for name in header:
-        match = None if is_stated(name) else _ACTIVE_POWER.fullmatch(simplified(name))
-        if match:
-            name = Heading(name, f"demand ({match['unit']})" if match["unit"] else "demand")
-        headings.append(name)
-    return headings
 
 
 def node_header_row(rows: CellRows) -> int | None:
@@ -139,7 +115,7 @@ def parse_node_table(rows: CellRows, notes: list[str]) -> Columns:
     body = rows_below_header(rows, start, notes)
     if not body.cells:
         raise FormatError("there is a header but no nodes", rows.lines[start])
-    header, body = with_units_in_header(_with_load_roles(rows.cells[start]), body, notes)
+    header, body = with_units_in_header(with_load_roles(rows.cells[start]), body, notes)
     cells = by_column(body, header, len(header), rows.lines[start])
     return Columns("node", cells, body.lines, may_be_blank=True, has_semicolons=rows.has_semicolons)
 
@@ -244,9 +220,12 @@ def with_node_table(
         key = NodeKey(columns[0], [None] * len(table.cells[columns[0]]))
         is_strict = True
 
-    is_of_loads = _is_of_loads(table, key)
-    if is_of_loads:
-        table, key = _with_loads_added_up(table, key, source)
+    has_loads = (
+        key.heading_rank == _SAYS_NODE and not has_probabilities(table) and is_of_loads(table, key.nodes)
+    )
+    if has_loads:
+        table, nodes = with_loads_added_up(table, key.nodes, source)
+        key = key._replace(nodes=nodes)
     row_of_node = _rows_of_nodes(parsed, table, key, is_strict)
     if num_spare := len(key.nodes) - len(row_of_node):
         notes.append(
@@ -257,54 +236,10 @@ def with_node_table(
     by_node = _in_node_order(table, key.column, [row_of_node.get(node) for node in range(len(parsed.ids))])
     # The table may also give names to nodes that so far have only ids.
     name_columns = [name for name in by_node.cells if _is_heading_of_names(name) and not is_stated(name)]
-    if name_columns and not any(parsed.names or ()) and not is_of_loads:
+    if name_columns and not any(parsed.names or ()) and not has_loads:
         by_node.use(name_columns[0], "name", "name")
         parsed = replace(parsed, names=[cell and str(cell) for cell in by_node.cells[name_columns[0]]])
     return replace(parsed, node_columns=[*parsed.node_columns, by_node])
-
-
-def _is_of_loads(table: Columns, key: NodeKey) -> bool:
-    """Whether its rows are loads, each with a name of its own and the node that it is at."""
-    demand = demand_column(table)
-    if demand is None or has_probabilities(table) or key.heading_rank != _SAYS_NODE:
-        return False
-    own_names = [cells for name, cells in table.cells.items() if _LOAD_HEADING.fullmatch(simplified(name))]
-    has_own_names = any(len(set(cells)) == len(cells) for cells in own_names)
-    repeats_a_node = key.num_named < len(key.nodes)
-    # Two of three signs tell loads from nodes that have names, and from rows that are repeated by a slip.
-    return has_own_names + repeats_a_node + bool(_ACTIVE_POWER.fullmatch(simplified(demand))) >= 2
-
-
-def _with_loads_added_up(table: Columns, key: NodeKey, source: Source) -> tuple[Columns, NodeKey]:
-    """The table with one row for each node, which has the sum of its loads that are in service."""
-    table = with_unit_columns(table)
-    name = demand_column(table)
-    assert name is not None
-    demands, unit = demands_in(table, name, source)
-    # A status here is that of a load, and must not take its node out of the network.
-    loads = replace(
-        table, item="load", cells={status: table.cells[status] for status in table.of_kind(*STATUS_KINDS)}
-    )
-    demands = np.where(in_service(loads, len(demands), source), np.nan_to_num(demands), 0)
-
-    first_rows: dict[int | None, int] = {}
-    totals: dict[int | None, float] = defaultdict(float)
-    for row, node in enumerate(key.nodes):
-        first_rows.setdefault(node, row)
-        totals[node] += float(demands[row])
-    if len(first_rows) < len(key.nodes):
-        source.notes.append(f"Where a node has several rows, their values of {name!r} were added.")
-
-    by_node = table.at(np.array(list(first_rows.values())))
-    cells: dict[str, Sequence[Value]] = {}
-    for other, column in by_node.without_exactly([name]).cells.items():
-        # A status has been read now, so it gets a role that nothing reads.
-        cells[Heading(other, "of a load", authority=Authority.STUDY) if other in loads.cells else other] = (
-            column
-        )
-    demand = Heading(name, role_of("demand", "" if unit is None else unit.text), authority=authority_of(name))
-    cells[demand] = list(totals.values())
-    return replace(by_node, cells=cells, has_semicolons=False), NodeKey(key.column, list(first_rows))
 
 
 def _rows_of_nodes(parsed: Parsed, table: Columns, key: NodeKey, is_strict: bool) -> dict[int, int]:
