@@ -128,7 +128,7 @@ def test_what_went_unused_is_named_unless_it_cannot_matter(read):
         res_bus=[{"vm_pu": 1.0}],
     ).notes
     assert note.startswith(
-        "The links' column 'owner'; and the table 'sgen'; and the column 'homes' of the table 'load' went"
+        "The links' column 'owner'; and the table 'sgen'; and the column 'homes' of the table 'load' (which"
     )
 
 
@@ -169,3 +169,16 @@ def test_a_workbook_with_an_edited_header_is_no_plain_table(write):
     with pytest.raises(ValueError, match="pandapower's workbook"):
         rj.read(path)
     assert rj.read(path, sheet="line").num_edges == 1
+
+
+def test_a_column_of_the_loads_can_be_the_demand(write):
+    loads = [(0, 5, True), (1, 20, True), (1, 300, True), (1, 4000, False)]
+    text = pandapower(
+        bus=[{"name": "a"}, {"name": "b"}],
+        line=[{"from_bus": 0, "to_bus": 1}],
+        load=[{"bus": bus, "p_mw": 1, "homes": homes, "in_service": on} for bus, homes, on in loads],
+    )
+    path = write(text, "net.json")
+    assert any('--map "homes=demand"' in note for note in rj.read(path).notes)
+    graph = rj.read(path, map="homes=demand")
+    assert (graph.demand.tolist(), graph.notes) == ([5, 320], ())

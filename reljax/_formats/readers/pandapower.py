@@ -15,14 +15,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from reljax._formats.attributes.names import FAILURE_KINDS, kind_of
+from reljax._formats.attributes.roles import map_flag
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import LinkPart, Parsed
 from reljax._formats.readers.declared import DeclaredNetwork
-from reljax._formats.readers.pandapower_power import sources_and_demand
+from reljax._formats.readers.pandapower_power import sources_and_demand, with_stated_demand
 from reljax._formats.readers.pandapower_schema import (
     BUS_TABLES,
     INJECTION_TABLES,
     LINK_TABLES,
+    LOAD_COLUMNS,
     SWITCHED_TABLES,
     TWO_ENDED,
     UNSUPPORTED_TABLES,
@@ -91,6 +93,7 @@ def _network(tables: GridTables, source: Source) -> Parsed:
     parts = _GridLinks(network, tables, source).add_all()
     sources, demand = sources_and_demand(tables, network.index, source.notes)
     parsed = network.parsed(sources=sources, demand=demand, parts=parts, mirrors="never")
+    parsed = with_stated_demand(parsed, tables, source)
     # The links come from several tables, of which the user may have given only some a failure model.
     return replace(parsed, link_columns=replace(parsed.link_columns, may_be_blank=True))
 
@@ -111,11 +114,14 @@ def _account_for_unread(tables: GridTables, source: Source) -> None:
             source.notes.append(
                 f"Column {min(failing)!r} of {name!r} was not used: only links and buses can fail."
             )
+        is_of_loads = name in (*LOAD_COLUMNS, "motor")
+        own = [column for column in own if not (is_of_loads and source.asks_for(column))]
         if own:
             listed = shortened([repr(column) for column in own], len(own))
-            source.account_for(
-                f"the {'column' if len(own) == 1 else 'columns'} {listed} of the table {name!r}"
-            )
+            phrase = f"the {'column' if len(own) == 1 else 'columns'} {listed} of the table {name!r}"
+            if is_of_loads:
+                phrase += f" (which such as {map_flag(own[0], 'demand')} would read)"
+            source.account_for(phrase)
 
 
 def _columns_of(rows: list[GridElement]) -> list[str]:

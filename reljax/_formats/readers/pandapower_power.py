@@ -1,15 +1,20 @@
 """The sources and the demands of a pandapower network, from the elements that stand at one bus."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from reljax._formats.attributes.columns import Columns
+from reljax._formats.attributes.demand import demands_in
+from reljax._formats.attributes.names import foremost, is_stated, kind_of
 from reljax._formats.attributes.node_columns import without_inflows
 from reljax._formats.errors import FormatError
+from reljax._formats.parsed import Parsed
 from reljax._formats.readers.generators import PowerGenerator, sources_and_loads
 from reljax._formats.readers.pandapower_schema import GRID_TABLES, LOAD_COLUMNS
 from reljax._formats.readers.pandapower_tables import GridElement, GridTables
-from reljax._formats.source import MAX_MAGNITUDE
+from reljax._formats.source import MAX_MAGNITUDE, Source
 
 _KW_A_MW = 1000
 
@@ -25,6 +30,24 @@ def sources_and_demand(
         power = _motor_power(row) if row.table == "motor" else _load_power(row)
         demand[node] += power * row.amount("scaling", default=1)
     return grids + generating, without_inflows(demand, notes)
+
+
+def with_stated_demand(parsed: Parsed, tables: GridTables, source: Source) -> Parsed:
+    """With the column of the loads that the user calls the demand, such as their customers, summed by bus."""
+    index = {label: node for node, label in enumerate(parsed.ids)}
+    loads = list(_in_service(tables, (*LOAD_COLUMNS, "motor"), index))
+    names = dict.fromkeys(name for _, row in loads for name in row.cells)
+    headings = source.column_map.applied_to_all(list(names), "node")
+    stated = [name for name in headings if is_stated(name) and kind_of(name) == "demand"]
+    if not stated:
+        return parsed
+    name = foremost(stated)[0]
+    cells = {name: [row.cells.get(name) for _, row in loads]}
+    by_load = Columns("node", cells, [row.line for _, row in loads], may_be_blank=True)
+    demands, _ = demands_in(by_load, name, source)
+    sums = np.bincount([node for node, _ in loads], np.nan_to_num(demands), len(index))
+    by_bus = Columns("node", {name: sums.tolist()}, may_be_blank=True)
+    return replace(parsed, node_columns=[*parsed.node_columns, by_bus])
 
 
 def _in_service(
