@@ -166,6 +166,8 @@ def test_one_line_of_every_answer_names_all_that_went_unused(write, cli):
         ("Zustand", "active inactive active", "ab ca"),
         ("Switch position", "closed closed open", "ab bc"),
         ("type", "existing proposed existing", "ab ca"),
+        ("lacp_state", "active inactive active", "ab bc ca"),
+        ("tie", "NC NC NO", "ab bc"),
         ("access", "open open open", "ab bc ca"),
         ("direction_label", "up down up", "ab bc ca"),
     ],
@@ -251,3 +253,12 @@ def test_a_column_of_unknown_name_is_led_to_its_role_and_its_unit(write):
         rj.solve(rj.read(path))
     (note,) = [note for note in rj.read(path, map=offered(refusal.value)).notes if "no known unit" in note]
     assert rj.read(path, map=offered(note)).p_fail == approx([5e-10])
+
+
+def test_a_labelled_rate_beside_a_plain_one_only_goes_unused(write):
+    graph = rj.read(write("from,to,failures_per_year,failure rate (old),mttr_h\na,b,2,3,1\n"))
+    assert graph.p_fail == approx([2 / 8762])
+    assert "'failure rate (old)' went unused" in unused_note(graph)
+    assert (
+        rj.read(write("from,to,failures_per_year,failure rate (per rod),mttr_h\na,b,2,3,1\n")).p_fail is None
+    )

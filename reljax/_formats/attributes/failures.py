@@ -110,11 +110,19 @@ def _failure_columns(columns: Columns) -> dict[str, Meaning]:
         for name, meaning in meanings.items()
         if not meaning.unknown_unit or columns.is_numeric(name)
     }
-    # Probabilities do not add up, so "availability (target)" is not missed beside a plain column.
+    # Beside a plain column, "availability (target)" and "failure rate (old)" are not missed. But a rate with
+    # a true unit that is not known, such as "(per furlong)", may be one that adds.
     understood = [name for name, each in meanings.items() if not each.unknown_unit and each.kind != "repair"]
     if not any(map(columns.is_numeric, understood)):
         return meanings
-    return {name: each for name, each in meanings.items() if not (each.is_probability and each.unknown_unit)}
+    return {name: each for name, each in meanings.items() if not _has_a_label(each)}
+
+
+def _has_a_label(meaning: Meaning) -> bool:
+    """Whether what passes for its unit may only tell it from another column."""
+    if meaning.kind == "rate":
+        return bool(re.fullmatch("(?!.*per)[a-z]+|(19|20)[0-9][0-9]", meaning.unknown_unit))
+    return meaning.is_probability and bool(meaning.unknown_unit)
 
 
 def _read_each(

@@ -31,11 +31,14 @@ _IS_IN_SERVICE = TRUTH_VALUES | vocabulary(
     ("out oos inactive disabled down offline abn", False),
     (_PLAINLY_OUT, False),
 )
+# Beside NC, a NO is no answer but a switch's position.
+_NORMAL_POSITIONS = {"nc": "normallyclosed", "no": "normallyopen"}
 STATUS_WORDS = {*_IS_IN_SERVICE, "open", "closed"}
 # The words by which a column of another name draws attention. "Down" and "off" describe much else.
 _TELLING = {*_PLAINLY_OUT.split(), "open", "closed", "inactive", "disabled", "offline"}
 _WITHOUT_GAPS = str.maketrans("", "", " _-")
 _HINT_OF_A_STATUS = re.compile(".*(stat(us|e)|stage|phase|lifecycle|service|position|switch|zustand|etat).*")
+_PLAIN_HINT = re.compile("(normal|actual|present|link|line|node)?(stat(us|e)|lifecycle|service|zustand|etat)")
 # A column with such a name gives the status of something else: a planned inspection takes no link out.
 _OTHER_SUBJECT = re.compile(
     "inspect|survey|maint|repair|outage|upgrade|replace|renew|alarm|monitor|protect|meter"
@@ -123,9 +126,13 @@ def _rough_words(columns: Columns, name: str) -> set[str]:
     return set(text.casefold().translate(_WITHOUT_GAPS).split("\n")) - BLANK
 
 
+def _spelled_out(words: set[str]) -> set[str]:
+    return set(_NORMAL_POSITIONS.values()) if words == _NORMAL_POSITIONS.keys() else words
+
+
 def _is_status_by_values(columns: Columns, name: str, source: Source) -> bool:
     """For a column whose name does not say. It notes or refuses one that leaves a doubt."""
-    words = _rough_words(columns, name)
+    words = _spelled_out(_rough_words(columns, name))
     telling = words & _TELLING
     if source.settings.keep_out_of_service:
         return False
@@ -139,7 +146,11 @@ def _is_status_by_values(columns: Columns, name: str, source: Source) -> bool:
     has_in_service = any(
         _IS_IN_SERVICE.get(word) for word in words if not are_codes([word]) and word not in TRUTH_VALUES
     )
-    if is_of_the_item and ((plainly_out and has_in_service) or (has_hint and words <= STATUS_WORDS)):
+    # An inactive lacp_state takes no link out, so a name that only hints needs more than such words.
+    is_plain = bool(plainly_out or telling & {"open", "closed"} or _PLAIN_HINT.fullmatch(meant(name)))
+    if is_of_the_item and (
+        (plainly_out and has_in_service) or (has_hint and is_plain and words <= STATUS_WORDS)
+    ):
         return True
     # If every item is open, or every one planned, then the column sets none apart.
     if len(words) == 1 and "" not in columns.words(name, may_hold_errors=True):
@@ -248,7 +259,7 @@ def _role(columns: Columns, name: str, is_in_service: dict[str, bool], unknown: 
     kind = kind_of(name)
     if kind in ("closed", "open") or (kind == "out_of_service" and not values_of(name)):
         return None if unknown else kind
-    found = set(columns.words(name))
+    found = set(_status_words(columns, name))
     out = {word for word in found if not is_in_service.get(word, True)} | set(values_of(name))
     if out:
         return f"out_of_service: {', '.join(sorted(out))}"
@@ -259,6 +270,8 @@ def _role(columns: Columns, name: str, is_in_service: dict[str, bool], unknown: 
 def _status_words(columns: Columns, name: str) -> list[str]:
     """The words of a status column, with two shorthands written out."""
     words = columns.words(name)
+    if set(words) - {""} == _NORMAL_POSITIONS.keys():
+        words = [_NORMAL_POSITIONS.get(word, word) for word in words]
     # In a column called "closed", yes and no stand for closed and open.
     kind = kind_of(name)
     if kind in ("closed", "open"):
