@@ -11,7 +11,7 @@ from reljax._cli.notation import UNKNOWN_TEXT, distinct, time_unit_for
 from reljax._cli.output import Fact, record_of
 from reljax._cli.study import Precision
 from reljax._estimate.estimate import Estimate, is_loose, show_log
-from reljax._estimate.unknown import as_shown, is_unknown, is_whole_range
+from reljax._estimate.unknown import as_recorded, is_unknown, is_whole_range
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.frequency.result import Frequency
 from reljax._questions.polynomial.result import Polynomial
@@ -32,7 +32,7 @@ _NEGLIGIBLE_WIDTH = 1e-4
 
 
 def estimate_record(estimate: Estimate) -> dict[str, Value]:
-    return record_of(as_shown(estimate)) | {"reason": estimate.reason}
+    return record_of(as_recorded(estimate)) | {"reason": estimate.reason}
 
 
 def seed_if_sampled(precision: Precision, *results: Estimate | Polynomial) -> int | None:

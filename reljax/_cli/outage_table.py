@@ -18,7 +18,7 @@ from reljax._cli.output import Fact, print_facts, print_rows_left_out, print_tab
 from reljax._cli.part_names import link_records, link_texts
 from reljax._cli.study import Precision
 from reljax._estimate.estimate import is_loose, show_log
-from reljax._estimate.unknown import as_shown, is_unknown, is_whole_range, known_shares
+from reljax._estimate.unknown import as_recorded, is_unknown, is_whole_range, known_shares
 from reljax._graph.labels import shortened
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._methods.scope import CONNECTIVITY, OUTAGES
@@ -224,7 +224,7 @@ class OutageTableResponse(Response):
         outages = self.outages
         low, high = outages.estimate.unreliability_interval
         columns = {
-            "unreliability": as_shown(outages.estimate).unreliability,
+            "unreliability": as_recorded(outages.estimate).unreliability,
             "low": low,
             "high": high,
             "minutes_a_year": outages.minutes_a_year,

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reljax._estimate.estimate import Estimate
+from reljax._estimate.estimate import Estimate, is_loose
 from reljax._types import AnyArray
 
 _TOO_WIDE = 0.5  # for any one number to stand for a probability or a share
@@ -42,10 +42,22 @@ def nan_where(is_hidden: AnyArray, values: AnyArray) -> AnyArray:
 
 def as_shown(estimate: Estimate) -> Estimate:
     """With NaN for the values that are unknown. The intervals stay, as they hold."""
-    is_hidden = is_unknown(estimate)
-    return replace(
-        estimate, **{name: nan_where(is_hidden, getattr(estimate, name)) for name in _POINT_FIELDS}
-    )
+    return _without_values(estimate, is_unknown(estimate))
+
+
+def as_recorded(estimate: Estimate) -> Estimate:
+    """As shown, and with NaN too for the middle of a loose bracket, which the text gives only as a range.
+
+    Such a middle will do to colour or to order a row. In a file it would be read as a finding.
+    """
+    is_sampled = np.asarray(estimate.num_samples) > 0
+    is_only_a_range = is_loose(estimate) & ~is_sampled & ~np.asarray(estimate.converged)
+    return _without_values(estimate, is_unknown(estimate) | is_only_a_range)
+
+
+def _without_values(estimate: Estimate, is_hidden: np.ndarray) -> Estimate:
+    hidden = {name: nan_where(is_hidden, getattr(estimate, name)) for name in _POINT_FIELDS}
+    return replace(estimate, **hidden)
 
 
 def is_swamped(values: np.ndarray, errors: np.ndarray, kind: str, negligible: float = 0) -> np.ndarray:

@@ -53,7 +53,7 @@ class RunSettings:
         elif self.seed is None:
             advice = "pass a key, so that it may sample"
         else:
-            advice = "try method 'auto', a larger rtol or more time"
+            advice = "allow a larger rtol or more time, and leave the method to 'auto'"
         subject = "the run" if method == "none" else method
         message = f"{subject} stopped before reaching rtol={self.rtol:g}, so its interval is wider"
         warn_of_shortfall(f"{message}; {advice}", stacklevel=3)

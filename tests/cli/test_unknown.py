@@ -12,6 +12,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 import reljax as rj
+from reljax._cli.estimate_text import estimate_record
 from reljax._cli.new_links import choose_links
 from reljax._estimate.unknown import is_unknown
 from reljax._questions.importance import question as importance_question
@@ -213,3 +214,15 @@ def test_an_upper_limit_is_unknown_unless_it_was_sampled_or_is_enough():
     )
     assert is_unknown(limit)
     assert not is_unknown(replace(limit, num_samples=3000)) and not is_unknown(replace(limit, converged=True))
+
+
+def test_the_middle_of_a_loose_bracket_is_not_recorded():
+    loose = replace(
+        rj.solve(GRID, 0.01),
+        unreliability_interval=(1e-9, 1e-3),
+        log_unreliability_interval=(math.log(1e-9), math.log(1e-3)),
+        converged=False,
+    )
+    record = estimate_record(loose)
+    assert math.isnan(record["unreliability"]) and tuple(record["unreliability_interval"]) == (1e-9, 1e-3)
+    assert estimate_record(replace(loose, num_samples=3000))["unreliability"] == loose.unreliability

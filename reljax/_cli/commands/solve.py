@@ -15,7 +15,7 @@ from reljax._cli.output import print_facts, record_of
 from reljax._cli.pieces import piece_facts, separate_pieces
 from reljax._cli.study import Precision, Study
 from reljax._estimate.estimate import Estimate
-from reljax._estimate.unknown import as_shown
+from reljax._estimate.unknown import as_recorded
 from reljax._graph.graph import Graph
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.frequency.result import Frequency
@@ -140,7 +140,7 @@ class SolveResponse(Response):
             "confidence": self.loaded.study.precision.confidence,
             "seed": self.seed,
             "pieces": self.pieces,
-            "minutes_a_year": MINUTES_A_YEAR * as_shown(self.estimate).unreliability,
+            "minutes_a_year": MINUTES_A_YEAR * as_recorded(self.estimate).unreliability,
             **frequency,
             **self.loaded.record(),
         }

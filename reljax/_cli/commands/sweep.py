@@ -17,7 +17,7 @@ from reljax._cli.notation import number_text, unknown_within
 from reljax._cli.output import print_facts, print_table
 from reljax._cli.study import Study
 from reljax._estimate.estimate import Estimate, is_loose, show_log
-from reljax._estimate.unknown import as_shown, is_unknown
+from reljax._estimate.unknown import as_recorded, is_unknown
 from reljax._formats.attributes.cells import exact_probability
 from reljax._graph.graph import has_failing_nodes
 from reljax._questions.bounds.driver import bounds
@@ -147,7 +147,7 @@ class SweepResponse(Response):
         else:
             unreliability = show_log(estimate.log_unreliability)
             reliability = show_log(estimate.log_reliability, 10)  # it mostly starts with a row of nines
-        error = number_text(as_shown(estimate).rel_error, ".2g")
+        error = number_text(as_recorded(estimate).rel_error, ".2g")
         if not estimate.converged:
             error += " (not converged)"
         return [f"{self.p_fail[point]:.4g}", unreliability, reliability, error]
@@ -161,7 +161,7 @@ class SweepResponse(Response):
         }
 
     def csv_table(self) -> CsvTable:
-        estimates = as_shown(self.estimates)
+        estimates = as_recorded(self.estimates)
         unreliability_low, unreliability_high = estimates.unreliability_interval
         reliability_low, reliability_high = estimates.reliability_interval
         columns = {
