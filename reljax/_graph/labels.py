@@ -52,8 +52,6 @@ class Labels:
     ids : one unique label a node.
     names : a display name for each node. They may repeat or be None.
     edge_names : a name or None for each edge.
-    arm_of : for each edge that is one of several which stand for one part, such as a transformer's winding,
-        the name of that part.
     positions : (num_nodes, 2) coordinates, NaN where unknown.
     notes : what a reader decided on the user's behalf, a sentence each.
     format : the format of the file that the graph was read from.
@@ -70,12 +68,13 @@ class Labels:
     groups : the shared risk groups, which name their nodes by id.
     stated_ends : for an edge whose end was merged into another node, the names of the ends that it had.
     root_only_feeds : whether the first terminal is a source that needs no service itself.
+    arm_of : for each edge that is one of several which stand for one part, such as a transformer's winding,
+        the name of that part.
     """
 
     ids: tuple[Hashable, ...] = field(metadata=PER_NODE)
     names: tuple[str | None, ...] | None = field(default=None, metadata=PER_NODE)
     edge_names: tuple[str | None, ...] | None = field(default=None, metadata=PER_EDGE)
-    arm_of: tuple[str | None, ...] | None = field(default=None, metadata=PER_EDGE)
     positions: np.ndarray | None = field(default=None, metadata=PER_NODE)
     notes: tuple[str, ...] = ()
     format: str | None = None
@@ -91,6 +90,7 @@ class Labels:
     groups: tuple[Group, ...] = ()
     stated_ends: tuple[tuple[str, ...] | None, ...] | None = field(default=None, metadata=PER_EDGE)
     root_only_feeds: bool = False
+    arm_of: tuple[str | None, ...] | None = field(default=None, metadata=PER_EDGE)
 
     @cached_property
     def token(self) -> int:

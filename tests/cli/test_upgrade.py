@@ -34,7 +34,8 @@ def test_candidates_without_probabilities_get_a_note(cli, write):
     offers = write("from,to,owner\nlake,town,us\n", "offers.csv")
     record = json.loads(cli("upgrade", write(LINKS), "--candidates", offers, "--budget", 1, "--json")[1])
     assert record["candidates"] == [["lake", "town", 0.1]]
-    assert "'owner'" in str(record["notes"]) and "median of the present links" in str(record["notes"])
+    notes = " ".join(record["notes"])
+    assert "'owner'" in notes and "median of the present links" in notes
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,14 @@ LINKS = np.arange(6.0)
 TENTHS = np.arange(5) / 10
 GRAPH = build_graph(
     ENDS,
-    replace(LABELS, format="csv", per_year=LINKS, stated_ends=tuple(zip("012345", "abcdef", strict=True))),
+    replace(
+        LABELS,
+        format="csv",
+        per_year=LINKS,
+        node_per_year=TENTHS,
+        arm_of=tuple("uvwxyz"),
+        stated_ends=tuple(zip("012345", "abcdef", strict=True)),
+    ),
     directed=True,
     p_fail=LINKS / 10,
     repair_hours=LINKS,
