@@ -4,6 +4,7 @@ from reljax import chip_firing, generators, plot, theory
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._estimate.gradient import Gradient
 from reljax._formats.read import read
+from reljax._graph.arrays import from_arrays
 from reljax._graph.convert import from_adjacency, from_edges
 from reljax._graph.graph import Graph
 from reljax._graph.groups import Group
@@ -94,6 +95,7 @@ __all__ = [
     "evaluate",
     "frequency",
     "from_adjacency",
+    "from_arrays",
     "from_edges",
     "from_networkx",
     "generators",

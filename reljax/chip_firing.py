@@ -23,9 +23,10 @@ import numpy as np
 from jax import Array
 
 from reljax._graph.graph import Graph, labels_of, network_of, spanning
+from reljax._graph.host_data import is_traced
 from reljax._graph.padding import bucket, padded
 from reljax._kernels.connectivity import is_connected
-from reljax._kernels.isolation import is_traced, isolated, isolated_jit
+from reljax._kernels.isolation import isolated, isolated_jit
 from reljax._kernels.loops import while_loop
 from reljax._kernels.spanning_trees import require_one_undirected
 from reljax._questions.polynomial.result import Polynomial, from_counts
@@ -67,7 +68,10 @@ def _received(graph: Graph, firings: Array) -> Array:
 def _sink_mask(graph: Graph, sink: Hashable | None) -> Array:
     """(num_nodes,): true at the sink alone."""
     require_one_undirected(graph, "chip firing")
-    index = jnp.argmax(_degrees(graph)) if sink is None else labels_of(graph).index(sink, "sink")
+    if sink is None:
+        index = jnp.argmax(jnp.where(graph.node_mask, _degrees(graph), -1))
+    else:
+        index = np.flatnonzero(graph.node_mask)[labels_of(graph).index(sink, "sink")]
     return jnp.arange(len(graph.node_mask)) == index
 
 

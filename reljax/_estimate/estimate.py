@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from reljax._graph.host_data import HostData
-from reljax._types import AnyArray
+from reljax._types import AnyArray, PyTree
+
+Result = TypeVar("Result")
 
 # The middle of a loose bracket says only where its far end is. So the estimate of a small probability is at
 # most this many times the near end, which is the probability that has been found for certain.
@@ -156,15 +158,19 @@ def estimate_of(
     )
 
 
-def nan_unless(valid: AnyArray, estimate: Estimate) -> Estimate:
-    """The estimate if its input was `valid`. Otherwise its values are NaN, and it has not converged.
+def nan_unless(valid: AnyArray, result: Result) -> Result:
+    """A result, such as an `Estimate`, if its input was `valid`. Otherwise it is NaN, and has not converged.
 
     This is how traced code reports a bad input, since it cannot raise.
     """
-    # A factor of NaN reaches the gradients too, where `jnp.where` on the values would make them 0.
-    one_or_nan = jnp.where(valid, 1, jnp.nan).astype(estimate.reliability.dtype)
 
     def marked(leaf: AnyArray) -> AnyArray:
-        return leaf & valid if leaf.dtype == bool else leaf * one_or_nan
+        if leaf.dtype == bool:
+            return leaf & valid
+        if not jnp.issubdtype(leaf.dtype, jnp.floating):
+            return leaf
+        # A factor of NaN reaches the gradients too, where `jnp.where` on the values would make them 0.
+        return leaf * jnp.where(valid, 1, jnp.nan).astype(leaf.dtype)
 
-    return replace(jax.tree.map(marked, estimate), num_samples=estimate.num_samples)
+    found: PyTree = result
+    return replace(jax.tree.map(marked, found), num_samples=found.num_samples)

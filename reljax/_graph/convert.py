@@ -3,9 +3,12 @@
 from collections.abc import Hashable, Iterable, Sequence
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from reljax._graph.arrays import from_traced_dense, from_traced_sparse
 from reljax._graph.graph import Graph, build_graph
+from reljax._graph.host_data import is_traced
 from reljax._graph.labels import Labels
 from reljax._types import ArrayLike, NodeLabels, SparseMatrix
 
@@ -52,7 +55,7 @@ def from_edges(
     """
     # Only the whole is tested, as it would be slow to search a long list for tracers.
     if isinstance(edges, jax.core.Tracer):
-        _require_concrete(edges, "edges")
+        raise TypeError("edges is traced, but labels are numbered on the host; use from_arrays")
     if isinstance(edges, np.ndarray | jax.Array) and edges.dtype != object:
         ids, ends = _number_array(np.asarray(edges))
     else:
@@ -66,15 +69,6 @@ def from_edges(
         ends = _positions_among(ids, listed)[ends]
         ids = listed
     return build_graph(ends, Labels(ids), directed=directed, p_fail=p_fail)
-
-
-def _require_concrete(array: ArrayLike, name: str) -> None:
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(array)):
-        raise TypeError(
-            f"{name} is traced, but a graph's links are fixed on the host. To learn or vary them, prepare a "
-            "complete graph once, and evaluate it with soft links: p_fail = 1 - matrix[graph.senders, "
-            "graph.receivers], which is 1 where there is no link"
-        )
 
 
 def number_pairs(edges: Iterable[NodeLabels]) -> tuple[tuple[Hashable, ...], np.ndarray]:
@@ -144,6 +138,10 @@ def from_adjacency(matrix: ArrayLike, *, directed: bool = False) -> Graph:
         Entry (u, v) is the number of edges from u to v, and (u, u) the number of loops. It must be
         symmetric unless `directed`. Edges come in row-major order.
 
+        A dense or BCOO matrix of zeros and ones may be traced. The graph then has a place for each entry that
+        could be an edge, with the others masked, as from `from_arrays`. So make a per-edge vector as
+        `values[graph.senders, graph.receivers]`. Any other traced matrix makes results NaN.
+
     Returns
     -------
     Graph
@@ -159,6 +157,11 @@ def from_adjacency(matrix: ArrayLike, *, directed: bool = False) -> Graph:
     >>> rj.from_adjacency([[0, 2], [2, 0]]).edges
     ((0, 1), (0, 1))
     """
+    matrix = _as_square(matrix)
+    if is_traced(matrix):
+        from_traced = from_traced_sparse if _is_jax_sparse(matrix) else from_traced_dense
+        return from_traced(matrix, directed)
+
     counts = _as_sparse(matrix)
     entries = counts.tocoo()
     is_count = np.isfinite(entries.data) & (entries.data >= 0) & (entries.data == np.floor(entries.data))
@@ -184,22 +187,31 @@ def from_adjacency(matrix: ArrayLike, *, directed: bool = False) -> Graph:
     return build_graph(ends, Labels(tuple(range(counts.shape[0]))), directed=directed)
 
 
-def _as_sparse(matrix: ArrayLike) -> SparseMatrix:
-    """Any square matrix as a new CSR array of floats, with its entries distinct and in row-major order."""
-    from scipy import sparse
+def _is_jax_sparse(matrix: ArrayLike) -> bool:
+    """This spares the import of `jax.experimental.sparse`."""
+    return hasattr(matrix, "n_batch")
 
-    _require_concrete(matrix, "the adjacency matrix")
+
+def _as_square(matrix: ArrayLike) -> ArrayLike:
+    """A matrix that has a shape, once that is known to be square. A sparse one of JAX's is a plain BCOO."""
     if not hasattr(matrix, "shape"):
-        matrix = np.asarray(matrix)
+        matrix = jnp.asarray(matrix) if is_traced(matrix) else np.asarray(matrix)
     shape = tuple(matrix.shape)
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(f"an adjacency matrix must be square, not of shape {shape}")
+    if not _is_jax_sparse(matrix):
+        return matrix
+    if hasattr(matrix, "to_bcoo"):
+        matrix = matrix.to_bcoo()
+    return matrix.update_layout(n_batch=0, n_dense=0)
 
-    is_jax_sparse = hasattr(matrix, "n_batch")
-    if is_jax_sparse:
-        if hasattr(matrix, "to_bcoo"):
-            matrix = matrix.to_bcoo()
-        matrix = matrix.update_layout(n_batch=0, n_dense=0)
+
+def _as_sparse(matrix: ArrayLike) -> SparseMatrix:
+    """A square matrix as a new CSR array of floats, with its entries distinct and in row-major order."""
+    from scipy import sparse
+
+    if _is_jax_sparse(matrix):
+        shape = tuple(matrix.shape)
         indices = np.asarray(matrix.indices)
         # BCOO marks its padding by indices that are out of range.
         is_real = (indices < shape[0]).all(axis=1)

@@ -1,26 +1,29 @@
 """The `Graph` pytree, how it is built, and the views of it that other layers work on.
 
 A graph may be traced, padded or stacked. Host code takes it apart with `labels_of`, `ends_of`, `model_of`,
-`terminals_of` and `network_of`. These need one concrete graph, and leave out any padding.
+`terminals_of` and `network_of`. These need one concrete graph. They leave out the edges and nodes that are
+masked, wherever those lie, and number the rest from 0. Pure code has `traced.py` for the same.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from reljax._graph.groups import Group, group_probabilities
-from reljax._graph.host_data import HostData
-from reljax._graph.labels import LIVE, Labels, node_indices
+from reljax._graph.host_data import HostData, is_traced
+from reljax._graph.labels import LIVE, NO_LABELS, Labels, node_indices
 from reljax._graph.model import FIELDS, checked_field, replaced_labels
 from reljax._graph.network import Network
-from reljax._graph.padding import padded
 from reljax._graph.per_item import PER_EDGE, PER_NODE, taken
-from reljax._graph.terminals import Terminals
-from reljax._types import AnyArray, ArrayLike, NodeLabels, Value
+from reljax._graph.probabilities import check_shape
+from reljax._graph.terminals import Terminals, traced_positions, traced_rank
+from reljax._types import AnyArray, ArrayLike, Namespace, NodeLabels, Value
 
 _REPLACEABLE = (*FIELDS, "terminals", "sources", "traffic", "groups", "p_group_fail", "directed")
+_NOT_DIRECTED = "two_way is for a directed graph, as here every link is; set directed=True too"
 
 
 @jax.tree_util.register_dataclass
@@ -29,12 +32,12 @@ class Graph:
     """An immutable multigraph as edge arrays. Build one with `read` or a `from_*` function.
 
     Edges keep their input order, parallel edges and loops included. After `stack`, every array has a
-    leading axis and is padded at its end.
+    leading axis and is padded at its end. A graph of `from_arrays` may have its padding anywhere.
 
     Attributes
     ----------
     senders, receivers : (num_edges,) int32
-        The ends of each edge, as positions in `nodes`.
+        The ends of each edge, as positions in the per-node arrays.
     edge_mask : (num_edges,) bool
     node_mask : (num_nodes,) bool
         False on padding.
@@ -63,6 +66,9 @@ class Graph:
     _terminal_rank: AnyArray | None
     # A uint32 scalar: the key to this graph's labels, as labels.py explains.
     _token: AnyArray
+    # Bool scalars, for what traced code can neither raise about nor look up in the labels.
+    _is_valid: AnyArray = field(default_factory=lambda: np.array(True), kw_only=True)
+    _has_groups: AnyArray = field(default_factory=lambda: np.array(False), kw_only=True)
     directed: bool = field(metadata={"static": True})
     # Whether the masks may hold False, so that the shapes do not tell the numbers of nodes and edges.
     _padded: bool = field(default=False, kw_only=True, metadata={"static": True})
@@ -71,12 +77,12 @@ class Graph:
 
     @property
     def num_nodes(self) -> AnyArray:
-        """An `int`, or an array for stacked graphs."""
+        """An `int`, or an array if the graph has padding, which does not count."""
         return self.node_mask.sum(-1) if self._padded else self.node_mask.shape[-1]
 
     @property
     def num_edges(self) -> AnyArray:
-        """An `int`, or an array for stacked graphs."""
+        """An `int`, or an array if the graph has padding, which does not count."""
         return self.edge_mask.sum(-1) if self._padded else self.edge_mask.shape[-1]
 
     @property
@@ -135,6 +141,8 @@ class Graph:
     def replace(self, **fields: Value) -> "Graph":
         """A checked copy with other values in its failure model. None takes a field away.
 
+        The arrays and `terminals` can also be set under `jit`, and may be traced.
+
         Parameters
         ----------
         p_fail, repair_hours, length_km, two_way : scalar or (num_edges,) array
@@ -160,6 +168,10 @@ class Graph:
         unknown = fields.keys() - _REPLACEABLE
         if unknown:
             raise TypeError(f"a graph has no field {min(unknown)!r} to set; it has {', '.join(_REPLACEABLE)}")
+        # The arrays must keep their shapes wherever the same call could be traced.
+        is_for_arrays = fields.keys() <= {*FIELDS, "terminals"}
+        if is_traced((self, list(fields.values()))) or (is_for_arrays and is_unlabelled(self)):
+            return _with_arrays(self, fields)
         labels = labels_of(self)
 
         if "terminals" not in fields:
@@ -181,7 +193,7 @@ class Graph:
         shape = getattr(self.senders, "shape", None)
         if not shape:
             return "Graph(...)"
-        if len(shape) > 1 or isinstance(self.senders, jax.core.Tracer):
+        if len(shape) > 1 or is_traced(self):
             return f"Graph(senders of shape {shape}, directed={self.directed})"
         return f"Graph(num_nodes={self.num_nodes}, num_edges={self.num_edges}, directed={self.directed})"
 
@@ -205,7 +217,7 @@ def build_graph(
         if values is not None
     }
     if "two_way" in arrays and not directed:
-        raise ValueError("two_way is for a directed graph, as here every link is; set directed=True too")
+        raise ValueError(_NOT_DIRECTED)
 
     senders, receivers = ends.T.astype(np.int32, order="C")
     graph = Graph(
@@ -215,6 +227,7 @@ def build_graph(
         node_mask=np.ones(num_nodes, bool),
         _terminal_rank=None if terminals is None else terminals.as_rank(num_nodes),
         _token=np.array(labels.token, np.uint32),
+        _has_groups=np.array(bool(labels.groups)),
         directed=bool(directed),
         _labels=HostData({labels.token: labels}),
         **arrays,
@@ -225,29 +238,98 @@ def build_graph(
     return graph
 
 
+def _with_arrays(graph: Graph, fields: dict[str, Value]) -> Graph:
+    """`Graph.replace`, with the structure left as it is. The graph and the values may be traced."""
+    on_host = fields.keys() - {*FIELDS, "terminals"}
+    if on_host:
+        raise TypeError(
+            f"{min(on_host)} is kept on the host; set it before the graph or its values are traced"
+        )
+    if graph.senders.ndim != 1:
+        raise ValueError("replace takes one graph; vmap it over a stack")
+    if fields.get("two_way") is not None and not graph.directed:
+        raise ValueError(_NOT_DIRECTED)
+
+    changes: dict[str, Value] = {}
+    if not is_traced(graph._token) and not is_unlabelled(graph):
+        labels = replaced_labels(labels_of(graph), fields, len(graph.senders))
+        changes["_token"] = np.array(labels.token, np.uint32)
+        changes["_labels"] = HostData({labels.token: labels})
+    for name, values in fields.items():
+        if name == "terminals":
+            changes["_terminal_rank"], is_valid = _rank_of(graph, values)
+            changes["_is_valid"] = graph._is_valid & is_valid
+        else:
+            changes[name] = None if values is None else _array_of(graph, name, values)
+    return replace(graph, **changes)
+
+
+def _array_of(graph: Graph, name: str, values: ArrayLike) -> AnyArray:
+    """One of `FIELDS`, with an entry for each edge or node, be it masked or not."""
+    item = FIELDS[name].item
+    mask = graph.edge_mask if item == "edge" else graph.node_mask
+    if isinstance(values, Mapping):
+        array = np.full(len(mask), FIELDS[name].unstated)
+        array[np.asarray(mask)] = checked_field(name, values, labels_of(graph), int(graph.num_edges))
+        return array
+    xp: Namespace = jnp if is_traced(values) else np
+    array = jnp.asarray(values) if is_traced(values) else FIELDS[name].check(values, name)
+    check_shape(array.shape, {len(mask)}, name, item)
+    return xp.broadcast_to(array, mask.shape)
+
+
+def _rank_of(graph: Graph, terminals: NodeLabels) -> tuple[AnyArray | None, AnyArray]:
+    """`Graph._terminal_rank` for a user's terminals, and whether they are all nodes of the graph."""
+    if terminals is None:
+        return None, True
+    if is_traced((graph._token, graph.node_mask, terminals)):
+        positions = traced_positions(graph._token, graph._labels.value, terminals)
+        return traced_rank(positions, graph.node_mask)
+    rank = np.zeros(len(graph.node_mask), np.int32)
+    chosen = Terminals(node_indices(labels_of(graph), terminals, "terminal").tolist())
+    rank[np.asarray(graph.node_mask)] = chosen.as_rank(int(graph.num_nodes))
+    return rank, True
+
+
+def is_unlabelled(graph: Graph) -> bool:
+    """Whether it is one concrete graph of `from_arrays`, whose nodes are known by their positions alone."""
+    return not is_traced(graph._token) and np.ndim(graph._token) == 0 and int(graph._token) == NO_LABELS
+
+
+def has_traced_structure(graph: Graph) -> bool:
+    """Whether the host cannot read its links or its terminals. Its probabilities do not count."""
+    arrays = (graph.senders, graph.receivers, graph.edge_mask, graph.node_mask, graph.two_way)
+    return is_traced((arrays, graph._terminal_rank, graph._token, graph._is_valid))
+
+
 def require_graph(graph: object) -> None:
     """Raise unless a user's argument is a `Graph`."""
     if not isinstance(graph, Graph):
         raise TypeError(
             f"expected a reljax.Graph, got {type(graph).__name__}; build one with reljax.from_networkx, "
-            "from_edges, from_adjacency or read"
+            "from_edges, from_adjacency, from_arrays or read"
         )
 
 
 def labels_of(graph: Graph) -> Labels:
     """The labels of one concrete graph. Anything else raises, so host code often calls this first."""
     require_graph(graph)
-    if isinstance(graph._token, jax.core.Tracer):
+    if has_traced_structure(graph):
         raise TypeError(
             "this step runs on the host and needs a concrete graph, not a traced one; call prepare "
-            "outside jit and vmap, and pass the plan in"
+            "outside jit and vmap, and pass the plan in, or prepare 'monte_carlo', 'permutation' or "
+            "'subsets', which take traced graphs"
         )
     if np.ndim(graph._token):
         raise ValueError(
             "this step takes one graph, not a stack; prepare each graph, then stack the plans and "
             "vmap evaluate over them"
         )
+    if not graph._is_valid:
+        raise ValueError("this graph was made under jit from an index or an entry that is out of range")
     token = int(graph._token)
+    if token == NO_LABELS:
+        return Labels(tuple(np.flatnonzero(graph.node_mask).tolist()))
     # A graph that came out of a compiled function may hold the labels of another call in place of its own.
     labels = graph._labels.value.get(token) or LIVE.get(token)
     if labels is None:
@@ -260,16 +342,18 @@ def labels_of(graph: Graph) -> Labels:
 
 def ends_of(graph: Graph) -> np.ndarray:
     """(num_edges, 2) int64: the positions of each edge's tail and head."""
-    num_edges = int(graph.num_edges)
-    ends = np.empty((num_edges, 2), np.int64)
-    ends[:, 0] = np.asarray(graph.senders)[:num_edges]
-    ends[:, 1] = np.asarray(graph.receivers)[:num_edges]
-    return ends
+    ends = np.empty((len(graph.senders), 2), np.int64)
+    ends[:, 0] = graph.senders
+    ends[:, 1] = graph.receivers
+    if not graph._padded:
+        return ends
+    position = np.cumsum(np.asarray(graph.node_mask)) - 1
+    return position[ends[np.asarray(graph.edge_mask)]]
 
 
 def model_of(graph: Graph) -> dict[str, np.ndarray]:
     """Copies of those of `FIELDS` that the graph carries, by name."""
-    return taken(graph, edges=np.arange(int(graph.num_edges)), nodes=np.arange(int(graph.num_nodes)))
+    return taken(graph, edges=np.flatnonzero(graph.edge_mask), nodes=np.flatnonzero(graph.node_mask))
 
 
 def terminals_of(graph: Graph, given: NodeLabels = None) -> Terminals | None:
@@ -277,7 +361,7 @@ def terminals_of(graph: Graph, given: NodeLabels = None) -> Terminals | None:
     labels = labels_of(graph)
     carried = None
     if graph._terminal_rank is not None:
-        carried = Terminals.of_rank(np.asarray(graph._terminal_rank))
+        carried = Terminals.of_rank(np.asarray(graph._terminal_rank)[np.asarray(graph.node_mask)])
     if given is None:
         return carried
 
@@ -292,7 +376,9 @@ def terminals_of(graph: Graph, given: NodeLabels = None) -> Terminals | None:
 
 
 def has_failing_nodes(graph: Graph) -> bool:
-    return graph.p_node_fail is not None and bool(np.any(graph.p_node_fail))
+    return graph.p_node_fail is not None and bool(
+        np.any(np.asarray(graph.p_node_fail), where=np.asarray(graph.node_mask))
+    )
 
 
 def network_of(graph: Graph, terminals: NodeLabels = None) -> Network:
@@ -313,7 +399,7 @@ def network_of(graph: Graph, terminals: NodeLabels = None) -> Network:
 
     two_way = None
     if graph.two_way is not None:
-        mask = np.asarray(graph.two_way)[: len(ends)]
+        mask = np.asarray(graph.two_way)[np.asarray(graph.edge_mask)]
         if mask.any():
             two_way = mask
 
@@ -334,22 +420,3 @@ def structure_of(graph: Graph) -> Graph:
     """
     numbers: dict[str, Value] = {name: None for name in FIELDS if name != "two_way"}
     return replace(graph, **numbers)
-
-
-def padded_graph(network: Network, nodes: int, edges: int) -> Graph:
-    """A plain network as a graph without labels, with room for that many nodes and edges."""
-    senders, receivers = padded(network.ends, edges).T
-    rank = None
-    if not network.all_terminal:
-        rank = Terminals(network.terminals.tolist()).as_rank(nodes)
-    return Graph(
-        senders=senders,
-        receivers=receivers,
-        edge_mask=np.arange(edges) < network.num_edges,
-        node_mask=np.arange(nodes) < network.num_nodes,
-        _terminal_rank=rank,
-        _token=np.uint32(0),
-        directed=network.directed,
-        _padded=True,
-        _labels=HostData({}),
-    )

@@ -1,4 +1,4 @@
-"""Two ways for a Python value to pass through `jit` inside a pytree.
+"""Where the host meets traced code: two ways for a Python value to pass through `jit` inside a pytree.
 
 `Static` is for a value that the compiled code depends on, and `HostData` for one that it does not.
 """
@@ -41,3 +41,8 @@ class Static:
     """A hashable value that is passed among the arrays. `jit` compiles anew for each different one."""
 
     value: PyTree
+
+
+def is_traced(tree: PyTree) -> bool:
+    """Whether any of its arrays is inside a JAX transform, so that the host cannot read it."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

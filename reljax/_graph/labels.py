@@ -22,6 +22,7 @@ from reljax._graph.network import Members
 from reljax._graph.per_item import PER_EDGE, PER_NODE
 from reljax._types import NodeLabels
 
+NO_LABELS = 0  # the token of a graph whose nodes are known by their positions alone
 _MOST_LISTED = 8  # items in a message
 _MOST_SUGGESTED = 5  # labels that resemble an unknown one
 _MOST_COMPARED = 20_000  # labels to search for those, so that an error comes at once in a large graph
@@ -120,6 +121,7 @@ class Labels:
         for array in arrays:
             if array is not None:
                 token = zlib.crc32(array.tobytes(), token)
+        token = max(token, NO_LABELS + 1)
         LIVE.setdefault(token, self)
         return token
 

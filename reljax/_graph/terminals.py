@@ -18,10 +18,16 @@ Here the nodes 0 and 3 are roots, and must reach 4 and 1. Node 3 is listed again
 Terminals(nodes=[0, 3, 3, 4, 1], num_roots=2)
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
+
+from reljax._graph.host_data import is_traced
+from reljax._graph.labels import NO_LABELS, Labels, node_indices
+from reljax._types import AnyArray, NodeLabels
 
 _ROOT = 1
 _NEEDED_ROOT = -1
@@ -55,3 +61,43 @@ class Terminals(NamedTuple):
             listed_again = np.intersect1d(self.nodes[: self.num_roots], self.nodes[self.num_roots :])
             rank[listed_again.astype(int)] = _NEEDED_ROOT
         return rank
+
+
+def has_several_roots(rank: AnyArray) -> AnyArray:
+    return (abs(rank) == _ROOT).sum() > 1
+
+
+def traced_positions(token: AnyArray, known: Mapping[int, Labels], terminals: NodeLabels) -> Array:
+    """(terminals,): the positions that a user's terminals have in a traced graph, or -1 for none.
+
+    Terminals that are traced are positions already. Labels are looked up now, in each of the `known` graphs,
+    and the graph's `token` then picks one of the results. The compiled code may later meet a graph with other
+    labels, for which it has no result.
+    """
+    if isinstance(terminals, str | bytes) or not np.iterable(terminals):
+        raise TypeError(f"terminals must be a list of node labels, such as [{terminals!r}]")
+    if not len(terminals):
+        raise ValueError("the list of terminals is empty; name at least one node, or pass None")
+    if is_traced(terminals):
+        return _as_positions(jnp.asarray(terminals))
+    if not known:
+        return jnp.where(token == NO_LABELS, _as_positions(np.asarray(terminals)), -1)
+    table = np.array([node_indices(labels, terminals, "terminal") for labels in known.values()], np.int32)
+    is_own = np.array(list(known), np.uint32) == token
+    return jnp.where(is_own.any(), jnp.asarray(table)[jnp.argmax(is_own)], -1)
+
+
+def _as_positions(terminals: AnyArray) -> AnyArray:
+    if terminals.ndim != 1 or not jnp.issubdtype(terminals.dtype, jnp.integer):
+        raise TypeError("the terminals of a graph of arrays are a list of integers: its nodes' positions")
+    return terminals
+
+
+def traced_rank(positions: Array, node_mask: AnyArray) -> tuple[Array, Array]:
+    """The (num_nodes,) rank for (terminals,) positions, and whether each is that of a node with no mask."""
+    num_nodes = len(node_mask)
+    count = len(positions)
+    is_node = (positions >= 0) & (positions < num_nodes) & jnp.asarray(node_mask)[positions]
+    # A node that is named twice takes the first of its places in the list.
+    place = jnp.full(num_nodes, count, jnp.int32).at[positions].min(jnp.arange(count, dtype=jnp.int32))
+    return jnp.where(place < count, _ROOT + place, 0), is_node.all()

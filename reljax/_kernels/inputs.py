@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from reljax._graph.host_data import is_traced
 from reljax._graph.parts import Tails
 from reljax._graph.probabilities import as_numbers, in_range
-from reljax._kernels.isolation import is_traced, isolated
+from reljax._kernels.isolation import isolated
 from reljax._types import ArrayLike, DType, Namespace
 
 

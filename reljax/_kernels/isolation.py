@@ -14,6 +14,7 @@ import jax
 from jax import Array, lax
 from jax.sharding import AbstractMesh, AxisType, PartitionSpec
 
+from reljax._graph.host_data import is_traced
 from reljax._types import PyTree
 
 F = TypeVar("F", bound=Callable[..., PyTree])
@@ -21,10 +22,6 @@ T = TypeVar("T")
 
 # The axes of a caller's `shard_map` along which some argument of the innermost `isolated` function varies.
 _VARYING: ContextVar[frozenset[str]] = ContextVar("varying", default=frozenset())
-
-
-def is_traced(tree: PyTree) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def isolated(function: F) -> F:

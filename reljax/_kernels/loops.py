@@ -21,9 +21,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from reljax._graph.host_data import is_traced
 from reljax._kernels import hint
 from reljax._kernels.forms import setting
-from reljax._kernels.isolation import is_traced, isolated, isolated_jit, varying
+from reljax._kernels.isolation import isolated, isolated_jit, varying
 from reljax._types import AnyArray, PyTree
 
 T = TypeVar("T")

@@ -10,13 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reljax._graph.graph import Graph, network_of, require_graph, spanning, structure_of
+from reljax._graph.graph import Graph, has_traced_structure, network_of, require_graph, spanning, structure_of
+from reljax._graph.host_data import is_traced
 from reljax._graph.probabilities import check_shape
-from reljax._kernels.connectivity import arcs_by_tail, is_connected
+from reljax._graph.traced import order_of, padding_last
+from reljax._kernels.breadth_first import arcs_by_tail
+from reljax._kernels.connectivity import is_connected
 from reljax._kernels.elimination import log_determinant
 from reljax._kernels.forms import by_platform, forms_for
 from reljax._kernels.inputs import float_dtype, sample_count
-from reljax._kernels.isolation import is_traced, isolated_jit
+from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.threefry import require_key
 from reljax._kernels.wilson import wilson
 from reljax._structure.spanning_trees import exact_count, sparse_log_count
@@ -79,14 +82,14 @@ def log_spanning_trees(graph: Graph, weights: ArrayLike = None) -> Array:
         if not ((weights >= 0) & np.isfinite(weights)).all():
             raise ValueError("weights must be finite and non-negative")
         fits = _fits(weights, dtype)
-        if is_traced(graph.senders):
+        if has_traced_structure(graph):
             if not fits:
                 raise ValueError(
                     f"weights pass the range of {np.dtype(dtype)}; scale them, or turn on jax_enable_x64"
                 )
         elif len(graph.node_mask) > DENSE_NODES or not fits:
             network = network_of(graph)
-            real_weights = np.broadcast_to(weights, num_edges)[: network.num_edges]
+            real_weights = np.broadcast_to(weights, num_edges)[np.asarray(graph.edge_mask)]
             return jnp.asarray(sparse_log_count(network.num_nodes, network.ends, real_weights), dtype)
     return dense_log_count(structure_of(graph), jnp.broadcast_to(jnp.asarray(weights, dtype), num_edges))
 
@@ -103,7 +106,7 @@ def dense_log_count(graph: Graph, weights: Array) -> Array:
     """`log_spanning_trees` in pure JAX, for (edges,) weights. A negative one gives NaN."""
     num_nodes = len(graph.node_mask)
     u, v = graph.senders, graph.receivers
-    is_valid = jnp.all((weights >= 0) | ~graph.edge_mask)
+    is_valid = jnp.all((weights >= 0) | ~graph.edge_mask) & graph._is_valid
     weights = jnp.where(graph.edge_mask & (u != v), weights, 0)
     # The elimination would count the spanning forests of a graph that is in pieces, so that is checked apart.
     has_tree = is_connected(spanning(graph), weights > 0)
@@ -176,6 +179,8 @@ def _tree_masks(graph: Graph, seed: Array, count: int, forms: tuple[bool, ...]) 
     num_edges = len(graph.senders)
     if not num_edges:
         return jnp.zeros((count, 0), bool)
+    slot_of_edge = order_of(graph.edge_mask)
+    graph = padding_last(graph)
     arcs = arcs_by_tail(graph)
     # In a disconnected graph a walk would never end, so it is given no nodes to walk from.
     num_nodes = is_connected(spanning(graph), graph.edge_mask) * graph.node_mask.sum(dtype=jnp.int32)
@@ -185,5 +190,5 @@ def _tree_masks(graph: Graph, seed: Array, count: int, forms: tuple[bool, ...]) 
         lambda is_wide: wilson(arcs, num_nodes, seed, samples, chunk, is_wide=is_wide), forms
     )
     # A node without a pointer writes past the last edge.
-    edges = jnp.where(pointers >= 0, arcs.edges[pointers], num_edges)
+    edges = jnp.where(pointers >= 0, slot_of_edge[arcs.edges[pointers]], num_edges)
     return jnp.zeros((count, num_edges), bool).at[jnp.arange(count)[:, None], edges].set(True, mode="drop")

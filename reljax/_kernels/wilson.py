@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from reljax._kernels.connectivity import Arcs
+from reljax._kernels.breadth_first import Arcs
 from reljax._kernels.draws import below
 from reljax._kernels.forms import any_in_batch
 from reljax._kernels.loops import as_one_kernel, gathered, loop, put, take, while_loop

@@ -10,10 +10,11 @@ from jax import Array
 from jax.sharding import Mesh
 
 from reljax._estimate.estimate import Estimate
+from reljax._graph.host_data import is_traced
 from reljax._kernels.devices import over_rows
 from reljax._kernels.forms import forms_for
 from reljax._kernels.inputs import as_tails, float_dtype, sample_count
-from reljax._kernels.isolation import is_traced, isolated_jit
+from reljax._kernels.isolation import isolated_jit
 from reljax._plans.evaluate_one import evaluate_one
 from reljax._plans.plan import Plan
 from reljax._plans.probability_checks import ARGUMENT_NAMES

@@ -5,8 +5,9 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
+from reljax._graph.host_data import is_traced
 from reljax._kernels.forms import by_platform, forms_for
-from reljax._kernels.isolation import is_traced, isolated_jit
+from reljax._kernels.isolation import isolated_jit
 from reljax._methods.dag.paths import log_paths
 from reljax._plans.plan import Plan
 from reljax._plans.probability_checks import Given, checked_vectors, validated

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reljax._graph.graph import Graph, build_graph, ends_of, labels_of, terminals_of
+from reljax._graph.graph import Graph, build_graph, ends_of, labels_of, model_of, terminals_of
 from reljax._graph.groups import restricted_groups
 from reljax._graph.labels import Labels, Traffic, node_indices
 from reljax._graph.per_item import taken
@@ -45,11 +45,13 @@ def _derived(
         groups=restricted_groups(labels.groups, edges, kept_ids),
     )
 
-    model = taken(graph, nodes=nodes, edges=edges)
+    model = taken(
+        graph, nodes=np.flatnonzero(graph.node_mask)[nodes], edges=np.flatnonzero(graph.edge_mask)[edges]
+    )
     if graph.demand is not None:
         # Nodes that become one add up their demands.
         stays = target != _LEFT_OUT
-        demand = np.asarray(graph.demand)[: len(target)]
+        demand = model_of(graph)["demand"]
         model["demand"] = np.bincount(target[stays], weights=demand[stays], minlength=len(nodes))
 
     if terminals is not None:
@@ -209,7 +211,7 @@ def _begins_with_sources(carried: Terminals, labels: Labels) -> bool:
 
 def _any_can_fail(graph: Graph, nodes: np.ndarray) -> bool:
     """Whether the graph gives any of those nodes a failure probability or a shared risk group."""
-    if graph.p_node_fail is not None and np.asarray(graph.p_node_fail)[nodes].any():
+    if graph.p_node_fail is not None and model_of(graph)["p_node_fail"][nodes].any():
         return True
     labels = labels_of(graph)
     grouped = [labels.index(node) for group in labels.groups for node in group.nodes]

@@ -121,10 +121,12 @@ def test_a_stack_pads_and_gives_its_graphs_back():
         rj.stack([graphs[0], rj.from_edges([(0, 1)], directed=True)])
 
 
-@pytest.mark.parametrize("convert", [rj.from_adjacency, rj.from_edges])
-def test_a_traced_structure_points_to_soft_links_which_work(convert):
-    with pytest.raises(TypeError, match="complete graph.*soft links"):
-        jax.jit(convert)(np.ones((2, 2), int))
+def test_traced_labels_point_to_from_arrays():
+    with pytest.raises(TypeError, match="use from_arrays"):
+        jax.jit(rj.from_edges)(np.ones((2, 2), int))
+
+
+def test_soft_links_stand_for_a_matrix():
     graph = rj.from_networkx(nx.complete_graph(3))
     matrix = np.array([[0, 0.9, 0], [0.9, 0, 0.5], [0, 0.5, 0]])
     plan = rj.prepare(graph, "exact")

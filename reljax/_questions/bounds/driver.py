@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reljax._graph.graph import Graph, network_of
+from reljax._graph.graph import Graph, model_of, network_of
 from reljax._graph.network import Network
 from reljax._methods.scope import Refusal
 from reljax._questions.bounds import algorithms
@@ -90,7 +90,7 @@ def _require_supported(graph: Graph, network: Network) -> None:
         obstacle = "is directed"
     elif not network.all_terminal:
         obstacle = "has a subset of terminals"
-    elif _has_unequal_probabilities(graph, network.num_edges):
+    elif _has_unequal_probabilities(graph):
         obstacle = "carries per-edge probabilities"
     else:
         return
@@ -100,11 +100,11 @@ def _require_supported(graph: Graph, network: Network) -> None:
     )
 
 
-def _has_unequal_probabilities(graph: Graph, num_edges: int) -> bool:
+def _has_unequal_probabilities(graph: Graph) -> bool:
     # Probabilities that merely follow from rates do not stand in the way of a question about the structure.
     if graph.p_fail is None or graph.repair_hours is not None:
         return False
-    return len(np.unique(np.asarray(graph.p_fail)[:num_edges])) > 1
+    return len(np.unique(model_of(graph)["p_fail"])) > 1
 
 
 def _h_vectors(network: Network, algorithm: Algorithm) -> HVectors:

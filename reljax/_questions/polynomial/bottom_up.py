@@ -21,7 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._kernels.connectivity import Arcs
+from reljax._kernels.breadth_first import Arcs
 from reljax._kernels.draws import unit
 from reljax._kernels.loops import as_one_kernel, loop, loop_from, put, take
 from reljax._kernels.spanning_trees import wilson

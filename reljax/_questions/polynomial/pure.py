@@ -7,11 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from reljax._estimate.estimate import nan_unless
 from reljax._graph.graph import Graph, structure_of
-from reljax._kernels.connectivity import with_one_root
+from reljax._graph.host_data import is_traced
+from reljax._graph.traced import padding_last, with_one_root
 from reljax._kernels.forms import by_platform, forms_for
 from reljax._kernels.inputs import float_dtype, sample_count
-from reljax._kernels.isolation import is_traced, isolated_jit
+from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.loops import loop
 from reljax._kernels.spanning_trees import dense_log_count, require_one_undirected
 from reljax._kernels.threefry import require_key
@@ -112,7 +114,7 @@ def _sample(
     wanted_per_batch: Array,
 ) -> Polynomial:
     """The number of samples is traced, so that in the scalar form one compilation serves any number."""
-    graph = with_one_root(graph)
+    graph = with_one_root(padding_last(graph))
     edge_weights = jnp.ones(len(graph.senders), float_dtype())
     # A sampler that needs no trees reads only the dtype of this.
     log_trees = dense_log_count(graph, edge_weights) if needs_trees(method) else edge_weights[0]
@@ -134,4 +136,5 @@ def _sample(
 
     batches, num_samples = by_platform(tally, chunkings)
     num_edges = jnp.sum(graph.edge_mask, dtype=jnp.int32)
-    return polynomial_of(batches, given.known, num_edges, method.name, num_samples, _CONFIDENCE, jnp)
+    found = polynomial_of(batches, given.known, num_edges, method.name, num_samples, _CONFIDENCE, jnp)
+    return nan_unless(graph._is_valid, found)

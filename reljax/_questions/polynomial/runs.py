@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from jax import Array
 
-from reljax._graph.graph import padded_graph
+from reljax._graph.arrays import padded_graph
 from reljax._graph.host_data import Static
 from reljax._graph.network import Network
 from reljax._graph.padding import snug_bucket

@@ -12,7 +12,9 @@ from jax import Array, lax
 from jax.scipy.special import gammaln
 
 from reljax._graph.graph import Graph
-from reljax._kernels.connectivity import Arcs, arcs_by_tail, is_connected, terminal_mask
+from reljax._graph.traced import terminal_mask
+from reljax._kernels.breadth_first import Arcs, arcs_by_tail
+from reljax._kernels.connectivity import is_connected
 from reljax._questions.polynomial import exponents, top_down
 from reljax._questions.polynomial.batches import Batches
 from reljax._questions.polynomial.bottom_up import bottom_up
