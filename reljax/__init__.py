@@ -28,7 +28,8 @@ from reljax._methods.walks import Walks
 from reljax._plans.evaluate import evaluate
 from reljax._plans.expected_paths import log_expected_paths
 from reljax._plans.gradient import gradient
-from reljax._plans.plan import Plan, prepare
+from reljax._plans.plan import Plan
+from reljax._plans.prepare import prepare
 from reljax._plans.stack import stack
 from reljax._questions.bounds.driver import bounds
 from reljax._questions.bounds.options import BallProvan, Bcn, ClementsLindstrom

@@ -111,7 +111,7 @@ def reach_in_windows(
 ) -> Array:
     """(nodes, words): the trials in which the root reaches each node.
 
-    `arcs` is the (arc capacity, 3) heads, tails and edges of a `Schedule`. `up` and `first_node` are as for
+    `arcs` is the (arc capacity, 3) heads, tails and edges of an `ArcOrder`. `up` and `first_node` are as for
     `reach_bits`, with the groups already applied.
     """
     most_rows = num_nodes + len(arcs) // (_SLOTS - 1) + 1

@@ -16,6 +16,7 @@ from jax.sharding import Mesh
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import FAILS
+from reljax._graph.graph import Graph
 from reljax._graph.network import Network
 from reljax._graph.parts import ByKind, Parts, Problem, Wanted
 from reljax._methods.options import Options
@@ -168,6 +169,13 @@ class Planner(InForm):
 
 class PlannedMethod(Method, Planner):
     """A method that also splits into `prepare` and a pure `evaluate`."""
+
+    def prepare_traced(self, graph: Graph, edges: Parts | None) -> PyTree:
+        """`prepare` as a pure function, for a method whose scope has `traced`.
+
+        The graph has one root and no groups. Its padding is last, and its edges fill their capacity.
+        """
+        raise NotImplementedError
 
     @abstractmethod
     def slope_batches(

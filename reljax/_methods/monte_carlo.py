@@ -18,13 +18,15 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._estimate.binomial import Counts
+from reljax._graph.graph import Graph
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket
 from reljax._graph.parts import Parts
+from reljax._kernels.arc_order import ArcOrder, arc_order, traced_arc_order
 from reljax._kernels.bernoulli import ALL_ONES, draw_into, thresholds
 from reljax._kernels.long_sums import LongSum
 from reljax._kernels.loops import as_one_kernel, loop_from, put
-from reljax._kernels.reachability import Schedule, connected_bits, schedule
+from reljax._kernels.reachability import connected_bits
 from reljax._methods.options import Options
 from reljax._methods.sampling.sampler import Sampler
 from reljax._methods.sampling.slopes import Forced, Sampled, Slopes
@@ -64,16 +66,19 @@ class MonteCarloMethod(Sampler):
 
     name = "monte_carlo"
     options_type = MonteCarlo
-    scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=(CONNECTIVITY,), groups=True)
+    scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=(CONNECTIVITY,), groups=True, traced=True)
     default_samples = 1 << 16
     forced_a_chunk = 8  # forced parts are cheap, since they reuse the chunk's random bits
     least_wide_chunk = 256
     longest_wide_chunk = 1 << 19
 
-    def prepare(self, network: Network, edges: Parts | None) -> Schedule:
-        return schedule(network)
+    def prepare(self, network: Network, edges: Parts | None) -> ArcOrder:
+        return arc_order(network)
 
-    def chunk_size(self, arrays: Schedule, num_samples: int | None) -> int:
+    def prepare_traced(self, graph: Graph, edges: Parts | None) -> ArcOrder:
+        return traced_arc_order(graph, self.is_wide)
+
+    def chunk_size(self, arrays: ArcOrder, num_samples: int | None) -> int:
         rows = bucket(len(arrays.arcs) + arrays.node_capacity)
         words = min(_LONGEST_ROW, max(_WORDS_IN_ALL // rows, _SHORTEST_ROW))
         if num_samples is not None:
@@ -81,26 +86,26 @@ class MonteCarloMethod(Sampler):
             words = min(words, bucket(words_needed, _SHORTEST_ROW_FOR_FEW_SAMPLES))
         return 32 * words
 
-    def bytes_a_sample(self, arrays: Schedule) -> float:
+    def bytes_a_sample(self, arrays: ArcOrder) -> float:
         """A trial takes one bit in a row, and this allows for eight copies of each row."""
         rows_for_groups = len(arrays.group_slots) + arrays.memberships.shape[1]
         return len(arrays.arcs) + arrays.node_capacity + rows_for_groups
 
-    def nanoseconds(self, arrays: Schedule) -> float:
+    def nanoseconds(self, arrays: ArcOrder) -> float:
         # A short row is taken to cost as much as a full one, for fewer trials.
         slowdown = 32 * _LONGEST_ROW / self.chunk_size(arrays, None)
         edges = arrays.num_edges * (1 + arrays.num_layers / _GROUP_LAYERS_AN_EDGE)
         parts = float(edges + arrays.num_nodes + arrays.num_groups)
         return _NANOSECONDS_A_TRIAL + _NANOSECONDS_A_PART * slowdown * parts
 
-    def tally(self, arrays: Schedule, parts: Parts, seed: Array, span: Span) -> Counts:
+    def tally(self, arrays: ArcOrder, parts: Parts, seed: Array, span: Span) -> Counts:
         table = thresholds(parts)
         counts, _ = _simulate(
             arrays, table, seed, span, first_node=parts.first_node, is_wide=self.is_wide, scored=False
         )
         return Counts(*counts.total(parts.p.dtype).sum(axis=1))
 
-    def scores(self, arrays: Schedule, parts: Parts, seed: Array, span: Span) -> tuple[Counts, Slopes]:
+    def scores(self, arrays: ArcOrder, parts: Parts, seed: Array, span: Span) -> tuple[Counts, Slopes]:
         dtype = parts.p.dtype
         table = thresholds(parts)
         variance = parts.p * parts.q
@@ -125,11 +130,11 @@ class MonteCarloMethod(Sampler):
         cost = jnp.searchsorted(jnp.sort(exposure), exposure, side="right") / self.forced_a_chunk
         return (exposure * (1 + cost) < 1) & (cost <= span.num_chunks)
 
-    def differences(self, arrays: Schedule, parts: Parts, seed: Array, span: Span, forced: Forced) -> Sampled:
+    def differences(self, arrays: ArcOrder, parts: Parts, seed: Array, span: Span, forced: Forced) -> Sampled:
         dtype = parts.p.dtype
         trials = jnp.maximum(span.total(dtype), 1)
 
-        def count(arrays: Schedule, table: Array, seed: Array, forced: Forced, span: Span) -> tuple[Slopes]:
+        def count(arrays: ArcOrder, table: Array, seed: Array, forced: Forced, span: Span) -> tuple[Slopes]:
             counts = _count_pivotal(
                 arrays, table, seed, span, forced, first_node=parts.first_node, is_wide=self.is_wide
             )
@@ -142,7 +147,7 @@ class MonteCarloMethod(Sampler):
 
 def draw_chunk(
     up: Array,
-    arrays: Schedule,
+    arrays: ArcOrder,
     table: Array,
     seed: Array,
     span: Span,
@@ -183,7 +188,7 @@ class _Simulation(NamedTuple):
 
 @as_one_kernel
 def _simulate(
-    arrays: Schedule,
+    arrays: ArcOrder,
     table: Array,
     seed: Array,
     span: Span,
@@ -221,7 +226,7 @@ def _simulate(
 
 
 def pivotal_trials(
-    plan: Schedule, up: Array, valid: Array, forced: Forced, first_node: int | None, is_wide: bool
+    plan: ArcOrder, up: Array, valid: Array, forced: Forced, first_node: int | None, is_wide: bool
 ) -> Array:
     """(parts, ...): for each forced part, the number of `valid` trials in which it is pivotal.
 
@@ -240,7 +245,7 @@ def pivotal_trials(
 
 @as_one_kernel
 def _count_pivotal(
-    arrays: Schedule,
+    arrays: ArcOrder,
     table: Array,
     seed: Array,
     span: Span,

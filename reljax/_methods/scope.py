@@ -1,5 +1,6 @@
 """What a method takes: which questions, under which criteria, on which networks."""
 
+import math
 from typing import Literal, NamedTuple
 
 from reljax._graph.network import Network
@@ -31,6 +32,8 @@ class Scope(NamedTuple):
     directed: Literal["any", "acyclic", "none"] = "any"  # which directed ones it takes
     terminals: Literal["any", "two", "all"] = "any"
     groups: bool = False  # without it, a driver conditions on them
+    traced: bool = False  # whether a plan can be made of a traced graph, by `prepare_traced`
+    most_nodes: float = math.inf
 
     def takes(self, question: str, criterion: str) -> bool:
         return question in self.questions and criterion in self.criteria
@@ -42,10 +45,9 @@ class Scope(NamedTuple):
                 "links that fail independently; with groups use 'exact', 'frontier', "
                 "'monte_carlo' or 'splitting'"
             )
-        if network.directed and self.directed == "none":
-            return "an undirected graph; use 'monte_carlo', or 'dag_paths' if acyclic"
-        if not network.directed and not self.undirected:
-            return "a directed graph; use 'frontier' or 'permutation'"
+        lack = self.lack_in_shape(network.directed, network.num_nodes)
+        if lack:
+            return lack
         if self.terminals == "all" and not network.all_terminal:
             return "every node to be a terminal; for a subset use 'frontier' or 'splitting'"
         if self.terminals == "two" and len(network.terminals) > 2:
@@ -58,6 +60,19 @@ class Scope(NamedTuple):
             return (
                 "the arcs between the terminals to be acyclic, but they hold the cycle "
                 f"{' -> '.join([*shown, shown[0]])}; use method 'auto', 'exact' or 'monte_carlo'"
+            )
+        return None
+
+    def lack_in_shape(self, is_directed: bool, num_nodes: int) -> str | None:
+        """The part of `lack` that is known of a traced graph too."""
+        if is_directed and self.directed == "none":
+            return "an undirected graph; use 'monte_carlo', or 'dag_paths' if acyclic"
+        if not is_directed and not self.undirected:
+            return "a directed graph; use 'frontier' or 'permutation'"
+        if num_nodes > self.most_nodes:
+            return (
+                f"at most {self.most_nodes} nodes to fit in memory, and not {num_nodes:,}; use 'exact' if "
+                "the graph is sparse, or 'permutation' or 'monte_carlo'"
             )
         return None
 

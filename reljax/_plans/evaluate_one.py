@@ -11,11 +11,12 @@ from jax import Array
 from jax.sharding import Mesh
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of, nan_unless
+from reljax._graph.host_data import is_traced
 from reljax._graph.parts import NODES
 from reljax._kernels.devices import checked_mesh
 from reljax._kernels.forms import by_platform, forms_for
-from reljax._kernels.isolation import is_traced, isolated_jit
-from reljax._kernels.loops import simd_jit
+from reljax._kernels.isolation import isolated_jit
+from reljax._kernels.loops import gathered, simd_jit
 from reljax._methods.method import Planner
 from reljax._plans.plan import Plan
 from reljax._plans.probability_checks import Given, checked_vectors, validated
@@ -85,13 +86,15 @@ def _evaluate(plan: Plan, given: Sequence[Given | None], seed: Array | None, for
 def _first_rows(estimate: Estimate, is_real: Array, count: int) -> Estimate:
     """An estimate with (capacity,) rows, cut to `count`. `is_real` is the mask of the graph's own nodes.
 
-    In a stack, `count` is that of the largest graph. The rows past a graph's own nodes are then sure to be
+    In a stack, `count` is that of the largest graph. The rows that are no node's own are sure to be
     served, so that they add nothing to a sum of unreliabilities.
     """
     certain = Summary(np.zeros(3), np.full(3, -np.inf), rel_error=0, trusted=True)
     served = estimate_of(np.ones(3), np.zeros(3), certain, 0, estimate.kind, estimate.method)
 
     def cut(rows: Array, filler: ArrayLike) -> Array:
-        return jnp.where(is_real, rows, jnp.asarray(filler, rows.dtype))[:count]
+        # The method numbers the nodes without those that are masked.
+        by_slot = gathered(rows, jnp.cumsum(is_real) - 1)
+        return jnp.where(is_real, by_slot, jnp.asarray(filler, rows.dtype))[:count]
 
     return jax.tree.map(cut, estimate, served)

@@ -23,7 +23,7 @@ from reljax._kernels.loops import simd_jit
 from reljax._methods.method import Batched, PlannedMethod
 from reljax._methods.sampling.slopes import mean_and_error
 from reljax._plans.evaluate_one import Form, requests
-from reljax._plans.plan import Plan, links_of
+from reljax._plans.plan import Plan, summed_by_place
 from reljax._plans.probability_checks import Given, checked_vectors, edge_probabilities, validated
 from reljax._types import AnyArray, ArrayLike, Key, PyTree
 
@@ -190,11 +190,9 @@ def _over_batches(
     """
     method = plan._method
     assert isinstance(method, PlannedMethod)
-    # The two arcs of a two-way link share its probability, so their derivatives add up.
-    links = links_of(plan) if kind == EDGES else None
-    if links is not None:
-        batches = jnp.zeros_like(batches).at[..., links].add(batches)
-        hidden = jnp.zeros_like(hidden).at[..., links].add(hidden)
+    capacity = len(plan._masks[kind])
+    batches = summed_by_place(batches, plan._places[kind], capacity)
+    hidden = summed_by_place(hidden, plan._places[kind], capacity)
     batches = jnp.where(plan._masks[kind], batches, 0)
     hidden = jnp.where(plan._masks[kind], hidden, 0)
 

@@ -17,11 +17,11 @@ import numpy as np
 from jax import Array
 
 from reljax._graph.groups import no_groups
+from reljax._graph.host_data import is_traced
 from reljax._graph.parts import EDGES, GROUPS, NODES, ByKind, Tails
 from reljax._graph.probabilities import check_shape, missing_p_fail
 from reljax._kernels.inputs import as_tails, float_dtype, harmless, tails_of_logits
-from reljax._kernels.isolation import is_traced
-from reljax._plans.plan import Carried, Plan, links_of
+from reljax._plans.plan import Carried, Plan, by_place
 from reljax._types import AnyArray, ArrayLike, DType, Namespace
 
 # For each kind of part, the argument that gives its probabilities, and what a message calls one such part.
@@ -102,16 +102,21 @@ def _accepted_lengths(plan: Plan, kind: int) -> set[int]:
     mask = plan._masks[kind]
     if is_traced(mask):
         return {plan._static_lengths.value[kind]}
-    own_length = int(np.sum(np.asarray(mask)))
+    own_length = int(_own_length(np.asarray(mask), np))
     return {own_length, int(np.asarray(plan._lengths)[kind])}
+
+
+def _own_length(mask: AnyArray, xp: Namespace) -> AnyArray:
+    """That of the shortest vector with an entry for each part of a (capacity,) mask."""
+    return xp.max(xp.where(mask, 1 + xp.arange(len(mask)), 0), initial=0)
 
 
 def validated(plan: Plan, given: Sequence[Given | None]) -> tuple[ByKind, Array]:
     """The second stage: `Tails` for each kind that are safe to run on, and whether the given ones were valid.
 
-    Those of the edges are now by edge of the plan's network, and no longer by link.
+    They are now in the order of the method's own parts, and no longer in the user's.
     """
-    valid = jnp.bool_(True)
+    valid = plan._is_valid
     by_kind: list[AnyArray] = []
     for kind, vector in enumerate(given):
         if vector is None:
@@ -123,11 +128,9 @@ def validated(plan: Plan, given: Sequence[Given | None]) -> tuple[ByKind, Array]
         # The first stage runs only when a caller's `jit` traces. That code then also serves other graphs of
         # the same capacity, whose lengths differ, so the length is checked again here.
         length = vector.length
-        valid &= (length < 0) | (length == mask.sum()) | (length == plan._lengths[kind])
+        valid &= (length < 0) | (length == _own_length(mask, jnp)) | (length == plan._lengths[kind])
         valid &= jnp.all((tails.p >= 0) & (tails.q >= 0))
-        by_kind.append(tails.each(harmless))
-
-    links = links_of(plan)
-    if links is not None:
-        by_kind[EDGES] = by_kind[EDGES].each(lambda by_link: by_link[links])
+        tails = tails.each(harmless)
+        places = plan._places[kind]
+        by_kind.append(Tails(by_place(tails.p, places, 0), by_place(tails.q, places, 1)))
     return tuple(by_kind), valid

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from reljax._graph.graph import Graph, labels_of
+from reljax._graph.graph import Graph, is_unlabelled, labels_of
 from reljax._graph.host_data import HostData
 from reljax._graph.model import FIELDS
 from reljax._graph.padding import stack_leaves
@@ -65,7 +65,8 @@ def _stack_graphs(graphs: Sequence[Graph]) -> PyTree:
     _require_alike((graph.directed for graph in graphs), "some graphs are directed and some are not")
     _require_alike((graph.p_fail is None for graph in graphs), _SOME_CARRY_P_FAIL)
     # Every member holds the labels of all, so one that is taken out of the stack finds its own by its token.
-    all_labels = HostData({labels.token: labels for labels in map(labels_of, graphs)})
+    labelled = [graph for graph in graphs if not is_unlabelled(graph)]
+    all_labels = HostData({labels.token: labels for labels in map(labels_of, labelled)})
     for name in FIELDS:
         if any(getattr(graph, name) is not None for graph in graphs):
             graphs = [_with_field(graph, name) for graph in graphs]
@@ -90,7 +91,8 @@ def _with_terminals(graph: Graph) -> Graph:
     """The graph with an array of terminals. To carry none is to have all nodes, in their order."""
     if graph._terminal_rank is not None:
         return graph
-    return replace(graph, _terminal_rank=np.arange(1, graph.num_nodes + 1, dtype=np.int32))
+    mask = np.asarray(graph.node_mask)
+    return replace(graph, _terminal_rank=np.where(mask, np.cumsum(mask, dtype=np.int32), 0))
 
 
 def _stack_plans(plans: Sequence[Plan]) -> PyTree:
@@ -99,8 +101,9 @@ def _stack_plans(plans: Sequence[Plan]) -> PyTree:
     for kind in (NODES, GROUPS):
         if any(plan._carried[kind] is not None for plan in plans):
             plans = [_with_carried(plan, kind) for plan in plans]
-    if any(plan._offsets is not None for plan in plans):
-        plans = [_with_offsets(plan) for plan in plans]
+    for kind in (EDGES, NODES):
+        if any(plan._places[kind] is not None for plan in plans):
+            plans = [_with_places(plan, kind) for plan in plans]
 
     stacked = stack_leaves(plans)
     # A vector for the whole stack is as long as the largest graph's, so every member must accept that length.
@@ -118,8 +121,10 @@ def _with_carried(plan: Plan, kind: int) -> Plan:
     return replace(plan, _carried=tuple(carried))
 
 
-def _with_offsets(plan: Plan) -> Plan:
-    """The plan with offsets from its edges to its links. To have none is for each edge to be its own link."""
-    if plan._offsets is not None:
+def _with_places(plan: Plan, kind: int) -> Plan:
+    """The plan with places for one kind of part. To have none is for each to be at its own."""
+    if plan._places[kind] is not None:
         return plan
-    return replace(plan, _offsets=np.zeros(plan._masks[EDGES].shape, np.int32))
+    places = list(plan._places)
+    places[kind] = 1 + np.arange(len(plan._masks[kind]), dtype=np.int32)
+    return replace(plan, _places=tuple(places))

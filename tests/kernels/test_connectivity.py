@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 import reljax as rj
 from reljax._graph.graph import network_of
-from reljax._kernels.reachability import schedule
+from reljax._kernels.arc_order import arc_order
 from tests.brute_force import cases
 
 PADDING = {d: rj.from_edges([(0, 1)] * 6, nodes=range(6), directed=d) for d in (False, True)}
@@ -37,7 +37,7 @@ def test_a_wrong_length_is_refused():
 def test_two_passes_cover_a_long_shuffled_path_or_cycle(shape):
     rng = np.random.default_rng(0)
     edges = rng.permutation(5000)[rng.permutation(np.array(shape(5000).edges))]
-    plan = schedule(network_of(rj.from_edges(edges)))
+    plan = arc_order(network_of(rj.from_edges(edges)))
     seen = {int(plan.terminals[0])}
     failed = 17 if shape is nx.cycle_graph else None
     for head, tail, edge in plan.arcs[: plan.halves[2]].tolist():

@@ -22,9 +22,10 @@ from jax import Array
 from reljax._graph.host_data import Static
 from reljax._graph.padding import bucket
 from reljax._graph.parts import EDGES, Problem
+from reljax._kernels.arc_order import ArcOrder, arc_order
 from reljax._kernels.forms import is_wide_here
 from reljax._kernels.loops import as_one_kernel, simd_jit
-from reljax._kernels.reachability import Schedule, reach_bits, schedule
+from reljax._kernels.reachability import reach_bits
 from reljax._methods.factoring import costs
 from reljax._methods.sampling.hit_or_miss import Trials
 from reljax._runs.placement import on_default_device
@@ -50,7 +51,7 @@ def seconds_a_trial(problem: Problem, num_paths: float) -> float:
 
 
 @simd_jit
-def _reached(plan: Schedule, up: AnyArray, first_node: Static, is_wide: Static) -> Array:
+def _reached(plan: ArcOrder, up: AnyArray, first_node: Static, is_wide: Static) -> Array:
     return _reach_bits(plan, up, first_node=first_node.value, is_wide=is_wide.value)
 
 
@@ -117,7 +118,7 @@ class BrokenPaths(Trials):
     def __init__(self, problem: Problem, tree: FactoringTree, branches: Sequence[FactoringBranch]) -> None:
         self._problem = problem
         self._num_parts = len(problem.parts.p)
-        self._plan = on_default_device().put(schedule(problem.network))
+        self._plan = on_default_device().put(arc_order(problem.network))
         self._terminals = np.array(tree.flows.terminals)
         self._sinks = np.array([branch.sink for branch in branches])
 

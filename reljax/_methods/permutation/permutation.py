@@ -18,6 +18,7 @@ from jax import Array, lax
 
 from reljax._estimate.logs import safe_shift
 from reljax._estimate.moments import BothSides, Moments
+from reljax._graph.graph import Graph
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._kernels.draws import exponentials
@@ -25,7 +26,7 @@ from reljax._methods.options import Options
 from reljax._methods.permutation import costs
 from reljax._methods.permutation.meeting_time import INFINITE_RATE, MeetingTime, meeting_time
 from reljax._methods.permutation.merges import MergeProcess, merge_process
-from reljax._methods.rare.tuning import Tuned, log_over_p, tune, tuned_arrays, weights_of
+from reljax._methods.rare.tuning import Tuned, log_over_p, traced_tuned, tune, tuned_arrays, weights_of
 from reljax._methods.sampling.slopes import Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
 from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
@@ -67,11 +68,15 @@ class PermutationContext(NamedTuple):
 class PermutationMethod(WeightedSampler):
     name = "permutation"
     options_type = Permutation
-    scope = Scope(questions=(RELIABILITY,), criteria=(CONNECTIVITY,), directed="none")
+    scope = Scope(questions=(RELIABILITY,), criteria=(CONNECTIVITY,), directed="none", traced=True)
     default_samples = 8192
 
     def prepare(self, network: Network, edges: Parts | None) -> PermutationArrays:
         tuned = tuned_arrays(network, tune(network, edges))
+        return PermutationArrays(tuned, tuned.num_edges, tuned.num_nodes)
+
+    def prepare_traced(self, graph: Graph, edges: Parts | None) -> PermutationArrays:
+        tuned = traced_tuned(graph, edges)
         return PermutationArrays(tuned, tuned.num_edges, tuned.num_nodes)
 
     def check_node_failures(self, arrays: PermutationArrays) -> None:

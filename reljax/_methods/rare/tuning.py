@@ -1,9 +1,9 @@
 """The weights that a plan was tuned for, and how other weights relate to them.
 
-The samplers for rare failures need the minimum cut, which only the host can find. But a plan may be evaluated
-at any probabilities. So `prepare` finds the cuts once, for the *tuned* weights. If each weight that is later
-evaluated is at least r times its tuned one, then so is that of every cut, and the plan's bounds still hold
-once they are scaled by r.
+The samplers for rare failures need the minimum cut, which is too slow to find in each call. But a plan may be
+evaluated at any probabilities. So `prepare` finds the cuts once, for the *tuned* weights. If each weight that
+is later evaluated is at least r times its tuned one, then so is that of every cut, and the plan's bounds
+still hold once they are scaled by r.
 """
 
 import weakref
@@ -14,9 +14,12 @@ import numpy as np
 from jax import Array
 
 from reljax._estimate.logs import safe_shift
+from reljax._graph.graph import Graph
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
 from reljax._graph.parts import Parts
+from reljax._graph.traced import terminal_mask
+from reljax._kernels.min_cut import terminal_min_cut
 from reljax._kernels.small_graphs import UNBREAKABLE
 from reljax._methods.options import DEFAULT_P_FAIL
 from reljax._structure.cuts.gomory_hu import CutTree, gomory_hu
@@ -106,6 +109,24 @@ def tuned_arrays(network: Network, tuning: Tuning) -> Tuned:
         min_cut=np.array(tuning.min_cut),
         num_edges=np.int32(network.num_edges),
         num_nodes=np.int32(network.num_nodes),
+    )
+
+
+def traced_tuned(graph: Graph, edges: Parts | None) -> Tuned:
+    """The same for a graph that may be traced, as `Planner.prepare_traced` is given it."""
+    is_terminal, _ = terminal_mask(graph)
+    ends = jnp.stack([graph.senders, graph.receivers], axis=1)
+    given = -np.log(DEFAULT_P_FAIL) if edges is None else -edges.log_p
+    # A probability that is out of range gives a weight of 0 here, and NaN once it is evaluated.
+    weights = jnp.where(graph.edge_mask & (given > 0), jnp.minimum(given, UNBREAKABLE), 0).astype(float)
+    min_cut = jnp.minimum(terminal_min_cut(ends, weights, is_terminal), UNBREAKABLE)
+    return Tuned(
+        ends=ends,
+        weights=jnp.minimum(weights, HEAVIEST * min_cut),
+        is_terminal=jnp.pad(is_terminal, (0, bucket(len(is_terminal)) - len(is_terminal))),
+        min_cut=min_cut,
+        num_edges=jnp.sum(graph.edge_mask, dtype=jnp.int32),
+        num_nodes=jnp.sum(graph.node_mask, dtype=jnp.int32),
     )
 
 

@@ -19,10 +19,10 @@ from jax import Array
 from reljax._estimate.moments import Moments
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts, Wanted
+from reljax._kernels.arc_order import ArcOrder, arc_order
 from reljax._kernels.contraction import Workspace, thin
 from reljax._kernels.draws import unit
 from reljax._kernels.loops import as_one_kernel, loop, put, take, while_loop
-from reljax._kernels.reachability import Schedule, schedule
 from reljax._kernels.threefry import threefry
 from reljax._kernels.union_find import reset, unite
 from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
@@ -57,7 +57,7 @@ class TwoStepArrays(NamedTuple):
     """What a plan holds."""
 
     tuned: Tuned
-    schedule: Schedule  # of direct simulation, which gives the slopes
+    order: ArcOrder  # of direct simulation, which gives the slopes
     num_trials: AnyArray  # a sample
     num_edges: AnyArray
     num_nodes: AnyArray
@@ -93,7 +93,9 @@ class TwoStepMethod(WeightedSampler):
     def prepare(self, network: Network, edges: Parts | None) -> TwoStepArrays:
         tuned = tuned_arrays(network, tune(network, edges))
         num_trials = math.isqrt(network.num_nodes - 1) + 1  # the square root, rounded up
-        return TwoStepArrays(tuned, schedule(network), np.int32(num_trials), tuned.num_edges, tuned.num_nodes)
+        return TwoStepArrays(
+            tuned, arc_order(network), np.int32(num_trials), tuned.num_edges, tuned.num_nodes
+        )
 
     def chunk_size(self, arrays: TwoStepArrays, num_samples: int | None) -> int:
         return samples_a_chunk(arrays.tuned)
@@ -136,7 +138,7 @@ class TwoStepMethod(WeightedSampler):
         """Where this method works, so does direct simulation, whose slopes cost less."""
         trials = span.resized(max(_DIRECT_TRIALS * span.size, _LEAST_DIRECT_CHUNK))
         direct = MonteCarloMethod(MonteCarlo())
-        found = direct.slopes(arrays.schedule, parts, ~seed, trials, wanted, at_any_cost)
+        found = direct.slopes(arrays.order, parts, ~seed, trials, wanted, at_any_cost)
         return found._replace(tally=self.spread_tally(arrays, parts, seed, span))
 
 

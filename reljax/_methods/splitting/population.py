@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from reljax._kernels.arc_order import ArcOrder
 from reljax._kernels.bernoulli import ALL_ONES, draw_into
 from reljax._kernels.draws import systematic, unit
 from reljax._kernels.loops import as_one_kernel
-from reljax._kernels.reachability import Schedule, connected_bits
+from reljax._kernels.reachability import connected_bits
 from reljax._kernels.threefry import threefry
 from reljax._methods.monte_carlo import pivotal_trials
 from reljax._methods.sampling.slopes import Forced
@@ -32,7 +33,7 @@ def starts_up(of_failure: Array) -> Array:
 
 @as_one_kernel
 def advance(
-    plan: Schedule,
+    plan: ArcOrder,
     table: Array,
     of_failure: Array,
     changed: Array,
@@ -111,7 +112,7 @@ def _swap_bits(words: Array, distance: int) -> Array:
 
 @as_one_kernel
 def count_pivotal(
-    plan: Schedule, up: Array, forced: Forced, *, first_node: int | None, is_wide: bool
+    plan: ArcOrder, up: Array, forced: Forced, *, first_node: int | None, is_wide: bool
 ) -> Array:
     """(parts, populations): the trials in which each forced part is pivotal. `up` is shaped as `changed`."""
     rows = up.reshape(len(up), -1)

@@ -14,7 +14,7 @@ import numpy as np
 
 from reljax._graph.padding import bucket, group_capacity, padded
 from reljax._graph.parts import EDGES, NODES, Parts, Problem
-from reljax._kernels.reachability import Schedule, schedule
+from reljax._kernels.arc_order import ArcOrder, arc_order
 from reljax._methods.splitting.costs import MOST_LEVELS
 from reljax._structure.traversal import works
 from reljax._structure.witnesses import HEAVIEST_PART, groups_on, light_cut, light_tree
@@ -28,7 +28,7 @@ _PILOT_TRIALS = 7  # whose majority says which outcome is the common one
 class SplittingArrays(NamedTuple):
     """There are two witnesses. The first is chosen as if nodes never failed, and the second is not."""
 
-    schedule: Schedule
+    order: ArcOrder
     witness_edges: AnyArray  # (edge capacity, 2) masks
     witness_nodes: AnyArray  # (node capacity, 2)
     witness_groups: AnyArray  # (group capacity, 2)
@@ -58,11 +58,11 @@ def prepare_arrays(problem: Problem, rare: str | None) -> SplittingArrays:
     network = problem.network
     of_failure = _mostly_works(problem) if rare is None else rare == "failure"
     edges, nodes, groups = _witnesses(problem, of_failure)
-    plan = schedule(network)
+    plan = arc_order(network)
     node_capacity = bucket(network.num_nodes)
     is_witness = len(network.terminals) > 1 and works(network, np.ones(network.num_edges, bool))
     return SplittingArrays(
-        schedule=plan,
+        order=plan,
         witness_edges=padded(edges, bucket(network.num_edges)),
         witness_nodes=padded(nodes, node_capacity),
         witness_groups=padded(groups, group_capacity(network)),

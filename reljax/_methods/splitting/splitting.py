@@ -104,7 +104,7 @@ class SplittingMethod(WeightedSampler):
 
     def bytes_a_sample(self, arrays: SplittingArrays) -> float:
         """A trial takes one bit in a row, and this allows for eight copies of each row."""
-        rows = len(arrays.schedule.arcs) + len(arrays.is_terminal) + 2 * len(arrays.witness_groups)
+        rows = len(arrays.order.arcs) + len(arrays.is_terminal) + 2 * len(arrays.witness_groups)
         return TRIALS * (rows + costs.BYTES_TO_CLONE_A_TRIAL)
 
     def nanoseconds(self, arrays: SplittingArrays) -> float:
@@ -155,7 +155,7 @@ class SplittingMethod(WeightedSampler):
 
         def next_level(level: Array, state: _Populations) -> _Populations:
             changed, alive = advance(
-                arrays.schedule,
+                arrays.order,
                 context.table,
                 arrays.of_failure,
                 state.changed,
@@ -201,7 +201,7 @@ class SplittingMethod(WeightedSampler):
         is_counted = parts.first(part_counts(arrays), jnp) & counts_pivotal
         up = end.changed ^ starts_up(arrays.of_failure)
         pivotal = count_pivotal(
-            arrays.schedule, up, Forced.of(is_counted), first_node=parts.first_node, is_wide=self.is_wide
+            arrays.order, up, Forced.of(is_counted), first_node=parts.first_node, is_wide=self.is_wide
         ).astype(dtype)
 
         chances = jnp.where(arrays.of_failure, jnp.stack([parts.p, parts.q]), jnp.stack([parts.q, parts.p]))

@@ -25,10 +25,11 @@ import numpy as np
 from jax import Array
 
 from reljax._graph.parts import Parts
+from reljax._kernels.arc_order import ArcOrder
 from reljax._kernels.bernoulli import thresholds
 from reljax._kernels.long_sums import LongSum
 from reljax._kernels.loops import as_one_kernel, loop, loop_from, put, take
-from reljax._kernels.reachability import Schedule, reach_bits
+from reljax._kernels.reachability import reach_bits
 from reljax._methods.monte_carlo import count_set_bits, draw_chunk
 from reljax._methods.sampling.slopes import Forced
 from reljax._methods.sampling.span import Span
@@ -112,7 +113,7 @@ def _sum_by_row(bits: Array, values: Array) -> Array:
 
 @as_one_kernel
 def _simulate_chunk(
-    arrays: Schedule,
+    arrays: ArcOrder,
     table: Array,
     seed: Array,
     span: Span,
@@ -129,7 +130,7 @@ def _simulate_chunk(
 
 def summed(
     function: Callable[[Chunk, PyTree], PyTree],
-    arrays: Schedule,
+    arrays: ArcOrder,
     parts: Parts,
     seed: Array,
     span: Span,
@@ -142,7 +143,7 @@ def summed(
     """
 
     def on_one_device(
-        arrays: Schedule, table: Array, seed: Array, given: PyTree, span: Span
+        arrays: ArcOrder, table: Array, seed: Array, given: PyTree, span: Span
     ) -> tuple[LongSum]:
         def term(number: Array) -> PyTree:
             chunk = _simulate_chunk(
@@ -169,7 +170,7 @@ def degrees_of_freedom(span: Span, parts: Parts) -> Array:
 
 @as_one_kernel
 def _count_pivotal(
-    arrays: Schedule, chunk: Chunk, part: Array, *, first_node: int | None, is_wide: bool
+    arrays: ArcOrder, chunk: Chunk, part: Array, *, first_node: int | None, is_wide: bool
 ) -> Array:
     """(nodes,): the number of trials in which a node is served with that part up, and not with it down."""
     always_up = chunk.valid
@@ -180,7 +181,7 @@ def _count_pivotal(
 
 
 def forced_slopes(
-    arrays: Schedule,
+    arrays: ArcOrder,
     parts: Parts,
     seed: Array,
     span: Span,
@@ -194,7 +195,7 @@ def forced_slopes(
     It takes a (parts,) vector to a (nodes,) one, or the other way round if `is_transposed`.
     """
 
-    def product_in_chunk(chunk: Chunk, given: tuple[Schedule, Forced, Array]) -> Array:
+    def product_in_chunk(chunk: Chunk, given: tuple[ArcOrder, Forced, Array]) -> Array:
         arrays, forced, vector = given
 
         def add_column(i: Array, product: Array) -> Array:

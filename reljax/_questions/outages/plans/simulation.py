@@ -18,9 +18,9 @@ from reljax._estimate.binomial import Counts
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
 from reljax._graph.network import Network
 from reljax._graph.parts import ByKind, Parts
+from reljax._kernels.arc_order import ArcOrder, arc_order
 from reljax._kernels.isolation import isolated
 from reljax._kernels.linear import first_order_only, linear_map
-from reljax._kernels.reachability import Schedule, schedule
 from reljax._methods.method import Planner
 from reljax._methods.monte_carlo import FEW_CHANGES, MonteCarlo, MonteCarloMethod
 from reljax._methods.sampling.sampler import CONFIDENCE, part_counts
@@ -37,13 +37,13 @@ class MonteCarloRows(Planner):
     options: MonteCarlo
     name = "monte_carlo"
 
-    def prepare(self, network: Network, edges: Parts | None) -> Schedule:
-        return schedule(network)
+    def prepare(self, network: Network, edges: Parts | None) -> ArcOrder:
+        return arc_order(network)
 
-    def request(self, arrays: Schedule, key: Key, num_samples: int | None, mesh: Mesh | None) -> PyTree:
+    def request(self, arrays: ArcOrder, key: Key, num_samples: int | None, mesh: Mesh | None) -> PyTree:
         return MonteCarloMethod(self.options, is_wide=self.is_wide).request(arrays, key, num_samples, mesh)
 
-    def evaluate(self, arrays: Schedule, p: ByKind, seed: Array | None, request: Span) -> Estimate:
+    def evaluate(self, arrays: ArcOrder, p: ByKind, seed: Array | None, request: Span) -> Estimate:
         reliability, unreliability, summary = _simulated(self.is_wide, arrays, seed, request, p)
         trials = jnp.full_like(summary.rel_error, request.total(reliability.dtype))
         return estimate_of(reliability, unreliability, summary, trials, "statistical", self.name)
@@ -56,7 +56,7 @@ class _RowEstimates(NamedTuple):
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _simulated(is_wide: bool, arrays: Schedule, seed: Array, span: Span, p: ByKind) -> _RowEstimates:
+def _simulated(is_wide: bool, arrays: ArcOrder, seed: Array, span: Span, p: ByKind) -> _RowEstimates:
     parts = Parts.of_tails(p, jnp)
 
     def counts_of(chunk: Chunk, _: None) -> Array:
@@ -95,7 +95,7 @@ class _Jacobian:
     """The estimated derivatives of the nodes' unreliabilities, in the parts of the (parts,) mask `wanted`."""
 
     def __init__(
-        self, is_wide: bool, arrays: Schedule, seed: Array, span: Span, parts: Parts, wanted: Array
+        self, is_wide: bool, arrays: ArcOrder, seed: Array, span: Span, parts: Parts, wanted: Array
     ) -> None:
         variance = parts.p * parts.q
         is_forced = wanted & (span.total(variance.dtype) * variance < FEW_CHANGES)

@@ -13,8 +13,8 @@ import numpy as np
 
 from reljax._estimate.binomial import Counts
 from reljax._estimate.intervals import VALUE, Intervals
+from reljax._kernels.arc_order import arc_order
 from reljax._kernels.loops import simd_jit
-from reljax._kernels.reachability import schedule
 from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
 from reljax._methods.sampling.slopes import UNSEEN_EVENTS
 from reljax._methods.sampling.span import Span
@@ -83,7 +83,7 @@ class RowSimulationRun(Run[Served]):
         padded = problem.parts.padded()
         self._real = padded.first(problem.parts.sizes)  # where the problem's parts are among the padded ones
 
-        arrays = schedule(problem.network)
+        arrays = arc_order(problem.network)
         self._place = for_sampling(problem.parts, settings)
         method = _METHOD.in_form(self._place.is_wide)
         # One batch of the wide form is cut into enough chunks to show their spread.
