@@ -24,6 +24,7 @@ from reljax._methods.rare.tree_packing import TreePacking
 from reljax._methods.rare.two_step import TwoStep
 from reljax._methods.sequential.sequential import Sequential
 from reljax._methods.splitting.splitting import Splitting
+from reljax._methods.subsets.subsets import Subsets
 from reljax._methods.walks import Walks
 from reljax._plans.evaluate import evaluate
 from reljax._plans.expected_paths import log_expected_paths
@@ -84,6 +85,7 @@ __all__ = [
     "Sequential",
     "Smc",
     "Splitting",
+    "Subsets",
     "TopDown",
     "TreePacking",
     "TwoStep",

@@ -16,6 +16,7 @@ from reljax._methods.rare.tree_packing import TreePackingMethod
 from reljax._methods.rare.two_step import TwoStepMethod
 from reljax._methods.sequential.sequential import SequentialMethod
 from reljax._methods.splitting.splitting import SplittingMethod
+from reljax._methods.subsets.subsets import SubsetsMethod
 from reljax._methods.walks import WalksMethod
 from reljax._runs.settings import RunSettings
 from reljax._types import MethodLike
@@ -35,6 +36,7 @@ METHODS: tuple[type[Method], ...] = (
     FprasMethod,
     FactoringMethod,
     WalksMethod,
+    SubsetsMethod,
 )
 PLANNED = tuple(method for method in METHODS if issubclass(method, PlannedMethod))
 

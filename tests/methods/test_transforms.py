@@ -25,6 +25,7 @@ SAMPLES = {
     "sequential": 16,
     "exact": None,
     "frontier": None,
+    "subsets": None,
 }
 RUNS = 16
 
