@@ -1,7 +1,7 @@
 """Tools for derivative rules whose forward and reverse modes are both written by hand.
 
 JAX gets reverse mode by transposing the forward rule. It cannot transpose a loop of unknown length, so a rule
-that has one must supply its own transpose.
+that has one must supply its own transpose. These give first derivatives only, unlike `multilinear.py`.
 """
 
 from collections.abc import Callable
@@ -58,6 +58,5 @@ def first_order_only(p: PyTree) -> PyTree:
 @first_order_only.defjvp
 def _refuse_second_order(primals: PyTree, tangents: PyTree) -> PyTree:
     raise TypeError(
-        "a sampled estimate, or one with a row for each node, has first derivatives only; "
-        "for higher ones use method 'exact' with terminals"
+        "a sampled estimate has first derivatives only; for higher ones use method 'exact' or 'subsets'"
     )

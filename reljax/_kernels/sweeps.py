@@ -7,11 +7,17 @@ slots after the values. By the product rule, they take two operations of the sam
     tangents    d[target] += d[a] * value[b]    and    d[target] += d[b] * value[a]
     adjoints    d[a] += d[target] * value[b]    and    d[b] += d[target] * value[a], in reverse order
 
-So one loop serves all three. The slots are (slots,) plain floats, or else (slots, 2) extended numbers, as in
-`extended_floats.py`. The scalar form does one operation a turn, and the wide form many of one level.
+So one loop serves all three. It serves higher derivatives too. Along k directions there is a *layer* of slots
+for each set of them, numbered by its bits, which holds the mixed derivative along that set. Layer 0 holds the
+values, and a layer takes one operation for each way to share its directions between the two factors. The
+adjoints have such layers of their own. With one direction, their last is a Hessian-vector product.
+
+The slots are (slots,) plain floats, or else (slots, 2) extended numbers, as in `extended_floats.py`. The
+scalar form does one operation a turn, and the wide form many of one level.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -21,14 +27,14 @@ from reljax._graph.padding import bucket
 from reljax._kernels.extended_floats import ZERO_EXPONENT, extended, extended_sum, narrowed, normalised
 from reljax._kernels.extended_floats import power_of_two as power_of_two
 from reljax._kernels.forms import any_in_batch
-from reljax._kernels.loops import gathered, loop, put, take, while_loop
+from reljax._kernels.loops import gathered, loop, put, put_rows, take, while_loop
 from reljax._structure.tape import FIRST_INPUT
 from reljax._types import AnyArray, DType, PyTree
 
 _FEWEST_A_TURN = 64  # operations, in the wide form
 
 _Operation = tuple[Array, Array, Array]  # the slots target, a and b
-# From a recorded operation, the one or two that a sweep does in its place.
+# From a recorded operation, those that a sweep does in its place. Their number is a power of two.
 _Rule = Callable[[Array, Array, Array], list[_Operation]]
 
 
@@ -89,52 +95,88 @@ def read(tape: TapeArrays, values: Array, slots: Array) -> Array:
     return found if _is_extended(values) else extended(found)
 
 
-def tangents(tape: TapeArrays, p: Array, change: Array, slots: int, is_extended: bool) -> Array:
-    """(outputs, 2) extended numbers: the outputs' derivatives along the (inputs,) `change` in p.
+def tangents(tape: TapeArrays, p: Array, directions: Array, slots: int, is_extended: bool) -> Array:
+    """(outputs, 2) extended numbers: the outputs' mixed derivatives along all the `directions` in p.
 
-    The derivative of slot i is kept in slot `slots + i`.
+    Those are (k, inputs, 2) extended numbers.
     """
-
-    def product_rule(target: Array, a: Array, b: Array) -> list[_Operation]:
-        return [(slots + target, slots + a, b), (slots + target, slots + b, a)]
-
-    # Each q moves against its p.
-    input_changes = _input_slots(tape, jnp.stack([change, -change], axis=1))
-    values = forward(tape, p, 2 * slots, is_extended)
-    values = _written(values, slots + FIRST_INPUT, input_changes)
-    values = _sweep(tape, p, values, product_rule)
-    return read(tape, values, slots + tape.outputs.ravel())
+    num_layers = 1 << len(directions)
+    values = _all_layers(tape, p, directions, slots, num_layers * slots, is_extended)
+    return read(tape, values, (num_layers - 1) * slots + tape.outputs.ravel())
 
 
 def adjoints(
-    tape: TapeArrays, p: Array, outputs: Array, weights: Array, slots: int, is_extended: bool
+    tape: TapeArrays,
+    p: Array,
+    directions: Array,
+    outputs: Array,
+    weights: Array,
+    slots: int,
+    is_extended: bool,
 ) -> Array:
     """(inputs, 2, 2) extended numbers: the derivatives of a weighted sum of slots, in each p and q apart.
 
-    The sum is over the (terms,) slots `outputs`, with the (terms, 2) extended `weights`. The adjoint of slot
-    i is kept in slot `slots + i`.
+    The sum is over the (terms,) slots `outputs`, with the (terms, 2) extended `weights`. It is first
+    differentiated along any `directions`, which are as for `tangents`.
     """
+    num_layers = 1 << len(directions)
+    first_adjoint = num_layers * slots
 
     def add_weight(i: Array, values: Array) -> Array:
-        slot = slots + take(outputs, i)
+        slot = first_adjoint + take(outputs, i)
         weight = take(weights, i)
         old = take(values, slot)
         return put(values, slot, extended_sum(old, *weight) if is_extended else old + narrowed(weight))
 
-    def transposed_rule(target: Array, a: Array, b: Array) -> list[_Operation]:
-        return [(slots + a, slots + target, b), (slots + b, slots + target, a)]
+    def transposed_rule(layer: int, target: Array, a: Array, b: Array) -> list[_Operation]:
+        return [
+            (
+                first_adjoint + layer * slots + own,
+                first_adjoint + of_target * slots + target,
+                of_other * slots + other,
+            )
+            for of_target, of_other in _shares(layer)
+            for own, other in ((a, b), (b, a))
+        ]
 
-    values = forward(tape, p, 2 * slots, is_extended)
+    values = _all_layers(tape, p, directions, slots, 2 * first_adjoint, is_extended)
     if tape.is_wide:
-        values = _scatter_add(values, slots + outputs, weights if is_extended else narrowed(weights))
+        values = _scatter_add(values, first_adjoint + outputs, weights if is_extended else narrowed(weights))
     else:
         values = loop(len(outputs), add_weight, values)
-    values = _sweep(tape, p, values, transposed_rule, backward=True)
+    for layer in range(num_layers):
+        values = _sweep(tape, p, values, partial(transposed_rule, layer), backward=True)
 
-    first = slots + FIRST_INPUT
+    first = 2 * first_adjoint - slots + FIRST_INPUT
     of_inputs = values[first : first + 2 * len(p)]
     of_inputs = normalised(*of_inputs.T) if is_extended else extended(of_inputs)
     return of_inputs.reshape(-1, 2, 2)
+
+
+def _all_layers(
+    tape: TapeArrays, p: Array, directions: Array, slots: int, rows: int, is_extended: bool
+) -> Array:
+    """`rows` slots, which begin with a layer of `slots` for each set of the `directions`."""
+
+    def product_rule(layer: int, target: Array, a: Array, b: Array) -> list[_Operation]:
+        return [(layer * slots + target, of_a * slots + a, of_b * slots + b) for of_a, of_b in _shares(layer)]
+
+    values = forward(tape, p, rows, is_extended)
+    for i, direction in enumerate(directions):
+        # Each q moves against its p. Padding must not move, as the tape's sums overlap it.
+        mantissa, exponent = direction.T
+        mantissas = _input_slots(tape, jnp.stack([mantissa, -mantissa], axis=1))
+        changes = extended(mantissas, jnp.repeat(exponent, 2))
+        first = (1 << i) * slots + FIRST_INPUT
+        values = put_rows(values, first, changes if is_extended else narrowed(changes))
+    for layer in range(1, 1 << len(directions)):
+        values = _sweep(tape, p, values, partial(product_rule, layer))
+    return values
+
+
+def _shares(layer: int) -> list[tuple[int, int]]:
+    """Every way to share the directions of a layer between two factors, as the layer of each."""
+    return [(first, layer ^ first) for first in range(layer, -1, -1) if first & layer == first]
 
 
 def _is_extended(values: Array) -> bool:
@@ -166,16 +208,13 @@ def _sweep(tape: TapeArrays, p: Array, values: Array, rule: _Rule, backward: boo
 def _sweep_one_by_one(tape: TapeArrays, values: Array, rule: _Rule, backward: bool) -> Array:
     """The scalar form. A turn may write only one slot, so a rule of two operations takes two turns."""
     turns_each = len(rule(*tape.operations[0]))
-    log2_turns = turns_each - 1
+    log2_turns = turns_each.bit_length() - 1
 
     def one_turn(turn: Array, values: Array) -> Array:
         place = tape.num_operations - 1 - (turn >> log2_turns) if backward else turn >> log2_turns
         operations = rule(*take(tape.operations, place))
-        if turns_each == 1:
-            target, a, b = operations[0]
-        else:
-            pairs = zip(*operations, strict=True)
-            target, a, b = (jnp.where(turn & 1 == 0, first, second) for first, second in pairs)
+        which = turn & (turns_each - 1)
+        target, a, b = (lax.select_n(which, *choices) for choices in zip(*operations, strict=True))
         old = take(values, target)
         x = take(values, a)
         y = take(values, b)

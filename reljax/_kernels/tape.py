@@ -5,9 +5,10 @@ record. JAX cannot differentiate such a loop cheaply, so the derivatives are giv
 outputs come in pairs, and there are two ways to read them:
 
 - `run` is for a few pairs, each a reliability and an unreliability. Each pair takes a backward sweep of its
-  own, and has derivatives of any order.
-- `run_rows` is for a pair a node. It has first derivatives only, but one derivative of all the rows, in
-  either mode, costs just two more sweeps.
+  own, after which a first derivative in any direction costs next to nothing.
+- `run_rows` is for a pair a node. One derivative of all the rows, in either mode, costs two more sweeps.
+
+Higher derivatives come from `multilinear.py`, and each further direction takes three times the operations.
 
 Both try plain floats first, and repeat the sweep in the extended numbers of `sweeps` if an output is near
 underflow. Throughout, `p` is (inputs, 2), with each part's chance to fail and its chance to work. Only the
@@ -27,8 +28,8 @@ from jax.custom_derivatives import zero_from_primal
 from reljax._kernels import sweeps
 from reljax._kernels.forms import any_in_batch
 from reljax._kernels.isolation import isolated
-from reljax._kernels.linear import first_order_only, linear_map
-from reljax._kernels.loops import as_one_kernel, cond, loop, put
+from reljax._kernels.loops import as_one_kernel, cond
+from reljax._kernels.multilinear import Derivatives, pushed
 from reljax._kernels.sweeps import ZERO_EXPONENT, TapeArrays, extended, narrowed, power_of_two
 from reljax._types import PyTree
 
@@ -67,10 +68,10 @@ def _outputs(
 
 @as_one_kernel
 def _tangents(
-    tape: TapeArrays, p: Array, is_plain: Array, change: Array, *, slots: int, is_wide: bool
+    tape: TapeArrays, p: Array, is_plain: Array, directions: Array, *, slots: int, is_wide: bool
 ) -> Array:
-    """The outputs' derivatives along an (inputs,) `change` of p, as (outputs, 2) extended numbers."""
-    sweep = partial(sweeps.tangents, tape, p, change, slots)
+    """As `sweeps.tangents`."""
+    sweep = partial(sweeps.tangents, tape, p, directions, slots)
     return cond(is_plain, lambda: sweep(is_extended=False), lambda: sweep(is_extended=True))
 
 
@@ -79,17 +80,15 @@ def _adjoints(
     tape: TapeArrays,
     p: Array,
     is_plain: Array | None,
+    directions: Array,
     outputs: Array,
     weights: Array,
     *,
     slots: int,
     is_wide: bool,
 ) -> Array:
-    """The derivatives of a weighted sum of the slots `outputs`, as (inputs, 2, 2) extended numbers.
-
-    `weights` are (outputs, 2) extended numbers. If `is_plain` is None, no sweep in plain floats is compiled.
-    """
-    sweep = partial(sweeps.adjoints, tape, p, outputs, weights, slots)
+    """As `sweeps.adjoints`. If `is_plain` is None, no sweep in plain floats is compiled."""
+    sweep = partial(sweeps.adjoints, tape, p, directions, outputs, weights, slots)
     if is_plain is None:
         return sweep(is_extended=True)
     return cond(is_plain, lambda: sweep(is_extended=False), lambda: sweep(is_extended=True))
@@ -101,12 +100,18 @@ def _slopes_in_p(tape: TapeArrays, by_p_and_q: Array) -> Array:
     return jnp.where(is_real, by_p_and_q[..., 0] - by_p_and_q[..., 1], 0)
 
 
+def _in_one_unit(of_value: Array, of_scaled: Array, exponent: Array) -> Array:
+    """Extended weights on an output, from those on its value and on that value over 2^`exponent`."""
+    mantissa, own_exponent = jnp.moveaxis(extended(of_scaled, -exponent), -1, 0)
+    return sweeps.extended_sum(extended(of_value), mantissa, own_exponent)
+
+
 def _is_nonzero(exponent: Array) -> Array:
     """Whether the extended number with this exponent is other than zero."""
     return exponent > ZERO_EXPONENT / 2
 
 
-# A few pairs of reliability and unreliability, with derivatives of any order.
+# A few pairs of reliability and unreliability.
 
 
 class Smaller(NamedTuple):
@@ -137,7 +142,8 @@ def _run_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
     tape, p = primals
     _, change = tangents
     small = run(tape, p)
-    slopes = _derivatives(1, tape, p, _slots_of(tape, small), lax.stop_gradient(small.exponent))
+    pairs = _Pairs(tape, p[:, 1], _slots_of(tape, small), small.exponent)
+    slopes = _slopes(lax.stop_gradient(pairs), p[:, 0])
     value, mantissa = jnp.sum(slopes * change[:, 0], axis=-1)
     return small, Smaller(value, mantissa, *zero_from_primal((small.exponent, small.is_failure)))
 
@@ -147,7 +153,9 @@ def scaled_slopes(tape: TapeArrays, p: Array, small: Smaller) -> tuple[Array, Ar
 
     Each input has its own unit, since slopes can lie further apart than the range of a float.
     """
-    adjoints = _adjoints_of_each(tape, p, _slots_of(tape, small))
+    adjoints = _adjoints_of_each(
+        tape, p, _slots_of(tape, small), jnp.zeros((len(small.value), 0, *p.shape), p.dtype)
+    )
     output_exponent = jnp.where(small.mantissa > 0, small.exponent, ZERO_EXPONENT)[:, None]
     # An input's unit is the largest power of 2 among its derivatives and the outputs, so nothing overflows.
     unit = jnp.maximum(adjoints[..., 1].max(axis=(0, 2)), output_exponent.max())
@@ -163,50 +171,66 @@ def _slots_of(tape: TapeArrays, small: Smaller) -> Array:
     return jnp.where(small.is_failure, tape.outputs[:, 1], tape.outputs[:, 0])
 
 
-def _adjoints_of_each(tape: TapeArrays, p: Array, outputs: Array) -> Array:
-    """The derivatives of each of the slots `outputs`, as (outputs, inputs, 2, 2) extended numbers."""
+def _adjoints_of_each(tape: TapeArrays, p: Array, outputs: Array, directions: Array) -> Array:
+    """The derivatives of each of the slots `outputs`, as (outputs, inputs, 2, 2) extended numbers.
+
+    Each is first differentiated along its own (outputs, k, inputs, 2) extended `directions`.
+    """
     kernel = _bound(_adjoints, tape, p)
 
-    def of_one(output: Array) -> Array:
+    def of_one(row: tuple[Array, Array]) -> Array:
+        output, directions = row
         extended_one = jnp.array([[1, 0]], p.dtype)
-        return kernel(None, output[None], extended_one)
+        return kernel(None, directions, output[None], extended_one)
 
-    return jax.vmap(of_one)(outputs) if tape.is_wide else lax.map(of_one, outputs)
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _derivatives(order: int, tape: TapeArrays, p: Array, outputs: Array, exponent: Array) -> Array:
-    """The derivatives of that order of the (pairs,) slots `outputs`.
-
-    The first are (2, pairs, inputs): as they are, and divided by 2^`exponent`. Each further order adds a
-    leading axis over the inputs.
-    """
-    if order == 1:
-        adjoints = _adjoints_of_each(tape, p, outputs)
-        divisors = jnp.stack([0 * exponent, exponent])[:, :, None, None]
-        return _slopes_in_p(tape, narrowed(adjoints, divisors))
-
-    # An output is linear in each input, and so is each of its derivatives. The next derivative in one input
-    # is thus the last one's value with that part down, less its value with that part up.
-    def differentiate_in(part: Array, rows: Array) -> Array:
-        is_held = jnp.arange(len(p))[:, None] == part
-        down_and_up = jnp.where(is_held, jnp.eye(2, dtype=p.dtype)[:, None], p)
-        if_down, if_up = lax.map(lambda p: _derivatives(order - 1, tape, p, outputs, exponent), down_and_up)
-        return put(rows, part, if_down - if_up)
-
-    shape = (len(p),) * (order - 1) + (2, len(outputs), len(p))
-    return loop(tape.num_inputs, differentiate_in, jnp.zeros(shape, p.dtype))
+    rows = (outputs, directions)
+    return jax.vmap(of_one)(rows) if tape.is_wide else lax.map(of_one, rows)
 
 
-@_derivatives.defjvp
+class _Pairs(NamedTuple):
+    """What the slopes of a few outputs depend on, beside the (inputs,) p."""
+
+    tape: TapeArrays
+    q: Array  # (inputs,)
+    outputs: Array  # (pairs,) slots
+    exponent: Array  # (pairs,)
+
+    def adjoints(self, p: Array, directions: Array, own_directions: Array | None = None) -> Array:
+        """Along (k, inputs) `directions`, and then for each output along its (inputs, 2) extended own one."""
+        all_directions = jnp.broadcast_to(extended(directions), (len(self.outputs), *directions.shape, 2))
+        if own_directions is not None:
+            all_directions = jnp.concatenate([all_directions, own_directions[:, None]], axis=1)
+        return _adjoints_of_each(self.tape, jnp.stack([p, self.q], axis=1), self.outputs, all_directions)
+
+
+def _push_slopes(pairs: _Pairs, p: Array, directions: Array) -> Array:
+    divisors = jnp.stack([0 * pairs.exponent, pairs.exponent])[:, :, None, None]
+    return _slopes_in_p(pairs.tape, narrowed(pairs.adjoints(p, directions), divisors))
+
+
+def _pull_slopes(pairs: _Pairs, p: Array, directions: Array, weights: Array) -> Array:
+    # A Hessian is symmetric, so to weigh an output's slopes is to differentiate it along those weights.
+    of_value, of_mantissa = weights
+    own_directions = _in_one_unit(of_value, of_mantissa, pairs.exponent[:, None])
+    return _slopes_in_p(pairs.tape, narrowed(pairs.adjoints(p, directions, own_directions))).sum(axis=0)
+
+
+@jax.custom_jvp
+def _slopes(pairs: _Pairs, p: Array) -> Array:
+    """(2, pairs, inputs): the outputs' slopes as they are, and divided by 2^`exponent`."""
+    return _push_slopes(pairs, p, jnp.zeros((0, len(p)), p.dtype))
+
+
+@_slopes.defjvp
 @isolated
-def _derivatives_jvp(order: int, primals: PyTree, tangents: PyTree) -> PyTree:
-    _, change, _, _ = tangents
-    higher = jnp.moveaxis(_derivatives(order + 1, *primals), 0, -1)
-    return _derivatives(order, *primals), jnp.sum(higher * change[:, 0], axis=-1)
+def _slopes_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
+    pairs, p = primals
+    _, change = tangents
+    slopes = _slopes(pairs, p)
+    return slopes, pushed(Derivatives(_push_slopes, _pull_slopes), pairs, p, change, like=slopes)
 
 
-# A pair of outputs for each node, with first derivatives.
+# A pair of outputs for each node.
 
 
 class Outputs(NamedTuple):
@@ -234,20 +258,35 @@ def run_rows(tape: TapeArrays, matters: Array, p: Array) -> Outputs:
 def _run_rows_jvp(primals: PyTree, tangents: PyTree) -> PyTree:
     tape, matters, p = primals
     _, _, change = tangents
-    p = first_order_only(p)
     rows = run_rows(tape, matters, p)
-
-    def forward_mode(change: Array) -> tuple[Array, Array]:
-        moved = _bound(_tangents, tape, p)(rows.is_plain, change).reshape(-1, 2, 2)
-        return narrowed(moved), narrowed(moved, rows.exponent)
-
-    def reverse_mode(cotangents: tuple[Array, Array]) -> Array:
-        # `value` and `scaled` are one output in two units, so their weights add, and one sweep serves both.
-        of_value, of_scaled = cotangents
-        mantissa, exponent = jnp.moveaxis(extended(of_scaled, -rows.exponent), -1, 0)
-        weights = sweeps.extended_sum(extended(of_value), mantissa, exponent).reshape(-1, 2)
-        adjoints = _bound(_adjoints, tape, p)(rows.is_plain, tape.outputs.ravel(), weights)
-        return _slopes_in_p(tape, narrowed(adjoints))
-
-    value, scaled = linear_map(forward_mode, reverse_mode, change[:, 0], (rows.value, rows.scaled))
+    constants = _Rows(tape, p[:, 1], rows.exponent, rows.is_plain)
+    like = jnp.stack([rows.value, rows.scaled])
+    value, scaled = pushed(Derivatives(_push_rows, _pull_rows), constants, p[:, 0], change[:, 0], like)
     return rows, Outputs(value, scaled, *zero_from_primal((rows.exponent, rows.is_plain)))
+
+
+class _Rows(NamedTuple):
+    """What the derivatives of the rows depend on, beside the (inputs,) p."""
+
+    tape: TapeArrays
+    q: Array  # (inputs,)
+    exponent: Array  # (rows, 1)
+    is_plain: Array
+
+    def sweep(self, kernel: Callable[..., Array], p: Array, directions: Array, *others: Array) -> Array:
+        inputs = jnp.stack([p, self.q], axis=1)
+        return _bound(kernel, self.tape, inputs)(self.is_plain, extended(directions), *others)
+
+
+def _push_rows(rows: _Rows, p: Array, directions: Array) -> Array:
+    """(2, rows, 2): the derivatives of `value` and of `scaled`."""
+    moved = rows.sweep(_tangents, p, directions).reshape(-1, 2, 2)
+    return jnp.stack([narrowed(moved), narrowed(moved, rows.exponent)])
+
+
+def _pull_rows(rows: _Rows, p: Array, directions: Array, weights: Array) -> Array:
+    # `value` and `scaled` are one output in two units, so their weights add, and one sweep serves both.
+    of_value, of_scaled = weights
+    of_outputs = _in_one_unit(of_value, of_scaled, rows.exponent).reshape(-1, 2)
+    adjoints = rows.sweep(_adjoints, p, directions, rows.tape.outputs.ravel(), of_outputs)
+    return _slopes_in_p(rows.tape, narrowed(adjoints))
