@@ -5,7 +5,7 @@
 MOST_NODES = 17
 
 _SECONDS_A_STEP = 1e-4  # one for each node, however small its arrays
-_SECONDS_A_TERM = 3e-9  # for each of 3^n, in NumPy
+_SECONDS_A_TERM = 1e-8  # for each of 3^n, in NumPy
 
 
 def seconds(num_nodes: int) -> float:

@@ -37,7 +37,8 @@ def _suits_splitting_failures(solution: Solution) -> bool:
 
 
 _RULES: tuple[tuple[Method, Callable[[Solution], bool]], ...] = (
-    (methods.EXACT, lambda solution: solution.estimate.kind == "exact"),
+    (methods.SUBSETS, lambda solution: "subsets" in solution.methods),
+    (methods.EXACT, lambda solution: solution.estimate.kind == "exact" and "subsets" not in solution.methods),
     (methods.FACTORING, lambda solution: "factoring" in solution.methods),
     (methods.BEAM, lambda solution: solution.estimate.kind != "statistical"),
     (methods.DAG_PATHS, lambda solution: "dag_paths" in solution.methods),

@@ -11,6 +11,7 @@ CHEAP_EXACT = 0.5
 CHEAP_BEAM = 0.4
 CHEAP_SIMULATION = 0.5
 CHEAP_FACTORING = 1.5
+INSTANT = 0.02  # an exact search this short is not worth another method
 KEYLESS_EXACT = 2.0  # where nothing can be sampled instead
 LEAST_BEAM_PATIENCE = 4 * CHEAP_BEAM  # a few searches, each with a larger beam
 FIRST_FACTORING = 0.4  # before a beam has its turn

@@ -15,6 +15,7 @@ from reljax._methods.rare.tree_packing import TreePacking, TreePackingMethod
 from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Scope
 from reljax._methods.sequential.sequential import Sequential, SequentialMethod
 from reljax._methods.splitting.splitting import Splitting, SplittingMethod
+from reljax._methods.subsets.subsets import Subsets, SubsetsMethod
 from reljax._methods.walks import Walks, WalksMethod
 from reljax._runs.conditioning import ConditionedRun
 from reljax._runs.run import Run, Settled
@@ -55,6 +56,7 @@ EXACT = ExactMethod(Exact())
 CHEAP_EXACT = ExactMethod(Exact(_MOST_EXACT_STATES))
 BEAM = FrontierMethod(Frontier(resample=False))
 RESAMPLED_BEAM = FrontierMethod(Frontier(resample=True))
+SUBSETS = SubsetsMethod(Subsets())
 FACTORING = FactoringMethod(Factoring())
 DAG_PATHS = DagPathsMethod(DagPaths())
 MONTE_CARLO = MonteCarloMethod(MonteCarlo())

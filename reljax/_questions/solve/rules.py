@@ -14,6 +14,7 @@ from reljax._estimate.binomial import TRUSTED_COUNT
 from reljax._graph.network import Network
 from reljax._methods.factoring.factoring import LONGEST_TREE
 from reljax._methods.sequential.sequential import suits
+from reljax._methods.subsets import costs as subsets_costs
 from reljax._questions.solve import costs, methods
 from reljax._questions.solve.evidence import BlockEvidence
 from reljax._runs.conditioning import ConditionedRun
@@ -48,8 +49,15 @@ def _is_worth_a_search(block: BlockEvidence) -> bool:
 
 
 def _is_narrow(block: BlockEvidence) -> bool:
-    seconds = costs.CHEAP_EXACT * block.share if block.has_key else costs.KEYLESS_EXACT
-    return _is_worth_a_search(block) and block.exact_run.orders.is_cheap(seconds)
+    return _is_worth_a_search(block) and block.exact_run.orders.is_cheap(_exact_patience(block))
+
+
+def _is_small_and_dense(block: BlockEvidence) -> bool:
+    """Where it is quicker to go through the sets of nodes than through the states of a frontier."""
+    seconds = subsets_costs.seconds(block.network.num_nodes)
+    if seconds > _exact_patience(block):
+        return False
+    return not block.exact_run.orders.is_cheap(max(seconds, costs.INSTANT))
 
 
 def _is_quickly_factored(block: BlockEvidence) -> bool:
@@ -176,6 +184,10 @@ def _tightness(block: BlockEvidence) -> float:
     return (_USUAL_GOAL / block.best.goal) ** 2
 
 
+def _exact_patience(block: BlockEvidence) -> float:
+    return costs.CHEAP_EXACT * block.share if block.has_key else costs.KEYLESS_EXACT
+
+
 def _beam_patience(block: BlockEvidence) -> float:
     cheap_beams = costs.LEAST_BEAM_PATIENCE / costs.CHEAP_BEAM
     if block.has_key:
@@ -207,6 +219,7 @@ _CONTRACTED = "failures are rare, so it is contracted at random and finished exa
 
 _IN_ORDER = (
     # Exact and certified answers, while they are cheap.
+    Rule(methods.SUBSETS, _is_small_and_dense, "it is small and dense, so its sets of nodes are summed over"),
     Rule(methods.CHEAP_EXACT, _is_narrow, "it is narrow enough for an exact search"),
     Rule(methods.FACTORING, _is_quickly_factored, _FACTORED, _first_factoring_patience),
     Rule(methods.BEAM, _suits_a_beam, _BRACKETED, _beam_patience),
