@@ -12,6 +12,7 @@ from reljax._graph.host_data import HostData
 from reljax._types import AnyArray, PyTree
 
 Result = TypeVar("Result")
+_NUM_SAMPLES = jax.tree_util.GetAttrKey("num_samples")
 
 # The middle of a loose bracket says only where its far end is. So the estimate of a small probability is at
 # most this many times the near end, which is the probability that has been found for certain.
@@ -164,13 +165,12 @@ def nan_unless(valid: AnyArray, result: Result) -> Result:
     This is how traced code reports a bad input, since it cannot raise.
     """
 
-    def marked(leaf: AnyArray) -> AnyArray:
+    def marked(path: PyTree, leaf: AnyArray) -> AnyArray:
         if leaf.dtype == bool:
             return leaf & valid
-        if not jnp.issubdtype(leaf.dtype, jnp.floating):
+        if not jnp.issubdtype(leaf.dtype, jnp.floating) or path[-1] == _NUM_SAMPLES:
             return leaf
         # A factor of NaN reaches the gradients too, where `jnp.where` on the values would make them 0.
         return leaf * jnp.where(valid, 1, jnp.nan).astype(leaf.dtype)
 
-    found: PyTree = result
-    return replace(jax.tree.map(marked, found), num_samples=found.num_samples)
+    return jax.tree.map_with_path(marked, result)

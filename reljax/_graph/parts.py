@@ -58,10 +58,16 @@ class Tails(NamedTuple):
 
     p: AnyArray
     q: AnyArray
+    # The parts that a vast logit holds up or down. Their p cannot move, so no derivative in it is needed.
+    is_masked: AnyArray | None = None
 
     def each(self, function: Callable[[AnyArray], AnyArray]) -> "Tails":
-        """`function` applied to both."""
-        return Tails(function(self.p), function(self.q))
+        """`function` applied to each array."""
+        return Tails(*(None if values is None else function(values) for values in self))
+
+    def side_by_side(self, xp: Namespace) -> AnyArray:
+        """(..., 2): p and q."""
+        return xp.stack([self.p, self.q], axis=-1)
 
     def logs(self, xp: Namespace) -> "Tails":
         """log p and log q. Both come from the smaller of the two, which is the one that has its digits."""
@@ -88,6 +94,7 @@ class Parts:
     log_q: AnyArray
     # The number of rows of each kind: (edges, nodes), or (edges, nodes, groups).
     sizes: tuple[int, ...] = field(metadata={"static": True})
+    is_masked: AnyArray | None = None  # as for `Tails`
 
     @classmethod
     def of(
@@ -112,9 +119,13 @@ class Parts:
         present = [tails for tails in kinds if tails is not None]
         p = xp.concatenate([tails.p for tails in present])
         q = xp.concatenate([tails.q for tails in present])
-        log_p, log_q = Tails(p, q).logs(xp)
+        logs = Tails(p, q).logs(xp)
         sizes = tuple(0 if tails is None else len(tails.p) for tails in kinds)
-        return cls(p, q, log_p, log_q, sizes)
+        # Only edges are ever given by their logits.
+        is_masked = kinds[EDGES].is_masked
+        if is_masked is not None:
+            is_masked = xp.pad(is_masked, (0, len(p) - len(is_masked)))
+        return cls(p, q, logs.p, logs.q, sizes, is_masked)
 
     @property
     def tails(self) -> ByKind:
@@ -133,7 +144,9 @@ class Parts:
     def at(self, index: AnyArray) -> "Parts":
         """The parts that a slice, a mask or a list of rows picks. They all count as edges in the result."""
         p, q, log_p, log_q = (values[index] for values in self.vectors)
-        return Parts(p, q, log_p, log_q, (len(p), 0))
+        return Parts(
+            p, q, log_p, log_q, (len(p), 0), None if self.is_masked is None else self.is_masked[index]
+        )
 
     @property
     def edges(self) -> "Parts":
@@ -171,6 +184,14 @@ class Parts:
         """(parts,) mask of the first `counts[kind]` parts of each kind, such as those that are no padding."""
         masks = [xp.arange(size) < count for size, count in zip(self.sizes, counts, strict=False)]
         return xp.concatenate(masks)
+
+    def unless_masked(self, mask: AnyArray) -> AnyArray:
+        """A (parts,) mask, without those that `is_masked` holds."""
+        return mask if self.is_masked is None else mask & ~self.is_masked
+
+    def dead_edges(self, num_edges: AnyArray, xp: Namespace) -> AnyArray:
+        """(parts,) mask of the edges that are sure to be down, and whose derivatives may yet be needed."""
+        return self.unless_masked((xp.arange(len(self.q)) < num_edges) & (self.q == 0))
 
     def forced(self, part: AnyArray, is_down: AnyArray, xp: Namespace = np) -> "Parts":
         """These parts, with the one in row `part` sure to be down or sure to be up. Both may be traced."""

@@ -49,6 +49,7 @@ class ArcOrder(NamedTuple):
     # (layer capacity, edge capacity): layer i has each edge's i-th group, counted from 1, or 0 for none.
     memberships: np.ndarray
     num_layers: AnyArray  # the most groups that any edge is in
+    is_undirected: AnyArray
 
     @property
     def node_capacity(self) -> int:
@@ -79,6 +80,7 @@ def arc_order(network: Network) -> ArcOrder:
         group_slots=np.zeros((group_capacity(network), 0), bool),
         memberships=memberships,
         num_layers=np.int32(num_layers),
+        is_undirected=np.bool_(not network.directed),
     )
 
 
@@ -122,6 +124,7 @@ def traced_arc_order(graph: Graph, is_wide: bool) -> ArcOrder:
         group_slots=np.zeros((0, 0), bool),
         memberships=np.zeros((0, 0), np.int32),
         num_layers=np.int32(0),
+        is_undirected=np.bool_(not graph.directed),
     )
 
 

@@ -12,9 +12,8 @@ from jax import Array
 
 from reljax._graph.host_data import is_traced
 from reljax._graph.parts import Tails
-from reljax._graph.probabilities import as_numbers, in_range
-from reljax._kernels.isolation import isolated
-from reljax._types import ArrayLike, DType, Namespace
+from reljax._graph.probabilities import in_range
+from reljax._types import ArrayLike, DType
 
 
 def float_dtype(*values: ArrayLike) -> DType:
@@ -35,42 +34,18 @@ def as_tails(values: ArrayLike, name: str, dtype: DType) -> Tails:
     """
     has_complements = isinstance(values, Tails)
     given = values.p if has_complements else values
+    is_masked = values.is_masked if has_complements else None
     if is_traced(values):
         p = jnp.asarray(given, dtype)
         q = jnp.asarray(values.q, dtype) if has_complements else 1 - p
-        return Tails(p, q)
+        return Tails(p, q, is_masked)
     checked = in_range(given, name)
     if ((checked > 0) & (checked < np.finfo(dtype).tiny)).any():
         raise ValueError(
             f"{name} holds a value too small for {np.dtype(dtype)}; turn on jax_enable_x64, or use solve"
         )
     complements = values.q if has_complements else 1 - checked
-    return Tails(checked.astype(dtype), np.asarray(complements, dtype))
-
-
-@isolated
-def tails_of_logits(values: ArrayLike, dtype: DType) -> Tails:
-    """The probabilities whose log(p / q) are `values`. A finite one whose smaller tail underflows is bad."""
-    # exp(-limit) is a factor of e above the least normal float, so no rounding can flush a tail to 0.
-    limit = -np.log(np.finfo(dtype).tiny) - 1
-    traced = is_traced(values)
-    xp: Namespace = jnp if traced else np
-    logits = jnp.asarray(values, dtype) if traced else as_numbers(values, "logit_fail")
-    is_bad = xp.isnan(logits) | ((abs(logits) > limit) & xp.isfinite(logits))
-    if not traced and is_bad.any():
-        raise ValueError(
-            f"logit_fail holds {logits[is_bad][0]}, but in {np.dtype(dtype)} it must be infinite or within "
-            f"{limit:.0f} of 0; clip it, or turn on jax_enable_x64"
-        )
-    # The smaller tail is found first, so that it keeps its digits. All three choices between the tails use
-    # the same test, so that the derivative is right at 0 too.
-    odds = xp.exp(xp.where(logits < 0, logits, -logits))
-    # A bad logit that is traced cannot raise. It is multiplied by NaN, which reaches its derivative too.
-    odds = odds * xp.where(is_bad, xp.nan, 1).astype(logits.dtype)
-    smaller = odds / (1 + odds)
-    p = xp.where(logits < 0, smaller, 1 - smaller)
-    q = xp.where(logits < 0, 1 - smaller, smaller)
-    return Tails(p.astype(dtype), q.astype(dtype))
+    return Tails(checked.astype(dtype), np.asarray(complements, dtype), is_masked)
 
 
 @jax.custom_jvp

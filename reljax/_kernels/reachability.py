@@ -11,6 +11,7 @@ A search would take another route in each trial. So instead all the arcs are fol
 after pass, until nothing changes. This module has the scalar form, and `wide_reach.py` the wide one.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -18,13 +19,16 @@ from jax import Array, lax
 
 from reljax._kernels.arc_order import ArcOrder
 from reljax._kernels.bernoulli import ALL_ONES
-from reljax._kernels.loops import gathered, loop, loop_from, put, take, while_loop
+from reljax._kernels.loops import gathered, loop, loop_from, put, put_rows, take, while_loop
 from reljax._kernels.wide_reach import reach_in_windows
 
 
 def connected_bits(plan: ArcOrder, up: Array, first_node: int | None, is_wide: bool = False) -> Array:
     """(words,) uint32: the trials in which the root reaches every terminal. `up` is as for `reach_bits`."""
-    reach = reach_bits(plan, up, first_node, is_wide)
+    return _has_all_terminals(plan, reach_bits(plan, up, first_node, is_wide), is_wide)
+
+
+def _has_all_terminals(plan: ArcOrder, reach: Array, is_wide: bool) -> Array:
     if is_wide:
         # The root stands in for the padding among the terminals.
         is_real = jnp.arange(len(reach)) < plan.num_terminals
@@ -43,17 +47,84 @@ def reach_bits(plan: ArcOrder, up: Array, first_node: int | None, is_wide: bool 
     `up` is the (parts, words) states. If nodes can fail, their rows start at `first_node`, and a node that is
     down is not reached.
     """
-    if len(plan.group_slots):
-        up = _with_groups_applied(plan, up)
+    root_up = (
+        jnp.full(up.shape[1], ALL_ONES) if first_node is None else take(up, first_node + plan.terminals[0])
+    )
+    start = put(jnp.zeros((plan.node_capacity, up.shape[1]), jnp.uint32), plan.terminals[0], root_up)
+    return _spread(plan, start, _with_groups_applied(plan, up), first_node, is_wide)
+
+
+def _spread(plan: ArcOrder, start: Array, up: Array, first_node: int | None, is_wide: bool) -> Array:
+    """All that the (node capacity, words) bits of `start` reach. `up` has its groups applied."""
     if is_wide:
-        num_arcs = plan.halves[2]
-        root = plan.terminals[0]
-        return reach_in_windows(plan.arcs, num_arcs, root, plan.node_capacity, up, first_node)
-    return _reach_in_passes(plan, up, first_node)
+        return reach_in_windows(plan.arcs, plan.halves[2], plan.terminals[0], start, up, first_node)
+    return _reach_in_passes(plan, start, up, first_node)
+
+
+def completing_counts(
+    plan: ArcOrder, up: Array, valid: Array, first_node: int | None, is_wide: bool
+) -> Array:
+    """(parts,) float32: for each edge, the `valid` trials that fail, and would work with that edge up.
+
+    The network is undirected. In such a trial the terminals lie in just two components, and the edge joins
+    them. So one more search, from a terminal that the root does not reach, serves all the edges.
+    """
+    near = reach_bits(plan, up, first_node, is_wide)
+    start = _first_unreached(plan, near, is_wide)
+    if first_node is not None:
+        start &= up[first_node : first_node + plan.node_capacity]
+    far = _spread(plan, start, _with_groups_applied(plan, up), first_node, is_wide)
+    has_two_components = _has_all_terminals(plan, near | far, is_wide) & valid
+
+    # An edge does not help while one of its groups is down.
+    edge_capacity = plan.memberships.shape[1]
+    is_spared = _with_groups_applied(plan, put_rows(up, 0, jnp.full_like(up[:edge_capacity], ALL_ONES)))
+
+    def count(head: Array, tail: Array, edge: Array, row_of: Callable[[Array, Array], Array]) -> Array:
+        completes = row_of(near, tail) & row_of(far, head) & has_two_components
+        return count_set_bits(completes & row_of(is_spared, edge) if edge_capacity else completes)
+
+    counts = jnp.zeros(len(up), jnp.float32)
+    if is_wide:
+        head, tail, edge = plan.arcs.T
+        is_real = jnp.arange(len(edge)) < plan.halves[2]
+        return counts.at[edge].add(jnp.where(is_real, count(head, tail, edge, gathered), 0))
+
+    def add_arc(i: Array, counts: Array) -> Array:
+        head, tail, edge = take(plan.arcs, i)
+        return put(counts, edge, take(counts, edge) + count(head, tail, edge, take))
+
+    return loop(plan.halves[2], add_arc, counts)
+
+
+def _first_unreached(plan: ArcOrder, reach: Array, is_wide: bool) -> Array:
+    """(node capacity, words): in each trial, a bit for the first terminal that is not in `reach`, if any."""
+    if is_wide:
+        rows = gathered(reach, plan.terminals)
+        so_far = lax.associative_scan(jnp.bitwise_and, rows)
+        before = jnp.pad(so_far[:-1], ((1, 0), (0, 0)), constant_values=ALL_ONES)
+        nodes = jnp.where(jnp.arange(len(rows)) < plan.num_terminals, plan.terminals, len(rows))
+        return jnp.zeros_like(reach).at[nodes].set(before & ~rows, mode="drop")
+
+    def visit(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        first, before = state
+        terminal = take(plan.terminals, i)
+        row = take(reach, terminal)
+        return put(first, terminal, before & ~row), before & row
+
+    first, _ = loop(plan.num_terminals, visit, (jnp.zeros_like(reach), jnp.full(reach.shape[1], ALL_ONES)))
+    return first
+
+
+def count_set_bits(bits: Array) -> Array:
+    """(...,) float32: how many bits are set in each row of (..., words)."""
+    return lax.population_count(bits).sum(axis=-1, dtype=jnp.uint32).astype(jnp.float32)
 
 
 def _with_groups_applied(plan: ArcOrder, up: Array) -> Array:
     """`up`, with each edge down in the trials in which one of its groups is down."""
+    if not len(plan.group_slots):
+        return up
     # Row 0 stands for no group, and is always up.
     group_up = jnp.pad(up[-len(plan.group_slots) :], ((1, 0), (0, 0)), constant_values=ALL_ONES)
 
@@ -72,13 +143,8 @@ class _Passes(NamedTuple):
     goes_on: Array
 
 
-def _reach_in_passes(plan: ArcOrder, up: Array, first_node: int | None) -> Array:
-    """The scalar form of `reach_bits`, whose passes take the two halves of the arcs in turn."""
-    num_words = up.shape[1]
-    root_up = (
-        jnp.full(num_words, ALL_ONES) if first_node is None else take(up, first_node + plan.terminals[0])
-    )
-    reach = put(jnp.zeros((plan.node_capacity, num_words), jnp.uint32), plan.terminals[0], root_up)
+def _reach_in_passes(plan: ArcOrder, reach: Array, up: Array, first_node: int | None) -> Array:
+    """The scalar form of `_spread`, whose passes take the two halves of the arcs in turn."""
 
     # A turn must write just one row. With a second, XLA would copy the whole state.
     def follow_arc(i: Array, reach: Array) -> Array:
@@ -97,7 +163,7 @@ def _reach_in_passes(plan: ArcOrder, up: Array, first_node: int | None) -> Array
 
         # Bits are only ever set, so an unchanged count means an unchanged state. Such a pass ends the work,
         # provided that the other half has had a pass before it.
-        num_set = loop(plan.num_nodes, count_row, 0 * root_up).sum(dtype=jnp.uint32)
+        num_set = loop(plan.num_nodes, count_row, jnp.zeros(up.shape[1], jnp.uint32)).sum(dtype=jnp.uint32)
         num_passes = state.num_passes + 1
         return _Passes(reach, num_passes, num_set, (num_set != state.num_set) | (state.num_passes == 0))
 

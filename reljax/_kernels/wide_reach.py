@@ -22,7 +22,7 @@ from jax import Array, lax
 
 from reljax._kernels.bernoulli import ALL_ONES
 from reljax._kernels.forms import any_in_batch
-from reljax._kernels.loops import gathered, put, put_rows, take, take_rows, while_loop
+from reljax._kernels.loops import gathered, put_rows, take, take_rows, while_loop
 from reljax._types import AnyArray
 
 _SLOTS = 4
@@ -107,13 +107,14 @@ class _Sliding(NamedTuple):
 
 
 def reach_in_windows(
-    arcs: AnyArray, num_arcs: Array, root: Array, num_nodes: int, up: Array, first_node: int | None
+    arcs: AnyArray, num_arcs: Array, root: Array, start: Array, up: Array, first_node: int | None
 ) -> Array:
-    """(nodes, words): the trials in which the root reaches each node.
+    """(nodes, words): all that the bits of `start`, which has that shape, reach.
 
     `arcs` is the (arc capacity, 3) heads, tails and edges of an `ArcOrder`. `up` and `first_node` are as for
     `reach_bits`, with the groups already applied.
     """
+    num_nodes, num_words = start.shape
     most_rows = num_nodes + len(arcs) // (_SLOTS - 1) + 1
     window = 1 << int(math.log2(_WINDOW_A_ROOT * math.sqrt(most_rows)))
     num_rows = most_rows + window  # so that a window may start at any row that is in use
@@ -157,11 +158,9 @@ def reach_in_windows(
         position = jnp.where(pass_is_over, start_of_pass, position)
         return _Sliding(reach, (first_row, new), position, phase, has_changed & ~pass_is_over, goes_on)
 
-    num_words = up.shape[1]
-    root_up = jnp.full(num_words, ALL_ONES) if first_node is None else take(up, first_node + root)
-    reach = put(jnp.zeros((num_rows, num_words), jnp.uint32), 0, root_up)
+    reach = jnp.zeros((num_rows, num_words), jnp.uint32).at[table.row_of_node].set(start, unique_indices=True)
     zero = jnp.int32(0)
-    start = _Sliding(
+    first = _Sliding(
         reach,
         pending=(zero, reach[:window]),
         position=zero,
@@ -170,5 +169,5 @@ def reach_in_windows(
         goes_on=jnp.bool_(True),
     )
     # The last window is left unwritten, since its check found nothing new in it.
-    end = while_loop(lambda state: any_in_batch(state.goes_on), one_turn, start)
+    end = while_loop(lambda state: any_in_batch(state.goes_on), one_turn, first)
     return gathered(end.reach, table.row_of_node)

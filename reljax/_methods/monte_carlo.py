@@ -8,9 +8,13 @@ A part's *slope* is its Birnbaum importance, the derivative of the unreliability
 that it is *pivotal*: that the network works with it up and fails with it down. It is counted directly for a
 part that is *forced*, by running the same trials with it held up and held down. For the others it comes from
 the score function, which here is the covariance between the part's failure and the network's, over p q.
+An edge that is sure to be down has no score. But it is pivotal whenever it would mend a failure, and in an
+undirected network that is counted for all such edges at once.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -26,12 +30,13 @@ from reljax._kernels.arc_order import ArcOrder, arc_order, traced_arc_order
 from reljax._kernels.bernoulli import ALL_ONES, draw_into, thresholds
 from reljax._kernels.long_sums import LongSum
 from reljax._kernels.loops import as_one_kernel, loop_from, put
-from reljax._kernels.reachability import connected_bits
+from reljax._kernels.reachability import completing_counts, connected_bits, count_set_bits
 from reljax._methods.options import Options
 from reljax._methods.sampling.sampler import Sampler
 from reljax._methods.sampling.slopes import Forced, Sampled, Slopes
 from reljax._methods.sampling.span import Span
 from reljax._methods.scope import CONNECTIVITY, OUTAGES, RELIABILITY, Scope
+from reljax._types import AnyArray
 
 # A part that is expected to change state fewer times than this tells the score function nothing.
 FEW_CHANGES = 16
@@ -112,9 +117,20 @@ class MonteCarloMethod(Sampler):
         counts, covariance = _simulate(
             arrays, table, seed, span, first_node=parts.first_node, is_wide=self.is_wide, scored=True
         )
-        # `Slopes` holds sums, and the covariance is a mean. So it is scaled by the number of trials.
-        slopes = Slopes(jnp.log(span.total(dtype)), covariance / jnp.where(variance > 0, variance, jnp.inf))
-        return Counts(*counts.total(dtype).sum(axis=1)), slopes
+        means = covariance / jnp.where(variance > 0, variance, jnp.inf)
+
+        # The trials are drawn a second time only if some edge needs it.
+        is_dead = parts.dead_edges(arrays.num_edges, jnp) & arrays.is_undirected
+        again = span.head(jnp.where(is_dead.any(), span.num_chunks, 0))
+        completing = _count_completing(
+            arrays, table, seed, again, first_node=parts.first_node, is_wide=self.is_wide
+        )
+        means = jnp.where(is_dead, completing.total(dtype) / jnp.maximum(span.total(dtype), 1), means)
+        # `Slopes` holds sums, so the means are scaled by the number of trials.
+        return Counts(*counts.total(dtype).sum(axis=1)), Slopes(jnp.log(span.total(dtype)), means)
+
+    def scores_dead_edges(self, arrays: ArcOrder, parts: Parts) -> AnyArray:
+        return arrays.is_undirected
 
     def must_force(self, parts: Parts, wanted: Array, span: Span, scored: Sampled, exposure: Array) -> Array:
         return span.total(parts.p.dtype) * exposure < FEW_CHANGES
@@ -173,11 +189,6 @@ def draw_chunk(
     trials_left = jnp.maximum(span.samples_in(chunk) - 32 * word.astype(jnp.int32), 0).astype(jnp.uint32)
     valid = jnp.where(trials_left >= 32, ALL_ONES, (np.uint32(1) << trials_left) - 1)
     return up, valid
-
-
-def count_set_bits(bits: Array) -> Array:
-    """(...,) float32: how many bits are set in each row of (..., words)."""
-    return lax.population_count(bits).sum(axis=-1, dtype=jnp.uint32).astype(jnp.float32)
 
 
 class _Simulation(NamedTuple):
@@ -255,11 +266,34 @@ def _count_pivotal(
     is_wide: bool,
 ) -> LongSum:
     """(parts,): `pivotal_trials`, summed over the chunks of a span."""
+    count = partial(pivotal_trials, arrays, forced=forced, first_node=first_node, is_wide=is_wide)
+    return _counts_by_part(count, arrays, table, seed, span, first_node, is_wide)
+
+
+@as_one_kernel
+def _count_completing(
+    arrays: ArcOrder, table: Array, seed: Array, span: Span, *, first_node: int | None, is_wide: bool
+) -> LongSum:
+    """(parts,): `completing_counts`, summed over the chunks of a span."""
+    count = partial(completing_counts, arrays, first_node=first_node, is_wide=is_wide)
+    return _counts_by_part(count, arrays, table, seed, span, first_node, is_wide)
+
+
+def _counts_by_part(
+    count: Callable[[Array, Array], Array],
+    arrays: ArcOrder,
+    table: Array,
+    seed: Array,
+    span: Span,
+    first_node: int | None,
+    is_wide: bool,
+) -> LongSum:
+    """(parts,): the sum of `count(up, valid)` over the chunks."""
 
     def add_chunk(chunk: Array, state: tuple[Array, LongSum]) -> tuple[Array, LongSum]:
         up, counts = state
         up, valid = draw_chunk(up, arrays, table, seed, span, chunk, first_node, is_wide)
-        return up, counts.plus(pivotal_trials(arrays, up, valid, forced, first_node, is_wide))
+        return up, counts.plus(count(up, valid))
 
     up = jnp.zeros((len(table), span.size // 32), jnp.uint32)
     counts = LongSum.zeros(len(table), jnp.float32)

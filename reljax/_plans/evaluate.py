@@ -6,6 +6,7 @@ from reljax._estimate.estimate import Estimate
 from reljax._kernels.devices import checked_mesh
 from reljax._plans.evaluate_one import evaluate_one
 from reljax._plans.evaluate_stack import evaluate_stack
+from reljax._plans.logits import unless_saturation_shows
 from reljax._plans.plan import Plan
 from reljax._plans.probability_checks import edge_probabilities
 from reljax._types import ArrayLike, Key
@@ -34,7 +35,7 @@ def evaluate(
         None means the values that the graph carried.
     logit_fail : float or (num_edges,) array, optional
         log(p_fail / (1 - p_fail)), in place of `p_fail`. It keeps both tails, where a traced float32 `p_fail`
-        cannot come within 6e-8 of 1.
+        cannot come within 6e-8 of 1. A mask such as 1e9 takes a link away, and -1e9 makes it perfect.
     p_node_fail : float or (num_nodes,) array, optional
         None means the values that the graph carried, if any.
     p_group_fail : float or (groups,) array, optional
@@ -71,5 +72,8 @@ def evaluate(
     edges = edge_probabilities(plan, p_fail, logit_fail, p_node_fail, p_group_fail)
     is_stack = plan._lengths.ndim != 1
     if is_stack:
-        return evaluate_stack(plan, (edges, p_node_fail, p_group_fail), key, num_samples, checked_mesh(mesh))
-    return evaluate_one(plan, edges, p_node_fail, p_group_fail, key, num_samples, mesh)
+        by_kind = (edges, p_node_fail, p_group_fail)
+        estimate = evaluate_stack(plan, by_kind, key, num_samples, checked_mesh(mesh))
+    else:
+        estimate = evaluate_one(plan, edges, p_node_fail, p_group_fail, key, num_samples, mesh)
+    return estimate if logit_fail is None else unless_saturation_shows(estimate, estimate, logit_fail)

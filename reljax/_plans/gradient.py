@@ -23,6 +23,7 @@ from reljax._kernels.loops import simd_jit
 from reljax._methods.method import Batched, PlannedMethod
 from reljax._methods.sampling.slopes import mean_and_error
 from reljax._plans.evaluate_one import Form, requests
+from reljax._plans.logits import unless_saturation_shows
 from reljax._plans.plan import Plan, summed_by_place
 from reljax._plans.probability_checks import Given, checked_vectors, edge_probabilities, validated
 from reljax._types import AnyArray, ArrayLike, Key, PyTree
@@ -100,7 +101,8 @@ def gradient(
     in_logits = logit_fail is not None
     arguments = (logit_fail if in_logits else p_fail, p_node_fail, p_group_fail)
     asked = _Asked(of, in_logits, tuple(map(_shape_of, arguments)))
-    return _gradient(plan._for_compiling(), given, seed, forms, Static(asked))
+    found = _gradient(plan._for_compiling(), given, seed, forms, Static(asked))
+    return unless_saturation_shows(found, found.estimate, logit_fail) if in_logits else found
 
 
 def _shape_of(argument: ArrayLike) -> Shape | None:

@@ -20,7 +20,8 @@ from reljax._graph.groups import no_groups
 from reljax._graph.host_data import is_traced
 from reljax._graph.parts import EDGES, GROUPS, NODES, ByKind, Tails
 from reljax._graph.probabilities import check_shape, missing_p_fail
-from reljax._kernels.inputs import as_tails, float_dtype, harmless, tails_of_logits
+from reljax._kernels.inputs import as_tails, float_dtype, harmless
+from reljax._plans.logits import tails_of_logits
 from reljax._plans.plan import Carried, Plan, by_place
 from reljax._types import AnyArray, ArrayLike, DType, Namespace
 
@@ -80,7 +81,7 @@ def _checked_vector(plan: Plan, kind: int, values: ArrayLike, dtype: DType) -> G
     # Concrete values are padded on the host, so that their length causes no compile.
     xp: Namespace = jnp if is_traced(tails) else np
     if tails.p.ndim == 0:
-        return Given(tails.each(lambda scalar: xp.full(capacity, scalar, dtype)), _ANY_LENGTH)
+        return Given(tails.each(lambda scalar: xp.full(capacity, scalar)), _ANY_LENGTH)
 
     check_shape(tails.p.shape, _accepted_lengths(plan, kind), name, _ITEM_NAMES[kind])
     length = len(tails.p)
@@ -89,7 +90,7 @@ def _checked_vector(plan: Plan, kind: int, values: ArrayLike, dtype: DType) -> G
 
 
 def _carried_tails(carried: Carried, name: str, dtype: DType) -> Tails:
-    p, q = as_tails(carried.tails, name, dtype)
+    p, q, _ = as_tails(carried.tails, name, dtype)
     # A concrete value that is too small for the dtype has raised by now. A traced one is made NaN, or a part
     # that can fail would be taken as perfect in silence.
     if is_traced(p):
@@ -130,7 +131,9 @@ def validated(plan: Plan, given: Sequence[Given | None]) -> tuple[ByKind, Array]
         length = vector.length
         valid &= (length < 0) | (length == _own_length(mask, jnp)) | (length == plan._lengths[kind])
         valid &= jnp.all((tails.p >= 0) & (tails.q >= 0))
-        tails = tails.each(harmless)
         places = plan._places[kind]
-        by_kind.append(Tails(by_place(tails.p, places, 0), by_place(tails.q, places, 1)))
+        p = by_place(harmless(tails.p), places, 0)
+        q = by_place(harmless(tails.q), places, 1)
+        is_masked = vector.tails.is_masked
+        by_kind.append(Tails(p, q, None if is_masked is None else by_place(is_masked, places, False)))
     return tuple(by_kind), valid

@@ -204,14 +204,14 @@ def reduced_onto(tape: Tape, network: Network, with_nodes: bool) -> Reduced:
 def tape_inputs(diagram: Diagram, p: ByKind) -> Array:
     """(parts, 2): p and q, with no padding between the kinds, as a tape numbers them."""
     node_room = len(diagram.node_slots)
-    inputs = jnp.pad(jnp.stack(p[EDGES], axis=1), ((0, node_room + len(diagram.group_slots)), (0, 0)))
+    inputs = jnp.pad(p[EDGES].side_by_side(jnp), ((0, node_room + len(diagram.group_slots)), (0, 0)))
     nodes = p[NODES]
     if nodes is None:
         nodes = Tails(jnp.zeros(node_room, inputs.dtype), jnp.ones(node_room, inputs.dtype))
     # Each kind is written over the padding of the one before.
-    inputs = lax.dynamic_update_slice_in_dim(inputs, jnp.stack(nodes, axis=1), diagram.num_edges, 0)
+    inputs = lax.dynamic_update_slice_in_dim(inputs, nodes.side_by_side(jnp), diagram.num_edges, 0)
     if len(p) > GROUPS:
-        inputs = lax.dynamic_update_slice_in_dim(inputs, jnp.stack(p[GROUPS], axis=1), diagram.first_group, 0)
+        inputs = lax.dynamic_update_slice_in_dim(inputs, p[GROUPS].side_by_side(jnp), diagram.first_group, 0)
     return inputs
 
 

@@ -22,6 +22,7 @@ from reljax._graph.graph import Graph
 from reljax._graph.network import Network
 from reljax._graph.parts import Parts
 from reljax._kernels.draws import exponentials
+from reljax._kernels.forests import Components, components
 from reljax._methods.options import Options
 from reljax._methods.permutation import costs
 from reljax._methods.permutation.meeting_time import INFINITE_RATE, MeetingTime, meeting_time
@@ -63,6 +64,7 @@ class PermutationContext(NamedTuple):
     rates: Array  # (edge capacity,): at which the edges come up, and 0 for padding
     min_cut: Array  # a lower bound on the total rate of any cut between terminals
     edges: Parts
+    has_spanning_tree: Array  # whether all nodes are terminals, and the edges that can come up join them
 
 
 class PermutationMethod(WeightedSampler):
@@ -104,18 +106,34 @@ class PermutationMethod(WeightedSampler):
         weights = weights_of(arrays.tuned, parts)
         is_real = jnp.arange(len(parts.p)) < arrays.num_edges
         rates = jnp.where(is_real, jnp.minimum(weights.values, INFINITE_RATE), 0)
-        return PermutationContext(arrays.tuned, rates, weights.min_cut, parts)
+        return PermutationContext(
+            arrays.tuned, rates, weights.min_cut, parts, self.scores_dead_edges(arrays, parts)
+        )
+
+    def scores_dead_edges(self, arrays: PermutationArrays, parts: Parts) -> Array:
+        """If the last merge always leaves one component, a dead edge across it is pivotal like the others."""
+        tuned = arrays.tuned
+        u, v = tuned.ends.T
+        can_come_up = (jnp.arange(len(u)) < arrays.num_edges) & (parts.log_p < 0)
+        labels = components(
+            Components.apart(u, v, len(tuned.is_terminal), 1), u, v, can_come_up[:, None]
+        ).labels
+        return ~_has_other_nodes(arrays) & jnp.all((labels[:, 0] == labels[0, 0]) | ~tuned.is_terminal)
 
     def chunk(
         self, context: PermutationContext, seed: Array, index: Array, valid: Array, scored: bool
     ) -> tuple[BothSides, Slopes | None]:
-        tuned, rates, min_cut, edges = context
+        tuned, rates, min_cut, edges, has_spanning_tree = context
         sample = jnp.arange(len(valid))[:, None]
         edge = jnp.arange(len(rates), dtype=jnp.int32)
         stage = jnp.arange(len(tuned.is_terminal))
 
         orders = _arrival_orders(rates, edge, seed, (edge, sample, index, _ARRIVAL_TIME))
         num_arriving = jnp.sum(rates > 0, dtype=jnp.int32)
+        if scored:
+            # The dead edges then follow all the others. They merge nothing, but get their last stages.
+            has_dead_edges = edges.dead_edges(tuned.num_edges, jnp).any()
+            num_arriving = jnp.where(has_spanning_tree & has_dead_edges, tuned.num_edges, num_arriving)
         process = merge_process(tuned, rates, orders, num_arriving, self.is_wide)
         meeting = meeting_time(process, stage, seed, (stage, sample, index, _STAGE_LENGTH), edges.p.dtype)
 
@@ -167,7 +185,8 @@ def _log_unseen_success(context: PermutationContext, meeting: MeetingTime, valid
     The largest are those of orders in which the weakest edge comes up early. Such a sample is taken to beat
     the best so far by the ratio of the strongest rate to the weakest.
     """
-    tuned, rates, _, _ = context
+    tuned = context.tuned
+    rates = context.rates
     weakest = jnp.where(rates > 0, rates, jnp.inf).min()
     log_luck = jnp.log(jnp.maximum(jnp.minimum(rates.max(), 1) / weakest, 1))
     log_best = jnp.where(valid, meeting.log_reliability, -jnp.inf).max()
@@ -185,7 +204,8 @@ def _slopes(context: PermutationContext, process: MergeProcess, meeting: Meeting
     and pivotal. That chance is minus the derivative of the unreliability in e's rate. Given the order, the
     edges of the final merge share the density in proportion to their rates.
     """
-    _, rates, _, edges = context
+    rates = context.rates
+    edges = context.edges
     can_meet_at_1 = valid & meeting.is_uncertain & (meeting.time_left > 0)
     # The chance that the final stage is under way at time 1. Times that stage's rate, it is the density.
     log_under_way = jnp.where(

@@ -103,6 +103,13 @@ class Sampler(Estimator):
     def scores(self, arrays: PyTree, parts: Parts, seed: Array, span: Span) -> tuple[Tally, Slopes]:
         """The tally of `span`, and the sum of its samples' slopes, by pivotal parts or the score function."""
 
+    def scores_dead_edges(self, arrays: PyTree, parts: Parts) -> AnyArray:
+        """Whether `scores` also gives the slopes of the edges that are sure to be down.
+
+        Soft links make many such edges, and to force each would cost far more than all the rest.
+        """
+        return False
+
     def log_unit(self, tally: Tally) -> Array:
         """The log of the probability that one event which did not come up would have stood for."""
         return tally.log_unit(jnp)
@@ -139,18 +146,21 @@ class Sampler(Estimator):
         other ways to mend a rough slope, so it turns `at_any_cost` off.
         """
         tally, score_sums = span.spread(self.scores, arrays, parts, seed)
-        is_wanted = parts.first(map(operator.mul, part_counts(arrays), wanted), jnp)
-        # A part that is sure to be up or sure to be down has no score.
-        varies = parts.p * parts.q > 0
-        log_exposure = jnp.minimum(self.log_exposure(arrays, parts), 0)
-        score_sums = score_sums._replace(values=jnp.where(is_wanted & varies, score_sums.values, 0))
+        is_wanted = parts.unless_masked(parts.first(map(operator.mul, part_counts(arrays), wanted), jnp))
+        # A part that is sure to be up or sure to be down has no score, unless the method has one for a dead
+        # edge. Every sample then tells of that edge.
+        is_scored_dead = parts.dead_edges(arrays.num_edges, jnp) & self.scores_dead_edges(arrays, parts)
+        has_score = (parts.p * parts.q > 0) | is_scored_dead
+        log_exposure = jnp.where(is_scored_dead, 0, jnp.minimum(self.log_exposure(arrays, parts), 0))
+        score_sums = score_sums._replace(values=jnp.where(is_wanted & has_score, score_sums.values, 0))
         scores = score_sums.over(span.total(parts.p.dtype))
-        log_hidden = jnp.where(varies, self.log_unit(tally) - log_exposure, _LOG_BOUNDLESS)
+        log_hidden = jnp.where(has_score, self.log_unit(tally) - log_exposure, _LOG_BOUNDLESS)
         scored = Sampled(tally, scores, log_hidden)
 
+        is_wanted &= ~is_scored_dead
         is_forced = self.worth_forcing(parts, is_wanted, span)
         if at_any_cost:
-            must_force = ~varies | self.must_force(parts, is_wanted, span, scored, jnp.exp(log_exposure))
+            must_force = ~has_score | self.must_force(parts, is_wanted, span, scored, jnp.exp(log_exposure))
             is_forced = must_force if is_forced is None else must_force | is_forced
         if is_forced is None:
             return scored

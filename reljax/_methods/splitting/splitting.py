@@ -25,7 +25,7 @@ from reljax._graph.network import Network
 from reljax._graph.parts import EDGES, Parts, Problem
 from reljax._kernels.bernoulli import thresholds
 from reljax._kernels.loops import loop
-from reljax._methods.monte_carlo import count_set_bits
+from reljax._kernels.reachability import count_set_bits
 from reljax._methods.options import DEFAULT_P_FAIL, Options, require_choice
 from reljax._methods.sampling.sampler import part_counts
 from reljax._methods.sampling.slopes import Forced, Slopes

@@ -239,6 +239,14 @@ def _log(value: Array) -> Array:
 def _logs(tails: Tails, is_needed: Array) -> Tails:
     """The logs of both. A log has no derivative at 0, so a part that is sure of its state gets NaN for one.
 
-    Under `vmap` the logs are taken for a whole batch. Where they are not needed, that NaN is kept out.
+    That NaN is kept from a masked part. Under `vmap` the logs are taken for a whole batch, so it is also kept
+    from the members that do not need them.
     """
-    return tails.each(lambda values: jnp.maximum(jnp.log(jnp.where(is_needed, values, 0.5)), LOG_OF_ZERO))
+
+    def log_of(values: Array) -> Array:
+        logs = jnp.maximum(jnp.log(jnp.where(is_needed, values, 0.5)), LOG_OF_ZERO)
+        if tails.is_masked is None:
+            return logs
+        return jnp.where(tails.is_masked, lax.stop_gradient(logs), logs)
+
+    return Tails(log_of(tails.p), log_of(tails.q))

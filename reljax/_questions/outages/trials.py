@@ -29,8 +29,8 @@ from reljax._kernels.arc_order import ArcOrder
 from reljax._kernels.bernoulli import thresholds
 from reljax._kernels.long_sums import LongSum
 from reljax._kernels.loops import as_one_kernel, loop, loop_from, put, take
-from reljax._kernels.reachability import reach_bits
-from reljax._methods.monte_carlo import count_set_bits, draw_chunk
+from reljax._kernels.reachability import count_set_bits, reach_bits
+from reljax._methods.monte_carlo import draw_chunk
 from reljax._methods.sampling.slopes import Forced
 from reljax._methods.sampling.span import Span
 from reljax._types import AnyArray, PyTree

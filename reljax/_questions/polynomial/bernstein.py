@@ -68,7 +68,7 @@ def log_basis(size: int, degree: AnyArray, tails: Tails, xp: Namespace) -> AnyAr
     """(size,) logs of (1 - p)^t p^(degree - t), and -inf past the degree."""
     working = xp.arange(size).astype(tails.p.dtype)
     failed = degree - working
-    log_p, log_q = tails.logs(xp)
+    log_p, log_q, _ = tails.logs(xp)
     # An exponent of 0 gives a factor of 1, even where the log of its base is -inf.
     with np.errstate(all="ignore"):
         logs = xp.where(working > 0, working * log_q, 0) + xp.where(failed > 0, failed * log_p, 0)

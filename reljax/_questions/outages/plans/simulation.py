@@ -80,7 +80,8 @@ def _simulated_jvp(is_wide: bool, primals: PyTree, tangents: PyTree) -> PyTree:
     changes = [None if kind is None or isinstance(kind.p, SymbolicZero) else kind.p for kind in p_tangents]
     counts = part_counts(arrays)
     num_wanted = [0 if change is None else counts[kind] for kind, change in enumerate(changes)]
-    jacobian = _Jacobian(is_wide, arrays, seed, span, parts, wanted=parts.first(num_wanted, jnp))
+    wanted = parts.unless_masked(parts.first(num_wanted, jnp))
+    jacobian = _Jacobian(is_wide, arrays, seed, span, parts, wanted)
 
     direction = [
         jnp.zeros(size, parts.p.dtype) if change is None else change
