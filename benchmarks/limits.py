@@ -99,7 +99,7 @@ def ask(graph: rj.Graph, case: Case) -> Any:
         flags += ["--seed", "0"]
     # The command is handed the graph, so that the time to read a file is left out.
     text = io.StringIO()
-    reading = mock.patch("reljax._cli.loading.read_network", return_value=graph)
+    reading = mock.patch("reljax._cli.loading.read_networks", return_value=[graph])
     with reading, contextlib.redirect_stdout(text), contextlib.redirect_stderr(text):
         status = main([name, "network", "--max-seconds", str(case.limit), *flags])
     assert status == 0, text.getvalue()

@@ -3,7 +3,7 @@
 from reljax import chip_firing, generators, plot, theory
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._estimate.gradient import Gradient
-from reljax._formats.read import read
+from reljax._formats.read import read, read_all
 from reljax._graph.arrays import from_arrays
 from reljax._graph.convert import from_adjacency, from_edges
 from reljax._graph.graph import Graph
@@ -115,6 +115,7 @@ __all__ = [
     "prepare",
     "random_spanning_trees",
     "read",
+    "read_all",
     "sample_polynomial",
     "solve",
     "stack",

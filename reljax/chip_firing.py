@@ -22,9 +22,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reljax._graph.graph import Graph, labels_of, network_of, spanning
+from reljax._graph.graph import Graph, labels_of
 from reljax._graph.host_data import is_traced
 from reljax._graph.padding import bucket, padded
+from reljax._graph.views import network_of, spanning
 from reljax._kernels.connectivity import is_connected
 from reljax._kernels.isolation import isolated, isolated_jit
 from reljax._kernels.loops import while_loop

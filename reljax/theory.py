@@ -14,7 +14,8 @@ from fractions import Fraction
 import numpy as np
 
 from reljax._estimate.sample_sizes import upsilon
-from reljax._graph.graph import Graph, network_of
+from reljax._graph.graph import Graph
+from reljax._graph.views import network_of
 from reljax._kernels.spanning_trees import count_spanning_trees
 from reljax._methods.dag.dag_paths import DagPathsMethod
 from reljax._questions.polynomial import exponents as _exponents

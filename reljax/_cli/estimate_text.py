@@ -4,10 +4,12 @@ Probabilities are shown from their logs, so that one too small for a float still
 """
 
 import math
+from operator import itemgetter
 
+import jax
 import numpy as np
 
-from reljax._cli.notation import UNKNOWN_TEXT, distinct, time_unit_for
+from reljax._cli.notation import UNKNOWN_TEXT, distinct, number_text, time_unit_for, unknown_within
 from reljax._cli.output import Fact, record_of
 from reljax._cli.study import Precision
 from reljax._estimate.estimate import Estimate, is_loose, show_log
@@ -16,6 +18,8 @@ from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.frequency.result import Frequency
 from reljax._questions.polynomial.result import Polynomial
 from reljax._types import Value
+
+ESTIMATE_COLUMNS = ("unreliability", "reliability", "rel_error")
 
 # The significant digits of a probability. An exact one gets the most.
 _LEAST_DIGITS = 5
@@ -33,6 +37,31 @@ _NEGLIGIBLE_WIDTH = 1e-4
 
 def estimate_record(estimate: Estimate) -> dict[str, Value]:
     return record_of(as_recorded(estimate)) | {"reason": estimate.reason}
+
+
+def estimate_cells(estimates: Estimate) -> list[list[str]]:
+    """For each row of the estimates, the cells of a table under `ESTIMATE_COLUMNS`."""
+    return [_cells(jax.tree.map(itemgetter(row), estimates)) for row in range(len(estimates.reliability))]
+
+
+def _cells(estimate: Estimate) -> list[str]:
+    if is_unknown(estimate):
+        unreliability = unknown_within(*_ends(estimate.log_unreliability_interval))
+        reliability = unknown_within(*_ends(estimate.log_reliability_interval))
+    elif is_loose(estimate):
+        unreliability = " to ".join(_ends(estimate.log_unreliability_interval))
+        reliability = " to ".join(_ends(estimate.log_reliability_interval))
+    else:
+        unreliability = show_log(estimate.log_unreliability)
+        reliability = show_log(estimate.log_reliability, 10)  # it mostly starts with a row of nines
+    error = number_text(as_recorded(estimate).rel_error, ".2g")
+    if not estimate.converged:
+        error += " (not converged)"
+    return [unreliability, reliability, error]
+
+
+def _ends(log_interval: tuple[float, float]) -> list[str]:
+    return [show_log(log, 3) for log in log_interval]
 
 
 def seed_if_sampled(precision: Precision, *results: Estimate | Polynomial) -> int | None:

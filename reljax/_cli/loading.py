@@ -8,19 +8,20 @@ of what was asked and where each probability came from, which every answer repea
 import math
 import time
 from collections.abc import Hashable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from reljax._cli.how_often import why_frequency_is_unknown
 from reljax._cli.output import Fact
 from reljax._cli.part_names import network_size, risk_groups_in_words
-from reljax._cli.study import NetworkInput, Study
+from reljax._cli.study import Study
 from reljax._formats.candidate_table import candidate_columns
-from reljax._formats.read import read_network
+from reljax._formats.read import read_networks
 from reljax._formats.source import Settings
 from reljax._formats.study.failures import with_link_failures, with_node_failures
 from reljax._formats.study.graph import split_at_commas
+from reljax._graph.family import naming_member
 from reljax._graph.graph import Graph, labels_of, terminals_of
 from reljax._graph.labels import node_indices, shortened
 from reljax._questions.outages.service import fed_network
@@ -165,9 +166,40 @@ def load(
     nodes_can_fail
         False for a command that counts sets of links. The nodes' probabilities are set aside, with a note.
     """
+    (loaded,) = load_all(study, False, form, uses_link_probabilities, nodes_can_fail)
+    return loaded
+
+
+def load_all(
+    study: Study,
+    takes_many: bool = True,
+    form: GraphForm = GraphForm.TERMINALS,
+    uses_link_probabilities: bool = True,
+    nodes_can_fail: bool = True,
+) -> list[LoadedStudy]:
+    """`load`, for each graph of a file that may hold a family of them."""
     study = _with_candidate_columns(study)
-    graph = _read_network(study.network)
+    now_doing("reading the network")
+    graphs = read_networks(study.network.source, study.network.format, study.network.reading, takes_many)
+    now_doing("setting up")
     read_at = time.monotonic()
+    family = []
+    for position, graph in enumerate(graphs):
+        with naming_member(position) if len(graphs) > 1 else nullcontext():
+            family.append(_applied(study, graph, read_at, form, uses_link_probabilities, nodes_can_fail))
+    return family
+
+
+def _applied(
+    study: Study,
+    graph: Graph,
+    read_at: float,
+    form: GraphForm,
+    uses_link_probabilities: bool,
+    nodes_can_fail: bool,
+) -> LoadedStudy:
+    if study.network.largest_component:
+        graph = largest_component(graph)
     notes: list[str] = []
     link_origin = None
     if uses_link_probabilities:
@@ -240,13 +272,6 @@ def _with_candidate_columns(study: Study) -> Study:
         return study
     names = candidate_columns(study.investment.candidates, settings_for_candidates(study))
     return replace(study, network=replace(network, reading=replace(network.reading, candidate_columns=names)))
-
-
-def _read_network(network: NetworkInput) -> Graph:
-    now_doing("reading the network")
-    graph = read_network(network.source, network.format, network.reading)
-    now_doing("setting up")
-    return largest_component(graph) if network.largest_component else graph
 
 
 def _terminal_names(graph: Graph, terminals: list[str] | None) -> list[str] | None:

@@ -5,9 +5,10 @@ import numpy as np
 from reljax._cli.notation import counted
 from reljax._cli.output import Fact
 from reljax._graph.expansion import expanded
-from reljax._graph.graph import Graph, labels_of, network_of
+from reljax._graph.graph import Graph, labels_of
 from reljax._graph.labels import shortened
 from reljax._graph.network import Network
+from reljax._graph.views import network_of
 from reljax._structure.traversal import arcs_of, components, reached
 
 _MOST_PIECES_PRINTED = 10

@@ -33,7 +33,7 @@ _SIGNATURES = {
     "lemon": r"\A(?:[ \t]*+(?:#.*)?\n)*+[ \t]*@(?:(red_|blue_)?nodes|attributes)(?!\S)",
     "tntp": r"^[ \t]*<(NUMBER OF \w+|END OF METADATA)>",
     **foreign.SIGNATURES,
-    "graph6": r"\A>>(graph|sparse)6<<|\A\s*:?[?-~]+\s*\Z",
+    "graph6": r"\A>>(graph|sparse)6<<|\A\s*(?::?[?-~]++(?:[ \t\r]*\n\s*+|\s*\Z))++\Z",
 }
 _EXTENSIONS = {
     ".csv": "csv",
@@ -85,7 +85,7 @@ def _by_signature(head: str, by_extension: str | None) -> str | None:
     for name, signature in _SIGNATURES.items():
         if match := re.search(signature, head, re.M):
             offsets[name] = match.start()
-    # Any lone word passes for graph6, which is too little to overrule an extension.
+    # Any list of words, one a line, passes for graph6, which is too little to overrule an extension.
     if by_extension:
         offsets.pop("graph6", None)
     # A title or a comment may look like another format. Then the extension decides, or else what comes first.

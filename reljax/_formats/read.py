@@ -1,5 +1,6 @@
 """`read`, which checks its arguments, hands a file to the reader of its format, and assembles the graph."""
 
+import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -19,7 +20,7 @@ from reljax._formats.readers.features import is_geojson
 from reljax._formats.readers.geojson import parse_geojson
 from reljax._formats.readers.gexf import read_gexf
 from reljax._formats.readers.gml import read_gml
-from reljax._formats.readers.graph6 import read_graph6
+from reljax._formats.readers.graph6 import read_all_graph6, read_graph6
 from reljax._formats.readers.graphml import read_graphml
 from reljax._formats.readers.json_text import parse_json
 from reljax._formats.readers.lemon import read_lemon
@@ -211,48 +212,44 @@ def read(
     >>> rj.read("topohub:sndlib/abilene")
     Graph(num_nodes=12, num_edges=15, directed=False)
     """
+    # At this point the locals are just the arguments.
+    (graph,) = _read(**locals(), takes_many=False)
+    return graph
+
+
+def _read(source: Value, format: str | None, takes_many: bool, **options: Value) -> list[Graph]:
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"source must be a path or a TopoHub name, not {type(source).__name__}")
-    if isinstance(ends, str):
-        raise ValueError(f"ends is {ends!r}; name two columns, such as ('from', 'to')")
-    settings = Settings(
-        directed=directed,
-        encoding=encoding,
-        header=header,
-        column=None if column is None else str(column),
-        column_is=column_is,
-        keep_both_directions=keep_both_directions,
-        keep_out_of_service=keep_out_of_service,
-        drop_closed=drop_closed,
-        entries=entries,
-        sheet=sheet,
-        terminal_file=terminal_file,
-        probability_file=probability_file,
-        ends=None if ends is None else _as_strings(ends),
-        ignore=_as_strings(ignore),
-        out_of_service=_as_strings(out_of_service),
-        fold_both_directions=fold_both_directions,
-        length_unit=length_unit,
-        missing_length_km=_checked_amount(missing_length_km, "missing_length_km"),
-        nodes=_as_strings(nodes),
-        node_sheet=node_sheet,
-        tolerance=_checked_amount(tolerance, "tolerance"),
-        groups=groups,
-        group_sheet=group_sheet,
-        p_group_fail=None if p_group_fail is None else float(in_range(p_group_fail, "p_group_fail")),
-        group_repair_hours=_checked_amount(group_repair_hours, "group_repair_hours"),
-        no_groups=no_groups,
-        map=map_texts(map),
-    )
+    settings = _checked(Settings(**options))
     if not is_study(source):
-        return read_network(source, format, settings)
+        return read_networks(source, format, settings, takes_many)
 
     arguments = {name: value for name, value in asdict(settings).items() if _is_given(name, value)}
     if format is not None:
         arguments["format"] = format
     values = overridden(read_study(source), arguments)
-    graph = read_network(values["source"], values.get("format"), filled(Settings, values))
-    return with_study_applied(graph, values)
+    graphs = read_networks(values["source"], values.get("format"), filled(Settings, values), takes_many)
+    return [with_study_applied(graph, values) for graph in graphs]
+
+
+def _checked(given: Settings) -> Settings:
+    """Settings that hold a user's arguments, with each in the one form that the readers take."""
+    if isinstance(given.ends, str):
+        raise ValueError(f"ends is {given.ends!r}; name two columns, such as ('from', 'to')")
+    p_group_fail = given.p_group_fail
+    return replace(
+        given,
+        column=None if given.column is None else str(given.column),
+        ends=None if given.ends is None else _as_strings(given.ends),
+        ignore=_as_strings(given.ignore),
+        out_of_service=_as_strings(given.out_of_service),
+        missing_length_km=_checked_amount(given.missing_length_km, "missing_length_km"),
+        nodes=_as_strings(given.nodes),
+        tolerance=_checked_amount(given.tolerance, "tolerance"),
+        p_group_fail=None if p_group_fail is None else float(in_range(p_group_fail, "p_group_fail")),
+        group_repair_hours=_checked_amount(given.group_repair_hours, "group_repair_hours"),
+        map=map_texts(given.map),
+    )
 
 
 def _is_given(name: str, value: Value) -> bool:
@@ -288,24 +285,65 @@ def _checked_amount(value: float | None, name: str) -> float | None:
     return None if value is None else float(amounts(value, name))
 
 
-def read_network(path: str | os.PathLike[str], format: str | None, settings: Settings) -> Graph:
-    """`read`, for a file that is no study."""
+def read_all(source: str | os.PathLike[str], *, format: str | None = None, **options: Value) -> list[Graph]:
+    """Read every graph of a graph6 or sparse6 file, which has one a line, as nauty's `geng` writes them.
+
+    A file of any other format gives a list of one.
+
+    Parameters
+    ----------
+    source, format, options
+        As for `read`. They apply to each graph.
+
+    Returns
+    -------
+    list of Graph
+        In the order of the file. `solve`, `polynomial` and `stack` take it as it is.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged. The message names the line.
+
+    Examples
+    --------
+    >>> import reljax as rj
+    >>> rj.read_all("topohub:sndlib/abilene")
+    [Graph(num_nodes=12, num_edges=15, directed=False)]
+    """
+    arguments = inspect.signature(read).bind(source, format=format, **options)
+    arguments.apply_defaults()
+    return _read(**arguments.arguments, takes_many=True)
+
+
+def read_networks(
+    path: str | os.PathLike[str], format: str | None, settings: Settings, takes_many: bool = False
+) -> list[Graph]:
+    """The graphs of a file that is no study. There is just one, unless the caller `takes_many`."""
     _check(format, settings)
     name = os.fspath(path)
     source = Source(path, settings)
     # Availabilities are subtracted from 1 as decimals, which must not depend on the caller's decimal context.
     with precise_decimals(), in_file("standard input" if source.is_piped else name):
         if name.startswith(TOPOHUB_PREFIX):
-            format = "topohub"
-            parsed = read_topohub(name.removeprefix(TOPOHUB_PREFIX), source)
-        else:
-            format = format or detect(source)
-            parsed = READERS[format](source)
-        for node_path in settings.nodes:
-            parsed = _with_node_file(parsed, source.beside(node_path))
-        if settings.groups is not None and not settings.no_groups:
-            parsed = _with_group_file(parsed, source.beside(settings.groups))
-        return graph_of(parsed, source, format)
+            return [_assembled(read_topohub(name.removeprefix(TOPOHUB_PREFIX), source), source, "topohub")]
+        format = format or detect(source)
+        if takes_many and READERS[format] is read_graph6:
+            return [_assembled(parsed, source, format) for parsed in read_all_graph6(source)]
+        return [_assembled(READERS[format](source), source, format)]
+
+
+def _assembled(parsed: Parsed, source: Source, format: str) -> Graph:
+    """The graph, with the tables of its nodes and groups. The notes that this takes are its own."""
+    settings = source.settings
+    num_shared_notes = len(source.notes)
+    for node_path in settings.nodes:
+        parsed = _with_node_file(parsed, source.beside(node_path))
+    if settings.groups is not None and not settings.no_groups:
+        parsed = _with_group_file(parsed, source.beside(settings.groups))
+    graph = graph_of(parsed, source, format)
+    del source.notes[num_shared_notes:]
+    return graph
 
 
 def _with_node_file(parsed: Parsed, file: Source) -> Parsed:

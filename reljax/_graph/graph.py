@@ -1,7 +1,7 @@
-"""The `Graph` pytree, how it is built, and the views of it that other layers work on.
+"""The `Graph` pytree, and how it is built and changed.
 
-A graph may be traced, padded or stacked. Host code takes it apart with `labels_of`, `ends_of`, `model_of`,
-`terminals_of` and `network_of`. These need one concrete graph. They leave out the edges and nodes that are
+A graph may be traced, padded or stacked. Host code takes it apart with `labels_of`, `ends_of`, `model_of`
+and `terminals_of`. These need one concrete graph. They leave out the edges and nodes that are
 masked, wherever those lie, and number the rest from 0. Pure code has `traced.py` for the same.
 """
 
@@ -16,7 +16,6 @@ from reljax._graph.groups import Group, group_probabilities
 from reljax._graph.host_data import HostData, is_traced
 from reljax._graph.labels import LIVE, NO_LABELS, Labels, node_indices
 from reljax._graph.model import FIELDS, checked_field, replaced_labels
-from reljax._graph.network import Network
 from reljax._graph.per_item import PER_EDGE, PER_NODE, taken
 from reljax._graph.probabilities import check_shape
 from reljax._graph.terminals import Terminals, traced_positions, traced_rank
@@ -269,9 +268,9 @@ def _array_of(graph: Graph, name: str, values: ArrayLike) -> AnyArray:
     item = FIELDS[name].item
     mask = graph.edge_mask if item == "edge" else graph.node_mask
     if isinstance(values, Mapping):
-        array = np.full(len(mask), FIELDS[name].unstated)
-        array[np.asarray(mask)] = checked_field(name, values, labels_of(graph), int(graph.num_edges))
-        return array
+        by_slot = np.full(len(mask), FIELDS[name].unstated)
+        by_slot[np.asarray(mask)] = checked_field(name, values, labels_of(graph), int(graph.num_edges))
+        return by_slot
     xp: Namespace = jnp if is_traced(values) else np
     array = jnp.asarray(values) if is_traced(values) else FIELDS[name].check(values, name)
     check_shape(array.shape, {len(mask)}, name, item)
@@ -373,50 +372,3 @@ def terminals_of(graph: Graph, given: NodeLabels = None) -> Terminals | None:
         if is_root.any():
             return Terminals([*roots, *chosen[~is_root].tolist()], carried.num_roots)
     return Terminals(chosen.tolist())
-
-
-def has_failing_nodes(graph: Graph) -> bool:
-    return graph.p_node_fail is not None and bool(
-        np.any(np.asarray(graph.p_node_fail), where=np.asarray(graph.node_mask))
-    )
-
-
-def network_of(graph: Graph, terminals: NodeLabels = None) -> Network:
-    """The graph as a `Network`, not yet expanded.
-
-    `terminals` are labels. None means those that the graph carries, or else all nodes.
-    """
-    labels = labels_of(graph)
-    num_nodes = int(graph.num_nodes)
-    ends = ends_of(graph)
-
-    named = terminals_of(graph, terminals)
-    chosen = np.arange(num_nodes) if named is None else np.array(named.nodes)
-    other_roots = None
-    if named is not None and named.num_roots > 1:
-        other_roots = chosen[1 : named.num_roots]
-        chosen = np.delete(chosen, slice(1, named.num_roots))
-
-    two_way = None
-    if graph.two_way is not None:
-        mask = np.asarray(graph.two_way)[np.asarray(graph.edge_mask)]
-        if mask.any():
-            two_way = mask
-
-    return Network(
-        num_nodes, ends, chosen, graph.directed, labels.describe, two_way, other_roots, labels.group_members
-    )
-
-
-def spanning(graph: Graph) -> Graph:
-    """The graph with every node a terminal."""
-    return replace(graph, _terminal_rank=None)
-
-
-def structure_of(graph: Graph) -> Graph:
-    """The graph without the numbers that it carries.
-
-    Code that needs none of them is then compiled once, whichever fields a graph has.
-    """
-    numbers: dict[str, Value] = {name: None for name in FIELDS if name != "two_way"}
-    return replace(graph, **numbers)

@@ -18,8 +18,8 @@ Here the nodes 0 and 3 are roots, and must reach 4 and 1. Node 3 is listed again
 Terminals(nodes=[0, 3, 3, 4, 1], num_roots=2)
 """
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence, Sized
+from typing import NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -76,7 +76,7 @@ def traced_positions(token: AnyArray, known: Mapping[int, Labels], terminals: No
     """
     if isinstance(terminals, str | bytes) or not np.iterable(terminals):
         raise TypeError(f"terminals must be a list of node labels, such as [{terminals!r}]")
-    if not len(terminals):
+    if not len(cast(Sized, terminals)):
         raise ValueError("the list of terminals is empty; name at least one node, or pass None")
     if is_traced(terminals):
         return _as_positions(jnp.asarray(terminals))

@@ -13,7 +13,8 @@ from dataclasses import replace
 import jax.numpy as jnp
 from jax import Array
 
-from reljax._graph.graph import Graph, structure_of
+from reljax._graph.graph import Graph
+from reljax._graph.views import structure_of
 from reljax._types import AnyArray
 
 

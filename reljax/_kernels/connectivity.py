@@ -11,9 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reljax._graph.graph import Graph, require_graph, structure_of
+from reljax._graph.graph import Graph, require_graph
 from reljax._graph.host_data import is_traced
 from reljax._graph.traced import terminal_mask, with_one_root
+from reljax._graph.views import structure_of
 from reljax._kernels.breadth_first import UNREACHED, arcs_by_tail, breadth_first_ranks
 from reljax._kernels.forests import Components, components
 from reljax._kernels.forms import by_platform, forms_for

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from reljax._graph.graph import Graph, has_traced_structure, network_of, require_graph, spanning, structure_of
+from reljax._graph.graph import Graph, has_traced_structure, require_graph
 from reljax._graph.host_data import is_traced
 from reljax._graph.probabilities import check_shape
 from reljax._graph.traced import order_of, padding_last
+from reljax._graph.views import network_of, spanning, structure_of
 from reljax._kernels.breadth_first import arcs_by_tail
 from reljax._kernels.connectivity import is_connected
 from reljax._kernels.elimination import log_determinant

@@ -9,13 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from reljax._graph.expansion import PERFECT, by_edge, expanded
-from reljax._graph.graph import (
-    Graph,
-    has_traced_structure,
-    is_unlabelled,
-    network_of,
-    require_graph,
-)
+from reljax._graph.graph import Graph, has_traced_structure, is_unlabelled, require_graph
 from reljax._graph.host_data import HostData, is_traced
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, group_capacity, padded
@@ -23,6 +17,7 @@ from reljax._graph.parts import EDGES, NODES, Parts
 from reljax._graph.probabilities import check_shape, in_range
 from reljax._graph.terminals import has_several_roots
 from reljax._graph.traced import order_of, padding_last, with_edge_capacity
+from reljax._graph.views import network_of
 from reljax._kernels.forms import by_platform, forms_for
 from reljax._kernels.isolation import isolated, isolated_jit
 from reljax._methods.method import PlannedMethod, Planner
@@ -253,7 +248,7 @@ def _traced(graph: Graph, chosen: PlannedMethod, p_fail: ArrayLike) -> Plan:
     node_mask = jnp.pad(graph.node_mask, (0, capacities[NODES] - lengths[NODES]))
     masks = (structure.edge_mask, node_mask, np.zeros(0, bool))
 
-    def places_of(mask: Array) -> Array | None:
+    def places_of(mask: AnyArray) -> Array | None:
         return 1 + order_of(mask) if graph._padded else None
 
     forms = tuple(chosen.in_form(is_wide) for is_wide in forms_for(is_traced=True))

@@ -1,4 +1,4 @@
-"""Stack graphs or plans along a leading axis, for `vmap`.
+"""Stack graphs, plans or polynomials along a leading axis, for `vmap`.
 
 Pytrees can be stacked only if they have one structure. So where some members lack an optional array that
 others have, they are first given one that means the same as to lack it.
@@ -6,7 +6,7 @@ others have, they are first given one that means the same as to lack it.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -16,27 +16,28 @@ from reljax._graph.model import FIELDS
 from reljax._graph.padding import stack_leaves
 from reljax._graph.parts import EDGES, GROUPS, NODES
 from reljax._plans.plan import Carried, Plan
+from reljax._questions.polynomial.result import Polynomial, stack_polynomials
 from reljax._types import PyTree
 
-T = TypeVar("T", Graph, Plan)
+T = TypeVar("T", Graph, Plan, Polynomial)
 # No value means the same as to lack `p_fail`, so it cannot be filled in.
 _SOME_CARRY_P_FAIL = "some graphs carry p_fail and some do not"
 
 
 def stack(graphs_or_plans: Iterable[T]) -> T:
-    """Pad graphs, or plans of one method, to one shape and add a leading axis.
+    """Pad graphs, polynomials, or plans of one method, to one shape and add a leading axis.
 
     With a stack, a per-edge or per-node vector has the length of the largest graph's, and each graph
     ignores the entries past its own.
 
     Returns
     -------
-    Graph or Plan
+    Graph, Plan or Polynomial
 
     Raises
     ------
     TypeError
-        If the members are not all graphs, or all plans.
+        If the members are not all of one of those types.
     ValueError
         If there are none, or they differ in method or direction.
 
@@ -53,7 +54,9 @@ def stack(graphs_or_plans: Iterable[T]) -> T:
         return _stack_graphs(items)
     if all(isinstance(item, Plan) for item in items):
         return _stack_plans(items)
-    raise TypeError("stack takes a list of graphs or a list of plans, and not a mixture or anything else")
+    if all(isinstance(item, Polynomial) for item in items):
+        return cast(T, stack_polynomials(items))
+    raise TypeError("stack takes a list of graphs or a list of plans or of polynomials, and not a mixture")
 
 
 def _require_alike(values: Iterable[PyTree], difference: str) -> None:

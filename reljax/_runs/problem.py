@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._graph.expansion import by_edge, expanded
-from reljax._graph.graph import Graph, has_failing_nodes, labels_of, network_of
+from reljax._graph.graph import Graph, labels_of
 from reljax._graph.groups import group_probabilities
 from reljax._graph.host_data import is_traced
 from reljax._graph.model import checked_field
 from reljax._graph.parts import Parts, Problem
 from reljax._graph.probabilities import missing_p_fail
+from reljax._graph.views import has_failing_nodes, network_of
 from reljax._types import AnyArray, ArrayLike, NodeLabels
 
 PERFECT_NODES = "Nodes are taken as perfect here, though the network gives them failure probabilities."

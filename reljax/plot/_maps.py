@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from reljax._estimate.unknown import known_shares
-from reljax._graph.graph import Graph, labels_of, network_of
+from reljax._graph.graph import Graph, labels_of
+from reljax._graph.views import network_of
 from reljax._questions.importance.result import Importance, known_measures
 from reljax._questions.outages.result import Outages
 from reljax._structure.layout import place_labels, positions

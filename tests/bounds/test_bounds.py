@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reljax as rj
-from reljax._graph.graph import network_of
+from reljax._graph.views import network_of
 from reljax._questions.bounds.pseudopowers import Pseudopowers
 from reljax._structure.cuts.counting import minimum_cuts
 from tests.brute_force import cases

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 import reljax as rj
-from reljax._graph.graph import network_of
+from reljax._graph.views import network_of
 from reljax._kernels.arc_order import arc_order
 from tests.brute_force import cases
 

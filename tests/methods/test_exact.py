@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from jax.test_util import check_grads
 
 import reljax as rj
-from reljax._graph.graph import network_of
+from reljax._graph.views import network_of
 from reljax._structure.frontier import states, trees
 from reljax._structure.frontier.masses import FloatMasses
 from reljax._structure.frontier.order import OrderSearch

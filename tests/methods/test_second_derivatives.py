@@ -1,4 +1,4 @@
-"""Higher derivatives of exact plans, in every nesting of the modes, against differences of exact fractions."""
+"""Higher derivatives of exact plans, in every nesting of the modes, against exact differences."""
 
 import itertools
 from dataclasses import replace

@@ -160,8 +160,8 @@ def test_the_other_pure_functions_take_masks_anywhere():
         trees = rj.random_spanning_trees(graph, key=KEY, num_samples=64)
         return rj.log_spanning_trees(graph), trees, rj.is_connected(graph, trees), polynomial
 
-    slots = Scattered(BRIDGE, 3)
-    assert not slots.arrays[3][0]
+    # Node 0 must be masked, as it would otherwise be the root.
+    slots = next(each for each in (Scattered(BRIDGE, seed) for seed in range(99)) if each.nodes[0] > 0)
     log_trees, trees, are_connected, polynomial = all_of_them(slots.arrays)
     counts = BRIDGE.counts()
     assert np.exp(log_trees) == approx(counts[3], rel=1e-5)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reljax as rj
-from reljax._graph.graph import network_of
+from reljax._graph.views import network_of
 from reljax._methods.rare.cut_draws import cut_weight
 from reljax._methods.rare.cut_proposal import log_chances, proposal
 from reljax._methods.rare.schedule import gamma

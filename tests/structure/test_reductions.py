@@ -1,6 +1,6 @@
 from hypothesis import given, settings
 
-from reljax._graph.graph import network_of
+from reljax._graph.views import network_of
 from reljax._structure.reducers import reduce
 from reljax._structure.reductions import PartStates
 from tests.brute_force import cases

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 import reljax as rj
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import WORKS, precise_decimals
-from reljax._graph.graph import network_of
+from reljax._graph.views import network_of
 from reljax._methods.diagrams import costs, exact, threshold_run
 from reljax._runs.problem import problem_of
 from reljax._runs.subproblems import split

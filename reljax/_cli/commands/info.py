@@ -17,9 +17,10 @@ from reljax._cli.part_names import risk_groups_in_words
 from reljax._cli.saved_study import save_study
 from reljax._cli.study import Study
 from reljax._formats.study.failures import FailureInput
-from reljax._graph.graph import Graph, labels_of, model_of, network_of
+from reljax._graph.graph import Graph, labels_of, model_of
 from reljax._graph.labels import shortened
 from reljax._graph.network import Network
+from reljax._graph.views import network_of
 from reljax._structure.blocks import count_bridges
 from reljax._structure.cuts.gomory_hu import gomory_hu
 from reljax._structure.heartbeat import now_doing

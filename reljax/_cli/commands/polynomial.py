@@ -7,8 +7,16 @@ from dataclasses import dataclass
 from reljax import plot
 from reljax._cli import flag_types, flags
 from reljax._cli.command import Command, Response
-from reljax._cli.estimate_text import estimate_facts, estimate_record, seed_facts, seed_if_sampled
-from reljax._cli.loading import LoadedStudy, load
+from reljax._cli.estimate_text import (
+    ESTIMATE_COLUMNS,
+    estimate_cells,
+    estimate_facts,
+    estimate_record,
+    seed_facts,
+    seed_if_sampled,
+)
+from reljax._cli.family import FamilyResponse
+from reljax._cli.loading import LoadedStudy, load_all
 from reljax._cli.notation import UNKNOWN_TEXT
 from reljax._cli.output import print_facts, print_table, record_of
 from reljax._cli.study import Study
@@ -53,16 +61,25 @@ class PolynomialCommand(Command):
         flags.add_precision(parser, methods="exact, top_down, bottom_up, hybrid or smc", default_rtol=0.1)
         flags.add_network(parser)
 
-    def run(self, study: Study) -> "PolynomialResponse":
-        loaded = load(study, uses_link_probabilities=False, nodes_can_fail=False)
-        with loaded.time_limit():
-            result = polynomial(loaded.graph, **study.precision.driver_options())
-        return PolynomialResponse(
-            loaded=loaded,
-            polynomial=result,
-            estimate=None if self.evaluate_at is None else result(self.evaluate_at),
-            seed=seed_if_sampled(study.precision, result),
-        )
+    def run(self, study: Study) -> Response:
+        family = load_all(study, uses_link_probabilities=False, nodes_can_fail=False)
+        first, *others = family
+        with first.time_limit():
+            graphs = [loaded.graph for loaded in family] if others else first.graph
+            result = polynomial(graphs, **study.precision.driver_options())
+        estimate = None if self.evaluate_at is None else result(self.evaluate_at)
+        seed = seed_if_sampled(study.precision, result)
+        if others:
+            return PolynomialFamilyResponse(family, seed, result, estimate)
+        return PolynomialResponse(first, result, estimate, seed)
+
+
+def _record(found: Polynomial, estimate: Estimate | None) -> dict[str, Value]:
+    return {
+        **record_of(found, POLYNOMIAL_FIELDS),
+        "log_counts": nan_where(found.rel_error == math.inf, found.log_counts),
+        "estimate": None if estimate is None else estimate_record(estimate),
+    }
 
 
 @dataclass(frozen=True)
@@ -99,13 +116,32 @@ class PolynomialResponse(Response):
         return rows
 
     def record(self) -> dict[str, Value]:
-        return {
-            **record_of(self.polynomial, POLYNOMIAL_FIELDS),
-            "log_counts": nan_where(self.polynomial.rel_error == math.inf, self.polynomial.log_counts),
-            "estimate": None if self.estimate is None else estimate_record(self.estimate),
-            "seed": self.seed,
-            **self.loaded.record(),
-        }
+        return {**_record(self.polynomial, self.estimate), "seed": self.seed, **self.loaded.record()}
 
     def draw(self, ax: Axes) -> None:
         plot.coefficients(self.polynomial, ax=ax)
+
+
+@dataclass(frozen=True)
+class PolynomialFamilyResponse(FamilyResponse):
+    polynomials: Polynomial  # a stack
+    estimates: Estimate | None  # their values at the p_fail that was given
+
+    def print_text(self) -> None:
+        header = ["counts, from 0 working links up"]
+        rows = [[self._counts_in_words(position)] for position in range(len(self.family))]
+        if self.estimates is not None:
+            header = [*ESTIMATE_COLUMNS, *header]
+            rows = [cells + row for cells, row in zip(estimate_cells(self.estimates), rows, strict=True)]
+        self.print_rows([("method", f"{self.polynomials.method} ({self.polynomials.kind})")], header, rows)
+
+    def _counts_in_words(self, position: int) -> str:
+        found = self.polynomials
+        if found.counts is not None:
+            return " ".join(map(str, found.counts[position]))
+        size = int(self.family[position].graph.num_edges) + 1
+        columns = zip(found.log_counts[position, :size], found.rel_error[position, :size], strict=True)
+        return " ".join(UNKNOWN_TEXT if error == math.inf else show_log(log, 4) for log, error in columns)
+
+    def record(self) -> dict[str, Value]:
+        return {**_record(self.polynomials, self.estimates), **self.shared_record()}

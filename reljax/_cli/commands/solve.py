@@ -8,10 +8,18 @@ from dataclasses import dataclass
 from reljax import plot
 from reljax._cli import flags
 from reljax._cli.command import INTERRUPTED, SUCCESS, Command, Response
-from reljax._cli.estimate_text import estimate_facts, estimate_record, seed_facts, seed_if_sampled
+from reljax._cli.estimate_text import (
+    ESTIMATE_COLUMNS,
+    estimate_cells,
+    estimate_facts,
+    estimate_record,
+    seed_facts,
+    seed_if_sampled,
+)
+from reljax._cli.family import FamilyResponse
 from reljax._cli.how_often import frequency_if_known
-from reljax._cli.loading import LoadedStudy, load
-from reljax._cli.output import print_facts, record_of
+from reljax._cli.loading import LoadedStudy, load_all
+from reljax._cli.output import Fact, print_facts, record_of
 from reljax._cli.pieces import piece_facts, separate_pieces
 from reljax._cli.study import Precision, Study
 from reljax._estimate.estimate import Estimate
@@ -48,8 +56,10 @@ class SolveCommand(Command):
         )
         flags.add_network(parser)
 
-    def run(self, study: Study) -> "SolveResponse":
-        loaded = load(study)
+    def run(self, study: Study) -> Response:
+        loaded, *others = load_all(study)
+        if others:
+            return _solve_family([loaded, *others], study.precision)
         started = time.monotonic()
         frequency = None
         with loaded.time_limit():
@@ -68,6 +78,16 @@ class SolveCommand(Command):
             seed=seed_if_sampled(study.precision, *estimates),
             was_interrupted=was_interrupted,
         )
+
+
+def _solve_family(family: list[LoadedStudy], precision: Precision) -> "SolveFamilyResponse":
+    first = family[0]
+    if first.graph.repair_hours is not None:
+        family[0] = first.with_notes(["How often each fails is given only for a file of one graph."])
+    with first.time_limit():
+        graphs = [loaded.graph for loaded in family]
+        estimates = solve(graphs, stopping=precision.stopping, **precision.driver_options())
+    return SolveFamilyResponse(family, seed_if_sampled(precision, estimates), estimates)
 
 
 def _solve_until_interrupted(graph: Graph, precision: Precision) -> tuple[Estimate, bool]:
@@ -147,3 +167,17 @@ class SolveResponse(Response):
 
     def draw(self, ax: Axes) -> None:
         plot.network(self.loaded.graph, ax=ax)
+
+
+@dataclass(frozen=True)
+class SolveFamilyResponse(FamilyResponse):
+    estimates: Estimate  # each of its arrays is (graphs,)
+
+    def print_text(self) -> None:
+        estimates = self.estimates
+        facts: list[Fact] = [("method", f"{estimates.method} ({estimates.kind})"), ("why", estimates.reason)]
+        self.print_rows(facts, ESTIMATE_COLUMNS, estimate_cells(estimates))
+
+    def record(self) -> dict[str, Value]:
+        confidence = self.family[0].study.precision.confidence
+        return {**estimate_record(self.estimates), "confidence": confidence, **self.shared_record()}

@@ -4,22 +4,26 @@ from argparse import ArgumentParser
 from dataclasses import dataclass
 from pathlib import Path
 
-import jax
 import numpy as np
 
 from reljax import plot
 from reljax._cli import flag_types, flags
 from reljax._cli.command import Command, Response
-from reljax._cli.estimate_text import estimate_record, seed_facts, seed_if_sampled
+from reljax._cli.estimate_text import (
+    ESTIMATE_COLUMNS,
+    estimate_cells,
+    estimate_record,
+    seed_facts,
+    seed_if_sampled,
+)
 from reljax._cli.files import CsvTable
 from reljax._cli.loading import LoadedStudy, load
-from reljax._cli.notation import number_text, unknown_within
 from reljax._cli.output import print_facts, print_table
 from reljax._cli.study import Study
-from reljax._estimate.estimate import Estimate, is_loose, show_log
-from reljax._estimate.unknown import as_recorded, is_unknown
+from reljax._estimate.estimate import Estimate
+from reljax._estimate.unknown import as_recorded
 from reljax._formats.attributes.cells import exact_probability
-from reljax._graph.graph import has_failing_nodes
+from reljax._graph.views import has_failing_nodes
 from reljax._questions.bounds.driver import bounds
 from reljax._questions.bounds.result import Bounds
 from reljax._questions.sweep.driver import sweep
@@ -133,24 +137,8 @@ class SweepResponse(Response):
         facts.append(("method", f"{self.estimates.method} ({self.estimates.kind})"))
         facts.append(("why", self.estimates.reason))
         print_facts(facts + seed_facts(self.seed))
-        rows = [self._text_row(point) for point in range(len(self.p_fail))]
-        print_table(["p_fail", "unreliability", "reliability", "rel_error"], rows)
-
-    def _text_row(self, point: int) -> list[str]:
-        estimate = jax.tree.map(lambda column: column[point], self.estimates)
-        if is_unknown(estimate):
-            unreliability = unknown_within(*_ends(estimate.log_unreliability_interval))
-            reliability = unknown_within(*_ends(estimate.log_reliability_interval))
-        elif is_loose(estimate):
-            unreliability = " to ".join(_ends(estimate.log_unreliability_interval))
-            reliability = " to ".join(_ends(estimate.log_reliability_interval))
-        else:
-            unreliability = show_log(estimate.log_unreliability)
-            reliability = show_log(estimate.log_reliability, 10)  # it mostly starts with a row of nines
-        error = number_text(as_recorded(estimate).rel_error, ".2g")
-        if not estimate.converged:
-            error += " (not converged)"
-        return [f"{self.p_fail[point]:.4g}", unreliability, reliability, error]
+        rows = zip(self.p_fail, estimate_cells(self.estimates), strict=True)
+        print_table(["p_fail", *ESTIMATE_COLUMNS], ([f"{p_fail:.4g}", *cells] for p_fail, cells in rows))
 
     def record(self) -> dict[str, Value]:
         return {
@@ -182,7 +170,3 @@ class SweepResponse(Response):
 
     def draw(self, ax: Axes) -> None:
         plot.curve(self.p_fail, self.estimates, bounds=self.band, ax=ax)
-
-
-def _ends(log_interval: tuple[float, float]) -> list[str]:
-    return [show_log(log, 3) for log in log_interval]

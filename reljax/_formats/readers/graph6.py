@@ -2,12 +2,14 @@
 
 Each character holds six bits. The first few give the number of nodes, and the rest the edges: in graph6 one
 bit for each pair of nodes, and in sparse6, which begins with a colon, a list. Each edge is a link, the nodes
-are numbered from 0, and there are no probabilities. A file with several graphs is refused.
+are numbered from 0, and there are no probabilities. A file may hold a graph on each line.
 
 NetworkX decodes the line, once the declared size is known to be sane.
 """
 
+import itertools
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,9 +26,21 @@ _BITS_A_CHARACTER = 6
 
 
 def read_graph6(source: Source) -> Parsed:
+    """The graph of a file that has only one."""
+    (first, text), *others = _filled_lines(source.text)
+    if others:
+        cause = "this is a second graph; only read_all, `reljax solve` and `reljax polynomial` take several"
+        raise FormatError(cause, others[0][0])
+    return _graph_on(first, text)
+
+
+def read_all_graph6(source: Source) -> Iterator[Parsed]:
+    return itertools.starmap(_graph_on, _filled_lines(source.text))
+
+
+def _graph_on(line: int, text: str) -> Parsed:
     import networkx as nx
 
-    line, text = _only_line(source.text)
     match = _GRAPH.fullmatch(text)
     if not match:
         raise FormatError("this is not graph6 or sparse6, whose characters run from ? to ~", line)
@@ -44,13 +58,9 @@ def read_graph6(source: Source) -> Parsed:
     return Parsed(range(num_nodes), ends, mirrors="never")
 
 
-def _only_line(text: str) -> tuple[int, str]:
-    """The number and the content of the one line that is not blank."""
-    filled = {line: content.strip() for line, content in enumerate(text.split("\n"), 1) if content.strip()}
-    first, *others = filled
-    if others:
-        raise FormatError("this is a second graph; keep one to a file", others[0])
-    return first, filled[first]
+def _filled_lines(text: str) -> list[tuple[int, str]]:
+    """The number and the content of each line that is not blank."""
+    return [(line, content.strip()) for line, content in enumerate(text.split("\n"), 1) if content.strip()]
 
 
 def _number(characters: str) -> int:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from reljax._formats.parts import centres_of_stars, with_stars_failing_once
-from reljax._graph.graph import Graph, has_failing_nodes, labels_of
+from reljax._graph.graph import Graph, labels_of
 from reljax._graph.rates import with_node_repair_hours, with_rates
+from reljax._graph.views import has_failing_nodes
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from jax import lax
 
 from reljax._graph.parts import Tails
 from reljax._kernels.isolation import varying
-from reljax._structure.deadline import watched
+from reljax._structure.deadline import check_time
 from reljax._types import AnyArray, Namespace, PyTree
 
 # Stands for the log of 0. Unlike -inf it can be subtracted from itself, and hundreds of it fit a float32.
@@ -54,7 +54,8 @@ class Floats:
         """`state = step(state, row)` for each row of a tree of arrays."""
         if self.xp is np:
             leaves, structure = jax.tree.flatten(rows)
-            for row in watched(zip(*leaves, strict=True)):
+            for row in zip(*leaves, strict=True):
+                check_time()
                 state = step(state, jax.tree.unflatten(structure, row))
             return state
         # A gradient repeats each step, and so keeps nothing of it but the state.

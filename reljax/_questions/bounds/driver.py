@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reljax._graph.graph import Graph, model_of, network_of
+from reljax._graph.graph import Graph, model_of
 from reljax._graph.network import Network
+from reljax._graph.views import network_of
 from reljax._methods.scope import Refusal
 from reljax._questions.bounds import algorithms
 from reljax._questions.bounds.algorithms import HVectors

@@ -8,10 +8,11 @@ import numpy as np
 from jax.sharding import Mesh
 
 from reljax._engine.scheduler import schedule
-from reljax._graph.graph import Graph, labels_of, network_of
+from reljax._graph.graph import Graph, labels_of
 from reljax._graph.labels import Traffic
 from reljax._graph.model import amounts, checked_traffic
 from reljax._graph.probabilities import check_shape
+from reljax._graph.views import network_of
 from reljax._questions.outages.passes import Passes, RowLabels, parts_and_rates
 from reljax._questions.outages.result import Outages
 from reljax._questions.outages.service import Service, weights_of

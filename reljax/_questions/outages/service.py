@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from reljax._graph.expansion import Expansion, by_edge, expanded
-from reljax._graph.graph import Graph, labels_of, network_of
+from reljax._graph.graph import Graph, labels_of
 from reljax._graph.labels import node_indices
 from reljax._graph.network import Network
 from reljax._graph.parts import NODES, Parts, Problem
+from reljax._graph.views import network_of
 from reljax._structure.traversal import served_nodes
 from reljax._types import NodeLabels
 

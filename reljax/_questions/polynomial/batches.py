@@ -189,7 +189,7 @@ def polynomial_of(
         _failing=Signed(log_failing, failing_signs),
         _num_edges=num_edges,
         _noise=noise,
-        counts=None,
+        _words=None,
         kind="statistical",
         method=method,
     )

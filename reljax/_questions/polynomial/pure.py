@@ -8,9 +8,10 @@ import numpy as np
 from jax import Array
 
 from reljax._estimate.estimate import nan_unless
-from reljax._graph.graph import Graph, structure_of
+from reljax._graph.graph import Graph
 from reljax._graph.host_data import is_traced
 from reljax._graph.traced import padding_last, with_one_root
+from reljax._graph.views import structure_of
 from reljax._kernels.forms import by_platform, forms_for
 from reljax._kernels.inputs import float_dtype, sample_count
 from reljax._kernels.isolation import isolated_jit

@@ -6,8 +6,10 @@ fail. To evaluate it is to sum both, keep the smaller probability, give that an 
 sampled, and take the larger probability as its complement.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -15,13 +17,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of, nan_unless
+from reljax._estimate.interval import KINDS
+from reljax._graph.host_data import is_traced
+from reljax._graph.padding import bucket, stack_leaves
 from reljax._graph.parts import Tails
 from reljax._graph.probabilities import in_range
 from reljax._kernels.inputs import as_tails, float_dtype, harmless
 from reljax._kernels.isolation import isolated_jit
 from reljax._questions.polynomial.bernstein import Signed, WithLog, bernstein
-from reljax._questions.polynomial.noise import Noise, log_interval
+from reljax._questions.polynomial.noise import BATCHES, Noise, log_interval
 from reljax._questions.polynomial.vectors import binomials, f_from_counts, h_from_f
+from reljax._questions.polynomial.words import integers_of, words_of
 from reljax._types import AnyArray, ArrayLike, DType, Namespace, PyTree
 
 _TRUSTED_LOG_RATIO = 0.5  # a sampled value has converged if its high end is within exp(this) times it
@@ -41,6 +47,8 @@ class Polynomial:
     counts, f_vector, h_vector : tuple of int, or None if sampled
         `f_vector[i]` is `counts[num_edges - i]`, up to the last that is not 0. With d its last index,
         the reliability is (1 - p)^(num_edges - d) * sum(h_vector[i] * p^i).
+
+    In a stack every array has a leading axis, and those three have a tuple for each graph.
     """
 
     log_counts: AnyArray
@@ -51,31 +59,55 @@ class Polynomial:
     _failing: Signed  # the counts of the sets that do not connect the terminals
     _num_edges: AnyArray  # the degree; any counts past it are padding
     _noise: Noise | None  # None if the counts are exact
-    counts: tuple[int, ...] | None = field(metadata={"static": True})
+    _words: AnyArray | None  # (num_edges + 1, words): the size of each exact count, as `words.py` has it
     kind: str = field(metadata={"static": True})
     method: str = field(metadata={"static": True})
 
-    @property
-    def f_vector(self) -> tuple[int, ...] | None:
-        return None if self.counts is None else f_from_counts(self.counts)
+    @cached_property
+    def counts(self) -> PyTree:
+        if self._words is None:
+            return None
+        if is_traced(self._words):
+            raise TypeError(
+                "counts are Python integers, which a traced Polynomial cannot give; use log_counts"
+            )
+        return integers_of(np.asarray(self._words), np.asarray(self._sign), np.asarray(self._num_edges))
 
     @property
-    def h_vector(self) -> tuple[int, ...] | None:
-        return None if self.counts is None else h_from_f(f_from_counts(self.counts))
+    def f_vector(self) -> PyTree:
+        return self._of_each(f_from_counts)
+
+    @property
+    def h_vector(self) -> PyTree:
+        return self._of_each(lambda counts: h_from_f(f_from_counts(counts)))
+
+    def _of_each(self, function: Callable[[tuple[int, ...]], tuple[int, ...]]) -> PyTree:
+        if self.counts is None:
+            return None
+        return tuple(map(function, self.counts)) if np.ndim(self._num_edges) else function(self.counts)
 
     def __call__(self, p_fail: ArrayLike) -> Estimate:
-        """Pure, for `jit`, `vmap` and `grad`. A Python or NumPy number is evaluated in float64."""
+        """Pure, for `jit`, `vmap` and `grad`. A Python or NumPy number is evaluated in float64.
+
+        A stack gives a row for each of its polynomials.
+        """
         if np.ndim(p_fail):
             raise ValueError(
                 "a polynomial takes one p_fail for all edges; vmap it over several, and for per-edge "
                 "values use solve with method 'exact' or 'frontier'"
             )
-        if np.ndim(self._num_edges):
-            raise ValueError("this is a batch of polynomials; vmap the call over it")
+        is_stack = np.ndim(self._num_edges) > 0
         if isinstance(p_fail, jax.Array) or isinstance(self.log_counts, jax.Array):
-            return _evaluate_in_jax(self, as_tails(p_fail, "p_fail", float_dtype(p_fail)))
+            tails = as_tails(p_fail, "p_fail", float_dtype(p_fail))
+            # Polynomials of similar degree share their compiled code.
+            return _evaluate_in_jax(
+                padded_to(replace(self, _words=None), bucket(self.log_counts.shape[-1])), tails
+            )
         p = in_range(p_fail, "p_fail")
-        return _evaluate(self, Tails(p, 1 - p), np)
+        if not is_stack:
+            return _evaluate(self, Tails(p, 1 - p), np)
+        rows = [jax.tree.map(itemgetter(row), self)(p) for row in range(len(self.log_counts))]
+        return jax.tree.map(lambda *leaves: np.array(leaves), *rows)
 
     def __repr__(self) -> str:
         shape = np.shape(self.log_counts)
@@ -96,9 +128,57 @@ def from_counts(counts: Sequence[int], method: str) -> Polynomial:
         _failing=failing,
         _num_edges=np.int32(m),
         _noise=None,
-        counts=tuple(counts),
+        _words=words_of(counts),
         kind="exact",
         method=method,
+    )
+
+
+def padded_to(polynomial: Polynomial, size: int) -> Polynomial:
+    """With that many counts, of which the new ones are 0. `_words` is left as it is."""
+    spare = size - polynomial.log_counts.shape[-1]
+    if not spare:
+        return polynomial
+    xp: Namespace = jnp if is_traced(polynomial) else np
+
+    def extended(values: AnyArray, filler: float = -np.inf) -> AnyArray:
+        return xp.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, spare)], constant_values=filler)
+
+    noise = polynomial._noise
+    if noise is not None:
+        noise = Noise(
+            log_error=extended(noise.log_error),
+            directions=extended(noise.directions, 0),
+            log_rounding=extended(noise.log_rounding),
+            log_unseen_working=extended(noise.log_unseen_working),
+            log_unseen_failing=extended(noise.log_unseen_failing),
+            quantile=noise.quantile,
+        )
+    return replace(
+        polynomial,
+        log_counts=extended(polynomial.log_counts),
+        rel_error=extended(polynomial.rel_error, 0),
+        _sign=extended(polynomial._sign, 1),
+        _failing=Signed(extended(polynomial._failing.log), extended(polynomial._failing.sign, 1)),
+        _noise=noise,
+    )
+
+
+def stack_polynomials(polynomials: Sequence[Polynomial]) -> Polynomial:
+    """One with a leading axis. If any is sampled then so is the stack, in which the others have no error."""
+    if any(np.ndim(each._num_edges) for each in polynomials):
+        raise ValueError("cannot stack a stack with single items; pass a flat list")
+    size = max(len(each.log_counts) for each in polynomials)
+    kind = max({each.kind for each in polynomials}, key=KINDS.index)
+    method = "+".join(sorted({name for each in polynomials for name in each.method.split("+")}))
+    members = [padded_to(each, size) for each in polynomials]
+    if any(each._noise is not None for each in members):
+        none = np.full(size, -np.inf)
+        no_noise = Noise(none, np.zeros((BATCHES, size)), none, none, none, quantile=np.float64(0))
+        members = [replace(each, _words=None, _noise=each._noise or no_noise) for each in members]
+    is_alike = all(each.kind == kind and each.method == method for each in members)
+    return stack_leaves(
+        members if is_alike else [replace(each, kind=kind, method=method) for each in members]
     )
 
 
@@ -114,6 +194,8 @@ class _Probability(NamedTuple):
 @isolated_jit
 def _evaluate_in_jax(polynomial: Polynomial, tails: Tails) -> Estimate:
     """Traced code cannot raise, so a `p_fail` outside [0, 1] gives NaN."""
+    if polynomial._num_edges.ndim:
+        return jax.vmap(_evaluate_in_jax, in_axes=(0, None))(polynomial, tails)
     is_valid = (tails.p >= 0) & (tails.q >= 0)
     return nan_unless(is_valid, _evaluate(polynomial, tails.each(harmless), jnp))
 

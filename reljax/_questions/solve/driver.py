@@ -1,11 +1,16 @@
 """`solve`: one reliability, to a requested precision."""
 
+from collections.abc import Sequence
+from typing import cast
+
 from jax.sharding import Mesh
 
 from reljax._engine.scheduler import schedule
 from reljax._estimate.estimate import Estimate
+from reljax._graph.family import members_of
 from reljax._graph.graph import Graph
 from reljax._methods.table import named_method
+from reljax._questions.solve.family import Arguments, Reliabilities
 from reljax._questions.solve.question import Reliability
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
@@ -13,7 +18,7 @@ from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
 
 
 def solve(
-    graph: Graph,
+    graph: Graph | Sequence[Graph],
     p_fail: ArrayLike = None,
     *,
     terminals: NodeLabels = None,
@@ -34,6 +39,8 @@ def solve(
     Parameters
     ----------
     graph : Graph
+        Or a stack or a list of them, which share `max_seconds`. The result then has a row for each, and its
+        `kind` is the weakest of theirs. Probabilities are shared by the graphs, or have one row each.
     p_fail : float or (num_edges,) array, optional
         None means the values that the graph carries.
     terminals : list of labels, optional
@@ -93,8 +100,16 @@ def solve(
     Estimate(unreliability=3e-18, kind='exact', method='exact')
     """
     settings = settings_of(rtol, confidence, max_seconds, key, mesh, stopping)
-    problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
-    question = Reliability(problem, named_method(method, settings), settings, reduce)
-    estimate = schedule(question, progress).estimate
+    asked = Arguments(p_fail, terminals, p_node_fail, p_group_fail)
+    family = members_of(graph)
+    if family is None:
+        problem = problem_of(cast(Graph, graph), *asked)
+        estimate = schedule(
+            Reliability(problem, named_method(method, settings), settings, reduce), progress
+        ).estimate
+    else:
+        estimate = schedule(
+            Reliabilities(family, asked, named_method(method, settings), settings, reduce), progress
+        )
     settings.warn_unless(estimate.converged, estimate.method)
     return estimate

@@ -10,14 +10,13 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from reljax._engine.question import Question
 from reljax._engine.scheduler import answer_within
 from reljax._estimate.estimate import Estimate
-from reljax._estimate.interval import KINDS, UNKNOWN
-from reljax._graph.host_data import HostData
+from reljax._estimate.interval import UNKNOWN
+from reljax._estimate.rows import stacked
 from reljax._graph.parts import Problem
 from reljax._methods.method import Method
 from reljax._questions.solve.question import Reliability
@@ -157,7 +156,7 @@ class Sweep(Question[Curve, Estimate]):
         return answer.estimates[answer.latest]
 
     def result(self, answer: Curve) -> Estimate:
-        return _stacked([self._final(point, answer.estimates) for point in range(len(self.values))])
+        return stacked([self._final(point, answer.estimates) for point in range(len(self.values))], "Points")
 
     def _final(self, point: int, estimates: dict[int, Estimate]) -> Estimate:
         """A point that had too little time may be better bounded by its neighbours."""
@@ -173,18 +172,3 @@ def _roughness(estimate: Estimate) -> tuple[bool, bool, float]:
     intervals = estimate.log_reliability_interval, estimate.log_unreliability_interval
     log_width = max(high - low if high > low else 0 for low, high in intervals)
     return not estimate.converged, is_blank(estimate), log_width
-
-
-def _stacked(estimates: list[Estimate]) -> Estimate:
-    """One estimate with a leading axis. Its kind is the weakest of theirs."""
-    names = [name for estimate in estimates for name in estimate.method.split("+")]
-    distinct = sorted(set(names))
-    counts = ", ".join(f"{name} {names.count(name)}" for name in distinct)
-    template = replace(
-        estimates[0],
-        kind=max((estimate.kind for estimate in estimates), key=KINDS.index),
-        method="+".join(distinct),
-        _reason=HostData(f"Points by method: {counts}."),
-    )
-    columns = zip(*map(jax.tree.leaves, estimates), strict=True)
-    return jax.tree.unflatten(jax.tree.structure(template), [np.array(column) for column in columns])

@@ -6,7 +6,8 @@ import numpy as np
 
 from reljax._estimate.unknown import is_unknown
 from reljax._graph.candidates import NO_GROUP, Candidates
-from reljax._graph.graph import Graph, network_of, terminals_of
+from reljax._graph.graph import Graph, terminals_of
+from reljax._graph.views import network_of
 from reljax._questions.outages.driver import demand_of, outages
 from reljax._questions.outages.pairwise import pairwise, traffic_of
 from reljax._questions.outages.service import fed_network, weights_of
