@@ -88,6 +88,7 @@ def name_of(rule: Rule) -> tuple[str, str]:
 
 
 WITNESSES = {
+    ("subsets", "is_small_and_dense"): Witness("K14 at 0.5", lambda: _complete(14, 0.5)),
     ("exact", "is_narrow"): Witness("The 10x10 grid at 0.01", lambda: _grid(10, 0.01)),
     ("factoring", "is_quickly_factored"): Witness(
         "The 32x32 torus at 0.001", lambda: _grid(32, 1e-3, is_torus=True)

@@ -31,7 +31,7 @@ class Derivatives(NamedTuple):
     pull: Callable[[PyTree, Array, Array, Array], Array]  # of those and the weights
 
 
-class _Contraction(NamedTuple):
+class _Form(NamedTuple):
     """The primitive's static part. Its operands are x, the weights, the directions, and the constants."""
 
     derivatives: Derivatives
@@ -49,13 +49,13 @@ class _Contraction(NamedTuple):
 def pushed(derivatives: Derivatives, constants: PyTree, x: Array, direction: Array, like: Array) -> Array:
     """The derivative at `x` along a `direction`, for a rule of `custom_jvp`. It has the shape of `like`."""
     leaves, structure = jax.tree.flatten(lax.stop_gradient(constants))
-    how = _Contraction(derivatives, structure, batch_axes=(), is_pull=False)
+    how = _Form(derivatives, structure, batch_axes=(), is_pull=False)
     # A push takes its weights only for their type, which is that of its result.
     operands = varying([x, jnp.zeros_like(like), direction, *map(jnp.asarray, leaves)])
     return _contract.bind(*operands, how=how)
 
 
-def _contracted(*operands: Array, how: _Contraction) -> Array:
+def _contracted(*operands: Array, how: _Form) -> Array:
     def of_one(x: Array, weights: Array, directions: list[Array], leaves: list[Array]) -> Array:
         constants = jax.tree.unflatten(how.constants, leaves)
         stacked = jnp.stack(directions) if directions else jnp.zeros((0, *x.shape), x.dtype)
@@ -69,11 +69,11 @@ def _contracted(*operands: Array, how: _Contraction) -> Array:
     return isolated(function)(*how.split(operands))
 
 
-def _type_of_result(x: PyTree, weights: PyTree, *others: PyTree, how: _Contraction) -> PyTree:
+def _type_of_result(x: PyTree, weights: PyTree, *others: PyTree, how: _Form) -> PyTree:
     return x if how.is_pull else weights
 
 
-def _jvp(operands: Sequence[Array], tangents: Sequence[PyTree], *, how: _Contraction) -> tuple[Array, PyTree]:
+def _jvp(operands: Sequence[Array], tangents: Sequence[PyTree], *, how: _Form) -> tuple[Array, PyTree]:
     x, weights, directions, leaves = how.split(operands)
     of_x, of_weights, of_directions, _ = how.split(tangents)
 
@@ -92,7 +92,7 @@ def _jvp(operands: Sequence[Array], tangents: Sequence[PyTree], *, how: _Contrac
     return result, sum(changes[1:], changes[0]) if changes else ad.Zero(jax.typeof(result).to_tangent_aval())
 
 
-def _transpose(cotangent: PyTree, *operands: PyTree, how: _Contraction) -> list[Array | None]:
+def _transpose(cotangent: PyTree, *operands: PyTree, how: _Form) -> list[Array | None]:
     """The cotangent fills the place that was open, and the linear operand's place opens."""
     x, weights, directions, leaves = how.split(operands)
     cotangent = ad.instantiate_zeros(cotangent)
@@ -107,9 +107,7 @@ def _transpose(cotangent: PyTree, *operands: PyTree, how: _Contraction) -> list[
     return [result if ad.is_undefined_primal(operand) else None for operand in operands]
 
 
-def _batched(
-    operands: Sequence[Array], axes: Sequence[int | None], *, how: _Contraction
-) -> tuple[Array, int]:
+def _batched(operands: Sequence[Array], axes: Sequence[int | None], *, how: _Form) -> tuple[Array, int]:
     """Every operand that may be transposed gets the batch axis, so that no transpose has to sum over it."""
     size = next(operand.shape[axis] for operand, axis in zip(operands, axes, strict=True) if axis is not None)
     count = len(operands) - how.constants.num_leaves

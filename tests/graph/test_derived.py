@@ -55,7 +55,16 @@ def test_a_derived_graph_keeps_every_field(derive, nodes, edges):
 
 def test_no_array_of_a_graph_is_left_unmarked():
     """A new field that is neither marked nor listed here would be dropped by every derived graph."""
-    rebuilt = {"senders", "receivers", "edge_mask", "node_mask", "_terminal_rank", "_token"}
+    rebuilt = {
+        "senders",
+        "receivers",
+        "edge_mask",
+        "node_mask",
+        "_terminal_rank",
+        "_is_valid",
+        "_has_groups",
+        "_token",
+    }
     arrays = {each.name for each in fields(rj.Graph) if not each.metadata.get("static")}
     assert arrays == rebuilt | set(item_fields(rj.Graph))
 

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 import reljax as rj
-from reljax._questions.polynomial import driver as polynomial
-from reljax._questions.polynomial import pilot
+from reljax._questions.polynomial import choice, pilot
 from reljax._questions.polynomial.options import with_defaults
 from reljax._questions.polynomial.top_down import _sorted_at_random
 from tests.brute_force import BRIDGE
@@ -168,7 +167,7 @@ def test_float32_drift_is_far_below_the_reported_error():
 
 @pytest.mark.parametrize("method", ["auto", "smc", thorough("hybrid")])
 def test_the_driver_meets_rtol(exact, method, monkeypatch):
-    monkeypatch.setattr(polynomial, "CHEAP_WORK", 1)
+    monkeypatch.setattr(choice, "CHEAP_WORK", 1)
     poly = rj.polynomial(GRID, method=method, key=KEY)
     truth = exact[2]
     assert (poly.kind, poly.counts, poly.converged) == ("statistical", None, True)
@@ -185,7 +184,7 @@ def test_the_driver_meets_rtol(exact, method, monkeypatch):
 
 
 def test_auto_turns_to_smc_where_no_pilot_is_steady(monkeypatch):
-    monkeypatch.setattr(polynomial, "CHEAP_WORK", 1)
+    monkeypatch.setattr(choice, "CHEAP_WORK", 1)
     monkeypatch.setattr(pilot, "_MEASURABLE", 10**6)
     assert rj.polynomial(GRID, key=KEY).method.startswith("smc")
 

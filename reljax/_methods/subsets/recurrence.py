@@ -134,7 +134,8 @@ def connected_sets(to_sets: Tails, ring: Floats) -> AnyArray:
 def _add_items(connected: AnyArray, items: _Items, num_low: int, to_sets: Tails, ring: Floats) -> AnyArray:
     """The (sets,) table of C, with the terms of those items added."""
     xp = ring.xp
-    apart, joined = to_sets.p, to_sets.q
+    apart = to_sets.p
+    joined = to_sets.q
     num_nodes = apart.shape[1]
     width = 1 << num_low
     low = _partings(num_low)

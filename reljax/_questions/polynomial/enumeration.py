@@ -75,7 +75,7 @@ def _counts(block: Sequence[Network]) -> np.ndarray:
     reach[roots] = sets.is_real
 
     # Passes go through the edges forward and backward in turn, until one changes nothing.
-    steps = list(zip(ends, sets.has_edge, strict=True))
+    steps = list(zip(_outward(ends, roots, len(reach)), sets.has_edge, strict=True))
     before = np.zeros_like(reach)
     while not np.array_equal(before, reach):
         before = reach.copy()
@@ -90,3 +90,18 @@ def _counts(block: Sequence[Network]) -> np.ndarray:
     reach[~np.concatenate([network.is_terminal for network in block])] = sets.is_real
     works = np.bitwise_and.reduce(reach.reshape(len(block), first.num_nodes, -1), axis=1)
     return np.add.reduceat(np.bitwise_count(works), sets.starts, axis=1, dtype=np.int64)
+
+
+def _outward(ends: np.ndarray, roots: np.ndarray, num_nodes: int) -> np.ndarray:
+    """The (edges, 2, networks) ends, with each network's edges in order of their distance from its root.
+
+    A count does not depend on the order of the edges, and in this one a pass follows most paths whole.
+    """
+    distance = np.full(num_nodes, len(ends))
+    distance[roots] = 0
+    before = distance + 1
+    while not np.array_equal(before, distance):
+        before = distance.copy()
+        np.minimum.at(distance, ends.ravel(), before[ends[:, ::-1]].ravel() + 1)
+    order = np.argsort(distance[ends].sum(axis=1), axis=0)
+    return np.take_along_axis(ends, order[:, None], axis=0)
