@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 
 import reljax as rj
-from tests.brute_force import ANY_RARITY, BRIDGE, cases, log_of
+from tests.brute_force import ANY_RARITY, BRIDGE, Case, cases, log_of
 from tests.marks import thorough
 from tests.tolerance import approx
 
@@ -93,8 +93,16 @@ def test_importance_takes_its_slopes():
     found = rj.importance(complete(12), 0.25)
     step = Fraction(1, 2**60)
     total = (complete_unreliability(12, Fraction(1, 4) + step) - complete_unreliability(12, 0.25)) / step
-    assert found.estimate.method == "subsets" and not found.birnbaum_error.any()
+    assert found.estimate.method == "subsets" and (found.birnbaum_error < 1e-9 * found.birnbaum).all()
     assert found.birnbaum.tolist() == approx([float(total) / 66] * 66, rel=1e-9)
+
+
+@pytest.mark.thorough
+def test_a_slope_that_is_lost_in_rounding_has_an_error():
+    case = Case(4, ((0, 1), (1, 2), (2, 0), (2, 3)), (0.1, 1e-20, 1e-20, 0.1))
+    found = rj.importance(case.graph, case.p_fail, method="subsets")
+    assert np.all(abs(found.birnbaum - case.slopes()) <= found.birnbaum_error)
+    assert found.birnbaum_error.max() < 1e-12
 
 
 def test_auto_takes_it_only_where_it_wins():

@@ -41,6 +41,8 @@ from reljax._runs.solution import LogGradient, Solution
 from reljax._runs.subproblems import Subproblem
 from reljax._types import AnyArray, Namespace, PyTree
 
+_ROUNDINGS_A_NODE = 32  # allowed for in a slope, as a term has a few factors for each node
+
 
 @dataclass(frozen=True)
 class Subsets(Options):
@@ -110,9 +112,14 @@ class SubsetsMethod(PlannedMethod):
 
         by_kind, (estimate, log_unit) = jax.grad(smaller_side, has_aux=True, allow_int=True)(p)
         slopes = jnp.concatenate([tails.p for tails in by_kind if tails is not None])
+        # A slope is the outcome with its part down, less that with it up. One of the two is at most the unit,
+        # so a slope that is far smaller is lost in their rounding.
+        is_uncertain = jnp.minimum(estimate.log_unreliability, estimate.log_reliability) > -jnp.inf
+        rounding = _ROUNDINGS_A_NODE * len(arrays.is_terminal) * jnp.finfo(slopes.dtype).eps
+        log_error = jnp.log(rounding * (abs(slopes) + is_uncertain)) + log_unit
         # A slope that the logs cannot give is known only to be at most 1.
         is_lost = ~jnp.isfinite(slopes)
-        log_error = jnp.where(is_lost, 0, -jnp.inf).astype(slopes.dtype)
+        log_error = jnp.where(is_lost, 0, log_error)
         return Batched(estimate, log_unit[None, None], jnp.where(is_lost, 0, slopes)[None], log_error)
 
     def gradient(self, solution: Solution, wanted: Wanted, settings: RunSettings) -> LogGradient:
