@@ -220,6 +220,11 @@ def node_indices(labels: Labels, nodes: NodeLabels, role: str) -> np.ndarray:
         raise TypeError(f"{role}s must be a list of node labels, such as [{nodes!r}]")
     if isinstance(nodes, np.ndarray | jax.Array):
         nodes = nodes.tolist()
+    nodes = list(nodes)
+    # True equals 1, so a mask would pass for a list of the nodes 0 and 1.
+    is_mask = bool(nodes) and all(isinstance(node, bool | np.bool_) for node in nodes)
+    if is_mask and not any(isinstance(label, bool | np.bool_) for label in labels.ids):
+        raise TypeError(f"{role}s must be a list of node labels, and not a mask; try np.flatnonzero(mask)")
     found = list(dict.fromkeys(labels.index(node, role) for node in nodes))
     if not found:
         raise ValueError(f"the list of {role}s is empty; name at least one node, or pass None")

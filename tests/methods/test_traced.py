@@ -218,6 +218,7 @@ def test_a_stack_of_labelled_graphs_is_prepared_under_vmap():
         (lambda graph: rj.from_arrays(graph.senders, graph.receivers, graph.senders[0]), "cannot be traced"),
         (lambda graph: rj.from_arrays(graph.senders * 1.0, graph.receivers, 4), "as integers"),
         (lambda graph: rj.from_arrays(graph.senders[1:], graph.receivers, 4), "receivers has 7"),
+        (lambda _: rj.solve(BRIDGE.graph, 0.1, terminals=np.arange(4) > 1), "not a mask"),
         (lambda _: rj.from_arrays([0], [2**32], 4), "outside the nodes 0 to 3"),
         (lambda _: rj.from_arrays([0], [1], 4, edge_mask=[0.5]), "True or False"),
     ],
