@@ -5,7 +5,7 @@ and `terminals_of`. These need one concrete graph. They leave out the edges and 
 masked, wherever those lie, and number the rest from 0. Pure code has `traced.py` for the same.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 
 import jax
@@ -267,9 +267,10 @@ def _array_of(graph: Graph, name: str, values: ArrayLike) -> AnyArray:
     """One of `FIELDS`, with an entry for each edge or node, be it masked or not."""
     item = FIELDS[name].item
     mask = graph.edge_mask if item == "edge" else graph.node_mask
-    if isinstance(values, Mapping):
-        by_slot = np.full(len(mask), FIELDS[name].unstated)
-        by_slot[np.asarray(mask)] = checked_field(name, values, labels_of(graph), int(graph.num_edges))
+    if not has_traced_structure(graph) and not is_traced(values):
+        in_use = checked_field(name, values, labels_of(graph), int(graph.num_edges))
+        by_slot = np.zeros(len(mask), in_use.dtype)
+        by_slot[np.asarray(mask)] = in_use
         return by_slot
     xp: Namespace = jnp if is_traced(values) else np
     array = jnp.asarray(values) if is_traced(values) else FIELDS[name].check(values, name)
@@ -328,7 +329,8 @@ def labels_of(graph: Graph) -> Labels:
         raise ValueError("this graph was made under jit from an index or an entry that is out of range")
     token = int(graph._token)
     if token == NO_LABELS:
-        return Labels(tuple(np.flatnonzero(graph.node_mask).tolist()))
+        masks = {"edge": np.asarray(graph.edge_mask), "node": np.asarray(graph.node_mask)}
+        return Labels(tuple(np.flatnonzero(masks["node"]).tolist()), masks=masks)
     # A graph that came out of a compiled function may hold the labels of another call in place of its own.
     labels = graph._labels.value.get(token) or LIVE.get(token)
     if labels is None:

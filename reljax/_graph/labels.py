@@ -71,6 +71,7 @@ class Labels:
     root_only_feeds : whether the first terminal is a source that needs no service itself.
     arm_of : for each edge that is one of several which stand for one part, such as a transformer's winding,
         the name of that part.
+    masks : for a graph of arrays, its own masks by "edge" and "node". A user's vector may be as long.
     """
 
     ids: tuple[Hashable, ...] = field(metadata=PER_NODE)
@@ -92,6 +93,7 @@ class Labels:
     stated_ends: tuple[tuple[str, ...] | None, ...] | None = field(default=None, metadata=PER_EDGE)
     root_only_feeds: bool = False
     arm_of: tuple[str | None, ...] | None = field(default=None, metadata=PER_EDGE)
+    masks: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def token(self) -> int:
@@ -115,7 +117,7 @@ class Labels:
         )
         token = zlib.crc32(repr(plain_fields).encode(errors="backslashreplace"))
         # Arrays go in as bytes, since their `repr` leaves entries out.
-        arrays = [self.positions, self.per_year, self.node_per_year]
+        arrays = [self.positions, self.per_year, self.node_per_year, *self.masks.values()]
         if self.traffic is not None:
             arrays += [self.traffic.ends, self.traffic.volumes]
         for array in arrays:

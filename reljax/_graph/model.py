@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reljax._graph.groups import Group, group_probabilities
+from reljax._graph.host_data import is_traced
 from reljax._graph.labels import Labels, Traffic, node_indices
 from reljax._graph.probabilities import as_numbers, check_shape, first_marked, in_range
-from reljax._types import ArrayLike, NodeLabels, Value
+from reljax._types import AnyArray, ArrayLike, NodeLabels, Value
 
 
 def amounts(values: ArrayLike, name: str, may_be_unknown: bool = False) -> np.ndarray:
@@ -66,9 +67,20 @@ def checked_field(name: str, values: ArrayLike, labels: Labels, num_edges: int) 
     if field.item == "node" and isinstance(values, Mapping):
         by_node = {labels.index(label, "node"): value for label, value in values.items()}
         values = [by_node.get(node, field.unstated) for node in range(length)]
+    mask = labels.masks.get(field.item)
+    if mask is not None and mask.sum() == length:
+        values = without_masked(values, mask)
     array = field.check(values, name)
     check_shape(array.shape, {length}, name, field.item)
     return array if array.ndim else np.full(length, array)
+
+
+def without_masked(values: ArrayLike, mask: AnyArray) -> ArrayLike:
+    """A vector that has entries for the masked edges or nodes too, without those. All else is left alone."""
+    is_vector = isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1
+    if not is_vector or len(values) != len(mask) or is_traced(values):
+        return values
+    return np.asarray(values)[np.asarray(mask)]
 
 
 def checked_sources(sources: NodeLabels, labels: Labels) -> tuple[int, ...]:

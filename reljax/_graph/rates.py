@@ -11,7 +11,7 @@ import numpy as np
 
 from reljax._graph.graph import Graph, build_graph, ends_of, labels_of, model_of, terminals_of
 from reljax._graph.labels import Labels
-from reljax._graph.model import amounts, checked_field
+from reljax._graph.model import amounts, checked_field, without_masked
 from reljax._graph.probabilities import check_shape
 from reljax._types import ArrayLike
 
@@ -87,11 +87,11 @@ def with_rates(
     rate_phrases = []
     notes = list(labels.notes)
     if per_year is not None:
-        rates, phrase = _by_link(per_year, num_edges, "per_year", "failures a year")
+        rates, phrase = _by_link(per_year, graph, "per_year", "failures a year")
         rate_phrases.append(phrase)
     if per_km_year is not None:
         lengths = _required_lengths(model, labels, num_edges)
-        rates_by_km, phrase = _by_link(per_km_year, num_edges, "per_km_year", "failures a km and year")
+        rates_by_km, phrase = _by_link(per_km_year, graph, "per_km_year", "failures a km and year")
         rates = rates + rates_by_km * np.nan_to_num(lengths)
         rate_phrases.append(phrase)
         notes += lengthless_note(lengths)
@@ -103,7 +103,7 @@ def with_rates(
         raise ValueError(
             "a rate needs a repair time, and the graph has none; pass repair_hours (--repair-hours)"
         )
-    hours, hours_phrase = _by_link(repair_hours, num_edges, "repair_hours", "hours to repair")
+    hours, hours_phrase = _by_link(repair_hours, graph, "repair_hours", "hours to repair")
 
     # The rates are kept, so that a later call can give them other repair times.
     labels = replace(
@@ -139,9 +139,10 @@ def with_node_repair_hours(graph: Graph, hours: float) -> Graph:
     )
 
 
-def _by_link(values: ArrayLike, num_edges: int, name: str, unit: str) -> tuple[np.ndarray, str]:
+def _by_link(values: ArrayLike, graph: Graph, name: str, unit: str) -> tuple[np.ndarray, str]:
     """An argument as a checked (num_edges,) vector, and as a phrase such as "4 to 12 hours to repair"."""
-    array = amounts(values, name)
+    num_edges = int(graph.num_edges)
+    array = amounts(without_masked(values, graph.edge_mask), name)
     check_shape(array.shape, {num_edges}, name, "edge")
     low = f"{array.min(initial=np.inf):g}"
     high = f"{array.max(initial=0):g}"

@@ -8,12 +8,11 @@ import numpy as np
 from reljax._graph.expansion import by_edge, expanded
 from reljax._graph.graph import Graph, labels_of
 from reljax._graph.groups import group_probabilities
-from reljax._graph.host_data import is_traced
-from reljax._graph.model import checked_field
+from reljax._graph.model import checked_field, without_masked
 from reljax._graph.parts import Parts, Problem
 from reljax._graph.probabilities import missing_p_fail
 from reljax._graph.views import has_failing_nodes, network_of
-from reljax._types import AnyArray, ArrayLike, NodeLabels
+from reljax._types import ArrayLike, NodeLabels
 
 PERFECT_NODES = "Nodes are taken as perfect here, though the network gives them failure probabilities."
 
@@ -24,21 +23,13 @@ def probabilities_of(
     """Of each link, node and group. An argument that is None takes what the graph carries."""
     labels = labels_of(graph)
     num_links = int(graph.num_edges)
-    p_fail = _without_padding(graph.p_fail if p_fail is None else p_fail, graph.edge_mask)
-    p_node_fail = _without_padding(graph.p_node_fail if p_node_fail is None else p_node_fail, graph.node_mask)
+    p_fail = without_masked(graph.p_fail if p_fail is None else p_fail, graph.edge_mask)
+    p_node_fail = without_masked(graph.p_node_fail if p_node_fail is None else p_node_fail, graph.node_mask)
     if p_fail is None and num_links:
         raise missing_p_fail(labels.hint)
     edges = checked_field("p_fail", 0 if p_fail is None else p_fail, labels, num_links)
     nodes = checked_field("p_node_fail", 0 if p_node_fail is None else p_node_fail, labels, 0)
     return edges, nodes, group_probabilities(labels.groups, p_group_fail)
-
-
-def _without_padding(values: ArrayLike, mask: AnyArray) -> ArrayLike:
-    """A vector that has entries for the masked edges or nodes too, without those. All else is left alone."""
-    is_vector = isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1
-    if not is_vector or len(values) != len(mask) or is_traced(values):
-        return values
-    return np.asarray(values)[np.asarray(mask)]
 
 
 def problem_of(

@@ -150,6 +150,31 @@ def test_the_host_takes_a_masked_graph_that_came_out_of_jit():
     assert rows[slots.nodes[0]] == truth and not np.delete(rows, slots.nodes).any()
 
 
+def test_every_driver_takes_a_masked_graph_and_vectors_of_either_length():
+    slots = Scattered(BRIDGE)
+    masked = graph_of(slots.arrays)
+    plain = rj.from_edges(masked.edges)
+    source = [slots.nodes[0]]
+    demand = np.arange(1.0, NODE_SLOTS + 1)
+    hours = np.arange(1.0, EDGE_SLOTS + 1)
+
+    def answers(graph, p_fail, hours, demand):
+        outages = rj.outages(graph, p_fail, sources=source, repair_hours=hours, demand=demand)
+        return [
+            outages.unserved,
+            *outages.per_year,
+            *rj.upgrades(graph, p_fail, budget=1).values,
+            rj.solve(rj.with_sources(graph, source), p_fail).unreliability,
+            rj.solve(rj.with_rates(graph, per_year=hours, repair_hours=hours)).unreliability,
+            *rj.sweep(graph, [p_fail, p_fail]).unreliability,
+        ]
+
+    in_use = (slots.p_fail[slots.edges], hours[slots.edges], demand[slots.nodes])
+    truth = approx(answers(plain, *in_use))
+    assert answers(masked, *in_use) == truth
+    assert answers(masked, slots.p_fail, hours, demand) == truth
+
+
 @pytest.mark.thorough
 @pytest.mark.both_forms
 def test_the_other_pure_functions_take_masks_anywhere():

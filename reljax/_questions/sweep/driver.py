@@ -1,10 +1,12 @@
 """`sweep`: the reliability at many probabilities, sharing work between them."""
 
+import numpy as np
 from jax.sharding import Mesh
 
 from reljax._engine.scheduler import schedule
 from reljax._estimate.estimate import Estimate
-from reljax._graph.graph import Graph
+from reljax._graph.graph import Graph, require_graph
+from reljax._graph.model import without_masked
 from reljax._graph.probabilities import in_range
 from reljax._methods.table import named_method
 from reljax._questions.sweep.question import Sweep
@@ -64,11 +66,14 @@ def sweep(
     array([1.0e-18, 2.5e-01])
     """
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
+    require_graph(graph)
     values = in_range(p_values, "p_values")
     if values.ndim not in (1, 2) or not len(values):
         raise ValueError(
             f"p_values has shape {values.shape}; pass a list of probabilities, or one row of them a point"
         )
+    if values.ndim == 2:
+        values = np.array([without_masked(row, graph.edge_mask) for row in values])
     first = problem_of(graph, values[0], terminals, p_node_fail, p_group_fail)
     estimate = schedule(Sweep(first, values, named_method(method, settings), settings, reduce), progress)
     settings.warn_unless(estimate.converged, estimate.method)
