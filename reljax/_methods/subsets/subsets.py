@@ -53,8 +53,7 @@ class Subsets(Options):
 
     References
     ----------
-    Buzacott, A recursive algorithm for finding reliability measures related to the connection of nodes in a
-    graph, Networks 10(4), 1980, for the sum over sets of nodes.
+    Buzacott, 1980, for the sum over sets of nodes.
     """
 
 
