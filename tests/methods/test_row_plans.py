@@ -67,8 +67,7 @@ def test_logs_and_their_slopes_in_float32():
     assert values.tolist() == approx((np.log(2) + 3 * np.log(ps)).tolist(), rel=1e-4)
     assert slopes.tolist() == approx((3 / ps).tolist(), rel=1e-3)
     assert rj.evaluate(plan, logit_fail=60.0).log_reliability.tolist() == approx([0, -60, -60, -60], rel=1e-5)
-    with pytest.raises(TypeError, match="first derivatives"):
-        jax.hessian(logs)(0.1)
+    assert jax.hessian(logs)(1e-4) == approx(-3 / 1e-4**2, rel=1e-3)
 
 
 @pytest.mark.parametrize("kind", ["undirected", "mixed", "directed"])
