@@ -159,6 +159,16 @@ def estimate_of(
     )
 
 
+def exact_estimate(values: AnyArray, logs: AnyArray, method: str) -> Estimate:
+    """From the (2, 1) reliability and unreliability of a plan, and their logs."""
+    # An estimate has a value, a low end and a high end for each side. Here the three are the same.
+    works, fails = jnp.tile(values, 3)
+    log_works, log_fails = jnp.tile(logs, 3)
+    zero = jnp.zeros((), values.dtype)
+    summary = Summary(log_works, log_fails, zero, jnp.bool_(True))
+    return estimate_of(works, fails, summary, zero, "exact", method)
+
+
 def nan_unless(valid: AnyArray, result: Result) -> Result:
     """A result, such as an `Estimate`, if its input was `valid`. Otherwise it is NaN, and has not converged.
 

@@ -12,10 +12,9 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Self
 
-import jax.numpy as jnp
 from jax import Array
 
-from reljax._estimate.estimate import Estimate, Summary, estimate_of
+from reljax._estimate.estimate import Estimate, exact_estimate
 from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._estimate.outcome import WORKS, Outcome, all_of, precise_decimals
 from reljax._graph.network import Network
@@ -202,9 +201,4 @@ class ExactMethod(DiagramMethod):
 
     def evaluate(self, arrays: Diagram, p: ByKind, seed: Array | None, request: None) -> Estimate:
         values, logs = run_diagram(arrays.in_form(self.is_wide), p)
-        # An estimate has a value, a low end and a high end for each side. Here the three are the same.
-        works, fails = jnp.tile(values, 3)
-        log_works, log_fails = jnp.tile(logs, 3)
-        zero = jnp.zeros((), values.dtype)
-        summary = Summary(log_works, log_fails, zero, jnp.bool_(True))
-        return estimate_of(works, fails, summary, zero, "exact", self.name)
+        return exact_estimate(values, logs, self.name)

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._estimate.estimate import Estimate, Summary, estimate_of
+from reljax._estimate.estimate import Estimate, exact_estimate
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import Outcome
 from reljax._graph.graph import Graph
@@ -89,12 +89,7 @@ class SubsetsMethod(PlannedMethod):
 
     def evaluate(self, arrays: SubsetsArrays, p: ByKind, seed: Array | None, request: None) -> Estimate:
         values, logs = _both_sides(arrays, p)
-        # An estimate has a value, a low end and a high end for each side. Here the three are the same.
-        works, fails = (jnp.full(3, value) for value in values)
-        log_works, log_fails = (jnp.full(3, log) for log in logs)
-        zero = jnp.zeros((), works.dtype)
-        summary = Summary(log_works, log_fails, zero, jnp.bool_(True))
-        return estimate_of(works, fails, summary, zero, "exact", self.name)
+        return exact_estimate(jnp.stack(values)[:, None], jnp.stack(logs)[:, None], self.name)
 
     def slope_batches(
         self, arrays: SubsetsArrays, p: ByKind, seed: Array, request: None, wanted: Wanted
