@@ -1,6 +1,10 @@
 """Network reliability in JAX: how likely is a network to stay connected when its parts fail?"""
 
 from reljax import chip_firing, generators, plot, theory
+from reljax._criteria.custom import Custom
+from reljax._criteria.protected import Protected
+from reljax._criteria.state import State
+from reljax._criteria.within import Within
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._estimate.gradient import Gradient
 from reljax._formats.read import read, read_all
@@ -64,6 +68,7 @@ __all__ = [
     "ClementsLindstrom",
     "Contraction",
     "ConvergenceWarning",
+    "Custom",
     "CutSets",
     "DagPaths",
     "Estimate",
@@ -82,15 +87,18 @@ __all__ = [
     "Permutation",
     "Plan",
     "Polynomial",
+    "Protected",
     "Sequential",
     "Smc",
     "Splitting",
+    "State",
     "Subsets",
     "TopDown",
     "TreePacking",
     "TwoStep",
     "Upgrades",
     "Walks",
+    "Within",
     "bounds",
     "chip_firing",
     "count_spanning_trees",

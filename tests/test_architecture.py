@@ -14,6 +14,7 @@ LAYERS = [
     "_estimate",
     "_structure",
     "_kernels",
+    "_criteria",
     "_formats",
     "_runs",
     "_methods",

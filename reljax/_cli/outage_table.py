@@ -17,11 +17,12 @@ from reljax._cli.notation import UNKNOWN_TEXT, unknown_within
 from reljax._cli.output import Fact, print_facts, print_rows_left_out, print_table, record_of
 from reljax._cli.part_names import link_records, link_texts
 from reljax._cli.study import Precision
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._estimate.estimate import is_loose, show_log
 from reljax._estimate.unknown import as_recorded, is_unknown, is_whole_range, known_shares
 from reljax._graph.labels import shortened
 from reljax._graph.rates import MINUTES_A_YEAR
-from reljax._methods.scope import CONNECTIVITY, OUTAGES
+from reljax._methods.scope import OUTAGES
 from reljax._methods.table import names_for
 from reljax._questions.outages.result import Outages
 from reljax._types import Axes, Value

@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar, Generic, TypeVar
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._engine.evidence import Evidence
 from reljax._engine.rules import RuleRun, RuleTable
 from reljax._estimate.estimate import Estimate
 from reljax._methods.method import Method
-from reljax._methods.scope import CONNECTIVITY, Refusal
+from reljax._methods.scope import Refusal
 from reljax._methods.table import names_for
 from reljax._runs.progress_bar import Headway
 from reljax._runs.run import Answer

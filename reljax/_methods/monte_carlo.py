@@ -21,6 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._estimate.binomial import Counts
 from reljax._graph.graph import Graph
 from reljax._graph.network import Network
@@ -35,7 +36,7 @@ from reljax._methods.options import Options
 from reljax._methods.sampling.sampler import Sampler
 from reljax._methods.sampling.slopes import Forced, Sampled, Slopes
 from reljax._methods.sampling.span import Span
-from reljax._methods.scope import CONNECTIVITY, OUTAGES, RELIABILITY, Scope
+from reljax._methods.scope import OUTAGES, RELIABILITY, Scope
 from reljax._types import AnyArray
 
 # A part that is expected to change state fewer times than this tells the score function nothing.

@@ -3,15 +3,13 @@
 import math
 from typing import Literal, NamedTuple
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._graph.network import Network
 from reljax._structure.traversal import cycle_on_terminal_paths
 
 # The questions that methods answer. The other drivers are built on these.
 RELIABILITY = "reliability"  # one chance, that all the terminals are connected
 OUTAGES = "outages"  # a chance for each node, that it is served
-
-# The criteria, which say when a state of the parts is good enough.
-CONNECTIVITY = "connectivity"  # a path is up
 
 _NODES_SHOWN = 8  # of a cycle, in a refusal
 

@@ -14,13 +14,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import FAILS, WORKS
 from reljax._graph.parts import Problem
 from reljax._methods.method import Method
 from reljax._methods.options import Options
 from reljax._methods.sampling.hit_or_miss import HitOrMissRun, Trials
-from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
+from reljax._methods.scope import RELIABILITY, Refusal, Scope
 from reljax._runs.refine import Refinement
 from reljax._runs.run import Run, Settled
 from reljax._runs.settings import RunSettings

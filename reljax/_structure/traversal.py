@@ -162,12 +162,13 @@ def lightest_forest(num_nodes: int, ends: np.ndarray, keys: np.ndarray) -> np.nd
 
 
 def arcs_of(network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The tail, the head and the edge of every arc, each as (arcs,). An undirected edge gives two arcs."""
+    """The tail, the head and the edge of every arc, each as (arcs,). A two-way edge gives two arcs."""
     tail, head = network.ends.T
     edge = np.arange(network.num_edges)
-    if network.directed:
+    if network.directed and network.two_way is None:
         return tail, head, edge
-    return np.concatenate([tail, head]), np.concatenate([head, tail]), np.concatenate([edge, edge])
+    back = network.two_way if network.directed else slice(None)
+    return np.append(tail, head[back]), np.append(head, tail[back]), np.append(edge, edge[back])
 
 
 def works(
@@ -199,11 +200,6 @@ def served_nodes(
     that hold nodes. The masks are as for `works`.
     """
     tail, head, edge = arcs_of(network)
-    if network.two_way is not None:
-        two_way = np.flatnonzero(network.two_way)
-        tail, head = np.append(tail, head[two_way]), np.append(head, tail[two_way])
-        edge = np.append(edge, two_way)
-
     node_up = np.ones(network.num_nodes, bool) if node_up is None else np.array(node_up)
     if group_up is not None:
         edge_up = network.edges_up(np.asarray(edge_up), group_up)

@@ -12,6 +12,7 @@ import pytest
 
 import reljax as rj
 from benchmarks.rules import WITNESSES, name_of
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._engine.best_interval import BestInterval
 from reljax._engine.evidence import Evidence
 from reljax._engine.rules import Rule, RuleRun, RuleTable, can_take
@@ -20,7 +21,7 @@ from reljax._estimate.interval import Interval
 from reljax._estimate.intervals import Intervals
 from reljax._estimate.outcome import WORKS, Outcome, precise_decimals
 from reljax._methods.method import Method
-from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
+from reljax._methods.scope import RELIABILITY, Refusal, Scope
 from reljax._questions.outages.answer import BestServed, LinkShares, Served, unknown_per_year
 from reljax._questions.solve.evidence import BlockEvidence, BlockTask
 from reljax._questions.solve.question import Reliability

@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._estimate.moments import Moments
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded
@@ -32,7 +33,7 @@ from reljax._methods.options import Options, require_choice
 from reljax._methods.sampling.slopes import Slopes
 from reljax._methods.sampling.span import Span
 from reljax._methods.sampling.weighted import WeightedSampler
-from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
+from reljax._methods.scope import RELIABILITY, Refusal, Scope
 from reljax._runs.placement import Placement
 from reljax._structure.acyclic import trimmed, with_nodes_as_arcs
 from reljax._types import AnyArray

@@ -22,6 +22,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, group_capacity
 from reljax._graph.parts import EDGES, GROUPS, NODES, ByKind, Parts, Problem, Tails, Wanted
@@ -29,7 +30,7 @@ from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.sweeps import TapeArrays
 from reljax._kernels.tape import run, scaled_slopes
 from reljax._methods.method import Batched, PlannedMethod
-from reljax._methods.scope import CONNECTIVITY, OUTAGES, RELIABILITY, Refusal, Scope
+from reljax._methods.scope import OUTAGES, RELIABILITY, Refusal, Scope
 from reljax._runs.placement import needing_float64
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import LogGradient, Solution

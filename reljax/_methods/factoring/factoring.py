@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._estimate.interval import Interval
 from reljax._estimate.logs import log_complement
 from reljax._estimate.outcome import FAILS, ZERO, precise_decimals
@@ -26,7 +27,7 @@ from reljax._methods.factoring.costs import SETUP_SECONDS_PER_PART, TYPICAL_NUM_
 from reljax._methods.method import Method
 from reljax._methods.options import Options
 from reljax._methods.sampling.hit_or_miss import HitOrMissRun
-from reljax._methods.scope import CONNECTIVITY, OUTAGES, RELIABILITY, Scope
+from reljax._methods.scope import OUTAGES, RELIABILITY, Scope
 from reljax._runs.refine import Refinement
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT
 from reljax._runs.run import Run, Settled, SteppedRun

@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._estimate.logs import safe_shift
 from reljax._estimate.moments import BothSides, Moments
 from reljax._graph.graph import Graph
@@ -30,7 +31,7 @@ from reljax._methods.permutation.merges import MergeProcess, merge_process
 from reljax._methods.rare.tuning import Tuned, log_over_p, traced_tuned, tune, tuned_arrays, weights_of
 from reljax._methods.sampling.slopes import Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
-from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal, Scope
+from reljax._methods.scope import RELIABILITY, Refusal, Scope
 from reljax._types import AnyArray, Words
 
 # A scalar chunk holds about this many edges over all its samples, and at least so many samples.

@@ -19,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._estimate.logs import log_complement, safe_shift
 from reljax._estimate.moments import RARITIES, Moments
 from reljax._graph.network import Network
@@ -30,7 +31,7 @@ from reljax._methods.options import DEFAULT_P_FAIL, Options, require_choice
 from reljax._methods.sampling.sampler import part_counts
 from reljax._methods.sampling.slopes import Forced, Slopes
 from reljax._methods.sampling.weighted import WeightedSampler
-from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Scope
+from reljax._methods.scope import RELIABILITY, Scope
 from reljax._methods.splitting import costs
 from reljax._methods.splitting.population import TRIALS, WORDS, advance, clone, count_pivotal, starts_up
 from reljax._methods.splitting.preparation import (

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._estimate.estimate import Estimate, exact_estimate
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import Outcome
@@ -29,7 +30,7 @@ from reljax._kernels.isolation import isolated_jit
 from reljax._kernels.loops import cond
 from reljax._methods.method import Batched, PlannedMethod
 from reljax._methods.options import Options
-from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Scope
+from reljax._methods.scope import RELIABILITY, Scope
 from reljax._methods.subsets import costs, outcomes
 from reljax._methods.subsets.bundles import Bundles
 from reljax._methods.subsets.outcomes import DenseNetwork

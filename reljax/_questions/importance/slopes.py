@@ -7,11 +7,12 @@ the whole network, since a reduction would hide the parts that it merges.
 
 from collections.abc import Callable
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._engine.rules import can_take
 from reljax._graph.parts import Wanted
 from reljax._kernels.threefry import missing_key
 from reljax._methods.method import Method
-from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Refusal
+from reljax._methods.scope import RELIABILITY, Refusal
 from reljax._questions.solve import methods
 from reljax._questions.solve.rules import is_common
 from reljax._runs.settings import RunSettings

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._engine.question import Question
 from reljax._engine.scheduler import rounds
 from reljax._estimate.intervals import EXACT, Intervals
@@ -16,7 +17,7 @@ from reljax._graph.graph import Graph
 from reljax._graph.parts import Parts
 from reljax._graph.rates import MINUTES_A_YEAR, NoRepairTime, failures_a_year
 from reljax._methods.method import Method
-from reljax._methods.scope import CONNECTIVITY, OUTAGES, Refusal
+from reljax._methods.scope import OUTAGES, Refusal
 from reljax._methods.table import named_method, names_for
 from reljax._questions.outages.answer import LinkShares, Served, unknown_per_year
 from reljax._questions.outages.question import NodeOutages

@@ -1,5 +1,6 @@
 """The methods among which `auto` chooses for the reliability, each with the options that it gives them."""
 
+from reljax._criteria.kinds import CONNECTIVITY
 from reljax._estimate.interval import Interval
 from reljax._estimate.outcome import FAILS, WORKS
 from reljax._methods.dag.dag_paths import DagPaths, DagPathsMethod
@@ -12,7 +13,7 @@ from reljax._methods.permutation.permutation import Permutation, PermutationMeth
 from reljax._methods.rare.contraction import Contraction, ContractionMethod
 from reljax._methods.rare.node_cuts import NodeCutsMethod
 from reljax._methods.rare.tree_packing import TreePacking, TreePackingMethod
-from reljax._methods.scope import CONNECTIVITY, RELIABILITY, Scope
+from reljax._methods.scope import RELIABILITY, Scope
 from reljax._methods.sequential.sequential import Sequential, SequentialMethod
 from reljax._methods.splitting.splitting import Splitting, SplittingMethod
 from reljax._methods.subsets.subsets import Subsets, SubsetsMethod

@@ -1,0 +1,14 @@
+"""The cost model of the structure functions, in seconds of one core."""
+
+# The search for a path set on the host.
+A_SEARCH = 2e-5
+A_SEARCH_A_LINK = 5e-6  # for each link of the path that it finds
+A_FAILED_SEARCH_A_NODE = 1e-6  # it may have to look at every node within the limit
+A_RECENT_PATH_A_PART = 1e-7
+A_GIVEN_PATH = 2e-6
+A_COMPILED_CALL = 2e-4
+
+# The judges, for one state.
+AN_ARC_A_TURN = 2e-9  # and for each set of sources
+A_STEP_OF_A_GIVEN_PATH = 3e-9
+A_PART_OF_A_FUNCTION = 2e-8  # nothing is known of a user's function, so this is about a search of the network

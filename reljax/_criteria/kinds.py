@@ -1,0 +1,11 @@
+"""The kinds of criterion, by which a method's `Scope` says what it takes."""
+
+CONNECTIVITY = "connectivity"  # a path is up
+WITHIN = "a limit on the length"
+PROTECTED = "protected paths"
+MONOTONE_FUNCTION = "a monotone function"
+ANY_FUNCTION = "a function that is not monotone"
+
+# Under these a repair never does harm, so path sets and cut sets describe them.
+MONOTONE = (CONNECTIVITY, WITHIN, PROTECTED, MONOTONE_FUNCTION)
+ALL_KINDS = (*MONOTONE, ANY_FUNCTION)
