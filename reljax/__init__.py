@@ -16,6 +16,7 @@ from reljax._graph.networkx import from_networkx, to_networkx
 from reljax._graph.rates import with_rates
 from reljax._kernels.connectivity import is_connected
 from reljax._kernels.spanning_trees import count_spanning_trees, log_spanning_trees, random_spanning_trees
+from reljax._kernels.state_functions import components, distances
 from reljax._methods.dag.dag_paths import DagPaths
 from reljax._methods.diagrams.exact import Exact
 from reljax._methods.diagrams.frontier import Frontier
@@ -101,8 +102,10 @@ __all__ = [
     "Within",
     "bounds",
     "chip_firing",
+    "components",
     "count_spanning_trees",
     "cut_sets",
+    "distances",
     "evaluate",
     "frequency",
     "from_adjacency",

@@ -45,6 +45,8 @@ def pure_function(name):
     games = chip_firing.stabilise, chip_firing.is_critical, chip_firing.monomials
     return lambda p, key: (
         rj.is_connected(CYCLE, rj.random_spanning_trees(CYCLE, key=key, num_samples=2)),
+        rj.components(CYCLE, jax.random.bernoulli(key, p, (5,))),
+        jax.grad(lambda length: rj.distances(CYCLE, np.ones(5), [0], lengths=length).sum())(p),
         jax.grad(lambda weight: rj.log_spanning_trees(CYCLE, weight))(p),
         [game(CYCLE, jax.random.randint(key, (2, 5), 0, 4)) for game in games],
     )

@@ -11,6 +11,7 @@ from jax import Array
 
 from reljax._kernels.forms import any_in_batch
 from reljax._kernels.loops import gathered, while_loop
+from reljax._kernels.samples_last import folds_vmap
 from reljax._types import AnyArray
 
 
@@ -29,7 +30,14 @@ def bellman_ford(
     side by side. It has 0 at the sources, and elsewhere a value that stands for infinity, which is also the
     length to give an arc that is down. Among integers, twice that value must not overflow.
     """
-    lengths = lengths.reshape(len(lengths), *(1,) * (start.ndim - 1))
+    lengths = lengths.reshape(len(lengths), *(1,) * start.ndim)
+    return _in_each_sample((tails, heads, most_hops), (lengths, start[..., None]))[..., 0]
+
+
+@folds_vmap
+def _in_each_sample(shared: tuple[Array, Array, Array], by_sample: tuple[Array, Array]) -> Array:
+    tails, heads, most_hops = shared
+    lengths, start = by_sample
 
     def goes_on(state: _Relaxation) -> Array:
         return any_in_batch(state.has_changed) & (state.hops < most_hops)

@@ -16,7 +16,7 @@ from reljax._graph.host_data import is_traced
 from reljax._graph.traced import terminal_mask, with_one_root
 from reljax._graph.views import structure_of
 from reljax._kernels.breadth_first import UNREACHED, arcs_by_tail, breadth_first_ranks
-from reljax._kernels.forests import Components, components
+from reljax._kernels.forests import component_labels
 from reljax._kernels.forms import by_platform, forms_for
 from reljax._kernels.isolation import isolated_jit
 from reljax._types import AnyArray, ArrayLike
@@ -52,7 +52,7 @@ def is_connected(graph: Graph, edge_up: ArrayLike) -> Array:
     [True, False]
     """
     require_graph(graph)
-    edge_up = _as_booleans(edge_up)
+    edge_up = as_booleans(edge_up, "edge")
     if graph.senders.ndim != 1:
         raise ValueError("is_connected takes one graph; vmap it over a stack")
     if edge_up.shape[-1:] != graph.senders.shape:
@@ -63,16 +63,17 @@ def is_connected(graph: Graph, edge_up: ArrayLike) -> Array:
     return _is_connected(structure_of(graph), edge_up, forms_for(is_traced((graph, edge_up))))
 
 
-def _as_booleans(edge_up: ArrayLike) -> AnyArray:
-    edge_up = jnp.asarray(edge_up) if is_traced(edge_up) else np.asarray(edge_up)
-    if not jnp.issubdtype(edge_up.dtype, jnp.floating):
-        return edge_up.astype(bool)
-    if not is_traced(edge_up) and not np.isin(edge_up, (0, 1)).all():
+def as_booleans(is_up: ArrayLike, item: str) -> AnyArray:
+    """A user's `edge_up` or `node_up`, as `item` says."""
+    is_up = jnp.asarray(is_up) if is_traced(is_up) else np.asarray(is_up)
+    if not jnp.issubdtype(is_up.dtype, jnp.floating):
+        return is_up.astype(bool)
+    if not is_traced(is_up) and not np.isin(is_up, (0, 1)).all():
         raise ValueError(
-            "edge_up holds floats other than 0 and 1, but must say which edges are up; for "
+            f"{item}_up holds floats other than 0 and 1, but must say which {item}s are up; for "
             "probabilities use evaluate, or draw states with jax.random.bernoulli"
         )
-    return edge_up > 0.5
+    return is_up > 0.5
 
 
 @partial(isolated_jit, static_argnums=2)
@@ -90,8 +91,7 @@ def _reaches_terminals(graph: Graph, edge_up: Array, forms: tuple[bool, ...]) ->
         # This has only a wide form, since on a CPU that is as fast as a search.
         u, v = graph.senders, graph.receivers
         is_up = (edge_up & graph.edge_mask).reshape(-1, len(u)).T  # (edges, samples)
-        start = Components.apart(u, v, len(is_terminal), is_up.shape[1])
-        labels = components(start, u, v, is_up).labels
+        labels = component_labels((u, v, is_terminal), is_up)
         return jnp.all((labels == labels[root]) | ~is_terminal[:, None], axis=0).reshape(batch_shape)
 
     arcs = arcs_by_tail(graph)

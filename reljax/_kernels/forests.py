@@ -12,6 +12,7 @@ from jax import Array
 
 from reljax._kernels.forms import any_in_batch
 from reljax._kernels.loops import gathered, while_loop
+from reljax._kernels.samples_last import folds_vmap
 
 _JUMPS_A_TURN = 3  # each halves the height of the trees, and what is left waits for the next turn
 
@@ -72,6 +73,16 @@ def components(start: Components, u: Array, v: Array, is_up: Array) -> Component
         return Components(labels, gathered(labels, u), gathered(labels, v))
 
     return while_loop(has_crossing_edge, hook_and_jump, start)
+
+
+@folds_vmap
+def component_labels(graph: tuple[Array, Array, Array], is_up: Array) -> Array:
+    """`Components.labels` for the (edges, samples) mask `is_up`.
+
+    `graph` is the (edges,) first and second ends, and any (nodes,) array, of which only the shape is used.
+    """
+    u, v, nodes = graph
+    return components(Components.apart(u, v, len(nodes), is_up.shape[1]), u, v, is_up).labels
 
 
 class Forest(NamedTuple):
