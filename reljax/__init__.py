@@ -20,6 +20,7 @@ from reljax._kernels.state_functions import components, distances
 from reljax._methods.dag.dag_paths import DagPaths
 from reljax._methods.diagrams.exact import Exact
 from reljax._methods.diagrams.frontier import Frontier
+from reljax._methods.enumeration import Enumeration
 from reljax._methods.factoring.factoring import Factoring
 from reljax._methods.monte_carlo import MonteCarlo
 from reljax._methods.permutation.permutation import Permutation
@@ -72,6 +73,7 @@ __all__ = [
     "Custom",
     "CutSets",
     "DagPaths",
+    "Enumeration",
     "Estimate",
     "Exact",
     "Factoring",

@@ -99,7 +99,7 @@ class Within(Criterion):
         if self.stretch is not None:
             shortest = _shortest(Lengths(network, lengths), connections)
             limits = np.minimum(limits, self.stretch * shortest + (self.slack_km or 0))
-        limits *= 1 + _ROUNDING
+        limits = limits * (1 + _ROUNDING)
         # Even under a limit of 0, a link that has a length must keep one.
         unit = unit_for(limits.max() or lengths.min(where=lengths > 0, initial=1), _LIMIT_BITS)
         whole_lengths = (np.minimum(lengths, _FAR * unit) // unit).astype(np.int64)

@@ -8,12 +8,14 @@ the larger is derived from the smaller.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from decimal import Decimal
 
 import numpy as np
 
 from reljax._estimate.estimate import Estimate, Summary, estimate_of
-from reljax._estimate.interval import KINDS
+from reljax._estimate.interval import KINDS, Interval
 from reljax._estimate.logs import log_complement, safe_shift
+from reljax._estimate.outcome import Outcome
 from reljax._graph.host_data import HostData
 
 EXACT, CERTIFIED, STATISTICAL = range(3)  # positions in KINDS
@@ -92,6 +94,16 @@ class Intervals:
             joined = np.concatenate([getattr(piece, field.name) for piece in pieces], axis=-1)
             columns[field.name] = joined[..., order]
         return cls(**columns)
+
+    def row(self, row: int) -> Interval:
+        """One row, as a question with a single probability holds it."""
+        value, worst, best = map(Outcome.from_logs, self.works[:, row], self.fails[_SWAPPED, row])
+        if self.kinds[row] == EXACT:
+            return Interval.exactly(value)
+        if self.kinds[row] == CERTIFIED:
+            return Interval.around(worst, best)
+        error = Decimal(float(self.log_error[row])).exp()
+        return Interval(value, worst, best, error, KINDS[STATISTICAL], int(self.num_samples[row]))
 
     @property
     def smaller(self) -> np.ndarray:

@@ -52,3 +52,14 @@ class LogRange(NamedTuple):
         # An infinite value is infinitely far from any end but its own.
         error = np.where(value < np.inf, np.maximum(high - value, value - low), np.inf)
         return value, np.where(low == high, 0, error)
+
+
+@np.errstate(all="ignore")
+def signed_ratio(
+    log_size: np.ndarray, is_negative: np.ndarray, log_half_width: np.ndarray, below: LogRange
+) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers of either sign over one that is never negative, and how far either end lies at most."""
+    sizes, errors = LogRange.around(log_size, log_half_width, np.inf).over(below).value_and_error()
+    # The range of a size ends at 0, but that of the number goes on past it.
+    errors = np.fmax(errors, np.exp(log_half_width - below.low))
+    return np.where(is_negative, -sizes, sizes), errors

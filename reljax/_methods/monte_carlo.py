@@ -21,7 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reljax._criteria.kinds import CONNECTIVITY
+from reljax._criteria.kinds import ALL_KINDS
 from reljax._estimate.binomial import Counts
 from reljax._graph.graph import Graph
 from reljax._graph.network import Network
@@ -72,7 +72,7 @@ class MonteCarloMethod(Sampler):
 
     name = "monte_carlo"
     options_type = MonteCarlo
-    scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=(CONNECTIVITY,), groups=True, traced=True)
+    scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=ALL_KINDS, groups=True, traced=True)
     default_samples = 1 << 16
     forced_a_chunk = 8  # forced parts are cheap, since they reuse the chunk's random bits
     least_wide_chunk = 256

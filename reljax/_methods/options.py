@@ -16,7 +16,7 @@ def require_positive(options: Options, *names: str) -> None:
             raise ValueError(f"{type(options).__name__}({name}={value!r}): {name} must be a positive integer")
 
 
-def require_choice(options: Options, name: str, choices: tuple[str | None, ...]) -> None:
+def require_choice(options: Options, name: str, choices: tuple[object, ...]) -> None:
     if getattr(options, name) not in choices:
         given = f"{type(options).__name__}({name}={getattr(options, name)!r})"
         raise ValueError(f"{given}: {name} must be one of {', '.join(map(repr, choices))}")

@@ -6,6 +6,7 @@ from reljax._kernels.threefry import missing_key
 from reljax._methods.dag.dag_paths import DagPathsMethod
 from reljax._methods.diagrams.exact import ExactMethod
 from reljax._methods.diagrams.frontier import FrontierMethod
+from reljax._methods.enumeration import EnumerationMethod
 from reljax._methods.factoring.factoring import FactoringMethod
 from reljax._methods.method import Method, PlannedMethod
 from reljax._methods.monte_carlo import MonteCarloMethod
@@ -37,6 +38,7 @@ METHODS: tuple[type[Method], ...] = (
     FactoringMethod,
     WalksMethod,
     SubsetsMethod,
+    EnumerationMethod,
 )
 PLANNED = tuple(method for method in METHODS if issubclass(method, PlannedMethod))
 

@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from reljax._criteria.connections import Connections
+from reljax._criteria.criterion import Criterion, structure_function
+from reljax._criteria.problem import JudgedProblem
 from reljax._graph.expansion import by_edge, expanded
 from reljax._graph.graph import Graph, labels_of
 from reljax._graph.groups import group_probabilities
@@ -38,10 +41,19 @@ def problem_of(
     terminals: NodeLabels,
     p_node_fail: ArrayLike,
     p_group_fail: ArrayLike = None,
+    criterion: Criterion | None = None,
 ) -> Problem:
-    """The plain network that methods take, with the probability of each of its parts."""
+    """The plain network that methods take, with the probability of each of its parts.
+
+    With a criterion it is a `JudgedProblem`.
+    """
     given = network_of(graph, terminals)
     edges, nodes, groups = probabilities_of(graph, p_fail, p_node_fail, p_group_fail)
+    if criterion is not None:
+        structure = structure_function(criterion, graph, Connections.of_terminals(given))
+        return JudgedProblem(
+            given, Parts.of(edges, nodes if nodes.any() else None, groups), structure=structure
+        )
     # A network holds no probabilities, but for a guess at each group's, by which searches rank their states.
     guessed = [
         members if p == members.guess else members._replace(guess=p)

@@ -32,13 +32,14 @@ class Solution(NamedTuple):
 
 
 class LogGradient(NamedTuple):
-    """The slopes of the unreliability: its derivative in the p of each of `parts`. None is negative."""
+    """The slopes of the unreliability: its derivative in the p of each of `parts`, by its size."""
 
     parts: Parts
     log_value: np.ndarray  # (parts,)
     log_half_width: np.ndarray  # (parts,)
     is_sampled: bool = False
     sampled_total: tuple[float, float] | None = None  # see `total`; the errors of samples partly cancel
+    is_negative: np.ndarray | None = None  # (parts,). None under a monotone criterion, where no slope is
 
     @classmethod
     def unknown(cls, parts: Parts) -> "LogGradient":

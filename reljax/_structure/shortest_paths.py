@@ -8,7 +8,7 @@ Lengths are whole numbers, so that equal paths are equal in whatever order their
 """
 
 import math
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import cached_property, lru_cache
 from heapq import heappop, heappush
 from typing import Any, NamedTuple, TypeAlias
@@ -22,7 +22,7 @@ from reljax._types import SparseMatrix
 Sources: TypeAlias = tuple[int, ...]  # nodes, of which any one will do
 Arc: TypeAlias = tuple[int, int, float]  # into some node: the tail, the link and the length
 # For each node, the arcs into it.
-Incoming: TypeAlias = Sequence[Sequence[Arc]] | Mapping[int, Sequence[Arc]]
+Incoming: TypeAlias = Sequence[Sequence[Arc]]
 
 _DISTANCES_KEPT = 1_000_000  # sets of sources times nodes, at 32 bytes each
 
@@ -161,40 +161,33 @@ def disjoint_routes(lengths: Lengths, sources: Sources, target: int) -> list[Rou
         residual[node] = arcs
     second = shortest_route(residual, to_go, sources, target, longest)
     assert second is not None  # it can always follow the first
-    return _untangled(_steps_of(first), _steps_of(second), lengths, sources, target)
+    return _untangled(first, second)
 
 
 def _steps_of(route: Route) -> list[tuple[int, int, int]]:
-    """The tail, the link and the head of each."""
-    return list(zip(route.nodes, route.links, route.nodes[1:], strict=False))
+    """The link, the tail and the head of each."""
+    return list(zip(route.links, route.nodes, route.nodes[1:], strict=False))
 
 
-def _untangled(
-    first: list[tuple[int, int, int]],
-    second: list[tuple[int, int, int]],
-    lengths: Lengths,
-    sources: Sources,
-    target: int,
-) -> list[Route]:
+def _untangled(first: Route, second: Route) -> list[Route]:
     """The two paths that are left when the steps that undo each other are taken out.
 
-    If they meet at a node, they could go on from there either way. The first is made as short as it can be,
-    as a working path is.
+    If they meet at a node, they could go on from there either way, at the same total length. The first then
+    always takes the link that is listed first.
     """
-    undone = {link for _, link, _ in set(first) & {(head, link, tail) for tail, link, head in second}}
-    incoming: dict[int, list[Arc]] = {}
-    for tail, link, head in first + second:
+    backward = {(link, head, tail) for link, tail, head in _steps_of(second)}
+    undone = {link for link, _, _ in backward.intersection(_steps_of(first))}
+    onward: dict[int, list[tuple[int, int]]] = {}
+    for link, tail, head in sorted(_steps_of(first) + _steps_of(second)):
         if link not in undone:
-            incoming.setdefault(head, []).append((tail, link, float(lengths.lengths[link])))
+            onward.setdefault(tail, []).append((link, head))
 
-    routes = []
-    to_go = lengths.from_sources(sources)
-    for _ in range(2):
-        route = shortest_route(incoming, to_go, sources, target, float(lengths.lengths.sum()))
-        assert route is not None
-        for tail, link, head in _steps_of(route):
-            incoming[head].remove((tail, link, float(lengths.lengths[link])))
-        routes.append(route)
+    routes = [Route([], first.nodes[:1]), Route([], second.nodes[:1])]
+    for route in routes:
+        while route.nodes[-1] != first.nodes[-1]:
+            link, head = onward[route.nodes[-1]].pop(0)
+            route.links.append(link)
+            route.nodes.append(head)
     return routes
 
 

@@ -14,15 +14,16 @@ import reljax as rj
 from benchmarks.rules import WITNESSES, name_of
 from reljax._criteria.kinds import CONNECTIVITY
 from reljax._engine.best_interval import BestInterval
+from reljax._engine.best_served import BestServed
 from reljax._engine.evidence import Evidence
 from reljax._engine.rules import Rule, RuleRun, RuleTable, can_take
 from reljax._estimate.estimate import Summary
 from reljax._estimate.interval import Interval
 from reljax._estimate.intervals import Intervals
 from reljax._estimate.outcome import WORKS, Outcome, precise_decimals
+from reljax._estimate.served import Risks, Served, unknown_per_year
 from reljax._methods.method import Method
 from reljax._methods.scope import RELIABILITY, Refusal, Scope
-from reljax._questions.outages.answer import BestServed, LinkShares, Served, unknown_per_year
 from reljax._questions.solve.evidence import BlockEvidence, BlockTask
 from reljax._questions.solve.question import Reliability
 from reljax._questions.solve.rules import RULES
@@ -153,7 +154,7 @@ def test_a_sampled_row_is_taken_only_if_it_meets_the_certified_bounds():
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1), (1, 2, 0)])
 def test_a_rows_bounds_check_every_sample_in_whatever_order_they_come(order):
     def served(chances):
-        return Served(chances, unknown_per_year(1), LinkShares.nothing(1))
+        return Served(chances, unknown_per_year(1), Risks.nothing(1))
 
     def sampled(value, half_width):
         fails = value + np.array([[0], [-half_width], [half_width]])

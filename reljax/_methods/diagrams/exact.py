@@ -14,6 +14,7 @@ from typing import Self
 
 from jax import Array
 
+from reljax._criteria.kinds import MONOTONE
 from reljax._estimate.estimate import Estimate, exact_estimate
 from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._estimate.outcome import WORKS, Outcome, all_of, precise_decimals
@@ -167,6 +168,7 @@ class ExactMethod(DiagramMethod):
     uses: int = field(default=100, compare=False)
     name = "exact"
     options_type = Exact
+    scope = DiagramMethod.scope._replace(criteria=MONOTONE)
 
     def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
         return ExactRun(self.options, subproblem, settings)

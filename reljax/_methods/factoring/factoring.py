@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._criteria.kinds import CONNECTIVITY
+from reljax._criteria.kinds import MONOTONE
 from reljax._estimate.interval import Interval
 from reljax._estimate.logs import log_complement
 from reljax._estimate.outcome import FAILS, ZERO, precise_decimals
@@ -237,7 +237,7 @@ class FactoringMethod(Method):
 
     name = "factoring"
     options_type = Factoring
-    scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=(CONNECTIVITY,))
+    scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=MONOTONE)
 
     def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
         if certain_outcome(subproblem.problem) is False:

@@ -3,6 +3,8 @@
 import numpy as np
 from jax.sharding import Mesh
 
+from reljax._criteria.criterion import Criterion
+from reljax._criteria.problem import is_monotone
 from reljax._engine.scheduler import schedule
 from reljax._graph.graph import Graph
 from reljax._graph.rates import failures_a_year
@@ -23,6 +25,7 @@ def frequency(
     p_group_fail: ArrayLike = None,
     repair_hours: ArrayLike = None,
     node_repair_hours: ArrayLike = None,
+    criterion: Criterion | None = None,
     method: MethodLike = "auto",
     key: Key = None,
     rtol: float = 0.01,
@@ -51,7 +54,7 @@ def frequency(
     Raises
     ------
     ValueError
-        If a part that can fail has no repair time.
+        If a part that can fail has no repair time, or the criterion is not monotone.
 
     Warns
     -----
@@ -70,7 +73,12 @@ def frequency(
     (0.146, 6.0)
     """
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
-    problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
+    problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail, criterion)
+    if not is_monotone(problem):
+        raise ValueError(
+            "frequency counts the failures that begin an outage, but under a function that is not monotone a "
+            "repair can begin one too; pass monotone=True if a repair never does harm, or use solve"
+        )
     p_by_part = np.concatenate(probabilities_of(graph, p_fail, p_node_fail, p_group_fail))
     rates = failures_a_year(graph, p_by_part, repair_hours, node_repair_hours)
     question = OutageFrequency(problem, rates, named_method(method, settings), settings, reduce)

@@ -2,6 +2,7 @@
 
 from jax.sharding import Mesh
 
+from reljax._criteria.criterion import Criterion
 from reljax._engine.scheduler import schedule
 from reljax._graph.graph import Graph
 from reljax._methods.table import named_method
@@ -19,6 +20,7 @@ def importance(
     terminals: NodeLabels = None,
     p_node_fail: ArrayLike = None,
     p_group_fail: ArrayLike = None,
+    criterion: Criterion | None = None,
     method: MethodLike = "auto",
     key: Key = None,
     rtol: float = 0.01,
@@ -61,7 +63,7 @@ def importance(
     [0.99, 0.09, 0.09]
     """
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
-    problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
+    problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail, criterion)
     question = PartImportance(problem, int(graph.num_nodes), named_method(method, settings), settings, reduce)
     result = schedule(question, progress)
     settings.warn_unless(result.estimate.converged, result.estimate.method)

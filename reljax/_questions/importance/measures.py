@@ -7,19 +7,21 @@ U is linear in p, so U(down) = U + q B and U(up) = U - p B, and every measure fo
     criticality          p B / U         risk reduction    1 / (1 - criticality)
 
 Where a slope is too rough for that, the network is solved again with the part held up or down. Everything
-goes through logs, as the unreliability and the slopes may each underflow.
+goes through logs, as the unreliability and the slopes may each underflow. Under a criterion that is not
+monotone, a slope may be negative.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.logs import log_complement
-from reljax._estimate.ranges import LogRange
+from reljax._estimate.ranges import LogRange, signed_ratio
 from reljax._graph.parts import Parts
 from reljax._questions.importance.result import Importance
 from reljax._runs.settings import RunSettings
@@ -88,6 +90,7 @@ def _repair_pass(
     log_value = slopes.log_value.copy()
     log_half_width = slopes.log_half_width.copy()
     is_sampled = slopes.is_sampled
+    is_negative = None if slopes.is_negative is None else slopes.is_negative.copy()
     shortfalls = slopes.shortfalls(solution, rtol)
     tolerances = slopes.log_tolerances(whole, rtol)
     roughest_first = np.argsort(-shortfalls, kind="stable")[: np.count_nonzero(shortfalls > 1)]
@@ -110,11 +113,15 @@ def _repair_pass(
 
         log_error = np.logaddexp(_log_half_width(held), _log_half_width(whole)) - log_divisor
         if log_error < log_half_width[part]:
-            log_gap = _log_gap(held, whole) if is_down else _log_gap(whole, held)
+            worse, better = (held, whole) if is_down else (whole, held)
+            log_gap = _log_gap(worse, better)
+            if is_negative is not None:
+                is_negative[part] = _log_gap(better, worse) > log_gap
+                log_gap = max(log_gap, _log_gap(better, worse))
             log_value[part] = log_gap - log_divisor
             log_half_width[part] = log_error
             is_sampled |= held.kind == "statistical"
-    return LogGradient(parts, log_value, log_half_width, is_sampled)
+    return LogGradient(parts, log_value, log_half_width, is_sampled, is_negative=is_negative)
 
 
 def _possible_slopes(slopes: LogGradient, estimate: Estimate) -> tuple[LogRange, np.ndarray]:
@@ -138,6 +145,13 @@ def _risk_achievement(slope: LogRange, risk: LogRange, parts: Parts) -> tuple[np
         for log_gain, log_risk in zip(gain, log_risks, strict=True)
     )
     return LogRange(*logs).value_and_error()
+
+
+def _signed_share(
+    slopes: LogGradient, is_negative: np.ndarray, risk: LogRange, log_factor: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes times a factor over the unreliability, and the errors of that."""
+    return signed_ratio(slopes.log_value + log_factor, is_negative, slopes.log_half_width + log_factor, risk)
 
 
 class _Reductions(NamedTuple):
@@ -168,7 +182,7 @@ def _risk_reduction(
             is_sampled |= held_up.kind == "statistical"
         else:
             is_precise = False
-    return _Reductions(np.maximum(reduction, 1), reduction_error, is_precise, is_sampled)
+    return _Reductions(reduction, reduction_error, is_precise, is_sampled)
 
 
 @np.errstate(all="ignore")
@@ -179,10 +193,19 @@ def measures(
     estimate = solution.estimate
     parts = slopes.parts
     risk = _unreliability(estimate)
-    slope, log_half_width = _possible_slopes(slopes, estimate)
-
-    criticality, criticality_error = slope.times(parts.log_p).over(risk).at_most(0).value_and_error()
-    achievement, achievement_error = _risk_achievement(slope, risk, parts)
+    if slopes.is_negative is None:
+        slope, log_half_width = _possible_slopes(slopes, estimate)
+        birnbaum = np.exp(slope.value)
+        criticality, criticality_error = slope.times(parts.log_p).over(risk).at_most(0).value_and_error()
+        achievement, achievement_error = _risk_achievement(slope, risk, parts)
+    else:
+        log_half_width = slopes.log_half_width
+        birnbaum = np.where(slopes.is_negative, -1, 1) * np.exp(slopes.log_value)
+        signed_share = partial(_signed_share, slopes, slopes.is_negative, risk)
+        criticality, criticality_error = signed_share(parts.log_p)
+        criticality = np.minimum(criticality, 1)
+        gain, achievement_error = signed_share(parts.log_q)
+        achievement = np.maximum(1 + gain, 0)
     reductions = _risk_reduction(criticality, criticality_error, risk, given, settings.rtol)
 
     # A standard error is the half-width over the quantile, so it allows for whatever the interval does.
@@ -191,13 +214,13 @@ def measures(
     are_slopes_precise = (slopes.shortfalls(solution, settings.rtol) <= 1).all()
     converged = estimate.converged and are_slopes_precise and reductions.are_precise
     return Importance(
-        birnbaum=np.exp(slope.value),
+        birnbaum=birnbaum,
         birnbaum_error=np.exp(log_half_width) / quantile,
         criticality=criticality,
         criticality_error=criticality_error / quantile,
         risk_achievement=achievement,
         risk_achievement_error=achievement_error / quantile,
-        risk_reduction=reductions.values,
+        risk_reduction=np.maximum(reductions.values, 1 if slopes.is_negative is None else 0),
         risk_reduction_error=reductions.errors / quantile,
         estimate=replace(estimate, converged=np.bool_(converged), kind=kind),
     )

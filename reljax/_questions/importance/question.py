@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Generic, NamedTuple
 
+from reljax._criteria.problem import JudgedProblem
 from reljax._engine.question import Question, Result
 from reljax._engine.scheduler import answer_within, rounds
 from reljax._estimate.estimate import Estimate
@@ -15,7 +16,7 @@ from reljax._methods.method import Method
 from reljax._questions.importance.measures import measures, repaired
 from reljax._questions.importance.result import ERRORS, MEASURES, Importance
 from reljax._questions.importance.slopes import slopes_of
-from reljax._questions.solve.question import Reliability
+from reljax._questions.solve.question import reliability_of
 from reljax._runs.progress_bar import Headway
 from reljax._runs.settings import RunSettings
 from reljax._runs.solution import Solution
@@ -43,7 +44,7 @@ class SlopesQuestion(Question[Stage[Result], Result]):
         self.method = method
         self.reduce = reduce
         half = settings.max_seconds / 2 if settings.max_seconds else None
-        self.reliability = Reliability(problem, method, settings.lasting(half), reduce)
+        self.reliability = reliability_of(problem, method, settings.lasting(half), reduce)
 
     @abstractmethod
     def from_solution(self, solution: Solution) -> Result:
@@ -91,14 +92,14 @@ class PartImportance(SlopesQuestion[Importance]):
     def _given(self, member: int, is_down: bool, rtol: float) -> Estimate:
         """The estimate with one link, node or group held down or up."""
         forced = self.problem.forced(member, is_down)
-        works = certain_outcome(forced)
+        works = None if isinstance(forced, JudgedProblem) else certain_outcome(forced)
         if works is not None:
             return Interval.exactly(WORKS if works else FAILS).estimate("exact", True, "")
         # Holding a part can take the network out of a named sampler's regime, so `auto` takes its place.
         is_named_sampler = self.method is not None and self.method.is_sampled
         method = None if is_named_sampler else self.method
         settings = replace(self.settings.substream(_FIRST_STREAM + 2 * member + is_down), rtol=rtol)
-        return answer_within(Reliability(forced, method, settings, self.reduce)).estimate
+        return answer_within(reliability_of(forced, method, settings, self.reduce)).estimate
 
     def _by_kind(self, whole: Importance) -> Importance:
         """`whole` has the links, then the nodes if any can fail, and then the groups."""

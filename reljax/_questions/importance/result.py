@@ -38,6 +38,9 @@ class Importance:
         The network's own. Its `converged` speaks for every measure, and its `kind` is "statistical" if any
         of them was sampled.
 
+    Under a function that is not monotone, a part's failure may help. Its `birnbaum` and `criticality` are
+    then negative, and its ratios under 1.
+
     A ratio of 0 to 0 counts as no change: criticality 0, and the risk ratios 1. A part that the run never
     reached has those values too, with errors that span all that they could be.
     """

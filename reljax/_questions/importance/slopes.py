@@ -8,11 +8,13 @@ the whole network, since a reduction would hide the parts that it merges.
 from collections.abc import Callable
 
 from reljax._criteria.kinds import CONNECTIVITY
+from reljax._criteria.problem import JudgedProblem
 from reljax._engine.rules import can_take
 from reljax._graph.parts import Wanted
 from reljax._kernels.threefry import missing_key
 from reljax._methods.method import Method
 from reljax._methods.scope import RELIABILITY, Refusal
+from reljax._questions.judged.slopes import judged_slopes
 from reljax._questions.solve import methods
 from reljax._questions.solve.rules import is_common
 from reljax._runs.settings import RunSettings
@@ -55,6 +57,8 @@ _RULES: tuple[tuple[Method, Callable[[Solution], bool]], ...] = (
 def slopes_of(solution: Solution, method: Method | None, settings: RunSettings) -> LogGradient:
     """In every part. `method` is the one that the user named, if any."""
     problem = solution.problem
+    if isinstance(problem, JudgedProblem):
+        return judged_slopes(solution, method, settings)
     wanted = problem.parts.wanted
     try:
         check_time()

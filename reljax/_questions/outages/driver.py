@@ -3,12 +3,18 @@
 import numpy as np
 from jax.sharding import Mesh
 
+from reljax._criteria.connections import Connections
+from reljax._criteria.criterion import Criterion
+from reljax._criteria.custom import Custom
 from reljax._engine.scheduler import schedule
 from reljax._graph.graph import Graph, labels_of, model_of
 from reljax._graph.model import checked_field
-from reljax._questions.outages.passes import Passes, RowLabels, parts_and_rates
+from reljax._methods.table import named_method
+from reljax._questions.outages.judged import JudgedOutages, judged_by
+from reljax._questions.outages.passes import Passes, parts_and_rates
 from reljax._questions.outages.result import Outages
 from reljax._questions.outages.service import Service, fed_network, weights_of
+from reljax._questions.outages.totals import RowLabels
 from reljax._runs.settings import settings_of
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
 
@@ -24,6 +30,7 @@ def outages(
     p_group_fail: ArrayLike = None,
     repair_hours: ArrayLike = None,
     node_repair_hours: ArrayLike = None,
+    criterion: Criterion | None = None,
     method: MethodLike = "auto",
     key: Key = None,
     rtol: float = 0.01,
@@ -47,8 +54,10 @@ def outages(
         A row has converged when its half-width is within this, or within `rtol` of its smaller probability.
     repair_hours, node_repair_hours : float or array, optional
         For `per_year`. By default those the graph carries.
+    criterion : Within, Protected or Custom, optional
+        When a node counts as served. None asks only that a path from a source is up.
     method : str or options object
-        "auto", "exact", "frontier", "factoring" or "monte_carlo".
+        "auto", "exact", "frontier", "factoring", "enumeration" or "monte_carlo".
 
     The other arguments are those of `solve`. `confidence` holds for each row alone.
 
@@ -81,13 +90,18 @@ def outages(
     ([0.0, 0.01, 0.109], 0.08425)
     """
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
-    network = fed_network(graph, sources)
+    # A user's function says by itself who is served, and so needs no sources.
+    feeders = np.zeros(0, int) if isinstance(criterion, Custom) else fed_network(graph, sources).terminals
     parts, rates = parts_and_rates(graph, p_fail, p_node_fail, p_group_fail, repair_hours, node_repair_hours)
-    demand = demand_of(graph, demand)
-    nodes = np.arange(network.num_nodes)
-    service = Service(network, parts, nodes, weights_of(demand), rates)
-    question = Passes([service], RowLabels(graph.nodes, demand, nodes), method, settings, atol, reduce)
-    result = schedule(question, progress)
+    nodes = np.arange(len(graph.nodes))
+    rows = RowLabels(graph.nodes, demand_of(graph, demand), nodes)
+    chosen = named_method(method, settings)
+    structure = judged_by(criterion, chosen, graph, Connections.of_nodes(feeders, len(nodes)))
+    if structure is None:
+        service = Service(fed_network(graph, sources), parts, nodes, weights_of(rows.demand), rates)
+        result = schedule(Passes([service], rows, method, settings, atol, reduce), progress)
+    else:
+        result = schedule(JudgedOutages(structure, parts, rates, rows, chosen, settings, atol), progress)
     settings.warn_unless(result.estimate.converged, result.estimate.method)
     return result
 

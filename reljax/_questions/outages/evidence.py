@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from reljax._engine.best_served import BestServed
 from reljax._engine.evidence import Evidence
+from reljax._estimate.served import Served
 from reljax._methods.method import Method
-from reljax._questions.outages.answer import BestServed, Served
 from reljax._questions.outages.runs.factoring import RowFactoringRun
 from reljax._questions.outages.runs.search import BeamSearchRun, exact_run
 from reljax._questions.outages.runs.simulation import RowSimulationRun

@@ -7,15 +7,21 @@ from dataclasses import replace
 import numpy as np
 from jax.sharding import Mesh
 
+from reljax._criteria.connections import Connections
+from reljax._criteria.criterion import Criterion
 from reljax._engine.scheduler import schedule
 from reljax._graph.graph import Graph, labels_of
 from reljax._graph.labels import Traffic
 from reljax._graph.model import amounts, checked_traffic
+from reljax._graph.parts import Parts
 from reljax._graph.probabilities import check_shape
 from reljax._graph.views import network_of
-from reljax._questions.outages.passes import Passes, RowLabels, parts_and_rates
+from reljax._methods.table import named_method
+from reljax._questions.outages.judged import JudgedOutages, judged_by
+from reljax._questions.outages.passes import Passes, parts_and_rates
 from reljax._questions.outages.result import Outages
 from reljax._questions.outages.service import Service, weights_of
+from reljax._questions.outages.totals import RowLabels
 from reljax._runs.settings import settings_of
 from reljax._types import ArrayLike, Key, MethodLike, Progress, Value
 
@@ -34,6 +40,7 @@ def pairwise(
     p_group_fail: ArrayLike = None,
     repair_hours: ArrayLike = None,
     node_repair_hours: ArrayLike = None,
+    criterion: Criterion | None = None,
     method: MethodLike = "auto",
     key: Key = None,
     rtol: float = 0.01,
@@ -92,10 +99,29 @@ def pairwise(
         volumes = amounts(demand, "demand")
         check_shape(volumes.shape, {len(ends)}, "demand", "pair")
         volumes = np.broadcast_to(volumes, len(ends)).copy()
-    weights = weights_of(volumes)
+    nodes = graph.nodes
+    labels = tuple((nodes[u], nodes[v]) for u, v in ends.tolist())
 
-    # One pass serves all the pairs with the same source. In an undirected graph either end can be that.
+    chosen = named_method(method, settings)
+    structure = judged_by(criterion, chosen, graph, Connections.of_pairs(ends))
+    if structure is None:
+        services, order = _passes_for(graph, ends, weights_of(volumes), parts, rates)
+        result = schedule(
+            Passes(services, RowLabels(labels, volumes, order), method, settings, atol, reduce), progress
+        )
+    else:
+        rows = RowLabels(labels, volumes, np.arange(len(ends)))
+        result = schedule(JudgedOutages(structure, parts, rates, rows, chosen, settings, atol), progress)
+    settings.warn_unless(result.estimate.converged, result.estimate.method)
+    return result
+
+
+def _passes_for(
+    graph: Graph, ends: np.ndarray, weights: np.ndarray, parts: Parts, rates: np.ndarray | None
+) -> tuple[list[Service], np.ndarray]:
+    """A pass for all the pairs with the same source, and `RowLabels.order`."""
     network = replace(network_of(graph), other_roots=None)
+    # In an undirected graph either end can be the source.
     sources = ends[:, 0] if graph.directed else _shared_ends(ends, network.num_nodes)
     targets = ends.sum(axis=1) - sources
     by_source = np.argsort(sources, kind="stable")
@@ -103,15 +129,7 @@ def pairwise(
     for own in np.split(by_source, np.flatnonzero(np.diff(sources[by_source])) + 1):
         fed = replace(network, terminals=sources[own[:1]])
         services.append(Service(fed, parts, targets[own], weights[own], rates))
-
-    nodes = graph.nodes
-    labels = tuple((nodes[u], nodes[v]) for u, v in ends.tolist())
-    question = Passes(
-        services, RowLabels(labels, volumes, np.argsort(by_source)), method, settings, atol, reduce
-    )
-    result = schedule(question, progress)
-    settings.warn_unless(result.estimate.converged, result.estimate.method)
-    return result
+    return services, np.argsort(by_source)
 
 
 def all_pairs(graph: Graph) -> np.ndarray:

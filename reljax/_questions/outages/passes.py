@@ -1,7 +1,6 @@
 """The question of `outages` and `pairwise`: a pass for each set of sources, and one result from them all."""
 
-import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,33 +9,24 @@ import numpy as np
 from reljax._criteria.kinds import CONNECTIVITY
 from reljax._engine.question import Question
 from reljax._engine.scheduler import rounds
-from reljax._estimate.intervals import EXACT, Intervals
-from reljax._estimate.ranges import LogRange
-from reljax._estimate.unknown import is_unknown, known_shares, nan_where
+from reljax._estimate.intervals import Intervals
+from reljax._estimate.served import Risks, Served, unknown_per_year
 from reljax._graph.graph import Graph
 from reljax._graph.parts import Parts
-from reljax._graph.rates import MINUTES_A_YEAR, NoRepairTime, failures_a_year
+from reljax._graph.rates import NoRepairTime, failures_a_year
 from reljax._methods.method import Method
 from reljax._methods.scope import OUTAGES, Refusal
 from reljax._methods.table import named_method, names_for
-from reljax._questions.outages.answer import LinkShares, Served, unknown_per_year
 from reljax._questions.outages.question import NodeOutages
 from reljax._questions.outages.result import Outages
-from reljax._questions.outages.service import Service, weights_of
+from reljax._questions.outages.service import Service
+from reljax._questions.outages.totals import RowLabels, checked_atol, outages_of
 from reljax._runs.problem import probabilities_of
 from reljax._runs.progress_bar import Headway
-from reljax._runs.settings import RunSettings, number_in
+from reljax._runs.settings import RunSettings
 from reljax._structure.deadline import check_time
 from reljax._structure.heartbeat import now_doing
 from reljax._types import ArrayLike, MethodLike
-
-
-class RowLabels(NamedTuple):
-    """The rows as the caller sees them. Row i is number order[i] of the passes' rows, taken in turn."""
-
-    labels: tuple[Hashable, ...]
-    demand: np.ndarray
-    order: np.ndarray
 
 
 class PassesSoFar(NamedTuple):
@@ -44,7 +34,7 @@ class PassesSoFar(NamedTuple):
 
     chances: tuple[Intervals, ...]
     per_year: tuple[np.ndarray, ...]
-    shares: LinkShares
+    shares: Risks
     headway: Headway | None = None
 
     def with_pass(self, answer: Served, headway: Headway | None = None) -> "PassesSoFar":
@@ -74,14 +64,12 @@ class Passes(Question[PassesSoFar, Outages]):
         self.services = services
         self.rows = rows
         self.method = _method_with_rows(method, settings)
-        self.atol = 0.0
-        if atol != 0:
-            self.atol = number_in(atol, "atol", math.inf, "0 or a positive number, such as 1e-9")
+        self.atol = checked_atol(atol)
         self.reduce = reduce
         self._num_links = services[0].network.num_edges
 
     def unknown(self) -> PassesSoFar:
-        return PassesSoFar((), (), LinkShares.nothing(self._num_links))
+        return PassesSoFar((), (), Risks.nothing(self._num_links))
 
     def answers(self) -> Iterator[PassesSoFar]:
         finished = self.unknown()
@@ -118,47 +106,13 @@ class Passes(Question[PassesSoFar, Outages]):
         if not_begun:
             count = sum(len(service.rows) for service in not_begun)
             weight = sum(service.weights.sum() for service in not_begun)
-            shares = LinkShares.unknown(not_begun[0].parts.edges, weight)
+            shares = Risks.unknown(not_begun[0].parts.edges, weight)
             answer = answer.with_pass(Served(Intervals.unknown(count), unknown_per_year(count), shares))
         chances = Intervals.gathered(answer.chances, self.rows.order)
         per_year = np.concatenate(answer.per_year, axis=-1)[:, self.rows.order]
-        return self._outages(Served(chances, per_year, answer.shares))
-
-    @np.errstate(divide="ignore")
-    def _outages(self, served: Served) -> Outages:
-        chances = served.chances
-        converged = chances.log_shortfalls(self.settings.rtol, self.atol) <= 0
-        estimate = chances.estimate(converged, _reason(chances))
-        weights = weights_of(self.rows.demand)
-        log_weights = np.log(weights)
-        log_unserved = np.minimum(np.logaddexp.reduce(log_weights + chances.fails, axis=1), 0)
-        unserved, low, high = np.exp(log_unserved).tolist()
-        quantile = self.settings.quantile if served.is_sampled else 1.0
-        share, share_error = _criticalities(served.shares, LogRange(*log_unserved), quantile)
-
-        # An unknown row has only a placeholder, which must not make up a notable part of the total.
-        unknown_rows = is_unknown(estimate)
-        row_low, row_high = estimate.unreliability_interval
-        if weights @ np.where(unknown_rows, row_high - row_low, 0) > self.settings.rtol * low:
-            unserved = math.nan
-        if served.shares.lacks_rows:
-            share = known_shares(share, share_error, estimate.kind)
-            share = nan_where(math.isnan(unserved) & (share_error > 0), share)
-        per_year, per_year_error = served.per_year
-        per_year = nan_where(per_year_error == np.inf, np.maximum(per_year, 0))
-
         has_rates = self.services[0].rates is not None
-        return Outages(
-            labels=self.rows.labels,
-            estimate=estimate,
-            demand=self.rows.demand,
-            minutes_a_year=nan_where(unknown_rows, MINUTES_A_YEAR * estimate.unreliability),
-            per_year=per_year if has_rates else None,
-            per_year_error=per_year_error if has_rates else None,
-            unserved=unserved,
-            unserved_interval=(low, high),
-            link_share=share,
-            link_share_error=share_error,
+        return outages_of(
+            Served(chances, per_year, answer.shares), self.rows, self.settings, self.atol, has_rates
         )
 
 
@@ -172,26 +126,6 @@ def _method_with_rows(method: MethodLike, settings: RunSettings) -> Method | Non
         others = ", ".join(names_for(OUTAGES, CONNECTIVITY))
         raise Refusal(f"method {method!r} gives no row for each node; choose one of {others}")
     return chosen
-
-
-def _reason(chances: Intervals) -> str:
-    is_unworked = chances.methods == "none"
-    names, counts = np.unique(chances.methods[~is_unworked].astype(str), return_counts=True)
-    tallies = [f"{name} {count:,}" for name, count in zip(names, counts, strict=True)]
-    certain = np.count_nonzero(is_unworked & (chances.kinds == EXACT))
-    if certain:
-        tallies.append(f"certain {certain:,}")
-    if not tallies:
-        return "Time ran out before any method had an answer."
-    return f"Rows by method: {', '.join(tallies)}."
-
-
-def _criticalities(shares: LinkShares, unserved: LogRange, quantile: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each link's risk over the unserved demand, and its error. An interval reaches `quantile` errors far."""
-    # Both the risk and the divisor have intervals, and the ratio may lie at either extreme of the two.
-    risks = LogRange.around(shares.log_values, shares.log_errors + math.log(quantile), unserved.high)
-    share, reach = risks.over(unserved).at_most(0).value_and_error()
-    return share, reach / quantile
 
 
 def parts_and_rates(

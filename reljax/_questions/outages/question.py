@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from reljax._engine.best_served import BestServed, shortfall
 from reljax._engine.question import RuledQuestion
 from reljax._estimate.intervals import Intervals
+from reljax._estimate.served import Risks, Served
 from reljax._graph.parts import NODES
 from reljax._methods.method import Method
 from reljax._methods.scope import OUTAGES
-from reljax._questions.outages.answer import BestServed, LinkShares, Served, shortfall
 from reljax._questions.outages.evidence import PassEvidence
 from reljax._questions.outages.rules import RULES
 from reljax._questions.outages.search.record import ServiceRecorder
@@ -57,8 +58,8 @@ class NodeOutages(RuledQuestion[Served, Served]):
 
         # A row whose outcome is certain can owe its loss only to a link that is never up.
         links = service.parts.edges
-        shares = LinkShares.unknown(links, service.weights[service.is_uncertain].sum())
-        if_never_up = LinkShares.unknown(links, service.weights[~service.is_sure].sum())
+        shares = Risks.unknown(links, service.weights[service.is_uncertain].sum())
+        if_never_up = Risks.unknown(links, service.weights[~service.is_sure].sum())
         log_errors = np.where(links.q == 0, if_never_up.log_errors, shares.log_errors)
         return Served(chances, per_year, shares._replace(log_errors=log_errors))
 

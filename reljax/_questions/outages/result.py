@@ -28,7 +28,8 @@ class Outages:
     minutes_a_year : (rows,) float
         Without service.
     per_year, per_year_error : (rows,) float or None
-        How often service is lost. None unless every part that can fail has a repair time.
+        How often service is lost. None unless every part that can fail has a repair time, and the criterion
+        is monotone.
     unserved : float
         The expected share of the demand that is not served.
     unserved_interval : (low, high)

@@ -5,13 +5,14 @@ from typing import cast
 
 from jax.sharding import Mesh
 
+from reljax._criteria.criterion import Criterion
 from reljax._engine.scheduler import schedule
 from reljax._estimate.estimate import Estimate
 from reljax._graph.family import members_of
 from reljax._graph.graph import Graph
 from reljax._methods.table import named_method
 from reljax._questions.solve.family import Arguments, Reliabilities
-from reljax._questions.solve.question import Reliability
+from reljax._questions.solve.question import reliability_of
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import settings_of
 from reljax._types import ArrayLike, Key, MethodLike, NodeLabels, Progress
@@ -24,6 +25,7 @@ def solve(
     terminals: NodeLabels = None,
     p_node_fail: ArrayLike = None,
     p_group_fail: ArrayLike = None,
+    criterion: Criterion | None = None,
     method: MethodLike = "auto",
     key: Key = None,
     rtol: float = 0.01,
@@ -34,7 +36,7 @@ def solve(
     progress: Progress = None,
     stopping: str = "interval",
 ) -> Estimate:
-    """How likely the terminals are to stay connected. Runs on the host, in float64.
+    """How likely the terminals are to stay connected, or to meet a criterion. Runs on the host, in float64.
 
     Parameters
     ----------
@@ -49,6 +51,9 @@ def solve(
         None means the values that the graph carries, if any. A terminal that fails fails the network.
     p_group_fail : float, (groups,) array or mapping from names, optional
         In place of the probabilities of the graph's shared risk groups.
+    criterion : Within, Protected or Custom, optional
+        When a state is good enough. The first terminal must serve each of the others under it. None asks only
+        that a path is up, which gives a floor under the downtime of any real service.
     method : str or options object
         A named method runs, or refuses and names one that fits.
     key : JAX random key, optional
@@ -100,12 +105,12 @@ def solve(
     Estimate(unreliability=3e-18, kind='exact', method='exact')
     """
     settings = settings_of(rtol, confidence, max_seconds, key, mesh, stopping)
-    asked = Arguments(p_fail, terminals, p_node_fail, p_group_fail)
+    asked = Arguments(p_fail, terminals, p_node_fail, p_group_fail, criterion)
     family = members_of(graph)
     if family is None:
         problem = problem_of(cast(Graph, graph), *asked)
         estimate = schedule(
-            Reliability(problem, named_method(method, settings), settings, reduce), progress
+            reliability_of(problem, named_method(method, settings), settings, reduce), progress
         ).estimate
     else:
         estimate = schedule(

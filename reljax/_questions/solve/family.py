@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reljax._criteria.criterion import Criterion
 from reljax._engine.family import Family
 from reljax._engine.scheduler import answer_within
 from reljax._estimate.estimate import Estimate
@@ -12,7 +13,7 @@ from reljax._estimate.interval import UNKNOWN
 from reljax._estimate.rows import stacked
 from reljax._graph.graph import Graph
 from reljax._methods.method import Method
-from reljax._questions.solve.question import NO_TIME, Reliability
+from reljax._questions.solve.question import NO_TIME, reliability_of
 from reljax._runs.problem import problem_of
 from reljax._runs.settings import RunSettings
 from reljax._types import ArrayLike, NodeLabels
@@ -25,6 +26,7 @@ class Arguments(NamedTuple):
     terminals: NodeLabels
     p_node_fail: ArrayLike
     p_group_fail: ArrayLike
+    criterion: Criterion | None
 
 
 class Reliabilities(Family[Estimate]):
@@ -50,11 +52,11 @@ class Reliabilities(Family[Estimate]):
         def own(values: ArrayLike) -> ArrayLike:
             return values[position] if _has_rows(values) else values
 
-        p_fail, terminals, p_node_fail, p_group_fail = self.asked
+        p_fail, terminals, p_node_fail, p_group_fail, criterion = self.asked
         problem = problem_of(
-            self.graphs[position], own(p_fail), terminals, own(p_node_fail), own(p_group_fail)
+            self.graphs[position], own(p_fail), terminals, own(p_node_fail), own(p_group_fail), criterion
         )
-        return answer_within(Reliability(problem, self.method, settings, self.reduce)).estimate
+        return answer_within(reliability_of(problem, self.method, settings, self.reduce)).estimate
 
     def preview(self, answer: dict[int, Estimate]) -> Estimate:
         """That of the latest graph."""

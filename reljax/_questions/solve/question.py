@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from reljax._criteria.problem import JudgedProblem
 from reljax._engine.question import RuledQuestion
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.interval import UNKNOWN, Interval, product
@@ -18,6 +19,7 @@ from reljax._estimate.outcome import Outcome
 from reljax._graph.parts import Problem
 from reljax._methods.method import Method
 from reljax._methods.scope import RELIABILITY
+from reljax._questions.judged.question import JudgedReliability
 from reljax._questions.solve import costs
 from reljax._questions.solve.evidence import BlockEvidence, BlockTask
 from reljax._questions.solve.rules import RULES
@@ -134,6 +136,15 @@ class Reliability(RuledQuestion[Interval, Solution]):
             f"one block of {size}" if len(blocks) == 1 else f"{len(blocks):,} blocks, the largest of {size}"
         )
         return f"Reductions left {left}; {why}."
+
+
+def reliability_of(
+    problem: Problem, method: Method | None, settings: RunSettings, reduce: bool
+) -> Reliability | JudgedReliability:
+    """The question of `solve`, under whichever criterion the problem has."""
+    if isinstance(problem, JudgedProblem):
+        return JudgedReliability(problem, method, settings)
+    return Reliability(problem, method, settings, reduce)
 
 
 def _search_shares(blocks: list[Subproblem], settings: RunSettings) -> np.ndarray:

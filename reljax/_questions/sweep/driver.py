@@ -3,6 +3,7 @@
 import numpy as np
 from jax.sharding import Mesh
 
+from reljax._criteria.criterion import Criterion
 from reljax._engine.scheduler import schedule
 from reljax._estimate.estimate import Estimate
 from reljax._graph.graph import Graph, require_graph
@@ -22,6 +23,7 @@ def sweep(
     terminals: NodeLabels = None,
     p_node_fail: ArrayLike = None,
     p_group_fail: ArrayLike = None,
+    criterion: Criterion | None = None,
     method: MethodLike = "auto",
     key: Key = None,
     rtol: float = 0.01,
@@ -74,7 +76,7 @@ def sweep(
         )
     if values.ndim == 2:
         values = np.array([without_masked(row, graph.edge_mask) for row in values])
-    first = problem_of(graph, values[0], terminals, p_node_fail, p_group_fail)
+    first = problem_of(graph, values[0], terminals, p_node_fail, p_group_fail, criterion)
     estimate = schedule(Sweep(first, values, named_method(method, settings), settings, reduce), progress)
     settings.warn_unless(estimate.converged, estimate.method)
     return estimate

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reljax._criteria.problem import JudgedProblem, is_monotone
 from reljax._engine.question import Question
 from reljax._engine.scheduler import answer_within
 from reljax._estimate.estimate import Estimate
@@ -19,7 +20,7 @@ from reljax._estimate.interval import UNKNOWN
 from reljax._estimate.rows import stacked
 from reljax._graph.parts import Problem
 from reljax._methods.method import Method
-from reljax._questions.solve.question import Reliability
+from reljax._questions.solve.question import reliability_of
 from reljax._questions.sweep.neighbours import between_neighbours, farthest, is_blank
 from reljax._questions.sweep.shared_plan import estimates_by_plan, plan_method
 from reljax._runs.progress_bar import Headway
@@ -123,12 +124,14 @@ class Sweep(Question[Curve, Estimate]):
         if limit and limit >= _SHORT_OF_TIME:
             # The points share a sampler's compile, so sampling pays sooner than for one point alone.
             settings = replace(settings, searching=seconds / 4)
-        found = answer_within(Reliability(self._problem(point), self.method, settings, self.reduce)).estimate
+        found = answer_within(
+            reliability_of(self._problem(point), self.method, settings, self.reduce)
+        ).estimate
         self._estimates[point] = min(found, self._estimates.get(point, found), key=_roughness)
 
     def _try_a_plan(self, point: int) -> bool:
         """Answer the pending points that a plan, tuned at `point`, can. False if none was worth making."""
-        if not self.reduce or len(self._pending) < _WORTH_A_PLAN:
+        if not self.reduce or len(self._pending) < _WORTH_A_PLAN or isinstance(self.first, JudgedProblem):
             return False
         now_doing("trying one plan for many points")
         tuned = self._problem(point)
@@ -163,7 +166,8 @@ class Sweep(Question[Curve, Estimate]):
         own = estimates.get(point)
         if own is not None and not (self.settings.max_seconds and is_blank(own)):
             return own
-        bounded = between_neighbours(point, self.values, estimates)
+        # Unless the criterion is monotone, a point need not lie between its neighbours.
+        bounded = between_neighbours(point, self.values, estimates if is_monotone(self.first) else {})
         return bounded if own is None else min(own, bounded, key=_roughness)
 
 

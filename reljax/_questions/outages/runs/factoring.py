@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._estimate.intervals import Intervals
+from reljax._estimate.served import Risks, Served, unknown_per_year
 from reljax._graph.parts import Parts, Problem
 from reljax._questions.outages import costs
-from reljax._questions.outages.answer import LinkShares, Served, unknown_per_year
 from reljax._questions.outages.service import NO_ORIGIN, Service
 from reljax._runs.rounds import LONGEST_ROUND, MOST_EFFORT
 from reljax._runs.run import Run
@@ -84,7 +84,7 @@ class _FactoredRows:
         self._log_fails = np.full(count, -np.inf)
         self._log_undecided = np.zeros(count)
         self._per_year = unknown_per_year(count)
-        self._shares = LinkShares.nothing(service.network.num_edges)
+        self._shares = Risks.nothing(service.network.num_edges)
 
     def take_next(self, seconds: float) -> None:
         """One row, in up to that many modelled seconds."""
@@ -131,7 +131,7 @@ class _FactoredRows:
         if service.weights[row]:
             num_links = service.network.num_edges
             log_values, log_errors = by_part[:, :num_links] + math.log(service.weights[row])
-            self._shares = self._shares.plus(LinkShares(log_values, np.full(num_links, -np.inf), log_errors))
+            self._shares = self._shares.plus(Risks(log_values, np.full(num_links, -np.inf), log_errors))
 
     def _positions(self) -> np.ndarray:
         """Of the problem's parts among the tree's, which has one more edge before the nodes."""
@@ -140,7 +140,7 @@ class _FactoredRows:
 
     def answer(self) -> Served:
         weight_left = self.service.weights[self.waiting].sum()
-        shares = self._shares.plus(LinkShares.unknown(self.service.parts.edges, weight_left))
+        shares = self._shares.plus(Risks.unknown(self.service.parts.edges, weight_left))
         chances = Intervals.bracket("factoring", None, self._log_fails, self._log_undecided, _SLACK)
         return Served(chances, self._per_year.copy(), shares)
 

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from reljax._estimate.intervals import Intervals
+from reljax._estimate.served import Risks, Served
 from reljax._methods.diagrams.diagram import other_roundings
-from reljax._questions.outages.answer import LOG_OF_NOTHING, LinkShares, Served
 from reljax._questions.outages.search.record import Recorded
 from reljax._questions.outages.service import Service
 from reljax._structure.host_tape import Evaluation, HostTape
@@ -20,6 +20,8 @@ from reljax._structure.host_tape import Evaluation, HostTape
 _COUNT_LOST = [1, 0]
 _COUNT_SERVED = [0, 1]
 _NEAR_UNDERFLOW = math.log(1e-280)
+
+_LOG_OF_NOTHING = -1e300  # in place of -inf, so that the difference of two such logs is no NaN
 
 
 class _Underflow(Exception):
@@ -78,13 +80,13 @@ class _Readout:
         if not self.is_extended and np.any(self.service.is_uncertain & is_tiny):
             raise _Underflow
 
-    def _shares(self, sweep: Evaluation, fails: np.ndarray, log_undecided: np.ndarray) -> LinkShares:
+    def _shares(self, sweep: Evaluation, fails: np.ndarray, log_undecided: np.ndarray) -> Risks:
         service = self.service
         links = service.parts.edges
         with np.errstate(divide="ignore"):
             log_weights = np.log(service.weights)
         log_most_lost = np.logaddexp.reduce(log_weights + np.logaddexp(fails, log_undecided))
-        log_unit = max(float(log_most_lost), LOG_OF_NOTHING)
+        log_unit = max(float(log_most_lost), _LOG_OF_NOTHING)
         # A row whose outcome is certain owes nothing to a link that is sometimes up. If states were dropped,
         # the tape's slopes for that row are not 0, and have no bound, so it is left out.
         weights = np.where(service.is_uncertain, service.weights, 0) if self.has_dropped else service.weights
@@ -92,7 +94,7 @@ class _Readout:
 
         # What is undecided is linear in each p and never negative, so its size bounds its slopes.
         log_undecided_sum = np.logaddexp.reduce(log_weights + log_undecided)
-        log_odds = links.log_p - np.maximum(links.log_q, LOG_OF_NOTHING)
+        log_odds = links.log_p - np.maximum(links.log_q, _LOG_OF_NOTHING)
         log_errors = log_undecided_sum + np.maximum(log_odds, 0)
         if self.has_dropped:
             # A beam keeps no state in which a link is up that never is, so it cannot tell that link's worth.
@@ -100,7 +102,7 @@ class _Readout:
 
         # The truth lies between 0 and all that is lost while the link is down, and the value is kept there.
         log_most = np.minimum(log_most_lost, links.log_p + np.logaddexp.reduce(log_weights))
-        shares = LinkShares.of(log_unit, np.maximum(values, 0), np.minimum(log_errors, log_most))
+        shares = Risks.of(log_unit, np.maximum(values, 0), np.minimum(log_errors, log_most))
         return shares._replace(log_positive=np.minimum(shares.log_positive, log_most))
 
     def _per_year(self, sweep: Evaluation) -> np.ndarray:

@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
+from reljax._engine.best_served import BestServed, shortfall
+from reljax._estimate.served import Served
 from reljax._methods.diagrams.exact import Exact
 from reljax._methods.scope import Refusal
 from reljax._questions.outages import costs
-from reljax._questions.outages.answer import BestServed, Served, shortfall
 from reljax._questions.outages.runs.readout import read_out
 from reljax._questions.outages.search.forward_backward import Budget
 from reljax._questions.outages.search.orders import BlockOrders

@@ -11,15 +11,16 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from reljax._engine.best_served import BestServed
 from reljax._estimate.binomial import Counts
 from reljax._estimate.intervals import VALUE, Intervals
+from reljax._estimate.served import Risks, Served
 from reljax._kernels.arc_order import arc_order
 from reljax._kernels.loops import simd_jit
 from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
 from reljax._methods.sampling.slopes import UNSEEN_EVENTS
 from reljax._methods.sampling.span import Span
 from reljax._questions.outages import costs
-from reljax._questions.outages.answer import BestServed, LinkShares, Served
 from reljax._questions.outages.service import Service
 from reljax._questions.outages.trials import Chunk, summed
 from reljax._questions.solve.costs import COMPILE
@@ -164,7 +165,7 @@ class RowSimulationRun(Run[Served]):
             per_year = self._mean_and_error(sums.by_node, self._largest_rate)[:, rows]
         return Served(Intervals.sampled(self.name, summary, log_error, trials), per_year, self._shares(sums))
 
-    def _shares(self, sums: _ChunkSums) -> LinkShares:
+    def _shares(self, sums: _ChunkSums) -> Risks:
         service = self.service
         covariances = self._mean_and_error(sums.by_part, service.weights.sum())[:, self._real]
         # p times a slope is the covariance over q. A part that is always down shows nothing of its worth, so
@@ -174,7 +175,7 @@ class RowSimulationRun(Run[Served]):
         bins = self._origins + 1
         links = slice(1, service.network.num_edges + 1)
         values, errors = (np.bincount(bins, each, len(service.parts.p) + 1)[links] for each in risks)
-        return LinkShares.of(0.0, values, np.log(errors))
+        return Risks.of(0.0, values, np.log(errors))
 
     def _mean_and_error(self, sums: np.ndarray, event: float) -> np.ndarray:
         """(2, n): covariances and their standard errors. One trial adds about `event` to a chunk's sum."""

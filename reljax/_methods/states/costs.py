@@ -1,0 +1,13 @@
+"""The cost model of the runs that take a structure function, in seconds. Its own is in `_criteria`."""
+
+# Factoring on path sets.
+A_BRANCH = 6e-6
+A_NEEDED_SEGMENT = 2e-7
+A_VISIT = 1e-4  # of a row's tree, with its derivatives
+
+# For each state that is judged, beside the judge's own time.
+A_LISTED_STATE = 3e-7
+A_DRAWN_PART = 1e-8
+A_ROW = 5e-9
+CORES = 2  # that share the states. It is fixed, so that the answer does not depend on the machine
+COMPILE = 0.4

@@ -1,0 +1,221 @@
+"""The runs of `enumeration` and `monte_carlo` on a structure function.
+
+Enumeration judges the likeliest states in order, and what is left is undecided. With a key it also draws from
+what is left. The error of that is in proportion to the mass that is left, which shrinks as fast as the answer
+when failures get rarer. Simulation is the same with no list at all.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from reljax._estimate.intervals import Intervals
+from reljax._estimate.served import Served
+from reljax._methods.states import costs
+from reljax._methods.states.findings import Decided, certified, sampled
+from reljax._methods.states.judging import Judging, StateSums
+from reljax._methods.states.ranking import Boxes, Ranking
+from reljax._methods.states.task import RowGoal, RowsRun, RowsTask
+from reljax._runs.rounds import LEAST_EFFORT, LONGEST_ROUND, Growth
+from reljax._runs.settings import RunSettings
+from reljax._structure.state_order import ListedStates
+
+MOST_STATES = 1 << 22  # unless more are asked for. Each takes up to 100 bytes
+_LONGEST_LIST = 30.0  # modelled seconds, likewise
+_FIRST_LIST = 1 << 12
+_LIST_GROWTH = 4
+_BEFORE_SAMPLING = 0.05  # modelled seconds. A certified answer is worth that much
+_WIDEST_BATCH = 300.0  # in the log of a state's chance, so that even the squares within a batch are floats
+_SAMPLE_GROWTH = Growth(margin=1.05, least=1 / 8, most=7)
+_LEAST_SAMPLES = 4096
+_MOST_FORECAST = 1e30  # samples; it stands for infinity
+
+
+class _Stage(NamedTuple):
+    """A list, and what it leaves."""
+
+    listed: ListedStates | None
+    boxes: Boxes
+
+
+class SimulationRun(RowsRun):
+    """Direct simulation, which draws from one box of all the states."""
+
+    name = "monte_carlo"
+
+    def __init__(self, task: RowsTask, settings: RunSettings, goal: RowGoal) -> None:
+        super().__init__(task, settings, goal)
+        self.ranking = Ranking(task)
+        self.decided = Decided.nothing(task)
+        self._seconds = 0.0
+        self._batches_drawn = 0  # each has its own stream of random numbers
+        self._seconds_needed = 0.0  # by the latest forecast, if it has settled on sampling
+
+    @cached_property
+    def judging(self) -> Judging:
+        return Judging(self.task, self.settings)
+
+    @property
+    def seconds(self) -> float:
+        return self._seconds
+
+    @cached_property
+    def seconds_a_sample(self) -> float:
+        return self._seconds_with(costs.A_DRAWN_PART * len(self.ranking.parts))
+
+    def _seconds_with(self, seconds_to_make: float) -> float:
+        to_judge = self.task.structure.seconds_a_state + costs.A_ROW * self.task.num_rows
+        return (seconds_to_make + to_judge) / costs.CORES
+
+    def is_too_slow(self, shrink: float, seconds: float) -> bool:
+        if seconds < math.inf:
+            return max(self.seconds, self._seconds_needed) > seconds
+        # As the last resort it uses whatever time it was given, or else gives up only after a fair try.
+        has_tried = self.seconds >= LEAST_EFFORT and not self.settings.max_seconds
+        return has_tried and self._seconds_needed > _SAMPLE_GROWTH.patience
+
+    def answers(self) -> Iterator[Served]:
+        boxes = self.ranking.boxes(None)
+        if self.judging.is_certain.any():
+            yield self._certified(boxes, None)
+        yield from self._sampled(boxes, None)
+
+    def _certified(self, boxes: Boxes, waiting: np.ndarray | None) -> Served:
+        """The rest is the boxes, and the listed states whose flips are `waiting` to be judged."""
+        ranking = self.ranking
+        log_rest = boxes.log_mass
+        log_flipped = None if self.task.weights is None else ranking.log_flipped_in(boxes)
+        if waiting is not None and len(waiting):
+            log_chances = ranking.log_chances(waiting)
+            log_unit = log_chances.max()
+            log_rest = np.logaddexp(log_rest, np.log(np.exp(log_chances - log_unit).sum()) + log_unit)
+            if log_flipped is not None:
+                log_flipped = np.logaddexp(log_flipped, ranking.log_flipped(waiting, log_chances))
+        return certified(self.name, self.judging, self.decided, log_rest, log_flipped)
+
+    def _sampled(self, boxes: Boxes, longer: _Stage | None) -> Iterator[Served]:
+        """Draw from the boxes in growing rounds, until it would be quicker to go on to the `longer` list."""
+        assert self.settings.seed is not None
+        seed = self.settings.seed.tolist()
+        judging = self.judging
+        running_shares = np.cumsum(boxes.shares)
+
+        def of_batch(number: int) -> StateSums:
+            rng = np.random.default_rng([*seed, number])
+            chosen = running_shares.searchsorted(rng.random(judging.size) * running_shares[-1], "right")
+            return judging.sums(self.ranking.drawn(boxes, chosen, rng), np.ones(judging.size))
+
+        totals: list[np.ndarray] = []
+        count = 0
+        wanted = min(_LEAST_SAMPLES, LONGEST_ROUND / self.seconds_a_sample)
+        while True:
+            numbers = range(self._batches_drawn, self._batches_drawn + math.ceil(wanted / judging.size))
+            for sums in judging.run(of_batch, numbers):
+                present = [each for each in sums if each is not None]
+                totals = list(map(np.add, totals, present)) if totals else present
+            self._batches_drawn = numbers.stop
+            count += len(numbers) * judging.size
+            self._seconds += len(numbers) * judging.size * self.seconds_a_sample
+
+            sums = StateSums(*totals)
+            confidence = self.settings.confidence
+            answer = sampled(self.name, judging, self.decided, boxes.log_mass, sums, count, confidence)
+            needed = self._samples_needed(answer.chances, sums, boxes.log_mass)
+            moves_on = longer is not None and self._is_better(longer, boxes, count, needed)
+            self._seconds_needed = 0 if moves_on else needed * self.seconds_a_sample
+            yield answer
+            if moves_on:
+                return
+            # The goal may have changed in the meantime.
+            needed = self._samples_needed(answer.chances, sums, boxes.log_mass)
+            wanted = _SAMPLE_GROWTH.next_round(count, needed, self.seconds_a_sample)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _samples_needed(self, chances: Intervals, sums: StateSums, log_rest: float) -> float:
+        """After n draws, a share s has a half-width of about 2 sqrt(s / n), or 2 / n if unseen."""
+        variances = sums.differing * sums.agreeing / (sums.differing + sums.agreeing) ** 2
+        log_excess = log_rest - chances.log_tolerances(self.goal.rtol, self.goal.atol)
+        excess = np.exp(np.minimum(log_excess, math.log(_MOST_FORECAST) / 2))
+        needed = self.settings.quantile**2 * variances * excess**2 + 2 * excess
+        return float(needed.max(where=self.goal.short_rows(), initial=0))
+
+    def _is_better(self, longer: _Stage, boxes: Boxes, count: int, needed: float) -> bool:
+        """The samples that are needed go at least as the mass that is left. Those so far would be lost."""
+        assert longer.listed is not None
+        needed_then = needed * math.exp(longer.boxes.log_mass - boxes.log_mass)
+        return len(longer.listed.weights) + needed_then < needed - count
+
+
+class EnumerationRun(SimulationRun):
+    """`max_states` and `sample` are as `Enumeration` documents them."""
+
+    name = "enumeration"
+
+    def __init__(
+        self,
+        task: RowsTask,
+        settings: RunSettings,
+        goal: RowGoal,
+        max_states: int | None,
+        sample: bool | None,
+    ) -> None:
+        super().__init__(task, settings, goal)
+        self.seconds_a_state = self._seconds_with(costs.A_LISTED_STATE)
+        seconds = max(_LONGEST_LIST, settings.max_seconds or 0)
+        self.max_states = max_states or max(min(MOST_STATES, int(seconds / self.seconds_a_state)), 1)
+        self.may_sample = settings.seed is not None and sample is not False
+        self.must_sample = bool(sample)
+
+    def _stage(self, size: int) -> _Stage:
+        listed = self.ranking.listed(size)
+        return _Stage(listed, self.ranking.boxes(listed))
+
+    def answers(self) -> Iterator[Served]:
+        size = min(_FIRST_LIST, self.max_states)
+        stage = self._stage(size)
+        judged_up_to = -1
+        while True:
+            assert stage.listed is not None
+            yield from self._judged(stage.listed, stage.boxes, judged_up_to)
+            judged_up_to = int(stage.listed.weights.max())
+            if stage.boxes.log_mass == -math.inf:
+                return
+            longer = None
+            if size < self.max_states:
+                size = min(_LIST_GROWTH * size, self.max_states)
+                longer = self._stage(size)
+            if self.may_sample and (self.must_sample or longer is None or self.seconds >= _BEFORE_SAMPLING):
+                yield from self._sampled(stage.boxes, longer)
+            if longer is None:
+                return
+            stage = longer
+
+    def _judged(self, listed: ListedStates, boxes: Boxes, judged_up_to: int) -> Iterator[Served]:
+        """Judge the states that are heavier than `judged_up_to`, the likeliest first, a round at a time."""
+        new = np.flatnonzero(listed.weights > judged_up_to)
+        waiting = listed.flips[new[np.argsort(listed.weights[new], kind="stable")]]
+        a_round = math.ceil(LONGEST_ROUND / 2 / self.seconds_a_state / self.judging.size) * self.judging.size
+        while len(waiting):
+            self._judge(waiting[:a_round])
+            waiting = waiting[a_round:]
+            yield self._certified(boxes, waiting)
+
+    def _judge(self, flips: np.ndarray) -> None:
+        judging = self.judging
+        log_chances = self.ranking.log_chances(flips)
+        # A batch ends when it is full, or where the chances fall by more than floats can span.
+        bands = (log_chances[0] - log_chances) // _WIDEST_BATCH
+        starts = np.union1d(np.arange(0, len(flips), judging.size), np.flatnonzero(np.diff(bands) > 0) + 1)
+
+        def of_batch(rows: slice) -> StateSums:
+            weights = np.exp(log_chances[rows] - log_chances[rows.start])
+            return judging.sums(self.ranking.down_in(flips[rows]), weights)
+
+        batches = list(map(slice, starts, [*starts[1:], len(flips)]))
+        judging.usually_fails  # noqa: B018 (it is found here, as a job cannot start jobs of its own)
+        for rows, sums in zip(batches, judging.run(of_batch, batches), strict=True):
+            self.decided = self.decided.plus(sums, log_chances[rows.start])
+        self._seconds += len(flips) * self.seconds_a_state
