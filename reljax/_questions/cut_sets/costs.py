@@ -18,3 +18,6 @@ TRAVERSAL_SECONDS_PER_EDGE = 8e-8
 
 # What a listing is allowed for each part on top of its limit, since a large network needs longer to begin.
 ALLOWED_SECONDS_PER_PART = 5e-5
+
+# Under a criterion: to put a branch on the heap, or to look for a path set among those that are known.
+HITTING_SECONDS_PER_STEP = 5e-6

@@ -2,8 +2,11 @@
 
 import numbers
 
+from reljax._criteria.criterion import Criterion
+from reljax._criteria.problem import JudgedProblem
 from reljax._engine.scheduler import schedule
 from reljax._graph.graph import Graph, labels_of, terminals_of
+from reljax._questions.cut_sets.hitting import JudgedCutLister
 from reljax._questions.cut_sets.listing import CutLister
 from reljax._questions.cut_sets.question import LikeliestCuts
 from reljax._questions.cut_sets.result import CutSets
@@ -27,6 +30,7 @@ def cut_sets(
     terminals: NodeLabels = None,
     p_node_fail: ArrayLike = None,
     p_group_fail: ArrayLike = None,
+    criterion: Criterion | None = None,
     top: int | None = TOP,
     max_order: int | None = None,
     max_seconds: float | None = None,
@@ -38,7 +42,7 @@ def cut_sets(
 
     Parameters
     ----------
-    graph, p_fail, terminals, p_node_fail, p_group_fail, progress
+    graph, p_fail, terminals, p_node_fail, p_group_fail, criterion, progress
         As for `solve`.
     top : int or None
         How many to list. None means all, up to 100,000.
@@ -56,11 +60,13 @@ def cut_sets(
     Raises
     ------
     ValueError
-        If there are no probabilities, or `top` or `max_order` is not a positive whole number.
+        If there are no probabilities, `top` or `max_order` is not a positive whole number, or the
+        criterion is not monotone.
 
     Notes
     -----
-    Maximum flows rank the cuts, within Lawler's partition for the K best solutions.
+    Maximum flows rank the cuts, within Lawler's partition for the K best solutions. Under a criterion, a
+    search for the sets that meet all its paths does.
 
     References
     ----------
@@ -80,10 +86,13 @@ def cut_sets(
         top = None
     top = _checked_limit(top, "top")
     max_order = _checked_limit(max_order, "max_order")
-    problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail)
-    is_rooted = graph.directed or terminals_of(graph, terminals) is not None
-    root_only_feeds = terminals is None and labels_of(graph).root_only_feeds
-    lister = CutLister(problem, is_rooted, settings.deadline, root_only_feeds=root_only_feeds)
+    problem = problem_of(graph, p_fail, terminals, p_node_fail, p_group_fail, criterion)
+    if isinstance(problem, JudgedProblem):
+        lister: CutLister = JudgedCutLister(problem, settings.deadline)
+    else:
+        is_rooted = graph.directed or terminals_of(graph, terminals) is not None
+        root_only_feeds = terminals is None and labels_of(graph).root_only_feeds
+        lister = CutLister(problem, is_rooted, settings.deadline, root_only_feeds=root_only_feeds)
     found = schedule(LikeliestCuts(lister, graph.nodes, top, max_order, settings), progress)
     if not found.complete:
         warn_of_shortfall(found.reason, stacklevel=2)

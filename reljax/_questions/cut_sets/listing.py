@@ -8,7 +8,7 @@ limits on its work and its memory, and always says why it ends where it does.
 import heapq
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -42,6 +42,13 @@ class Listing(NamedTuple):
     rows: list[ListedCut]
     complete: bool
     reason: str
+
+
+class CutSearch(NamedTuple):
+    """A search for minimal cut sets that is under way."""
+
+    steps: Iterator[Cut]  # lightest first. One with no members is only a step of work
+    seconds: Callable[[], float]  # modelled, so far
 
 
 class CutLister:
@@ -78,10 +85,9 @@ class CutLister:
 
     def listed(self, top: int | None, max_order: int | None) -> Listing:
         """The `top` likeliest cut sets of up to `max_order` parts, likeliest first. None means no limit."""
-        never_served = self._cut_off(Cut(0, ()))
-        if len(never_served):
+        if self._fails_as_it_is():
             reason = "It fails with every part up, so the empty set is its one cut set."
-            return Listing([ListedCut((), 0.0, never_served)], True, reason)
+            return Listing([ListedCut((), 0.0, self._cut_off(Cut(0, ())))], True, reason)
 
         can_fail = self.problem.parts.log_p > -np.inf
         by_rarity = _whole_weights(-self.problem.parts.log_p, can_fail)
@@ -107,8 +113,7 @@ class CutLister:
         self, weights: np.ndarray, heaviest: int, top: int | None, max_order: int | None
     ) -> Listing:
         """One search: the first `top` cut sets by the (parts,) `weights`, skipping any above `max_order`."""
-        search = MinimalCuts(self.problem, weights.tolist(), self.problem.part_numbers.tolist(), heaviest)
-        cuts = self._with_failing_terminals(search, weights)
+        search = self._search(weights, heaviest)
         self.seconds = 0.0
         longest = math.inf
         if self.deadline == math.inf:
@@ -123,10 +128,10 @@ class CutLister:
             return stopped(rows, limit, max_order)
 
         try:
-            for cut in cuts:
+            for cut in search.steps:
                 if time.monotonic() > self.deadline:
                     return stopped_at("max_seconds")
-                if search.flows.seconds + self.seconds > longest:
+                if search.seconds() + self.seconds > longest:
                     return stopped_at(
                         f"its limit of about {longest:.0f} s of work, which max_seconds replaces"
                     )
@@ -144,12 +149,20 @@ class CutLister:
                     num_named += len(rows[-1].cut_off)
                 if len(rows) == top:
                     reason = f"These are the likeliest{of_size}."
-                    if _is_tied(cuts, cut, search, max_order):
+                    if _is_tied(search, cut, max_order):
                         reason += " Others are as likely as the last."
                     return Listing(_ranked(rows), True, reason)
         except OutOfTime:
             return stopped_at("max_seconds")
         return Listing(_ranked(rows), True, f"These are all the minimal cut sets{of_size}.")
+
+    def _fails_as_it_is(self) -> bool:
+        return len(self._cut_off(Cut(0, ()))) > 0
+
+    def _search(self, weights: np.ndarray, heaviest: int) -> CutSearch:
+        """For the cut sets up to the `heaviest`, by the (parts,) `weights`."""
+        search = MinimalCuts(self.problem, weights.tolist(), self.problem.part_numbers.tolist(), heaviest)
+        return CutSearch(self._with_failing_terminals(search, weights), lambda: search.flows.seconds)
 
     def _with_failing_terminals(self, search: MinimalCuts, weights: np.ndarray) -> Iterator[Cut]:
         """The steps of the search, merged in order with the cut sets that it leaves out.
@@ -232,12 +245,12 @@ def _size_words(max_order: int | None) -> str:
     return " of up to 1 part" if max_order == 1 else f" of up to {max_order} parts"
 
 
-def _is_tied(cuts: Iterator[Cut], last: Cut, search: MinimalCuts, max_order: int | None) -> bool:
-    """Whether a short look among the remaining `cuts` finds one to list that is as light as the `last`."""
-    until = search.flows.seconds + _TIE_SECONDS
+def _is_tied(search: CutSearch, last: Cut, max_order: int | None) -> bool:
+    """Whether a short look among the remaining cut sets finds one to list that is as light as the `last`."""
+    until = search.seconds() + _TIE_SECONDS
     with suppress(OutOfTime):
-        for cut in cuts:
-            if cut.weight > last.weight or search.flows.seconds > until:
+        for cut in search.steps:
+            if cut.weight > last.weight or search.seconds() > until:
                 break
             if cut.members and (max_order is None or len(cut.members) <= max_order):
                 return True

@@ -19,6 +19,7 @@ class CutSets:
     cut_off : tuple of tuples of labels
         For each, the terminals that lose service: those that the first terminal, or the sources, no longer
         reach. If the graph is undirected and names no terminals, the nodes outside the largest piece left.
+        Under a criterion, those that are no longer served, and none for a `Custom` one.
     complete : bool
         Whether no likelier cut set was left out, and under `max_order` none at all.
     reason : str
