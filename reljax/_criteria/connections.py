@@ -40,6 +40,15 @@ class Connections:
         firsts, origin_of = np.unique(ends[:, 0], return_inverse=True)
         return cls(tuple((node,) for node in firsts.tolist()), origin_of, ends[:, 1], "pair")
 
+    def only(self, rows: np.ndarray) -> "Connections":
+        """Those of some rows."""
+        if self.is_joint:
+            return self
+        used, origin_of = np.unique(self.origin_of[rows], return_inverse=True)
+        return Connections(
+            tuple(self.origins[origin] for origin in used), origin_of, self.targets[rows], self.item
+        )
+
     def __len__(self) -> int:
         return len(self.targets)
 

@@ -3,12 +3,21 @@
 import math
 import numbers
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from reljax._criteria.connections import Connections
 from reljax._criteria.structure import StructureFunction
 from reljax._graph.graph import Graph, ends_of, labels_of, model_of
+
+
+class NewLinks(NamedTuple):
+    """What `upgrades` must know of a criterion."""
+
+    fields: tuple[str, ...]  # that each new link needs a value of
+    may_harm: bool  # whether one can make things worse
+    twin_stands_in: bool  # whether a second link beside a present one is as good as that, and no better
 
 
 class Criterion(ABC):
@@ -19,12 +28,20 @@ class Criterion(ABC):
         """The criterion on that graph. It raises if the graph lacks what it needs."""
 
     @abstractmethod
+    def _with_new_links(self, graph: Graph) -> NewLinks:
+        """How links that are added to that graph act on it. It raises if it cannot take any."""
+
+    @abstractmethod
     def __str__(self) -> str:
         """What it takes to be served, in words that can follow "It works if"."""
 
 
 def structure_function(criterion: Criterion, graph: Graph, connections: Connections) -> StructureFunction:
     """A user's `criterion`, checked and bound."""
+    return checked_criterion(criterion)._bound(graph, connections)
+
+
+def checked_criterion(criterion: object) -> Criterion:
     if not isinstance(criterion, Criterion):
         advice = (
             "Custom(function)"
@@ -34,7 +51,7 @@ def structure_function(criterion: Criterion, graph: Graph, connections: Connecti
         raise TypeError(
             f"criterion is {criterion!r:.60}, but must be None or an object such as reljax.{advice}"
         )
-    return criterion._bound(graph, connections)
+    return criterion
 
 
 def require_at_least(criterion: Criterion, name: str, least: float) -> None:

@@ -12,7 +12,7 @@ from jax import Array
 
 from reljax._criteria import costs
 from reljax._criteria.connections import Connections
-from reljax._criteria.criterion import Criterion
+from reljax._criteria.criterion import Criterion, NewLinks
 from reljax._criteria.kinds import ANY_FUNCTION, MONOTONE_FUNCTION
 from reljax._criteria.state import State
 from reljax._criteria.structure import StructureFunction
@@ -60,6 +60,13 @@ class Custom(Criterion):
 
     def __str__(self) -> str:
         return "the given function says so"
+
+    def _with_new_links(self, graph: Graph) -> NewLinks:
+        raise ValueError(
+            "upgrades adds links, but a Custom function is written for the present ones and would not know "
+            "what to make of more; put the candidates into the graph with p_fail=1, and rank them with "
+            "importance"
+        )
 
     def _bound(self, graph: Graph, connections: Connections) -> StructureFunction:
         bound = GivenFunction(self, graph, connections)

@@ -13,7 +13,7 @@ from jax import Array
 from reljax._criteria import costs
 from reljax._criteria.by_connection import ByConnection
 from reljax._criteria.connections import Connections
-from reljax._criteria.criterion import Criterion, lengths_km, unit_for
+from reljax._criteria.criterion import Criterion, NewLinks, lengths_km, unit_for
 from reljax._criteria.kinds import PROTECTED
 from reljax._criteria.state import State
 from reljax._criteria.structure import Outage, StructureFunction
@@ -66,6 +66,15 @@ class Protected(Criterion):
         if self.paths is None:
             return "one of the two shortest link-disjoint paths is up"
         return "one of the given paths is up"
+
+    def _with_new_links(self, graph: Graph) -> NewLinks:
+        if self.paths is not None:
+            raise ValueError(
+                "no new link can help paths that are given, as it lies on none of them; use Protected() "
+                "(--protected without --paths), whose paths are chosen anew with each link"
+            )
+        # The paths that are chosen anew are shorter, but need not be safer.
+        return NewLinks(() if graph.length_km is None else ("length_km",), True, False)
 
     def _bound(self, graph: Graph, connections: Connections) -> StructureFunction:
         network = network_of(graph)

@@ -17,7 +17,7 @@ from jax import Array
 from reljax._criteria import costs
 from reljax._criteria.by_connection import ByConnection
 from reljax._criteria.connections import Connections
-from reljax._criteria.criterion import Criterion, lengths_km, require_at_least, unit_for
+from reljax._criteria.criterion import Criterion, NewLinks, lengths_km, require_at_least, unit_for
 from reljax._criteria.kinds import CONNECTIVITY, WITHIN
 from reljax._criteria.state import State
 from reljax._criteria.structure import Outage, StructureFunction, arcs_up
@@ -86,6 +86,11 @@ class Within(Criterion):
             slack = f" plus {self.slack_km:g} km" if self.slack_km else ""
             limits.append(f"{self.stretch:g} times the shortest length{slack}")
         return f"a path is up within {' and '.join(limits)}"
+
+    def _with_new_links(self, graph: Graph) -> NewLinks:
+        # A short cut lowers the shortest length, and so the length that a stretch allows.
+        has_stretch = self.stretch is not None
+        return NewLinks(("length_km",) if has_stretch or self.km is not None else (), has_stretch, True)
 
     def _bound(self, graph: Graph, connections: Connections) -> StructureFunction:
         network = network_of(graph)

@@ -4,7 +4,7 @@ The user lists them, or takes the defaults: a second link beside each present on
 near nodes. A new link that is given no failure probability gets one like those of the present links.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,11 +13,13 @@ import numpy as np
 from reljax._graph.geography import are_degrees, in_space
 from reljax._graph.graph import Graph, build_graph, ends_of, labels_of, model_of, terminals_of
 from reljax._graph.labels import Labels
+from reljax._graph.model import amounts
 from reljax._graph.probabilities import in_range
 from reljax._types import Value
 
 NO_TWIN = -1
 NO_GROUP = -1
+OWN_FIELDS = ("length_km",)  # of the failure model, which a candidate may state beside its p_fail
 _NEW_LINKS_A_NODE = 2  # the most default candidates from a node to others that are not yet its neighbours
 _NEAR_NODES = 12  # how many of the nodes nearest to it, itself included, are searched for those
 _LENGTH_QUANTILE = 0.9  # no such candidate is longer than this quantile of the present links' lengths
@@ -33,11 +35,16 @@ class Candidates(NamedTuple):
     two_way: np.ndarray  # (candidates,) bool
     # (candidates, the most of any): the shared risk groups that each would join, filled up with NO_GROUP.
     groups: np.ndarray
+    length_km: np.ndarray  # (candidates,), NaN where it is unknown
 
 
 def listed_candidates(graph: Graph, rows: Iterable[Value]) -> Candidates:
-    """The user's candidates, from rows of (label, label) or (label, label, p_fail)."""
-    listed = _checked_rows(rows)
+    """The user's candidates, from rows of (label, label) or (label, label, p_fail).
+
+    A row may end with a mapping, which gives some of the `OWN_FIELDS`.
+    """
+    listed, own_fields = _checked_rows(rows)
+    length_km = own_fields["length_km"]
     labels = labels_of(graph)
     flat_ends = [labels.index(end, "end of a candidate") for row in listed for end in row[:2]]
     ends = np.array(flat_ends, int).reshape(-1, 2)
@@ -46,17 +53,59 @@ def listed_candidates(graph: Graph, rows: Iterable[Value]) -> Candidates:
     is_stated = np.array([p is not None for p in stated], bool)
     p_fail = in_range([0 if p is None else p for p in stated], "p_fail of the candidates")
     if not is_stated.all():
-        usual, _ = like_the_rest(graph, ends)
+        usual, _ = like_the_rest(graph, ends, None if np.isnan(length_km).all() else length_km)
         p_fail = np.where(is_stated, p_fail, usual)
-    return _without_twins(graph, ends, p_fail)
+    return _without_twins(graph, ends, p_fail)._replace(length_km=length_km)
 
 
-def _checked_rows(rows: Iterable[Value]) -> list[Value]:
-    if np.iterable(rows):
-        listed = [row.tolist() if hasattr(row, "tolist") else row for row in rows]
-        if all(isinstance(row, tuple | list) and len(row) in (2, 3) for row in listed):
-            return listed
-    raise ValueError("candidates must be a list of (label, label) or of (label, label, p_fail)")
+def _checked_rows(rows: Iterable[Value]) -> tuple[list[Value], dict[str, np.ndarray]]:
+    """The rows without their mappings, and what those gave for each of the `OWN_FIELDS`."""
+    listed = (
+        [row.tolist() if hasattr(row, "tolist") else row for row in rows] if np.iterable(rows) else [None]
+    )
+    plain = []
+    mappings = []
+    for row in listed:
+        has_mapping = isinstance(row, tuple | list) and bool(row) and isinstance(row[-1], Mapping)
+        plain.append(row[:-1] if has_mapping else row)
+        mappings.append(row[-1] if has_mapping else {})
+    if not all(isinstance(row, tuple | list) and len(row) in (2, 3) for row in plain):
+        raise ValueError(
+            "candidates must be a list of (label, label) or of (label, label, p_fail); each may end with a "
+            "mapping such as {'length_km': 12}"
+        )
+    for name in {name for mapping in mappings for name in mapping} - set(OWN_FIELDS):
+        raise ValueError(f"a candidate has no field {name!r} to set; it has {', '.join(OWN_FIELDS)}")
+
+    def column(name: str) -> np.ndarray:
+        values = [mapping.get(name, np.nan) for mapping in mappings]
+        return amounts(values, f"{name} of the candidates", may_be_unknown=True)
+
+    return plain, {name: column(name) for name in OWN_FIELDS}
+
+
+def with_known(graph: Graph, candidates: Candidates, name: str) -> Candidates:
+    """The candidates with a value of one of the `OWN_FIELDS` each, for a criterion that needs it.
+
+    One that has no length is given its straight distance, times the usual detour of the present links.
+    """
+    values = getattr(candidates, name)
+    points = _points(graph)
+    if name == "length_km" and points is not None and graph.length_km is not None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            detours = model_of(graph)["length_km"] / _distances(points, ends_of(graph))
+        detours = detours[np.isfinite(detours)]
+        if len(detours):
+            values = np.where(
+                np.isnan(values), np.median(detours) * _distances(points, candidates.ends), values
+            )
+    for ends in candidates.ends[np.isnan(values)][:1].tolist():
+        tail, head = map(labels_of(graph).describe, ends)
+        raise ValueError(
+            f"the criterion needs the {name} of each new link, and the candidate {tail} - {head} has none; "
+            f"give it in a column {name}, or end its row with a mapping such as {{'{name}': 12}}"
+        )
+    return candidates._replace(**{name: values})
 
 
 def default_candidates(graph: Graph) -> Candidates:
@@ -86,7 +135,8 @@ def _second_links(graph: Graph) -> Candidates:
     twins = np.flatnonzero(ends[:, 0] != ends[:, 1])
     p_fail = model.get("p_fail", np.zeros(0))
     two_way = model.get("two_way", np.full(len(ends), not graph.directed))
-    return Candidates(ends[twins], p_fail[twins], twins, two_way[twins], _in_no_group(len(twins)))
+    own = [model.get(name, np.full(len(ends), np.nan))[twins] for name in OWN_FIELDS]
+    return Candidates(ends[twins], p_fail[twins], twins, two_way[twins], _in_no_group(len(twins)), *own)
 
 
 def _near_pairs(points: np.ndarray, present: np.ndarray, longest: float) -> np.ndarray:
@@ -115,7 +165,10 @@ def _without_twins(graph: Graph, ends: np.ndarray, p_fail: np.ndarray) -> Candid
     """Candidates that copy no present link. They are one-way only if every link of the graph is."""
     count = len(ends)
     is_two_way = not graph.directed or (graph.two_way is not None and bool(np.any(graph.two_way)))
-    return Candidates(ends, p_fail, np.full(count, NO_TWIN), np.full(count, is_two_way), _in_no_group(count))
+    unknown = [np.full(count, np.nan) for _ in OWN_FIELDS]
+    return Candidates(
+        ends, p_fail, np.full(count, NO_TWIN), np.full(count, is_two_way), _in_no_group(count), *unknown
+    )
 
 
 def _in_no_group(count: int) -> np.ndarray:
@@ -197,16 +250,14 @@ def _model_with(graph: Graph, added: Candidates) -> dict[str, np.ndarray]:
         present = model.get("two_way", np.zeros(int(graph.num_edges), bool))
         model["two_way"] = np.append(present, added.two_way)
 
-    def continued(values: np.ndarray, without_twin: float) -> np.ndarray:
-        # As an index, NO_TWIN picks the last entry.
-        return np.append(values, np.append(values, without_twin)[added.twins])
-
     if "repair_hours" in model:
         hours = model["repair_hours"]
         known = hours[~np.isnan(hours)]
-        model["repair_hours"] = continued(hours, np.median(known) if len(known) else np.nan)
-    if "length_km" in model:
-        model["length_km"] = continued(model["length_km"], np.nan)
+        usual = np.median(known) if len(known) else np.nan
+        # As an index, NO_TWIN picks the last entry.
+        model["repair_hours"] = np.append(hours, np.append(hours, usual)[added.twins])
+    for name in model.keys() & OWN_FIELDS:
+        model[name] = np.append(model[name], getattr(added, name))
     return model
 
 

@@ -11,7 +11,7 @@ from reljax._estimate.interval import UNKNOWN, Interval
 from reljax._estimate.served import Served
 from reljax._methods.method import Method
 from reljax._methods.scope import OUTAGES, Refusal
-from reljax._methods.states.task import RowsTask
+from reljax._methods.states.task import RowsRun, RowsTask
 from reljax._methods.table import names_for
 from reljax._questions.judged.rules import RULES, JudgedEvidence
 from reljax._runs.progress_bar import Headway
@@ -53,6 +53,11 @@ class JudgedRows(RuledQuestion[Served, Served]):
         return Refusal(
             f"method {method.name!r} does not take {self.criterion}; choose one of {others}{claim}"
         )
+
+    @property
+    def seconds(self) -> float:
+        """Modelled, of all the runs so far."""
+        return sum(run.seconds for run in self.best.latest if isinstance(run, RowsRun))
 
     def reduced(self) -> RowsTask:
         """The reductions for connectivity would lose lengths and paths. Factoring finds its own series."""

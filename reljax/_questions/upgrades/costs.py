@@ -18,3 +18,6 @@ STEP_SECONDS = 3e-4
 STEP_SECONDS_PER_CELL = 2e-9
 STEP_SECONDS_PER_PAIR_APART = 8e-8
 WITH_LINK_SHARE_OF_STEP = 1 / 2
+
+# Under a criterion: to add links to a graph, and to bind the criterion to it.
+BINDING_SECONDS_PER_EDGE = 2e-5

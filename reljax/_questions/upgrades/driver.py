@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from jax.sharding import Mesh
 
+from reljax._criteria.criterion import Criterion
 from reljax._graph.candidates import default_candidates, listed_candidates
 from reljax._graph.graph import Graph
 from reljax._graph.model import amounts
@@ -39,6 +40,7 @@ def upgrades(
     demand: ArrayLike = None,
     p_node_fail: ArrayLike = None,
     p_group_fail: ArrayLike = None,
+    criterion: Criterion | None = None,
     method: MethodLike = "auto",
     key: Key = None,
     rtol: float = 0.01,
@@ -59,7 +61,8 @@ def upgrades(
     candidates : list of (label, label) or (label, label, p_fail), optional
         By default a second link beside each present one, and where there are coordinates, short new links.
         One with no `p_fail` gets that of the present links, by its length if theirs goes by length. In a
-        directed graph with no two-way link, it leads from the first node to the second.
+        directed graph with no two-way link, it leads from the first node to the second. A row may end with
+        a mapping such as `{"length_km": 12}`. A length that is needed otherwise comes from coordinates.
     costs : float or (candidates,) array, optional
         By default each costs 1, and so the budget is a count.
     budget : float
@@ -69,6 +72,9 @@ def upgrades(
     sources, demand
         As for `outages`. With sources, given or the graph's own, "unreliability" asks whether they feed
         every terminal.
+    criterion : Within or Protected, optional
+        It is applied anew to the network with each choice of links. So a short cut lowers the length that
+        `stretch` allows, and `Protected()` chooses its paths again.
     progress : bool or function, optional
         A bar on stderr, or a function of the positions chosen so far.
 
@@ -117,6 +123,7 @@ def upgrades(
     link_costs = np.broadcast_to(link_costs, len(links.ends)).copy()
 
     options = {
+        "criterion": criterion,
         "method": method,
         "key": key,
         "rtol": rtol,

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reljax._criteria.connections import Connections
 from reljax._estimate.unknown import is_unknown
 from reljax._graph.candidates import NO_GROUP, Candidates
 from reljax._graph.graph import Graph, terminals_of
@@ -71,6 +72,22 @@ class Objective:
     def _from_sources(self, needed: np.ndarray, weights: np.ndarray | None) -> Demands:
         all_sources = np.full(len(needed), int(self.graph.num_nodes))
         return Demands(np.column_stack([all_sources, needed]), weights)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """(rows,): the share that each row of `asked` has in the objective."""
+        return np.ones(1) if self.demands.weights is None else self.demands.weights
+
+    def asked(self, graph: Graph) -> tuple[Graph, Connections]:
+        """For a criterion: the graph that a full evaluation of `graph` judges, and its connections."""
+        if self.name == "traffic":
+            return graph, Connections.of_pairs(self.demands.ends)
+        if self.name == "unserved":
+            return graph, Connections.of_nodes(self.sources, self.network.num_nodes).only(
+                self.demands.ends[:, 1]
+            )
+        fed = with_sources(graph) if self.is_fed else graph
+        return fed, Connections.of_terminals(network_of(fed))
 
     def evaluate(self, graph: Graph, options: dict[str, Value]) -> Evaluated:
         """The objective of `graph`, which is its own with some links added. `options` go to the driver."""

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from reljax._criteria.criterion import NewLinks, checked_criterion
 from reljax._engine.question import Question
 from reljax._engine.scheduler import schedule
-from reljax._graph.candidates import NO_TWIN, Candidates, with_links
+from reljax._graph.candidates import NO_TWIN, Candidates, with_known, with_links
 from reljax._graph.graph import Graph
 from reljax._questions.upgrades.objectives import Evaluated, Objective
 from reljax._questions.upgrades.result import Upgrades
-from reljax._questions.upgrades.search import Choice, Score, UpgradeSearch
+from reljax._questions.upgrades.search import Choice, Model, Score, UpgradeSearch
+from reljax._questions.upgrades.worst_rows import WorstRows
 from reljax._runs.progress import reporter
 from reljax._runs.progress_bar import Headway
 from reljax._runs.settings import settings_of
@@ -19,6 +21,7 @@ from reljax._structure.deadline import check_time, cut_off_after, is_cut_off
 from reljax._structure.heartbeat import now_doing
 from reljax._types import Progress, Value
 
+_EFFORT_UNDER_A_CRITERION = 4  # times as much, since its model is far slower than that of connectivity
 _LEAST_SECONDS = 1e-3  # for an evaluation that must be made though time is up
 
 
@@ -48,6 +51,14 @@ class Upgrading:
         max_seconds: float | None,
         started: float | None = None,
     ) -> None:
+        self.criterion = options.get("criterion")
+        self.new_links = NewLinks((), may_harm=False, twin_stands_in=True)
+        if self.criterion is not None:
+            self.new_links = checked_criterion(self.criterion)._with_new_links(graph)
+        # A field that the graph itself lacks is left for the first evaluation to refuse.
+        for name in self.new_links.fields:
+            if getattr(graph, name) is not None:
+                candidates = with_known(graph, candidates, name)
         self.graph = graph
         self.candidates = candidates
         self.costs = costs
@@ -62,6 +73,8 @@ class Upgrading:
 
     def run(self, budget: float, effort: float, progress: Progress) -> Upgrades:
         """Choose links. `effort` is the modelled seconds for evaluations, and the model gets half as many."""
+        if self.criterion is not None:
+            effort *= _EFFORT_UNDER_A_CRITERION
         # On a large network this list takes a while, so it is made while there is time.
         tails, heads = np.fromiter(self.graph.nodes, object)[self.candidates.ends.T].tolist()
         listed = tuple(zip(tails, heads, self.candidates.p_fail.tolist(), strict=True))
@@ -72,7 +85,9 @@ class Upgrading:
                 as_it_is = self.evaluate(())
             # Where evaluations are sampled, the model alone chooses.
             evaluations = 0 if as_it_is.is_sampled else int(effort / self.objective.seconds)
-            search = UpgradeSearch(self.score, self.costs, budget, evaluations, model_seconds=effort / 2)
+            search = UpgradeSearch(
+                self.score, self.costs, budget, evaluations, effort / 2, self.new_links.may_harm
+            )
             likely_links = budget / self.costs.mean() if self.costs.any() else len(self.costs)
             chosen = schedule(BestChoice(self, search, max(evaluations, likely_links)), progress)
             with reporter(progress, lambda reason: chosen):
@@ -100,9 +115,11 @@ class Upgrading:
             if frozenset(chosen[:count]) in self.found or not is_cut_off():
                 steps.append(self.evaluate(chosen[:count]))
                 continue
-            # A link never does harm, so the value lies between those of the step before and of the last.
+            # If a link never does harm, the value lies between those of the step before and of the last.
             _, worst_case = steps[-1].interval
-            interval = (min(best_case, steps[-1].value), worst_case)
+            interval = (
+                (0.0, 1.0) if self.new_links.may_harm else (min(best_case, steps[-1].value), worst_case)
+            )
             steps.append(steps[-1]._replace(interval=interval, converged=False, is_known=False))
         return steps
 
@@ -120,10 +137,19 @@ class Upgrading:
             now_doing("ranking the candidates")
         return self.found[links]
 
+    def model(self) -> Model:
+        """The cheap model of what each candidate would gain."""
+        objective = self.objective
+        if self.criterion is None:
+            return objective.model(self.candidates)
+        return WorstRows(
+            self.graph, self.candidates, self.criterion, objective.asked, objective.weights, self.settings
+        )
+
     def score(self, choice: Choice) -> Score:
         """An evaluation, as the search takes it."""
         found = self.evaluate(choice)
-        if found.link_share is None:
+        if found.link_share is None or not self.new_links.twin_stands_in:
             return Score(found.value, found.complement)
         # While a second link beside a present one is up, it is as if that one never failed. So it gains that
         # link's share of the objective, times its own chance to be up.
@@ -151,8 +177,7 @@ class BestChoice(Question[UpgradeSearch, Choice]):
 
     def answers(self) -> Iterator[UpgradeSearch]:
         check_time()
-        upgrading = self.upgrading
-        for next_choice in self.search.run(lambda: upgrading.objective.model(upgrading.candidates)):
+        for next_choice in self.search.run(self.upgrading.model):
             # The empty choice was evaluated before the search. So a search that needs no other may finish
             # late.
             if next_choice or self.settings.seconds_left > 0:

@@ -15,12 +15,12 @@ progress, and where it ends the search once time is up.
 
 import itertools
 from collections.abc import Callable, Collection, Generator, Iterator
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from reljax._questions.upgrades.costs import WITH_LINK_SHARE_OF_STEP
-from reljax._questions.upgrades.scenarios import Scenarios
+from reljax._questions.upgrades.scenarios import Gains
 from reljax._structure.deadline import check_time
 
 Choice = tuple[int, ...]  # positions among the candidates
@@ -35,6 +35,23 @@ _SHORTLIST = 8  # the moves that are evaluated at each step, when the local sear
 _PAIR_SECONDS = 0.05  # modelled, to look for pairs at one step
 _PAIR_SCENARIOS = 200  # pairs are looked for in only this many of the heaviest scenarios
 _PAIR_SYNERGY = 1.5  # a pair is a move if its first link multiplies the gain of its second by more than this
+
+
+class Model(Protocol):
+    """A cheap guess at what each candidate would gain, which only proposes."""
+
+    @property
+    def gains(self) -> Gains: ...
+
+    @property
+    def seconds(self) -> float:
+        """Modelled, of finding the gains."""
+
+    def with_link(self, link: int) -> Self:
+        """The model of the network with that candidate built."""
+
+    def heaviest(self, count: int) -> Self:
+        """A smaller one, with about so many of the ways to fail."""
 
 
 class Score(NamedTuple):
@@ -72,6 +89,7 @@ class UpgradeSearch:
     costs : (candidates,)
     evaluations : how many full evaluations may be made, beyond one for each link that is chosen.
     model_seconds : the modelled time for the model, after which the search only completes its first choice.
+    may_harm : whether a link can make things worse.
 
     Attributes
     ----------
@@ -86,6 +104,7 @@ class UpgradeSearch:
         budget: float,
         evaluations: int,
         model_seconds: float,
+        may_harm: bool = False,
     ) -> None:
         self.best: Choice = ()
         self.is_exhaustive = False
@@ -95,11 +114,12 @@ class UpgradeSearch:
         self._budget = budget * _BUDGET_SLACK
         self._evaluations = evaluations
         self._seconds_left = model_seconds
+        self._may_harm = may_harm
         self._scores: dict[frozenset[int], Score] = {}
         # A link that costs nothing is given this price, so that gains can be divided by it.
         self._least_price = max(1e-9 * self._budget, 1e-300)
 
-    def run(self, build_model: Callable[[], Scenarios]) -> Pausing[None]:
+    def run(self, build_model: Callable[[], Model]) -> Pausing[None]:
         """The whole search. The model is built only if the choices are too many to try."""
         choices = self._full_choices(max(self._evaluations, 1))
         if choices is None:
@@ -111,7 +131,7 @@ class UpgradeSearch:
         self.best = yield from self._in_order(self.best)
         self.is_finished = True
 
-    def _search(self, model: Scenarios) -> Pausing[None]:
+    def _search(self, model: Model) -> Pausing[None]:
         """Make a greedy choice, and improve it for as long as the evaluations and the model's time last."""
         # The greedy choice may use half of the evaluations, spread over the most steps that it can take.
         most_steps = max(int(np.searchsorted(np.cumsum(np.sort(self._costs)), self._budget)), 1)
@@ -126,7 +146,7 @@ class UpgradeSearch:
         while is_improving:
             is_improving = yield from self._try_refills(model)
 
-    def _try_refills(self, model: Scenarios) -> Pausing[bool]:
+    def _try_refills(self, model: Model) -> Pausing[bool]:
         """Try the choices near the best one. Returns True at the first that beats all that were offered."""
         for refill in self._refills():
             choice = yield from self._fill(model, refill)
@@ -211,7 +231,7 @@ class UpgradeSearch:
     def _full_choices(self, most: int) -> list[Choice] | None:
         """Every choice to which no link can be added, or None if there seem to be more than `most`.
 
-        A link never does harm, so the best choice is among these.
+        If a link never does harm, the best choice is among these. Otherwise the smaller ones are listed too.
         """
         by_cost = np.argsort(self._costs, kind="stable").tolist()
         found: list[Choice] = []
@@ -225,7 +245,7 @@ class UpgradeSearch:
                 cost = self._costs[link]
                 waiting.append(_Partial(i + 1, choice, room, min(cheapest_skipped, cost)))
                 waiting.append(_Partial(i + 1, (*choice, link), room - cost, cheapest_skipped))
-            elif cheapest_skipped > room:  # no later link fits, and no skipped one
+            elif cheapest_skipped > room or self._may_harm:  # no later link fits, and no skipped one
                 found.append(choice)
         return None if waiting or len(found) > most else found
 
@@ -248,7 +268,7 @@ class UpgradeSearch:
             if self._has_time and link not in best:
                 yield _Refill((link,), shortlist=0)
 
-    def _fill(self, model: Scenarios, refill: _Refill) -> Pausing[Choice]:
+    def _fill(self, model: Model, refill: _Refill) -> Pausing[Choice]:
         """Add moves until none fits or helps. The `model` is of the network with no new link.
 
         Where evaluations choose the moves, the choice so far is also offered as the best after each.
@@ -267,7 +287,7 @@ class UpgradeSearch:
             if refill.shortlist:
                 yield from self._offer(choice)
 
-    def _next_move(self, model: Scenarios, choice: Choice, refill: _Refill) -> Pausing[Choice]:
+    def _next_move(self, model: Model, choice: Choice, refill: _Refill) -> Pausing[Choice]:
         """The links to add next to a choice, which the `model` includes. Empty if nothing fits or helps."""
         check_time()
         gains = model.gains.direct
@@ -296,7 +316,7 @@ class UpgradeSearch:
     # The model's proposals.
 
     def _proposals(
-        self, model: Scenarios, choice: Choice, gains: np.ndarray, refill: _Refill
+        self, model: Model, choice: Choice, gains: np.ndarray, refill: _Refill
     ) -> dict[Choice, float]:
         """Promising moves, each with its gain over its price. `gains` has that of each candidate alone."""
         room = self._budget - self._cost(choice)
@@ -314,7 +334,7 @@ class UpgradeSearch:
         return worths
 
     def _pairs(
-        self, model: Scenarios, gains: np.ndarray, prices: np.ndarray, is_open: np.ndarray, room: float
+        self, model: Model, gains: np.ndarray, prices: np.ndarray, is_open: np.ndarray, room: float
     ) -> dict[Choice, float]:
         """Pairs of open links that fit the `room` and help mainly together, with their worths."""
         small_model = model.heaviest(_PAIR_SCENARIOS)
