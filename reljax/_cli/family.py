@@ -23,7 +23,8 @@ class FamilyResponse(Response):
         first = self.family[0]
         asked: list[Fact] = [("network", f"{first.study.network.source}: {len(self.family):,} graphs")]
         asked += [("note", note) for note in self._notes()]
-        asked += [("question", first.question_in_words()), *first.failure_facts()]
+        asked += [("question", first.question_in_words()), ("criterion", first.criterion_in_words())]
+        asked += first.failure_facts()
         print_facts(asked + facts + seed_facts(self.seed))
 
         sizes = (

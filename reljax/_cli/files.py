@@ -46,6 +46,7 @@ def _input_paths(study: Study) -> list[Path]:
         *reading.nodes,
         reading.groups,
         study.investment.candidates,
+        study.criterion.paths,
         reading.terminal_file,
         reading.probability_file,
     ]

@@ -46,6 +46,12 @@ def row_count(text: str) -> int:
     return int(text)
 
 
+def hop_count(text: str) -> int:
+    if not _is_whole_number(text):
+        raise ArgumentTypeError(f"{text!r} is not a whole number of links, such as 5")
+    return int(text)
+
+
 def seed(text: str) -> int:
     if not (_is_whole_number(text) and int(text) < 2**64):
         raise ArgumentTypeError(f"{text!r} is not a whole number from 0 to 2^64 - 1")

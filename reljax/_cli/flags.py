@@ -229,6 +229,42 @@ def add_question(parser: ArgumentParser) -> None:
     )
 
 
+def add_criterion(parser: ArgumentParser) -> None:
+    """The flags of `CriterionInput`."""
+    about = (
+        "By default any path that is up will do, which gives a floor under the real downtime. With limits, "
+        "one path must meet them all. Where there are terminals, the first must serve each of the others."
+    )
+    add = parser.add_argument_group("what counts as working", about).add_argument
+    add("--max-hops", type=flag_types.hop_count, metavar="N", help="count only paths of at most N links")
+    add("--max-km", type=flag_types.amount, metavar="KM", help="count only paths that are at most KM km long")
+    add(
+        "--stretch",
+        type=flag_types.amount,
+        metavar="X",
+        help="count only paths that are at most X times as long, in km, as the shortest with all parts up",
+    )
+    add(
+        "--slack-km",
+        type=flag_types.amount,
+        metavar="KM",
+        help="let a path be this many km longer than --stretch allows (default: 0)",
+    )
+    add(
+        "--protected",
+        action=BooleanOptionalAction,
+        help="count only two fixed paths, as under 1+1 protection: the two link-disjoint ones of least "
+        "total length",
+    )
+    add(
+        "--paths",
+        metavar="FILE",
+        help="count only the fixed paths of this table, which has a row for each with the names of its nodes "
+        "or its links, as in a > b > c; it implies --protected",
+    )
+    add("--path-sheet", metavar="NAME", help="the sheet that holds the paths, if --paths names a workbook")
+
+
 def add_precision(
     parser: ArgumentParser, *, methods: str = _SOLVE_METHODS, default_rtol: float = Precision.rtol
 ) -> None:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from reljax._cli.study import Precision
+from reljax._criteria.criterion import Criterion
 from reljax._estimate.estimate import Estimate
 from reljax._graph.graph import Graph
 from reljax._graph.rates import NoRepairTime, failures_a_year
@@ -28,7 +29,7 @@ _LEAST_SECONDS = 0.1
 
 
 def frequency_if_known(
-    graph: Graph, estimate: Estimate, precision: Precision, seconds_spent: float
+    graph: Graph, criterion: Criterion | None, estimate: Estimate, precision: Precision, seconds_spent: float
 ) -> Frequency | None:
     """The frequency that goes with an `estimate` which took `seconds_spent`. None without repair times."""
     try:
@@ -50,7 +51,7 @@ def frequency_if_known(
         mesh=None,
     )
     methods_used = frozenset(estimate.method.split("+"))
-    solution = Solution(problem_of(graph, None, None, None), estimate, methods_used)
+    solution = Solution(problem_of(graph, None, None, None, criterion=criterion), estimate, methods_used)
     with cut_off_after(settings.deadline):
         return frequency_of(solution, rates, None, settings)
 

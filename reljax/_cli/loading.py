@@ -1,7 +1,7 @@
 """Load a study: read its network, apply its probabilities, terminals and sources, and say so in words.
 
 The drivers take what they are not told from the graph. So the graph that comes out carries all that the study
-says, and a command passes it on with no more than the study's `Precision`. Beside the graph goes an account
+says, and a command passes it on with no more than `driver_options`. Beside the graph goes an account
 of what was asked and where each probability came from, which every answer repeats.
 """
 
@@ -12,17 +12,22 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+import numpy as np
+
+from reljax._cli.criterion import check_graph_suits, criterion_in_words, criterion_of, criterion_record
 from reljax._cli.how_often import why_frequency_is_unknown
 from reljax._cli.output import Fact
 from reljax._cli.part_names import network_size, risk_groups_in_words
 from reljax._cli.study import Study
+from reljax._criteria.criterion import Criterion
 from reljax._formats.candidate_table import candidate_columns
+from reljax._formats.paths.reading import GivenPath, PathTable, read_paths
 from reljax._formats.read import read_networks
 from reljax._formats.source import Settings
 from reljax._formats.study.failures import with_link_failures, with_node_failures
 from reljax._formats.study.graph import split_at_commas
 from reljax._graph.family import naming_member
-from reljax._graph.graph import Graph, labels_of, terminals_of
+from reljax._graph.graph import Graph, ends_of, labels_of, terminals_of
 from reljax._graph.labels import node_indices, shortened
 from reljax._questions.outages.service import fed_network
 from reljax._runs.problem import PERFECT_NODES
@@ -56,6 +61,9 @@ class LoadedStudy:
     graph: Graph
     terminals: list[str] | None  # None for all nodes
     sources: list[str] | None  # None if the question is not about sources
+    source_ids: list[Hashable]  # the same nodes, as they were before any were merged
+    criterion: Criterion | None  # None for plain connectivity
+    paths: list[GivenPath] | None  # those of --paths, which `own_paths` puts into the criterion
     link_origin: str | None  # where the links' probabilities came from
     node_origin: str | None  # the same for the nodes; None if they never fail
     notes: list[str]  # what was decided on the user's behalf
@@ -76,6 +84,10 @@ class LoadedStudy:
         to_write = min(_SECONDS_TO_WRITE_A_PART * self.num_parts, _MOST_SECONDS_TO_WRITE)
         return cut_off_after(self.read_at + seconds - to_write)
 
+    def driver_options(self) -> dict[str, Value]:
+        """The keyword arguments that every driver with a method takes, but `polynomial`."""
+        return self.study.precision.driver_options() | {"criterion": self.criterion}
+
     def with_notes(self, notes: list[str]) -> "LoadedStudy":
         return replace(self, notes=self.notes + notes)
 
@@ -89,6 +101,7 @@ class LoadedStudy:
             "notes": self.notes,
             "terminals": self.terminals,
             "sources": self.sources,
+            "criterion": criterion_record(self.criterion, self.study.criterion),
             "probabilities": self.link_origin,
             "node_probabilities": self.node_origin,
             "group_names": [group.name for group in self.graph.groups or ()],
@@ -100,6 +113,7 @@ class LoadedStudy:
             ("network", f"{self.study.network.source}: {network_size(self.graph)}"),
             *(("note", note) for note in self.notes),
             ("question", question or self.question_in_words()),
+            ("criterion", self.criterion_in_words()),
             *self.failure_facts(),
         ]
 
@@ -112,23 +126,46 @@ class LoadedStudy:
         ]
         return [(label, text) for label, text in facts if text]
 
+    def criterion_in_words(self) -> str:
+        return criterion_in_words(self.criterion, self.study.criterion)
+
+    @property
+    def fed(self) -> str:
+        """The word for a node that a source supplies. Under a criterion, a path to it may not be enough."""
+        return "fed" if self.criterion is None else "served"
+
+    @property
+    def cut_off(self) -> str:
+        """The words for a node that has lost its service. Under a criterion, it may still be connected."""
+        return "cut off" if self.criterion is None else "not served"
+
+    @property
+    def no_path(self) -> str:
+        """The words for a node or a pair that is not served even with all parts up."""
+        return "no path" if self.criterion is None else "no such path"
+
     def question_in_words(self) -> str:
         if self.sources is not None:
-            return _feeding_in_words(self.sources, self.terminals)
+            return _feeding_in_words(self.sources, self.terminals, self.fed)
         if self.terminals is None:
+            first_node = labels_of(self.graph).describe(0)
+            if self.criterion is not None:
+                return f"does {first_node}, the first node, serve every other node?"
             if self.graph.directed:
-                return f"does {labels_of(self.graph).describe(0)} reach every other node?"
+                return f"does {first_node} reach every other node?"
             return "do all nodes stay connected?"
 
         first, *others = self.terminals
         if not others:
             return f"is {first} up? It is the only terminal"
+        if self.criterion is not None:
+            return f"does {first} serve {shortened(others)}?"
         if self.graph.directed:
             return f"does {first} reach {shortened(others)}?"
         return f"do {shortened(self.terminals)} stay connected?"
 
 
-def _feeding_in_words(sources: list[str], terminals: list[str] | None) -> str:
+def _feeding_in_words(sources: list[str], terminals: list[str] | None, verb: str) -> str:
     if terminals is None:
         fed = "every node"
     elif len(terminals) == 1:
@@ -137,8 +174,8 @@ def _feeding_in_words(sources: list[str], terminals: list[str] | None) -> str:
         fed = f"each of {shortened(terminals)}"
 
     if len(sources) > 1:
-        return f"is {fed} fed by at least one of {shortened(sources)}?"
-    return f"is {fed} fed by {shortened(sources)}?"
+        return f"is {fed} {verb} by at least one of {shortened(sources)}?"
+    return f"is {fed} {verb} by {shortened(sources)}?"
 
 
 def about_sources(study: Study) -> Study:
@@ -178,9 +215,12 @@ def load_all(
     nodes_can_fail: bool = True,
 ) -> list[LoadedStudy]:
     """`load`, for each graph of a file that may hold a family of them."""
+    criterion_of(study.criterion)  # so that a slip in the flags shows before a large file is read
     study = _with_candidate_columns(study)
     now_doing("reading the network")
     graphs = read_networks(study.network.source, study.network.format, study.network.reading, takes_many)
+    if len(graphs) > 1 and study.criterion.paths is not None:
+        raise ValueError(f"--paths is for one graph, but the file has {len(graphs):,}; use --protected")
     now_doing("setting up")
     read_at = time.monotonic()
     family = []
@@ -198,9 +238,14 @@ def _applied(
     uses_link_probabilities: bool,
     nodes_can_fail: bool,
 ) -> LoadedStudy:
+    as_read = graph
     if study.network.largest_component:
         graph = largest_component(graph)
+    check_graph_suits(study.criterion, graph)
     notes: list[str] = []
+    paths = None
+    if study.criterion.paths is not None:
+        paths, notes = _given_paths(study.criterion.paths, study, as_read, graph)
     link_origin = None
     if uses_link_probabilities:
         graph, link_origin = with_link_failures(graph, study.failures)
@@ -244,11 +289,37 @@ def _applied(
         graph=graph,
         terminals=terminal_names,
         sources=source_names or None,
+        source_ids=[labels.ids[node] for node in source_positions],
+        criterion=criterion_of(study.criterion),
+        paths=paths,
         link_origin=link_origin,
         node_origin=node_origin,
         notes=[*graph.notes, *notes],
         read_at=read_at,
     )
+
+
+def _given_paths(file: str, study: Study, as_read: Graph, graph: Graph) -> PathTable:
+    """The paths in `graph`, which is `as_read` or its largest component. The file may have others."""
+    settings = Settings(sheet=study.criterion.path_sheet, encoding=study.network.reading.encoding)
+    paths, notes = read_paths(file, as_read, settings)
+    if graph is as_read:
+        return PathTable(paths, notes)
+
+    # A piece is kept or left out whole, and the links that stay keep their order.
+    kept_ids = set(labels_of(graph).ids)
+    is_kept_node = np.array([label in kept_ids for label in labels_of(as_read).ids])
+    new_position = np.cumsum(is_kept_node[ends_of(as_read)[:, 0]]) - 1  # (links,)
+    kept = [
+        path._replace(links=tuple(new_position[list(path.links)].tolist()))
+        for path in paths
+        if path.first in kept_ids
+    ]
+    if not kept:
+        raise ValueError(f"no path of {file} lies in the largest component; leave out --largest-component")
+    if len(kept) < len(paths):
+        notes.append(f"Left out {len(paths) - len(kept):,} path(s) of {file} outside the largest component.")
+    return PathTable(kept, notes)
 
 
 def settings_for_candidates(study: Study) -> Settings:

@@ -27,6 +27,13 @@ OBJECTIVES_IN_WORDS = {
 }
 
 
+# Why there is nothing to choose under --paths.
+PATHS_ARE_FIXED = (
+    "--paths fixes the routes, so no new link can help; with --protected in its place, they are chosen anew "
+    "for each choice of links"
+)
+
+
 class Offers(NamedTuple):
     """The links that could be added."""
 
@@ -58,20 +65,25 @@ def load_with_offers(study: Study) -> tuple[LoadedStudy, Offers]:
     path = study.investment.candidates
     if not path:
         return loaded, Offers(default_candidates(loaded.graph), costs=None)
-    offers, notes = _read_offers(path, loaded.study, loaded.graph)
+    offers, notes = _read_offers(path, loaded)
     return loaded.with_notes(notes), offers
 
 
-def _read_offers(path: str, study: Study, graph: Graph) -> tuple[Offers, list[str]]:
+def _read_offers(path: str, loaded: LoadedStudy) -> tuple[Offers, list[str]]:
     # What the study says of every link also holds for a candidate whose row says nothing else.
-    failures = study.failures
+    failures = loaded.study.failures
     defaults = Defaults(
         p_fail=failures.p_fail_from_availability if failures.p_fail is None else failures.p_fail,
         per_year=failures.failures_per_year,
         per_km_year=failures.failures_per_km_year,
         repair_hours=failures.repair_hours,
     )
-    table = read_candidates(path, graph, settings_for_candidates(study), defaults)
+    needs_lengths = False
+    if loaded.criterion is not None and loaded.paths is None:
+        needs_lengths = "length_km" in loaded.criterion._with_new_links(loaded.graph).fields
+    table = read_candidates(
+        path, loaded.graph, settings_for_candidates(loaded.study), defaults, needs_lengths
+    )
     return Offers(table.links, table.costs, table.columns), table.notes
 
 
@@ -86,7 +98,7 @@ def choose_links(
     asks_if_fed = loaded.sources is not None and objective == "unreliability"
 
     # The time limit is for the whole search, and the other options for each evaluation in it.
-    options = loaded.study.precision.driver_options()
+    options = loaded.driver_options()
     del options["max_seconds"]
     search = Upgrading(loaded.graph, objective, offers.links, costs, asks_if_fed, options, max_seconds)
     upgrades = search.run(budget, share_of_effort * EFFORT, None)

@@ -13,22 +13,24 @@ from reljax._cli.command import Command, Response
 from reljax._cli.estimate_text import estimate_record, interval_name, seed_facts, seed_if_sampled
 from reljax._cli.files import CsvTable
 from reljax._cli.loading import LoadedStudy
-from reljax._cli.notation import UNKNOWN_TEXT, unknown_within
+from reljax._cli.notation import UNKNOWN_TEXT, distinct, unknown_within
 from reljax._cli.output import Fact, print_facts, print_rows_left_out, print_table, record_of
 from reljax._cli.part_names import link_records, link_texts
 from reljax._cli.study import Precision
-from reljax._criteria.kinds import CONNECTIVITY
+from reljax._criteria.kinds import MONOTONE
 from reljax._estimate.estimate import is_loose, show_log
 from reljax._estimate.unknown import as_recorded, is_unknown, is_whole_range, known_shares
 from reljax._graph.labels import shortened
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._methods.scope import OUTAGES
-from reljax._methods.table import names_for
+from reljax._methods.table import AUTO, names_for
 from reljax._questions.outages.result import Outages
 from reljax._types import Axes, Value
 
-# The names that `outages` and `pairwise` take as their `method`.
-OUTAGE_METHODS = tuple(names_for(OUTAGES, CONNECTIVITY))
+# The methods that `outages` and `pairwise` take, under one criterion or another.
+_METHODS = [
+    name for name in distinct(name for kind in MONOTONE for name in names_for(OUTAGES, kind)) if name != AUTO
+]
 
 # Values are rounded to this many decimals to be ranked, so that rounding errors do not decide ties.
 _RANKING_DECIMALS = 10
@@ -72,13 +74,14 @@ class OutageTableCommand(Command):
             choices=("downtime", "demand"),
             help=f"rank the rows by downtime, or by downtime times demand (default: {cls.sort})",
         )
-        flags.add_precision(parser, methods=", ".join(name for name in OUTAGE_METHODS if name != "auto"))
+        flags.add_precision(parser, methods=", ".join(_METHODS))
         parser.add_argument(
             "--atol",
             type=flag_types.amount,
             help="a row is also precise enough once the half-width of its interval is at most this "
             f"(default: {Precision.atol})",
         )
+        flags.add_criterion(parser)
         flags.add_network(parser)
 
 
@@ -170,7 +173,9 @@ class OutageTableResponse(Response):
 
         never_served = [self._row_name(row) for row in np.flatnonzero(has_no_path(self.outages)).tolist()]
         if never_served:
-            facts.append(("no path", f"{len(never_served):,}, never served: {shortened(never_served)}"))
+            facts.append(
+                (self.loaded.no_path, f"{len(never_served):,}, never served: {shortened(never_served)}")
+            )
         if self._unknown_rows.any():
             count = f"{np.count_nonzero(self._unknown_rows):,} of the {len(self.names):,} rows"
             facts.append((UNKNOWN_TEXT, f"{count}, any of which may be the worst"))

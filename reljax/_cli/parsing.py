@@ -2,14 +2,14 @@
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from importlib.metadata import version
 
 from reljax._cli.command import Command
 from reljax._cli.commands import COMMANDS
 from reljax._cli.files import OutputFiles
 from reljax._cli.output import tell
-from reljax._cli.study import Investment, NetworkInput, Precision, Query, Study
+from reljax._cli.study import CriterionInput, Investment, NetworkInput, Precision, Query, Study
 from reljax._formats.source import Settings
 from reljax._formats.study.failures import FailureInput
 from reljax._formats.study.graph import filled
@@ -38,6 +38,7 @@ def parse(argv: Sequence[str] | None) -> Invocation:
         network=filled(NetworkInput, values | {"reading": filled(Settings, values)}),
         failures=filled(FailureInput, values),
         question=filled(Query, values),
+        criterion=filled(CriterionInput, values),
         precision=filled(Precision, values),
         investment=filled(Investment, values),
         file=values.get("study_file"),
@@ -59,7 +60,9 @@ def _with_study_file(flags: dict[str, Value]) -> dict[str, Value]:
         return flags
     given = {name: value for name, value in flags.items() if value is not None and name != "source"}
     values = overridden(read_study(path), given)
-    own = {name: value for name, value in values.items() if name in flags}
+    # A command with no flags for the criterion must still learn of it, or it would answer another question.
+    taken = {*flags, *(each.name for each in fields(CriterionInput))}
+    own = {name: value for name, value in values.items() if name in taken}
     return flags | own | {"study_file": path, "study_map": values.get("study_map")}
 
 

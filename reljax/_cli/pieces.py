@@ -1,13 +1,20 @@
-"""Say why a network fails even with every link up: its terminals lie in separate pieces."""
+"""Say why a network fails even with every link up: it is in separate pieces, or no path meets a criterion."""
 
+import jax
 import numpy as np
 
 from reljax._cli.notation import counted
 from reljax._cli.output import Fact
+from reljax._criteria.connections import Connections
+from reljax._criteria.criterion import Criterion, structure_function
+from reljax._criteria.state import State
+from reljax._criteria.structure import Verdicts
+from reljax._criteria.within import Within
 from reljax._graph.expansion import expanded
 from reljax._graph.graph import Graph, labels_of
 from reljax._graph.labels import shortened
 from reljax._graph.network import Network
+from reljax._graph.padding import bucket
 from reljax._graph.views import network_of
 from reljax._structure.traversal import arcs_of, components, reached
 
@@ -60,3 +67,31 @@ def piece_facts(graph: Graph, pieces: list[list[str]]) -> list[Fact]:
         facts.append(("", f"and {len(pieces) - _MOST_PIECES_PRINTED:,} more; --json lists them all"))
     facts.append(("hint", "--largest-component keeps only the largest piece"))
     return facts
+
+
+def never_served(graph: Graph, criterion: Criterion | None) -> list[str]:
+    """The names of the terminals that no path serves within a limit, even with all parts up.
+
+    Fixed paths are found wherever there is any, so under those only `separate_pieces` can be the cause.
+    """
+    if not isinstance(criterion, Within):
+        return []
+    network = network_of(graph)
+    connections = Connections.of_terminals(network)
+    verdicts = structure_function(criterion, graph, connections).verdicts()
+    # One verdict on all the terminals is far quicker in a large network than a search for each one's path.
+    all_up = State(np.ones(bucket(network.num_edges), bool), np.ones(network.num_nodes, bool))
+    is_served = np.asarray(_judged(verdicts, all_up))[: len(connections)]
+    return [network.name_of(node) for node in connections.targets[~is_served].tolist()]
+
+
+@jax.jit
+def _judged(verdicts: Verdicts, state: State) -> jax.Array:
+    return verdicts(state)
+
+
+def never_served_facts(names: list[str]) -> list[Fact]:
+    if not names:
+        return []
+    who = f"{counted(len(names), 'node')}: {shortened(names)}"
+    return [("never served", f"even with every part up, no path meets the criterion for {who}")]

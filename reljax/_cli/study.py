@@ -36,7 +36,7 @@ class NetworkInput:
 
 @dataclass(frozen=True)
 class Query:
-    """When the network counts as working.
+    """Which nodes must be served, and from where.
 
     Without sources, the terminals must be connected to each other. With sources, each terminal must be fed by
     at least one of them. A node is given by its id or its name, and one string may list several with commas.
@@ -44,6 +44,19 @@ class Query:
 
     terminals: tuple[str, ...] | None = None  # None takes those of the file, or else all nodes
     sources: tuple[str, ...] | None = None  # None asks about no sources, and () takes those of the file
+
+
+@dataclass(frozen=True)
+class CriterionInput:
+    """What it takes to serve a node or a pair. With none of these, any path that is up will do."""
+
+    max_hops: int | None = None
+    max_km: float | None = None
+    stretch: float | None = None
+    slack_km: float | None = None
+    protected: bool | None = None
+    paths: str | None = None  # the file of a table of paths, which implies `protected`
+    path_sheet: str | None = None
 
 
 class _DrawnSeed(int):
@@ -99,6 +112,7 @@ class Study:
     network: NetworkInput
     failures: FailureInput = field(default_factory=FailureInput)
     question: Query = field(default_factory=Query)
+    criterion: CriterionInput = field(default_factory=CriterionInput)
     precision: Precision = field(default_factory=Precision)
     investment: Investment = field(default_factory=Investment)
     file: str | None = None  # the study file that it comes from, if any
@@ -111,6 +125,7 @@ class Study:
             self.network.reading,
             self.failures,
             self.question,
+            self.criterion,
             self.precision,
             self.investment,
         ):

@@ -34,7 +34,7 @@ from reljax._formats.parsed import Parsed
 from reljax._formats.read import READERS
 from reljax._formats.readers.xlsx import read_candidate_sheet
 from reljax._formats.source import Settings, Source
-from reljax._graph.candidates import NO_GROUP, Candidates, like_the_rest, listed_candidates
+from reljax._graph.candidates import NO_GROUP, Candidates, like_the_rest, listed_candidates, with_known
 from reljax._graph.graph import Graph, labels_of
 from reljax._graph.labels import Column, shortened
 from reljax._graph.rates import unavailability
@@ -69,8 +69,13 @@ def candidate_columns(path: str | os.PathLike[str], settings: Settings) -> tuple
 
 
 def read_candidates(
-    path: str | os.PathLike[str], graph: Graph, settings: Settings, defaults: Defaults
+    path: str | os.PathLike[str],
+    graph: Graph,
+    settings: Settings,
+    defaults: Defaults,
+    needs_lengths: bool = False,
 ) -> CandidateTable:
+    """`needs_lengths` if the question goes by the length of each candidate."""
     source = Source(path, settings, item="candidate")
     notes = source.notes
     with precise_decimals(), in_file(path):
@@ -83,6 +88,10 @@ def read_candidates(
 
         links = _placed_in_graph(parsed, graph)
         links = _with_directions(links, columns, graph, notes)
+        if parsed.length_km is not None:
+            links = links._replace(length_km=parsed.length_km)
+        if needs_lengths:
+            links = _with_all_lengths(links, parsed, graph, source)
         p_fail = _probabilities(parsed, links, graph, source, defaults)
         # The circuits of a row are bought together, so they stay one candidate, which is down only if all
         # are. The note that rows were read as several links would be wrong here.
@@ -130,6 +139,32 @@ def _with_directions(links: Candidates, columns: Columns, graph: Graph, notes: l
             columns.first_line_where(is_one_way),
         )
     return links._replace(ends=topology.turned_forward(links.ends, directions), two_way=~is_one_way)
+
+
+def _with_all_lengths(links: Candidates, parsed: Parsed, graph: Graph, source: Source) -> Candidates:
+    """A length that the table lacks is estimated from the coordinates of the ends, or else is an error."""
+    if "length_km" in source.faults:
+        raise FormatError(source.faults["length_km"].removesuffix("."))
+    is_lacking = np.isnan(links.length_km)
+    if not is_lacking.any():
+        return links
+    if source.settings.missing_length_km is not None:
+        return links._replace(
+            length_km=np.where(is_lacking, source.settings.missing_length_km, links.length_km)
+        )
+    try:
+        links = with_known(graph, links, "length_km")
+    except ValueError:
+        raise FormatError(
+            "the criterion goes by length, and this candidate has none; give it one in a column length_km, "
+            "or pass --missing-length-km",
+            parsed.link_columns.first_line_where(is_lacking),
+        ) from None
+    source.notes.append(
+        f"{np.count_nonzero(is_lacking):,} candidate(s) have no length, and so got their straight distance "
+        "times the usual detour of the present links."
+    )
+    return links
 
 
 def _probabilities(

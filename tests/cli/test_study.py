@@ -16,7 +16,7 @@ from reljax._cli.files import OutputFiles
 from reljax._cli.parsing import build_parser, parse
 from reljax._cli.report.findings import investigate
 from reljax._cli.report.page import render
-from reljax._cli.study import Investment, NetworkInput, Precision, Query, Study
+from reljax._cli.study import CriterionInput, Investment, NetworkInput, Precision, Query, Study
 from reljax._formats.source import Settings
 from reljax._formats.study.failures import FailureInput
 from tests.tolerance import approx
@@ -76,7 +76,17 @@ def test_the_parser_gives_plain_data():
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
 def test_every_flag_fills_a_field(command):
     """Fields are filled by name, so a flag whose name no field has would be ignored in silence."""
-    records = [command, NetworkInput, Settings, FailureInput, Query, Precision, Investment, OutputFiles]
+    records = [
+        command,
+        NetworkInput,
+        Settings,
+        FailureInput,
+        Query,
+        Precision,
+        CriterionInput,
+        Investment,
+        OutputFiles,
+    ]
     field_names = {field.name for record in records for field in dataclasses.fields(record)}
     subparser = build_parser()._subparsers._group_actions[0].choices[command.name]
     flag_names = {action.dest for action in subparser._actions}

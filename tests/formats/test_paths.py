@@ -121,6 +121,7 @@ def test_a_path_that_is_no_path_names_its_row(table, row, message):
 @pytest.mark.parametrize(
     "text, message",
     [
+        ("New York,?,Winston-Salem", "'\\?' is no node"),
         ("from,to,path", "holds no path"),
         (f"from,to,working,backup\n{ENDS},L 1,L-2,L3,L4", "line 2: this row has 6 cells"),
         ("von,nach,Weg\nNew,York,L5", "line 1: .*with no header such as"),

@@ -11,7 +11,7 @@ import pytest
 
 import reljax as rj
 from reljax._cli.commands import COMMANDS
-from reljax._cli.study import Investment, NetworkInput, Precision, Query
+from reljax._cli.study import CriterionInput, Investment, NetworkInput, Precision, Query
 from reljax._formats.source import Settings
 from reljax._formats.study.failures import FailureInput
 from reljax._formats.study.schema import SECTIONS
@@ -209,7 +209,7 @@ def test_what_is_not_written(study, cli, write):
 
 
 def test_every_flag_of_a_study_has_a_key():
-    parts = NetworkInput, Settings, FailureInput, Query, Precision, Investment
+    parts = NetworkInput, Settings, FailureInput, Query, CriterionInput, Precision, Investment
     flags = {field.name for part in parts for field in fields(part)}
     keys = {key.field or name for section in SECTIONS.values() for name, key in section.items()}
     assert flags - keys == {"reading", "map", "study_map", "candidate_columns"}

@@ -10,6 +10,7 @@ from reljax import plot
 from reljax._cli import flag_types, flags
 from reljax._cli.command import Command, Response
 from reljax._cli.commands.polynomial import POLYNOMIAL_FIELDS
+from reljax._cli.criterion import refuse_any_criterion
 from reljax._cli.loading import LoadedStudy, load
 from reljax._cli.output import print_facts, print_table, record_of, tell
 from reljax._cli.study import Study
@@ -58,6 +59,7 @@ class BoundsCommand(Command):
         flags.add_network(parser)
 
     def run(self, study: Study) -> "BoundsResponse":
+        refuse_any_criterion(study, self.name)
         if self.published and self.bound != "bcn":
             raise ValueError("--published goes with --method bcn")
         loaded = load(study, uses_link_probabilities=False, nodes_can_fail=False)

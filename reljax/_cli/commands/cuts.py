@@ -10,6 +10,7 @@ from reljax._cli.command import Command, Response
 from reljax._cli.files import CsvTable
 from reljax._cli.loading import LoadedStudy, load
 from reljax._cli.output import print_facts, print_table, record_of
+from reljax._cli.own_paths import with_paths_of_terminals
 from reljax._cli.part_names import cut_set_texts, node_names_by_label
 from reljax._cli.study import Study
 from reljax._estimate.estimate import show_log
@@ -44,6 +45,7 @@ class CutsCommand(Command):
         parser.add_argument(
             "--max-seconds", type=float, metavar="S", help="stop after this long, with the list so far"
         )
+        flags.add_criterion(parser)
         flags.add_network(parser)
 
     def run(self, study: Study) -> "CutsResponse":
@@ -51,13 +53,17 @@ class CutsCommand(Command):
             raise ValueError(f"--top is {self.top}; give a number of rows, or 0 for all")
         if self.max_order is not None and self.max_order < 1:
             raise ValueError(f"--max-order is {self.max_order}; give a number of parts, such as 2")
-        loaded = load(study)
+        loaded = with_paths_of_terminals(load(study))
 
         # The driver tells its own default from the same number given, and takes None for all.
         top = TOP if self.top is None else (self.top or None)
         with loaded.time_limit():
             cuts = cut_sets(
-                loaded.graph, top=top, max_order=self.max_order, max_seconds=study.precision.max_seconds
+                loaded.graph,
+                top=top,
+                criterion=loaded.criterion,
+                max_order=self.max_order,
+                max_seconds=study.precision.max_seconds,
             )
         names = node_names_by_label(loaded.graph)
         return CutsResponse(
@@ -85,7 +91,9 @@ class CutsResponse(Response):
             who = f"{len(cut_off):,}: {shortened(cut_off)}"
             rows.append([str(rank), show_log(log_probability, 4), who, "; ".join(parts) or "none"])
         if rows:
-            print_table(["rank", "probability", "cut off", "parts that fail"], rows, text_columns=[2, 3])
+            print_table(
+                ["rank", "probability", self.loaded.cut_off, "parts that fail"], rows, text_columns=[2, 3]
+            )
 
     def record(self) -> dict[str, Value]:
         return {

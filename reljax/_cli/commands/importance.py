@@ -13,6 +13,7 @@ from reljax._cli.files import CsvTable
 from reljax._cli.loading import LoadedStudy, load
 from reljax._cli.notation import number_text
 from reljax._cli.output import print_facts, print_rows_left_out, print_table, record_of
+from reljax._cli.own_paths import with_paths_of_terminals
 from reljax._cli.part_names import MEASURES_AND_ERRORS, RankedPart, link_records, node_names, ranked_parts
 from reljax._cli.study import Study
 from reljax._questions.importance.driver import importance
@@ -39,14 +40,15 @@ class ImportanceCommand(Command):
             "--top", type=int, metavar="N", help=f"how many rows to print; 0 for all (default: {cls.top})"
         )
         flags.add_precision(parser)
+        flags.add_criterion(parser)
         flags.add_network(parser)
 
     def run(self, study: Study) -> "ImportanceResponse":
         if self.top < 0:
             raise ValueError(f"--top is {self.top}; give a number of rows, or 0 for all")
-        loaded = load(study)
+        loaded = with_paths_of_terminals(load(study))
         with loaded.time_limit():
-            result = known_measures(importance(loaded.graph, **study.precision.driver_options()))
+            result = known_measures(importance(loaded.graph, **loaded.driver_options()))
         return ImportanceResponse(
             command=self,
             loaded=loaded,

@@ -57,6 +57,7 @@ class InfoCommand(Command):
         # These two only go into the study.
         flags.add_precision(parser)
         flags.add_investment(parser)
+        flags.add_criterion(parser)
         flags.add_network(parser)
 
     def run(self, study: Study) -> "InfoResponse":
@@ -126,6 +127,7 @@ class InfoResponse(Response):
             ("links", f"{graph.num_edges:,}, {direction}"),
             *self._structure_facts(),
             ("terminals", "all nodes" if self.terminals is None else shortened(self.terminals)),
+            *self._criterion_facts(),
             ("p_fail", self._p_fail_in_words()),
             *_model_facts(graph),
             *_column_facts(graph),
@@ -150,6 +152,15 @@ class InfoResponse(Response):
             ("bridges", f"{counts.bridges:,}{caveat}"),
             ("minimum cut", about_min_cut),
         ]
+
+    def _criterion_facts(self) -> list[Fact]:
+        loaded = self.loaded
+        facts: list[Fact] = [] if loaded.criterion is None else [("criterion", loaded.criterion_in_words())]
+        if loaded.paths is not None:
+            as_pair = tuple if loaded.graph.directed else frozenset
+            pairs = {as_pair((path.first, path.last)) for path in loaded.paths}
+            facts.append(("paths", f"{len(loaded.paths):,}, for {counted(len(pairs), 'pair')}"))
+        return facts
 
     def _p_fail_in_words(self) -> str:
         if _p_fail_range(self.loaded.graph) is not None:

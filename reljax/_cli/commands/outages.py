@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from reljax._cli.loading import GraphForm, about_sources, load
 from reljax._cli.outage_table import OutageTableCommand, OutageTableResponse
+from reljax._cli.own_paths import with_paths_of_nodes
 from reljax._cli.part_names import node_names
 from reljax._cli.study import Study
 from reljax._graph.labels import shortened
@@ -29,15 +30,16 @@ class OutagesCommand(OutageTableCommand):
 
     def run(self, study: Study) -> OutageTableResponse:
         loaded = load(about_sources(study), form=GraphForm.SOURCES)
+        loaded = with_paths_of_nodes(loaded, loaded.source_ids)
         with loaded.time_limit():
-            result = outages(loaded.graph, atol=study.precision.atol, **study.precision.driver_options())
+            result = outages(loaded.graph, atol=study.precision.atol, **loaded.driver_options())
 
         sources = loaded.sources or []
         feeders = f"any of {shortened(sources)}" if len(sources) > 1 else shortened(sources)
         return OutageTableResponse(
             command=self,
             loaded=loaded,
-            question=f"which nodes are not fed by {feeders}?",
+            question=f"which nodes are not {loaded.fed} by {feeders}?",
             outages=result,
             name_headers=("node",),
             names=[[name] for name in node_names(loaded.graph)],

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from reljax import plot
 from reljax._cli import flag_types, flags
 from reljax._cli.command import Command, Response
+from reljax._cli.criterion import refuse_any_criterion
 from reljax._cli.estimate_text import (
     ESTIMATE_COLUMNS,
     estimate_cells,
@@ -62,6 +63,7 @@ class PolynomialCommand(Command):
         flags.add_network(parser)
 
     def run(self, study: Study) -> Response:
+        refuse_any_criterion(study, self.name)
         family = load_all(study, uses_link_probabilities=False, nodes_can_fail=False)
         first, *others = family
         with first.time_limit():

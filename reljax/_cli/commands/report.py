@@ -42,6 +42,7 @@ class ReportCommand(Command):
             parser, default_budget=f"{DEFAULT_NEW_LINKS} links, unless the candidates have costs"
         )
         flags.add_precision(parser)
+        flags.add_criterion(parser)
         flags.add_network(parser)
 
     def run(self, study: Study) -> "ReportResponse":

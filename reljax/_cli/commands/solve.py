@@ -20,11 +20,11 @@ from reljax._cli.family import FamilyResponse
 from reljax._cli.how_often import frequency_if_known
 from reljax._cli.loading import LoadedStudy, load_all
 from reljax._cli.output import Fact, print_facts, record_of
-from reljax._cli.pieces import piece_facts, separate_pieces
+from reljax._cli.own_paths import with_paths_of_terminals
+from reljax._cli.pieces import never_served, never_served_facts, piece_facts, separate_pieces
 from reljax._cli.study import Precision, Study
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.unknown import as_recorded
-from reljax._graph.graph import Graph
 from reljax._graph.rates import MINUTES_A_YEAR
 from reljax._questions.frequency.result import Frequency
 from reljax._questions.solve.driver import solve
@@ -54,19 +54,23 @@ class SolveCommand(Command):
             choices=STOPPING,
             help=f"the rule by which a sampler that --method names stops (default: {Precision.stopping})",
         )
+        flags.add_criterion(parser)
         flags.add_network(parser)
 
     def run(self, study: Study) -> Response:
         loaded, *others = load_all(study)
         if others:
             return _solve_family([loaded, *others], study.precision)
+        loaded = with_paths_of_terminals(loaded)
         started = time.monotonic()
         frequency = None
         with loaded.time_limit():
-            estimate, was_interrupted = _solve_until_interrupted(loaded.graph, study.precision)
+            estimate, was_interrupted = _solve_until_interrupted(loaded)
             if not was_interrupted:
                 seconds_spent = time.monotonic() - started
-                frequency = frequency_if_known(loaded.graph, estimate, study.precision, seconds_spent)
+                frequency = frequency_if_known(
+                    loaded.graph, loaded.criterion, estimate, study.precision, seconds_spent
+                )
 
         always_fails = estimate.log_reliability == -math.inf
         estimates = [estimate] if frequency is None else [estimate, frequency.estimate]
@@ -75,6 +79,7 @@ class SolveCommand(Command):
             estimate=estimate,
             frequency=frequency,
             pieces=separate_pieces(loaded.graph) if always_fails else [],
+            never_served=never_served(loaded.graph, loaded.criterion) if always_fails else [],
             seed=seed_if_sampled(study.precision, *estimates),
             was_interrupted=was_interrupted,
         )
@@ -86,12 +91,13 @@ def _solve_family(family: list[LoadedStudy], precision: Precision) -> "SolveFami
         family[0] = first.with_notes(["How often each fails is given only for a file of one graph."])
     with first.time_limit():
         graphs = [loaded.graph for loaded in family]
-        estimates = solve(graphs, stopping=precision.stopping, **precision.driver_options())
+        estimates = solve(graphs, stopping=precision.stopping, **first.driver_options())
     return SolveFamilyResponse(family, seed_if_sampled(precision, estimates), estimates)
 
 
-def _solve_until_interrupted(graph: Graph, precision: Precision) -> tuple[Estimate, bool]:
+def _solve_until_interrupted(loaded: LoadedStudy) -> tuple[Estimate, bool]:
     """The estimate, and whether Ctrl-C cut the run short. If it did, the estimate is the latest one."""
+    precision = loaded.study.precision
     latest: Estimate | None = None
 
     # The driver takes either a bar or a function. This needs both, so it draws the bar itself.
@@ -105,7 +111,9 @@ def _solve_until_interrupted(graph: Graph, precision: Precision) -> tuple[Estima
             show_progress(Headway.by_width(_relative_half_width(estimate), precision.rtol))
 
         try:
-            final = solve(graph, progress=remember, stopping=precision.stopping, **precision.driver_options())
+            final = solve(
+                loaded.graph, progress=remember, stopping=precision.stopping, **loaded.driver_options()
+            )
         except KeyboardInterrupt:
             if latest is None:
                 raise
@@ -132,6 +140,7 @@ class SolveResponse(Response):
     estimate: Estimate
     frequency: Frequency | None
     pieces: list[list[str]]  # empty unless the network fails with every link up
+    never_served: list[str]  # the same; the terminals for which no path meets a criterion
     seed: int | None
     was_interrupted: bool
 
@@ -143,6 +152,7 @@ class SolveResponse(Response):
         precision = self.loaded.study.precision
         facts = self.loaded.facts()
         facts += piece_facts(self.loaded.graph, self.pieces)
+        facts += never_served_facts(self.never_served)
         facts += estimate_facts(self.estimate, precision.confidence, self.frequency)
         facts += seed_facts(self.seed)
         if not self.estimate.converged:
@@ -160,6 +170,7 @@ class SolveResponse(Response):
             "confidence": self.loaded.study.precision.confidence,
             "seed": self.seed,
             "pieces": self.pieces,
+            "never_served": self.never_served,
             "minutes_a_year": MINUTES_A_YEAR * as_recorded(self.estimate).unreliability,
             **frequency,
             **self.loaded.record(),

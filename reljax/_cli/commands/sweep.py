@@ -9,6 +9,7 @@ import numpy as np
 from reljax import plot
 from reljax._cli import flag_types, flags
 from reljax._cli.command import Command, Response
+from reljax._cli.criterion import criterion_of
 from reljax._cli.estimate_text import (
     ESTIMATE_COLUMNS,
     estimate_cells,
@@ -19,6 +20,7 @@ from reljax._cli.estimate_text import (
 from reljax._cli.files import CsvTable
 from reljax._cli.loading import LoadedStudy, load
 from reljax._cli.output import print_facts, print_table
+from reljax._cli.own_paths import with_paths_of_terminals
 from reljax._cli.study import Study
 from reljax._estimate.estimate import Estimate
 from reljax._estimate.unknown import as_recorded
@@ -86,19 +88,25 @@ class SweepCommand(Command):
         flags.add_csv(parser)
         flags.add_question(parser)
         flags.add_precision(parser)
+        flags.add_criterion(parser)
         flags.add_network(parser)
 
     def run(self, study: Study) -> "SweepResponse":
         if self.with_bounds and self.plot is None:
             raise ValueError("--bounds adds to a picture; give --plot FILE too, or use reljax bounds")
-        loaded = load(study, uses_link_probabilities=False)
+        criterion = criterion_of(study.criterion)
+        if self.with_bounds and criterion is not None:
+            raise ValueError(
+                f"--bounds holds only if any path will do, and not for whether {criterion}; leave it out"
+            )
+        loaded = with_paths_of_terminals(load(study, uses_link_probabilities=False))
         p_fail = self._listed() if self.listed_points else self._range()
         if self.with_bounds and has_failing_nodes(loaded.graph):
             raise ValueError("--bounds cannot take node failures; leave it out, or pass --p-node-fail 0")
 
         band = bounds(loaded.graph) if self.with_bounds else None
         with loaded.time_limit():
-            estimates = sweep(loaded.graph, p_fail, **study.precision.driver_options())
+            estimates = sweep(loaded.graph, p_fail, **loaded.driver_options())
         seed = seed_if_sampled(study.precision, estimates)
         return SweepResponse(loaded, p_fail, estimates, band, seed)
 

@@ -12,6 +12,7 @@ from reljax._cli.files import CsvTable
 from reljax._cli.loading import LoadedStudy
 from reljax._cli.new_links import (
     OBJECTIVES_IN_WORDS,
+    PATHS_ARE_FIXED,
     ChosenLinks,
     choose_links,
     how_chosen,
@@ -41,9 +42,12 @@ class UpgradeCommand(Command):
         flags.add_csv(parser)
         flags.add_question(parser)
         flags.add_precision(parser)
+        flags.add_criterion(parser)
         flags.add_network(parser)
 
     def run(self, study: Study) -> "UpgradeResponse":
+        if study.criterion.paths is not None:
+            raise ValueError(PATHS_ARE_FIXED)
         budget = study.investment.budget
         if budget is None:
             raise ValueError("there is no budget; pass --budget, or give the study one under [investment]")

@@ -54,8 +54,11 @@ def percent(share: float, error: float = 0) -> str:
     return text
 
 
-def downtimes(outages: Outages) -> Sequence[str]:
-    """Each node's downtime a year. It is a range where it is not known as precisely as was asked."""
+def downtimes(outages: Outages, no_path: str) -> Sequence[str]:
+    """Each node's downtime a year. It is a range where it is not known as precisely as was asked.
+
+    `no_path` is the words for a node that is never served.
+    """
     estimate = outages.estimate
     low, high = estimate.unreliability_interval  # (nodes,) each
     is_rough = ~estimate.converged | is_loose(estimate)
@@ -65,7 +68,7 @@ def downtimes(outages: Outages) -> Sequence[str]:
 
     def text_of(node: int) -> str:
         if is_never_served[node]:
-            return "always: no path"
+            return f"always: {no_path}"
         if unbounded_rows[node]:
             return UNKNOWN_TEXT
         if unknown_rows[node]:

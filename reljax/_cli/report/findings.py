@@ -13,14 +13,23 @@ from typing import TypeVar
 
 import numpy as np
 
+from reljax._cli.criterion import kind_of
 from reljax._cli.how_often import frequency_if_known
 from reljax._cli.loading import LoadedStudy
-from reljax._cli.new_links import ChosenLinks, Offers, choose_links, how_chosen, load_with_offers
-from reljax._cli.outage_table import OUTAGE_METHODS
+from reljax._cli.new_links import (
+    PATHS_ARE_FIXED,
+    ChosenLinks,
+    Offers,
+    choose_links,
+    how_chosen,
+    load_with_offers,
+)
+from reljax._cli.own_paths import LacksPaths, with_paths_of_nodes, with_paths_of_terminals
 from reljax._cli.study import Study
 from reljax._estimate.estimate import Estimate
 from reljax._graph.graph import Graph, ends_of, terminals_of
-from reljax._methods.scope import Refusal
+from reljax._methods.scope import OUTAGES, Refusal
+from reljax._methods.table import AUTO, names_for
 from reljax._questions.cut_sets.driver import cut_sets
 from reljax._questions.cut_sets.result import CutSets
 from reljax._questions.frequency.result import Frequency
@@ -109,6 +118,7 @@ class Findings:
 def investigate(study: Study) -> Findings:
     loaded, offers = load_with_offers(study)
     main_graph = loaded.graph if loaded.sources is None else with_sources(loaded.graph)
+    loaded = with_paths_of_terminals(loaded, main_graph)
     # The page marks each figure that fell short of its precision, so the drivers need not warn of it.
     with shortfalls_unwarned(), progress_bar(None) as show_progress:
         timetable = _Timetable(loaded, show_progress)
@@ -189,13 +199,20 @@ class _Investigation:
             left_out=self.left_out,
         )
 
+    def _options(self, seconds: float) -> dict[str, Value]:
+        """Those of a driver that answers the main question in that time."""
+        return self.loaded.driver_options() | {"max_seconds": seconds}
+
     def _find_reliability(self) -> tuple[Estimate, Frequency | None]:
         seconds = self.timetable.begin("reliability")
         precision = replace(self.precision, max_seconds=seconds)
         started = time.monotonic()
         with cut_off_after(started + seconds):
-            estimate = solve(self.main_graph, progress=False, **precision.driver_options())
-            frequency = frequency_if_known(self.main_graph, estimate, precision, time.monotonic() - started)
+            estimate = solve(self.main_graph, progress=False, **self._options(seconds))
+            seconds_spent = time.monotonic() - started
+            frequency = frequency_if_known(
+                self.main_graph, self.loaded.criterion, estimate, precision, seconds_spent
+            )
         if frequency is None:
             self.left_out["Frequency"] = (
                 "It needs a repair time for every part that can fail, as --repair-hours, "
@@ -204,16 +221,20 @@ class _Investigation:
         return estimate, frequency
 
     def _find_outages(self) -> Outages | None:
-        options = self._outage_options(self.timetable.begin("outages"))
-        return self._attempt("Worst-served nodes", lambda: outages(self.loaded.graph, **options))
+        seconds = self.timetable.begin("outages")
+        return self._attempt(
+            "Worst-served nodes", lambda: outages(self.loaded.graph, **self._outage_options(seconds))
+        )
 
     def _outage_options(self, seconds: float) -> dict[str, Value]:
         # The study's method is meant for the main question, and `outages` may not know it.
-        method = self.precision.method if self.precision.method in OUTAGE_METHODS else "auto"
-        precision = replace(self.precision, method=method, max_seconds=seconds)
+        known_methods = names_for(OUTAGES, kind_of(self.loaded.criterion).in_scopes)
+        method = self.precision.method if self.precision.method in known_methods else AUTO
         labels = self.loaded.graph.nodes
         sources = [labels[node] for node in self.reference_nodes]
-        return precision.driver_options() | {"sources": sources, "progress": False}
+        criterion = with_paths_of_nodes(self.loaded, sources).criterion
+        own = {"method": method, "criterion": criterion, "sources": sources, "progress": False}
+        return self._options(seconds) | own
 
     def _find_cut_sets(self, estimate: Estimate) -> CutSets | None:
         seconds = self.timetable.begin("cut sets")
@@ -221,19 +242,19 @@ class _Investigation:
         top = _CUTS_IN_A_SMALL_NETWORK if is_small else _CUTS_IN_A_LARGE_NETWORK
         return self._attempt(
             "Cut sets",
-            lambda: cut_sets(self.main_graph, top=top, max_seconds=seconds),
+            lambda: cut_sets(self.main_graph, top=top, criterion=self.loaded.criterion, max_seconds=seconds),
             obstacle=_certain_outcome(estimate),
         )
 
     def _find_importance(self, estimate: Estimate) -> Importance | None:
-        precision = replace(self.precision, max_seconds=self.timetable.begin("importance"))
+        options = self._options(self.timetable.begin("importance"))
         only_links_fail = not self.loaded.graph.groups and not self.loaded.node_origin
         if self.loaded.is_about_demand and only_links_fail:
             # The outages already rank the links, by their shares of the unserved demand.
             return None
         return self._attempt(
             "Critical parts",
-            lambda: known_measures(importance(self.main_graph, progress=False, **precision.driver_options())),
+            lambda: known_measures(importance(self.main_graph, progress=False, **options)),
             obstacle=_certain_outcome(estimate),
         )
 
@@ -269,6 +290,8 @@ class _Investigation:
         obstacle = None
         if _cannot_fail(estimate):
             obstacle = _CANNOT_FAIL
+        elif self.loaded.paths is not None:
+            obstacle = f"{PATHS_ARE_FIXED}."
         elif self.loaded.study.investment.budget is None and self.offers.costs is not None:
             obstacle = "The candidates have costs, so it needs a --budget."
         elif budget == 0 or len(self.offers.links.ends) == 0:
@@ -293,7 +316,7 @@ class _Investigation:
             return None
         try:
             return work()
-        except Refusal as refusal:
+        except (Refusal, LacksPaths) as refusal:
             self.left_out[section] = f"{refusal}."
             return None
 
@@ -306,8 +329,8 @@ def _reference_nodes(loaded: LoadedStudy) -> list[int]:
     terminals = terminals_of(graph)
     if terminals is not None:
         return list(terminals.nodes[: terminals.num_roots])
-    if graph.directed:
-        return [0]  # the node that must reach the others
+    if graph.directed or loaded.criterion is not None:
+        return [0]  # the node that must serve the others
     # The node with the most links stands for the rest of the network.
     degrees = np.bincount(ends_of(graph).ravel(), minlength=1)
     return [int(np.argmax(degrees))]

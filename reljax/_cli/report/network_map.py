@@ -148,7 +148,11 @@ def _map_nodes(
 ) -> list[MapNode]:
     """`unreliability` and `no_path` are (nodes,)."""
     names = node_names(findings.loaded.graph)
-    times = [UNKNOWN_TEXT] * len(names) if findings.outages is None else downtimes(findings.outages)
+    times = (
+        [UNKNOWN_TEXT] * len(names)
+        if findings.outages is None
+        else downtimes(findings.outages, findings.loaded.no_path)
+    )
     colours = scale.colours_of(unreliability, len(NODE_COLOURS))
     is_reference = np.isin(np.arange(len(names)), findings.reference_nodes)
 

@@ -23,6 +23,7 @@ def render(findings: Findings, title: str | None = None) -> ReportPage:
     loaded = findings.loaded
     graph = loaded.graph
     question = loaded.question_in_words()
+    criterion = loaded.criterion_in_words()
 
     shown_tables = []
     left_out = dict(findings.left_out)
@@ -36,6 +37,7 @@ def render(findings: Findings, title: str | None = None) -> ReportPage:
         # The head of the page.
         title=title or PurePath(loaded.study.network.source).name,
         question=question[0].upper() + question[1:],
+        criterion=criterion[0].upper() + criterion[1:],
         network_size=network_size(graph),
         headlines=headlines(findings),
         # The map and the tables.
@@ -44,11 +46,13 @@ def render(findings: Findings, title: str | None = None) -> ReportPage:
         link_colours=LINK_COLOURS,
         font_size=FONT_SIZE,
         has_sources=loaded.sources is not None,
+        no_path=loaded.no_path,
         tables=shown_tables,
         highlights={table.id: [row.highlight for row in table.rows] for table in shown_tables},
         left_out=left_out,
         # The assumptions.
         failure_facts=loaded.failure_facts(),
+        takes_any_path=loaded.criterion is None,
         nodes_fail=bool(loaded.node_origin),
         has_groups=bool(graph.groups),
         is_about_demand=loaded.is_about_demand,

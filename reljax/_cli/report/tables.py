@@ -88,7 +88,7 @@ def _worst_served_nodes(findings: Findings, outages: Outages) -> ReportTable:
     total_loss = np.maximum(outages.demand.sum() * outages.unserved, _LEAST_DIVISOR)
     share_of_loss = outages.demand * unreliability / total_loss  # (nodes,)
     demands_differ = np.ptp(outages.demand) > 0
-    times = downtimes(outages)
+    times = downtimes(outages, findings.loaded.no_path)
 
     headers = ["Node", "Downtime a year"]
     if outages.per_year is not None:
@@ -108,7 +108,8 @@ def _worst_served_nodes(findings: Findings, outages: Outages) -> ReportTable:
             cells.append(_percent_cell(share_of_loss[node]))
         rows.append(ReportRow(cells, Highlight(nodes_cut_off=[node])))
 
-    about = f"How long each node is down, or cut off from {_reference_in_words(findings)}."
+    loss = "cut off from" if findings.loaded.criterion is None else "not served by"
+    about = f"How long each node is down, or {loss} {_reference_in_words(findings)}."
     if len(rows) < len(unreliability):
         about += f" These are {len(rows):,} of the {len(unreliability):,}."
     about += _note_on_unknown(unreliability, "node")
@@ -138,7 +139,7 @@ def _reference_in_words(findings: Findings) -> str:
         return "any source"
     labels = labels_of(loaded.graph)
     names = shortened([labels.describe(node) for node in findings.reference_nodes])
-    if loaded.terminals is None and not loaded.graph.directed:
+    if loaded.terminals is None and not loaded.graph.directed and loaded.criterion is None:
         return f"{names}, which has the most links and stands for the rest of the network"
     return names
 
@@ -175,7 +176,7 @@ def _likeliest_cut_sets(findings: Findings, cuts: CutSets) -> ReportTable:
     )
     if not cuts.complete:
         about += f" {cuts.reason}"
-    headers = ["Parts that fail together", "Time a year", "Chance", "Nodes cut off", "Who"]
+    headers = ["Parts that fail together", "Time a year", "Chance", f"Nodes {findings.loaded.cut_off}", "Who"]
     return ReportTable(
         "cuts", "Likeliest cut sets", about, headers, rows, _NONE_FOUND if cuts.complete else cuts.reason
     )

@@ -50,7 +50,8 @@ def read_paths(path: str | os.PathLike[str], graph: Graph, settings: Settings) -
                 with _about(cell):
                     raise route
             is_two_way = bool(finder.is_two_way[route.links].all())
-            first, last = ids[route.nodes[0]], ids[route.nodes[-1]]
+            first = ids[route.nodes[0]]
+            last = ids[route.nodes[-1]]
             paths.append(GivenPath(first, last, tuple(route.links), is_two_way, cell.line))
     return PathTable(paths, [f"In {source.path.name}: {note}" for note in source.notes])
 

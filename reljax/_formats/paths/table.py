@@ -242,5 +242,9 @@ def _note_titles(rows: CellRows, count: int, is_name: Callable[[str], bool], not
 
 
 def _joined(cells: list[str], delimiter: str, is_name: Callable[[str], bool]) -> str:
-    """The cells that are not blank, as one text. The delimiter is put back, as it may be part of a name."""
-    return delimiter.join(cell for cell in cells if cell.casefold() not in BLANK or is_name(cell))
+    """The cells as one text. The delimiter is put back, as it may be part of a name."""
+    filled = [cell for cell in cells if cell]
+    # A mark such as "-" may pad a short path. Within a path it stands for a step that is missing, and stays.
+    while filled and filled[-1].casefold() in BLANK and not is_name(filled[-1]):
+        filled.pop()
+    return delimiter.join(filled)

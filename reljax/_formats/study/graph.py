@@ -1,11 +1,12 @@
 """The graph that `read` gives for a study: its network, with its failures, its terminals and its sources."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TypeVar
 
 from reljax._formats.study.failures import FailureInput, with_link_failures, with_node_failures
-from reljax._graph.graph import Graph, labels_of
+from reljax._formats.study.schema import SECTIONS
+from reljax._graph.graph import Graph, build_graph, ends_of, labels_of, model_of, terminals_of
 from reljax._graph.labels import node_indices
 from reljax._structure.derived import largest_component, with_sources
 from reljax._types import Value
@@ -33,6 +34,7 @@ def with_study_applied(graph: Graph, values: Mapping[str, Value]) -> Graph:
     """`graph` is as the study's files give it."""
     if values.get("largest_component"):
         graph = largest_component(graph)
+    graph = _with_note_on_criterion(graph, values)
     failures = filled(FailureInput, values)
     graph, _ = with_link_failures(graph, failures)
 
@@ -49,6 +51,19 @@ def with_study_applied(graph: Graph, values: Mapping[str, Value]) -> Graph:
     if terminals:
         return graph.replace(terminals=terminals)
     return graph if sources is None else graph.replace(sources=sources)
+
+
+def _with_note_on_criterion(graph: Graph, values: Mapping[str, Value]) -> Graph:
+    """A criterion is an argument of a driver, which a graph cannot carry."""
+    stated = [name for name in SECTIONS["criterion"] if values.get(name, False) is not False]
+    if not stated:
+        return graph
+    labels = labels_of(graph)
+    note = f"The study's criterion ({', '.join(stated)}) is not part of the graph. Pass it as criterion=."
+    labels = replace(labels, notes=(*labels.notes, note))
+    return build_graph(
+        ends_of(graph), labels, directed=graph.directed, terminals=terminals_of(graph), **model_of(graph)
+    )
 
 
 def split_at_commas(graph: Graph, words: Sequence[str] | None) -> list[str] | None:

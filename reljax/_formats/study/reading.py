@@ -17,6 +17,8 @@ from reljax._types import Value
 
 _LINK_PROBABILITIES = ("p_fail", "p_fail_from_availability")
 _LINK_RATES = ("failures_per_year", "failures_per_km_year")
+_LIMITS = ("max_hops", "max_km", "stretch", "slack_km")
+_GIVEN_PATHS = ("paths", "path_sheet")
 # For a flag, the study's other values that it contradicts, and so takes the place of.
 _DISPLACED = {
     **dict.fromkeys(_LINK_PROBABILITIES, (*_LINK_PROBABILITIES, *_LINK_RATES)),
@@ -27,7 +29,12 @@ _DISPLACED = {
     "groups": ("no_groups", "group_sheet"),
     "no_groups": ("p_group_fail",),
     "candidates": ("candidate_sheet",),
+    **dict.fromkeys(_LIMITS, ("protected", *_GIVEN_PATHS)),
+    "protected": _LIMITS,
+    "paths": (*_LIMITS, "protected", "path_sheet"),
 }
+# The same for a flag that is turned off, as by --no-protected, where that contradicts other values.
+_DISPLACED_WHEN_OFF = {"protected": _GIVEN_PATHS}
 # For a flag that names another table, the table whose columns the study then no longer describes.
 _REPLACED_TABLES = {
     "sheet": "links",
@@ -152,7 +159,8 @@ def overridden(study: Mapping[str, Value], flags: Mapping[str, Value]) -> dict[s
     """The study's values, with those of the flags that were given in their place."""
     values = dict(study)
     for name, value in flags.items():
-        for displaced in _DISPLACED.get(name, ()):
+        is_off = value is False and name in _DISPLACED_WHEN_OFF
+        for displaced in _DISPLACED_WHEN_OFF[name] if is_off else _DISPLACED.get(name, ()):
             values.pop(displaced, None)
         if name in _REPLACED_TABLES and not _is_same(value, study.get(name, value)):
             prefix = f"{_REPLACED_TABLES[name]}:"

@@ -79,6 +79,12 @@ def _complement(value: Value) -> float:
     return float(1 - _exact_probability(value))
 
 
+def _count(value: Value) -> int:
+    if isinstance(value, bool) or not isinstance(value, int) or value < 0:
+        raise ValueError("a whole number that is not negative")
+    return value
+
+
 def _seed(value: Value) -> int:
     if isinstance(value, bool) or not isinstance(value, int) or not 0 <= value < 2**64:
         raise ValueError("a whole number from 0 to 2^64 - 1")
@@ -134,6 +140,15 @@ SECTIONS = {
         "group_repair_hours": _AMOUNT,
     },
     "question": {"terminals": _NAMES, "sources": StudyKey(_sources)},
+    "criterion": {
+        "max_hops": StudyKey(_count),
+        "max_km": _AMOUNT,
+        "stretch": _AMOUNT,
+        "slack_km": _AMOUNT,
+        "protected": _TRUTH,
+        "paths": _PATH,
+        "path_sheet": _TEXT,
+    },
     "precision": {
         "method": _TEXT,
         "rtol": _AMOUNT,
