@@ -19,6 +19,7 @@ nav:
       - formats.md
       - study.md
       - model.md
+      - criteria.md
       - decisions.md
       - methods.md
       - polynomial.md

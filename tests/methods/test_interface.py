@@ -36,21 +36,21 @@ def recipe():
 
 @pytest.fixture
 def toy(recipe, monkeypatch):
-    monkeypatch.setattr(table, "METHODS", (*table.METHODS, recipe["EnumerationMethod"]))
-    return recipe["Enumeration"]()
+    monkeypatch.setattr(table, "METHODS", (*table.METHODS, recipe["AllStatesMethod"]))
+    return recipe["AllStates"]()
 
 
 def test_every_driver_takes_a_new_method(toy, cli, write):
-    for method in ("enumeration", toy):
+    for method in ("all_states", toy):
         estimate = rj.solve(CASE.graph, CASE.p_fail, method=method)
         assert estimate.unreliability == approx(float(CASE.unreliability()), rel=1e-12)
-        assert (estimate.method, estimate.kind) == ("enumeration", "exact")
+        assert (estimate.method, estimate.kind) == ("all_states", "exact")
     curve = rj.sweep(CASE.graph, [0.1, 0.2, 0.3, 0.4], method=toy)
     np.testing.assert_allclose(curve.reliability, rj.sweep(CASE.graph, [0.1, 0.2, 0.3, 0.4]).reliability)
     ranked = rj.importance(CASE.graph, CASE.p_fail, method=toy)
     np.testing.assert_allclose(ranked.birnbaum, rj.importance(CASE.graph, CASE.p_fail).birnbaum)
-    assert curve.method == ranked.estimate.method == "enumeration"
-    assert "enumeration" in cli("solve", write("1 2\n"), "--p-fail", 0.1, "--method", "enumeration")[1]
+    assert curve.method == ranked.estimate.method == "all_states"
+    assert "all_states" in cli("solve", write("1 2\n"), "--p-fail", 0.1, "--method", "all_states")[1]
 
 
 def test_a_new_method_is_held_to_what_it_supports(toy):
@@ -63,12 +63,12 @@ def test_a_new_method_is_held_to_what_it_supports(toy):
 
 
 def test_auto_follows_its_table(recipe, toy, monkeypatch):
-    rule = Rule(recipe["EnumerationMethod"](toy), lambda e: e.network.num_edges <= 6, "it is tiny")
+    rule = Rule(recipe["AllStatesMethod"](toy), lambda e: e.network.num_edges <= 6, "it is tiny")
     monkeypatch.setattr(
         Reliability, "rules", replace(Reliability.rules, rules=(rule, *Reliability.rules.rules))
     )
     graph = rj.from_edges([*nx.complete_graph(4).edges, *nx.complete_graph(range(3, 8)).edges])
-    assert rj.solve(graph, 0.1).method == "enumeration+exact"
+    assert rj.solve(graph, 0.1).method == "all_states+exact"
 
 
 @pytest.mark.parametrize(("p", "expected"), [(0.75, "monte_carlo"), (0.6, "contraction")])
@@ -88,7 +88,7 @@ def test_importance_chooses_by_the_thresholds_of_solve(p, expected, monkeypatch)
 
 def test_a_method_with_one_wide_bracket_ends_unconverged(recipe, toy, monkeypatch):
     bracket = Interval.bracket(Outcome(Decimal("0.7"), Decimal("0.1"), Decimal("0.2")), 10)
-    monkeypatch.setattr(recipe["EnumerationMethod"], "start", lambda *_: Settled("enumeration", bracket))
+    monkeypatch.setattr(recipe["AllStatesMethod"], "start", lambda *_: Settled("all_states", bracket))
     with pytest.warns(rj.ConvergenceWarning):
         estimate = rj.solve(rj.from_networkx(nx.complete_graph(4)), 0.35, method=toy)
     assert estimate.kind == "certified" and estimate.unreliability_interval == approx((0.1, 0.3))
