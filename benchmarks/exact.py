@@ -51,7 +51,7 @@ def _solved(job: Callable[[], float]) -> Solved:
     return Solved(first, value, clock(job)[0] if first < REPEATED else first)
 
 
-def within_limit(job: Callable[[], float]) -> Solved | None:
+def within_limit(job: Callable[[], float], limit: float = LIMIT) -> Solved | None:
     """A job in a forked process. None if it refuses or overruns."""
     reading, writing = os.pipe()
     if not (child := os.fork()):
@@ -60,7 +60,7 @@ def within_limit(job: Callable[[], float]) -> Solved | None:
         finally:
             os._exit(0)
     os.close(writing)
-    reply = os.read(reading, 200) if select.select([reading], [], [], LIMIT)[0] else b""
+    reply = os.read(reading, 200) if select.select([reading], [], [], limit)[0] else b""
     os.kill(child, signal.SIGKILL)
     os.waitpid(child, 0)
     os.close(reading)
