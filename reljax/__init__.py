@@ -7,6 +7,7 @@ from reljax._criteria.state import State
 from reljax._criteria.within import Within
 from reljax._estimate.estimate import ConvergenceWarning, Estimate
 from reljax._estimate.gradient import Gradient
+from reljax._estimate.states import States
 from reljax._formats.read import read, read_all
 from reljax._graph.arrays import from_arrays
 from reljax._graph.convert import from_adjacency, from_edges
@@ -37,6 +38,7 @@ from reljax._plans.expected_paths import log_expected_paths
 from reljax._plans.gradient import gradient
 from reljax._plans.plan import Plan
 from reljax._plans.prepare import prepare
+from reljax._plans.sample_states import sample_states
 from reljax._plans.stack import stack
 from reljax._questions.bounds.driver import bounds
 from reljax._questions.bounds.options import BallProvan, Bcn, ClementsLindstrom
@@ -95,6 +97,7 @@ __all__ = [
     "Smc",
     "Splitting",
     "State",
+    "States",
     "Subsets",
     "TopDown",
     "TreePacking",
@@ -130,6 +133,7 @@ __all__ = [
     "read",
     "read_all",
     "sample_polynomial",
+    "sample_states",
     "solve",
     "stack",
     "sweep",

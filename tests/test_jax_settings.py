@@ -1,7 +1,7 @@
 """Settings and meshes that JAX users turn on. The meshes here have one device; mesh_program.py has more."""
 
 import contextlib
-from functools import cache
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from tests.methods.test_transforms import NAMES, case_of, plan_of
 from tests.tolerance import approx
 
 KEY = jax.random.key(0)
+STATES = ("states of exact", "states of monte_carlo", "states of enumeration")
 CYCLE = rj.from_networkx(nx.cycle_graph(5))
 
 
@@ -42,6 +43,10 @@ def pure_function(name):
         return jax.value_and_grad(lambda p, key: rj.evaluate(plan, p, key=key).log_unreliability)
     if name in ("top_down", "hybrid", "smc"):
         return jax.grad(lambda p, key: rj.sample_polynomial(CYCLE, name, key=key)(p).reliability)
+    if name.startswith("states of"):
+        plan = rj.prepare(CYCLE, name.split()[-1])
+        drawn = partial(rj.sample_states, plan, num_samples=8, given="failure")
+        return jax.grad(lambda p, key: drawn(p, key=key).log_weight.max())
     games = chip_firing.stabilise, chip_firing.is_critical, chip_firing.monomials
     return lambda p, key: (
         rj.is_connected(CYCLE, rj.random_spanning_trees(CYCLE, key=key, num_samples=2)),
@@ -55,7 +60,7 @@ def pure_function(name):
 @pytest.mark.thorough
 @pytest.mark.parametrize("how", ["shard_map", "sharded"])
 @pytest.mark.parametrize(
-    "name", [*NAMES[:3], "top_down", "tools", *map(thorough, [*NAMES[3:], "hybrid", "smc"])]
+    "name", [*NAMES[:3], "top_down", "tools", *map(thorough, [*NAMES[3:], "hybrid", "smc", *STATES])]
 )
 def test_pure_functions_trace_under_strict_promotion_on_a_mesh(name, how):
     mesh = jax.make_mesh((1,), ("x",))

@@ -15,6 +15,16 @@ def unit(word: Array, dtype: DType) -> Array:
     return (word.astype(dtype) + 0.5) * 2.0**-32
 
 
+def uniform_table(seed: Array, shape: tuple[int, int], name: Words, dtype: DType) -> Array:
+    """Uniforms on (0, 1), each of which depends only on its row, its column and the two words of `name`."""
+    num_rows, num_columns = shape
+    rows = jnp.arange(num_rows, dtype=jnp.int32)[:, None]
+    # One counter gives the words of four columns.
+    fours = jnp.arange(-(-num_columns // 4), dtype=jnp.int32)
+    words = jnp.stack(threefry(seed, (rows, fours, *name)), axis=-1).reshape(num_rows, -1)
+    return jnp.minimum(unit(words[:, :num_columns], dtype), 1 - jnp.finfo(dtype).epsneg)
+
+
 def below(word: Array, count: AnyArray) -> Array:
     """A word as an integer from 0 to `count` - 1, uniform to within count / 2^32."""
     return _high_word(word, jnp.broadcast_to(count, word.shape).astype(jnp.uint32)).astype(jnp.int32)

@@ -67,6 +67,16 @@ def _outputs(
 
 
 @as_one_kernel
+def _all_slots(tape: TapeArrays, p: Array, *, slots: int, is_wide: bool) -> Array:
+    return sweeps.forward(tape, p, slots, is_extended=True)
+
+
+def slot_values(tape: TapeArrays, p: Array) -> Array:
+    """(slots, 2): the value of every slot as an extended number. It is not differentiable."""
+    return _bound(_all_slots, tape, p)()
+
+
+@as_one_kernel
 def _tangents(
     tape: TapeArrays, p: Array, is_plain: Array, directions: Array, *, slots: int, is_wide: bool
 ) -> Array:
@@ -106,7 +116,7 @@ def _in_one_unit(of_value: Array, of_scaled: Array, exponent: Array) -> Array:
     return sweeps.extended_sum(extended(of_value), mantissa, own_exponent)
 
 
-def _is_nonzero(exponent: Array) -> Array:
+def is_nonzero_at(exponent: Array) -> Array:
     """Whether the extended number with this exponent is other than zero."""
     return exponent > ZERO_EXPONENT / 2
 
@@ -130,7 +140,7 @@ def run(tape: TapeArrays, p: Array) -> Smaller:
     (works, works_exponent), (fails, fails_exponent) = jnp.moveaxis(pairs, 0, -1)
     is_failure = (fails_exponent < works_exponent) | ((fails_exponent == works_exponent) & (fails <= works))
     exponent = jnp.where(is_failure, fails_exponent, works_exponent)
-    is_nonzero = _is_nonzero(exponent)
+    is_nonzero = is_nonzero_at(exponent)
     mantissa = jnp.where(is_nonzero, jnp.where(is_failure, fails, works), 0)
     exponent = jnp.where(is_nonzero, exponent, 0)
     return Smaller(mantissa * power_of_two(exponent), mantissa, exponent, is_failure)
@@ -162,7 +172,7 @@ def scaled_slopes(tape: TapeArrays, p: Array, small: Smaller) -> tuple[Array, Ar
     by_p_and_q = adjoints[..., 0] * power_of_two(adjoints[..., 1] - unit[:, None])
     values = small.mantissa[:, None] * power_of_two(output_exponent - unit)
     slopes = by_p_and_q[..., 0] - by_p_and_q[..., 1]
-    log_unit = jnp.where(_is_nonzero(unit), unit * math.log(2), -jnp.inf)
+    log_unit = jnp.where(is_nonzero_at(unit), unit * math.log(2), -jnp.inf)
     return values, slopes, log_unit
 
 
@@ -248,8 +258,8 @@ def run_rows(tape: TapeArrays, matters: Array, p: Array) -> Outputs:
     pairs, is_plain = _bound(_outputs, tape, p)(matters)
     # A row takes the exponent of its first output that is not zero.
     first_exponent = pairs[:, :1, 1]
-    exponent = jnp.where(_is_nonzero(first_exponent), first_exponent, pairs[:, 1:, 1])
-    exponent = jnp.where(_is_nonzero(exponent), exponent, 0)
+    exponent = jnp.where(is_nonzero_at(first_exponent), first_exponent, pairs[:, 1:, 1])
+    exponent = jnp.where(is_nonzero_at(exponent), exponent, 0)
     return Outputs(narrowed(pairs), narrowed(pairs, exponent), exponent, is_plain)
 
 

@@ -1,4 +1,7 @@
-"""`enumeration`: the one method that takes any criterion. Its run is in `states/enumeration_run.py`."""
+"""`enumeration`: the one method that takes any criterion.
+
+Its run is in `states/enumeration_run.py`, and its plan in `listed/`.
+"""
 
 from dataclasses import dataclass
 
@@ -10,7 +13,8 @@ from reljax._criteria.problem import with_all_nodes
 from reljax._criteria.within import AnyPath
 from reljax._estimate.interval import Interval
 from reljax._kernels.threefry import missing_key
-from reljax._methods.method import Method
+from reljax._methods.listed.planner import ListPlanner
+from reljax._methods.method import PlannedMethod
 from reljax._methods.options import Options, require_choice, require_positive
 from reljax._methods.scope import OUTAGES, RELIABILITY, Scope
 from reljax._methods.states.enumeration_run import EnumerationRun
@@ -18,8 +22,10 @@ from reljax._methods.states.task import RowGoal, RowsTask
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 from reljax._runs.subproblems import Subproblem
+from reljax._types import Key
 
 _LEAST_WIDTH = 1e-300
+_STATES_OF_A_PLAN = 1 << 16  # by default. So many are judged, and summed again, in a small part of a second
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,7 @@ class Enumeration(Options):
     Attributes
     ----------
     max_states : int, optional
-        The most states to list. By default a driver goes up to about four million.
+        The most states to list. By default a driver goes up to about four million, and a plan to 65,536.
     sample : bool or None
         Whether to sample what is left, for a statistical estimate. None means when there is a key, and in a
         driver only if the bounds are slow to close.
@@ -50,10 +56,17 @@ class Enumeration(Options):
         require_choice(self, "sample", (None, True, False))
 
 
-class EnumerationMethod(Method):
+class EnumerationMethod(ListPlanner, PlannedMethod):
     name = "enumeration"
     options_type = Enumeration
     scope = Scope(questions=(RELIABILITY, OUTAGES), criteria=ALL_KINDS, groups=True)
+
+    @property
+    def most_listed(self) -> int:
+        return int(self.options.max_states or _STATES_OF_A_PLAN)
+
+    def samples_with(self, key: Key) -> bool:
+        return key is not None if self.options.sample is None else self.options.sample
 
     def start(self, subproblem: Subproblem, settings: RunSettings) -> Run:
         structure = AnyPath.of(subproblem.network, Connections.of_terminals(subproblem.network))

@@ -20,7 +20,7 @@ from reljax._graph.host_data import Static
 from reljax._graph.parts import EDGES, GROUPS, NODES, Parts
 from reljax._kernels.forms import by_platform
 from reljax._kernels.loops import simd_jit
-from reljax._methods.method import Batched, PlannedMethod
+from reljax._methods.method import Batched
 from reljax._methods.sampling.slopes import mean_and_error
 from reljax._plans.evaluate_one import Form, requests
 from reljax._plans.logits import unless_saturation_shows
@@ -190,8 +190,7 @@ def _over_batches(
 
     `batches` is (batches, capacity), and `hidden` is (capacity,).
     """
-    method = plan._method
-    assert isinstance(method, PlannedMethod)
+    is_sampled = len(batches) > 1
     capacity = len(plan._masks[kind])
     batches = summed_by_place(batches, plan._places[kind], capacity)
     hidden = summed_by_place(hidden, plan._places[kind], capacity)
@@ -201,8 +200,8 @@ def _over_batches(
     # One probability for all moves every part at once. Standard errors add in squares, and bounds plainly.
     if is_scalar:
         batches = batches.sum(axis=1)
-        hidden = jnp.linalg.norm(hidden, ord=2 if method.is_sampled else 1)
-    if method.is_sampled:
+        hidden = jnp.linalg.norm(hidden, ord=2 if is_sampled else 1)
+    if is_sampled:
         return mean_and_error(batches, hidden, jnp)
     return batches[0], hidden
 

@@ -54,6 +54,7 @@ class Plan:
     _lengths: AnyArray
     # (num_nodes, 0) if the result has a row for each node, else None. Only its shape is used.
     _rows: AnyArray | None
+    _layout: PyTree  # a `StateLayout`, which only `sample_states` needs
     _is_valid: AnyArray  # False if a traced graph was one that could not be taken
     _method: Planner = field(metadata={"static": True})
     # `_lengths` again as Python integers, for checking shapes under `jit`, where that array is traced. All
@@ -66,11 +67,11 @@ class Plan:
         return self._method.name
 
     def _for_compiling(self) -> "Plan":
-        """The plan without two things that would only cause recompiles.
+        """The plan without the things that would only cause recompiles.
 
         Compiled code is passed the carried probabilities as arguments, and its rows are cut to size later.
         """
-        return replace(self, _carried=(None,) * len(self._carried), _rows=None)
+        return replace(self, _carried=(None,) * len(self._carried), _rows=None, _layout=None)
 
     def __repr__(self) -> str:
         return f"Plan(method={self.method!r})"

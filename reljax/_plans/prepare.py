@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from reljax._criteria.criterion import Criterion
 from reljax._graph.expansion import PERFECT, by_edge, expanded
-from reljax._graph.graph import Graph, has_traced_structure, is_unlabelled, require_graph
+from reljax._graph.graph import Graph, has_traced_structure, is_unlabelled, labels_of, require_graph
 from reljax._graph.host_data import HostData, is_traced
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, group_capacity, padded
@@ -24,6 +25,8 @@ from reljax._methods.method import PlannedMethod, Planner
 from reljax._methods.scope import Refusal
 from reljax._methods.table import PLANNED, planned_method
 from reljax._plans.plan import Carried, Plan
+from reljax._plans.state_layout import StateLayout
+from reljax._plans.under_criteria import judging_planner, prepare_judged
 from reljax._questions.outages.plans.diagram import ExactRows, FrontierRows
 from reljax._questions.outages.plans.simulation import MonteCarloRows
 from reljax._questions.outages.service import fed_network, rooted
@@ -42,11 +45,12 @@ def prepare(
     terminals: NodeLabels = None,
     sources: NodeLabels = None,
     p_fail: ArrayLike = None,
+    criterion: Criterion | None = None,
 ) -> Plan:
     """Do a method's combinatorics once, for `evaluate`.
 
     That is done on the host. But "monte_carlo", "permutation" and "subsets" also take a traced graph with no
-    groups, and `prepare` is then a pure function.
+    groups and no criterion, and `prepare` is then a pure function.
 
     Parameters
     ----------
@@ -56,14 +60,17 @@ def prepare(
         By default those the graph carries, else all nodes. Traced ones are positions.
     sources : list of labels, optional
         In place of `terminals`. `evaluate` then gives a row for each node, with the chance that it is served.
-        For "exact", "frontier" and "monte_carlo".
+        For "exact", "frontier", "enumeration" and "monte_carlo".
     p_fail : float or (num_edges,) array, optional
         Where to tune, for methods that tune. By default the values that the graph carries.
+    criterion : Within, Protected or Custom, optional
+        What it takes to work, if not just a path that is up. For "enumeration" and "monte_carlo", and for
+        "exact" if it is monotone and there are no `sources`.
 
     Returns
     -------
     Plan
-        For `evaluate`, `gradient` and `stack`.
+        For `evaluate`, `gradient`, `sample_states` and `stack`.
 
     Raises
     ------
@@ -88,8 +95,8 @@ def prepare(
             "evaluate over them, or vmap prepare too if the method takes traced graphs"
         )
     if not has_traced_structure(graph) and not is_traced((terminals, p_fail)):
-        return _on_host(graph, chosen, terminals, sources, p_fail)
-    _require_pure(graph, chosen, sources)
+        return _on_host(graph, chosen, terminals, sources, p_fail, criterion)
+    _require_pure(graph, chosen, sources, criterion)
     if terminals is not None:
         # Checked first, since the new terminals would hide that the graph had several roots.
         graph = replace(graph, _is_valid=_can_be_taken(graph)).replace(terminals=terminals)
@@ -97,9 +104,17 @@ def prepare(
 
 
 def _on_host(
-    graph: Graph, chosen: PlannedMethod, terminals: NodeLabels, sources: NodeLabels, p_fail: ArrayLike
+    graph: Graph,
+    chosen: PlannedMethod,
+    terminals: NodeLabels,
+    sources: NodeLabels,
+    p_fail: ArrayLike,
+    criterion: Criterion | None,
 ) -> Plan:
-    planner, network, links = _planner(graph, chosen, terminals, sources)
+    if sources is not None and terminals is not None:
+        raise ValueError(
+            "sources gives a row for every node, so leave terminals out; for one number, use with_sources"
+        )
     edge_mask = np.asarray(graph.edge_mask)
     node_mask = np.asarray(graph.node_mask)
     if not is_unlabelled(graph):
@@ -109,10 +124,18 @@ def _on_host(
 
     if p_fail is None and graph.p_fail is not None and not is_traced(graph.p_fail):
         p_fail = np.asarray(graph.p_fail)[: len(edge_mask)]
-    tuning = None
-    if p_fail is not None:
-        by_link = _by_slot(in_range(p_fail, "p_fail"), len(edge_mask), np)[edge_mask]
-        tuning = Parts.of(by_edge(by_link, links))
+    by_link = None if p_fail is None else _by_slot(in_range(p_fail, "p_fail"), len(edge_mask), np)[edge_mask]
+
+    def tuning(links: np.ndarray | None) -> Parts | None:
+        return None if by_link is None else Parts.of(by_edge(by_link, links))
+
+    planner = judging_planner(chosen, criterion)
+    if planner is None:
+        planner, network, links = _planner(graph, chosen, terminals, sources)
+        arrays = planner.prepare(network, tuning(links))
+    else:
+        links = None
+        arrays, network = prepare_judged(planner, graph, criterion, terminals, sources, tuning(links))
 
     # The lengths are those of the user's vectors. The capacities also hold what expansion added.
     masks = (edge_mask, node_mask, np.ones(len(network.groups), bool))
@@ -123,7 +146,7 @@ def _on_host(
         group_capacity(network),
     )
     return Plan(
-        _arrays=planner.prepare(network, tuning),
+        _arrays=arrays,
         _carried=_carried(graph, graph.p_group_fail, lengths, capacities),
         _places=(
             _places(edge_mask, links, network.num_edges),
@@ -133,6 +156,7 @@ def _on_host(
         _masks=tuple(padded(mask, capacity) for mask, capacity in zip(masks, capacities, strict=True)),
         _lengths=np.array(lengths, np.int32),
         _rows=None if sources is None else np.zeros((lengths[NODES], 0), bool),
+        _layout=StateLayout.of(labels_of(graph).group_members, network, links),
         _is_valid=np.True_,
         _method=planner,
         _static_lengths=HostData(lengths),
@@ -148,13 +172,10 @@ def _planner(
         chosen.require(network)
         return chosen, network, links
 
-    if terminals is not None:
-        raise ValueError(
-            "sources gives a row for every node, so leave terminals out; for one number, use with_sources"
-        )
     if chosen.name not in _WITH_ROWS:
         raise Refusal(
-            f"method {chosen.name!r} gives no row for each node; choose one of {', '.join(_WITH_ROWS)}"
+            f"method {chosen.name!r} gives no row for each node; choose one of {', '.join(_WITH_ROWS)}, "
+            "enumeration"
         )
     planner = _WITH_ROWS[chosen.name](chosen.options)
     network = fed_network(graph, sources)
@@ -203,8 +224,15 @@ def _carried(
     return tuple(map(carried, (graph.p_fail, p_node_fail, p_group_fail), lengths, capacities))
 
 
-def _require_pure(graph: Graph, chosen: PlannedMethod, sources: NodeLabels) -> None:
+def _require_pure(
+    graph: Graph, chosen: PlannedMethod, sources: NodeLabels, criterion: Criterion | None
+) -> None:
     """Raise unless the method can prepare this graph without the host."""
+    if criterion is not None:
+        raise TypeError(
+            "a plan with a criterion is prepared on the host, and needs a concrete graph, not a traced one; "
+            "call prepare outside jit and vmap and pass the plan in, or judge the states of sample_states"
+        )
     if not chosen.scope.traced:
         names = ", ".join(repr(method.name) for method in PLANNED if method.scope.traced)
         raise TypeError(
@@ -259,6 +287,7 @@ def _traced(graph: Graph, chosen: PlannedMethod, p_fail: ArrayLike) -> Plan:
         _masks=masks,
         _lengths=np.array(lengths, np.int32),
         _rows=None,
+        _layout=StateLayout.plain(),
         _is_valid=_can_be_taken(graph),
         _method=chosen,
         _static_lengths=HostData(lengths),

@@ -117,6 +117,12 @@ def validated(plan: Plan, given: Sequence[Given | None]) -> tuple[ByKind, Array]
 
     They are now in the order of the method's own parts, and no longer in the user's.
     """
+    by_kind, valid = validated_as_given(plan, given)
+    return in_method_order(plan, by_kind), valid
+
+
+def validated_as_given(plan: Plan, given: Sequence[Given | None]) -> tuple[ByKind, Array]:
+    """`validated`, but still in the user's order."""
     valid = plan._is_valid
     by_kind: list[AnyArray] = []
     for kind, vector in enumerate(given):
@@ -131,9 +137,17 @@ def validated(plan: Plan, given: Sequence[Given | None]) -> tuple[ByKind, Array]
         length = vector.length
         valid &= (length < 0) | (length == _own_length(mask, jnp)) | (length == plan._lengths[kind])
         valid &= jnp.all((tails.p >= 0) & (tails.q >= 0))
-        places = plan._places[kind]
-        p = by_place(harmless(tails.p), places, 0)
-        q = by_place(harmless(tails.q), places, 1)
-        is_masked = vector.tails.is_masked
-        by_kind.append(Tails(p, q, None if is_masked is None else by_place(is_masked, places, False)))
+        by_kind.append(Tails(harmless(tails.p), harmless(tails.q), vector.tails.is_masked))
     return tuple(by_kind), valid
+
+
+def in_method_order(plan: Plan, by_kind: ByKind) -> ByKind:
+    """The `Tails` of each kind, from the user's order."""
+
+    def placed(tails: Tails | None, places: Array | None) -> Tails | None:
+        if tails is None:
+            return None
+        is_masked = None if tails.is_masked is None else by_place(tails.is_masked, places, False)
+        return Tails(by_place(tails.p, places, 0), by_place(tails.q, places, 1), is_masked)
+
+    return tuple(map(placed, by_kind, plan._places))

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar, cast
 
+import jax
 import numpy as np
 
 from reljax._graph.graph import Graph, is_unlabelled, labels_of
@@ -100,6 +101,10 @@ def _with_terminals(graph: Graph) -> Graph:
 
 def _stack_plans(plans: Sequence[Plan]) -> PyTree:
     _require_alike((plan._method for plan in plans), "the plans differ in method or options")
+    _require_alike(
+        (jax.tree.structure(plan._arrays) for plan in plans),
+        "the plans differ in their criterion or their kind of graph",
+    )
     _require_alike((plan._carried[EDGES] is None for plan in plans), _SOME_CARRY_P_FAIL)
     for kind in (NODES, GROUPS):
         if any(plan._carried[kind] is not None for plan in plans):

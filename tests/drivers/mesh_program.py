@@ -60,7 +60,13 @@ def main():
         "stack": lambda mesh: rj.evaluate(plans, 0.2, key=key, num_samples=1024, mesh=mesh).unreliability,
     }
     if not sys.argv[1:]:
+        listed = rj.prepare(graph, rj.Enumeration(max_states=100), criterion=rj.Within(hops=6))
         jobs |= {
+            "listed gradient": lambda mesh: jax.tree.leaves(
+                jax.value_and_grad(
+                    lambda p: rj.evaluate(listed, p, key=key, num_samples=5000, mesh=mesh).unreliability
+                )(0.05)
+            ),
             "rare": lambda mesh: (
                 rj.solve(graph, 1e-3, method="contraction", key=key, mesh=mesh).unreliability
             ),

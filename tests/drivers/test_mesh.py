@@ -30,7 +30,7 @@ def check(processes, devices):
     records = [json.loads(output[output.index('{"devices') :].splitlines()[0]) for output in outputs]
     assert records[0] == records[-1] and records[0]["devices"] == devices
     for name, (alone, shared) in records[0]["answers"].items():
-        np.testing.assert_allclose(shared, alone, rtol=1e-5 if name == "gradient" else 1e-12, err_msg=name)
+        np.testing.assert_allclose(shared, alone, rtol=1e-5 if "gradient" in name else 1e-12, err_msg=name)
 
 
 @pytest.mark.thorough

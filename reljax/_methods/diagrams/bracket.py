@@ -21,15 +21,18 @@ _ENDS_SWAPPED = np.array([_VALUE, _HIGH, _LOW], np.int32)
 
 def bracket_estimate(values: Array, logs: Array, roundings: Array, method: str) -> Estimate:
     """From the results of `run_diagram`, whose columns are the middle, the worst case and the best case."""
-    values = _low_end_first(values)
-    logs = _low_end_first(logs)
-    values, logs = _widened_for_rounding(values, logs, roundings)
+    values, logs = rounded_outward(values, logs, roundings)
     values, logs = _with_value_near_what_was_found(values, logs)
     rel_error = _rel_error(logs)
     works, fails = values
     log_works, log_fails = logs
     summary = Summary(log_works, log_fails, rel_error, rel_error < 0.5)
     return estimate_of(works, fails, summary, jnp.zeros((), values.dtype), "certified", method)
+
+
+def rounded_outward(values: Array, logs: Array, roundings: Array) -> tuple[Array, Array]:
+    """Each side's value, low end and high end, from the arguments of `bracket_estimate`."""
+    return _widened_for_rounding(_low_end_first(values), _low_end_first(logs), roundings)
 
 
 def _low_end_first(outputs: Array) -> Array:

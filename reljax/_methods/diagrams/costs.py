@@ -22,6 +22,10 @@ LONGEST_BEAM_SECONDS = 60.0  # unless the caller set max_seconds or max_states
 LONGEST_BEAM_SECONDS_WITH_KEY = 5.0  # where resampling could take over
 LONGEST_RESAMPLED_SECONDS = 15.0  # as many such searches are needed
 
+# A plan under a criterion, which is recorded by factoring on path sets.
+LONGEST_FACTORED_SECONDS = 10.0
+A_RECORDED_BRANCH = 1e-5  # beside the searches for path sets
+
 # A search with a beam.
 _PRUNED_STEP_COST = 2 * STEP_COST  # the fixed cost of a step and of choosing its states, in transitions
 _LOG2_PEAK_A_WORD = 40  # a state takes one more word for each such rise in log2 of the exact search's states

@@ -41,7 +41,7 @@ from reljax._runs.subproblems import Subproblem
 from reljax._types import AnyArray, Key, PyTree, Tally
 
 CONFIDENCE = 0.95  # of the intervals that `evaluate` returns
-_BATCHES = 16  # independent pieces of a span, whose spread gives the error of a plan's gradient
+BATCHES = 16  # independent pieces of a span, whose spread gives the error of a plan's gradient
 # The log of what is hidden in the score of a part that never changes state. It is so large that no number of
 # samples brings it under 1.
 _LOG_BOUNDLESS = 60.0
@@ -183,23 +183,23 @@ class Sampler(Estimator):
         """The request is rounded up to equal batches of full chunks, which run in turn."""
         if self.is_wide:
             # One wide chunk may hold the whole request, so chunks are cut smaller until each batch has some.
-            size = max(request.size // _BATCHES, self.least_wide_chunk)
+            size = max(request.size // BATCHES, self.least_wide_chunk)
             request = replace(request.resized(size), stop=request.stop * (request.size // size))
         parts = Parts.of_tails(p, jnp)
-        chunks_a_batch = -((request.first - request.stop) // _BATCHES)  # rounded up
+        chunks_a_batch = -((request.first - request.stop) // BATCHES)  # rounded up
 
         def one_batch(i: Array) -> Sampled:
             span = replace(request, first=i * chunks_a_batch, stop=(i + 1) * chunks_a_batch)
             return self.slopes(arrays, parts, seed, span.resized(request.size), wanted)
 
-        batches = lax.map(one_batch, jnp.arange(_BATCHES, dtype=jnp.int32))
+        batches = lax.map(one_batch, jnp.arange(BATCHES, dtype=jnp.int32))
         slopes = batches.slopes
         outputs = _outputs(_merged(batches.tally), is_wide=self.is_wide)
-        num_samples = (_BATCHES * chunks_a_batch).astype(slopes.values.dtype) * request.size
+        num_samples = (BATCHES * chunks_a_batch).astype(slopes.values.dtype) * request.size
         estimate = self._estimate(outputs, num_samples)
-        # One unseen event would change one batch, and so the mean by 1 / _BATCHES of that. The other factor
-        # of _BATCHES averages over which batch it is. No slope is over 1, so no more than that is hidden.
-        log_hidden = jax.nn.logsumexp(batches.log_hidden, axis=0) - 2 * math.log(_BATCHES)
+        # One unseen event would change one batch, and so the mean by 1 / BATCHES of that. The other factor
+        # of BATCHES averages over which batch it is. No slope is over 1, so no more than that is hidden.
+        log_hidden = jax.nn.logsumexp(batches.log_hidden, axis=0) - 2 * math.log(BATCHES)
         log_hidden = jnp.minimum(log_hidden, 0)
         return Batched(estimate, slopes.log_scale[:, None], slopes.values, log_hidden)
 
