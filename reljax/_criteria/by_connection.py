@@ -10,9 +10,11 @@ from reljax._criteria import costs
 from reljax._criteria.connections import Connections
 from reljax._criteria.structure import Outage, StructureFunction
 from reljax._graph.network import Network
+from reljax._structure.deadline import check_time
 from reljax._structure.path_sets import PathSet, Segment
 
 _RECENT_PATHS = 8  # of each connection of a joint row, which are tried before a new one is searched for
+_SEGMENTS_KEPT = 200_000  # in one such path of every connection
 
 
 class ByConnection(StructureFunction):
@@ -44,8 +46,10 @@ class ByConnection(StructureFunction):
             if parts.isdisjoint(down):
                 self.seconds += costs.A_RECENT_PATH_A_PART * len(parts)
                 return path_set
+        check_time()
         found = self.serving(connection, outage)
-        if found is not None:
+        # With very many connections there is no room to keep their paths.
+        if found is not None and len(found) * len(self.connections) <= _SEGMENTS_KEPT:
             # The first is the best with all parts up, and stays. The rest make way for newer ones.
             recent.insert(1, (frozenset(part for segment in found for part in segment), found))
             del recent[_RECENT_PATHS:]

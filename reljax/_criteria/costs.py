@@ -2,8 +2,8 @@
 
 # The search for a path set on the host.
 A_SEARCH = 2e-5
-A_SEARCH_A_LINK = 5e-6  # for each link of the path that it finds
-A_FAILED_SEARCH_A_NODE = 1e-6  # it may have to look at every node within the limit
+A_SEARCH_A_STEP = 1.5e-6
+A_DISJOINT_PAIR_A_NODE = 1e-6  # the second search may have to look at much of the network
 A_RECENT_PATH_A_PART = 1e-7
 A_GIVEN_PATH = 2e-6
 A_COMPILED_CALL = 2e-4

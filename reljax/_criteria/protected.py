@@ -190,7 +190,7 @@ class OwnPaths(ByConnection):
             return self._given[connection]
         if connection not in self._routes:
             self._routes[connection] = disjoint_routes(self._given, *self.connections.ends[connection])
-            self.seconds += costs.A_SEARCH + costs.A_FAILED_SEARCH_A_NODE * self.network.num_nodes
+            self.seconds += costs.A_SEARCH + costs.A_DISJOINT_PAIR_A_NODE * self.network.num_nodes
         return self._routes[connection]
 
     @cached_property

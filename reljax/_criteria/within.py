@@ -202,11 +202,12 @@ class LimitedPaths(ByConnection):
         hop_limit = None if self.hops is None else HopLimit(self.hops, self._in_hops.from_sources(sources))
         to_go = self.lengths.from_sources(sources)
         limit = float(self.limits[connection])
-        route = shortest_route(self.lengths.incoming, to_go, sources, target, limit, *outage, hop_limit)
+        route, steps = shortest_route(
+            self.lengths.incoming, to_go, sources, target, limit, *outage, hop_limit
+        )
+        self.seconds += costs.A_SEARCH + costs.A_SEARCH_A_STEP * steps
         if route is None:
-            self.seconds += costs.A_SEARCH + costs.A_FAILED_SEARCH_A_NODE * self.network.num_nodes / 4
             return None
-        self.seconds += costs.A_SEARCH + costs.A_SEARCH_A_LINK * len(route.links)
         return self.in_segments(connection, *route)
 
 

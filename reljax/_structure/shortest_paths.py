@@ -34,6 +34,13 @@ class Route(NamedTuple):
     nodes: list[int]  # one more than the links
 
 
+class RouteSearch(NamedTuple):
+    """What a search found."""
+
+    route: Route | None
+    steps: int  # the arcs that it followed, which is what its time goes by
+
+
 class Lengths:
     """A network whose links have the (links,) whole `lengths`. It may have two-way links."""
 
@@ -87,13 +94,13 @@ def shortest_route(
     links_down: Container[int] = (),
     nodes_down: Container[int] = (),
     hop_limit: HopLimit | None = None,
-) -> Route | None:
-    """The shortest path that is up and within the limits, or None if there is none.
+) -> RouteSearch:
+    """The shortest path that is up and within the limits.
 
     `to_go` is each node's distance from the sources with all parts up. `longest` must be finite.
     """
     if target in nodes_down or to_go[target] > longest:
-        return None
+        return RouteSearch(None, 0)
     # A node is settled by the shortest way to it. Under a limit on the hops, a longer way must be followed
     # too if it has fewer. Without one, every way counts as having none.
     hops_a_link = 0 if hop_limit is None else 1
@@ -107,7 +114,7 @@ def shortest_route(
         if hops >= fewest_hops.get(node, math.inf):
             continue
         if node in sources:
-            return _route_of(node, trail)
+            return RouteSearch(_route_of(node, trail), num_pushed)
         fewest_hops[node] = hops
         hops += hops_a_link
         for tail, link, length in incoming[node]:
@@ -121,7 +128,7 @@ def shortest_route(
                 continue
             num_pushed += 1
             heappush(heap, (estimate, -so_far, hops, num_pushed, tail, (node, link, trail)))
-    return None
+    return RouteSearch(None, num_pushed)
 
 
 def _route_of(source: int, trail: Any) -> Route:  # noqa: ANN401
@@ -143,7 +150,7 @@ def disjoint_routes(lengths: Lengths, sources: Sources, target: int) -> list[Rou
     # A shared link costs more than any two paths that share one less.
     penalty = 2 * float(lengths.lengths.sum()) + 1
     longest = (lengths.network.num_edges + 2) * penalty
-    first = shortest_route(lengths.incoming, to_go, sources, target, longest)
+    first, _ = shortest_route(lengths.incoming, to_go, sources, target, longest)
     if first is None:
         return []
 
@@ -159,7 +166,7 @@ def disjoint_routes(lengths: Lengths, sources: Sources, target: int) -> list[Rou
             link = first.links[step]
             arcs.append((first.nodes[step + 1], link, -float(lengths.lengths[link])))
         residual[node] = arcs
-    second = shortest_route(residual, to_go, sources, target, longest)
+    second, _ = shortest_route(residual, to_go, sources, target, longest)
     assert second is not None  # it can always follow the first
     return _untangled(first, second)
 

@@ -26,7 +26,7 @@ import numpy as np
 from reljax._structure.deadline import check_time
 
 _UNITS = 2**20  # of a whole weight, in one of -log(odds)
-_NEARLY_ALL = 0.9  # of the states that were asked for; the search for a threshold stops once it has so many
+_NEARLY_ALL = 0.8  # of the states that were asked for; the search for a threshold stops once it has so many
 
 
 class ListedStates(NamedTuple):

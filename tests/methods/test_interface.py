@@ -54,7 +54,7 @@ def test_every_driver_takes_a_new_method(toy, cli, write):
 
 
 def test_a_new_method_is_held_to_what_it_supports(toy):
-    with pytest.raises(ValueError, match="'enumeration' needs an undirected graph"):
+    with pytest.raises(ValueError, match="'all_states' needs an undirected graph"):
         rj.solve(replace(CASE, directed=True).graph, 0.1, method=toy)
     with pytest.raises(ValueError, match="no plan"):
         rj.prepare(CASE.graph, toy)

@@ -41,6 +41,16 @@ class _Stage(NamedTuple):
     boxes: Boxes
 
 
+class _Waiting(NamedTuple):
+    """Listed states that have not been judged, the likeliest first."""
+
+    flips: np.ndarray
+    log_chances: np.ndarray
+
+    def at(self, rows: slice) -> "_Waiting":
+        return _Waiting(self.flips[rows], self.log_chances[rows])
+
+
 class SimulationRun(RowsRun):
     """Direct simulation, which draws from one box of all the states."""
 
@@ -83,17 +93,17 @@ class SimulationRun(RowsRun):
             yield self._certified(boxes, None)
         yield from self._sampled(boxes, None)
 
-    def _certified(self, boxes: Boxes, waiting: np.ndarray | None) -> Served:
-        """The rest is the boxes, and the listed states whose flips are `waiting` to be judged."""
+    def _certified(self, boxes: Boxes, waiting: _Waiting | None) -> Served:
+        """The rest is the boxes, and the listed states that are `waiting`."""
         ranking = self.ranking
         log_rest = boxes.log_mass
         log_flipped = None if self.task.weights is None else ranking.log_flipped_in(boxes)
-        if waiting is not None and len(waiting):
-            log_chances = ranking.log_chances(waiting)
+        if waiting is not None and len(waiting.flips):
+            log_chances = waiting.log_chances
             log_unit = log_chances.max()
             log_rest = np.logaddexp(log_rest, np.log(np.exp(log_chances - log_unit).sum()) + log_unit)
             if log_flipped is not None:
-                log_flipped = np.logaddexp(log_flipped, ranking.log_flipped(waiting, log_chances))
+                log_flipped = np.logaddexp(log_flipped, ranking.log_flipped(*waiting))
         return certified(self.name, self.judging, self.decided, log_rest, log_flipped)
 
     def _sampled(self, boxes: Boxes, longer: _Stage | None) -> Iterator[Served]:
@@ -196,16 +206,16 @@ class EnumerationRun(SimulationRun):
     def _judged(self, listed: ListedStates, boxes: Boxes, judged_up_to: int) -> Iterator[Served]:
         """Judge the states that are heavier than `judged_up_to`, the likeliest first, a round at a time."""
         new = np.flatnonzero(listed.weights > judged_up_to)
-        waiting = listed.flips[new[np.argsort(listed.weights[new], kind="stable")]]
+        flips = listed.flips[new[np.argsort(listed.weights[new], kind="stable")]]
+        waiting = _Waiting(flips, self.ranking.log_chances(flips))
         a_round = math.ceil(LONGEST_ROUND / 2 / self.seconds_a_state / self.judging.size) * self.judging.size
-        while len(waiting):
-            self._judge(waiting[:a_round])
-            waiting = waiting[a_round:]
+        while len(waiting.flips):
+            self._judge(*waiting.at(slice(a_round)))
+            waiting = waiting.at(slice(a_round, None))
             yield self._certified(boxes, waiting)
 
-    def _judge(self, flips: np.ndarray) -> None:
+    def _judge(self, flips: np.ndarray, log_chances: np.ndarray) -> None:
         judging = self.judging
-        log_chances = self.ranking.log_chances(flips)
         # A batch ends when it is full, or where the chances fall by more than floats can span.
         bands = (log_chances[0] - log_chances) // _WIDEST_BATCH
         starts = np.union1d(np.arange(0, len(flips), judging.size), np.flatnonzero(np.diff(bands) > 0) + 1)
@@ -215,7 +225,6 @@ class EnumerationRun(SimulationRun):
             return judging.sums(self.ranking.down_in(flips[rows]), weights)
 
         batches = list(map(slice, starts, [*starts[1:], len(flips)]))
-        judging.usually_fails  # noqa: B018 (it is found here, as a job cannot start jobs of its own)
         for rows, sums in zip(batches, judging.run(of_batch, batches), strict=True):
             self.decided = self.decided.plus(sums, log_chances[rows.start])
         self._seconds += len(flips) * self.seconds_a_state

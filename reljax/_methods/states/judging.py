@@ -8,9 +8,10 @@ is the chance itself times a *score*, which is 1 in the first case and -p / q in
 listed state and for a drawn one alike, and needs no monotonicity.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -31,7 +32,6 @@ T = TypeVar("T")
 Item = TypeVar("Item")
 
 _BATCH_SECONDS = 0.004  # modelled. A longer batch falls out of a CPU's cache
-_LEAST_BATCH = 16
 _LARGEST_BATCH = 2048
 _WIDE_BATCHES = 64  # times as large, on an accelerator
 _BYTES_A_SECOND = 1e9  # that a judge is taken to hold, for each second of its modelled time
@@ -60,6 +60,9 @@ class Judging:
     Attributes
     ----------
     size : of a batch.
+    usually_down : (parts,): the likeliest state.
+    usually_fails : (rows,): the outcome of each in that state.
+    is_certain : (rows,): those that are known to have no other outcome.
     """
 
     def __init__(self, task: RowsTask, settings: RunSettings) -> None:
@@ -71,10 +74,16 @@ class Judging:
         )
         self._judge = self._place.put(task.structure.judge)
         seconds = task.structure.seconds_a_state
-        self.size = min(bucket(int(_BATCH_SECONDS / seconds), _LEAST_BATCH), _LARGEST_BATCH)
+        self.size = min(bucket(int(_BATCH_SECONDS / seconds), 1), _LARGEST_BATCH)
         if self._place.is_wide:
             self.size = batch_size(_WIDE_BATCHES * self.size, _BYTES_A_SECOND * seconds)
-        self.usually_down = task.parts.log_p > task.parts.log_q
+
+        parts = task.parts
+        self.usually_down = parts.log_p > parts.log_q
+        extremes = np.array([self.usually_down, parts.log_q == -np.inf, parts.log_p > -np.inf])
+        batches = np.array_split(extremes, math.ceil(len(extremes) / self.size))
+        self.usually_fails, at_best, at_worst = np.concatenate(self.run(self.fails, batches))
+        self.is_certain = (at_best == at_worst) & task.structure.is_monotone
 
     def run(self, job: Callable[[Item], T], items: Iterable[Item]) -> list[T]:
         """`job` on each item, on all cores. Only a job may call `fails` or `sums`."""
@@ -90,24 +99,6 @@ class Judging:
             states.append(is_up)
         works = np.asarray(_verdicts(self._judge, tuple(states), self._place.mesh))
         return ~works[: len(is_down), : self.task.num_rows]
-
-    @cached_property
-    def _extremes(self) -> np.ndarray:
-        """(3, rows): whether each fails in the likeliest state, the best and the worst."""
-        parts = self.task.parts
-        states = np.array([self.usually_down, parts.log_q == -np.inf, parts.log_p > -np.inf])
-        return np.concatenate(self.run(self.fails, np.array_split(states, -(-len(states) // self.size))))
-
-    @property
-    def usually_fails(self) -> np.ndarray:
-        """(rows,): the likeliest outcome of each."""
-        return self._extremes[0]
-
-    @property
-    def is_certain(self) -> np.ndarray:
-        """(rows,): those that are known to have no other outcome."""
-        _, at_best, at_worst = self._extremes
-        return (at_best == at_worst) & self.task.structure.is_monotone
 
     def sums(self, is_down: np.ndarray, weights: np.ndarray) -> StateSums:
         """For (states, parts) masks with (states,) weights."""

@@ -32,6 +32,8 @@ from reljax._runs.settings import RunSettings
 ENUMERATION = EnumerationMethod(Enumeration())
 _SMALL_EXACT = ExactMethod(Exact(max_states=50_000))  # branches a row, which take half a second
 
+_FEW_TERMINALS = 8
+
 # Modelled seconds.
 _FIRST_LOOK = 0.2
 _SHORT_TURN = 4.0
@@ -66,8 +68,10 @@ def _has_few_paths(evidence: JudgedEvidence) -> bool:
 
 
 def _finds_paths_quickly(evidence: JudgedEvidence) -> bool:
-    """A user's function gives a path set only by trial, with a call for each part."""
-    return evidence.task.structure.kind != MONOTONE_FUNCTION
+    """A user's function gives a path set only by trial, and a joint row needs a search for each terminal."""
+    structure = evidence.task.structure
+    is_large_tree = structure.connections.is_joint and len(structure.connections) > _FEW_TERMINALS
+    return structure.kind != MONOTONE_FUNCTION and not is_large_tree
 
 
 def _has_common_failures(evidence: JudgedEvidence) -> bool:
@@ -79,8 +83,8 @@ def _has_common_failures(evidence: JudgedEvidence) -> bool:
     run = evidence.run_of(methods.MONTE_CARLO)
     assert isinstance(run, SimulationRun)
     # After n trials, a chance c has a half-width of about 2 sqrt(c / n).
-    log_trials = math.log(4) + chances.smaller[LOW] - 2 * evidence.best.log_tolerances()
-    return bool(log_trials[is_seen].max() < math.log((_SHORT_TURN - costs.COMPILE) / run.seconds_a_sample))
+    log_trials = math.log(4) + chances.smaller[LOW, is_seen] - 2 * evidence.best.log_tolerances()[is_seen]
+    return bool(log_trials.max() < math.log((_SHORT_TURN - costs.COMPILE) / run.seconds_a_sample))
 
 
 def _rule(method: Method, seconds: float, applies: Callable[[JudgedEvidence], bool] = always) -> Rule:

@@ -29,14 +29,14 @@ from reljax._structure.deadline import check_time
 
 _ROUGH_RTOL = 0.05
 _MOST_ROWS = 32
-_STEP_SECONDS = 2.0  # modelled, for trying candidates at one step of the search
+_STEP_SECONDS = 3.0  # modelled, for trying candidates at one step of the search
 _LEAST_TRIED = 4
 
 # From a graph with links added: the graph that is asked about, and its connections.
 Asked = Callable[[Graph], tuple[Graph, Connections]]
 
 
-@dataclass(frozen=True)
+@dataclass
 class WorstRows:
     """The model of a graph with the `chosen` candidates. `weights` are the rows' shares of the objective."""
 
@@ -47,24 +47,17 @@ class WorstRows:
     weights: np.ndarray
     settings: RunSettings
     chosen: tuple[int, ...] = ()
+    seconds: float = 0.0  # modelled, that `gains` took. To add a link takes none
 
     def with_link(self, link: int) -> "WorstRows":
-        return replace(self, chosen=(*self.chosen, link))
+        return replace(self, chosen=(*self.chosen, link), seconds=0.0)
 
     def heaviest(self, count: int) -> "WorstRows":
         """It is small already."""
         return self
 
-    @property
-    def seconds(self) -> float:
-        """Modelled, of `gains`."""
-        return min(_STEP_SECONDS, len(self.candidates.ends) * self._seconds_with(0))
-
-    def _seconds_with(self, running: float) -> float:
-        return running + costs.SOLVE_SECONDS + costs.BINDING_SECONDS_PER_EDGE * int(self.graph.num_edges)
-
-    def _solved(self, chosen: tuple[int, ...], rows: np.ndarray | None) -> tuple[Served, float]:
-        """The answer and its modelled time. With no list of `rows` it has them all, and the risks too."""
+    def _solved(self, chosen: tuple[int, ...], rows: np.ndarray | None) -> Served:
+        """With no list of `rows` the answer has them all, and the risks too."""
         check_time()
         graph, connections = self.asked(with_links(self.graph, self.candidates, chosen))
         structure = structure_function(
@@ -72,17 +65,21 @@ class WorstRows:
         )
         task = RowsTask(structure, Parts.of(*probabilities_of(graph)), self.weights if rows is None else None)
         question = JudgedRows(task, None, replace(self.settings, rtol=_ROUGH_RTOL))
-        return answer_within(question), self._seconds_with(question.seconds)
+        answer = answer_within(question)
+        self.seconds += (
+            question.seconds + costs.SOLVE_SECONDS + costs.BINDING_SECONDS_PER_EDGE * len(task.parts.p)
+        )
+        return answer
 
     @cached_property
     def gains(self) -> Gains:
-        whole, _ = self._solved(self.chosen, None)
+        whole = self._solved(self.chosen, None)
         losses = self.weights * np.exp(whole.chances.fails[VALUE])
         rows = np.argsort(-losses, kind="stable")[:_MOST_ROWS]
 
-        def loss_with(links: tuple[int, ...]) -> tuple[float, float]:
-            answer, seconds = self._solved(self.chosen + links, rows)
-            return self.weights[rows] @ np.exp(answer.chances.fails[VALUE]), seconds
+        def loss_with(links: tuple[int, ...]) -> float:
+            answer = self._solved(self.chosen + links, rows)
+            return self.weights[rows] @ np.exp(answer.chances.fails[VALUE])
 
         # A candidate is as promising as the present links at its ends are risky.
         ends = ends_of(self.graph)
@@ -90,13 +87,11 @@ class WorstRows:
         promise = np.bincount(ends.ravel(), risks, int(self.graph.num_nodes))[self.candidates.ends].sum(
             axis=1
         )
-        before, seconds = loss_with(())
+        before = loss_with(())
         direct = np.zeros(len(promise))
         for num_tried, link in enumerate(np.argsort(-promise, kind="stable").tolist()):
-            if seconds > _STEP_SECONDS and num_tried >= _LEAST_TRIED:
+            if self.seconds > _STEP_SECONDS and num_tried >= _LEAST_TRIED:
                 break
             if link not in self.chosen:
-                after, more_seconds = loss_with((link,))
-                direct[link] = before - after
-                seconds += more_seconds
+                direct[link] = before - loss_with((link,))
         return Gains(direct, promise)
