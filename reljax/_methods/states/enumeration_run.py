@@ -41,14 +41,14 @@ class _Stage(NamedTuple):
     boxes: Boxes
 
 
-class _Waiting(NamedTuple):
+class _Unjudged(NamedTuple):
     """Listed states that have not been judged, the likeliest first."""
 
     flips: np.ndarray
     log_chances: np.ndarray
 
-    def at(self, rows: slice) -> "_Waiting":
-        return _Waiting(self.flips[rows], self.log_chances[rows])
+    def at(self, rows: slice) -> "_Unjudged":
+        return _Unjudged(self.flips[rows], self.log_chances[rows])
 
 
 class SimulationRun(RowsRun):
@@ -93,7 +93,7 @@ class SimulationRun(RowsRun):
             yield self._certified(boxes, None)
         yield from self._sampled(boxes, None)
 
-    def _certified(self, boxes: Boxes, waiting: _Waiting | None) -> Served:
+    def _certified(self, boxes: Boxes, waiting: _Unjudged | None) -> Served:
         """The rest is the boxes, and the listed states that are `waiting`."""
         ranking = self.ranking
         log_rest = boxes.log_mass
@@ -207,7 +207,7 @@ class EnumerationRun(SimulationRun):
         """Judge the states that are heavier than `judged_up_to`, the likeliest first, a round at a time."""
         new = np.flatnonzero(listed.weights > judged_up_to)
         flips = listed.flips[new[np.argsort(listed.weights[new], kind="stable")]]
-        waiting = _Waiting(flips, self.ranking.log_chances(flips))
+        waiting = _Unjudged(flips, self.ranking.log_chances(flips))
         a_round = math.ceil(LONGEST_ROUND / 2 / self.seconds_a_state / self.judging.size) * self.judging.size
         while len(waiting.flips):
             self._judge(*waiting.at(slice(a_round)))
