@@ -177,3 +177,8 @@ def test_the_sheet_of_a_workbook(tmp_path):
         read_paths(tmp_path / "book.xlsx", graph, Settings(sheet="old"))
     with pytest.raises(FormatError, match="--path-sheet: 'Sheet', 'Routes', 'old'"):
         read_paths(tmp_path / "book.xlsx", graph, Settings(sheet="new"))
+
+
+def test_an_empty_via_is_the_direct_link_even_beside_a_backup(table):
+    read = table("from,to,via,backup via\na,b,,c\na,c,,\n", network="from,to\na,b\na,c\nb,c\n")
+    assert found(read) == [("a", "b", (0,)), ("a", "b", (1, 2)), ("a", "c", (1,))]

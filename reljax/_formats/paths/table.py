@@ -213,9 +213,10 @@ def _cells_under_header(
             for column in header.paths
         ]
         filled = [(column, text) for column, text in zip(header.paths, texts, strict=True) if text]
-        # A path by way of nothing is the direct link.
-        if not filled and header.paths[0].is_via and first and last:
-            filled = [(header.paths[0], first)]
+        # A path by way of nothing is the direct link. Only the first can be, as the others may be left out.
+        main = header.paths[0]
+        if main.is_via and first and last and all(column.role != main.role for column, _ in filled):
+            filled.insert(0, (main, first))
         if not filled:
             raise FormatError("this row has no path; give it one, or start a comment with #", line)
         for column, text in filled:
@@ -224,11 +225,15 @@ def _cells_under_header(
                 heading = headings[column.positions[0]]
                 yield PathCell(text, column.kinds, column.is_via, (first, last), line, heading)
 
-    is_filled = [any(j < len(row) and row[j] for row in body.cells) for j in range(len(headings))]
+    is_filled = [
+        any(j < len(row) and _joined([row[j]], "", is_name) for row in body.cells)
+        for j in range(len(headings))
+    ]
     unused = [repr(name or str(j + 1)) for j, name in enumerate(headings) if is_filled[j] and j not in read]
     if unused:
         notes.append(
-            f"The column(s) {shortened(unused)} went unused. One of paths needs a name such as 'path 2'."
+            f"The column(s) {shortened(unused)} went unused, and every row counts as in service. A further "
+            "path is read from a column with a name such as 'path 2'."
         )
 
 
