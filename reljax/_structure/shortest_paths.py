@@ -146,6 +146,11 @@ def disjoint_routes(lengths: Lengths, sources: Sources, target: int) -> list[Rou
     Where a bridge leaves no such pair, they share as few links as can be. There are none if the target cannot
     be reached. Every length must be positive.
     """
+    # Ties are broken by the direction of the search, which must not depend on the end that is named first.
+    if not lengths.network.directed and len(sources) == 1 and target < sources[0]:
+        backward = disjoint_routes(lengths, (target,), sources[0])
+        return [Route(route.links[::-1], route.nodes[::-1]) for route in backward]
+
     to_go = lengths.from_sources(sources)
     # A shared link costs more than any two paths that share one less.
     penalty = 2 * float(lengths.lengths.sum()) + 1

@@ -52,13 +52,40 @@ def test_backbones_within_a_stretch(name, lost, missing):
     assert (found.estimate.unreliability > 1e-5).sum() == missing
 
 
+def on_least_cost_flows(graph):
+    """The lost traffic by NetworkX. From the first end, a path takes the first link that the flow offers."""
+    arcs = nx.DiGraph()
+    for link, (u, v) in enumerate(graph.edges):
+        arcs.add_edges_from(
+            [(u, v), (v, u)], weight=round(1000 * graph.length_km[link]), capacity=1, link=link
+        )
+    lost = 0
+    for *ends, volume in graph.traffic:
+        first, last = sorted(ends, key=graph.nodes.index)
+        nx.set_node_attributes(arcs, dict.fromkeys(arcs, 0) | {first: -2, last: 2}, "demand")
+        flow = nx.min_cost_flow(arcs)
+        for _ in range(2):
+            node, up = first, 1
+            while node != last:
+                link, head = min(
+                    (arcs[node][head]["link"], head) for head, units in flow[node].items() if units
+                )
+                flow[node][head] = 0
+                node, up = head, up * (1 - graph.p_fail[link])
+            volume *= 1 - up
+        lost += volume
+    return lost / sum(volume for *_, volume in graph.traffic)
+
+
 @pytest.mark.parametrize(
-    ("name", "lost", "half_a_digit", "missing"),
-    [("germany50", 8.95e-7, 5e-10, 0), ("janos-us", 3.421e-5, 5e-9, 566)],
+    ("name", "lost", "missing"), [thorough("germany50", 8.95e-7, 0), ("janos-us", 3.421e-5, 566)]
 )
-def test_backbones_on_protected_paths(name, lost, half_a_digit, missing):
-    found = rj.pairwise(backbone(name), criterion=rj.Protected())
-    assert found.unserved == approx(lost, abs=half_a_digit) and found.estimate.kind == "exact"
+def test_backbones_on_protected_paths(name, lost, missing):
+    graph = backbone(name)
+    found = rj.pairwise(graph, criterion=rj.Protected())
+    assert found.unserved == approx(on_least_cost_flows(graph), 1e-9) and found.estimate.kind == "exact"
+    # The known values let paths that cross go on by another rule, which moves them by under a thousandth.
+    assert found.unserved == approx(lost, 1e-3)
     assert (found.estimate.unreliability > 1e-5).sum() == missing
 
 
@@ -69,3 +96,13 @@ def test_a_copy_of_connectivity(method):
     found = rj.solve(graph, 1e-3, criterion=copy, method=method, key=jax.random.key(0), confidence=0.999)
     low, high = found.unreliability_interval
     assert found.converged and low <= 1.1024948e-5 <= high
+
+
+def test_protected_paths_do_not_depend_on_the_end_that_is_named_first():
+    graph = backbone("germany50")
+    pairs = [(u, v) for u, v, _ in graph.traffic]
+    forth, back = (
+        rj.pairwise(graph, pairs=[pair[::step] for pair in pairs], criterion=rj.Protected())
+        for step in (1, -1)
+    )
+    assert forth.estimate.unreliability == approx(back.estimate.unreliability, 1e-12)
