@@ -18,6 +18,7 @@ from tests.traps import SPANNING_TRAPS, SUBSET_TRAPS
 RUNS = 1000
 ESTIMATORS = [
     ("monte_carlo", 4096, ("common", "common spread")),
+    (rj.Enumeration(max_states=500), 4096, ("common", "rare", "spread")),
     ("two_step", 1024, ("common", "common spread")),
     ("contraction", 256, RARE),
     (rj.Contraction("paper"), 32, RARE),

@@ -54,6 +54,14 @@ def checked_criterion(criterion: object) -> Criterion:
     return criterion
 
 
+def require_order(terminals: object) -> None:
+    """Which comes first decides the answer, and a set has no first."""
+    if isinstance(terminals, set | frozenset):
+        raise TypeError(
+            "under a criterion the first terminal serves the others, so give them as a list, not a set"
+        )
+
+
 def require_at_least(criterion: Criterion, name: str, least: float) -> None:
     """That field must be None, or a finite number from `least` up. It is stored as a Python number."""
     value = getattr(criterion, name)

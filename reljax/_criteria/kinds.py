@@ -1,7 +1,7 @@
 """The kinds of criterion, by which a method's `Scope` says what it takes."""
 
 CONNECTIVITY = "connectivity"  # a path is up
-WITHIN = "a limit on the length"
+WITHIN = "a limit on the path"
 PROTECTED = "protected paths"
 MONOTONE_FUNCTION = "a monotone function"
 ANY_FUNCTION = "a function that is not monotone"

@@ -58,5 +58,6 @@ def first_order_only(p: PyTree) -> PyTree:
 @first_order_only.defjvp
 def _refuse_second_order(primals: PyTree, tangents: PyTree) -> PyTree:
     raise TypeError(
-        "a sampled estimate has first derivatives only; for higher ones use method 'exact' or 'subsets'"
+        "a sampled or enumerated estimate has first derivatives only; for higher ones use "
+        "method 'exact' or 'subsets'"
     )

@@ -74,7 +74,8 @@ def distances(
     edge_up : (..., num_edges) bool
         Leading axes are batch axes, as under `vmap`.
     sources : list of labels
-        Traced ones are positions. A traced scalar is one source, so that `vmap` can go over the origins.
+        A JAX array, traced or not, holds positions. A scalar is one source, so that `vmap` can go over the
+        origins.
     node_up : (..., num_nodes) bool, optional
         By default all nodes are up. A masked node is down, whatever this says.
     lengths : float or (num_edges,) array, optional
@@ -85,7 +86,7 @@ def distances(
     -------
     (..., num_nodes) float array
         Infinite for a node that is down or is not reached. All are NaN if a traced length is negative or NaN,
-        or a traced source is no node.
+        or a position is no node's.
 
     Raises
     ------
@@ -130,14 +131,17 @@ def _checked_state(
 
 def _positions_of(graph: Graph, sources: NodeLabels) -> AnyArray:
     """(sources,): where they are in the per-node arrays."""
-    if is_traced(sources):
+    # A JAX array must mean the same whether or not `jit` traces it.
+    if is_traced(sources) or isinstance(sources, Array):
         positions = jnp.atleast_1d(jnp.asarray(sources))
         if positions.ndim != 1 or not jnp.issubdtype(positions.dtype, jnp.integer):
-            raise TypeError("traced sources must be one integer or a list of them: the nodes' positions")
+            raise TypeError(
+                "sources in a JAX array must be one integer or a list of them: the nodes' positions"
+            )
         return positions
     if isinstance(sources, str | bytes) or not np.iterable(sources):
         raise TypeError(f"sources must be a list of node labels, such as [{sources!r}]")
-    listed = sources.tolist() if isinstance(sources, np.ndarray | Array) else list(sources)
+    listed = sources.tolist() if isinstance(sources, np.ndarray) else list(sources)
     if not listed:
         raise ValueError("the list of sources is empty; name at least one node")
     if has_traced_structure(graph):

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from reljax._criteria.connections import Connections
-from reljax._criteria.criterion import Criterion, structure_function
+from reljax._criteria.criterion import Criterion, require_order, structure_function
 from reljax._criteria.structure import StructureFunction
 from reljax._criteria.within import AnyPath
 from reljax._graph.graph import Graph
@@ -64,6 +64,7 @@ def prepare_judged(
         if criterion is None:
             structure = AnyPath.of(network, connections)
         else:
+            require_order(terminals)
             structure = structure_function(criterion, _for_binding(graph), connections)
         if isinstance(planner, ListPlanner):
             return planner.prepare_judged(structure, edges, p_node_fail), network

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._criteria.connections import Connections
-from reljax._criteria.criterion import Criterion, structure_function
+from reljax._criteria.criterion import Criterion, require_order, structure_function
 from reljax._criteria.problem import JudgedProblem
 from reljax._graph.expansion import by_edge, expanded
 from reljax._graph.graph import Graph, labels_of
@@ -50,6 +50,7 @@ def problem_of(
     given = network_of(graph, terminals)
     edges, nodes, groups = probabilities_of(graph, p_fail, p_node_fail, p_group_fail)
     if criterion is not None:
+        require_order(terminals)
         structure = structure_function(criterion, graph, Connections.of_terminals(given))
         return JudgedProblem(
             given, Parts.of(edges, nodes if nodes.any() else None, groups), structure=structure

@@ -139,3 +139,8 @@ def test_a_new_link_takes_its_length_from_coordinates():
 def test_upgrades_that_make_no_sense_are_refused(criterion, candidate, words):
     with pytest.raises(ValueError, match=words):
         rj.upgrades(RING.graph, terminals=[0, 1], candidates=[candidate], budget=1, criterion=criterion)
+
+
+@pytest.mark.parametrize("criterion", [rj.Within(hops=1), rj.Protected()], ids=str)
+def test_a_network_of_one_node_has_no_cut_sets(criterion):
+    assert len(rj.cut_sets(rj.from_edges([], nodes=["a"]), 0.1, criterion=criterion)) == 0

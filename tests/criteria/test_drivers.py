@@ -273,8 +273,10 @@ def test_what_makes_no_sense_is_refused_with_the_reason():
         rj.frequency(graph, criterion=rj.Custom(an_even_number_up))
     with pytest.raises(ValueError, match="one boolean for each of the 5 nodes"):
         rj.outages(graph, criterion=rj.Custom(an_even_number_up))
-    with pytest.raises(ValueError, match=r"'frontier' does not take a limit on the length.*factoring"):
+    with pytest.raises(ValueError, match=r"'frontier' does not take a limit on the path.*factoring"):
         rj.solve(graph, criterion=SHORT, method="frontier")
+    with pytest.raises(TypeError, match="as a list, not a set"):
+        rj.solve(graph, terminals={0, 3}, criterion=SHORT)
     with pytest.raises(ValueError, match="needs the lengths of the links"):
         rj.solve(graph.replace(length_km=None), criterion=SHORT)
     with pytest.raises(ValueError, match="1 have none, such as 0 - 1"):

@@ -119,3 +119,13 @@ def test_bad_traced_input_gives_nan():
     for arguments in ((4, 1.0), (-1, 1.0), (0, -1.0), (0, math.nan)):
         assert np.isnan(compiled(*arguments)).all()
     assert np.isnan(jax.grad(lambda length: compiled(0, length).sum())(-1.0))
+
+
+def test_sources_in_a_jax_array_mean_the_same_under_jit():
+    graph = rj.from_edges([(2, 1), (1, 0)], nodes=[2, 1, 0])
+
+    def from_node(sources):
+        return rj.distances(graph, [True, True], sources)
+
+    assert from_node(jnp.array(0)).tolist() == jax.jit(from_node)(jnp.array([0])).tolist() == [0, 1, 2]
+    assert from_node([0]).tolist() == [2, 1, 0]

@@ -154,7 +154,9 @@ class JudgedCutLister(CutLister):
 
     def _search(self, weights: np.ndarray, heaviest: int) -> CutSearch:
         members = np.cumsum(self._is_own) - 1
-        search = _HittingSets(self.problem, weights[members].tolist(), members.tolist(), heaviest)
+        by_part = np.zeros(len(members), np.int64)
+        by_part[self._is_own] = weights
+        search = _HittingSets(self.problem, by_part.tolist(), members.tolist(), heaviest)
         return CutSearch(search.steps(), search.seconds)
 
     def _cut_off(self, cut: Cut) -> np.ndarray:

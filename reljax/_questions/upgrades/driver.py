@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from jax.sharding import Mesh
 
-from reljax._criteria.criterion import Criterion
+from reljax._criteria.criterion import Criterion, require_order
 from reljax._graph.candidates import default_candidates, listed_candidates
 from reljax._graph.graph import Graph
 from reljax._graph.model import amounts
@@ -109,6 +109,8 @@ def upgrades(
     ((1,), [0.19, 0.028])
     """
     started = time.monotonic()
+    if criterion is not None:
+        require_order(terminals)
     given = {"terminals": terminals, "sources": sources, "demand": demand}
     given = {name: value for name, value in given.items() if value is not None}
     graph = _carrying(graph, given, p_fail, p_node_fail, p_group_fail)
