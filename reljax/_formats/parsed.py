@@ -82,6 +82,7 @@ class Parsed:
     repair_hours: np.ndarray | None = field(default=None, metadata=PER_EDGE)
     per_year: np.ndarray | None = field(default=None, metadata=PER_EDGE)
     length_km: np.ndarray | None = field(default=None, metadata=PER_EDGE)
+    capacity: np.ndarray | None = field(default=None, metadata=PER_EDGE)
     two_way: np.ndarray | None = field(default=None, metadata=PER_EDGE)
     circuits: np.ndarray | None = field(default=None, metadata=PER_EDGE)
     edge_names: Sequence[str | None] | None = field(default=None, metadata=PER_EDGE)
@@ -97,6 +98,7 @@ class Parsed:
     node_repair_hours: np.ndarray | None = None
     node_per_year: np.ndarray | None = None
     demand: np.ndarray | None = None
+    supply: np.ndarray | None = None
     in_service: np.ndarray | None = None
     node_columns: Sequence[Columns] = ()
     node_groups: Sequence[Sequence[str]] | None = None

@@ -19,7 +19,7 @@ from reljax._types import Value
 
 NO_TWIN = -1
 NO_GROUP = -1
-OWN_FIELDS = ("length_km",)  # of the failure model, which a candidate may state beside its p_fail
+OWN_FIELDS = ("length_km", "capacity")  # of the failure model, which a candidate may state beside its p_fail
 _NEW_LINKS_A_NODE = 2  # the most default candidates from a node to others that are not yet its neighbours
 _NEAR_NODES = 12  # how many of the nodes nearest to it, itself included, are searched for those
 _LENGTH_QUANTILE = 0.9  # no such candidate is longer than this quantile of the present links' lengths
@@ -36,6 +36,7 @@ class Candidates(NamedTuple):
     # (candidates, the most of any): the shared risk groups that each would join, filled up with NO_GROUP.
     groups: np.ndarray
     length_km: np.ndarray  # (candidates,), NaN where it is unknown
+    capacity: np.ndarray  # likewise
 
 
 def listed_candidates(graph: Graph, rows: Iterable[Value]) -> Candidates:
@@ -55,7 +56,7 @@ def listed_candidates(graph: Graph, rows: Iterable[Value]) -> Candidates:
     if not is_stated.all():
         usual, _ = like_the_rest(graph, ends, None if np.isnan(length_km).all() else length_km)
         p_fail = np.where(is_stated, p_fail, usual)
-    return _without_twins(graph, ends, p_fail)._replace(length_km=length_km)
+    return _without_twins(graph, ends, p_fail)._replace(**own_fields)
 
 
 def _checked_rows(rows: Iterable[Value]) -> tuple[list[Value], dict[str, np.ndarray]]:
@@ -87,7 +88,8 @@ def _checked_rows(rows: Iterable[Value]) -> tuple[list[Value], dict[str, np.ndar
 def with_known(graph: Graph, candidates: Candidates, name: str) -> Candidates:
     """The candidates with a value of one of the `OWN_FIELDS` each, for a criterion that needs it.
 
-    One that has no length is given its straight distance, times the usual detour of the present links.
+    One that has no length is given its straight distance, times the usual detour of the present links. One
+    that has no capacity is given their median.
     """
     values = getattr(candidates, name)
     points = _points(graph)
@@ -99,6 +101,10 @@ def with_known(graph: Graph, candidates: Candidates, name: str) -> Candidates:
             values = np.where(
                 np.isnan(values), np.median(detours) * _distances(points, candidates.ends), values
             )
+    if name == "capacity" and graph.capacity is not None:
+        present = model_of(graph)["capacity"]
+        limited = present[np.isfinite(present)]
+        values = np.where(np.isnan(values), np.median(limited) if len(limited) else np.inf, values)
     for ends in candidates.ends[np.isnan(values)][:1].tolist():
         tail, head = map(labels_of(graph).describe, ends)
         raise ValueError(
@@ -258,6 +264,8 @@ def _model_with(graph: Graph, added: Candidates) -> dict[str, np.ndarray]:
         model["repair_hours"] = np.append(hours, np.append(hours, usual)[added.twins])
     for name in model.keys() & OWN_FIELDS:
         model[name] = np.append(model[name], getattr(added, name))
+    if "capacity" not in model and np.isfinite(added.capacity).any():
+        model["capacity"] = np.append(np.full(int(graph.num_edges), np.inf), added.capacity)
     return model
 
 
@@ -269,15 +277,9 @@ def _labels_with(labels: Labels, added: Candidates, first_new_link: int) -> Labe
             groups[group] = replace(groups[group], links=(*groups[group].links, link))
 
     blanks = (None,) * len(added.ends)
-    edge_names = labels.edge_names
-    if edge_names:
-        edge_names += blanks
-    stated_ends = labels.stated_ends
-    if stated_ends:
-        stated_ends += blanks
+    by_link = {name: getattr(labels, name) for name in ("edge_names", "stated_ends", "source_at")}
+    continued: dict[str, Value] = {name: values + blanks for name, values in by_link.items() if values}
     if not len(added.ends) and labels.per_year is None:
         return labels  # with their look-up tables, which are slow to make
     # The new links have no failure rates, and the rates are kept for all links or for none.
-    return replace(
-        labels, edge_names=edge_names, stated_ends=stated_ends, per_year=None, groups=tuple(groups)
-    )
+    return replace(labels, **continued, per_year=None, groups=tuple(groups))

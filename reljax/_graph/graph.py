@@ -48,6 +48,10 @@ class Graph:
         In a directed graph, the links that work both ways. Each is still one part and one row.
     p_node_fail, node_repair_hours, demand : (num_nodes,) float or None
         The same for nodes, and how much each is to be supplied with.
+    capacity : (num_edges,) float or None
+    supply : (num_nodes,) float or None
+        For `Flow`, in the unit of `demand`: the most that a link carries, and that a node gives if it is a
+        source. Infinity is unlimited.
     """
 
     senders: AnyArray
@@ -57,10 +61,12 @@ class Graph:
     p_fail: AnyArray | None = field(default=None, kw_only=True, metadata=PER_EDGE)
     repair_hours: AnyArray | None = field(default=None, kw_only=True, metadata=PER_EDGE)
     length_km: AnyArray | None = field(default=None, kw_only=True, metadata=PER_EDGE)
+    capacity: AnyArray | None = field(default=None, kw_only=True, metadata=PER_EDGE)
     two_way: AnyArray | None = field(default=None, kw_only=True, metadata=PER_EDGE)
     p_node_fail: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
     node_repair_hours: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
     demand: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
+    supply: AnyArray | None = field(default=None, kw_only=True, metadata=PER_NODE)
     # (num_nodes,) int32, as terminals.py explains. None if the graph carries no terminals.
     _terminal_rank: AnyArray | None
     # A uint32 scalar: the key to this graph's labels, as labels.py explains.
@@ -144,9 +150,9 @@ class Graph:
 
         Parameters
         ----------
-        p_fail, repair_hours, length_km, two_way : scalar or (num_edges,) array
-        p_node_fail, node_repair_hours, demand : scalar, (num_nodes,) array or mapping from labels
-            A node that a mapping leaves out never fails, and has no demand.
+        p_fail, repair_hours, length_km, capacity, two_way : scalar or (num_edges,) array
+        p_node_fail, node_repair_hours, demand, supply : scalar, (num_nodes,) array or mapping from labels
+            A node that a mapping leaves out never fails, has no demand, and has no limit on its supply.
         terminals, sources : list of labels
         traffic : list of (label, label, volume)
         groups : list of Group

@@ -35,6 +35,14 @@ class Traffic(NamedTuple):
     volumes: np.ndarray  # (demands,)
 
 
+class MergedSources(NamedTuple):
+    """Sources that have become one node. A flow must still tell them apart, if their supplies are limited."""
+
+    node: Hashable  # its id
+    supplies: tuple[float, ...]
+    demand_shares: tuple[float, ...]  # of the node's own demand
+
+
 class Column(NamedTuple):
     """A column or an attribute of a file, and what the reader made of it."""
 
@@ -68,6 +76,8 @@ class Labels:
     columns : the columns of the file.
     groups : the shared risk groups, which name their nodes by id.
     stated_ends : for an edge whose end was merged into another node, the names of the ends that it had.
+    merged_sources, source_at : the sources before they were merged, and for an edge that touches them, which
+        of them is at each of its ends.
     root_only_feeds : whether the first terminal is a source that needs no service itself.
     arm_of : for each edge that is one of several which stand for one part, such as a transformer's winding,
         the name of that part.
@@ -91,6 +101,8 @@ class Labels:
     columns: tuple[Column, ...] = ()
     groups: tuple[Group, ...] = ()
     stated_ends: tuple[tuple[str, ...] | None, ...] | None = field(default=None, metadata=PER_EDGE)
+    merged_sources: MergedSources | None = None
+    source_at: tuple[tuple[int, int] | None, ...] | None = field(default=None, metadata=PER_EDGE)
     root_only_feeds: bool = False
     arm_of: tuple[str | None, ...] | None = field(default=None, metadata=PER_EDGE)
     masks: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -113,6 +125,8 @@ class Labels:
             self.columns,
             self.groups,
             self.stated_ends,
+            self.merged_sources,
+            self.source_at,
             self.root_only_feeds,
         )
         token = zlib.crc32(repr(plain_fields).encode(errors="backslashreplace"))

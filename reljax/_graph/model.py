@@ -34,6 +34,17 @@ def _partly_known(values: ArrayLike, name: str) -> np.ndarray:
     return amounts(values, name, may_be_unknown=True)
 
 
+def limits(values: ArrayLike, name: str) -> np.ndarray:
+    """`values` as a new float64 array of numbers from 0 up. None and NaN become infinity."""
+    if isinstance(values, list | tuple):
+        values = [np.inf if value is None else value for value in values]
+    array = as_numbers(values, name)
+    if (array < 0).any():
+        entry, value = first_marked(array, array < 0, name)
+        raise ValueError(f"{entry} is {value}, but must not be negative")
+    return np.where(np.isnan(array), np.inf, array)
+
+
 def _mask(values: ArrayLike, name: str) -> np.ndarray:
     array = as_numbers(values, name)
     if not np.isin(array, (0, 1)).all():
@@ -53,10 +64,12 @@ FIELDS = {
     "p_fail": Field("edge", in_range, None),
     "repair_hours": Field("edge", _partly_known, np.nan),
     "length_km": Field("edge", _partly_known, np.nan),
+    "capacity": Field("edge", limits, np.inf),
     "two_way": Field("edge", _mask, False),
     "p_node_fail": Field("node", in_range, 0.0),
     "node_repair_hours": Field("node", _partly_known, np.nan),
     "demand": Field("node", amounts, 0.0),
+    "supply": Field("node", limits, np.inf),
 }
 
 
@@ -149,6 +162,8 @@ def replaced_labels(labels: Labels, fields: Mapping[str, Value], num_edges: int)
         changes["per_year"] = None
     if "p_node_fail" in fields and labels.node_per_year is not None:
         changes["node_per_year"] = None
+    if "supply" in fields and labels.merged_sources is not None:
+        changes["merged_sources"] = None
     if any(name in fields for name in labels.faults):
         changes["faults"] = {name: text for name, text in labels.faults.items() if name not in fields}
     if any(name in fields for name in labels.origins):

@@ -10,7 +10,7 @@ import numpy as np
 
 from reljax._graph.graph import Graph, build_graph, ends_of, labels_of, model_of, terminals_of
 from reljax._graph.groups import restricted_groups
-from reljax._graph.labels import Labels, Traffic, node_indices
+from reljax._graph.labels import Labels, MergedSources, Traffic, node_indices
 from reljax._graph.per_item import taken
 from reljax._graph.terminals import Terminals
 from reljax._structure.traversal import components
@@ -48,11 +48,10 @@ def _derived(
     model = taken(
         graph, nodes=np.flatnonzero(graph.node_mask)[nodes], edges=np.flatnonzero(graph.edge_mask)[edges]
     )
-    if graph.demand is not None:
-        # Nodes that become one add up their demands.
-        stays = target != _LEFT_OUT
-        demand = model_of(graph)["demand"]
-        model["demand"] = np.bincount(target[stays], weights=demand[stays], minlength=len(nodes))
+    # Nodes that become one add up their demands and their supplies.
+    stays = target != _LEFT_OUT
+    for name in model.keys() & {"demand", "supply"}:
+        model[name] = np.bincount(target[stays], weights=model_of(graph)[name][stays], minlength=len(nodes))
 
     if terminals is not None:
         terminals = terminals._replace(nodes=target[list(terminals.nodes)].tolist())
@@ -194,6 +193,7 @@ def with_sources(graph: Graph, sources: NodeLabels = None, *, terminals: NodeLab
     merged_into = np.where(np.isin(all_nodes, roots), roots[0], all_nodes)
     nodes, target = np.unique(merged_into, return_inverse=True)
     labels = _with_ends_recorded(labels, ends_of(graph), merged=roots[1:])
+    labels = _with_supplies_recorded(labels, graph, roots)
     note = f"The {len(roots)} source(s) act as one node, {labels.describe(int(roots[0]))}."
     return _derived(graph, labels, target, nodes, Terminals(roots_and_rest), note)
 
@@ -216,6 +216,28 @@ def _any_can_fail(graph: Graph, nodes: np.ndarray) -> bool:
     labels = labels_of(graph)
     grouped = [labels.index(node) for group in labels.groups for node in group.nodes]
     return bool(np.isin(nodes, grouped).any())
+
+
+def _with_supplies_recorded(labels: Labels, graph: Graph, roots: np.ndarray) -> Labels:
+    """The labels, which remember what each of the sources that are merged can give, and by which edges."""
+    model = model_of(graph)
+    supplies = model.get("supply", np.full(len(labels.ids), np.inf))[roots]
+    if len(roots) == 1:
+        return labels
+    if labels.merged_sources is not None:
+        fault = "Sources with limited supplies were merged twice; name them all in one call of with_sources"
+        return replace(labels, faults={**labels.faults, "supply": fault})
+    if np.isinf(supplies).all():
+        return labels
+    demands = model.get("demand", np.zeros(len(labels.ids)))[roots]
+    shares = demands / demands.sum() if demands.any() else np.eye(len(roots))[0]
+    place = {node: index for index, node in enumerate(roots.tolist())}
+    source_at = tuple(
+        (place.get(u, 0), place.get(v, 0)) if u in place or v in place else None
+        for u, v in ends_of(graph).tolist()
+    )
+    merged = MergedSources(labels.ids[roots[0]], tuple(supplies.tolist()), tuple(shares.tolist()))
+    return replace(labels, merged_sources=merged, source_at=source_at)
 
 
 def _with_ends_recorded(labels: Labels, ends: np.ndarray, merged: np.ndarray) -> Labels:

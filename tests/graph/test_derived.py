@@ -22,6 +22,7 @@ GRAPH = build_graph(
         format="csv",
         per_year=LINKS,
         node_per_year=TENTHS,
+        source_at=tuple((link, 0) for link in range(6)),
         arm_of=tuple("uvwxyz"),
         stated_ends=tuple(zip("012345", "abcdef", strict=True)),
     ),
@@ -33,6 +34,8 @@ GRAPH = build_graph(
     p_node_fail=TENTHS * (TENTHS != 0.3),
     node_repair_hours=TENTHS,
     demand=TENTHS,
+    capacity=LINKS + 2,
+    supply=[np.inf, np.inf, 1, 2, 3],
 ).replace(sources=["x", "a"], traffic=[("a", "b", 2), ("x", "c", 3)])
 
 
