@@ -31,11 +31,12 @@ def bellman_ford(
     length to give an arc that is down. Among integers, twice that value must not overflow.
     """
     lengths = lengths.reshape(len(lengths), *(1,) * start.ndim)
-    return _in_each_sample((tails, heads, most_hops), (lengths, start[..., None]))[..., 0]
+    return bellman_ford_by_sample((tails, heads, most_hops), (lengths, start[..., None]))[..., 0]
 
 
 @folds_vmap
-def _in_each_sample(shared: tuple[Array, Array, Array], by_sample: tuple[Array, Array]) -> Array:
+def bellman_ford_by_sample(shared: tuple[Array, Array, Array], by_sample: tuple[Array, Array]) -> Array:
+    """The same for a kernel that has its own last axis of samples, on the lengths and on the start."""
     tails, heads, most_hops = shared
     lengths, start = by_sample
 
