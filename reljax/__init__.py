@@ -2,6 +2,7 @@
 
 from reljax import chip_firing, generators, plot, theory
 from reljax._criteria.custom import Custom
+from reljax._criteria.flow import Flow
 from reljax._criteria.protected import Protected
 from reljax._criteria.state import State
 from reljax._criteria.within import Within
@@ -79,6 +80,7 @@ __all__ = [
     "Estimate",
     "Exact",
     "Factoring",
+    "Flow",
     "Fpras",
     "Frequency",
     "Frontier",

@@ -3,9 +3,10 @@
 CONNECTIVITY = "connectivity"  # a path is up
 WITHIN = "a limit on the path"
 PROTECTED = "protected paths"
+FLOW = "enough capacity"
 MONOTONE_FUNCTION = "a monotone function"
 ANY_FUNCTION = "a function that is not monotone"
 
 # Under these a repair never does harm, so path sets and cut sets describe them.
-MONOTONE = (CONNECTIVITY, WITHIN, PROTECTED, MONOTONE_FUNCTION)
+MONOTONE = (CONNECTIVITY, WITHIN, PROTECTED, FLOW, MONOTONE_FUNCTION)
 ALL_KINDS = (*MONOTONE, ANY_FUNCTION)

@@ -19,9 +19,10 @@ from reljax._criteria.state import State
 from reljax._criteria.structure import Outage, StructureFunction
 from reljax._graph.graph import Graph
 from reljax._graph.network import Network
-from reljax._graph.padding import bucket, padded
+from reljax._graph.padding import bucket, snug_bucket
 from reljax._graph.views import network_of
 from reljax._kernels.loops import gathered
+from reljax._kernels.samples_last import folds_vmap
 from reljax._structure.deadline import watched
 from reljax._structure.path_sets import PathSet
 from reljax._structure.shortest_paths import Lengths, Route, Sources, disjoint_routes, followed
@@ -156,19 +157,33 @@ def checked_route(network: Network, links: list[int], sources: Sources, target: 
 
 
 class _OwnVerdicts(NamedTuple):
-    """Paths and connections count from 1 here, and 0 is padding."""
+    """Links, nodes and paths count from 1. The link and the node 0 are always up, and the path 0 never."""
 
-    links: AnyArray  # (steps, 2): a path, and a link on it
-    nodes: AnyArray  # (steps, 2): likewise
-    owners: AnyArray  # (paths + 1,): the connection of each
+    links: AnyArray  # (paths, the most links)
+    nodes: AnyArray  # (paths, the most nodes)
+    paths: AnyArray  # (connections, the most paths)
     is_real: AnyArray  # (connections,)
 
     def __call__(self, state: State) -> Array:
-        path_up = jnp.ones(len(self.owners), bool)
-        for steps, is_up in ((self.links, state.edge_up), (self.nodes, state.node_up)):
-            path_up = path_up.at[steps[:, 0]].min(gathered(is_up, steps[:, 1]))
-        is_served = jnp.zeros(len(self.is_real) + 1, bool).at[self.owners].max(path_up)
-        return is_served[1:] | ~self.is_real
+        return _has_a_path_up(self, State(*(is_up[:, None] for is_up in state)))[:, 0]
+
+
+@folds_vmap
+def _has_a_path_up(tables: _OwnVerdicts, state: State) -> Array:
+    def looked_up(is_up: Array, table: Array, first: bool) -> Array:
+        return gathered(jnp.pad(is_up, ((1, 0), (0, 0)), constant_values=first), table)
+
+    path_up = looked_up(state.edge_up, tables.links, True).all(axis=1)
+    path_up &= looked_up(state.node_up, tables.nodes, True).all(axis=1)
+    return looked_up(path_up, tables.paths, False).any(axis=1) | ~tables.is_real[:, None]
+
+
+def _table_of(rows: list[list[int]]) -> np.ndarray:
+    """With 1 added to each number, and padded both ways."""
+    table = np.zeros((snug_bucket(len(rows)), bucket(max(map(len, rows), default=0), 2)), np.int32)
+    for row, items in zip(table, rows, strict=False):
+        row[: len(items)] = np.add(items, 1)
+    return table
 
 
 class OwnPaths(ByConnection):
@@ -201,14 +216,14 @@ class OwnPaths(ByConnection):
         ]
 
     def verdicts(self) -> _OwnVerdicts:
-        def steps(field: str) -> np.ndarray:
-            numbered = enumerate(self._all_routes, 1)
-            pairs = [(path, item) for path, (_, route) in numbered for item in getattr(route, field)]
-            return padded(np.array(pairs, np.int64).reshape(-1, 2), bucket(len(pairs)))
-
-        owners = np.array([0, *(connection + 1 for connection, _ in self._all_routes)])
-        is_real = padded(np.ones(len(self.connections), bool), bucket(len(self.connections)))
-        return _OwnVerdicts(steps("links"), steps("nodes"), padded(owners, bucket(len(owners))), is_real)
+        routes = [route for _, route in self._all_routes]
+        paths: list[list[int]] = [[] for _ in range(len(self.connections))]
+        for path, (connection, _) in enumerate(self._all_routes):
+            paths[connection].append(path)
+        by_connection = _table_of(paths)
+        is_real = np.arange(len(by_connection)) < len(paths)
+        links = _table_of([route.links for route in routes])
+        return _OwnVerdicts(links, _table_of([route.nodes for route in routes]), by_connection, is_real)
 
     @cached_property
     def seconds_a_state(self) -> float:

@@ -7,7 +7,7 @@ is made under a criterion. It changes no link, so a chain keeps its length, and 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -54,28 +54,54 @@ class Outage(NamedTuple):
     nodes: set[int]
 
 
-class StructureFunction(ABC):
-    """Whether each row works, as a function of the state of the parts."""
+class StateFunction(ABC):
+    """What enumeration and simulation need: the outcome of each row, in any state of the parts."""
 
     kind: str  # as a method's `Scope` calls the criterion
     is_monotone = True  # whether a repair never does harm
+    # In place of the judge, if there is a quicker way: the outcomes, from the few links that are down in each
+    # of some states. Those come as a (states, the most down) array, filled up with -1.
+    on_host: Callable[[np.ndarray], np.ndarray] | None = None
 
-    def __init__(self, network: Network, connections: Connections) -> None:
+    def __init__(self, network: Network) -> None:
         self.network = network
-        self.connections = connections
         self.first_node = network.num_edges
         self.first_group = network.num_edges + network.num_nodes
         self.num_parts = self.first_group + len(network.groups)
-        self.seconds = 0.0  # modelled, of all the searches for path sets so far
 
+    @property
     @abstractmethod
-    def verdicts(self) -> Verdicts:
-        """The criterion in pure code."""
+    def num_rows(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def judge(self) -> Judge: ...
 
     @property
     @abstractmethod
     def seconds_a_state(self) -> float:
         """A model of the judge's time."""
+
+    def outcomes(self, verdicts: np.ndarray) -> np.ndarray:
+        """(states, rows): whether each row fails, from what the judge says of each state."""
+        return ~verdicts[:, : self.num_rows]
+
+
+class StructureFunction(StateFunction):
+    """Whether each row of some connections works. If it is monotone, it also has path sets."""
+
+    def __init__(self, network: Network, connections: Connections) -> None:
+        super().__init__(network)
+        self.connections = connections
+        self.seconds = 0.0  # modelled, of all the searches for path sets so far
+
+    @property
+    def num_rows(self) -> int:
+        return self.connections.num_rows
+
+    @abstractmethod
+    def verdicts(self) -> Verdicts:
+        """The criterion in pure code."""
 
     @cached_property
     def judge(self) -> Judge:

@@ -75,7 +75,9 @@ class Intervals:
         return cls.bracket("none", nothing, nothing, np.zeros(count), 0)
 
     @classmethod
-    def sampled(cls, method: str, summary: Summary, log_error: np.ndarray, num_samples: int) -> "Intervals":
+    def sampled(
+        cls, method: str, summary: Summary, log_error: np.ndarray, num_samples: int | np.ndarray
+    ) -> "Intervals":
         count = len(log_error)
         return cls(
             works=summary.log_reliability,

@@ -52,7 +52,7 @@ def prepare_judged(
     """`Plan._arrays`, and the network that they are of. It is the graph's own, with no expansion."""
     if sources is None:
         network = network_of(graph, terminals)
-        connections = Connections.of_terminals(network)
+        connections = Connections.of_terminals(network, terminals is not None)
     else:
         network = fed_network(graph, sources)
         connections = Connections.of_nodes(network.terminals, network.num_nodes)

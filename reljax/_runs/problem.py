@@ -51,7 +51,9 @@ def problem_of(
     edges, nodes, groups = probabilities_of(graph, p_fail, p_node_fail, p_group_fail)
     if criterion is not None:
         require_order(terminals)
-        structure = structure_function(criterion, graph, Connections.of_terminals(given))
+        structure = structure_function(
+            criterion, graph, Connections.of_terminals(given, terminals is not None)
+        )
         return JudgedProblem(
             given, Parts.of(edges, nodes if nodes.any() else None, groups), structure=structure
         )

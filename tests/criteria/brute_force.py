@@ -105,6 +105,26 @@ def by_paths(*paths_by_pair):
     return works
 
 
+def unmet(net, capacities, supplies, demands, edge_up, node_up):
+    """The most by which any set of nodes needs more than it has and can be sent. None is unlimited."""
+
+    def exactly(amount):
+        return 10**6 if amount is None else Fraction(str(amount))
+
+    arcs = [
+        (u, v, link) for link, (u, v) in enumerate(net.edges) if edge_up[link] and node_up[u] and node_up[v]
+    ]
+    arcs += [(v, u, link) for u, v, link in arcs if net.two_way is None or net.two_way[link]]
+    most = 0
+    for inside in itertools.product([False, True], repeat=net.num_nodes):
+        needs = sum(exactly(demand) for node, demand in demands.items() if inside[node])
+        has = sum(exactly(supply) for node, supply in supplies.items() if inside[node] and node_up[node])
+        if needs - has > most:
+            sent = sum(exactly(capacities[link]) for u, v, link in arcs if inside[v] and not inside[u])
+            most = max(most, needs - has - sent)
+    return most
+
+
 @dataclass(frozen=True)
 class Truth:
     """Of one row, which `works(edge_up, node_up)` judges."""
@@ -156,6 +176,7 @@ class Truth:
 
 
 LENGTHS = st.sampled_from([0.0, 0.1, 0.2, 0.3, 1.0, 2.5])
+CAPACITIES = st.sampled_from([0.0, 0.1, 0.2, 0.3, 1.0, None])
 LIMITS = st.sampled_from(
     [
         rj.Within(hops=1),

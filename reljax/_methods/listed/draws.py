@@ -10,8 +10,8 @@ from reljax._estimate.logs import scaled
 from reljax._kernels.draws import uniform_table
 from reljax._kernels.loops import gathered
 from reljax._methods.listed.masses import Chances, ListMasses
+from reljax._methods.listed.open_boxes import drawn_flips
 from reljax._methods.listed.state_list import StateList
-from reljax._methods.states.open_boxes import drawn_flips
 from reljax._types import AnyArray
 
 # The last word of a counter, which keeps apart the random numbers of these uses.

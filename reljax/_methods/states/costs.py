@@ -7,7 +7,8 @@ A_VISIT = 1e-4  # of a row's tree, with its derivatives
 
 # For each state that is judged, beside the judge's own time.
 A_LISTED_STATE = 3e-7
-A_DRAWN_PART = 1e-8
+A_DRAWN_STATE = 5e-7
+A_DRAWN_FLIP = 1e-7
 A_ROW = 5e-9
 CORES = 2  # that share the states. It is fixed, so that the answer does not depend on the machine
 COMPILE = 0.4

@@ -7,7 +7,7 @@ when failures get rarer. Simulation is the same with no list at all.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +74,9 @@ class SimulationRun(RowsRun):
 
     @cached_property
     def seconds_a_sample(self) -> float:
-        return self._seconds_with(costs.A_DRAWN_PART * len(self.ranking.parts))
+        return self._seconds_with(
+            costs.A_DRAWN_STATE + costs.A_DRAWN_FLIP * np.minimum(self.task.parts.p, self.task.parts.q).sum()
+        )
 
     def _seconds_with(self, seconds_to_make: float) -> float:
         to_judge = self.task.structure.seconds_a_state + costs.A_ROW * self.task.num_rows
@@ -116,21 +118,19 @@ class SimulationRun(RowsRun):
         def of_batch(number: int) -> StateSums:
             rng = np.random.default_rng([*seed, number])
             chosen = running_shares.searchsorted(rng.random(judging.size) * running_shares[-1], "right")
-            return judging.sums(self.ranking.drawn(boxes, chosen, rng), np.ones(judging.size))
+            return judging.sums(
+                self.ranking.parts[self.ranking.drawn(boxes, chosen, rng)], np.ones(judging.size)
+            )
 
-        totals: list[np.ndarray] = []
+        found: list[StateSums] = []
         count = 0
         wanted = min(_LEAST_SAMPLES, LONGEST_ROUND / self.seconds_a_sample)
         while True:
-            numbers = range(self._batches_drawn, self._batches_drawn + math.ceil(wanted / judging.size))
-            for sums in judging.run(of_batch, numbers):
-                present = [each for each in sums if each is not None]
-                totals = list(map(np.add, totals, present)) if totals else present
-            self._batches_drawn = numbers.stop
+            numbers = self._next_batches(wanted)
+            sums = reduce(StateSums.plus, [*found, *judging.run(of_batch, numbers)])
+            found = [sums]
             count += len(numbers) * judging.size
-            self._seconds += len(numbers) * judging.size * self.seconds_a_sample
 
-            sums = StateSums(*totals)
             confidence = self.settings.confidence
             answer = sampled(self.name, judging, self.decided, boxes.log_mass, sums, count, confidence)
             needed = self._samples_needed(answer.chances, sums, boxes.log_mass)
@@ -142,6 +142,13 @@ class SimulationRun(RowsRun):
             # The goal may have changed in the meantime.
             needed = self._samples_needed(answer.chances, sums, boxes.log_mass)
             wanted = _SAMPLE_GROWTH.next_round(count, needed, self.seconds_a_sample)
+
+    def _next_batches(self, samples: float) -> range:
+        """The numbers of the batches that hold so many more samples, whose time is now counted."""
+        numbers = range(self._batches_drawn, self._batches_drawn + math.ceil(samples / self.judging.size))
+        self._batches_drawn = numbers.stop
+        self._seconds += len(numbers) * self.judging.size * self.seconds_a_sample
+        return numbers
 
     @np.errstate(over="ignore", invalid="ignore")
     def _samples_needed(self, chances: Intervals, sums: StateSums, log_rest: float) -> float:
@@ -222,7 +229,7 @@ class EnumerationRun(SimulationRun):
 
         def of_batch(rows: slice) -> StateSums:
             weights = np.exp(log_chances[rows] - log_chances[rows.start])
-            return judging.sums(self.ranking.down_in(flips[rows]), weights)
+            return judging.sums(self.ranking.parts[flips[rows]], weights)
 
         batches = list(map(slice, starts, [*starts[1:], len(flips)]))
         for rows, sums in zip(batches, judging.run(of_batch, batches), strict=True):

@@ -65,8 +65,8 @@ def certified(
         return task.unknown()._replace(chances=chances)
 
     # A state of the rest adds at most its chance times the size of its score.
-    log_down = np.where(judging.usually_down, log_rest, log_flipped)
-    log_up = np.where(judging.usually_down, log_flipped, log_rest)
+    log_down = np.where(task.usually_down, log_rest, log_flipped)
+    log_up = np.where(task.usually_down, log_flipped, log_rest)
     log_errors = np.where(task.varies, np.logaddexp(log_down, log_up + task.log_odds), -np.inf)
     per_year_errors = np.where(is_certain, 0, task.repair_rates @ np.exp(log_errors))
     risks = decided.risks._replace(log_errors=log_errors + _log_weight_at_stake(judging))

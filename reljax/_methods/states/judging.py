@@ -1,14 +1,14 @@
 """Put batches of states to a structure function's judge, and add up what it says.
 
 What is added up is how a row *differs* from its outcome in the likeliest state. That is the rarer event, so
-most states add nothing, and it has the same derivatives up to a sign.
+most states add nothing, and it has the same derivatives up to a sign. An outcome may also be a share, such as
+that of the demand which is lost. Its sum is then the mean.
 
 A state's chance has the factor p for each part that is down and q for each that is up. So p times its slope
 is the chance itself times a *score*, which is 1 in the first case and -p / q in the second. That holds for a
 listed state and for a drawn one alike, and needs no monotonicity.
 """
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -24,17 +24,20 @@ from reljax._graph.padding import bucket, snug_bucket
 from reljax._kernels.devices import over_rows
 from reljax._kernels.forms import batch_size
 from reljax._kernels.isolation import isolated_jit
-from reljax._methods.states.task import RowsTask
+from reljax._methods.states.task import NO_PART, RowsTask
 from reljax._runs.placement import on_default_device
 from reljax._runs.settings import RunSettings
 
 T = TypeVar("T")
 Item = TypeVar("Item")
 
-_BATCH_SECONDS = 0.004  # modelled. A longer batch falls out of a CPU's cache
-_LARGEST_BATCH = 2048
-_WIDE_BATCHES = 64  # times as large, on an accelerator
+_CALL_SECONDS = 0.002  # modelled. The states of a longer call of the judge fall out of a CPU's cache
+_LARGEST_CALL = 256
+_WIDE_CALLS = 512  # times as large, on an accelerator
 _BYTES_A_SECOND = 1e9  # that a judge is taken to hold, for each second of its modelled time
+_BATCH_SECONDS = 0.02  # so that what is done once a batch hardly counts
+_LARGEST_BATCH = 1 << 14
+_MOST_CELLS = 1 << 22  # of a batch: states times parts, where they are spelled out, or times rows
 
 
 class StateSums(NamedTuple):
@@ -42,8 +45,12 @@ class StateSums(NamedTuple):
 
     differing: np.ndarray  # (rows,): of the states in which a row differs from its likeliest outcome
     agreeing: np.ndarray  # (rows,)
+    squares: np.ndarray  # (rows,): of the terms of `differing`
     risks: np.ndarray | None = None  # (2, parts): the sum, and the sum of squares
     per_year: np.ndarray | None = None  # (2, rows): likewise
+
+    def plus(self, other: "StateSums") -> "StateSums":
+        return jax.tree.map(np.add, self, other)
 
 
 @partial(isolated_jit, static_argnums=2)
@@ -55,68 +62,97 @@ def _verdicts(judge: Judge, states: tuple[Array, ...], mesh: Mesh | None) -> Arr
 
 
 class Judging:
-    """The compiled judge of one task. Every batch has the same shape, so it is compiled once.
+    """The judge of one task. Every call of it has the same shape, so it is compiled once.
+
+    States are (states, the most flips) arrays of the parts that they flip, filled up with `NO_PART`.
 
     Attributes
     ----------
-    size : of a batch.
-    usually_down : (parts,): the likeliest state.
-    usually_fails : (rows,): the outcome of each in that state.
+    size : of a batch, which is one job.
+    usually_fails : (rows,): the outcome of each in the likeliest state.
     is_certain : (rows,): those that are known to have no other outcome.
     """
 
     def __init__(self, task: RowsTask, settings: RunSettings) -> None:
         self.task = task
+        structure = task.structure
         # A user's function must see the floats that it was written for. The other judges use none.
         in_float64 = jax.dtypes.canonicalize_dtype(float) == np.float64
         self._place = replace(
             on_default_device(settings.mesh), dtype=np.float64 if in_float64 else np.float32
         )
-        self._judge = self._place.put(task.structure.judge)
-        seconds = task.structure.seconds_a_state
-        self.size = min(bucket(int(_BATCH_SECONDS / seconds), 1), _LARGEST_BATCH)
+        seconds = structure.seconds_a_state
+        self._call_size = min(bucket(int(_CALL_SECONDS / seconds), 1), _LARGEST_CALL)
         if self._place.is_wide:
-            self.size = batch_size(_WIDE_BATCHES * self.size, _BYTES_A_SECOND * seconds)
+            self._call_size = batch_size(_WIDE_CALLS * self._call_size, _BYTES_A_SECOND * seconds)
+        cells = task.num_rows if structure.on_host else task.num_rows + structure.num_parts
+        self.size = bucket(
+            int(min(_BATCH_SECONDS / seconds, _LARGEST_BATCH, _MOST_CELLS / cells)), self._call_size
+        )
+        self._judge = None if structure.on_host else self._place.put(structure.judge)
 
-        parts = task.parts
-        self.usually_down = parts.log_p > parts.log_q
-        extremes = np.array([self.usually_down, parts.log_q == -np.inf, parts.log_p > -np.inf])
-        batches = np.array_split(extremes, math.ceil(len(extremes) / self.size))
-        self.usually_fails, at_best, at_worst = np.concatenate(self.run(self.fails, batches))
-        self.is_certain = (at_best == at_worst) & task.structure.is_monotone
+        # The best state has up all that is ever up, and the worst has down all that is ever down.
+        to_best = np.flatnonzero(task.varies & task.usually_down)
+        to_worst = np.flatnonzero(task.varies & ~task.usually_down)
+        usual, best = self.run(self.outcomes, [to_best[None, :0], to_best[None]])
+        self.usually_fails = usual[0] == 1
+        self.is_certain = np.zeros(task.num_rows, bool)
+        if structure.is_monotone:
+            (worst,) = self.run(self.outcomes, [to_worst[None]])
+            self.is_certain = (best[0] == 1) | (worst[0] == 0)
 
     def run(self, job: Callable[[Item], T], items: Iterable[Item]) -> list[T]:
-        """`job` on each item, on all cores. Only a job may call `fails` or `sums`."""
+        """`job` on each item, on all cores. Only a job may call `outcomes` or `sums`."""
         return self._place.run(job, items)
 
-    def fails(self, is_down: np.ndarray) -> np.ndarray:
-        """(states, rows): whether each row fails, for up to a batch of (states, parts) masks."""
-        states = []
+    def outcomes(self, flipped: np.ndarray) -> np.ndarray:
+        """(states, rows): whether each row fails, or by what share."""
+        structure = self.task.structure
+        if structure.on_host:
+            return structure.on_host(flipped)
+        count = len(flipped)
+        # NO_PART flips one more column, and the last call is filled up with the likeliest state.
+        is_up = np.tile(np.append(~self.task.usually_down, True), (count + -count % self._call_size, 1))
+        is_up[np.arange(count)[:, None], flipped] ^= True
         parts = self.task.parts
-        for kind, count in enumerate(parts.sizes):
-            is_up = np.ones((self.size, snug_bucket(count)), bool)
-            np.logical_not(is_down[:, parts.rows(kind)], out=is_up[: len(is_down), :count])
-            states.append(is_up)
-        works = np.asarray(_verdicts(self._judge, tuple(states), self._place.mesh))
-        return ~works[: len(is_down), : self.task.num_rows]
+        kinds = [is_up[:, parts.rows(kind)] for kind in range(len(parts.sizes))]
+        kinds = [np.pad(each, ((0, 0), (0, snug_bucket(each.shape[1]) - each.shape[1]))) for each in kinds]
+        calls = zip(*(np.split(each, len(is_up) // self._call_size) for each in kinds), strict=True)
+        verdicts = [np.asarray(_verdicts(self._judge, states, self._place.mesh)) for states in calls]
+        return structure.outcomes(np.concatenate(verdicts)[:count])
 
-    def sums(self, is_down: np.ndarray, weights: np.ndarray) -> StateSums:
-        """For (states, parts) masks with (states,) weights."""
-        differs = self.fails(is_down) != self.usually_fails
-        matters = differs.any(axis=1)
+    def sums(self, flipped: np.ndarray, weights: np.ndarray) -> StateSums:
+        """For states with (states,) weights."""
+        outcomes = self.outcomes(flipped)
+        matters = (outcomes != self.usually_fails).any(axis=1)
         elsewhere = weights.sum(where=~matters)
-        differs = differs[matters]
+        changes = outcomes[matters] - self.usually_fails.astype(float)
         weights = weights[matters]
-        sums = StateSums(weights @ differs, weights @ ~differs + elsewhere)
+        differs = abs(changes)
+        squares = differs**2
+        sums = StateSums(weights @ differs, weights @ (1 - differs) + elsewhere, weights**2 @ squares)
         task = self.task
         if task.weights is None:
             return sums
 
-        scores = np.where(is_down[matters] & task.varies, 1, -np.exp(task.log_odds))
-        changes = np.where(self.usually_fails, -1.0, 1.0) * differs
+        # Each part has one score as it usually is, and another when it is flipped.
+        flipped = flipped[matters]
+        if_down = np.append(task.varies, False)
+        if_up = np.append(-np.exp(task.log_odds), 0)
+        usual, other = np.where(np.append(task.usually_down, False), [if_down, if_up], [if_up, if_down])
+
+        def by_part(terms: np.ndarray, power: int) -> np.ndarray:
+            terms = terms**power
+            where_flipped = np.bincount(
+                flipped.ravel() - NO_PART, np.repeat(terms, flipped.shape[1]), len(usual)
+            )
+            elsewhere = terms.sum() - where_flipped[1:]
+            return where_flipped[1:] * other[:-1] ** power + elsewhere * usual[:-1] ** power
+
         by_state = weights * (changes @ task.weights)
-        by_rate = weights * (scores @ task.repair_rates)
+        rates = np.append(task.repair_rates, 0)
+        by_rate = weights * (rates @ usual + (rates * (other - usual))[flipped].sum(axis=1))
         return sums._replace(
-            risks=np.array([by_state @ scores, by_state**2 @ scores**2]),
-            per_year=np.array([by_rate @ changes, by_rate**2 @ changes**2]),
+            risks=np.array([by_part(by_state, 1), by_part(by_state, 2)]),
+            per_year=np.array([by_rate @ changes, by_rate**2 @ squares]),
         )

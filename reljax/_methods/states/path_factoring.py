@@ -9,6 +9,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from reljax._criteria.structure import StructureFunction
 from reljax._estimate.intervals import Intervals
 from reljax._estimate.served import Risks, Served
 from reljax._methods.scope import Refusal
@@ -35,6 +36,8 @@ class PathFactoringRun(RowsRun):
 
     def __init__(self, task: RowsTask, settings: RunSettings, goal: RowGoal) -> None:
         super().__init__(task, settings, goal)
+        assert isinstance(task.structure, StructureFunction)
+        self.structure = task.structure
         parts = task.parts
         self._log_p = parts.log_p.tolist()
         self._log_q = parts.log_q.tolist()
@@ -47,11 +50,11 @@ class PathFactoringRun(RowsRun):
         self._risks: dict[int, SegmentRisks] = {}
         self._seconds = 0.0
         self._round_ends = _FIRST_ROUND
-        self._searching_before = task.structure.seconds
+        self._searching_before = self.structure.seconds
 
     @property
     def seconds(self) -> float:
-        return self._seconds + self.task.structure.seconds - self._searching_before
+        return self._seconds + self.structure.seconds - self._searching_before
 
     def answers(self) -> Iterator[Served]:
         size = _FIRST_SIZE
@@ -94,7 +97,7 @@ class PathFactoringRun(RowsRun):
 
     def _new_tree(self, row: int) -> PathTree:
         def search(down: list[int]) -> PathSet | None:
-            return self.task.structure.path_set(row, down + self._never_up, self.task.varies)
+            return self.structure.path_set(row, down + self._never_up, self.task.varies)
 
         return PathTree(PathPool(search, self._varies), self._log_p, self._log_q)
 

@@ -1,12 +1,14 @@
-"""The chances of listed states and of their open boxes, on the host (`_structure/state_order.py`)."""
+"""The chances of listed states and of their open boxes, on the host (`_structure/state_order.py`).
+
+A state is held as the few parts that it flips, so that its cost does not grow with the network.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from reljax._estimate.logs import safe_shift
-from reljax._methods.states.open_boxes import drawn_flips
-from reljax._methods.states.task import RowsTask
+from reljax._methods.states.task import NO_PART, RowsTask
 from reljax._structure.state_order import ListedStates, lightest_states
 
 _LEAST_HAZARD = 1e-290  # under it, the chance that some part flips is the sum of theirs, taken in logs
@@ -16,27 +18,50 @@ class Boxes(NamedTuple):
     """Open boxes, which hold all the states that are not listed."""
 
     flips: np.ndarray  # (boxes, the most flips)
-    first_open: np.ndarray  # (boxes,)
+    first_open: np.ndarray  # (boxes,). The box that begins at 0 has no condition, and holds every state
     shares: np.ndarray  # (boxes,): of the whole mass
     log_mass: float
 
 
+def later_flips(hazards: np.ndarray, lasts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """(samples, the most flips): the ranks past the (samples,) `lasts` that flip, filled up with 0.
+
+    `hazards` has, for each rank from 0, the sum of -log(chance not to flip) up to it. So the next flip lies
+    an exponential distance further along it.
+    """
+    columns = [np.zeros(len(lasts), int)]
+    going_on = np.arange(len(lasts))
+    while len(going_on):
+        ranks = hazards.searchsorted(hazards[lasts] + rng.standard_exponential(len(lasts)), "right")
+        is_rank = ranks < len(hazards)
+        going_on = going_on[is_rank]
+        lasts = ranks[is_rank]
+        columns[-1][going_on] = lasts
+        columns.append(np.zeros_like(columns[0]))
+    return np.column_stack(columns)[:, :-2]
+
+
 class Ranking:
-    """The parts that vary, with the likeliest to flip first. Arrays by rank have an entry for the rank 0."""
+    """The parts that vary, with the likeliest to flip first. Arrays by rank have an entry for the rank 0.
+
+    Attributes
+    ----------
+    parts : by rank.
+    """
 
     @np.errstate(divide="ignore")
     def __init__(self, task: RowsTask) -> None:
         parts = task.parts
-        self._usually_down = parts.log_p > parts.log_q
+        self._num_parts = len(parts.p)
         varying = np.flatnonzero(task.varies)
         weights = abs(task.log_odds[varying])
         order = np.argsort(weights, kind="stable")
-        self.parts = varying[order]
+        self.parts = np.append(NO_PART, varying[order])
         self._weights = weights[order]
         self._log_odds = np.append(0, -self._weights)
 
-        log_flips = np.minimum(parts.log_p, parts.log_q)[self.parts]
-        log_usuals = np.maximum(parts.log_p, parts.log_q)[self.parts]
+        log_flips = np.minimum(parts.log_p, parts.log_q)[varying[order]]
+        log_usuals = np.maximum(parts.log_p, parts.log_q)[varying[order]]
         self._log_flips = np.append(0, log_flips)
         # By the first open rank, up to one past the last: no flip before it, and some flip from it on.
         self._log_none_before = np.concatenate([[0, 0], np.cumsum(log_usuals)])
@@ -44,8 +69,8 @@ class Ranking:
         log_sums = np.logaddexp.accumulate(log_flips[::-1])[::-1]
         log_some = np.where(hazards > _LEAST_HAZARD, np.log(-np.expm1(-hazards)), log_sums)
         self._log_some_from = np.concatenate([[0], log_some, [-np.inf]])
-        self._chances_first = np.exp(self._log_flips - self._log_some_from[:-1])
-        self._chances_first[-1] = 1
+        # Minus the log of the chance that the first flip is at a rank or later. It rises, even when rounded.
+        self._lateness = np.maximum.accumulate(-self._log_none_before - self._log_some_from)
 
     def listed(self, count: int) -> ListedStates:
         return lightest_states(self._weights, count)
@@ -70,28 +95,17 @@ class Ranking:
             return Boxes(listed.flips, listed.first_open, masses, -np.inf)
         return Boxes(listed.flips, listed.first_open, masses / total, float(np.log(total) + log_unit))
 
-    def _mask(self, flips: np.ndarray) -> np.ndarray:
-        mask = np.zeros((len(flips), len(self._log_flips)), bool)
-        mask[np.arange(len(flips))[:, None], flips] = True
-        return mask
-
-    def down_in(self, flips: np.ndarray) -> np.ndarray:
-        """(states, parts): the mask of the parts that are down."""
-        # The rank 0 flips one more column, which is then dropped.
-        is_down = np.tile(np.append(self._usually_down, False), (len(flips), 1))
-        flipped = np.append(-1, self.parts)[flips]
-        is_down[np.arange(len(flips))[:, None], flipped] ^= True
-        return is_down[:, :-1]
-
     def drawn(self, boxes: Boxes, chosen: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """(samples, parts): the same for a state from each of the (samples,) `chosen` boxes."""
-        uniforms = 1 - rng.random((len(chosen), len(self._log_flips)))
-        own = self._mask(boxes.flips[chosen])
-        chances = np.exp(self._log_flips)
-        flipped = drawn_flips(own, boxes.first_open[chosen], uniforms, chances, self._chances_first, np)
-        is_down = np.tile(self._usually_down, (len(chosen), 1))
-        is_down[:, self.parts] ^= flipped[:, 1:]
-        return is_down
+        """(samples, the most flips): the ranks that flip in a state from each of the `chosen` boxes.
+
+        To draw and reject would take ever longer as failures get rarer. So the first flip that a box must
+        have is drawn from its own distribution, and the ranks after that are free.
+        """
+        first_open = boxes.first_open[chosen]
+        lateness = self._lateness[first_open] + rng.standard_exponential(len(chosen))
+        firsts = np.where(first_open > 0, self._lateness.searchsorted(lateness, "right") - 1, 0)
+        later = later_flips(-self._log_none_before[1:], firsts, rng)
+        return np.column_stack([boxes.flips[chosen], firsts, later])
 
     @np.errstate(divide="ignore")
     def log_flipped(self, flips: np.ndarray, log_masses: np.ndarray) -> np.ndarray:
@@ -112,6 +126,6 @@ class Ranking:
         return np.logaddexp(self.log_flipped(boxes.flips, np.log(boxes.shares)), when_open) + boxes.log_mass
 
     def _by_part(self, by_rank: np.ndarray) -> np.ndarray:
-        logs = np.full(len(self._usually_down), -np.inf)
-        logs[self.parts] = by_rank[1:]
+        logs = np.full(self._num_parts, -np.inf)
+        logs[self.parts[1:]] = by_rank[1:]
         return logs

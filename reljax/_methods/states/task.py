@@ -8,31 +8,38 @@ from typing import Protocol
 
 import numpy as np
 
-from reljax._criteria.structure import StructureFunction
+from reljax._criteria.structure import StateFunction
 from reljax._estimate.intervals import Intervals
 from reljax._estimate.served import Risks, Served, unknown_per_year
 from reljax._graph.parts import Parts
 from reljax._runs.run import SteppedRun
 from reljax._runs.settings import RunSettings
 
+NO_PART = -1  # fills up a list of the parts that a state flips
+
 
 @dataclass(frozen=True, eq=False)
 class RowsTask:
     """For each row of a structure function, the chance that it fails."""
 
-    structure: StructureFunction
+    structure: StateFunction
     parts: Parts  # the links, every node, and the groups
     weights: np.ndarray | None = None  # (rows,): each one's share in the risks. None if those are not wanted
     rates: np.ndarray | None = None  # (parts,): how often each goes down in a year. It needs the weights
 
     @property
     def num_rows(self) -> int:
-        return self.structure.connections.num_rows
+        return self.structure.num_rows
 
     @cached_property
     def varies(self) -> np.ndarray:
         """(parts,): whether each is sometimes up and sometimes down."""
         return (self.parts.log_p > -np.inf) & (self.parts.log_q > -np.inf)
+
+    @cached_property
+    def usually_down(self) -> np.ndarray:
+        """(parts,): the likeliest state."""
+        return self.parts.log_p > self.parts.log_q
 
     @cached_property
     @np.errstate(invalid="ignore")

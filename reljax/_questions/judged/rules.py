@@ -12,6 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._criteria.kinds import MONOTONE_FUNCTION, PROTECTED
+from reljax._criteria.structure import StructureFunction
+from reljax._criteria.transport import PooledTransport
 from reljax._engine.best_served import BestServed
 from reljax._engine.evidence import Evidence
 from reljax._engine.rules import Rule, RuleTable, always
@@ -37,6 +39,7 @@ _FEW_TERMINALS = 8
 # Modelled seconds.
 _FIRST_LOOK = 0.2
 _SHORT_TURN = 4.0
+_MIDDLE_TURN = 12.0
 _LONG_TURN = 40.0
 
 
@@ -68,10 +71,15 @@ def _has_few_paths(evidence: JudgedEvidence) -> bool:
 
 
 def _finds_paths_quickly(evidence: JudgedEvidence) -> bool:
-    """A user's function gives a path set only by trial, and a joint row needs a search for each terminal."""
+    """A user's function gives a path set only by trial, and one for many nodes holds much of the network."""
     structure = evidence.task.structure
+    assert isinstance(structure, StructureFunction)
     is_large_tree = structure.connections.is_joint and len(structure.connections) > _FEW_TERMINALS
-    return structure.kind != MONOTONE_FUNCTION and not is_large_tree
+    return (
+        structure.kind != MONOTONE_FUNCTION
+        and not is_large_tree
+        and not isinstance(structure, PooledTransport)
+    )
 
 
 def _has_common_failures(evidence: JudgedEvidence) -> bool:
@@ -87,20 +95,22 @@ def _has_common_failures(evidence: JudgedEvidence) -> bool:
     return bool(log_trials.max() < math.log((_SHORT_TURN - costs.COMPILE) / run.seconds_a_sample))
 
 
-def _rule(method: Method, seconds: float, applies: Callable[[JudgedEvidence], bool] = always) -> Rule:
+def rule_for(method: Method, seconds: float, applies: Callable[[JudgedEvidence], bool] = always) -> Rule:
     return Rule(method, applies, patience=lambda evidence: seconds)
 
 
 RULES = RuleTable(
     (
-        _rule(_SMALL_EXACT, math.inf, _has_few_paths),
-        _rule(methods.FACTORING, _FIRST_LOOK, _finds_paths_quickly),
-        _rule(methods.MONTE_CARLO, 2 * _SHORT_TURN, _has_common_failures),
-        _rule(methods.FACTORING, _SHORT_TURN, _finds_paths_quickly),
-        _rule(ENUMERATION, _SHORT_TURN),
-        _rule(methods.FACTORING, _LONG_TURN),
-        _rule(ENUMERATION, math.inf),
+        rule_for(_SMALL_EXACT, math.inf, _has_few_paths),
+        rule_for(methods.FACTORING, _FIRST_LOOK, _finds_paths_quickly),
+        rule_for(methods.MONTE_CARLO, 2 * _SHORT_TURN, _has_common_failures),
+        rule_for(methods.FACTORING, _SHORT_TURN, _finds_paths_quickly),
+        rule_for(ENUMERATION, _SHORT_TURN),
+        rule_for(methods.FACTORING, _MIDDLE_TURN),
+        rule_for(ENUMERATION, _MIDDLE_TURN),
+        rule_for(methods.FACTORING, _LONG_TURN),
+        rule_for(ENUMERATION, math.inf),
         # Each tree is limited in size, but there may be very many.
-        _rule(methods.FACTORING, 10 * _LONG_TURN),
+        rule_for(methods.FACTORING, 10 * _LONG_TURN),
     )
 )

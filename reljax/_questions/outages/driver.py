@@ -90,20 +90,29 @@ def outages(
     ([0.0, 0.01, 0.109], 0.08425)
     """
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
-    # A user's function says by itself who is served, and so needs no sources.
-    feeders = np.zeros(0, int) if isinstance(criterion, Custom) else fed_network(graph, sources).terminals
+    connections, rows = rows_of_nodes(graph, sources, demand, criterion)
     parts, rates = parts_and_rates(graph, p_fail, p_node_fail, p_group_fail, repair_hours, node_repair_hours)
-    nodes = np.arange(len(graph.nodes))
-    rows = RowLabels(graph.nodes, demand_of(graph, demand), nodes)
     chosen = named_method(method, settings)
-    structure = judged_by(criterion, chosen, graph, Connections.of_nodes(feeders, len(nodes)))
+    structure = judged_by(criterion, chosen, graph, connections)
     if structure is None:
-        service = Service(fed_network(graph, sources), parts, nodes, weights_of(rows.demand), rates)
+        service = Service(
+            fed_network(graph, sources), parts, connections.targets, weights_of(rows.demand), rates
+        )
         result = schedule(Passes([service], rows, method, settings, atol, reduce), progress)
     else:
         result = schedule(JudgedOutages(structure, parts, rates, rows, chosen, settings, atol), progress)
     settings.warn_unless(result.estimate.converged, result.estimate.method)
     return result
+
+
+def rows_of_nodes(
+    graph: Graph, sources: NodeLabels, demand: ArrayLike, criterion: Criterion | None
+) -> tuple[Connections, RowLabels]:
+    """From those arguments of `outages`."""
+    # A user's function says by itself who is served, and so needs no sources.
+    feeders = np.zeros(0, int) if isinstance(criterion, Custom) else fed_network(graph, sources).terminals
+    connections = Connections.of_nodes(feeders, len(labels_of(graph).ids))
+    return connections, RowLabels(graph.nodes, demand_of(graph, demand), connections.targets)
 
 
 def demand_of(graph: Graph, demand: ArrayLike) -> np.ndarray:

@@ -93,34 +93,47 @@ def pairwise(
     ((('a', 'b'), ('a', 'c'), ('b', 'c')), [0.1, 0.19, 0.1])
     """
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
-    ends, volumes = traffic_of(graph, pairs)
+    connections, rows = rows_of_pairs(graph, pairs, demand)
     parts, rates = parts_and_rates(graph, p_fail, p_node_fail, p_group_fail, repair_hours, node_repair_hours)
-    if demand is not None:
-        volumes = amounts(demand, "demand")
-        check_shape(volumes.shape, {len(ends)}, "demand", "pair")
-        volumes = np.broadcast_to(volumes, len(ends)).copy()
-    nodes = graph.nodes
-    labels = tuple((nodes[u], nodes[v]) for u, v in ends.tolist())
-
     chosen = named_method(method, settings)
-    structure = judged_by(criterion, chosen, graph, Connections.of_pairs(ends))
+    structure = judged_by(criterion, chosen, graph, connections)
     if structure is None:
-        services, order = _passes_for(graph, ends, weights_of(volumes), parts, rates)
+        services, order = _passes_for(graph, connections, weights_of(rows.demand), parts, rates)
         result = schedule(
-            Passes(services, RowLabels(labels, volumes, order), method, settings, atol, reduce), progress
+            Passes(services, rows._replace(order=order), method, settings, atol, reduce), progress
         )
     else:
-        rows = RowLabels(labels, volumes, np.arange(len(ends)))
         result = schedule(JudgedOutages(structure, parts, rates, rows, chosen, settings, atol), progress)
     settings.warn_unless(result.estimate.converged, result.estimate.method)
     return result
 
 
+def rows_of_pairs(
+    graph: Graph, pairs: Iterable[Value] | None, demand: ArrayLike
+) -> tuple[Connections, RowLabels]:
+    """From those arguments of `pairwise`."""
+    listed = None if pairs is None else _as_rows(pairs)
+    ends, weights = traffic_of(graph, listed)
+    # A pair with no volume of its own weighs 1, but that is no amount for `Flow`.
+    has_volume = (
+        np.full(len(ends), graph.traffic is not None) if listed is None else [len(row) == 3 for row in listed]
+    )
+    connections = Connections.of_pairs(ends, np.where(has_volume, weights, np.nan))
+    if demand is not None:
+        weights = amounts(demand, "demand")
+        check_shape(weights.shape, {len(ends)}, "demand", "pair")
+        weights = np.broadcast_to(weights, len(ends)).copy()
+    nodes = graph.nodes
+    labels = tuple((nodes[u], nodes[v]) for u, v in ends.tolist())
+    return connections, RowLabels(labels, weights, np.arange(len(ends)))
+
+
 def _passes_for(
-    graph: Graph, ends: np.ndarray, weights: np.ndarray, parts: Parts, rates: np.ndarray | None
+    graph: Graph, pairs: Connections, weights: np.ndarray, parts: Parts, rates: np.ndarray | None
 ) -> tuple[list[Service], np.ndarray]:
     """A pass for all the pairs with the same source, and `RowLabels.order`."""
     network = replace(network_of(graph), other_roots=None)
+    ends = pairs.as_pairs
     # In an undirected graph either end can be the source.
     sources = ends[:, 0] if graph.directed else _shared_ends(ends, network.num_nodes)
     targets = ends.sum(axis=1) - sources
@@ -147,7 +160,9 @@ def all_pairs(graph: Graph) -> np.ndarray:
 def traffic_of(graph: Graph, pairs: Iterable[Value] | None) -> Traffic:
     """The pairs and their volumes. None means the graph's own traffic, or else all pairs alike."""
     labels = labels_of(graph)
-    traffic = labels.traffic if pairs is None else checked_traffic(_with_volumes(pairs), labels)
+    traffic = labels.traffic
+    if pairs is not None:
+        traffic = checked_traffic([row if len(row) == 3 else (*row, 1) for row in _as_rows(pairs)], labels)
     if traffic is None and pairs is None:
         ends = all_pairs(graph)
         traffic = Traffic(ends, np.ones(len(ends)))
@@ -156,17 +171,17 @@ def traffic_of(graph: Graph, pairs: Iterable[Value] | None) -> Traffic:
     return traffic
 
 
-def _with_volumes(pairs: Iterable[Value]) -> list[tuple[Value, ...]]:
-    """(label, label, volume) for each pair, from a mapping, a list or an array. A missing volume is 1."""
+def _as_rows(pairs: Iterable[Value]) -> list[tuple[Value, ...]]:
+    """(label, label) or (label, label, volume) for each pair, from a mapping, a list or an array."""
     if isinstance(pairs, Mapping):
         pairs = [(*pair, volume) for pair, volume in pairs.items()]
-    triples = []
+    rows = []
     for given in pairs:
         row = given.tolist() if hasattr(given, "tolist") else given
         if not isinstance(row, tuple | list) or len(row) not in (2, 3):
             raise ValueError("pairs must be a list of (label, label) or of (label, label, volume)")
-        triples.append(tuple(row) if len(row) == 3 else (*row, 1))
-    return triples
+        rows.append(tuple(row))
+    return rows
 
 
 def _shared_ends(ends: np.ndarray, num_nodes: int) -> np.ndarray:

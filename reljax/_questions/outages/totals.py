@@ -36,7 +36,7 @@ def outages_of(
     """`served` has the rows in the caller's order, and the risks of the links alone."""
     chances = served.chances
     converged = chances.log_shortfalls(settings.rtol, atol) <= 0
-    estimate = chances.estimate(converged, _reason(chances))
+    estimate = chances.estimate(converged, methods_in_words(chances))
     weights = weights_of(rows.demand)
     log_weights = np.log(weights)
     log_unserved = np.minimum(np.logaddexp.reduce(log_weights + chances.fails, axis=1), 0)
@@ -69,7 +69,7 @@ def outages_of(
     )
 
 
-def _reason(chances: Intervals) -> str:
+def methods_in_words(chances: Intervals) -> str:
     is_unworked = chances.methods == "none"
     names, counts = np.unique(chances.methods[~is_unworked].astype(str), return_counts=True)
     tallies = [f"{name} {count:,}" for name, count in zip(names, counts, strict=True)]

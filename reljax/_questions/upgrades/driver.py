@@ -7,6 +7,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from reljax._criteria.criterion import Criterion, require_order
+from reljax._criteria.flow import Flow
 from reljax._graph.candidates import default_candidates, listed_candidates
 from reljax._graph.graph import Graph
 from reljax._graph.model import amounts
@@ -114,7 +115,7 @@ def upgrades(
     given = {"terminals": terminals, "sources": sources, "demand": demand}
     given = {name: value for name, value in given.items() if value is not None}
     graph = _carrying(graph, given, p_fail, p_node_fail, p_group_fail)
-    objective = _checked_objective(objective, graph, given)
+    objective = _checked_objective(objective, graph, given, isinstance(criterion, Flow))
     links = default_candidates(graph) if candidates is None else listed_candidates(graph, candidates)
 
     link_costs = amounts(1 if costs is None else costs, "costs")
@@ -151,14 +152,16 @@ def _carrying(
     return graph.replace(**fields)
 
 
-def _checked_objective(objective: str | None, graph: Graph, given: dict[str, Value]) -> str:
+def _checked_objective(objective: str | None, graph: Graph, given: dict[str, Value], is_flow: bool) -> str:
     if not objective:
-        objective = "unserved" if graph.sources and graph.terminals is None else "unreliability"
+        has_rows = graph.sources and graph.terminals is None and not is_flow
+        objective = "unserved" if has_rows else "unreliability"
     if objective not in OBJECTIVES:
         raise ValueError(f"objective is {objective!r}; choose one of {', '.join(OBJECTIVES)}")
     for name in given:
         takers = _TAKEN_BY[name]
-        if objective not in takers:
+        # Under `Flow` the demand also says what must be met.
+        if objective not in takers and not (is_flow and name == "demand" and objective == "unreliability"):
             raise ValueError(
                 f"the objective {objective!r} takes no {name}; leave them out, or choose {takers[0]!r}"
             )

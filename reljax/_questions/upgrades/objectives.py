@@ -81,7 +81,9 @@ class Objective:
     def asked(self, graph: Graph) -> tuple[Graph, Connections]:
         """For a criterion: the graph that a full evaluation of `graph` judges, and its connections."""
         if self.name == "traffic":
-            return graph, Connections.of_pairs(self.demands.ends)
+            return graph, Connections.of_pairs(
+                self.demands.ends, None if graph.traffic is None else traffic_of(graph, None).volumes
+            )
         if self.name == "unserved":
             return graph, Connections.of_nodes(self.sources, self.network.num_nodes).only(
                 self.demands.ends[:, 1]

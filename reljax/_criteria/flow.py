@@ -1,0 +1,171 @@
+"""`Flow`: what is up must have the capacity. This says what must flow, and `transport.py` judges it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reljax._criteria.connections import Connections
+from reljax._criteria.criterion import Criterion, NewLinks, require_at_least
+from reljax._criteria.structure import StructureFunction
+from reljax._criteria.transport import PooledTransport, Shipment, Transport, TransportNetwork
+from reljax._graph.graph import Graph, labels_of, model_of, terminals_of
+from reljax._graph.network import Network
+from reljax._graph.views import network_of
+
+_ROUNDING = 1e-12  # of a sum of demands
+
+
+@dataclass(frozen=True)
+class Flow(Criterion):
+    """A criterion: enough must be able to flow, within the links' `capacity` and the sources' `supply`.
+
+    With sources and a `demand`, all of it must be met at once. Otherwise each pair is judged alone, with the
+    network to itself. A link carries its capacity either way, unless it is one-way. This is a transport
+    model, with no voltages and no pressures.
+
+    Attributes
+    ----------
+    amount : float, optional
+        What must flow between each pair, by default its own traffic. With sources and a demand, how much of
+        that must be met in all.
+    share : float, optional
+        In place of `amount`: the share of the traffic, or of the demand, that will do.
+
+    Examples
+    --------
+    >>> import reljax as rj
+    >>> graph = rj.from_edges([("plant", "town")] * 3)
+    >>> graph = graph.replace(capacity=50, sources=["plant"], demand={"town": 100})
+    >>> round(float(rj.solve(graph, 0.1, criterion=rj.Flow()).unreliability), 6)
+    0.028
+    """
+
+    amount: float | None = None
+    share: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("amount", "share"):
+            require_at_least(self, name, 0)
+            if getattr(self, name) == 0:
+                raise ValueError(
+                    f"Flow({name}=0) asks for nothing; give more, or for any path criterion=None"
+                )
+        if self.share is not None and (self.share > 1 or self.amount is not None):
+            raise ValueError("Flow takes an amount, or a share from 0 to 1, and not both")
+
+    def __str__(self) -> str:
+        if self.amount is not None:
+            return f"an amount of {self.amount:g} can flow"
+        return (
+            "all the demand can flow"
+            if self.share is None
+            else f"{100 * self.share:g}% of the demand can flow"
+        )
+
+    def _with_new_links(self, graph: Graph) -> NewLinks:
+        # A second link adds its capacity, so it is worth more than that the first should never fail.
+        return NewLinks(("capacity",), may_harm=False, twin_stands_in=False)
+
+    def _bound(self, graph: Graph, connections: Connections) -> StructureFunction:
+        if connections.item == "node":
+            raise ValueError(
+                "under Flow no node is served or not by itself, since who is shed is a policy; use "
+                "outage_size (reljax size) for how much is lost, or solve for the chance that any is"
+            )
+        sources = labels_of(graph).sources or ()
+        network = network_of(graph)
+        names_none = connections.is_joint and not connections.is_named and terminals_of(graph) is None
+        if names_none and sources:
+            others = np.setdiff1d(np.arange(network.num_nodes), sources)
+            connections = Connections.of_fed(sources, others)
+        is_fed = connections.is_joint and set(connections.origins[0]) == set(sources)
+        links, supplies, demands = _transport_network(graph, network, is_fed)
+        givers = np.flatnonzero(np.isin(links.node_of, sources))
+
+        # Every node's demand counts, unless terminals say whose does.
+        is_whole = is_fed and not connections.is_named
+        is_whole &= len({*sources, *connections.targets.tolist()}) == network.num_nodes
+        if not is_whole:
+            demands = np.where(np.isin(links.node_of, connections.targets), demands, 0)
+        amounts = self._amounts(graph, connections)
+        if is_fed and demands.any() and (is_whole or np.isnan(amounts).any()):
+            takers = np.flatnonzero(demands)
+            shipment = Shipment(givers, supplies[givers], takers, demands[takers], self._spare(demands.sum()))
+            return PooledTransport(
+                network, Connections.of_fed(sources, connections.targets[:1]), links, [shipment]
+            )
+
+        for connection in np.flatnonzero(np.isnan(amounts))[:1].tolist():
+            labels_of(graph).require_sound("demand")
+            raise ValueError(
+                f"Flow does not know how much must flow from {connections.describe(connection, network)}; "
+                "give an amount, as in Flow(10) or --flow 10, or else traffic, or sources and a demand"
+            )
+        shipments = []
+        for (origin, target), amount in zip(connections.ends, amounts.tolist(), strict=True):
+            own = givers if is_fed else np.flatnonzero(np.isin(links.node_of, origin))
+            own_supplies = supplies[own] if is_fed else np.full(len(own), np.inf)
+            shipments.append(Shipment(own, own_supplies, np.array([target]), np.array([amount])))
+        return Transport(network, connections, links, shipments)
+
+    def _amounts(self, graph: Graph, connections: Connections) -> np.ndarray:
+        """(connections,): what each must carry alone, or NaN where nothing says."""
+        if self.amount is not None:
+            return np.full(len(connections), float(self.amount))
+        volume_of: dict[tuple[int, ...], float] = {}
+        traffic = labels_of(graph).traffic
+        if traffic is not None:
+            for (tail, head), volume in zip(traffic.ends.tolist(), traffic.volumes.tolist(), strict=True):
+                volume_of[tail, head] = volume_of.get((tail, head), 0) + volume
+            if not graph.directed:
+                volume_of = {pair[::-1]: volume for pair, volume in volume_of.items()} | volume_of
+        volumes = np.array([volume_of.get((*origin, target), np.nan) for origin, target in connections.ends])
+        if connections.volumes is not None:
+            volumes = np.where(np.isnan(connections.volumes), volumes, connections.volumes)
+        return volumes * (self.share or 1)
+
+    def _spare(self, total: float) -> float:
+        """How much of the demand may go unmet."""
+        needed = total * (self.share or 1) if self.amount is None else self.amount
+        if needed > total * (1 + _ROUNDING):
+            raise ValueError(
+                f"Flow asks for {needed:g}, but the whole demand is {total:g}; ask for no more than that"
+            )
+        return total - needed if needed < total * (1 - _ROUNDING) else 0.0
+
+
+def _transport_network(
+    graph: Graph, network: Network, is_fed: bool
+) -> tuple[TransportNetwork, np.ndarray, np.ndarray]:
+    """With the (nodes,) supplies and demands. Supplies matter only if the sources feed it."""
+    labels = labels_of(graph)
+    model = model_of(graph)
+    for name in ("capacity", "supply") if is_fed else ("capacity",):
+        labels.require_sound(name)
+    n = network.num_nodes
+    capacities = model.get("capacity", np.full(network.num_edges, np.inf))
+    supplies = model.get("supply", np.full(n, np.inf))
+    demands = model.get("demand", np.zeros(n))
+    node_of = np.arange(n)
+
+    merged = labels.merged_sources
+    if is_fed and merged is not None and [labels.ids[node] for node in labels.sources or ()] == [merged.node]:
+        # The first keeps the number of the merged node, and the others come last.
+        node = labels.index(merged.node)
+        apart = np.append(node, n + np.arange(len(merged.supplies) - 1))
+        node_of = np.append(node_of, np.full(len(apart) - 1, node))
+        which = np.array([pair or (0, 0) for pair in labels.source_at or ()], int).reshape(-1, 2)
+        ends = np.where(network.ends == node, apart[which], network.ends)
+        network = replace(network, num_nodes=len(node_of), ends=ends)
+        supplies = supplies[node_of]
+        demands = demands[node_of]
+        supplies[apart] = merged.supplies
+        demands[apart] *= merged.demand_shares
+
+    has_supply = is_fed and np.isfinite(supplies[np.isin(node_of, labels.sources or ())]).any()
+    if not np.isfinite(capacities).any() and not has_supply:
+        raise ValueError(
+            "Flow needs capacities, and the graph has none; give the links a column capacity, or use "
+            "graph.replace(capacity=...)" + labels.notes_on("capacit")
+        )
+    return TransportNetwork(network, node_of, capacities), supplies, demands
