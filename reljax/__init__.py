@@ -50,6 +50,8 @@ from reljax._questions.frequency.driver import frequency
 from reljax._questions.frequency.result import Frequency
 from reljax._questions.importance.driver import importance
 from reljax._questions.importance.result import Importance
+from reljax._questions.outage_size.driver import outage_size
+from reljax._questions.outage_size.result import OutageSize
 from reljax._questions.outages.driver import outages
 from reljax._questions.outages.pairwise import pairwise
 from reljax._questions.outages.result import Outages
@@ -90,6 +92,7 @@ __all__ = [
     "Hybrid",
     "Importance",
     "MonteCarlo",
+    "OutageSize",
     "Outages",
     "Permutation",
     "Plan",
@@ -126,6 +129,7 @@ __all__ = [
     "largest_component",
     "log_expected_paths",
     "log_spanning_trees",
+    "outage_size",
     "outages",
     "pairwise",
     "plot",

@@ -1,0 +1,155 @@
+"""Importance sampling of large outages that many failures add up to, as when generating units are lost.
+
+Take one way to serve the demand, in which each part carries some *load*. No state loses more than the loads L
+of its parts that are down. Exponential tilting (Siegmund, 1976) multiplies each part's odds to fail by
+exp(tilt * load), so a state weighs M exp(-tilt * L), where M is the mean of exp(tilt * L). A state that loses
+more than the threshold t has L > t, and so weighs under M exp(-tilt * t), which is Chernoff's bound.
+
+So no state that the sampler has missed can matter more than that bound, and the interval allows for it. The
+tilt is the one that makes the bound least.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from reljax._estimate.estimate import Summary
+from reljax._estimate.intervals import HIGH, LOW, VALUE, Intervals
+from reljax._estimate.logs import log_complement
+from reljax._estimate.served import Served
+from reljax._methods.sampling.slopes import UNSEEN_EVENTS
+from reljax._methods.states.enumeration_run import SimulationRun
+from reljax._methods.states.judging import StateSums
+from reljax._methods.states.ranking import later_flips
+from reljax._questions.outage_size.losses import Loads, Losses
+from reljax._runs.rounds import LONGEST_ROUND
+
+_STEEPEST = 1e6  # tilt
+_BISECTIONS = 50
+_FIRST_SAMPLES = 4096
+_STREAM = 1  # of random numbers, apart from those of plain simulation
+
+
+@dataclass
+class _TiltedRow:
+    """The sampler of one threshold. Its weights are in units of Chernoff's bound."""
+
+    tilt: float
+    excess: float  # the load that must be down, for the loss to be over the threshold
+    log_bound: float
+    sums: StateSums | None = None
+    count: int = 0
+
+
+class TiltedRun(SimulationRun):
+    """Each threshold has its own tilt and its own samples. The one that needs the fewest goes first."""
+
+    @cached_property
+    def _loads(self) -> Loads:
+        losses = self.task.structure
+        assert isinstance(losses, Losses)
+        return losses.loads(np.flatnonzero(self.task.parts.q == 0).tolist(), self.task.varies)
+
+    @cached_property
+    def _by_rank(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The loads, the log odds to fail and the logs of the chances to be up, of the parts that vary."""
+        parts = self.ranking.parts[1:]
+        return self._loads.by_part[parts], self.task.log_odds[parts], self.task.parts.log_q[parts]
+
+    def _tilted_row(self, threshold: float) -> _TiltedRow:
+        """The bound is least where the mean of the load that is down equals the excess."""
+        from scipy.special import expit
+
+        loads, log_odds, log_q = self._by_rank
+        excess = threshold - self._loads.unmet
+        low, high = 0.0, math.log1p(_STEEPEST)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            if loads @ expit(log_odds + math.expm1(middle) * loads) < excess:
+                low = middle
+            else:
+                high = middle
+        tilt = math.expm1(low)
+        log_mean = (log_q + np.logaddexp(0, log_odds + tilt * loads)).sum()
+        return _TiltedRow(tilt, excess, log_mean - tilt * excess)
+
+    def answers(self) -> Iterator[Served]:
+        losses = self.task.structure
+        assert isinstance(losses, Losses)
+        rows = dict(enumerate(map(self._tilted_row, losses.thresholds.tolist())))
+        rows = {row: each for row, each in rows.items() if each.tilt and not self.judging.usually_fails[row]}
+        while True:
+            answer = self._answer(rows)
+            short = [row for row in rows if self.goal.short_rows()[row]]
+            if not short:
+                return
+            # An interval narrows as the root of the samples, or faster while the allowance is most of it.
+            shortfalls = np.exp(np.minimum(answer.chances.log_shortfalls(self.goal.rtol, self.goal.atol), 50))
+            needed = {row: rows[row].count * shortfalls[row] ** 2 for row in short}
+            row = min(short, key=needed.__getitem__)
+            count = rows[row].count
+            wanted = min(max(needed[row] - count, count / 8), 3 * count) if count else _FIRST_SAMPLES
+            self._draw(rows[row], row, min(wanted, LONGEST_ROUND / self.seconds_a_sample))
+            self._seconds_needed = count * shortfalls[row] * self.seconds_a_sample
+            yield self._answer(rows)
+
+    def _draw(self, tilted: _TiltedRow, row: int, wanted: float) -> None:
+        assert self.settings.seed is not None
+        seed = [*self.settings.seed.tolist(), _STREAM]
+        judging = self.judging
+        loads, log_odds, _ = self._by_rank
+        usually_down = self.task.usually_down[self.ranking.parts[1:]]
+        signs = np.where(usually_down, -1, 1)
+        # A part that is all but sure to flip is given a hazard that still leaves digits for the rest.
+        hazards = np.minimum(np.logaddexp(0, signs * (log_odds + tilted.tilt * loads)), 50)
+        running_hazards = np.append(0, np.cumsum(hazards))
+        changes = np.append(0, signs * loads)
+
+        def of_batch(number: int) -> StateSums:
+            rng = np.random.default_rng([*seed, number])
+            flips = later_flips(running_hazards, np.zeros(judging.size, int), rng)
+            load_down = loads @ usually_down + changes[flips].sum(axis=1)
+            # A state with less load down cannot be over the threshold, so its weight does not matter.
+            weights = np.exp(-tilted.tilt * np.maximum(load_down - tilted.excess, 0))
+            return judging.sums(self.ranking.parts[flips], weights)
+
+        numbers = self._next_batches(wanted)
+        found = judging.run(of_batch, numbers)
+        tilted.sums = reduce(StateSums.plus, found if tilted.sums is None else [tilted.sums, *found])
+        tilted.count += len(numbers) * judging.size
+
+    @np.errstate(divide="ignore")
+    def _answer(self, rows: dict[int, _TiltedRow]) -> Served:
+        unknown = self.task.unknown()
+        fails = unknown.chances.fails.copy()
+        log_errors = unknown.chances.log_error.copy()
+        per_year = unknown.per_year.copy()
+        counts = np.zeros(self.task.num_rows, np.int64)
+        # So many events of the greatest weight could all have been missed, at this confidence.
+        unseen = -math.log((1 - self.settings.confidence) / 2)
+        for row, (sums, count, log_bound) in (
+            (row, (each.sums, each.count, each.log_bound)) for row, each in rows.items()
+        ):
+            if sums is None:
+                continue
+            mean, error = _mean_and_error(sums.differing[row], sums.squares[row], count)
+            reach = self.settings.quantile * error
+            ends = [mean, max(mean - reach, 0), min(mean + reach + unseen / count, 1)]
+            fails[:, row] = np.minimum(np.log(ends) + log_bound, 0)
+            log_errors[row] = np.log(math.hypot(error, 1 / count)) + log_bound
+            counts[row] = count
+            if sums.per_year is not None:
+                mean, error = _mean_and_error(sums.per_year[0, row], sums.per_year[1, row], count)
+                error = math.hypot(error, UNSEEN_EVENTS * self.task.repair_rates.max() / count)
+                per_year[:, row] = math.exp(log_bound) * np.array([mean, error])
+        summary = Summary(log_complement(fails, np)[[VALUE, HIGH, LOW]], fails, None, None)
+        sampled = Intervals.sampled(self.name, summary, log_errors, counts)
+        return unknown._replace(chances=unknown.chances.best_of(sampled), per_year=per_year)
+
+
+def _mean_and_error(total: float, squares: float, count: int) -> tuple[float, float]:
+    mean = total / count
+    return mean, math.sqrt(max(squares / count - mean**2, 0) / count)
