@@ -13,5 +13,5 @@ A_COMPILED_CALL = 2e-4
 # The judges, for one state.
 AN_ARC_A_TURN = 2e-9  # and for each set of sources
 FLOW_SEARCHES = 12  # and the pulling between them, in the slowest state of a batch
-A_STEP_OF_A_GIVEN_PATH = 3e-10
+A_STEP_OF_A_GIVEN_PATH = 1.5e-10
 A_PART_OF_A_FUNCTION = 2e-8  # nothing is known of a user's function, so this is about a search of the network

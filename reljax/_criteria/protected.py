@@ -21,7 +21,7 @@ from reljax._graph.graph import Graph
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, snug_bucket
 from reljax._graph.views import network_of
-from reljax._kernels.loops import gathered
+from reljax._kernels.loops import gathered, loop, take
 from reljax._kernels.samples_last import folds_vmap
 from reljax._structure.deadline import watched
 from reljax._structure.path_sets import PathSet
@@ -170,12 +170,27 @@ class _OwnVerdicts(NamedTuple):
 
 @folds_vmap
 def _has_a_path_up(tables: _OwnVerdicts, state: State) -> Array:
-    def looked_up(is_up: Array, table: Array, first: bool) -> Array:
-        return gathered(jnp.pad(is_up, ((1, 0), (0, 0)), constant_values=first), table)
+    """Each bit of a word is one sample, so one operation follows a link in 32 of them."""
+    num_samples = state.edge_up.shape[1]
+    places = jnp.arange(32, dtype=jnp.uint32)
 
-    path_up = looked_up(state.edge_up, tables.links, True).all(axis=1)
-    path_up &= looked_up(state.node_up, tables.nodes, True).all(axis=1)
-    return looked_up(path_up, tables.paths, False).any(axis=1) | ~tables.is_real[:, None]
+    def as_words(is_up: Array) -> Array:
+        bits = jnp.pad(is_up, ((1, 0), (0, -num_samples % 32)), constant_values=True).astype(jnp.uint32)
+        return jnp.sum(bits.reshape(len(bits), -1, 32) << places, axis=2, dtype=jnp.uint32)
+
+    def all_of(words: Array, table: Array) -> Array:
+        """For each row of the table, the AND of the words that it names."""
+        columns = table.T
+
+        def and_column(column: Array, result: Array) -> Array:
+            return result & gathered(words, take(columns, column))
+
+        return loop(len(columns), and_column, gathered(words, columns[0]))
+
+    path_up = all_of(as_words(state.edge_up), tables.links) & all_of(as_words(state.node_up), tables.nodes)
+    words = ~all_of(~jnp.pad(path_up, ((1, 0), (0, 0))), tables.paths)
+    is_served = ((words[:, :, None] >> places) & 1).reshape(len(words), -1)[:, :num_samples] == 1
+    return is_served | ~tables.is_real[:, None]
 
 
 def _table_of(rows: list[list[int]]) -> np.ndarray:
