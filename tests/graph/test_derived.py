@@ -35,7 +35,7 @@ GRAPH = build_graph(
     node_repair_hours=TENTHS,
     demand=TENTHS,
     capacity=LINKS + 2,
-    supply=[np.inf, np.inf, 1, 2, 3],
+    supply=[np.inf, 1, 2, np.inf, 3],
 ).replace(sources=["x", "a"], traffic=[("a", "b", 2), ("x", "c", 3)])
 
 

@@ -29,7 +29,7 @@ _FIRST_LIST = 1 << 12
 _LIST_GROWTH = 4
 _BEFORE_SAMPLING = 0.05  # modelled seconds. A certified answer is worth that much
 _WIDEST_BATCH = 300.0  # in the log of a state's chance, so that even the squares within a batch are floats
-_SAMPLE_GROWTH = Growth(margin=1.05, least=1 / 8, most=7)
+_SAMPLE_GROWTH = Growth(margin=1.05, least=1 / 4, most=7)
 _LEAST_SAMPLES = 4096
 _MOST_FORECAST = 1e30  # samples; it stands for infinity
 
@@ -62,7 +62,8 @@ class SimulationRun(RowsRun):
         self.decided = Decided.nothing(task)
         self._seconds = 0.0
         self._batches_drawn = 0  # each has its own stream of random numbers
-        self._seconds_needed = 0.0  # by the latest forecast, if it has settled on sampling
+        self._seconds_needed = 0.0  # for one more row to be precise, by the latest forecast
+        self._may_move_on = False  # whether that is by way of a longer list, after which it may be less
 
     @cached_property
     def judging(self) -> Judging:
@@ -87,7 +88,7 @@ class SimulationRun(RowsRun):
             return max(self.seconds, self._seconds_needed) > seconds
         # As the last resort it uses whatever time it was given, or else gives up only after a fair try.
         has_tried = self.seconds >= LEAST_EFFORT and not self.settings.max_seconds
-        return has_tried and self._seconds_needed > _SAMPLE_GROWTH.patience
+        return has_tried and not self._may_move_on and self._seconds_needed > _SAMPLE_GROWTH.patience
 
     def answers(self) -> Iterator[Served]:
         boxes = self.ranking.boxes(None)
@@ -134,13 +135,13 @@ class SimulationRun(RowsRun):
             confidence = self.settings.confidence
             answer = sampled(self.name, judging, self.decided, boxes.log_mass, sums, count, confidence)
             needed = self._samples_needed(answer.chances, sums, boxes.log_mass)
-            moves_on = longer is not None and self._is_better(longer, boxes, count, needed)
-            self._seconds_needed = 0 if moves_on else needed * self.seconds_a_sample
+            if_moving_on = math.inf if longer is None else self._cost_of(longer, boxes, needed)
+            self._may_move_on = if_moving_on < needed - count
+            self._seconds_needed = min(needed - count, if_moving_on) * self.seconds_a_sample
             yield answer
-            if moves_on:
+            if self._may_move_on:
+                self._seconds_needed = 0
                 return
-            # The goal may have changed in the meantime.
-            needed = self._samples_needed(answer.chances, sums, boxes.log_mass)
             wanted = _SAMPLE_GROWTH.next_round(count, needed, self.seconds_a_sample)
 
     def _next_batches(self, samples: float) -> range:
@@ -152,18 +153,23 @@ class SimulationRun(RowsRun):
 
     @np.errstate(over="ignore", invalid="ignore")
     def _samples_needed(self, chances: Intervals, sums: StateSums, log_rest: float) -> float:
-        """After n draws, a share s has a half-width of about 2 sqrt(s / n), or 2 / n if unseen."""
+        """For the row that is nearest to being precise. The hardest may be for another method to settle.
+
+        After n draws, a share s of the rest has a half-width of about 2 sqrt(s / n), or 2 / n if unseen.
+        """
+        rtol = self.goal.rtol
+        atol = self.goal.atol
+        is_short = self.goal.short_rows() & (chances.log_shortfalls(rtol, atol) > 0)
         variances = sums.differing * sums.agreeing / (sums.differing + sums.agreeing) ** 2
-        log_excess = log_rest - chances.log_tolerances(self.goal.rtol, self.goal.atol)
+        log_excess = log_rest - chances.log_tolerances(rtol, atol)
         excess = np.exp(np.minimum(log_excess, math.log(_MOST_FORECAST) / 2))
         needed = self.settings.quantile**2 * variances * excess**2 + 2 * excess
-        return float(needed.max(where=self.goal.short_rows(), initial=0))
+        return float(needed[is_short].min()) if is_short.any() else 0.0
 
-    def _is_better(self, longer: _Stage, boxes: Boxes, count: int, needed: float) -> bool:
-        """The samples that are needed go at least as the mass that is left. Those so far would be lost."""
+    def _cost_of(self, longer: _Stage, boxes: Boxes, needed: float) -> float:
+        """In states. The samples that are needed go at least as the mass that is left, and start afresh."""
         assert longer.listed is not None
-        needed_then = needed * math.exp(longer.boxes.log_mass - boxes.log_mass)
-        return len(longer.listed.weights) + needed_then < needed - count
+        return len(longer.listed.weights) + needed * math.exp(longer.boxes.log_mass - boxes.log_mass)
 
 
 class EnumerationRun(SimulationRun):

@@ -23,7 +23,9 @@ from reljax._structure.path_tree import PathTree, SegmentRisks
 MOST_BRANCHES = 2_000_000  # that are kept at once, at about 400 bytes each
 _FIRST_SIZE = 256
 _GROWTH = 4
-_FREE_BRANCHES = 4000  # in all, are made whatever the goal. They take no time, and make small answers exact
+# Where so few parts can fail, so many branches in all are made whatever the goal. It is then mostly exact.
+_FEW_PARTS = 24
+_FREE_BRANCHES = 4000
 _FIRST_ROUND = 0.25  # seconds
 _ROUNDINGS_A_PART = 200  # of a log that is up to 100 in size; `Intervals.bracket` allows for larger ones
 _WORKS, _FAILS, _OPEN = range(3)
@@ -43,7 +45,7 @@ class PathFactoringRun(RowsRun):
         self._log_q = parts.log_q.tolist()
         self._varies = task.varies.tolist()
         self._never_up = np.flatnonzero(parts.log_q == -np.inf).tolist()
-        self._least_size = _FREE_BRANCHES // task.num_rows
+        self._least_size = _FREE_BRANCHES // task.num_rows if task.varies.sum() <= _FEW_PARTS else 0
         self._trees: dict[int, PathTree] = {}
         self._branches_kept = 0
         self._masses = np.tile([[-np.inf], [-np.inf], [0.0]], task.num_rows)
