@@ -38,6 +38,7 @@ class _TiltedRow:
     """The sampler of one threshold. Its weights are in units of Chernoff's bound."""
 
     tilt: float
+    loads: np.ndarray  # by rank
     excess: float  # the load that must be down, for the loss to be over the threshold
     log_bound: float
     sums: StateSums | None = None
@@ -65,6 +66,8 @@ class TiltedRun(SimulationRun):
 
         loads, log_odds, log_q = self._by_rank
         excess = threshold - self._loads.unmet
+        # A part that carries more than that is enough alone. Its whole load would only draw the tilt to it.
+        loads = np.minimum(loads, max(excess, 0))
         low, high = 0.0, math.log1p(_STEEPEST)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
@@ -74,7 +77,7 @@ class TiltedRun(SimulationRun):
                 high = middle
         tilt = math.expm1(low)
         log_mean = (log_q + np.logaddexp(0, log_odds + tilt * loads)).sum()
-        return _TiltedRow(tilt, excess, log_mean - tilt * excess)
+        return _TiltedRow(tilt, loads, excess, log_mean - tilt * excess)
 
     def answers(self) -> Iterator[Served]:
         losses = self.task.structure
@@ -86,21 +89,34 @@ class TiltedRun(SimulationRun):
             short = [row for row in rows if self.goal.short_rows()[row]]
             if not short:
                 return
-            # An interval narrows as the root of the samples, or faster while the allowance is most of it.
-            shortfalls = np.exp(np.minimum(answer.chances.log_shortfalls(self.goal.rtol, self.goal.atol), 50))
-            needed = {row: rows[row].count * shortfalls[row] ** 2 for row in short}
+            log_tolerances = answer.chances.log_tolerances(self.goal.rtol, self.goal.atol)
+            needed = {row: self._samples_for(rows[row], row, log_tolerances[row]) for row in short}
             row = min(short, key=needed.__getitem__)
             count = rows[row].count
-            wanted = min(max(needed[row] - count, count / 8), 3 * count) if count else _FIRST_SAMPLES
+            wanted = min(max(1.05 * needed[row] - count, count / 8), 3 * count) if count else _FIRST_SAMPLES
             self._draw(rows[row], row, min(wanted, LONGEST_ROUND / self.seconds_a_sample))
-            self._seconds_needed = count * shortfalls[row] * self.seconds_a_sample
+            self._seconds_needed = (needed[row] - rows[row].count) * self.seconds_a_sample
             yield self._answer(rows)
+
+    @property
+    def _unseen(self) -> float:
+        """So many events of the greatest weight could all have been missed, at this confidence."""
+        return -math.log((1 - self.settings.confidence) / 2)
+
+    def _samples_for(self, tilted: _TiltedRow, row: int, log_tolerance: float) -> float:
+        """The n at which the half-width, about spread / sqrt(n) + unseen / 2n, meets the tolerance."""
+        if tilted.sums is None:
+            return 0
+        tolerance = math.exp(np.clip(log_tolerance - tilted.log_bound, -100, 0))
+        spread = self.settings.quantile * math.sqrt(tilted.sums.squares[row] / tilted.count)
+        return ((spread + math.sqrt(spread**2 + 2 * self._unseen * tolerance)) / (2 * tolerance)) ** 2
 
     def _draw(self, tilted: _TiltedRow, row: int, wanted: float) -> None:
         assert self.settings.seed is not None
         seed = [*self.settings.seed.tolist(), _STREAM]
         judging = self.judging
-        loads, log_odds, _ = self._by_rank
+        loads = tilted.loads
+        _, log_odds, _ = self._by_rank
         usually_down = self.task.usually_down[self.ranking.parts[1:]]
         signs = np.where(usually_down, -1, 1)
         # A part that is all but sure to flip is given a hazard that still leaves digits for the rest.
@@ -128,23 +144,21 @@ class TiltedRun(SimulationRun):
         log_errors = unknown.chances.log_error.copy()
         per_year = unknown.per_year.copy()
         counts = np.zeros(self.task.num_rows, np.int64)
-        # So many events of the greatest weight could all have been missed, at this confidence.
-        unseen = -math.log((1 - self.settings.confidence) / 2)
-        for row, (sums, count, log_bound) in (
-            (row, (each.sums, each.count, each.log_bound)) for row, each in rows.items()
-        ):
+        for row, tilted in rows.items():
+            sums = tilted.sums
             if sums is None:
                 continue
+            count = tilted.count
             mean, error = _mean_and_error(sums.differing[row], sums.squares[row], count)
             reach = self.settings.quantile * error
-            ends = [mean, max(mean - reach, 0), min(mean + reach + unseen / count, 1)]
-            fails[:, row] = np.minimum(np.log(ends) + log_bound, 0)
-            log_errors[row] = np.log(math.hypot(error, 1 / count)) + log_bound
+            ends = [mean, max(mean - reach, 0), min(mean + reach + self._unseen / count, 1)]
+            fails[:, row] = np.minimum(np.log(ends) + tilted.log_bound, 0)
+            log_errors[row] = np.log(math.hypot(error, 1 / count)) + tilted.log_bound
             counts[row] = count
             if sums.per_year is not None:
                 mean, error = _mean_and_error(sums.per_year[0, row], sums.per_year[1, row], count)
                 error = math.hypot(error, UNSEEN_EVENTS * self.task.repair_rates.max() / count)
-                per_year[:, row] = math.exp(log_bound) * np.array([mean, error])
+                per_year[:, row] = math.exp(tilted.log_bound) * np.array([mean, error])
         summary = Summary(log_complement(fails, np)[[VALUE, HIGH, LOW]], fails, None, None)
         sampled = Intervals.sampled(self.name, summary, log_errors, counts)
         return unknown._replace(chances=unknown.chances.best_of(sampled), per_year=per_year)
