@@ -13,6 +13,7 @@ from pathlib import Path
 from reljax._formats.attributes.cells import exact_probability
 from reljax._formats.attributes.roles import parse_entry
 from reljax._formats.study.reading import is_study
+from reljax._formats.study.schema import allowed_downtime
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -31,6 +32,13 @@ def _decimal_probability(text: str) -> Decimal:
         return exact_probability(text)
     except ValueError as error:
         raise ArgumentTypeError(str(error)) from None
+
+
+def sla(text: str) -> float:
+    try:
+        return allowed_downtime(text)
+    except ValueError as error:
+        raise ArgumentTypeError(f"{text} must be {error}") from None
 
 
 def amount(text: str) -> float:

@@ -229,6 +229,17 @@ def add_question(parser: ArgumentParser) -> None:
     )
 
 
+def add_sla(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--sla",
+        dest="allowed_downtime",
+        type=flag_types.sla,
+        metavar="A",
+        help="a promised availability, such as 99.999%%: mark the nodes or pairs that miss it on average, "
+        "and with repair times give each one's chance to miss it in a year",
+    )
+
+
 def add_criterion(parser: ArgumentParser) -> None:
     """The flags of `CriterionInput`."""
     about = (

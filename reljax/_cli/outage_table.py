@@ -16,6 +16,7 @@ from reljax._cli.loading import LoadedStudy
 from reljax._cli.notation import UNKNOWN_TEXT, distinct, unknown_within
 from reljax._cli.output import Fact, print_facts, print_rows_left_out, print_table, record_of
 from reljax._cli.part_names import link_records, link_texts
+from reljax._cli.sla import SlaCheck
 from reljax._cli.study import Precision
 from reljax._criteria.kinds import MONOTONE
 from reljax._estimate.estimate import is_loose, show_log
@@ -61,6 +62,7 @@ class OutageTableCommand(Command):
     @classmethod
     def add_shared_flags(cls, parser: ArgumentParser, plot_subject: str) -> None:
         flags.add_failures(parser)
+        flags.add_sla(parser)
         flags.add_plot(parser, plot_subject)
         flags.add_csv(parser)
         parser.add_argument(
@@ -120,6 +122,11 @@ class OutageTableResponse(Response):
                 log_loss = log_loss + np.log(self.outages.demand)
         return _largest_first(log_loss)
 
+    @cached_property
+    def _sla(self) -> SlaCheck | None:
+        limit = self.loaded.study.question.allowed_downtime
+        return None if limit is None else SlaCheck(self.outages, limit)
+
     @property
     def _seed(self) -> int | None:
         return seed_if_sampled(self.loaded.study.precision, self.outages.estimate)
@@ -151,6 +158,8 @@ class OutageTableResponse(Response):
             columns["times a year"] = [_frequency_text(per_year[row], errors[row]) for row in shown]
         if np.ptp(self.outages.demand) > 0:
             columns["demand"] = [f"{self.outages.demand[row]:g}" for row in shown]
+        if self._sla is not None:
+            columns |= self._sla.text_columns(shown)
         print_table(list(columns), zip(*columns.values(), strict=True), text_columns=[1])
         print_rows_left_out(len(shown), len(ranking))
 
@@ -179,6 +188,8 @@ class OutageTableResponse(Response):
         if self._unknown_rows.any():
             count = f"{np.count_nonzero(self._unknown_rows):,} of the {len(self.names):,} rows"
             facts.append((UNKNOWN_TEXT, f"{count}, any of which may be the worst"))
+        if self._sla is not None:
+            facts += self._sla.facts()
         facts += self._links_to_blame()
         facts.append(("method", f"{estimate.method} ({estimate.kind})"))
         facts += seed_facts(self._seed)
@@ -222,6 +233,7 @@ class OutageTableResponse(Response):
             "no_path": has_no_path(self.outages),
             "ranking": self._ranking,
             "links": link_records(self.loaded.graph),
+            "sla": None if self._sla is None else self._sla.record(),
             "seed": self._seed,
             **self.loaded.record(),
         }
@@ -241,6 +253,8 @@ class OutageTableResponse(Response):
         columns["demand"] = outages.demand
         columns["no_path"] = has_no_path(outages)
         columns["converged"] = outages.estimate.converged
+        if self._sla is not None:
+            columns |= self._sla.csv_columns()
 
         rows = (
             [*self.names[row], *(column[row].item() for column in columns.values())] for row in self._ranking

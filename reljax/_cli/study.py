@@ -44,6 +44,7 @@ class Query:
 
     terminals: tuple[str, ...] | None = None  # None takes those of the file, or else all nodes
     sources: tuple[str, ...] | None = None  # None asks about no sources, and () takes those of the file
+    allowed_downtime: float | None = None  # 1 minus the availability of --sla
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,8 @@ class InfoCommand(Command):
         flags.add_plot(parser, "the network")
         flags.add_failures(parser)
         flags.add_question(parser)
-        # These two only go into the study.
+        # These three only go into the study.
+        flags.add_sla(parser)
         flags.add_precision(parser)
         flags.add_investment(parser)
         flags.add_criterion(parser)

@@ -79,6 +79,20 @@ def _complement(value: Value) -> float:
     return float(1 - _exact_probability(value))
 
 
+def allowed_downtime(value: Value) -> float:
+    """The share of the time that a promised availability leaves.
+
+    A promise of a half or less is refused, as that is more likely to be this share, or a slip of the % sign.
+    """
+    try:
+        availability = exact_probability(str(value))
+    except ValueError:
+        availability = Decimal(0)
+    if 2 * availability <= 1:
+        raise ValueError('an availability of over 50%, such as "99.999%" or 0.99999')
+    return float(1 - availability)
+
+
 def _count(value: Value) -> int:
     if isinstance(value, bool) or not isinstance(value, int) or value < 0:
         raise ValueError("a whole number that is not negative")
@@ -139,7 +153,11 @@ SECTIONS = {
         "p_group_fail": _PROBABILITY,
         "group_repair_hours": _AMOUNT,
     },
-    "question": {"terminals": _NAMES, "sources": StudyKey(_sources)},
+    "question": {
+        "terminals": _NAMES,
+        "sources": StudyKey(_sources),
+        "sla": StudyKey(allowed_downtime, "allowed_downtime"),
+    },
     "criterion": {
         "max_hops": StudyKey(_count),
         "max_km": _AMOUNT,

@@ -18,6 +18,7 @@ from reljax._types import Value
 _COMMENT_WIDTH = 100
 # A float has no more decimal places than this, so 1 minus one is exact with so many digits.
 _ALL_DIGITS = 400
+_AVAILABILITIES = ("availability", "sla")  # the keys whose fields hold 1 minus their values
 _INTRODUCTION = (
     "A reljax study. Every command takes this file in place of a network, and flags override it. "
     "Its paths are relative to it."
@@ -36,7 +37,8 @@ def study_text(
             field = key.field or name
             if field in values:
                 value = _relative(values[field], folder) if key.is_path else values[field]
-                entries.append(f"{name} = {_availability(value) if name == 'availability' else _toml(value)}")
+                text = availability_text(value) if name in _AVAILABILITIES else _toml(value)
+                entries.append(f"{name} = {text}")
         if entries:
             lines += ["", f"[{section}]", *entries]
 
@@ -85,9 +87,10 @@ def _relative(value: Value, folder: Path) -> Value:
         return target.as_posix()
 
 
-def _availability(p_fail: float) -> str:
+def availability_text(p_fail: float, scale: int = 1) -> str:
+    """1 minus it, times `scale`, with all its digits."""
     with localcontext(prec=_ALL_DIGITS):
-        return f"{1 - Decimal(repr(p_fail)):f}"
+        return f"{(scale * (1 - Decimal(repr(p_fail)))).normalize():f}"
 
 
 def _key(name: str) -> str:

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from reljax._estimate.estimate import Estimate
-from reljax._types import Value
+from reljax._graph.model import amounts
+from reljax._graph.probabilities import check_shape
+from reljax._questions.outages.bad_year import chance_of_downtime_over
+from reljax._types import ArrayLike, Value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +50,47 @@ class Outages:
     unserved_interval: tuple[float, float]
     link_share: np.ndarray
     link_share_error: np.ndarray
+
+    def chance_over(self, minutes: ArrayLike) -> np.ndarray:
+        """Each row's chance to be without service for more than so many minutes in one year.
+
+        It takes the outages as a Poisson stream at `per_year`, with exponential lengths whose mean is
+        `minutes_a_year / per_year`. That fails if a row's ways to fail have very unlike repair times, or if
+        it is down for much of the time. The errors of those two fields are not carried over.
+
+        Parameters
+        ----------
+        minutes : float or (rows,) array
+            The limit. Five nines allow 5.256.
+
+        Returns
+        -------
+        (rows,) float
+            1 for a row that is never served, 0 for one that is never lost, and NaN for one that is unknown.
+            No row is over a limit of a year or more. A chance under 1e-40 may come out as 0.
+
+        Raises
+        ------
+        ValueError
+            If `per_year` is None, or a limit is negative.
+
+        Examples
+        --------
+        >>> import reljax as rj
+        >>> line = rj.from_edges([("plant", "town")])
+        >>> found = rj.outages(line, 3.5 / 525_600, sources=["plant"], repair_hours=6)
+        >>> found.chance_over(5.256).round(4).tolist()
+        [0.0, 0.0095]
+        """
+        if self.per_year is None:
+            raise ValueError(
+                "chance_over needs per_year, which takes a repair time for every part that can fail, and a "
+                "monotone criterion; give repair_hours, node_repair_hours, and each group its repair_hours"
+            )
+        limits = amounts(minutes, "minutes")
+        check_shape(limits.shape, {len(self.labels)}, "minutes", "row")
+        limits = np.broadcast_to(limits, len(self.labels))
+        return chance_of_downtime_over(limits, self.minutes_a_year, self.per_year)
 
     def __repr__(self) -> str:
         done = "" if np.all(self.estimate.converged) else ", converged=False"
