@@ -16,6 +16,7 @@ from reljax._formats.accounting import (
 from reljax._formats.attributes.cells import text_of
 from reljax._formats.attributes.columns import Columns
 from reljax._formats.attributes.group_columns import groups_of, with_group_members
+from reljax._formats.attributes.limit_columns import common_unit_of, with_supplies
 from reljax._formats.attributes.link_columns import with_link_columns
 from reljax._formats.attributes.names import is_stated, meant
 from reljax._formats.attributes.node_columns import with_node_columns
@@ -49,7 +50,9 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     parsed = with_group_members(parsed, source)
     # The nodes come before the links, whose lengths may follow from the nodes' coordinates.
     parsed = with_node_columns(parsed, source)
-    parsed = with_link_columns(parsed, source)
+    common = common_unit_of(parsed, source)
+    parsed = with_supplies(parsed, common, source)
+    parsed = with_link_columns(parsed, common, source)
     _note_ids_spelled_alike(parsed.ids, source.notes)
     _note_name_that_is_an_id(parsed.ids, parsed.names, source.notes)
 

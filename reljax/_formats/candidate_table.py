@@ -23,7 +23,9 @@ from reljax._formats.accounting import (
 from reljax._formats.attributes import topology
 from reljax._formats.attributes.cells import POINT_MAY_PART_THOUSANDS, decimal_marks, names_in, text_of
 from reljax._formats.attributes.columns import Columns
+from reljax._formats.attributes.common_unit import CommonUnit
 from reljax._formats.attributes.failures import failures_of
+from reljax._formats.attributes.limit_columns import with_capacities
 from reljax._formats.attributes.link_columns import with_lengths
 from reljax._formats.attributes.names import is_stated, meant, read_as
 from reljax._formats.attributes.roles import map_flag
@@ -74,8 +76,9 @@ def read_candidates(
     settings: Settings,
     defaults: Defaults,
     needs_lengths: bool = False,
+    needs_capacities: bool = False,
 ) -> CandidateTable:
-    """`needs_lengths` if the question goes by the length of each candidate."""
+    """`needs_lengths` if the question goes by each candidate's length, and `needs_capacities` likewise."""
     source = Source(path, settings, item="candidate")
     notes = source.notes
     with precise_decimals(), in_file(path):
@@ -99,6 +102,7 @@ def read_candidates(
         if circuits is not None:
             p_fail = p_fail**circuits
         links = links._replace(p_fail=p_fail, groups=_group_memberships(columns, links, graph, notes))
+        links = _with_capacities(links, replace(parsed, circuits=circuits), graph, source, needs_capacities)
         costs = _costs(columns, notes)
         check_roles_were_used([as_given], source)
 
@@ -165,6 +169,28 @@ def _with_all_lengths(links: Candidates, parsed: Parsed, graph: Graph, source: S
         "times the usual detour of the present links."
     )
     return links
+
+
+def _with_capacities(
+    links: Candidates, parsed: Parsed, graph: Graph, source: Source, is_needed: bool
+) -> Candidates:
+    """With the capacity of all of each row's circuits, in the unit of the graph's own."""
+    origins = labels_of(graph).origins
+    origin = origins.get("capacity") or origins.get("supply") or origins.get("demand", "")
+    common = CommonUnit.described_by(origin, source.notes)
+    common.origin = common.origin and f"{common.origin} of the network"
+    capacity = with_capacities(parsed, common, source).capacity
+    if is_needed and "capacity" in source.faults:
+        raise FormatError(source.faults["capacity"].removesuffix("."))
+    if capacity is None:
+        return links
+    if parsed.circuits is not None and (parsed.circuits > 1).any():
+        capacity = capacity * np.maximum(parsed.circuits, 1)
+        source.notes.append(
+            "A candidate of several circuits has the capacity of all while any is up, which flatters it. "
+            "To have them fail one by one, give each a row."
+        )
+    return links._replace(capacity=capacity)
 
 
 def _probabilities(

@@ -15,6 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from reljax._formats.attributes.limit_columns import record_fault
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
@@ -71,7 +72,28 @@ def with_mirrors_folded(parsed: Parsed, source: Source, has_stated_probabilities
             hint = f"The rates were not used: {cause}."
             source.notes.append(hint)
             settled = replace(settled, p_fail=None, per_year=None, hint=hint)
-    return _folded(settled, pairs, source.notes)
+    return _folded(_with_capacities_compared(settled, pairs, source), pairs, source.notes)
+
+
+def _with_capacities_compared(parsed: Parsed, pairs: np.ndarray, source: Source) -> Parsed:
+    """A link carries one capacity either way, so it has none if its two entries disagree."""
+    if parsed.capacity is None:
+        return parsed
+    p_fail = np.zeros(len(parsed.ends)) if parsed.p_fail is None else parsed.p_fail
+    capacity = np.where(np.isnan(parsed.capacity), np.inf, parsed.capacity)
+    # Parallel links that fail alike were paired in any order, so each side is sorted first.
+    keys = np.vstack([capacity, p_fail, *np.sort(parsed.ends, axis=1).T])
+    kept, dropped = (side[np.lexsort(keys[:, side])] for side in pairs.T)
+    differs = capacity[kept] != capacity[dropped]
+    if not differs.any():
+        return parsed
+    u, v = parsed.ends[kept[np.argmax(differs)]]
+    cause = (
+        f"links are listed in both directions, but {parsed.ids[u]!r} - {parsed.ids[v]!r} has two different "
+        "capacities; pass --directed for arcs, or --keep-both-directions for parallel links"
+    )
+    record_fault("capacity", cause, source)
+    return replace(parsed, capacity=None, origins=parsed.origins | {"capacity": ""})
 
 
 def _is_directed(parsed: Parsed, source: Source) -> bool:

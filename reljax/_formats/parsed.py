@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from reljax._formats.attributes.columns import Columns
+from reljax._formats.attributes.units import Unit
 from reljax._formats.reference_systems import MapPlaces
 from reljax._graph.graph import Terminals
 from reljax._graph.groups import Group
@@ -50,6 +51,7 @@ class Parsed:
     ends : (num_edges, 2) the nodes of each link.
     directed : whether the format declares the links to be arcs. The user's setting is applied later.
     p_fail, repair_hours, length_km : (num_edges,) as on a `Graph`.
+    capacity : (num_edges,) NaN or infinity for no limit. A reader gives that of all of an entry's circuits.
     per_year : (num_edges,) failure rates.
     two_way : (num_edges,) whether each link is marked as two-way, if the file marks links one by one.
     circuits : (num_edges,) how many parallel links each entry stands for.
@@ -60,6 +62,9 @@ class Parsed:
     link_groups, node_groups : for each link and each node, the names of its shared risk groups.
     positions : (num_nodes, 2) coordinates, NaN where unknown.
     p_node_fail, node_repair_hours, demand : (num_nodes,) NaN where no table has given a value yet.
+    supply : (num_nodes,) the most that each gives as a source, NaN where nothing says.
+    own_unit : that of the demand, the supply and the capacity that the reader gives, if the format has one.
+    demand_unit : that of the demand, if a column has given it one.
     node_per_year : (num_nodes,) failure rates, NaN for a node that has none.
     in_service : (num_nodes,) the nodes to keep.
     node_columns : one set from each table of nodes. A later one overrides an earlier.
@@ -109,6 +114,8 @@ class Parsed:
     part_groups: Sequence[Group] = ()
 
     # The network as a whole.
+    own_unit: Unit | None = None
+    demand_unit: Unit | None = None
     terminals: Terminals | None = None
     sources: Sequence[int] = ()
     traffic: Traffic | None = None

@@ -34,12 +34,12 @@ def from_networkx(graph: NxGraph, *, p_fail: str | None = None) -> Graph:
     Parameters
     ----------
     graph : networkx.Graph, DiGraph, MultiGraph or MultiDiGraph
-        Attributes that are named as fields of `Graph` are carried: `length_km`, `repair_hours` and `two_way`
-        of edges; `p_node_fail`, `node_repair_hours` and `demand` of nodes; `terminals`, `sources` and
-        `traffic` of the graph. One whose values do not fit the field is left out, with a note. `name` and
-        `pos` are kept for tables and plots. An edge or a node names its groups in `risk_group`, `srlg` or
-        `duct`, and the graph's `groups` maps each name to its `p_fail`, or to a dict with that and
-        `repair_hours`.
+        Attributes that are named as fields of `Graph` are carried: `length_km`, `repair_hours`, `capacity`
+        and `two_way` of edges; `p_node_fail`, `node_repair_hours`, `demand` and `supply` of nodes;
+        `terminals`, `sources` and `traffic` of the graph. One whose values do not fit the field is left out,
+        with a note. `name` and `pos` are kept for tables and plots. An edge or a node names its groups in
+        `risk_group`, `srlg` or `duct`, and the graph's `groups` maps each name to its `p_fail`, or to a dict
+        with that and `repair_hours`.
     p_fail : str, optional
         The edge attribute that holds failure probabilities. By default the one that `to_networkx` wrote.
 
@@ -264,7 +264,8 @@ def _item_attributes(graph: Graph) -> ByItem:
                 data[name] = value
 
     for name, values in model_of(graph).items():
-        write(FIELDS[name].item, name, values.tolist())
+        # NetworkX's flows take an edge with no capacity as unlimited, and JSON cannot hold an infinity.
+        write(FIELDS[name].item, name, [None if value == np.inf else value for value in values.tolist()])
     write("node", "name", labels.names)
     write("edge", "name", labels.edge_names)
     if labels.positions is not None:

@@ -1,4 +1,4 @@
-"""What the links' columns say: status, lengths, probabilities, directions and parallel circuits."""
+"""What the links' columns say: status, lengths, probabilities, directions, circuits and capacities."""
 
 from dataclasses import replace
 
@@ -7,7 +7,9 @@ import numpy as np
 from reljax._formats.attributes import topology
 from reljax._formats.attributes.cells import SPREADSHEET_ERRORS
 from reljax._formats.attributes.columns import Columns, deferring_faults
+from reljax._formats.attributes.common_unit import CommonUnit
 from reljax._formats.attributes.failures import failures_of
+from reljax._formats.attributes.limit_columns import with_capacities
 from reljax._formats.attributes.names import is_stated, meant
 from reljax._formats.attributes.quantities import (
     has_unit,
@@ -30,7 +32,7 @@ from reljax._graph.rates import lengthless_note
 _KM_A_DEGREE = (19, 113)
 
 
-def with_link_columns(parsed: Parsed, source: Source) -> Parsed:
+def with_link_columns(parsed: Parsed, common: CommonUnit, source: Source) -> Parsed:
     """The network with its links' columns read, and one entry for each link of the graph to be."""
     notes = source.notes
     # A row that is out of service goes first, since it may lack the values that the others need.
@@ -53,6 +55,7 @@ def with_link_columns(parsed: Parsed, source: Source) -> Parsed:
         )
     parsed = _with_directions(parsed, notes)
     parsed = replace(parsed, circuits=topology.circuits(columns, notes))
+    parsed = with_capacities(parsed, common, source)
 
     # Every column has been read, so the cells need not be copied along as links are dropped and repeated.
     parsed = replace(parsed, link_columns=replace(columns, cells={}, lines=()))

@@ -10,10 +10,20 @@ import numpy as np
 
 from reljax._formats.attributes.cells import TRUTH_VALUES, are_codes, word_of
 from reljax._formats.attributes.columns import Columns, deferring_faults
+from reljax._formats.attributes.common_unit import CUSTOMERS
 from reljax._formats.attributes.demand import demand_column, demands_in
 from reljax._formats.attributes.failures import failures_of
-from reljax._formats.attributes.names import FAILURE_KINDS, is_stated, kind_of, meant, read_as, values_of
+from reljax._formats.attributes.names import (
+    FAILURE_KINDS,
+    counts_people,
+    is_stated,
+    kind_of,
+    meant,
+    read_as,
+    values_of,
+)
 from reljax._formats.attributes.status import in_service
+from reljax._formats.attributes.units import Unit
 from reljax._formats.errors import FormatError, in_file
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
@@ -103,8 +113,25 @@ def _with_demand(parsed: Parsed, columns: Columns, source: Source) -> Parsed:
         values, unit = demands_in(columns, name, source)
         demand = _overlaid(without_inflows(values, source.notes), parsed.demand)
         origin = f"the column {name!r}" + (f", in {unit.text}" if unit and unit.text else "")
-        return replace(parsed, demand=demand, origins=parsed.origins | {"demand": origin})
+        if counts_people(name):
+            unit = CUSTOMERS
+        _check_one_unit_of_demand(parsed, values, unit, name, source)
+        return replace(parsed, demand=demand, demand_unit=unit, origins=parsed.origins | {"demand": origin})
     return parsed
+
+
+def _check_one_unit_of_demand(
+    parsed: Parsed, values: np.ndarray, unit: Unit | None, name: str, source: Source
+) -> None:
+    """A table may replace only some demands. If it does so in another unit, no supply can suit them all."""
+    earlier = parsed.demand_unit or parsed.own_unit
+    if parsed.demand is None or earlier is None or unit is None or unit.text == earlier.text:
+        return
+    if (parsed.demand[np.isnan(values)] > 0).any():
+        source.faults["supply"] = (
+            f"Column {name!r} gives some demands in {unit.text}, but the others are in {earlier.text}; "
+            "give all in one unit."
+        )
 
 
 def _with_sources(parsed: Parsed, columns: Columns, notes: list[str]) -> Parsed:

@@ -18,6 +18,7 @@ import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from reljax._formats.attributes.limit_names import limit_role
 from reljax._formats.attributes.names import (
     DIMENSIONS,
     FAILURE_KINDS,
@@ -41,7 +42,7 @@ DIRECTION_KINDS = ("one_way", "two_way", "direction", "type")
 
 # The roles that each table can take. A role that is a name with a kind goes by that kind.
 _OF_ANY = (*FAILURE_KINDS, *STATUS_KINDS, "group", "unit", IGNORE)
-_OF_LINKS = (*_OF_ANY, *DIRECTION_KINDS, "duration", "length", "circuits", "from", "to", "name")
+_OF_LINKS = (*_OF_ANY, *DIRECTION_KINDS, "duration", "length", "circuits", "capacity", "from", "to", "name")
 _ROLES = {
     "link": _OF_LINKS,
     "candidate": (*_OF_LINKS, "cost"),
@@ -49,6 +50,7 @@ _ROLES = {
         *_OF_ANY,
         "duration",
         "demand",
+        "supply",
         "source",
         "type",
         "longitude",
@@ -67,6 +69,7 @@ _USUAL_ROLES = (
     *("p_fail", "availability", "failures_per_year", "failures_per_km_year", "mtbf_hours", "repair_hours"),
     *("length_km", "in_service", "out_of_service", "circuits", "direction", "group", "demand", "source"),
     *("longitude", "latitude", "from", "to", "node", "name", "links", "nodes", "members", "cost", "unit"),
+    *("capacity", "supply"),
     IGNORE,
 )
 
@@ -161,7 +164,8 @@ def parse_entry(text: str) -> MapEntry:
 
 def _check_role(entry: MapEntry, text: str) -> None:
     meaning = meaning_of(entry.role)
-    if meaning and meaning.unknown_unit:
+    limit = limit_role(entry.role)
+    if (meaning and meaning.unknown_unit) or (limit and limit[1].unknown_unit):
         raise ValueError(
             f"--map {text!r} has a unit that is not known, or not one for that role; write such as "
             '"length (km)", "repair time (days)" or "failure rate (per 100 km year)"'
@@ -179,6 +183,8 @@ def _sort_of(role: str) -> str:
     """The word by which `_ROLES` lists a role."""
     if is_unit_role(role):
         return "unit"
+    if limit := limit_role(role):
+        return limit[0]
     return kind_of(role) or role
 
 

@@ -8,6 +8,10 @@ from collections import defaultdict
 
 from reljax._formats.attributes.chosen_column import with_chosen_column
 from reljax._formats.attributes.columns import Columns
+from reljax._formats.attributes.limit_values import (
+    with_ratings_told_from_rates,
+    with_supplies_told_from_sources,
+)
 from reljax._formats.attributes.names import Authority, authority_of, is_stated, meaning_of, meant
 from reljax._formats.attributes.roles import IGNORE
 from reljax._formats.attributes.unit_columns import with_unit_columns
@@ -36,6 +40,10 @@ def settled(columns: Columns, source: Source, has_p_fail: bool = False) -> Colum
 
     if columns.item == "link" and not has_p_fail:
         columns = with_chosen_column(columns, settings.column, settings.column_is)
+    if columns.item == "node":
+        columns = with_supplies_told_from_sources(columns)
+    if columns.item == "link":
+        columns = with_ratings_told_from_rates(columns)
     return with_unit_columns(_without_displaced(columns))
 
 

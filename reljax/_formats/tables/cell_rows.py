@@ -4,10 +4,12 @@ import unicodedata
 from dataclasses import dataclass, field, replace
 
 from reljax._formats.attributes.cells import BLANK, SPREADSHEET_ERRORS, looks_numeric
+from reljax._formats.attributes.limit_names import role_with_unit, unit_at_end
 from reljax._formats.attributes.names import (
     DIMENSIONS,
     FAILURE_KINDS,
     Heading,
+    authority_of,
     is_stated,
     kind_of,
     meaning_of,
@@ -113,6 +115,10 @@ def with_units_in_header(header: list[str], body: CellRows, notes: list[str]) ->
 
 def _with_unit(name: str, unit_text: str, line: int) -> str:
     own = meaning_of(name)
+    # "Supply" over "yes/no" marks the sources, and "rate_a" over "1/a" is a failure rate.
+    role = role_with_unit(read_as(name), unit_text)
+    if role is not None and (own is None or unit_at_end(unit_text)):
+        return Heading(name, role, authority=authority_of(name))
     if own is not None and own.unit is not None:
         below = unit_for(own.kind, spelled(unit_text))
         if is_stated(name) or (below is not None and below.size == own.unit.size):

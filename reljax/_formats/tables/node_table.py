@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from reljax._formats.attributes.cells import looks_numeric, refuse_spreadsheet_error, text_of, word_of
 from reljax._formats.attributes.columns import Columns
+from reljax._formats.attributes.limit_names import limit_named
 from reljax._formats.attributes.names import (
     FAILURE_KINDS,
     foremost,
@@ -71,7 +72,8 @@ def is_node_header(row: Sequence[str]) -> bool:
         return False
     row = with_load_roles(row)
     has_coordinates = {"x", "y"} <= set(map(simplified, row))
-    return has_coordinates or any(kind_of(cell) in (*NODE_KINDS, "type") for cell in row)
+    has_supply = any(map(_heads_a_key, row)) and any(limit_named(cell, "supply") for cell in row)
+    return has_coordinates or has_supply or any(kind_of(cell) in (*NODE_KINDS, "type") for cell in row)
 
 
 def node_header_row(rows: CellRows) -> int | None:
