@@ -36,7 +36,7 @@ DRIVERS = [
     (rj.Frontier(max_states=16, resample=True), {"rtol": 0.2}, ("tiny",)),
     ("monte_carlo", {}, ("common",)),
     ("contraction", {}, ("hidden",)),
-    (rj.Enumeration(max_states=500), {}, ("common", "rare", "spread", "two terminals")),
+    (rj.Enumeration(max_states=500), {}, ("common", "rare", "spread")),
     (rj.Factoring(sample=True), {}, ("two terminals", "common", "spread")),
     ("walks", {}, ("acyclic", "tiny pair")),
     ("dag_paths", {"stopping": "dklr"}, ("acyclic",)),

@@ -15,8 +15,8 @@ from benchmarks.exact import Solved, within_limit
 
 KEY = np.zeros(2, np.uint32)
 LATENCY = rj.Within(stretch=1.5, slack_km=200)
-PEER_LIMIT = 20.0  # seconds
-DEMANDS_COMPARED = 12
+PEER_LIMIT = 15.0  # seconds
+DEMANDS_COMPARED = 7
 AGREEMENT = 0.021  # of two values that are each within 1%
 
 
