@@ -56,12 +56,16 @@ WORK: dict[str, Callable[[], Callable[..., Any]]] = {
 }
 
 
-def _call(name: str, seed: int | None) -> tuple[float, str]:
-    call = WORK[name]()
+def timed_call(call: Callable[..., Any], seed: int | None) -> tuple[float, str]:
+    """The seconds, and the kind of the answer."""
     took, found = clock(lambda: call(key=None if seed is None else KEY + np.uint32(seed)))
     estimate = getattr(found, "estimate", found)
-    assert np.all(estimate.converged)
+    assert np.all(getattr(found, "converged", estimate.converged))
     return took, f"{estimate.kind}, by `{estimate.method}`"
+
+
+def _call(name: str, seed: int | None) -> tuple[float, str]:
+    return timed_call(WORK[name](), seed)
 
 
 def cold_cells(call: Callable[[str, int | None], tuple[float, str]], name: str) -> list[str]:

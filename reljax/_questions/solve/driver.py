@@ -51,7 +51,7 @@ def solve(
         None means the values that the graph carries, if any. A terminal that fails fails the network.
     p_group_fail : float, (groups,) array or mapping from names, optional
         In place of the probabilities of the graph's shared risk groups.
-    criterion : Within, Protected or Custom, optional
+    criterion : Within, Protected, Flow or Custom, optional
         When a state is good enough. The first terminal must serve each of the others under it. None asks only
         that a path is up, which gives a floor under the downtime of any real service.
     method : str or options object

@@ -63,17 +63,18 @@ def upgrades(
         By default a second link beside each present one, and where there are coordinates, short new links.
         One with no `p_fail` gets that of the present links, by its length if theirs goes by length. In a
         directed graph with no two-way link, it leads from the first node to the second. A row may end with
-        a mapping such as `{"length_km": 12}`. A length that is needed otherwise comes from coordinates.
+        a mapping such as `{"length_km": 12, "capacity": 40}`. A length that is needed otherwise comes from
+        coordinates, and a capacity is the median of the present links.
     costs : float or (candidates,) array, optional
         By default each costs 1, and so the budget is a count.
     budget : float
     objective : {"unreliability", "unserved", "traffic"}, optional
         That of `solve`, of `outages` or of `pairwise`. By default "unserved" if there are sources and no
-        terminals, and otherwise "unreliability".
+        terminals, and otherwise, as always under `Flow`, "unreliability".
     sources, demand
         As for `outages`. With sources, given or the graph's own, "unreliability" asks whether they feed
         every terminal.
-    criterion : Within or Protected, optional
+    criterion : Within, Protected or Flow, optional
         It is applied anew to the network with each choice of links. So a short cut lowers the length that
         `stretch` allows, and `Protected()` chooses its paths again.
     progress : bool or function, optional
