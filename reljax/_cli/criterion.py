@@ -10,8 +10,10 @@ from typing import NamedTuple
 from reljax._cli.study import CriterionInput, Study
 from reljax._criteria import kinds
 from reljax._criteria.criterion import Criterion
+from reljax._criteria.flow import Flow
 from reljax._criteria.protected import Protected
 from reljax._criteria.within import Within
+from reljax._formats.attributes.cells import exact_probability
 from reljax._graph.graph import Graph, labels_of
 from reljax._types import Value
 
@@ -43,11 +45,20 @@ def criterion_of(stated: CriterionInput) -> Criterion | None:
             "--paths gives the protected paths, and so contradicts --no-protected; leave one out"
         )
 
-    if stated.protected or stated.paths is not None:
-        if limits:
-            flag = "--protected" if stated.paths is None else "--paths"
+    has_fixed_paths = stated.protected or stated.paths is not None
+    path_flag = "--protected" if stated.paths is None else "--paths"
+    if stated.flow:
+        if limits or has_fixed_paths:
+            other_flag = limits[0] if limits else path_flag
             raise ValueError(
-                f"{limits[0]} lets any path count that is short enough, and {flag} only fixed ones; "
+                f"--flow spreads over all paths, and {other_flag} lets only some count; "
+                "leave out one of the two"
+            )
+        return _flow_of(stated.flow)
+    if has_fixed_paths:
+        if limits:
+            raise ValueError(
+                f"{limits[0]} lets any path count that is short enough, and {path_flag} only fixed ones; "
                 "leave out one of the two"
             )
         return Protected(paths=None if stated.paths is None else ())
@@ -56,11 +67,20 @@ def criterion_of(stated: CriterionInput) -> Criterion | None:
     return None
 
 
+def _flow_of(wanted: bool | float | str) -> Flow:
+    if isinstance(wanted, str):
+        share = float(exact_probability(wanted))
+        return Flow() if share == 1 else Flow(share=share)
+    return Flow() if wanted is True else Flow(wanted)
+
+
 def kind_of(criterion: Criterion | None) -> CriterionKind:
     if criterion is None:
         return CriterionKind("connectivity", kinds.CONNECTIVITY)
     if isinstance(criterion, Within):
         return CriterionKind("within", kinds.WITHIN)
+    if isinstance(criterion, Flow):
+        return CriterionKind("flow", kinds.FLOW)
     return CriterionKind("protected", kinds.PROTECTED)
 
 
@@ -95,6 +115,8 @@ def refuse_any_criterion(study: Study, command: str) -> None:
 def criterion_in_words(criterion: Criterion | None, stated: CriterionInput) -> str:
     if criterion is None:
         return f"it works if {_ANY_PATH}, which gives a floor under the real downtime"
+    if isinstance(criterion, Flow):
+        return f"served if {criterion}, within the capacities of what is up"
     origin = "" if stated.paths is None else f", from {stated.paths}"
     return f"served if {criterion}{origin}"
 
@@ -103,7 +125,7 @@ def criterion_record(criterion: Criterion | None, stated: CriterionInput) -> dic
     """Its `words` can follow "It works if"."""
     return {
         "kind": kind_of(criterion).name,
-        "limits": asdict(criterion) if isinstance(criterion, Within) else None,
+        "limits": asdict(criterion) if isinstance(criterion, Within | Flow) else None,
         "paths": stated.paths,
         "words": _ANY_PATH if criterion is None else str(criterion),
     }

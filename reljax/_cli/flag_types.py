@@ -13,7 +13,7 @@ from pathlib import Path
 from reljax._formats.attributes.cells import exact_probability
 from reljax._formats.attributes.roles import parse_entry
 from reljax._formats.study.reading import is_study
-from reljax._formats.study.schema import allowed_downtime
+from reljax._formats.study.schema import allowed_downtime, flow_wanted
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -39,6 +39,17 @@ def sla(text: str) -> float:
         return allowed_downtime(text)
     except ValueError as error:
         raise ArgumentTypeError(f"{text} must be {error}") from None
+
+
+def flow(text: str) -> float | str:
+    try:
+        return flow_wanted(text if text.endswith("%") else Decimal(text))
+    except (ValueError, ArithmeticError):
+        # The amount may be left out, so a bare --flow takes the name of the network if that comes next.
+        raise ArgumentTypeError(
+            f"{text!r} is not an amount over 0, or a percentage of the demand such as 90%; "
+            "if it is the network, put it before --flow"
+        ) from None
 
 
 def amount(text: str) -> float:

@@ -274,6 +274,16 @@ def add_criterion(parser: ArgumentParser) -> None:
         "or its links, as in a > b > c; it implies --protected",
     )
     add("--path-sheet", metavar="NAME", help="the sheet that holds the paths, if --paths names a workbook")
+    add(
+        "--flow",
+        nargs="?",
+        const=True,
+        type=flag_types.flow,
+        metavar="AMOUNT",
+        help="require that enough can flow, within the links' capacity and the sources' supply: all the "
+        "demand at once, or else each pair's own traffic; or only this amount, or a percentage such as 90%%",
+    )
+    add("--no-flow", dest="flow", action="store_const", const=False, help="set aside the flow of a study")
 
 
 def add_precision(
@@ -325,8 +335,8 @@ def add_investment(parser: ArgumentParser, *, default_budget: str | None = None)
     parser.add_argument(
         "--objective",
         choices=OBJECTIVES,
-        help="what the new links should lower (default: unserved with --sources and no --terminals, and "
-        "otherwise unreliability)",
+        help="what the new links should lower (default: unserved with --sources and no --terminals or "
+        "--flow, and otherwise unreliability)",
     )
 
 

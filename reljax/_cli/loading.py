@@ -15,11 +15,13 @@ from enum import Enum, auto
 import numpy as np
 
 from reljax._cli.criterion import check_graph_suits, criterion_in_words, criterion_of, criterion_record
+from reljax._cli.flow_question import flow_question
 from reljax._cli.how_often import why_frequency_is_unknown
 from reljax._cli.output import Fact
 from reljax._cli.part_names import network_size, risk_groups_in_words
 from reljax._cli.study import Study
 from reljax._criteria.criterion import Criterion
+from reljax._criteria.flow import Flow
 from reljax._formats.candidate_table import candidate_columns
 from reljax._formats.paths.reading import GivenPath, PathTable, read_paths
 from reljax._formats.read import read_networks
@@ -62,6 +64,7 @@ class LoadedStudy:
     terminals: list[str] | None  # None for all nodes
     sources: list[str] | None  # None if the question is not about sources
     source_ids: list[Hashable]  # the same nodes, as they were before any were merged
+    form: GraphForm
     criterion: Criterion | None  # None for plain connectivity
     paths: list[GivenPath] | None  # those of --paths, which `own_paths` puts into the criterion
     link_origin: str | None  # where the links' probabilities came from
@@ -72,7 +75,17 @@ class LoadedStudy:
     @property
     def is_about_demand(self) -> bool:
         """Whether the sources must feed every node, so that a failure counts by the demand that is lost."""
-        return self.sources is not None and self.terminals is None
+        return self.sources is not None and self.terminals is None and not self.is_about_flow
+
+    @property
+    def is_about_flow(self) -> bool:
+        return isinstance(self.criterion, Flow)
+
+    def graph_to_solve(self) -> Graph:
+        """The graph in the form `TERMINALS`, from either form that has terminals."""
+        if self.form is GraphForm.TERMINALS or self.sources is None:
+            return self.graph
+        return with_sources(self.graph)
 
     @property
     def num_parts(self) -> int:
@@ -137,14 +150,20 @@ class LoadedStudy:
     @property
     def cut_off(self) -> str:
         """The words for a node that has lost its service. Under a criterion, it may still be connected."""
+        if self.is_about_flow:
+            return "behind the bottleneck"  # where some must go short, though who does is a policy
         return "cut off" if self.criterion is None else "not served"
 
     @property
     def no_path(self) -> str:
         """The words for a node or a pair that is not served even with all parts up."""
+        if self.is_about_flow:
+            return "no capacity"
         return "no path" if self.criterion is None else "no such path"
 
     def question_in_words(self) -> str:
+        if isinstance(self.criterion, Flow):
+            return flow_question(self.criterion, self.graph_to_solve(), self.sources, self.terminals)
         if self.sources is not None:
             return _feeding_in_words(self.sources, self.terminals, self.fed)
         if self.terminals is None:
@@ -254,7 +273,7 @@ def _applied(
     # has none, which is refused below or by the driver.
     labels = labels_of(graph)
     terminals = split_at_commas(graph, study.question.terminals)
-    asks_about_sources = study.question.sources is not None
+    asks_about_sources = study.question.sources is not None or _takes_own_sources(study, graph, form)
     sources = None
     if asks_about_sources:
         sources = split_at_commas(graph, study.question.sources) or graph.sources
@@ -289,6 +308,7 @@ def _applied(
         graph=graph,
         terminals=terminal_names,
         sources=source_names or None,
+        form=form,
         source_ids=[labels.ids[node] for node in source_positions],
         criterion=criterion_of(study.criterion),
         paths=paths,
@@ -297,6 +317,15 @@ def _applied(
         notes=[*graph.notes, *notes],
         read_at=read_at,
     )
+
+
+def _takes_own_sources(study: Study, graph: Graph, form: GraphForm) -> bool:
+    """Whether the question is about the file's sources, though no --sources says so."""
+    if not graph.sources or form is GraphForm.SOURCES:
+        return False
+    # `Flow` takes them by itself unless there are terminals, and the answer must say what was asked.
+    has_terminals = bool(study.question.terminals) or terminals_of(graph) is not None
+    return bool(study.criterion.flow) and not has_terminals and study.investment.objective != "traffic"
 
 
 def _given_paths(file: str, study: Study, as_read: Graph, graph: Graph) -> PathTable:

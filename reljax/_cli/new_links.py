@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reljax._cli.flow_question import amount_text
 from reljax._cli.loading import GraphForm, LoadedStudy, about_sources, load, settings_for_candidates
 from reljax._cli.part_names import link_texts
 from reljax._cli.study import Study
 from reljax._formats.candidate_table import Defaults, read_candidates
 from reljax._graph.candidates import NO_TWIN, Candidates, default_candidates
-from reljax._graph.graph import Graph, labels_of
+from reljax._graph.graph import Graph, labels_of, model_of
 from reljax._graph.labels import Column
 from reljax._questions.upgrades.driver import EFFORT, Upgrading
 from reljax._questions.upgrades.result import Upgrades
@@ -46,6 +47,7 @@ class ChosenLinks(NamedTuple):
     upgrades: Upgrades
     texts: list[str]  # each chosen link in a few words
     is_sampled: bool  # whether any evaluation drew samples, so that the seed matters
+    capacities: np.ndarray | None  # (chosen,), under `Flow` alone
 
 
 def load_with_offers(study: Study) -> tuple[LoadedStudy, Offers]:
@@ -106,7 +108,19 @@ def choose_links(
         upgrades=upgrades,
         texts=_texts_of_chosen(loaded.graph, offers.links, upgrades),
         is_sampled=any(evaluation.is_sampled for evaluation in search.found.values()),
+        capacities=_new_capacities(upgrades) if loaded.is_about_flow else None,
     )
+
+
+def _new_capacities(upgrades: Upgrades) -> np.ndarray:
+    """(chosen,): as they were evaluated, also where a candidate stated none."""
+    graph = upgrades.graph
+    capacities = model_of(graph).get("capacity", np.full(graph.num_edges, np.inf))
+    return capacities[graph.num_edges - len(upgrades.chosen) :]
+
+
+def capacity_text(capacity: float) -> str:
+    return "unlimited" if capacity == np.inf else amount_text(capacity)
 
 
 def _texts_of_chosen(graph: Graph, candidates: Candidates, upgrades: Upgrades) -> list[str]:

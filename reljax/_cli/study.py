@@ -58,6 +58,7 @@ class CriterionInput:
     protected: bool | None = None
     paths: str | None = None  # the file of a table of paths, which implies `protected`
     path_sheet: str | None = None
+    flow: bool | float | str | None = None  # True for all the demand, an amount, or a text such as "90%"
 
 
 class _DrawnSeed(int):

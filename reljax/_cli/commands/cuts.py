@@ -85,7 +85,10 @@ class CutsResponse(Response):
         return zip(self.parts, self.cuts.log_probability.tolist(), self.cut_off_names, strict=True)
 
     def print_text(self) -> None:
-        print_facts([*self.loaded.facts(), ("cut sets", f"{len(self.cuts):,}. {self.cuts.reason}")])
+        facts = [*self.loaded.facts(), ("cut sets", f"{len(self.cuts):,}. {self.cuts.reason}")]
+        if self.loaded.is_about_flow:
+            facts.append(("who is shed", "some of the nodes behind the bottleneck; which ones is a policy"))
+        print_facts(facts)
         rows = []
         for rank, (parts, log_probability, cut_off) in enumerate(self._rows(), 1):
             who = f"{len(cut_off):,}: {shortened(cut_off)}"

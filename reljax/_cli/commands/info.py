@@ -30,7 +30,7 @@ from reljax._types import Axes, Value
 # The minimum cut takes maximum flows, which above this size would be slow for a mere look at a file.
 _MOST_LINKS_FOR_MIN_CUT = 200_000
 # The fields of the failure model whose sum over the network means something.
-_FIELDS_WITH_A_TOTAL = ("length_km", "demand")
+_FIELDS_WITH_A_TOTAL = ("length_km", "demand", "supply")
 # What a column can describe, and the prefix of the record's fields for such columns.
 _COLUMN_PREFIXES = {"link": "", "node": "node_", "group": "group_"}
 
@@ -210,10 +210,15 @@ def _source_names(graph: Graph) -> list[str] | None:
 def _field_in_words(graph: Graph, name: str) -> str:
     """The range of a field with one value a link or a node, and where the values came from."""
     values = getattr(graph, name)
-    known = values[~np.isnan(values)]
+    if name == "supply" and graph.sources:  # that of any other node is never used
+        values = values[list(labels_of(graph).sources or ())]
+    known = values[np.isfinite(values)]
+    num_unlimited = np.count_nonzero(values == np.inf)
     text = f"{known.min():.6g} to {known.max():.6g}" if len(known) else "unknown"
     if name in _FIELDS_WITH_A_TOTAL:
         text += f", {known.sum():,.6g} in all"
+    if num_unlimited:
+        text = f"{text}, and {num_unlimited:,} unlimited" if len(known) else "unlimited"
     if origin := labels_of(graph).origins.get(name):
         text += f", from {origin}"
     return text

@@ -29,6 +29,11 @@ class OutagesCommand(OutageTableCommand):
         cls.add_shared_flags(parser, "the map, with nodes coloured by downtime,")
 
     def run(self, study: Study) -> OutageTableResponse:
+        if study.criterion.flow:
+            raise ValueError(
+                "under --flow no node is served or not by itself, since who is shed is a policy; use "
+                "reljax size for how much is lost, or reljax solve for the chance that any is"
+            )
         loaded = load(about_sources(study), form=GraphForm.SOURCES)
         loaded = with_paths_of_nodes(loaded, loaded.source_ids)
         with loaded.time_limit():

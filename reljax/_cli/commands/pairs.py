@@ -57,6 +57,8 @@ class PairsCommand(OutageTableCommand):
         else:
             kind_of_rows = "traffic demands"
         loss = "lose their connection" if loaded.criterion is None else "are not served"
+        if loaded.is_about_flow:
+            loss = "lack the capacity, each with the network to itself"
         names = node_names_by_label(graph)
         return OutageTableResponse(
             command=self,

@@ -153,6 +153,8 @@ class SolveResponse(Response):
         facts = self.loaded.facts()
         facts += piece_facts(self.loaded.graph, self.pieces)
         facts += never_served_facts(self.never_served)
+        if self.loaded.is_about_flow and self.estimate.log_reliability == -math.inf:
+            facts.append(("never met", "even with every part up, too little can flow"))
         facts += estimate_facts(self.estimate, precision.confidence, self.frequency)
         facts += seed_facts(self.seed)
         if not self.estimate.converged:

@@ -14,6 +14,7 @@ from reljax._cli.new_links import (
     OBJECTIVES_IN_WORDS,
     PATHS_ARE_FIXED,
     ChosenLinks,
+    capacity_text,
     choose_links,
     how_chosen,
     load_with_offers,
@@ -98,6 +99,10 @@ class UpgradeResponse(Response):
             link_cells = [step.text, f"{step.p_fail:.3g}", f"{step.cost:,.12g}"]
             rows.append([str(number), *link_cells, *_value_cells(upgrades, number)])
         header = ["step", "new link", "p_fail", "cost", upgrades.objective, "minutes a year"]
+        if self.chosen.capacities is not None:
+            cells = ["capacity", "", *map(capacity_text, self.chosen.capacities)]
+            for row, cell in zip([header, *rows], cells, strict=True):
+                row.insert(2, cell)
         print_table(header, rows, text_columns=[1])
 
     def _summary(self, steps: list[_BuildStep]) -> list[Fact]:
@@ -121,6 +126,7 @@ class UpgradeResponse(Response):
         return {
             **record_of(self.chosen.upgrades, _FIELDS),
             "links": self.chosen.texts,
+            "capacities": self.chosen.capacities,
             "budget": self.budget,
             "seed": self.seed,
             **self.loaded.record(),
@@ -128,7 +134,10 @@ class UpgradeResponse(Response):
 
     def csv_table(self) -> CsvTable:
         header = ["from", "to", "p_fail", "cost", self.chosen.upgrades.objective, "link"]
-        return CsvTable(header, self._steps())
+        if self.chosen.capacities is None:
+            return CsvTable(header, self._steps())
+        steps = zip(self._steps(), self.chosen.capacities.tolist(), strict=True)
+        return CsvTable([*header, "capacity"], [[*step, capacity] for step, capacity in steps])
 
 
 def _value_cells(upgrades: Upgrades, step: int) -> list[str]:

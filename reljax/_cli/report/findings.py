@@ -42,7 +42,6 @@ from reljax._runs.progress_bar import Headway, progress_bar
 from reljax._runs.settings import settings_of
 from reljax._runs.shortfall import shortfalls_unwarned
 from reljax._structure.deadline import cut_off_after, is_cut_off
-from reljax._structure.derived import with_sources
 from reljax._types import Value
 
 T = TypeVar("T")
@@ -75,6 +74,10 @@ _QUICK_MAP_SECONDS = 0.5
 
 _NO_TIME = "Time ran out before it. Give the report more --max-seconds."
 _CANNOT_FAIL = "It cannot fail."
+_SHEDDING_IS_A_POLICY = (
+    "Where capacity is short, who is shed is a policy. reljax size tells how much is lost, and "
+    "reljax pairs answers for each pair alone."
+)
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,7 @@ class Findings:
 
 def investigate(study: Study) -> Findings:
     loaded, offers = load_with_offers(study)
-    main_graph = loaded.graph if loaded.sources is None else with_sources(loaded.graph)
+    main_graph = loaded.graph_to_solve()
     loaded = with_paths_of_terminals(loaded, main_graph)
     # The page marks each figure that fell short of its precision, so the drivers need not warn of it.
     with shortfalls_unwarned(), progress_bar(None) as show_progress:
@@ -223,7 +226,9 @@ class _Investigation:
     def _find_outages(self) -> Outages | None:
         seconds = self.timetable.begin("outages")
         return self._attempt(
-            "Worst-served nodes", lambda: outages(self.loaded.graph, **self._outage_options(seconds))
+            "Worst-served nodes",
+            lambda: outages(self.loaded.graph, **self._outage_options(seconds)),
+            obstacle=_SHEDDING_IS_A_POLICY if self.loaded.is_about_flow else None,
         )
 
     def _outage_options(self, seconds: float) -> dict[str, Value]:

@@ -53,6 +53,7 @@ def render(findings: Findings, title: str | None = None) -> ReportPage:
         # The assumptions.
         failure_facts=loaded.failure_facts(),
         takes_any_path=loaded.criterion is None,
+        is_about_flow=loaded.is_about_flow,
         nodes_fail=bool(loaded.node_origin),
         has_groups=bool(graph.groups),
         is_about_demand=loaded.is_about_demand,

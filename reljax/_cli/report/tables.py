@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reljax._cli.new_links import OBJECTIVES_IN_WORDS, ChosenLinks, how_chosen
+from reljax._cli.new_links import OBJECTIVES_IN_WORDS, ChosenLinks, capacity_text, how_chosen
 from reljax._cli.notation import UNKNOWN_TEXT, counted
 from reljax._cli.part_names import cut_set_texts, part_texts, ranked_parts
 from reljax._cli.report.figures import NOTABLE_ERROR, downtimes, number, percent, time_a_year
@@ -174,6 +174,8 @@ def _likeliest_cut_sets(findings: Findings, cuts: CutSets) -> ReportTable:
         "A cut set is a set of parts whose joint failure interrupts the service, with none to spare. "
         "The likeliest come first."
     )
+    if findings.loaded.is_about_flow:
+        about += " Some of the nodes behind the bottleneck are shed, and which ones is a policy."
     if not cuts.complete:
         about += f" {cuts.reason}"
     headers = ["Parts that fail together", "Time a year", "Chance", f"Nodes {findings.loaded.cut_off}", "Who"]
@@ -260,6 +262,9 @@ def _best_upgrades(new_links: ChosenLinks, budget: float) -> ReportTable:
             ReportCell(time_a_year(value), value),
             _percent_cell(fall),
         ]
+        if new_links.capacities is not None:
+            capacity = new_links.capacities[step]
+            cells.insert(2, ReportCell(capacity_text(capacity), capacity))
         rows.append(ReportRow(cells, Highlight(new_links=list(range(step + 1)))))
 
     now = UNKNOWN_TEXT if math.isnan(value_now) else f"{time_a_year(value_now)} a year"
@@ -273,6 +278,8 @@ def _best_upgrades(new_links: ChosenLinks, budget: float) -> ReportTable:
         about += _ROUGH
     value_header = "Downtime a year" if upgrades.objective == "unreliability" else "Unserved time a year"
     headers = ["Step", "New link", "Cost", value_header, "Less than now"]
+    if new_links.capacities is not None:
+        headers.insert(2, "Capacity")
     return ReportTable("upgrades", "Best upgrades", about, headers, rows)
 
 

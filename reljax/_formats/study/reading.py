@@ -29,12 +29,13 @@ _DISPLACED = {
     "groups": ("no_groups", "group_sheet"),
     "no_groups": ("p_group_fail",),
     "candidates": ("candidate_sheet",),
-    **dict.fromkeys(_LIMITS, ("protected", *_GIVEN_PATHS)),
-    "protected": _LIMITS,
-    "paths": (*_LIMITS, "protected", "path_sheet"),
+    **dict.fromkeys(_LIMITS, ("protected", *_GIVEN_PATHS, "flow")),
+    "protected": (*_LIMITS, "flow"),
+    "paths": (*_LIMITS, "protected", "path_sheet", "flow"),
+    "flow": (*_LIMITS, "protected", *_GIVEN_PATHS),
 }
 # The same for a flag that is turned off, as by --no-protected, where that contradicts other values.
-_DISPLACED_WHEN_OFF = {"protected": _GIVEN_PATHS}
+_DISPLACED_WHEN_OFF = {"protected": _GIVEN_PATHS, "flow": ()}
 # For a flag that names another table, the table whose columns the study then no longer describes.
 _REPLACED_TABLES = {
     "sheet": "links",

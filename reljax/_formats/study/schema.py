@@ -93,6 +93,19 @@ def allowed_downtime(value: Value) -> float:
     return float(1 - availability)
 
 
+def flow_wanted(value: Value) -> bool | float | str:
+    """True for all of the demand, an amount, or a percentage, which stays text. False turns it off."""
+    if isinstance(value, bool):
+        return value
+    try:
+        is_percentage = isinstance(value, str) and value.endswith("%")
+        if float(exact_probability(value) if is_percentage else _amount(value)) > 0:
+            return value if is_percentage else float(value)
+    except ValueError:
+        pass
+    raise ValueError('true, an amount over 0, or a percentage of the demand such as "90%"')
+
+
 def _count(value: Value) -> int:
     if isinstance(value, bool) or not isinstance(value, int) or value < 0:
         raise ValueError("a whole number that is not negative")
@@ -166,6 +179,7 @@ SECTIONS = {
         "protected": _TRUTH,
         "paths": _PATH,
         "path_sheet": _TEXT,
+        "flow": StudyKey(flow_wanted),
     },
     "precision": {
         "method": _TEXT,
