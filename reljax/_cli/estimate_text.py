@@ -31,6 +31,8 @@ _MOST_NINES = 9
 _LEAST_LOG_OF_A_FLOAT = -700
 # A frequency whose interval spans more than this factor is shown by its ends alone.
 _LOOSE_FREQUENCY = 2
+# The same for a mean loss.
+_LOOSE_MEAN = 3
 # The ends of an interval with a smaller relative width would only repeat the four digits of the frequency.
 _NEGLIGIBLE_WIDTH = 1e-4
 
@@ -77,6 +79,17 @@ def seed_facts(seed: int | None) -> list[Fact]:
 def interval_name(estimate: Estimate, confidence: float) -> str:
     """What kind of promise the interval of an estimate that is not exact is."""
     return f"{100 * confidence:g}% interval" if estimate.kind == "statistical" else "certified"
+
+
+def mean_text(mean: float, interval: tuple[float, float], of_what: str, promise: str | None) -> str:
+    """A mean loss, which is NaN if it is unknown. `promise` names its interval, unless it is exact."""
+    low, high = interval
+    if math.isnan(mean):
+        return unknown_within(f"{low:.3g}", f"{high:.3g}")
+    if high > _LOOSE_MEAN * low:
+        return f"between {low:.3g} and {high:.3g} {of_what}"
+    text = f"{mean:.5g} {of_what}"
+    return text if promise is None else f"{text}  ({promise}: {low:.5g} to {high:.5g})"
 
 
 def estimate_facts(estimate: Estimate, confidence: float, frequency: Frequency | None = None) -> list[Fact]:

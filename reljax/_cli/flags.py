@@ -315,6 +315,15 @@ def add_precision(
     )
 
 
+def add_atol(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--atol",
+        type=flag_types.amount,
+        help="a row is also precise enough once the half-width of its interval is at most this "
+        f"(default: {Precision.atol})",
+    )
+
+
 def add_investment(parser: ArgumentParser, *, default_budget: str | None = None) -> None:
     """The flags of `Investment`. `default_budget` words it for the help."""
     about_budget = "the most to spend on new links; if the candidates have no costs, the number of new links"

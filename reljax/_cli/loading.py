@@ -53,6 +53,8 @@ class GraphForm(Enum):
     TERMINALS_AND_SOURCES = auto()
     # For `outages` and `pairwise`, which answer for every node or pair, and so have no terminals.
     SOURCES = auto()
+    # For `outage_size`: the same, and the file's own sources count unless others are named.
+    SOURCES_IF_ANY = auto()
 
 
 @dataclass(frozen=True)
@@ -288,7 +290,7 @@ def _applied(
         notes.append(PERFECT_NODES)
 
     terminal_names = _terminal_names(graph, terminals)
-    if form is GraphForm.SOURCES:
+    if form in (GraphForm.SOURCES, GraphForm.SOURCES_IF_ANY):
         graph = graph.replace(sources=sources, terminals=None)
         terminal_names = None
     elif asks_about_sources:
@@ -323,6 +325,8 @@ def _takes_own_sources(study: Study, graph: Graph, form: GraphForm) -> bool:
     """Whether the question is about the file's sources, though no --sources says so."""
     if not graph.sources or form is GraphForm.SOURCES:
         return False
+    if form is GraphForm.SOURCES_IF_ANY:
+        return True
     # `Flow` takes them by itself unless there are terminals, and the answer must say what was asked.
     has_terminals = bool(study.question.terminals) or terminals_of(graph) is not None
     return bool(study.criterion.flow) and not has_terminals and study.investment.objective != "traffic"

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 UNKNOWN_TEXT = "unknown"
+# A frequency is shown with its error once that is more than this share of it.
+_NOTABLE_ERROR = 0.02
 
 
 def counted(count: int, noun: str) -> str:
@@ -26,6 +28,14 @@ def number_text(value: float, style: str) -> str:
 def unknown_within(low: str, high: str) -> str:
     """For a table: a probability that is unknown, with the ends of its interval if they say anything."""
     return UNKNOWN_TEXT if (low, high) == ("0", "1") else f"{UNKNOWN_TEXT} ({low} to {high})"
+
+
+def frequency_text(per_year: float, error: float) -> str:
+    if error == math.inf:
+        return UNKNOWN_TEXT
+    if error > _NOTABLE_ERROR * per_year:
+        return f"{per_year:.4g} ±{error:.1g}"
+    return f"{per_year:.4g}"
 
 
 class TimeUnit(NamedTuple):

@@ -10,14 +10,13 @@ import numpy as np
 from reljax import plot
 from reljax._cli import flag_types, flags
 from reljax._cli.command import Command, Response
-from reljax._cli.estimate_text import estimate_record, interval_name, seed_facts, seed_if_sampled
+from reljax._cli.estimate_text import estimate_record, interval_name, mean_text, seed_facts, seed_if_sampled
 from reljax._cli.files import CsvTable
 from reljax._cli.loading import LoadedStudy
-from reljax._cli.notation import UNKNOWN_TEXT, distinct, unknown_within
+from reljax._cli.notation import UNKNOWN_TEXT, distinct, frequency_text, unknown_within
 from reljax._cli.output import Fact, print_facts, print_rows_left_out, print_table, record_of
 from reljax._cli.part_names import link_records, link_texts
 from reljax._cli.sla import SlaCheck
-from reljax._cli.study import Precision
 from reljax._criteria.kinds import MONOTONE
 from reljax._estimate.estimate import is_loose, show_log
 from reljax._estimate.unknown import as_recorded, is_unknown, is_whole_range, known_shares
@@ -35,10 +34,6 @@ _METHODS = [
 
 # Values are rounded to this many decimals to be ranked, so that rounding errors do not decide ties.
 _RANKING_DECIMALS = 10
-# An unserved share whose interval spans more than this factor is shown by its ends alone.
-_LOOSE_UNSERVED = 3
-# A frequency is shown with its error once that is more than this share of it.
-_NOTABLE_ERROR = 0.02
 # A few links are named as the cause of the loss. Each must have a share that stands clear of its own error,
 # and of what rounding could have left.
 _MOST_LINKS_NAMED = 5
@@ -77,12 +72,7 @@ class OutageTableCommand(Command):
             help=f"rank the rows by downtime, or by downtime times demand (default: {cls.sort})",
         )
         flags.add_precision(parser, methods=", ".join(_METHODS))
-        parser.add_argument(
-            "--atol",
-            type=flag_types.amount,
-            help="a row is also precise enough once the half-width of its interval is at most this "
-            f"(default: {Precision.atol})",
-        )
+        flags.add_atol(parser)
         flags.add_criterion(parser)
         flags.add_network(parser)
 
@@ -155,7 +145,7 @@ class OutageTableResponse(Response):
         per_year = self.outages.per_year
         errors = self.outages.per_year_error
         if per_year is not None and errors is not None:
-            columns["times a year"] = [_frequency_text(per_year[row], errors[row]) for row in shown]
+            columns["times a year"] = [frequency_text(per_year[row], errors[row]) for row in shown]
         if np.ptp(self.outages.demand) > 0:
             columns["demand"] = [f"{self.outages.demand[row]:g}" for row in shown]
         if self._sla is not None:
@@ -201,16 +191,11 @@ class OutageTableResponse(Response):
         return facts
 
     def _unserved_in_words(self) -> str:
-        low, high = self.outages.unserved_interval
-        if math.isnan(self.outages.unserved):
-            return unknown_within(f"{low:.3g}", f"{high:.3g}")
-        if high > _LOOSE_UNSERVED * low:
-            return f"between {low:.3g} and {high:.3g} of the demand"
-        text = f"{self.outages.unserved:.5g} of the demand"
-        if self.outages.estimate.kind != "exact":
-            promise = interval_name(self.outages.estimate, self.loaded.study.precision.confidence)
-            text += f"  ({promise}: {low:.5g} to {high:.5g})"
-        return text
+        outages = self.outages
+        promise = None
+        if outages.estimate.kind != "exact":
+            promise = interval_name(outages.estimate, self.loaded.study.precision.confidence)
+        return mean_text(outages.unserved, outages.unserved_interval, "of the demand", promise)
 
     def _links_to_blame(self) -> list[Fact]:
         """The links with the largest shares of the unserved demand, under one label."""
@@ -267,11 +252,3 @@ class OutageTableResponse(Response):
 
 def _largest_first(values: np.ndarray) -> np.ndarray:
     return np.argsort(-np.round(values, _RANKING_DECIMALS), kind="stable")
-
-
-def _frequency_text(per_year: float, error: float) -> str:
-    if error == np.inf:
-        return UNKNOWN_TEXT
-    if error > _NOTABLE_ERROR * per_year:
-        return f"{per_year:.4g} ±{error:.1g}"
-    return f"{per_year:.4g}"

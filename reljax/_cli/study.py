@@ -81,7 +81,7 @@ class Precision:
     confidence: float = 0.95
     max_seconds: float | None = None
     seed: int = field(default_factory=_drawn_seed)
-    atol: float = 1e-9  # for `outages` and `pairwise`
+    atol: float = 1e-9  # for `outages`, `pairwise` and `outage_size`
     stopping: str = "interval"  # for `solve`
 
     def driver_options(self) -> dict[str, Value]:

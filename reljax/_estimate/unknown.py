@@ -35,6 +35,12 @@ def is_whole_range(estimate: Estimate) -> np.ndarray:
     return np.maximum(estimate.log_reliability_interval[0], estimate.log_unreliability_interval[0]) == -np.inf
 
 
+def is_upper_limit(estimate: Estimate) -> np.ndarray:
+    """Whether all that is known of the unreliability is what it is at most, by row if there are rows."""
+    log_low, log_high = map(np.asarray, estimate.log_unreliability_interval)
+    return (log_low == -np.inf) & (log_high > -np.inf)
+
+
 def nan_where(is_hidden: AnyArray, values: AnyArray) -> AnyArray:
     """A scalar stays a scalar."""
     return np.where(is_hidden, np.nan, values)[()]

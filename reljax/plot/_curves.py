@@ -1,12 +1,13 @@
-"""Curves on a log scale: a sweep, and the counts of a polynomial."""
+"""Curves on a log scale: a sweep, the sizes of outages, and the counts of a polynomial."""
 
 import math
 
 import numpy as np
 
-from reljax._estimate.estimate import Estimate
-from reljax._estimate.unknown import as_shown, nan_where
+from reljax._estimate.estimate import Estimate, is_loose
+from reljax._estimate.unknown import as_shown, is_upper_limit, nan_where
 from reljax._questions.bounds.result import Bounds
+from reljax._questions.outage_size.result import OutageSize
 from reljax._questions.polynomial.result import Polynomial
 from reljax._types import ArrayLike, Axes
 from reljax.plot._style import BLUE, RED, axes_or_new
@@ -18,6 +19,8 @@ _CROWDED_CURVE = 30
 _CROWDED_COUNTS = 80
 _BOTTOMLESS = -1e6  # stands for the exponent -inf, to which a band cannot be drawn
 _ERRORS_FOR_95_PERCENT = 1.96
+_ZERO_APART = 3  # the threshold 0 is drawn this many times to the left of the least other one
+_MOST_THRESHOLDS_LABELLED = 10
 
 
 def _exponents(logs: ArrayLike) -> np.ndarray:
@@ -114,6 +117,76 @@ def _draw_bounds(ax: Axes, ps: np.ndarray, bounds: Bounds, side: str) -> list[np
         ax.plot(ps, exponents, color=_COLOURS[side], linestyle="--", linewidth=1, label=label)
         drawn.append(exponents)
     return drawn
+
+
+def outage_size(sizes: OutageSize, *, ax: Axes = None) -> Axes:
+    """The chance to lose more than each share of the demand, on log axes, with its bounds as a band.
+
+    Log axes have no place for 0. So the threshold 0 stands apart on the left, as "any". A row whose lower
+    bound is 0 is a triangle at its upper bound, under which the band runs off the picture. A row that is
+    exactly 0 is a cross on the lower edge, and one whose interval is loose has only its bounds.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        `ax`, or that of a new figure.
+
+    Raises
+    ------
+    ImportError
+        Without Matplotlib.
+
+    Examples
+    --------
+    >>> import reljax as rj
+    >>> path = rj.from_edges([("plant", "hub"), ("hub", "town")])
+    >>> ax = rj.plot.outage_size(rj.outage_size(path, 0.1, sources=["plant"]))
+    """
+    ax = axes_or_new(ax)
+    shares, rows = np.unique(sizes.thresholds, return_index=True)
+    is_limit = is_upper_limit(sizes.estimate)[rows]
+    low, high = (_exponents(end)[rows] for end in sizes.estimate.log_unreliability_interval)
+    is_never = high == -np.inf
+    has_no_point = is_limit | is_never | is_loose(sizes.estimate)[rows]
+    values = nan_where(has_no_point, _exponents(as_shown(sizes.estimate).log_unreliability)[rows])
+    is_any = shares == 0
+    places = np.where(is_any, shares[~is_any].min(initial=1) / _ZERO_APART, shares)
+
+    # The picture holds every finite bound, with room under the least for those that reach 0.
+    ends = np.append(low, high)
+    ends = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
+    margin = max(0.1 * np.ptp(ends), 0.3)
+    bottom = ends.min() - margin
+    low = np.maximum(low, bottom)
+
+    on_curve = ~is_any & ~is_never
+    ax.plot(places[on_curve], values[on_curve], color=RED, marker="o", markersize=4)
+    ax.plot(places[is_any], values[is_any], "o", color=RED, markersize=4)
+    label = "interval" if sizes.estimate.kind == "statistical" else "bounds"
+    ax.fill_between(
+        places[on_curve], low[on_curve], high[on_curve], color=RED, alpha=0.2, linewidth=0, label=label
+    )
+    ax.vlines(places[~is_never], low[~is_never], high[~is_never], color=RED, alpha=0.5)
+    if is_limit.any():
+        ax.plot(places[is_limit], high[is_limit], "v", color=RED, fillstyle="none", label="at most")
+    if is_never.any():
+        ax.plot(places[is_never], low[is_never], "x", color=BLUE, clip_on=False, label="never")
+
+    ax.set(xscale="log", xlabel="share of the demand", ylabel="chance to lose more")
+    ax.set_ylim(bottom, min(ends.max() + margin, margin / 3))
+    _label_as_powers_of_ten(ax)
+    _label_as_shares(ax, shares, places)
+    ax.legend(loc="lower left")
+    return ax
+
+
+def _label_as_shares(ax: Axes, shares: np.ndarray, places: np.ndarray) -> None:
+    """Put ticks at the thresholds, which ascend and are drawn at `places`, and rule off that of 0."""
+    step = math.ceil(len(shares) / _MOST_THRESHOLDS_LABELLED)
+    ax.set_xticks(places[::step], [f"{100 * share:.3g}%" if share else "any" for share in shares[::step]])
+    ax.set_xticks([], minor=True)
+    if shares[0] == 0 and len(shares) > 1:
+        ax.axvline(math.sqrt(places[0] * places[1]), color="grey", linestyle=":", linewidth=1)
 
 
 def coefficients(polynomial: Polynomial, *, ax: Axes = None) -> Axes:

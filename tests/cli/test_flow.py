@@ -62,12 +62,12 @@ def test_several_sources_keep_their_own_supplies(answer):
     text, record = answer("solve", *GRID, "--flow")
     assert "at once from big, small?" in text
     assert record["unreliability"] == approx(0.1)
-    assert "4 to 10, 14 in all" in answer("info", *GRID)[0]
+    assert "4 to 10, 14 in all" in answer("info", *GRID, "--flow")[0]
 
 
 def test_sweep_importance_and_cuts(answer):
     _, record = answer("sweep", *GRID, *PRECISE, "--p-fail", 0.1, "--flow")
-    assert record["estimate"]["unreliability"] == approx([1 - TWO_UNITS_UP * 0.9])
+    assert record["unreliability"] == approx([1 - TWO_UNITS_UP * 0.9])
     assert "be met at once" in answer("importance", *GRID, *PRECISE, "--flow")[0]
     text, record = answer("cuts", *GRID, "--flow")
     assert "behind the bottleneck" in text

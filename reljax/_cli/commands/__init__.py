@@ -9,6 +9,7 @@ from reljax._cli.commands.outages import OutagesCommand
 from reljax._cli.commands.pairs import PairsCommand
 from reljax._cli.commands.polynomial import PolynomialCommand
 from reljax._cli.commands.report import ReportCommand
+from reljax._cli.commands.size import SizeCommand
 from reljax._cli.commands.solve import SolveCommand
 from reljax._cli.commands.sweep import SweepCommand
 from reljax._cli.commands.upgrade import UpgradeCommand
@@ -22,6 +23,7 @@ COMMANDS: tuple[type[Command], ...] = (
     CutsCommand,
     OutagesCommand,
     PairsCommand,
+    SizeCommand,
     UpgradeCommand,
     PolynomialCommand,
     BoundsCommand,

@@ -10,7 +10,7 @@ import numpy as np
 from reljax import plot
 from reljax._cli import flag_types, flags
 from reljax._cli.command import Command, Response
-from reljax._cli.loading import LoadedStudy, load
+from reljax._cli.loading import GraphForm, LoadedStudy, load
 from reljax._cli.notation import counted
 from reljax._cli.output import Fact, print_facts
 from reljax._cli.part_names import risk_groups_in_words
@@ -62,7 +62,9 @@ class InfoCommand(Command):
         flags.add_network(parser)
 
     def run(self, study: Study) -> "InfoResponse":
-        loaded = load(study, uses_link_probabilities=study.failures != FailureInput())
+        # Merged sources would hide the supply of each.
+        form = GraphForm.TERMINALS_AND_SOURCES if study.criterion.flow else GraphForm.TERMINALS
+        loaded = load(study, form=form, uses_link_probabilities=study.failures != FailureInput())
         if self.write_study is not None:
             save_study(self.write_study, loaded)
         now_doing("finding bridges and cuts")
