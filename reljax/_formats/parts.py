@@ -53,6 +53,7 @@ def with_parts_joined(parsed: Parsed, notes: list[str]) -> Parsed:
 
     joined = replace(
         parsed,
+        capacity=None if parsed.capacity is None else model.capacity,
         p_fail=None if parsed.p_fail is None else model.p_fail,
         per_year=None if parsed.per_year is None else model.per_year,
         repair_hours=None if parsed.repair_hours is None else model.hours,
@@ -120,6 +121,7 @@ class _PartModel:
         self.p_fail = np.zeros(count) if parsed.p_fail is None else parsed.p_fail.copy()
         self.per_year = np.zeros(count) if parsed.per_year is None else parsed.per_year.copy()
         self.hours = np.full(count, np.nan) if parsed.repair_hours is None else parsed.repair_hours.copy()
+        self.capacity = np.full(count, np.nan) if parsed.capacity is None else parsed.capacity.copy()
         self.link_groups = [list(own) for own in parsed.link_groups or [()] * count]
         self.guarded = {part.key for part in parsed.parts or () if part.in_series is not None}
         self.groups: list[Group] = []
@@ -140,6 +142,8 @@ class _PartModel:
         """Have the part in a `row` take down the parallel `links`."""
         for link in links:
             self.link_groups[link] = list(dict.fromkeys(self.link_groups[link] + self.link_groups[row]))
+        # Circuits that share the part are each held to their share of it, which is exact while all are up.
+        self.capacity[links] = np.fmin(self.capacity[links], self.capacity[row] / len(links))
         if len(links) == 1 or not self._add_group(name, row, links):
             self._merge(row, links[0])
 

@@ -19,8 +19,8 @@ from reljax._formats.source import Source
 
 # The capacity of all the circuits of a row together. PyPSA's s_nom is that.
 _OF_ALL_CIRCUITS = re.compile("total|^snom")
-# MATPOWER's name, under which 0 stands for no limit.
-_ZERO_IS_UNLIMITED = re.compile("^ratea")
+# MATPOWER's names, under which 0 stands for no limit.
+_ZERO_IS_UNLIMITED = re.compile("^rate[abc]")
 
 
 def common_unit_of(parsed: Parsed, source: Source) -> CommonUnit:

@@ -21,7 +21,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reljax._formats.attributes.units import KM
+from reljax._formats.attributes.units import DEMANDS, KM, unit_of
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.readers.declared import DeclaredNetwork
@@ -70,6 +70,7 @@ def read_epanet(source: Source) -> Parsed:
         two_way=~states.is_one_way if settings.directed else None,
         sources=stores + inflows,
         demand=demand,
+        own_unit=unit_of(_flow_unit(sections).casefold(), DEMANDS),
         origins={"length_km": f"the pipes, in {unit}"},
         mirrors="never",
     )
@@ -121,13 +122,17 @@ def _lengths(links: list[SectionRow], source: Source) -> np.ndarray:
     return lengths
 
 
-def _length_unit(sections: Sections) -> str:
-    """The unit of the pipes' lengths, by the last option that sets the unit of flow."""
-    flow_unit = ""
+def _flow_unit(sections: Sections) -> str:
+    """By the last option that sets it."""
+    flow_unit = "GPM"
     for row in sections["OPTIONS"]:
         if len(row.words) > 1 and row.words[0].upper().startswith("UNIT"):
             flow_unit = row.words[1].upper()
-    return "metres" if flow_unit.startswith(_METRIC_FLOW_UNITS) else "feet"
+    return flow_unit
+
+
+def _length_unit(sections: Sections) -> str:
+    return "metres" if _flow_unit(sections).startswith(_METRIC_FLOW_UNITS) else "feet"
 
 
 def _note_states(states: "_InitialStates", source: Source) -> None:

@@ -79,3 +79,31 @@ def sources_and_loads(
     if num_loads:
         notes.append(f"{num_loads:,} generator(s) only draw power, and were read as demand.")
     return sources, loads
+
+
+def supplies(
+    generators: Sequence[PowerGenerator], net_loads: np.ndarray, notes: list[str]
+) -> np.ndarray | None:
+    """(num_nodes,) the most that each bus can give: infinity for no limit, and NaN where it has no generator.
+
+    A bus whose entry in the (num_nodes,) `net_loads` is negative gives that too. The result is None if no
+    generator has a limit, as in a file that is only for a power flow and leaves them all at 0.
+    """
+    makers = [generator for generator in generators if generator.makes_power]
+    if not any(0 < generator.most < math.inf for generator in makers):
+        return None
+    nodes = [generator.node for generator in makers]
+    limits = np.array([generator.most for generator in makers])
+    if num_blank := np.count_nonzero(np.isnan(limits)):
+        notes.append(f"{num_blank:,} generator(s) have no upper limit, and so can supply any demand.")
+    limits = np.where(np.isnan(limits), np.inf, np.maximum(limits, 0))
+
+    inflows = np.maximum(-np.nan_to_num(net_loads), 0)
+    has_generator = np.isin(np.arange(len(net_loads)), nodes)
+    if inflows[~has_generator].any():
+        notes.append(
+            f"Buses that are no sources have negative loads of {inflows[~has_generator].sum():,.6g} MW, "
+            "which a flow goes without. To count them, name those buses too with --sources."
+        )
+    totals = np.bincount(nodes, limits, len(net_loads)) + inflows
+    return np.where(has_generator | (inflows > 0), totals, np.nan)

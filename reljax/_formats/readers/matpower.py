@@ -2,7 +2,8 @@
 
 Each row of the matrix `bus` is a node, whose real load is its demand. Each row of `branch`, `dcline` or
 `switch` is a link. The buses with a generator in service that makes power are the sources (see `generators`).
-Branches out of service, open switches, buses marked as isolated, and all electrical values are left out. The
+Their upper limits are the supplies, and the links' ratings are the capacities, with MVA taken as MW. Branches
+out of service, open switches, buses marked as isolated, and all other electrical values are left out. The
 format has no probabilities, but the user can add columns (see `matpower_extensions`).
 
 The matrices are parsed as text, and nothing is run. `matpower_statements` checks that the rest of the code
@@ -14,11 +15,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from reljax._formats.attributes.common_unit import MEGAWATT
 from reljax._formats.attributes.node_columns import without_inflows
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.readers.declared import DeclaredNetwork
-from reljax._formats.readers.generators import PowerGenerator, sources_and_loads
+from reljax._formats.readers.generators import PowerGenerator, sources_and_loads, supplies
 from reljax._formats.readers.matpower_extensions import LINK_MATRICES, Extensions
 from reljax._formats.readers.matpower_matrices import CaseText, MatrixRow
 from reljax._formats.readers.matpower_statements import column_of
@@ -44,10 +46,16 @@ def read_matpower(source: Source) -> Parsed:
     is_in_service, own_lines = _add_links(network, case, extensions, is_isolated, source)
     _note_out_of_service(int(is_isolated.sum()), "bus(es) marked isolated", source)
     extensions.account_for_the_rest()
-    sources, dispatchable = _sources_and_loads(network, case, types)
+    generators = _usable_generators(network, case, types, source)
+    sources, dispatchable = sources_and_loads(generators, len(types), source.notes)
+    net_loads = _loads(buses, case.statements.load_scale) + dispatchable
 
     parsed = network.parsed(
-        demand=_demand(buses, case.statements.load_scale, dispatchable, source.notes),
+        demand=_demand(net_loads, source.notes),
+        supply=supplies(generators, net_loads, source.notes),
+        capacity=_capacities(case, source),
+        own_unit=MEGAWATT,
+        origins={"capacity": "the links' ratings", "supply": "the generators' PMAX"},
         sources=sources,
         in_service=None if keeps_all else ~is_isolated,
         mirrors="never",
@@ -102,35 +110,65 @@ def _note_out_of_service(count: int, what: str, source: Source) -> None:
         source.notes.append(f"Left out {count} {what}. To keep them, pass --keep-out-of-service.")
 
 
-def _demand(
-    buses: list[MatrixRow], scale: float, dispatchable: np.ndarray, notes: list[str]
-) -> np.ndarray | None:
-    """(num_nodes,) the buses' own loads times `scale`, with the `dispatchable` ones."""
-    loads = scale * np.array(
+def _capacities(case: CaseText, source: Source) -> np.ndarray | None:
+    """(links,) in the order of `_add_links`."""
+    try:
+        if line := case.statements.rating_line:
+            raise FormatError("this statement changes them, and files are never run", line)
+        return np.array([_rating(row) for matrix in LINK_MATRICES for row in case.rows(matrix)], float)
+    except FormatError as error:
+        source.defer_fault("capacity", "The capacities", error)
+        return None
+
+
+def _rating(row: MatrixRow) -> float:
+    """A rating of 0 is no limit. A DC line has a range of power instead, and gets its wider side."""
+    if row.matrix == "dcline":
+        widest = np.maximum(row.number("PMAX"), -row.number("PMIN"))
+        return float(widest) if widest >= 0 else np.inf
+    column = "RATE_A" if row.matrix == "branch" else "THERMAL_RATING"
+    word = row.words[column_of(row.matrix, column)]
+    rating = 0 if word.casefold() == "inf" else row.number(column)
+    if not rating >= 0:
+        raise FormatError(f"{column} is {word!r:.40}, but must be a plain number from 0 up", row.line)
+    return rating or np.inf
+
+
+def _loads(buses: list[MatrixRow], scale: float) -> np.ndarray:
+    """(num_nodes,) the buses' own loads times `scale`."""
+    return scale * np.array(
         [row.number("PD") if len(row.words) > column_of("bus", "PD") else 0 for row in buses]
     )
+
+
+def _demand(loads: np.ndarray, notes: list[str]) -> np.ndarray | None:
     if np.isnan(loads).any():
         notes.append("The loads were not used: some are no plain numbers, or a statement changes them.")
         return None
-    return without_inflows(loads + dispatchable, notes)
+    return without_inflows(loads, notes)
 
 
-def _sources_and_loads(
-    network: DeclaredNetwork, case: CaseText, types: np.ndarray
-) -> tuple[list[int], np.ndarray]:
-    """By the generators. Most questions do not need them, so a fault is only noted."""
+def _usable_generators(
+    network: DeclaredNetwork, case: CaseText, types: np.ndarray, source: Source
+) -> list[PowerGenerator]:
+    """Most questions do not need the generators, so a fault is only noted."""
     notes = network.notes
     try:
         generators = _generators(network, case, types)
     except FormatError as error:
         notes.append(f"The generators were not used as sources: {error}.")
-        return [], np.zeros(len(types))
+        source.faults["supply"] = notes[-1]
+        return []
     if line := case.statements.unfollowed_line:
         notes.append(
             f"Line {line} changes the generators' power, and files are never run. "
             "The sources are those of the matrix as it is written."
         )
-    return sources_and_loads(generators, len(types), notes)
+        source.faults["supply"] = (
+            f"The supplies are not known: line {line} changes the generators' power, and files are never "
+            "run; save the case with savecase."
+        )
+    return generators
 
 
 def _generators(network: DeclaredNetwork, case: CaseText, types: np.ndarray) -> list[PowerGenerator]:

@@ -45,6 +45,8 @@ _COLUMN_NAMES = {
 _STRUCTURAL_COLUMNS = {"BUS_I", "BUS_TYPE", "F_BUS", "T_BUS", "BR_STATUS", "STATE", "GEN_BUS", "GEN_STATUS"}
 # The columns that tell a generator from a condenser or a dispatchable load.
 _POWER_COLUMNS = {"PG", "PMAX", "PMIN"}
+# The columns that give the links their capacities.
+_RATING_COLUMNS = {"RATE_A", "THERMAL_RATING", "PMIN", "PMAX"}
 # Functions that return a case which is the same network.
 _HARMLESS_CALLS = ("toggle_", "ext2int", "int2ext")
 
@@ -94,6 +96,7 @@ class Statements:
     load_scale : the factor on every load, or NaN if the loads are changed in any other way.
     power_settings : those that are followed, in order.
     unfollowed_line : that of the first statement to change a generator's power in any other way.
+    rating_line : that of a statement that changes the capacity of a link.
     """
 
     tables: dict[str, WrittenTable] = field(default_factory=dict)
@@ -102,6 +105,7 @@ class Statements:
     changes_generators: bool = False
     power_settings: list[PowerSetting] = field(default_factory=list)
     unfollowed_line: int | None = None
+    rating_line: int | None = None
 
 
 def standard_columns(matrix: str) -> list[str]:
@@ -218,6 +222,8 @@ def _follow_change(found: Statements, code: str, mention: re.Match[str], target_
         target = re.sub(r"\s", "", code[mention.start() : target_end])
         is_of_all_rows = index.strip().startswith(":")
         found.load_scale *= _factor(target, value) if is_of_all_rows else np.nan
+    elif matrix != "gen" and columns & _RATING_COLUMNS:
+        found.rating_line = line_at(code, mention.start())
     elif matrix == "gen" and columns & _POWER_COLUMNS:
         rows = index.partition(",")[0].strip()
         if re.fullmatch(r":|[0-9]{1,9}", rows) and _PLAIN_NUMBER.fullmatch(value):

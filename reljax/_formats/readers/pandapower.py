@@ -6,7 +6,7 @@ open. A three-winding transformer is a node with a link to each of its buses. `p
 two fail as they should, and `pandapower_power` gives the sources and the demands.
 
 The format has no probabilities, but the columns that the user has added to the buses and the links are read
-as any table's are. Electrical values are left out.
+as any table's are. `pandapower_ratings` gives the capacities. Other electrical values are left out.
 """
 
 from collections import defaultdict
@@ -14,12 +14,14 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from reljax._formats.attributes.common_unit import MEGAWATT
 from reljax._formats.attributes.names import FAILURE_KINDS, kind_of
 from reljax._formats.attributes.roles import map_flag
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import LinkPart, Parsed
 from reljax._formats.readers.declared import DeclaredNetwork
-from reljax._formats.readers.pandapower_power import sources_and_demand, with_stated_demand
+from reljax._formats.readers.pandapower_power import sources_demand_and_supply, with_stated_demand
+from reljax._formats.readers.pandapower_ratings import capacities
 from reljax._formats.readers.pandapower_schema import (
     BUS_TABLES,
     INJECTION_TABLES,
@@ -90,9 +92,19 @@ def _network(tables: GridTables, source: Source) -> Parsed:
     _account_for_unread(tables, source)
     network = DeclaredNetwork(source.notes)
     _add_buses(network, tables, source)
-    parts = _GridLinks(network, tables, source).add_all()
-    sources, demand = sources_and_demand(tables, network.index, source.notes)
-    parsed = network.parsed(sources=sources, demand=demand, parts=parts, mirrors="never")
+    links = _GridLinks(network, tables, source)
+    parts = links.add_all()
+    sources, demand, supply = sources_demand_and_supply(tables, network.index, source)
+    parsed = network.parsed(
+        sources=sources,
+        demand=demand,
+        supply=supply,
+        capacity=capacities(links.added, tables, source),
+        own_unit=MEGAWATT,
+        origins={"capacity": "the links' ratings", "supply": "the sources' max_p_mw"},
+        parts=parts,
+        mirrors="never",
+    )
     parsed = with_stated_demand(parsed, tables, source)
     # The links come from several tables, of which the user may have given only some a failure model.
     return replace(parsed, link_columns=replace(parsed.link_columns, may_be_blank=True))
@@ -178,6 +190,7 @@ class _GridLinks:
         self._columns = {
             name: _columns_to_read(tables.elements[name], _LINK_COLUMNS, source) for name in LINK_TABLES
         }
+        self.added: list[tuple[GridElement, Hashable]] = []  # each link's element, and the bus of a winding
         self._parts: list[LinkPart] = []
         self._couplers: list[GridElement] = []
         self._switches_at: dict[Hashable, list[GridElement]] = defaultdict(list)
@@ -232,6 +245,7 @@ class _GridLinks:
             *ends, row.line, name=row.cells.get("name") or row.label, attributes=attributes
         )
         self._parts.append(part)
+        self.added.append((row, ends[1] if part.whole else None))
 
     def _add_three_winding(self, row: GridElement) -> None:
         buses = dict.fromkeys(row.bus(column) for column in _WINDING_COLUMNS)

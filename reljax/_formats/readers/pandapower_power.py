@@ -11,7 +11,7 @@ from reljax._formats.attributes.names import foremost, is_stated, kind_of
 from reljax._formats.attributes.node_columns import without_inflows
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
-from reljax._formats.readers.generators import PowerGenerator, sources_and_loads
+from reljax._formats.readers.generators import PowerGenerator, sources_and_loads, supplies
 from reljax._formats.readers.pandapower_schema import GRID_TABLES, LOAD_COLUMNS
 from reljax._formats.readers.pandapower_tables import GridElement, GridTables
 from reljax._formats.source import MAX_MAGNITUDE, Source
@@ -19,17 +19,30 @@ from reljax._formats.source import MAX_MAGNITUDE, Source
 _KW_A_MW = 1000
 
 
-def sources_and_demand(
-    tables: GridTables, index: Mapping[Hashable, int], notes: list[str]
-) -> tuple[list[int], np.ndarray]:
-    """The nodes that supply the others, and the (num_nodes,) real power that is drawn, in MW."""
+def sources_demand_and_supply(
+    tables: GridTables, index: Mapping[Hashable, int], source: Source
+) -> tuple[list[int], np.ndarray, np.ndarray | None]:
+    """The nodes that supply the others, and the (num_nodes,) real power drawn and on offer, in MW."""
+    notes = source.notes
     grids = [node for node, _ in _in_service(tables, GRID_TABLES, index)]
     generators = [_generator(node, row) for node, row in _in_service(tables, ("gen",), index)]
     generating, demand = sources_and_loads(generators, len(index), notes)
     for node, row in _in_service(tables, (*LOAD_COLUMNS, "motor"), index):
         power = _motor_power(row) if row.table == "motor" else _load_power(row)
         demand[node] += power * row.amount("scaling", default=1)
-    return grids + generating, without_inflows(demand, notes)
+    try:
+        infeeds = [_infeed(node, row) for node, row in _in_service(tables, GRID_TABLES, index)]
+        supply = supplies([*infeeds, *generators], demand, notes)
+    except FormatError as error:
+        source.defer_fault("supply", "The supplies", error)
+        supply = None
+    return grids + generating, without_inflows(demand, notes), supply
+
+
+def _infeed(node: int, row: GridElement) -> PowerGenerator:
+    """A wider grid gives any power, unless it has a limit. Older versions count that in negative kW."""
+    most = row.number("max_p_mw", default=-row.number("min_p_kw", default=-np.inf) / _KW_A_MW)
+    return PowerGenerator(node, most=most, is_slack=True)
 
 
 def with_stated_demand(parsed: Parsed, tables: GridTables, source: Source) -> Parsed:

@@ -12,12 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from reljax._formats.attributes.columns import Columns
+from reljax._formats.attributes.common_unit import MEGAWATT
 from reljax._formats.attributes.names import Heading
 from reljax._formats.attributes.node_columns import without_inflows
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
+from reljax._formats.readers.generators import PowerGenerator, supplies
 from reljax._formats.readers.pypsa_tables import ComponentTable, account_for_files, gathered
-from reljax._formats.source import Source
+from reljax._formats.source import MAX_MAGNITUDE, Source
 from reljax._graph.geography import are_degrees
 
 _BRANCHES = ("lines", "transformers", "links")
@@ -46,6 +48,10 @@ def read_pypsa(source: Source) -> Parsed:
     parsed = _branches(source, position_of)
     positions, is_geographic = _positions(buses, source)
     demand = _demand(source, position_of)
+    sources, supply = _sources_and_supply(source, position_of)
+    origins = {"capacity": "the branches' s_nom and p_nom", "supply": "the generators' p_nom"}
+    if demand is not None:
+        origins["demand"] = "the loads' p_set, in MW"
     account_for_files(source, _READ)
     return replace(
         parsed,
@@ -53,8 +59,10 @@ def read_pypsa(source: Source) -> Parsed:
         positions=positions,
         are_degrees=is_geographic,
         demand=demand,
-        sources=_sources(source, position_of),
-        origins={} if demand is None else {"demand": "the loads' p_set, in MW"},
+        sources=sources,
+        supply=supply,
+        own_unit=MEGAWATT,
+        origins=origins,
     )
 
 
@@ -78,10 +86,45 @@ def _branches(source: Source, position_of: dict[str, int]) -> Parsed:
         list(position_of),
         np.concatenate(ends),
         two_way=two_way if source.settings.directed else None,
+        capacity=_capacities(tables, source),
         edge_names=_branch_names(tables),
         link_columns=_branch_columns(tables, source.notes),
         mirrors="never",
     )
+
+
+def _limits(table: ComponentTable, letter: str) -> np.ndarray:
+    """(rows,) the nominal power that is named by the `letter` s or p, times the share that may be used.
+
+    One that is left to the optimisation is the result, or failing that the most that may be built. A table
+    with no sizes at all, as for a power flow, gives NaN.
+    """
+    nominal = table.numbers(f"{letter}_nom", 0 if f"{letter}_nom" in table.cells else np.nan)
+    built = table.numbers(f"{letter}_nom_opt", np.nan)
+    built = np.where(np.isnan(built), table.numbers(f"{letter}_nom_max", MAX_MAGNITUDE), built)
+    size = np.where(table.flags(f"{letter}_nom_extendable", False), built, nominal)
+    share = table.numbers(f"{letter}_max_pu", 1)
+    if table.path.stem == "links":
+        share = np.maximum(share, -table.numbers("p_min_pu", 0))
+    return np.where(size >= MAX_MAGNITUDE, np.inf, np.maximum(size * share, 0))
+
+
+def _capacities(tables: list[ComponentTable], source: Source) -> np.ndarray | None:
+    """(links,) that of all of a branch's circuits, as PyPSA has it."""
+    try:
+        capacity = np.concatenate(
+            [_limits(table, letter) for table, letter in zip(tables, "ssp", strict=True)]
+        )
+    except FormatError as error:
+        source.defer_fault("capacity", "The capacities", error)
+        return None
+    if not (capacity > 0).any():
+        return None
+    if num_blank := np.count_nonzero(np.isnan(capacity)):
+        source.notes.append(
+            f"{num_blank:,} branch(es) are in a file with no s_nom or p_nom, and so have no limit."
+        )
+    return capacity
 
 
 def _refuse_more_than_two_ends(links: ComponentTable, processes: ComponentTable) -> None:
@@ -175,8 +218,8 @@ def _demand(source: Source, position_of: dict[str, int]) -> np.ndarray | None:
     return without_inflows(demand, source.notes)
 
 
-def _sources(source: Source, position_of: dict[str, int]) -> list[int]:
-    """The buses of the generators that are active and can make power."""
+def _sources_and_supply(source: Source, position_of: dict[str, int]) -> tuple[list[int], np.ndarray | None]:
+    """The buses of the generators that are active and can make power, and the (num_nodes,) most in MW."""
     generators = ComponentTable(source, "generators")
     generators.account_for_columns()
     buses = generators.buses("bus", position_of)
@@ -202,4 +245,17 @@ def _sources(source: Source, position_of: dict[str, int]) -> list[int]:
         source.notes.append(
             f"{count:,} generator(s) are inactive, make no power or stand for shed load, and are no sources."
         )
-    return buses[is_source].tolist()
+    sources = buses[is_source].tolist()
+    try:
+        limits = _limits(generators, "p")[is_source]
+    except FormatError as error:
+        source.defer_fault("supply", "The supplies", error)
+        return sources, None
+    if (source.path / "generators-p_max_pu.csv").is_file():
+        source.notes.append(
+            "The supplies are the generators' full sizes, whatever their series of p_max_pu says."
+        )
+    makers = [
+        PowerGenerator(bus, most=most, is_slack=True) for bus, most in zip(sources, limits, strict=True)
+    ]
+    return sources, supplies(makers, np.zeros(len(position_of)), source.notes)

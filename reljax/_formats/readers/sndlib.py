@@ -11,14 +11,18 @@
     )
 
 Nodes and links are read with their ids. Demands look like links, but are the traffic. Coordinates give the
-links their lengths if they are degrees. Capacities and costs cannot matter. Limits on the demands' paths are
-named among what went unused, as is any section that the format does not have. There are no probabilities,
-unless the user has added elements to the XML's nodes and links, which are read as columns.
+links their lengths if they are degrees. A link's capacity is the one that is installed, which is its first
+number. The modules on offer and the costs cannot matter. Limits on the demands' paths are named among what
+went unused, as is any section that the format does not have. There are no probabilities, unless the user has
+added elements to the XML's nodes and links, which are read as columns.
 """
 
 import re
 from dataclasses import replace
 
+import numpy as np
+
+from reljax._formats.attributes.columns import Columns
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.readers.declared import DeclaredNetwork
@@ -30,7 +34,7 @@ _WORD = r"[^\s()]+"
 _ENDS = rf"\(\s*(?P<u>{_WORD})\s+(?P<v>{_WORD})\s*\)"
 _SECTION = re.compile(r"(?P<name>[A-Z_]+)\s*\(\s*\)?")
 _NODE = re.compile(rf"(?P<id>{_WORD})\s*(?:\(\s*(?P<x>{_WORD})\s+(?P<y>{_WORD})\s*\))?")
-_LINK = re.compile(rf"(?P<id>{_WORD})\s*{_ENDS}[^()]*(\([^()]*\))?")
+_LINK = re.compile(rf"(?P<id>{_WORD})\s*{_ENDS}(?P<numbers>[^()]*)(\([^()]*\))?")
 # Between a demand's ends and its volume stands its routing unit.
 _DEMAND = re.compile(rf"{_WORD}\s*{_ENDS}\s*\S+\s+(?P<volume>\S+)(?P<limit>.*)")
 
@@ -50,6 +54,7 @@ def read_sndlib(source: Source) -> Parsed:
 
 def _read_native(source: Source) -> Parsed:
     network = DeclaredNetwork(source.notes)
+    installed: list[tuple[str, int]] = []
     sections = []
     depth = 0  # of the brackets that are open, which is 0 between sections
     lines = source.text.rstrip().split("\n")
@@ -64,17 +69,22 @@ def _read_native(source: Source) -> Parsed:
                 raise FormatError("expected a section, such as NODES ( or LINKS (", line)
             sections.append(opening["name"])
         elif text != ")":
-            _add_native_entry(network, sections[-1], text, line)
+            _add_native_entry(network, sections[-1], text, line, installed)
             _account_for_entry(sections[-1], text, source)
         depth += text.count("(") - text.count(")")
     if depth:
         raise FormatError(f"the file ends inside {sections[-1]}; it is cut short", len(lines))
     if "LINKS" not in sections:
         raise FormatError("there is no LINKS section; the file is cut short, or is not a network", len(lines))
-    return _with_coordinates_judged(network.parsed(), coordinates_type=None)
+    return _with_coordinates_judged(
+        _with_capacities(network.parsed(), installed, source), coordinates_type=None
+    )
 
 
-def _add_native_entry(network: DeclaredNetwork, section: str, text: str, line: int) -> None:
+def _add_native_entry(
+    network: DeclaredNetwork, section: str, text: str, line: int, installed: list[tuple[str, int]]
+) -> None:
+    """A link also adds the text of its capacity, and its line, to `installed`."""
     if section == "NODES":
         node = _NODE.fullmatch(text)
         if not node:
@@ -85,6 +95,7 @@ def _add_native_entry(network: DeclaredNetwork, section: str, text: str, line: i
         if not link:
             raise FormatError("expected a link: an id, (source target), and its capacities", line)
         network.add_link(link["u"], link["v"], line, name=link["id"])
+        installed.append((next(iter(link["numbers"].split()), "0"), line))
     elif section == "DEMANDS":
         if demand := _DEMAND.fullmatch(text):
             network.add_traffic(demand["u"], demand["v"], demand["volume"])
@@ -112,6 +123,7 @@ def _account_for_children(element: Element, source: Source) -> None:
 
 def _read_xml(source: Source) -> Parsed:
     network = DeclaredNetwork(source.notes)
+    installed = []
     coordinates_type = None
     for element in elements(source, ("node", "nodes", "link", "demand", "network")):
         if element.tag == "node":
@@ -129,6 +141,8 @@ def _read_xml(source: Source) -> Parsed:
             network.add_link(
                 u, v, element.line, name=element.require("id"), attributes=_other_children(element)
             )
+            module = element.find("preInstalledModule")
+            installed.append(((module and _text(module, "capacity")) or "0", element.line))
         elif element.tag == "network":
             _account_for_children(element, source)
         else:
@@ -136,7 +150,28 @@ def _read_xml(source: Source) -> Parsed:
             network.add_traffic(
                 _text(element, "source"), _text(element, "target"), _text(element, "demandValue")
             )
-    return _with_coordinates_judged(network.parsed(), coordinates_type)
+    return _with_coordinates_judged(_with_capacities(network.parsed(), installed, source), coordinates_type)
+
+
+def _with_capacities(parsed: Parsed, installed: list[tuple[str, int]], source: Source) -> Parsed:
+    """`installed` has the text of each link's capacity, and its line."""
+    columns = Columns("link", {"capacity": [text for text, _ in installed]}, [line for _, line in installed])
+    try:
+        capacity = columns.amounts("capacity")
+    except FormatError as error:
+        error.cause = error.cause.partition(";")[0]  # no --map can reach this value
+        source.defer_fault("capacity", "The capacities", error)
+        return parsed
+    if not (capacity > 0).any():
+        # Most of the library is so, and only a flow needs to hear of it.
+        source.faults["capacity"] = (
+            "No link has an installed capacity: the file only lists modules that could be bought; "
+            "fill in the pre-installed capacities, or use graph.replace(capacity=...)."
+        )
+        return parsed
+    if num_empty := np.count_nonzero(capacity == 0):
+        source.notes.append(f"{num_empty:,} link(s) have no installed capacity, and so carry no flow.")
+    return replace(parsed, capacity=capacity, origins={"capacity": "the pre-installed modules"})
 
 
 def _text(element: Element, tag: str) -> str | None:

@@ -14,6 +14,7 @@ pass through the zones, the nodes below <FIRST THRU NODE>.
 import re
 from dataclasses import replace
 
+from reljax._formats.attributes.names import Heading
 from reljax._formats.errors import FormatError
 from reljax._formats.parsed import Parsed
 from reljax._formats.readers.declared import vertex_number
@@ -56,6 +57,12 @@ def read_tntp(source: Source) -> Parsed:
         header = _USUAL_HEADER.split()[:width]
         header += [""] * (width - len(header))
     parsed = links_from_columns(by_column(rows, header, width, header_line=1), (0, 1), rows.lines)
+    # The capacity may have a unit such as "(veh/h)", which is that of the trips too.
+    columns = parsed.link_columns
+    headings = [
+        Heading(name, "capacity") if name.lower().startswith("capacity") else name for name in columns.cells
+    ]
+    parsed = replace(parsed, link_columns=columns.with_headings(headings))
 
     _note_what_is_left_out(metadata, len(parsed.ids), source.notes)
     return replace(parsed, ids=[int(str(label)) for label in parsed.ids], directed=True)
