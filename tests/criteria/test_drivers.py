@@ -214,6 +214,40 @@ def test_sampled_rows_and_their_derivatives_are_within_their_errors(method):
     assert_rows_hold(found, [truth_of(net, SHORT, [node]) for node in range(net.num_nodes)], reach=4)
 
 
+@pytest.mark.parametrize("p_fail", [None, 1e-4, 0.9])
+def test_what_factoring_leaves_open_bounds_the_derivatives(p_fail, monkeypatch):
+    monkeypatch.setattr("reljax._methods.states.path_factoring._FREE_BRANCHES", 0)
+    net = TWO_WAYS if p_fail is None else with_links_at(TWO_WAYS, p_fail)
+    limits = rj.Within(km=6)
+    for node in (2, 3):
+        found = rj.pairwise(
+            net.graph, pairs=[(0, node)], criterion=limits, method="factoring", rtol=0.9, atol=0
+        )
+        assert found.estimate.kind == "certified"
+        assert_rows_hold(found, [truth_of(net, limits, [node])])
+        ranked = rj.importance(net.graph, terminals=[0, node], criterion=limits, method="factoring", rtol=0.9)
+        slopes = [float(truth_of(net, limits, [node]).slope(link)) for link in (5, 6)]
+        assert np.all(abs(ranked.birnbaum[5:7] - slopes) <= ranked.birnbaum_error[5:7] + 1e-12)
+
+
+def test_what_is_not_listed_is_drawn_with_its_own_chances():
+    """Only the likeliest state is listed. Each row is one state of the first three links."""
+    p_fail = np.array([0.3, 0.02, 0.1, 0.6, 0.05])
+    states = np.array(list(itertools.product([False, True], repeat=3)))
+    criterion = rj.Custom(lambda state: (state.edge_up[:3] != states).any(axis=1))
+    asked = {
+        "criterion": criterion,
+        "method": rj.Enumeration(1),
+        "key": KEY,
+        "rtol": 0.1,
+        "confidence": 0.9999,
+    }
+    found = rj.pairwise(rj.from_edges([(0, 1)] * 5), p_fail, pairs=[(0, 1)] * 8, **asked)
+    low, high = found.estimate.unreliability_interval
+    chances = np.where(states, 1 - p_fail[:3], p_fail[:3]).prod(axis=1)
+    assert np.all((low <= chances) & (chances <= high)) and found.estimate.converged.all()
+
+
 def test_a_function_may_judge_each_node():
     def is_served(state):
         return state.node_up & (state.edge_up[:5] != state.edge_up[1:6])
