@@ -188,40 +188,56 @@ def _both_sides(arrays: SubsetsArrays, p: ByKind) -> tuple[tuple[Array, Array], 
     sums = outcomes.plain_sums(_dense(arrays, p, Floats(jnp)), jnp)
     limit = outcomes.underflow_limit(len(arrays.is_terminal), sums.works.dtype)
 
-    def log_of(value: Array, other: Array, may_be_positive: Array, in_logs: Callable[..., Array]) -> Array:
-        is_lost = (value < limit) & may_be_positive
-
-        # The checkpoint spares a gradient from storing the arrays of a branch that it does not take.
-        @jax.checkpoint
-        def from_logs() -> Array:
-            logs = tuple(None if tails is None else _logs(tails, is_lost) for tails in p)
-            return in_logs(_dense(arrays, logs, Logs(jnp)), xp=jnp)
-
-        found = cond(any_in_batch(is_lost), from_logs, lambda: jnp.zeros_like(value))
-        is_larger = value > other
-        log_of_larger = jnp.log1p(-jnp.where(is_larger, other, 0))
-        return jnp.where(
-            is_larger, log_of_larger, jnp.where(is_lost, found, _log(jnp.where(is_lost, 1, value)))
-        )
-
-    # An outcome that can happen has a state of the parts that is at least this likely. If that is well within
-    # range, then a sum under the limit is a true 0, and there is no need of logs.
-    def may_underflow(chances: list[Array], most_factors: int) -> Array:
-        least = jnp.concatenate([jnp.where(values > 0, values, 1) for values in chances]).min()
-        return most_factors * jnp.log(lax.stop_gradient(least)) < np.log(2 * limit)
-
     kinds = [tails for tails in p if tails is not None]
-    tree_may_underflow = may_underflow([tails.q for tails in kinds], len(kinds) * len(arrays.is_terminal))
-    cut_may_underflow = may_underflow([tails.p for tails in kinds], sum(len(tails.p) for tails in kinds))
-    log_works = log_of(sums.works, sums.fails, tree_may_underflow, outcomes.log_reliability)
-    in_logs = partial(outcomes.log_unreliability, connected=sums.connected)
-    log_fails = log_of(sums.fails, sums.works, cut_may_underflow, in_logs)
+    tree_may_underflow = _may_underflow(
+        [tails.q for tails in kinds], len(kinds) * len(arrays.is_terminal), limit
+    )
+    cut_may_underflow = _may_underflow(
+        [tails.p for tails in kinds], sum(len(tails.p) for tails in kinds), limit
+    )
+
+    works_is_lost = (sums.works < limit) & tree_may_underflow
+    log_works = _log_of(
+        sums.works, sums.fails, works_is_lost, _in_logs(arrays, p, works_is_lost, outcomes.log_reliability)
+    )
+    fails_is_lost = (sums.fails < limit) & cut_may_underflow
+    of_failure = partial(outcomes.log_unreliability, connected=sums.connected)
+    log_fails = _log_of(sums.fails, sums.works, fails_is_lost, _in_logs(arrays, p, fails_is_lost, of_failure))
 
     # The larger side is found from the smaller, whose derivatives have more digits.
     is_failure = sums.fails <= sums.works
     works = jnp.where(is_failure, 1 - sums.fails, sums.works)
     fails = jnp.where(is_failure, sums.fails, 1 - sums.works)
     return (works, fails), (log_works, log_fails)
+
+
+def _may_underflow(chances: list[Array], most_factors: int, limit: float) -> Array:
+    """An outcome that can happen has a state that is at least as likely as so many of the least chance.
+
+    If that is well within range, then a sum under the limit is a true 0, and there is no need of logs.
+    """
+    least = jnp.concatenate([jnp.where(values > 0, values, 1) for values in chances]).min()
+    return most_factors * jnp.log(lax.stop_gradient(least)) < np.log(2 * limit)
+
+
+def _in_logs(arrays: SubsetsArrays, p: ByKind, is_lost: Array, log_of_side: Callable[..., Array]) -> Array:
+    """The log of one side by sums of logs, if its plain sum `is_lost` to underflow. Otherwise 0."""
+
+    # The checkpoint spares a gradient from storing the arrays of a branch that it does not take.
+    @jax.checkpoint
+    def from_logs() -> Array:
+        logs = tuple(None if tails is None else _logs(tails, is_lost) for tails in p)
+        return log_of_side(_dense(arrays, logs, Logs(jnp)), xp=jnp)
+
+    return cond(any_in_batch(is_lost), from_logs, lambda: jnp.zeros((), p[0].p.dtype))
+
+
+def _log_of(value: Array, other: Array, is_lost: Array, from_logs: Array) -> Array:
+    """The log of one side, given the `other`."""
+    is_larger = value > other
+    log_of_larger = jnp.log1p(-jnp.where(is_larger, other, 0))
+    log_of_smaller = jnp.where(is_lost, from_logs, _log(jnp.where(is_lost, 1, value)))
+    return jnp.where(is_larger, log_of_larger, log_of_smaller)
 
 
 def _tied(tails: Tails) -> Tails:
