@@ -185,3 +185,12 @@ def test_large_shortfalls_of_many_units_are_sampled_with_a_tilt(runs, monkeypatc
 def test_what_has_no_size_is_refused(arguments, words):
     with pytest.raises(ValueError, match=words):
         rj.outage_size(TWO_WAYS.graph.replace(capacity=1), **arguments)
+
+
+def test_more_than_can_be_lost_never_is():
+    """The source's own share is a fiftieth."""
+    graph = rj.read("topohub:sndlib/germany50")
+    asked = {"sources": graph.nodes[:1], "demand": 1, "method": "frontier", "atol": 0}
+    found = rj.outage_size(graph, 1e-3, thresholds=[0.97, 0.98, 1], **asked)
+    _, high = found.estimate.unreliability_interval
+    assert high[0] > 1e-9 and high[1:].tolist() == [0, 0] and found.converged

@@ -108,7 +108,10 @@ class JudgedReliability(Question[Interval, Solution]):
 
     def result(self, answer: Interval) -> Solution:
         (name,) = self._rows.best.answer.chances.methods
-        reason = f"The criterion is {self.problem.structure.kind}. {_HOW[name]}."
+        how = _HOW[name]
+        if name == "enumeration" and answer.kind == "statistical":
+            how += ", and the rest were sampled"
+        reason = f"The criterion is {self.problem.structure.kind}. {how}."
         return Solution(
             self.problem, answer.estimate(name, self.is_precise(answer), reason), frozenset([name])
         )

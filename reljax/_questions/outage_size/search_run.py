@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from reljax._runs.settings import RunSettings
 from reljax._structure.frontier.order import OrderSearch
 from reljax._structure.frontier.search import OverBudget
 from reljax._structure.frontier.steps import EdgeOrder, Layout, NodeStep, lay_out
-from reljax._structure.traversal import components
+from reljax._structure.traversal import components, served_nodes
 
 MOST_STATES = 1_000_000  # at one step, at about 40 bytes a slot
 _FIRST_THRESHOLD = 1e-7
@@ -53,6 +54,8 @@ class SizeSearchRun(RowsRun):
             )
         assert isinstance(task.structure, CutOffConnections)
         self.losses = task.structure
+        sources = np.array(self.losses.served.connections.origins[0])
+        self._network = replace(self.losses.network, terminals=sources, other_roots=None)
         self.most_states = min(most_states or MOST_STATES, MOST_STATES)
         self.is_exact = is_exact
         self._seconds = 0.0
@@ -67,17 +70,14 @@ class SizeSearchRun(RowsRun):
         return self.seconds + self._next_seconds > seconds
 
     def _search(self) -> SizeSearch:
-        losses = self.losses
-        sources = np.array(losses.served.connections.origins[0])
-        network = replace(losses.network, terminals=sources, other_roots=None)
         parts = self.task.parts
         rates = np.zeros(len(parts.p)) if self.task.rates is None else self.task.rates
-        layout = _layout_of(network)
+        layout = _layout_of(self._network)
         if layout.width > LARGEST_FRONTIER:
             raise Refusal(
                 f"method {self.name!r} would need a frontier of {layout.width:,} nodes; use 'enumeration'"
             )
-        return SizeSearch(network, layout, parts, rates, losses.weights)
+        return SizeSearch(self._network, layout, parts, rates, self.losses.weights)
 
     def answers(self) -> Iterator[Served]:
         search = self._search()
@@ -102,6 +102,13 @@ class SizeSearchRun(RowsRun):
                 return
             threshold /= fall
 
+    @cached_property
+    def _most_lost(self) -> float:
+        """The share that is cut off with all parts down that ever are."""
+        parts = self.task.parts
+        is_served = served_nodes(self._network, *parts.by_kind(parts.p == 0))
+        return self.losses.weights[~is_served].sum() / self.losses.total
+
     def _fall(self, chances: Intervals) -> float:
         """By how much to lower the threshold."""
         shortfalls = chances.log_shortfalls(self.goal.rtol, self.goal.atol)
@@ -113,7 +120,10 @@ class SizeSearchRun(RowsRun):
         outcomes = self.losses.rows_of(found.losses / self.losses.total)
         fails, gains = found.masses @ outcomes
         works, losses = found.masses @ (1 - outcomes)
-        undecided = np.full(len(fails), np.log(found.dropped))
+        # A threshold that is over all that can be lost is never passed, whatever was dropped.
+        is_out_of_reach = self.losses.rows_of(np.array([self._most_lost]))[0] == 0
+        works[is_out_of_reach] = 1
+        undecided = np.where(is_out_of_reach, -np.inf, np.log(found.dropped))
         slack = _ROUNDINGS_A_STEP * (num_steps + len(outcomes) ** 0.5) * 2.0**-52
         chances = Intervals.bracket(self.name, np.log(works), np.log(fails), undecided, slack)
         # The derivative of the smaller side holds its digits.
