@@ -23,6 +23,7 @@ from reljax._formats.attributes.node_columns import with_node_columns
 from reljax._formats.attributes.settled import settled
 from reljax._formats.attributes.status import check_stated_values
 from reljax._formats.errors import FormatError, in_file
+from reljax._formats.generating_units import with_generating_units
 from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
 from reljax._graph.graph import Graph, build_graph
@@ -40,7 +41,8 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
         raise FormatError("the file has no nodes and no links")
     # These are kept as the reader gave them, so that the columns that are set aside are still listed below.
     tables = with_prefixes(_tables_of(parsed))
-    check_names_exist(tables, source)
+    of_units = [table.columns for table in parsed.unit_tables]
+    check_names_exist([*tables, *of_units], source)
     parsed = _with_tables(parsed, [_settled_in_its_file(table, parsed, source) for table in tables])
     check_stated_values(_tables_of(parsed), source)
     note_brackets_passed_over(_tables_of(parsed), source)
@@ -56,6 +58,9 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     _note_ids_spelled_alike(parsed.ids, source.notes)
     _note_name_that_is_an_id(parsed.ids, parsed.names, source.notes)
 
+    parsed = with_generating_units(parsed, common, source)
+
+    tables += of_units
     check_roles_were_used(tables, source)
     labels = _labels(parsed, source, parsed.format or format, tables)
     model = {name: getattr(parsed, name) for name in FIELDS}

@@ -37,6 +37,14 @@ class LinkPart(NamedTuple):
     in_series: str | None = None
 
 
+class UnitTable(NamedTuple):
+    """A table of generating units, with the position of each row's bus, and what the notes call it."""
+
+    columns: Columns
+    buses: Sequence[int]
+    description: str
+
+
 @dataclass(frozen=True)
 class Parsed:
     """A file's network, on its way to becoming a `Graph`.
@@ -68,6 +76,7 @@ class Parsed:
     node_per_year : (num_nodes,) failure rates, NaN for a node that has none.
     in_service : (num_nodes,) the nodes to keep.
     node_columns : one set from each table of nodes. A later one overrides an earlier.
+    unit_tables : the tables of generating units, which become further nodes and links.
     group_failures : what `group_table` says of each group, by its name.
     sources : the nodes that supply the others.
     mirrors : whether u-v and v-u can be one link that is listed twice. See the module `mirrors`.
@@ -106,6 +115,7 @@ class Parsed:
     supply: np.ndarray | None = None
     in_service: np.ndarray | None = None
     node_columns: Sequence[Columns] = ()
+    unit_tables: Sequence[UnitTable] = ()
     node_groups: Sequence[Sequence[str]] | None = None
 
     # The shared risk groups.

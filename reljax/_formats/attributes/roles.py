@@ -51,6 +51,8 @@ _ROLES = {
         "duration",
         "demand",
         "supply",
+        "size",
+        "count",
         "source",
         "type",
         "longitude",
@@ -69,7 +71,7 @@ _USUAL_ROLES = (
     *("p_fail", "availability", "failures_per_year", "failures_per_km_year", "mtbf_hours", "repair_hours"),
     *("length_km", "in_service", "out_of_service", "circuits", "direction", "group", "demand", "source"),
     *("longitude", "latitude", "from", "to", "node", "name", "links", "nodes", "members", "cost", "unit"),
-    *("capacity", "supply"),
+    *("capacity", "supply", "size", "count"),
     IGNORE,
 )
 

@@ -1,6 +1,7 @@
 """A table of nodes beside a network: find its header, and match its rows to the network's nodes.
 
-The table adds no nodes. One of its columns, the *key*, names those of the network, either all by id or all
+The table adds no nodes, unless it is one of generating units (see `unit_table`).
+One of its columns, the *key*, names those of the network, either all by id or all
 by name. The other columns are put in the order of the nodes, and are later read by `node_columns`.
 """
 
@@ -25,7 +26,7 @@ from reljax._formats.attributes.node_columns import NODE_KINDS
 from reljax._formats.attributes.roles import map_flag
 from reljax._formats.attributes.status import STATUS_WORDS
 from reljax._formats.errors import FormatError
-from reljax._formats.parsed import Parsed
+from reljax._formats.parsed import Parsed, UnitTable
 from reljax._formats.source import Source
 from reljax._formats.tables.cell_rows import (
     TOP_ROWS,
@@ -36,6 +37,14 @@ from reljax._formats.tables.cell_rows import (
 )
 from reljax._formats.tables.end_names import NODE_NOUN
 from reljax._formats.tables.load_table import is_of_loads, with_load_roles, with_loads_added_up
+from reljax._formats.tables.unit_table import (
+    could_be_units,
+    has_words_of_units,
+    is_stated_as_units,
+    is_unit_header,
+    size_column,
+    with_unit_roles,
+)
 from reljax._graph.labels import Labels
 from reljax._types import Value
 
@@ -70,10 +79,13 @@ def is_node_header(row: Sequence[str]) -> bool:
         return True
     if len(row) < 2 or any(map(looks_numeric, row)):
         return False
-    row = with_load_roles(row)
+    has_limits = is_unit_header(row) or any(limit_named(cell, "supply") for cell in row)
+    return _describes_nodes(with_load_roles(row)) or (has_limits and any(map(_heads_a_key, row)))
+
+
+def _describes_nodes(row: Sequence[str]) -> bool:
     has_coordinates = {"x", "y"} <= set(map(simplified, row))
-    has_supply = any(map(_heads_a_key, row)) and any(limit_named(cell, "supply") for cell in row)
-    return has_coordinates or has_supply or any(kind_of(cell) in (*NODE_KINDS, "type") for cell in row)
+    return has_coordinates or any(kind_of(cell) in (*NODE_KINDS, "type") for cell in row)
 
 
 def node_header_row(rows: CellRows) -> int | None:
@@ -165,7 +177,10 @@ def _possible_keys(table: Columns, parsed: Parsed) -> list[NodeKey]:
         key = max(readings, key=lambda reading: reading.num_named)
         # A column of other numbers meets a few ids by accident, and a true key may have a few slips, which
         # are to be reported. Half of what could match parts the two.
-        if key.num_named and 2 * key.num_named >= min(len(cells), len(by_id)):
+        names_most_nodes = key.num_named > 0 and 2 * key.num_named >= min(len(cells), len(by_id))
+        # Many units may stand at a few buses, so there it is the rows that must mostly match.
+        fits_most_rows = key.heading_rank == _SAYS_NODE and 2 * key.nodes.count(None) < len(cells)
+        if names_most_nodes or (fits_most_rows and (is_stated_as_units(table) or could_be_units(table))):
             keys.append(key)
     return keys
 
@@ -222,6 +237,20 @@ def with_node_table(
         key = NodeKey(columns[0], [None] * len(table.cells[columns[0]]))
         is_strict = True
 
+    if is_stated_as_units(table) or (could_be_units(table) and _cannot_be_of_nodes(table, key)):
+        if is_strict or is_stated_as_units(table):
+            return _with_unit_table(parsed, table, key, description)
+        source.faults["supply"] = (
+            f"The generating units of {description} were not used; name it with --node-sheet, or give the "
+            "table with --nodes."
+        )
+        notes.append(source.faults["supply"])
+    elif could_be_units(table) and has_words_of_units(table):
+        notes.append(
+            f"Each row of {description} was read as a node, which fails whole. If they are generating units, "
+            f"which fail without their nodes, pass {map_flag(f'nodes:{size_column(table)}', 'size')}."
+        )
+
     has_loads = (
         key.heading_rank == _SAYS_NODE and not has_probabilities(table) and is_of_loads(table, key.nodes)
     )
@@ -242,6 +271,26 @@ def with_node_table(
         by_node.use(name_columns[0], "name", "name")
         parsed = replace(parsed, names=[cell and str(cell) for cell in by_node.cells[name_columns[0]]])
     return replace(parsed, node_columns=[*parsed.node_columns, by_node])
+
+
+def _cannot_be_of_nodes(table: Columns, key: NodeKey) -> bool:
+    """Whether it has several rows for a node, or says nothing that could be said of one."""
+    named = [node for node in key.nodes if node is not None]
+    names = list(table.cells)
+    return len(set(named)) < len(named) or not (any(map(is_stated, names)) or _describes_nodes(names))
+
+
+def _with_unit_table(parsed: Parsed, table: Columns, key: NodeKey, description: str) -> Parsed:
+    buses = []
+    for row, node in enumerate(key.nodes):
+        if node is None:
+            raise FormatError(_why_unknown(parsed, text_of(table.cells[key.column][row])), table.line(row))
+        buses.append(node)
+    table.use(key.column, "node", "node")
+    columns = with_unit_roles(table.without_exactly([key.column]))
+    # The links' own columns often have the same names.
+    columns = replace(columns, prefixes=dict.fromkeys(columns.cells, "nodes:"))
+    return replace(parsed, unit_tables=[*parsed.unit_tables, UnitTable(columns, buses, description)])
 
 
 def _rows_of_nodes(parsed: Parsed, table: Columns, key: NodeKey, is_strict: bool) -> dict[int, int]:
