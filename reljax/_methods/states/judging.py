@@ -118,8 +118,9 @@ class Judging:
         kinds = [is_up[:, parts.rows(kind)] for kind in range(len(parts.sizes))]
         kinds = [np.pad(each, ((0, 0), (0, snug_bucket(each.shape[1]) - each.shape[1]))) for each in kinds]
         calls = zip(*(np.split(each, len(is_up) // self._call_size) for each in kinds), strict=True)
-        verdicts = [np.asarray(_verdicts(self._judge, states, self._place.mesh)) for states in calls]
-        return structure.outcomes(np.concatenate(verdicts)[:count])
+        # Each call's verdicts are read at once, while they are still in the cache.
+        verdicts = (np.asarray(_verdicts(self._judge, states, self._place.mesh)) for states in calls)
+        return np.concatenate(list(map(structure.outcomes, verdicts)))[:count]
 
     def sums(self, flipped: np.ndarray, weights: np.ndarray) -> StateSums:
         """For states with (states,) weights."""
