@@ -16,6 +16,7 @@ from reljax._structure.cycle_space import CutOffDemand
 from tests.brute_force import ANY_RARITY, states_of
 from tests.criteria.brute_force import CAPACITIES, LIMITS, TWO_WAYS, Truth, by_paths, nets, unmet
 from tests.criteria.test_drivers import assert_holds
+from tests.formats.samples import FILES, published
 from tests.marks import thorough
 from tests.tolerance import approx
 
@@ -194,3 +195,24 @@ def test_more_than_can_be_lost_never_is():
     found = rj.outage_size(graph, 1e-3, thresholds=[0.97, 0.98, 1], **asked)
     _, high = found.estimate.unreliability_interval
     assert high[0] > 1e-9 and high[1:].tolist() == [0, 0] and found.converged
+
+
+@published
+@pytest.mark.thorough
+def test_the_test_system_of_1979():
+    """The known values are from a convolution of the units, with sampled flows."""
+    graph = rj.read(FILES / "rts79_links.csv", nodes=FILES / "rts79_nodes.csv")
+    found = rj.outage_size(graph, criterion=rj.Flow(), key=KEY)
+    assert found.converged and found.mean * found.total_demand == approx(14.70, 0.01)
+    assert found.estimate.unreliability[[0, 4, 5]] == approx([0.0846, 0.0151, 0.00195], 0.015)
+
+
+@published
+@pytest.mark.thorough
+def test_the_sizes_of_a_water_network_agree_with_its_nodes():
+    graph = rj.with_rates(rj.read(FILES / "Net6.inp"), per_km_year=0.1, repair_hours=12)
+    found = rj.outage_size(graph, key=KEY)
+    assert found.converged and found.mean == approx(rj.outages(graph).unserved, 0.01)
+    with_demand = [node for node, demand in zip(graph.nodes, graph.demand, strict=True) if demand]
+    any_lost = rj.solve(rj.with_sources(graph, terminals=with_demand), key=KEY)
+    assert found.estimate.unreliability[0] == approx(any_lost.unreliability, 0.01)
