@@ -80,12 +80,13 @@ def from_networkx(graph: NxGraph, *, p_fail: str | None = None) -> Graph:
         ignored.add("p_fail")
     if not graph.is_directed():
         ignored.add("two_way")
-    model |= _read_fields(attributes, labels, ignored, notes)
+    faults: dict[str, str] = {}
+    model |= _read_fields(attributes, labels, ignored, notes, faults)
     sources_and_traffic = _read_sources_and_traffic(graph.graph, labels, notes)
     terminals = _read_terminals(graph.graph, labels)
     groups = _read_groups(graph.graph.get("groups"), attributes, labels.ids, notes)
 
-    labels = replace(labels, notes=tuple(notes), groups=groups, **sources_and_traffic)
+    labels = replace(labels, notes=tuple(notes), faults=faults, groups=groups, **sources_and_traffic)
     return build_graph(ends, labels, directed=graph.is_directed(), terminals=terminals, **model)
 
 
@@ -109,9 +110,9 @@ def _left_out(name: str, error: Exception) -> str:
 
 
 def _read_fields(
-    attributes: ByItem, labels: Labels, ignored: set[str], notes: list[str]
+    attributes: ByItem, labels: Labels, ignored: set[str], notes: list[str], faults: dict[str, str]
 ) -> dict[str, np.ndarray]:
-    """Those of `FIELDS` that some edge or node has, but for the `ignored`. It may add to `notes`."""
+    """Those of `FIELDS` that some edge or node has, but the `ignored`. It adds to `notes` and `faults`."""
     present = {item: {name for data in listed for name in data} for item, listed in attributes.items()}
     model = {}
     for name, field in FIELDS.items():
@@ -122,6 +123,9 @@ def _read_fields(
             model[name] = checked_field(name, values, labels, len(attributes["edge"]))
         except (TypeError, ValueError) as error:
             notes.append(_left_out(name, error))
+            # A flow must not take a limit that could not be read for no limit.
+            if field.unstated == np.inf:
+                faults[name] = notes[-1]
     return model
 
 

@@ -147,6 +147,11 @@ def test_networkx_and_its_files(tmp_path):
         assert back.supply.tolist() == [9, INF, INF]
 
 
+def test_a_networkx_capacity_that_is_no_number():
+    graph = rj.from_networkx(nx.Graph([("a", "b", {"capacity": "high"})]))
+    assert_only_flow_is_refused(graph.replace(supply=5), "'capacity' was left out")
+
+
 def test_candidates(read, tmp_path):
     graph = read("from,to,p_fail,capacity_mw\na,b,0.1,5\nb,c,0.1,5\n")
     path = tmp_path / "new.csv"
