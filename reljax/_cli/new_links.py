@@ -80,11 +80,12 @@ def _read_offers(path: str, loaded: LoadedStudy) -> tuple[Offers, list[str]]:
         per_km_year=failures.failures_per_km_year,
         repair_hours=failures.repair_hours,
     )
-    needs_lengths = False
+    needed: tuple[str, ...] = ()
     if loaded.criterion is not None and loaded.paths is None:
-        needs_lengths = "length_km" in loaded.criterion._with_new_links(loaded.graph).fields
+        needed = loaded.criterion._with_new_links(loaded.graph).fields
+    settings = settings_for_candidates(loaded.study)
     table = read_candidates(
-        path, loaded.graph, settings_for_candidates(loaded.study), defaults, needs_lengths
+        path, loaded.graph, settings, defaults, "length_km" in needed, "capacity" in needed
     )
     return Offers(table.links, table.costs, table.columns), table.notes
 

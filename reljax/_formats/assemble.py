@@ -117,6 +117,7 @@ def _labels(parsed: Parsed, source: Source, format: str, tables: Sequence[Column
         names=_names_if_any(parsed.names),
         edge_names=_names_if_any(parsed.edge_names),
         arm_of=_names_if_any(parsed.arm_of),
+        is_unit=tuple(parsed.is_unit) if parsed.is_unit else None,
         positions=parsed.positions,
         notes=tuple(source.notes),
         format=format,

@@ -155,8 +155,8 @@ def _with_sources_moved(parsed: Parsed, table: UnitTable, num_units: int, notes:
         note += f" {len(set(others)):,} other source(s) supply as before."
     notes.append(note)
     notes.append(
-        "A value for every link, such as --p-fail, a rate or --repair-hours, replaces the units' own too. "
-        "To keep those, give the other links theirs in columns."
+        "Flags for every link, such as --p-fail or a rate, leave the units their own outage rates. But a "
+        "sweep, or a p_fail or rate that is passed in Python, counts for them too."
     )
     supply = parsed.supply
     if supply is not None:
@@ -200,6 +200,7 @@ def _with_links(
         edge_names=[*(parsed.edge_names or [None] * num_links), *units.names],
         link_groups=_lengthened(parsed.link_groups, count, ()),
         arm_of=_lengthened(parsed.arm_of, count, None),
+        is_unit=[*(parsed.is_unit or [False] * num_links), *[bool(units.p_fail.any())] * count],
         circuits=None,
         origins=origins,
     )

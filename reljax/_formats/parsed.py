@@ -64,6 +64,7 @@ class Parsed:
     two_way : (num_edges,) whether each link is marked as two-way, if the file marks links one by one.
     circuits : (num_edges,) how many parallel links each entry stands for.
     parts : (num_edges,) what each entry stands for, if some are not simply links.
+    is_unit : (num_edges,) as in `Labels`.
     arm_of : (num_edges,) once those are joined, the name of the star that a link is an arm of, if any.
     part_groups : the parts that take several links down at once.
     edge_names, names : (num_edges,) and (num_nodes,) names for display, which may repeat.
@@ -102,6 +103,7 @@ class Parsed:
     edge_names: Sequence[str | None] | None = field(default=None, metadata=PER_EDGE)
     link_groups: Sequence[Sequence[str]] | None = field(default=None, metadata=PER_EDGE)
     parts: Sequence[LinkPart] | None = field(default=None, metadata=PER_EDGE)
+    is_unit: Sequence[bool] | None = field(default=None, metadata=PER_EDGE)
     arm_of: Sequence[str | None] | None = field(default=None, metadata=PER_EDGE)
     link_columns: Columns = field(default_factory=lambda: Columns("link"))
 

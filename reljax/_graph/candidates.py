@@ -277,7 +277,7 @@ def _labels_with(labels: Labels, added: Candidates, first_new_link: int) -> Labe
             groups[group] = replace(groups[group], links=(*groups[group].links, link))
 
     blanks = (None,) * len(added.ends)
-    by_link = {name: getattr(labels, name) for name in ("edge_names", "stated_ends", "source_at")}
+    by_link = {name: getattr(labels, name) for name in ("edge_names", "stated_ends", "source_at", "is_unit")}
     continued: dict[str, Value] = {name: values + blanks for name, values in by_link.items() if values}
     if not len(added.ends) and labels.per_year is None:
         return labels  # with their look-up tables, which are slow to make

@@ -81,6 +81,7 @@ class Labels:
     root_only_feeds : whether the first terminal is a source that needs no service itself.
     arm_of : for each edge that is one of several which stand for one part, such as a transformer's winding,
         the name of that part.
+    is_unit : for each edge, whether it stands for a generating unit with an outage rate of its own.
     masks : for a graph of arrays, its own masks by "edge" and "node". A user's vector may be as long.
     """
 
@@ -105,6 +106,7 @@ class Labels:
     source_at: tuple[tuple[int, int] | None, ...] | None = field(default=None, metadata=PER_EDGE)
     root_only_feeds: bool = False
     arm_of: tuple[str | None, ...] | None = field(default=None, metadata=PER_EDGE)
+    is_unit: tuple[bool | None, ...] | None = field(default=None, metadata=PER_EDGE)
     masks: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
@@ -115,6 +117,7 @@ class Labels:
             self.names,
             self.edge_names,
             self.arm_of,
+            self.is_unit,
             self.notes,
             self.format,
             self.hint,

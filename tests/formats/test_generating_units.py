@@ -1,6 +1,7 @@
 """Tables of generating units, which fail one by one and without their buses."""
 
 import csv
+import json
 
 import jax
 import pytest
@@ -105,3 +106,11 @@ def test_the_system_of_1979(read):
     for graph in (by_units, rj.read(FILES / "rts79_links.csv", nodes=FILES / "rts79_nodes.csv")):
         result = rj.solve(graph, criterion=rj.Flow(), key=jax.random.key(0))
         assert float(result.unreliability) == approx(0.0846, rel=0.02)
+
+
+@pytest.mark.parametrize("flags", [["--p-fail", 0.5], ["--failures-per-year", 876, "--repair-hours", 10]])
+def test_a_flag_for_every_link_leaves_the_units_their_own_rates(read, tmp_path, cli, flags):
+    read(BUSES, "bus,size,FOR\na,60,0.1\na,60,0.1\n")
+    tables = ["--nodes", tmp_path / "table0.csv", "--nodes", tmp_path / "table1.csv"]
+    _, printed, _ = cli("solve", tmp_path / "links.csv", *tables, "--flow", "--json", *flags)
+    assert json.loads(printed)["unreliability"] == approx(1 - 0.5 * 0.99)

@@ -23,6 +23,7 @@ GRAPH = build_graph(
         per_year=LINKS,
         node_per_year=TENTHS,
         source_at=tuple((link, 0) for link in range(6)),
+        is_unit=tuple(LINKS > 3),
         arm_of=tuple("uvwxyz"),
         stated_ends=tuple(zip("012345", "abcdef", strict=True)),
     ),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reljax._formats.parts import centres_of_stars, with_stars_failing_once
-from reljax._graph.graph import Graph, labels_of
+from reljax._graph.graph import Graph, labels_of, model_of
 from reljax._graph.rates import with_node_repair_hours, with_rates
 from reljax._graph.views import has_failing_nodes
 
@@ -29,6 +29,19 @@ class FailureInput:
 
 def with_link_failures(graph: Graph, failures: FailureInput) -> tuple[Graph, str | None]:
     """The graph with the links' probabilities and repair time, and where the probabilities came from."""
+    stated, origin = _with_all_links_alike(graph, failures)
+    is_unit = np.array(labels_of(graph).is_unit or (), bool)
+    if stated is graph or not is_unit.any():
+        return stated, origin
+    # A generating unit is a link only in the model. What is said of the lines is not meant for it.
+    hours = stated.repair_hours
+    if hours is not None and graph.repair_hours is not None:
+        hours = np.where(is_unit & ~np.isnan(graph.repair_hours), graph.repair_hours, hours)
+    p_fail = np.where(is_unit, model_of(graph)["p_fail"], model_of(stated)["p_fail"])
+    return stated.replace(p_fail=p_fail, repair_hours=hours), f"{origin}; the generating units keep their own"
+
+
+def _with_all_links_alike(graph: Graph, failures: FailureInput) -> tuple[Graph, str | None]:
     has_p_fail = failures.p_fail is not None
     has_availability = failures.p_fail_from_availability is not None
     has_rates = failures.failures_per_year is not None or failures.failures_per_km_year is not None
