@@ -54,6 +54,14 @@ class Outage(NamedTuple):
     nodes: set[int]
 
 
+class Loads(NamedTuple):
+    """A linear bound on a monotone function: no row fails unless enough load is on what is down."""
+
+    by_part: np.ndarray  # (parts,)
+    excesses: np.ndarray  # (rows,): how much must be down
+    is_share: np.ndarray  # (rows,): whether its outcome is a share, and no more than the load beyond that
+
+
 class StateFunction(ABC):
     """What enumeration and simulation need: the outcome of each row, in any state of the parts."""
 
@@ -81,6 +89,10 @@ class StateFunction(ABC):
     @abstractmethod
     def seconds_a_state(self) -> float:
         """A model of the judge's time."""
+
+    def loads(self, never_up: Collection[int], can_fail: np.ndarray) -> Loads | None:
+        """If it has such a bound. `never_up` lists parts, and `can_fail` is a mask of them."""
+        return None
 
     def outcomes(self, verdicts: np.ndarray) -> np.ndarray:
         """(states, rows): whether each row fails, from what the judge says of each state."""

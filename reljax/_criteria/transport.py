@@ -20,7 +20,7 @@ from reljax._criteria.connections import Connections
 from reljax._criteria.criterion import unit_for
 from reljax._criteria.kinds import FLOW
 from reljax._criteria.state import State
-from reljax._criteria.structure import Outage, arcs_up
+from reljax._criteria.structure import Loads, Outage, arcs_up
 from reljax._graph.network import Network
 from reljax._graph.padding import padded, snug_bucket
 from reljax._kernels.loops import gathered
@@ -224,13 +224,28 @@ class PooledTransport(Transport):
         )
         return np.unique(self.links.node_of[is_behind & (whole.demands > 0)])
 
-    def loads(self, never_up: Collection[int]) -> tuple[float, np.ndarray]:
+    def loads(self, never_up: Collection[int], can_fail: np.ndarray) -> Loads:
+        unmet, by_part = self.spread_flow(never_up)
+        whole = self._whole(0)
+        return Loads(by_part, np.array([whole.spare / whole.total - unmet]), np.zeros(1, bool))
+
+    def spread_flow(self, never_up: Collection[int]) -> tuple[float, np.ndarray]:
         """Of one flow: the share of the demand that it leaves unmet, and the share that each part carries.
 
         The flow is spread as evenly as can be, so that no part carries much. That is the largest flow with
         all capacities cut to the least share at which it is still as large.
+
+        A single node with a demand is sent up to twice as much. Any of that can stand in for any other, so
+        the share that is unmet is then negative, by the reserve.
         """
         whole = self._left(self._whole(0), self.outage_of(never_up))
+        total = whole.total
+        if np.count_nonzero(whole.demands) == 1:
+            # What was as good as unlimited must stay so.
+            capacities, supplies, demands = (
+                np.where(each >= total, 2 * total - 1, each) for each in whole[:3]
+            )
+            whole = _Whole(capacities, supplies, demands, whole.spare)
         best = self._routed(whole, whole.total)
         low, high = 0.0, 1.0
         for _ in range(_BISECTIONS):
@@ -252,5 +267,5 @@ class PooledTransport(Transport):
         by_group = [
             by_link[list(each.edges)].sum() + by_node[list(each.nodes)].sum() for each in self.network.groups
         ]
-        loads = np.concatenate([by_link, by_node, by_group]) / whole.total
-        return 1 - best.taken.sum() / whole.total, np.minimum(loads, 1)
+        loads = np.concatenate([by_link, by_node, by_group]) / total
+        return 1 - best.taken.sum() / total, loads

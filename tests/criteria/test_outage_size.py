@@ -216,3 +216,36 @@ def test_the_sizes_of_a_water_network_agree_with_its_nodes():
     with_demand = [node for node, demand in zip(graph.nodes, graph.demand, strict=True) if demand]
     any_lost = rj.solve(rj.with_sources(graph, terminals=with_demand), key=KEY)
     assert found.estimate.unreliability[0] == approx(any_lost.unreliability, 0.01)
+
+
+@pytest.mark.parametrize("method", ["exact", "enumeration"])
+@pytest.mark.parametrize("total", [4000, 5000, 10**6])
+def test_a_loss_of_just_a_small_threshold_is_not_over_it(method, total):
+    graph = rj.from_edges([("s", "a"), ("s", "b")], p_fail=[0.1, 0.001]).replace(sources=["s"])
+    found = rj.outage_size(graph, demand={"a": 1, "b": total - 1}, thresholds=[1 / total], method=method)
+    assert found.estimate.unreliability == approx([0.001])
+    traffic = rj.outage_size(graph, pairs=[("s", "a", 1), ("s", "b", total - 1)], thresholds=[1 / total])
+    assert traffic.estimate.unreliability == approx([0.001])
+
+
+@pytest.mark.thorough
+def test_a_rare_loss_of_load_among_many_unlike_units():
+    rng = np.random.default_rng(0)
+    sizes = rng.integers(10, 400, 60)
+    p_fail = rng.uniform(0.01, 0.1, 60)
+    chances = np.ones(1)  # of each capacity that is up
+    for size, p in zip(sizes, p_fail, strict=True):
+        chances = p * np.pad(chances, (0, size)) + (1 - p) * np.pad(chances, (size, 0))
+    shares = np.maximum(1 - np.arange(len(chances)) / 9206, 0)
+    graph = rj.from_edges([("s", "t")] * 60, p_fail=p_fail).replace(
+        capacity=sizes, sources=["s"], demand={"t": 9206}
+    )
+
+    found = rj.outage_size(graph, criterion=rj.Flow(), key=KEY, confidence=0.999, rtol=0.02)
+    low, high = np.column_stack([found.estimate.unreliability_interval, found.mean_interval])
+    truths = [*(chances[shares > share].sum() for share in found.thresholds), chances @ shares]
+    assert found.converged and np.all((low <= truths) & (truths <= high))
+    low, high = rj.solve(
+        graph, criterion=rj.Flow(), key=KEY, confidence=0.999, rtol=0.02
+    ).unreliability_interval
+    assert low <= truths[0] <= high

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reljax._criteria.kinds import MONOTONE_FUNCTION, PROTECTED
+from reljax._criteria.kinds import MONOTONE, MONOTONE_FUNCTION, PROTECTED
 from reljax._criteria.structure import StructureFunction
 from reljax._criteria.transport import PooledTransport
 from reljax._engine.best_served import BestServed
@@ -22,15 +22,25 @@ from reljax._estimate.served import Served
 from reljax._methods.diagrams.exact import Exact, ExactMethod
 from reljax._methods.enumeration import Enumeration, EnumerationMethod
 from reljax._methods.method import Method
+from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
 from reljax._methods.scope import Refusal
 from reljax._methods.states import costs
 from reljax._methods.states.enumeration_run import SimulationRun
 from reljax._methods.states.path_factoring import CompletePathsRun, PathFactoringRun
 from reljax._methods.states.task import RowsTask
+from reljax._methods.states.tilting import TiltedRun
 from reljax._questions.solve import methods
 from reljax._runs.run import Run
 from reljax._runs.settings import RunSettings
 
+
+class _TiltedMethod(MonteCarloMethod):
+    """Simulation in which the parts that carry much are made likelier to fail."""
+
+    scope = MonteCarloMethod.scope._replace(criteria=MONOTONE)
+
+
+TILTED = _TiltedMethod(MonteCarlo())
 ENUMERATION = EnumerationMethod(Enumeration())
 _SMALL_EXACT = ExactMethod(Exact(max_states=50_000))  # branches a row, which take half a second
 
@@ -59,6 +69,8 @@ class JudgedEvidence(Evidence[Served]):
             return method.start_rows(*given)
         if isinstance(method, ExactMethod):
             return CompletePathsRun(*given, method.options.max_states)
+        if isinstance(method, _TiltedMethod):
+            return TiltedRun(*given)
         if method.is_sampled:
             return SimulationRun(*given)
         if method.options.sample:
@@ -95,6 +107,11 @@ def _has_common_failures(evidence: JudgedEvidence) -> bool:
     return bool(log_trials.max() < math.log((_SHORT_TURN - costs.COMPILE) / run.seconds_a_sample))
 
 
+def _wants_no_risks(evidence: JudgedEvidence) -> bool:
+    """The tilted sampler gives none."""
+    return evidence.task.weights is None
+
+
 def rule_for(method: Method, seconds: float, applies: Callable[[JudgedEvidence], bool] = always) -> Rule:
     return Rule(method, applies, patience=lambda evidence: seconds)
 
@@ -106,6 +123,7 @@ RULES = RuleTable(
         rule_for(methods.MONTE_CARLO, 2 * _SHORT_TURN, _has_common_failures),
         rule_for(methods.FACTORING, _SHORT_TURN, _finds_paths_quickly),
         rule_for(ENUMERATION, _SHORT_TURN),
+        rule_for(TILTED, _MIDDLE_TURN, _wants_no_risks),
         rule_for(methods.FACTORING, _MIDDLE_TURN),
         rule_for(ENUMERATION, _MIDDLE_TURN),
         rule_for(methods.FACTORING, _LONG_TURN),

@@ -17,7 +17,7 @@ from jax import Array
 from reljax._criteria import costs as criterion_costs
 from reljax._criteria.connections import Connections
 from reljax._criteria.state import GroupMembers, State
-from reljax._criteria.structure import Judge, StateFunction, StructureFunction, arcs_up
+from reljax._criteria.structure import Judge, Loads, StateFunction, StructureFunction, arcs_up
 from reljax._criteria.transport import FlowVerdicts, PooledTransport
 from reljax._graph.network import Network
 from reljax._graph.padding import bucket, padded, snug_bucket
@@ -31,20 +31,13 @@ from reljax._structure.traversal import served_nodes
 from reljax._types import AnyArray
 
 TIE = 1e-12  # a loss that is within this share of a threshold is not over it
-_WHOLE = 2**50  # the units of all the demand. Their sums are exact, in whatever order
+WHOLE = 2**62  # the units of all the demand. Their sums are exact, in whatever order
 _FEW_DOWN = 3  # links at once, on average, up to which their labels are quicker than a search
 
 
 def whole_weights(weights: np.ndarray) -> np.ndarray:
-    """Shares in whole units. One that is less than a unit still counts."""
-    return np.maximum(np.rint(weights * _WHOLE), weights > 0).astype(np.int64)
-
-
-class Loads(NamedTuple):
-    """One way to serve the demand. No state loses more than `unmet` and the loads of what is down."""
-
-    unmet: float
-    by_part: np.ndarray  # (parts,): the share of the demand that relies on each
+    """Shares in whole units, rounded down so that a tie stays one. One under a unit still counts."""
+    return np.maximum(np.floor(weights * WHOLE), weights > 0).astype(np.int64)
 
 
 class Losses(StateFunction):
@@ -70,15 +63,21 @@ class Losses(StateFunction):
         """(states,): what is lost."""
 
     @abstractmethod
+    def _unmet_and_loads(self, never_up: Collection[int], can_fail: np.ndarray) -> tuple[float, np.ndarray]:
+        """One way to serve the demand: the share that it leaves unmet, and the share on each part."""
+
     def loads(self, never_up: Collection[int], can_fail: np.ndarray) -> Loads:
-        """For a monotone criterion, without the parts that are never up."""
+        unmet, by_part = self._unmet_and_loads(never_up, can_fail)
+        # The mean's row has an outcome only if anything is lost, and that is the loss itself.
+        is_share = np.arange(self.num_rows) == len(self.thresholds)
+        return Loads(by_part, np.append(self.thresholds, 0) - unmet, is_share)
 
     def outcomes(self, verdicts: np.ndarray) -> np.ndarray:
         return self.rows_of(self.shares(verdicts))
 
     def rows_of(self, shares: np.ndarray) -> np.ndarray:
         """(states, rows)."""
-        return np.column_stack([shares[:, None] > self.thresholds * (1 + TIE), shares])
+        return np.column_stack([shares[:, None] > self.thresholds * (1 + TIE), np.minimum(shares, 1)])
 
 
 class LostConnections(Losses):
@@ -86,8 +85,7 @@ class LostConnections(Losses):
 
     def __init__(self, served: StructureFunction, thresholds: np.ndarray, weights: np.ndarray) -> None:
         super().__init__(served, thresholds)
-        self.weights = whole_weights(weights)
-        self.total = int(self.weights.sum())
+        self.weights = weights
 
     @property
     def judge(self) -> Judge:
@@ -97,11 +95,11 @@ class LostConnections(Losses):
         is_lost = ~verdicts[:, : len(self.weights)]
         has_loss = is_lost.any(axis=1)
         shares = np.zeros(len(verdicts))
-        shares[has_loss] = is_lost[has_loss] @ self.weights.astype(float) / self.total
+        shares[has_loss] = is_lost[has_loss] @ self.weights
         return shares
 
-    def loads(self, never_up: Collection[int], can_fail: np.ndarray) -> Loads:
-        unmet = 0
+    def _unmet_and_loads(self, never_up: Collection[int], can_fail: np.ndarray) -> tuple[float, np.ndarray]:
+        unmet = 0.0
         by_part = np.zeros(self.num_parts)
         for connection in watched(np.flatnonzero(self.weights).tolist()):
             path_set = self.served.path_set(connection, never_up, can_fail)
@@ -109,7 +107,7 @@ class LostConnections(Losses):
                 unmet += self.weights[connection]
             else:
                 by_part[[part for segment in path_set for part in segment]] += self.weights[connection]
-        return Loads(unmet / self.total, by_part / self.total)
+        return unmet, by_part
 
 
 class _JoinedVerdicts(NamedTuple):
@@ -177,13 +175,13 @@ class CutOffConnections(LostConnections):
         (sources,) = self.served.connections.origins
         ends = np.where(np.isin(self.network.ends, sources), sources[0], self.network.ends)
         ends[self.parts.edges.q == 0] = sources[0]
-        demands = self.weights.copy()
+        demands = whole_weights(self.weights)
         demands[list(sources)] = 0
         return CutOffDemand(ends, sources[0], demands)
 
     def _by_labels(self, failed: np.ndarray) -> np.ndarray:
         if failed.shape[1] <= MOST_FAILED:
-            return self.rows_of(self._cut_off.lost(failed) / self.total)
+            return self.rows_of(self._cut_off.lost(failed) / WHOLE)
         shares = [self._by_search(links[links >= 0]) for links in failed]
         return self.rows_of(np.array(shares))
 
@@ -191,7 +189,7 @@ class CutOffConnections(LostConnections):
         edge_up = self.parts.edges.q > 0
         edge_up[failed] = False
         fed: Network = replace(self.network, terminals=np.array(self.served.connections.origins[0]))
-        return self.weights[~served_nodes(fed, edge_up)].sum() / self.total
+        return self.weights[~served_nodes(fed, edge_up)].sum()
 
 
 @jax.tree_util.register_dataclass
@@ -217,5 +215,5 @@ class ShedDemand(Losses):
     def shares(self, verdicts: np.ndarray) -> np.ndarray:
         return self.served.shares_unmet(verdicts[:, 0])
 
-    def loads(self, never_up: Collection[int], can_fail: np.ndarray) -> Loads:
-        return Loads(*self.served.loads(never_up))
+    def _unmet_and_loads(self, never_up: Collection[int], can_fail: np.ndarray) -> tuple[float, np.ndarray]:
+        return self.served.spread_flow(never_up)

@@ -9,7 +9,6 @@ import math
 import jax
 import numpy as np
 
-from reljax._criteria.kinds import MONOTONE
 from reljax._engine.rules import Rule, RuleTable
 from reljax._estimate.served import Served
 from reljax._estimate.unknown import is_unknown, nan_where
@@ -17,15 +16,13 @@ from reljax._methods.diagrams.exact import ExactMethod
 from reljax._methods.diagrams.frontier import FrontierMethod
 from reljax._methods.factoring.factoring import FactoringMethod
 from reljax._methods.method import Method
-from reljax._methods.monte_carlo import MonteCarlo, MonteCarloMethod
 from reljax._methods.scope import Refusal
 from reljax._methods.states.task import RowsTask
 from reljax._questions.judged.question import JudgedRows
-from reljax._questions.judged.rules import ENUMERATION, JudgedEvidence, rule_for
+from reljax._questions.judged.rules import ENUMERATION, TILTED, JudgedEvidence, rule_for
 from reljax._questions.outage_size.losses import Losses
 from reljax._questions.outage_size.result import OutageSize
 from reljax._questions.outage_size.search_run import SizeSearchRun, takes_search
-from reljax._questions.outage_size.tilting import TiltedRun
 from reljax._questions.outages.totals import methods_in_words
 from reljax._questions.solve import methods
 from reljax._runs.run import Run
@@ -35,17 +32,11 @@ _TURNS = (1.5, 6.0, 40.0)  # modelled seconds
 _LARGEST_SEARCH = 1500  # links. On more, the sizes are too many for any threshold that would be of use
 
 
-class _TiltedMethod(MonteCarloMethod):
-    scope = MonteCarloMethod.scope._replace(criteria=MONOTONE)
-
-
 class _SizeEvidence(JudgedEvidence):
     def start(self, method: Method) -> Run[Served]:
         given = (self.task, self.settings, self.best)
         if isinstance(method, ExactMethod | FrontierMethod):
             return SizeSearchRun(*given, method.options.max_states, isinstance(method, ExactMethod))
-        if isinstance(method, _TiltedMethod):
-            return TiltedRun(*given)
         return super().start(method)
 
 
@@ -57,7 +48,7 @@ def _turns(seconds: float) -> tuple[Rule, ...]:
     return (
         rule_for(methods.BEAM, 2 * seconds, _suits_the_search),
         rule_for(ENUMERATION, seconds),
-        rule_for(_TiltedMethod(MonteCarlo()), seconds),
+        rule_for(TILTED, seconds),
     )
 
 

@@ -13,7 +13,7 @@ from reljax._graph.network import Network
 from reljax._methods.scope import Refusal
 from reljax._methods.states.task import RowGoal, RowsRun, RowsTask
 from reljax._questions.outage_size import costs
-from reljax._questions.outage_size.losses import CutOffConnections
+from reljax._questions.outage_size.losses import WHOLE, CutOffConnections, whole_weights
 from reljax._questions.outage_size.search import LARGEST_FRONTIER, SizeMasses, SizeSearch
 from reljax._runs.settings import RunSettings
 from reljax._structure.frontier.order import OrderSearch
@@ -77,7 +77,7 @@ class SizeSearchRun(RowsRun):
             raise Refusal(
                 f"method {self.name!r} would need a frontier of {layout.width:,} nodes; use 'enumeration'"
             )
-        return SizeSearch(self._network, layout, parts, rates, self.losses.weights)
+        return SizeSearch(self._network, layout, parts, rates, whole_weights(self.losses.weights))
 
     def answers(self) -> Iterator[Served]:
         search = self._search()
@@ -107,7 +107,7 @@ class SizeSearchRun(RowsRun):
         """The share that is cut off with all parts down that ever are."""
         parts = self.task.parts
         is_served = served_nodes(self._network, *parts.by_kind(parts.p == 0))
-        return self.losses.weights[~is_served].sum() / self.losses.total
+        return self.losses.weights[~is_served].sum()
 
     def _fall(self, chances: Intervals) -> float:
         """By how much to lower the threshold."""
@@ -117,7 +117,7 @@ class SizeSearchRun(RowsRun):
 
     @np.errstate(divide="ignore")
     def _answer(self, found: SizeMasses, num_steps: int) -> Served:
-        outcomes = self.losses.rows_of(found.losses / self.losses.total)
+        outcomes = self.losses.rows_of(found.losses / WHOLE)
         fails, gains = found.masses @ outcomes
         works, losses = found.masses @ (1 - outcomes)
         # A threshold that is over all that can be lost is never passed, whatever was dropped.

@@ -16,15 +16,16 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from reljax._criteria.structure import Loads
 from reljax._estimate.estimate import Summary
 from reljax._estimate.intervals import HIGH, LOW, VALUE, Intervals
 from reljax._estimate.logs import log_complement
 from reljax._estimate.served import Served
 from reljax._methods.sampling.slopes import UNSEEN_EVENTS
+from reljax._methods.scope import Refusal
 from reljax._methods.states.enumeration_run import SimulationRun
 from reljax._methods.states.judging import StateSums
 from reljax._methods.states.ranking import later_flips
-from reljax._questions.outage_size.losses import Loads, Losses
 from reljax._runs.rounds import LONGEST_ROUND
 
 _STEEPEST = 1e6  # tilt
@@ -35,24 +36,26 @@ _STREAM = 1  # of random numbers, apart from those of plain simulation
 
 @dataclass
 class _TiltedRow:
-    """The sampler of one threshold. Its weights are in units of Chernoff's bound."""
+    """The sampler of one row. Its weights are in units of Chernoff's bound."""
 
     tilt: float
     loads: np.ndarray  # by rank
     excess: float  # the load that must be down, for the loss to be over the threshold
     log_bound: float
+    heaviest: float  # the most that one sample can add
     sums: StateSums | None = None
     count: int = 0
 
 
 class TiltedRun(SimulationRun):
-    """Each threshold has its own tilt and its own samples. The one that needs the fewest goes first."""
+    """Each row has its own tilt and its own samples. The one that needs the fewest goes first."""
 
     @cached_property
     def _loads(self) -> Loads:
-        losses = self.task.structure
-        assert isinstance(losses, Losses)
-        return losses.loads(np.flatnonzero(self.task.parts.q == 0).tolist(), self.task.varies)
+        loads = self.task.structure.loads(np.flatnonzero(self.task.parts.q == 0).tolist(), self.task.varies)
+        if loads is None:
+            raise Refusal("this criterion has no loads to tilt by")
+        return loads
 
     @cached_property
     def _by_rank(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -60,12 +63,12 @@ class TiltedRun(SimulationRun):
         parts = self.ranking.parts[1:]
         return self._loads.by_part[parts], self.task.log_odds[parts], self.task.parts.log_q[parts]
 
-    def _tilted_row(self, threshold: float) -> _TiltedRow:
+    def _tilted_row(self, excess: float, is_share: bool) -> _TiltedRow:
         """The bound is least where the mean of the load that is down equals the excess."""
         from scipy.special import expit
 
         loads, log_odds, log_q = self._by_rank
-        excess = threshold - self._loads.unmet
+        is_bounded_by_loads = is_share and (loads <= excess).all()
         # A part that carries more than that is enough alone. Its whole load would only draw the tilt to it.
         loads = np.minimum(loads, max(excess, 0))
         low, high = 0.0, math.log1p(_STEEPEST)
@@ -77,12 +80,14 @@ class TiltedRun(SimulationRun):
                 high = middle
         tilt = math.expm1(low)
         log_mean = (log_q + np.logaddexp(0, log_odds + tilt * loads)).sum()
-        return _TiltedRow(tilt, loads, excess, log_mean - tilt * excess)
+        # A share x weighs at most exp(-tilt * x), and their product is largest at x = 1 / tilt.
+        heaviest = 1 / max(math.e * tilt, 1) if is_bounded_by_loads else 1
+        return _TiltedRow(tilt, loads, excess, log_mean - tilt * excess, heaviest)
 
     def answers(self) -> Iterator[Served]:
-        losses = self.task.structure
-        assert isinstance(losses, Losses)
-        rows = dict(enumerate(map(self._tilted_row, losses.thresholds.tolist())))
+        rows = dict(
+            enumerate(map(self._tilted_row, self._loads.excesses.tolist(), self._loads.is_share.tolist()))
+        )
         rows = {row: each for row, each in rows.items() if each.tilt and not self.judging.usually_fails[row]}
         while True:
             answer = self._answer(rows)
@@ -109,7 +114,9 @@ class TiltedRun(SimulationRun):
             return 0
         tolerance = math.exp(np.clip(log_tolerance - tilted.log_bound, -100, 0))
         spread = self.settings.quantile * math.sqrt(tilted.sums.squares[row] / tilted.count)
-        return ((spread + math.sqrt(spread**2 + 2 * self._unseen * tolerance)) / (2 * tolerance)) ** 2
+        return (
+            (spread + math.sqrt(spread**2 + 2 * self._unseen * tilted.heaviest * tolerance)) / (2 * tolerance)
+        ) ** 2
 
     def _draw(self, tilted: _TiltedRow, row: int, wanted: float) -> None:
         assert self.settings.seed is not None
@@ -151,9 +158,9 @@ class TiltedRun(SimulationRun):
             count = tilted.count
             mean, error = _mean_and_error(sums.differing[row], sums.squares[row], count)
             reach = self.settings.quantile * error
-            ends = [mean, max(mean - reach, 0), min(mean + reach + self._unseen / count, 1)]
+            ends = [mean, max(mean - reach, 0), min(mean + reach + self._unseen * tilted.heaviest / count, 1)]
             fails[:, row] = np.minimum(np.log(ends) + tilted.log_bound, 0)
-            log_errors[row] = np.log(math.hypot(error, 1 / count)) + tilted.log_bound
+            log_errors[row] = np.log(math.hypot(error, tilted.heaviest / count)) + tilted.log_bound
             counts[row] = count
             if sums.per_year is not None:
                 mean, error = _mean_and_error(sums.per_year[0, row], sums.per_year[1, row], count)
