@@ -1,5 +1,6 @@
 """`Flow`: what is up must have the capacity. This says what must flow, and `transport.py` judges it."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,15 +20,16 @@ _ROUNDING = 1e-12  # of a sum of demands
 class Flow(Criterion):
     """A criterion: enough must be able to flow, within the links' `capacity` and the sources' `supply`.
 
-    With sources and a `demand`, all of it must be met at once. Otherwise each pair is judged alone, with the
-    network to itself. A link carries its capacity either way, unless it is one-way. This is a transport
-    model, with no voltages and no pressures.
+    With sources, a `demand` and no named terminals, all of the demand must be met at once. Otherwise each
+    pair is judged alone, with the network to itself. A source never sends more than its supply, and a link
+    carries its capacity either way unless it is one-way. This is a transport model, with no voltages and
+    no pressures. Amounts are rounded, in the network's favour, to about a billionth of the demand.
 
     Attributes
     ----------
     amount : float, optional
-        What must flow between each pair, by default its own traffic. With sources and a demand, how much of
-        that must be met in all.
+        What must flow between each pair, by default its own traffic. Where all the demand is asked about, how
+        much of it must be met in all.
     share : float, optional
         In place of `amount`: the share of the traffic, or of the demand, that will do.
 
@@ -79,12 +81,12 @@ class Flow(Criterion):
             others = np.setdiff1d(np.arange(network.num_nodes), sources)
             connections = Connections.of_fed(sources, others)
         is_fed = connections.is_joint and set(connections.origins[0]) == set(sources)
-        links, supplies, demands = _transport_network(graph, network, is_fed)
+        uses_supply = any(node in sources for origin in connections.origins for node in origin)
+        links, supplies, demands = _transport_network(graph, network, uses_supply)
         givers = np.flatnonzero(np.isin(links.node_of, sources))
 
         # Every node's demand counts, unless terminals say whose does.
-        is_whole = is_fed and not connections.is_named
-        is_whole &= len({*sources, *connections.targets.tolist()}) == network.num_nodes
+        is_whole = is_fed and (names_none or (labels_of(graph).feeds_all and not connections.is_named))
         if not is_whole:
             demands = np.where(np.isin(links.node_of, connections.targets), demands, 0)
         amounts = self._amounts(graph, connections)
@@ -99,13 +101,13 @@ class Flow(Criterion):
             labels_of(graph).require_sound("demand")
             raise ValueError(
                 f"Flow does not know how much must flow from {connections.describe(connection, network)}; "
-                "give an amount, as in Flow(10) or --flow 10, or else traffic, or sources and a demand"
+                "give an amount, as in Flow(10) or --flow 10, or else traffic; to meet the demand of "
+                "some nodes from the sources, use with_sources(graph, terminals=...)"
             )
         shipments = []
         for (origin, target), amount in zip(connections.ends, amounts.tolist(), strict=True):
-            own = givers if is_fed else np.flatnonzero(np.isin(links.node_of, origin))
-            own_supplies = supplies[own] if is_fed else np.full(len(own), np.inf)
-            shipments.append(Shipment(own, own_supplies, np.array([target]), np.array([amount])))
+            own = np.flatnonzero(np.isin(links.node_of, origin))
+            shipments.append(Shipment(own, supplies[own], np.array([target]), np.array([amount])))
         return Transport(network, connections, links, shipments)
 
     def _amounts(self, graph: Graph, connections: Connections) -> np.ndarray:
@@ -135,21 +137,21 @@ class Flow(Criterion):
 
 
 def _transport_network(
-    graph: Graph, network: Network, is_fed: bool
+    graph: Graph, network: Network, uses_supply: bool
 ) -> tuple[TransportNetwork, np.ndarray, np.ndarray]:
-    """With the (nodes,) supplies and demands. Supplies matter only if the sources feed it."""
+    """With the (nodes,) supplies and demands. A node that is no source has no limit on what it sends."""
     labels = labels_of(graph)
     model = model_of(graph)
-    for name in ("capacity", "supply") if is_fed else ("capacity",):
+    for name in ("capacity", "supply") if uses_supply else ("capacity",):
         labels.require_sound(name)
     n = network.num_nodes
     capacities = model.get("capacity", np.full(network.num_edges, np.inf))
-    supplies = model.get("supply", np.full(n, np.inf))
+    supplies = np.where(np.isin(np.arange(n), labels.sources or ()), model.get("supply", np.inf), np.inf)
     demands = model.get("demand", np.zeros(n))
     node_of = np.arange(n)
 
     merged = labels.merged_sources
-    if is_fed and merged is not None and [labels.ids[node] for node in labels.sources or ()] == [merged.node]:
+    if merged is not None and [labels.ids[node] for node in labels.sources or ()] == [merged.node]:
         # The first keeps the number of the merged node, and the others come last.
         node = labels.index(merged.node)
         apart = np.append(node, n + np.arange(len(merged.supplies) - 1))
@@ -157,15 +159,29 @@ def _transport_network(
         which = np.array([pair or (0, 0) for pair in labels.source_at or ()], int).reshape(-1, 2)
         ends = np.where(network.ends == node, apart[which], network.ends)
         network = replace(network, num_nodes=len(node_of), ends=ends)
+        own_supplies = _shared_out(float(supplies[node]), np.array(merged.supplies))
         supplies = supplies[node_of]
         demands = demands[node_of]
-        supplies[apart] = merged.supplies
+        supplies[apart] = own_supplies
         demands[apart] *= merged.demand_shares
 
-    has_supply = is_fed and np.isfinite(supplies[np.isin(node_of, labels.sources or ())]).any()
+    has_supply = uses_supply and np.isfinite(supplies).any()
     if not np.isfinite(capacities).any() and not has_supply:
         raise ValueError(
             "Flow needs capacities, and the graph has none; give the links a column capacity, or use "
             "graph.replace(capacity=...)" + labels.notes_on("capacit")
         )
     return TransportNetwork(network, node_of, capacities), supplies, demands
+
+
+def _shared_out(supply: float, before: np.ndarray) -> np.ndarray:
+    """The supplies of merged sources, whose sum may have been replaced since. They keep their shares."""
+    if math.isclose(supply, before.sum(), rel_tol=_ROUNDING):
+        return before
+    if supply == np.inf:
+        return np.full(len(before), np.inf)
+    if not 0 < before.sum() < np.inf:
+        raise ValueError(
+            "the new supply cannot be shared among the merged sources; set it before with_sources"
+        )
+    return before * (supply / before.sum())

@@ -3,7 +3,7 @@
 CONNECTIVITY = "connectivity"  # a path is up
 WITHIN = "a limit on the path"
 PROTECTED = "protected paths"
-FLOW = "enough capacity"
+FLOW = "a flow within capacities"
 MONOTONE_FUNCTION = "a monotone function"
 ANY_FUNCTION = "a function that is not monotone"
 

@@ -28,7 +28,7 @@ from reljax._formats.parsed import Parsed
 from reljax._formats.source import Source
 from reljax._graph.graph import Graph, build_graph
 from reljax._graph.labels import Labels
-from reljax._graph.model import FIELDS
+from reljax._graph.model import FIELDS, blank_as_unlimited
 from reljax._structure.derived import induced
 
 # A whole number with idle zeros before or after it, such as 007 or 7.0.
@@ -64,6 +64,9 @@ def graph_of(parsed: Parsed, source: Source, format: str) -> Graph:
     check_roles_were_used(tables, source)
     labels = _labels(parsed, source, parsed.format or format, tables)
     model = {name: getattr(parsed, name) for name in FIELDS}
+    for name in ("capacity", "supply"):
+        if model[name] is not None:
+            model[name] = blank_as_unlimited(model[name])
     graph = build_graph(parsed.ends, labels, directed=parsed.directed, terminals=parsed.terminals, **model)
 
     # Nodes are left out last, because `induced` then renumbers everything that refers to them.

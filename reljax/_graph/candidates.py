@@ -13,7 +13,7 @@ import numpy as np
 from reljax._graph.geography import are_degrees, in_space
 from reljax._graph.graph import Graph, build_graph, ends_of, labels_of, model_of, terminals_of
 from reljax._graph.labels import Labels
-from reljax._graph.model import amounts
+from reljax._graph.model import FIELDS, blank_as_unlimited
 from reljax._graph.probabilities import in_range
 from reljax._types import Value
 
@@ -79,8 +79,11 @@ def _checked_rows(rows: Iterable[Value]) -> tuple[list[Value], dict[str, np.ndar
         raise ValueError(f"a candidate has no field {name!r} to set; it has {', '.join(OWN_FIELDS)}")
 
     def column(name: str) -> np.ndarray:
-        values = [mapping.get(name, np.nan) for mapping in mappings]
-        return amounts(values, f"{name} of the candidates", may_be_unknown=True)
+        is_stated = np.array([name in mapping for mapping in mappings], bool)
+        values = FIELDS[name].check(
+            [mapping.get(name, 0) for mapping in mappings], f"{name} of the candidates"
+        )
+        return np.where(is_stated, values, np.nan)
 
     return plain, {name: column(name) for name in OWN_FIELDS}
 
@@ -266,6 +269,8 @@ def _model_with(graph: Graph, added: Candidates) -> dict[str, np.ndarray]:
         model[name] = np.append(model[name], getattr(added, name))
     if "capacity" not in model and np.isfinite(added.capacity).any():
         model["capacity"] = np.append(np.full(int(graph.num_edges), np.inf), added.capacity)
+    if "capacity" in model:
+        model["capacity"] = blank_as_unlimited(model["capacity"])
     return model
 
 
@@ -277,8 +282,12 @@ def _labels_with(labels: Labels, added: Candidates, first_new_link: int) -> Labe
             groups[group] = replace(groups[group], links=(*groups[group].links, link))
 
     blanks = (None,) * len(added.ends)
-    by_link = {name: getattr(labels, name) for name in ("edge_names", "stated_ends", "source_at", "is_unit")}
+    by_link = {name: getattr(labels, name) for name in ("edge_names", "stated_ends", "is_unit")}
     continued: dict[str, Value] = {name: values + blanks for name, values in by_link.items() if values}
+    if labels.source_at:
+        # A second link starts at the same one of the merged sources. As an index, NO_TWIN picks the None.
+        with_none = (*labels.source_at, None)
+        continued["source_at"] = labels.source_at + tuple(with_none[twin] for twin in added.twins.tolist())
     if not len(added.ends) and labels.per_year is None:
         return labels  # with their look-up tables, which are slow to make
     # The new links have no failure rates, and the rates are kept for all links or for none.

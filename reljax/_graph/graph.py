@@ -187,8 +187,8 @@ class Graph:
             terminals = terminals_of(self, fields["terminals"])
 
         labels = replaced_labels(labels, fields, int(self.num_edges))
-        if "terminals" in fields and labels.root_only_feeds:
-            labels = replace(labels, root_only_feeds=False)
+        if "terminals" in fields and (labels.root_only_feeds or labels.feeds_all):
+            labels = replace(labels, root_only_feeds=False, feeds_all=False)
         model = model_of(self) | {name: values for name, values in fields.items() if name in FIELDS}
         directed = fields.get("directed", self.directed)
         return build_graph(ends_of(self), labels, directed=directed, terminals=terminals, **model)

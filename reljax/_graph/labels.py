@@ -79,6 +79,7 @@ class Labels:
     merged_sources, source_at : the sources before they were merged, and for an edge that touches them, which
         of them is at each of its ends.
     root_only_feeds : whether the first terminal is a source that needs no service itself.
+    feeds_all : whether the terminals are all the nodes because none were named.
     arm_of : for each edge that is one of several which stand for one part, such as a transformer's winding,
         the name of that part.
     is_unit : for each edge, whether it stands for a generating unit with an outage rate of its own.
@@ -105,6 +106,7 @@ class Labels:
     merged_sources: MergedSources | None = None
     source_at: tuple[tuple[int, int] | None, ...] | None = field(default=None, metadata=PER_EDGE)
     root_only_feeds: bool = False
+    feeds_all: bool = False
     arm_of: tuple[str | None, ...] | None = field(default=None, metadata=PER_EDGE)
     is_unit: tuple[bool | None, ...] | None = field(default=None, metadata=PER_EDGE)
     masks: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -131,6 +133,7 @@ class Labels:
             self.merged_sources,
             self.source_at,
             self.root_only_feeds,
+            self.feeds_all,
         )
         token = zlib.crc32(repr(plain_fields).encode(errors="backslashreplace"))
         # Arrays go in as bytes, since their `repr` leaves entries out.

@@ -35,14 +35,21 @@ def _partly_known(values: ArrayLike, name: str) -> np.ndarray:
 
 
 def limits(values: ArrayLike, name: str) -> np.ndarray:
-    """`values` as a new float64 array of numbers from 0 up. None and NaN become infinity."""
+    """`values` as a new float64 array of numbers from 0 up. None is unlimited, and becomes infinity."""
     if isinstance(values, list | tuple):
         values = [np.inf if value is None else value for value in values]
     array = as_numbers(values, name)
-    if (array < 0).any():
-        entry, value = first_marked(array, array < 0, name)
-        raise ValueError(f"{entry} is {value}, but must not be negative")
-    return np.where(np.isnan(array), np.inf, array)
+    if not (array >= 0).all():
+        entry, value = first_marked(array, ~(array >= 0), name)
+        raise ValueError(
+            f"{entry} is {value}, but must not be negative or unknown; for no limit give None or inf"
+        )
+    return array
+
+
+def blank_as_unlimited(values: np.ndarray) -> np.ndarray:
+    """For limits that are held with NaN where nothing was stated."""
+    return np.where(np.isnan(values), np.inf, values)
 
 
 def _mask(values: ArrayLike, name: str) -> np.ndarray:
@@ -162,8 +169,6 @@ def replaced_labels(labels: Labels, fields: Mapping[str, Value], num_edges: int)
         changes["per_year"] = None
     if "p_node_fail" in fields and labels.node_per_year is not None:
         changes["node_per_year"] = None
-    if "supply" in fields and labels.merged_sources is not None:
-        changes["merged_sources"] = None
     if any(name in fields for name in labels.faults):
         changes["faults"] = {name: text for name, text in labels.faults.items() if name not in fields}
     if any(name in fields for name in labels.origins):

@@ -23,6 +23,9 @@ ByItem: TypeAlias = dict[str, list[Attributes]]  # under "edge" those of each ed
 # Two attributes of the graph that `to_networkx` writes for `from_networkx`. The first says that the edges'
 # `p_fail` is to be read. The second comes with several roots, and `terminals` then follows `Terminals.nodes`.
 _CARRIES_P_FAIL = "carries_p_fail"
+# What `with_sources` has done, where that matters to a flow.
+_FEEDS_ALL = "feeds_all"
+_POOLS_SUPPLIES = "pools_supplies"
 NUM_ROOTS = "num_roots"
 # The attributes in which an edge or a node may name its groups. The first is the one that is written.
 _GROUP_KEYS = ("risk_group", "srlg", "duct")
@@ -86,6 +89,9 @@ def from_networkx(graph: NxGraph, *, p_fail: str | None = None) -> Graph:
     terminals = _read_terminals(graph.graph, labels)
     groups = _read_groups(graph.graph.get("groups"), attributes, labels.ids, notes)
 
+    if graph.graph.get(_POOLS_SUPPLIES):
+        faults["supply"] = "The supplies of merged sources were pooled; convert the graph before with_sources"
+    labels = replace(labels, feeds_all=bool(graph.graph.get(_FEEDS_ALL)))
     labels = replace(labels, notes=tuple(notes), faults=faults, groups=groups, **sources_and_traffic)
     return build_graph(ends, labels, directed=graph.is_directed(), terminals=terminals, **model)
 
@@ -301,6 +307,11 @@ def _graph_attributes(graph: Graph) -> Attributes:
             attributes["groups"][group.name] = entry
     if graph.p_fail is not None:
         attributes[_CARRIES_P_FAIL] = True
+    labels = labels_of(graph)
+    if labels.feeds_all and graph.demand is not None:
+        attributes[_FEEDS_ALL] = True
+    if labels.merged_sources is not None:
+        attributes[_POOLS_SUPPLIES] = True
 
     # `graph.terminals` lists each node once, and so cannot tell which of several roots must be up.
     terminals = terminals_of(graph)

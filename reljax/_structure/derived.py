@@ -184,7 +184,8 @@ def with_sources(graph: Graph, sources: NodeLabels = None, *, terminals: NodeLab
         to_serve = list(named.nodes)
     roots_and_rest = [*roots.tolist(), *to_serve]
     only_feed = not np.isin(roots, to_serve).any()
-    labels = replace(labels, sources=tuple(roots.tolist()), root_only_feeds=only_feed)
+    feeds_all = named is None or (terminals is None and labels.feeds_all)
+    labels = replace(labels, sources=tuple(roots.tolist()), root_only_feeds=only_feed, feeds_all=feeds_all)
 
     if len(roots) > 1 and _any_can_fail(graph, roots):
         note = f"Any of the {len(roots)} sources will do, and each can fail."

@@ -146,6 +146,7 @@ def test_three_units_across_a_grid(side):
             "how much must flow from 0 to 3",
         ),
         (lambda: SUPPLIED.replace(capacity=-1), "must not be negative"),
+        (lambda: SUPPLIED.replace(capacity=[math.nan, *range(7)]), "or unknown; for no limit give None"),
         (lambda: rj.Flow(0), "asks for nothing"),
         (lambda: rj.Flow(1, share=0.5), "not both"),
     ],
@@ -153,3 +154,38 @@ def test_three_units_across_a_grid(side):
 def test_what_flow_cannot_judge_is_refused(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+UNLIKE = rj.from_edges([("large", "town"), ("small", "town")], p_fail=[0.1, 0.01]).replace(
+    sources=["large", "small"], supply={"large": 10, "small": 1}, demand={"town": 5}, capacity=10
+)
+
+
+@pytest.mark.parametrize(("supplies", "best", "after"), [((10, 1), 0, 0.01), ((1, 10), 1, 1e-4)])
+def test_a_second_link_starts_at_its_own_merged_source(supplies, best, after):
+    fed = rj.with_sources(UNLIKE.replace(supply=dict(zip(UNLIKE.sources, supplies, strict=True))))
+    found = rj.upgrades(fed, budget=1, criterion=rj.Flow())
+    assert found.chosen == (best,) and found.values[-1] == approx(after)
+
+
+def test_merged_sources_keep_their_shares_of_a_new_supply():
+    fed = rj.with_sources(UNLIKE)
+    for factor, unreliability in ((1, 0.1), (1.01, 0.1), (5, 0.001)):
+        scaled = fed.replace(supply=fed.supply * factor)
+        assert rj.solve(scaled, criterion=rj.Flow()).unreliability == approx(unreliability)
+    with pytest.raises(ValueError, match="merged"):
+        rj.solve(rj.from_networkx(rj.to_networkx(fed)), criterion=rj.Flow())
+
+
+@pytest.mark.parametrize("spurs", [[], [("s", "spur")]])
+def test_named_terminals_each_get_the_amount(spurs):
+    graph = rj.from_edges([("s", "x")] * 2 + [("s", "y")] * 2 + spurs, p_fail=0.1)
+    graph = graph.replace(capacity=10, sources=["s"], demand={"x": 10, "y": 10})
+    named = rj.with_sources(graph, terminals=["x", "y"])
+    assert rj.solve(named, criterion=rj.Flow(15)).unreliability == approx(1 - 0.9**4)
+    assert rj.solve(rj.with_sources(graph), criterion=rj.Flow(15)).unreliability == approx(1 - 0.99**2)
+
+
+def test_a_source_never_sends_more_than_its_supply():
+    found = rj.pairwise(UNLIKE, pairs=[("small", "town", 2), ("town", "small", 2)], criterion=rj.Flow())
+    assert found.estimate.unreliability == approx([1, 0.01])

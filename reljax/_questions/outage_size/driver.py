@@ -13,8 +13,8 @@ from reljax._criteria.transport import PooledTransport
 from reljax._criteria.within import AnyPath
 from reljax._engine.scheduler import schedule
 from reljax._graph.graph import Graph, labels_of, model_of
+from reljax._graph.model import amounts
 from reljax._graph.parts import Parts
-from reljax._graph.probabilities import in_range
 from reljax._graph.views import network_of
 from reljax._methods.states.task import RowsTask
 from reljax._methods.table import named_method
@@ -106,9 +106,9 @@ def outage_size(
     ([0.19, 0.1], 0.1225)
     """
     settings = settings_of(rtol, confidence, max_seconds, key, mesh)
-    shares = np.atleast_1d(in_range(THRESHOLDS if thresholds is None else thresholds, "thresholds"))
-    if shares.ndim != 1 or not len(shares):
-        raise ValueError("thresholds must be a list of shares of the demand, such as [0, 0.1]")
+    shares = np.atleast_1d(amounts(THRESHOLDS if thresholds is None else thresholds, "thresholds"))
+    if shares.ndim != 1 or not len(shares) or shares.max() > 1:
+        raise ValueError("thresholds must be a list of shares of the demand, such as [0, 0.1] for 0 and 10%")
     if sources is not None and pairs is not None:
         raise ValueError(
             "sources asks about the demand of nodes, and pairs about traffic; pass only one of them"
@@ -120,11 +120,10 @@ def outage_size(
         connections, rows = rows_of_nodes(graph, sources, demand, criterion)
     else:
         connections, rows = rows_of_pairs(graph, pairs, demand)
-    weights = weights_of(rows.demand)
     if isinstance(criterion, Flow) and connections.item == "node":
         losses: Losses = ShedDemand(_pooled(criterion, graph, connections, demand), shares)
     else:
-        losses = _lost_connections(criterion, graph, connections, shares, weights, parts)
+        losses = _lost_connections(criterion, graph, connections, shares, weights_of(rows.demand), parts)
 
     # Unless the criterion is monotone, a repair can begin an outage too, which the rates do not count.
     rates = rates if losses.is_monotone else None
