@@ -178,9 +178,7 @@ class Transport(ByConnection):
             by_link = [padded(values, link_room) for values in (whole.capacities, flows)]
             by_node = [padded(values, node_room) for values in (whole.supplies, whole.demands)]
             rows.append((by_link[0], *by_node, by_link[1], np.int32(min(whole.spare, whole.total))))
-        is_two_way = (
-            np.full(network.num_edges, not network.directed) if network.two_way is None else network.two_way
-        )
+        is_two_way = network.goes_both_ways
         shared = (
             padded(network.ends, link_room),
             padded(is_two_way, link_room),

@@ -65,6 +65,11 @@ class Network:
         mask[self.terminals] = True
         return mask
 
+    @property
+    def goes_both_ways(self) -> np.ndarray:
+        """(num_edges,) mask: all of them if it is undirected."""
+        return np.full(self.num_edges, not self.directed) if self.two_way is None else self.two_way
+
     def groups_by_edge(self) -> list[list[int]]:
         """For each edge, the positions of the groups that it is in."""
         groups_of: list[list[int]] = [[] for _ in range(self.num_edges)]

@@ -205,9 +205,7 @@ def _untangled(first: Route, second: Route) -> list[Route]:
 
 def followed(network: Network, links: Iterable[int], start: int) -> Route:
     """As far as the `links` lead from `start`. Each step takes the first of the rest that leads on."""
-    is_two_way = (
-        np.full(network.num_edges, not network.directed) if network.two_way is None else network.two_way
-    )
+    is_two_way = network.goes_both_ways
     left = [(link, *network.ends[link].tolist()) for link in links]
     route = Route([], [start])
     while True:

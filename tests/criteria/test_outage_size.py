@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
 
 import jax
@@ -56,7 +57,7 @@ def test_nodes_that_are_cut_off(method, net, sources, only_links_fail, data):
     m = len(net.edges)
     p = net.p[:m] + (0.0,) * net.num_nodes if only_links_fail else net.p[: net.first_group]
     if method == "exact" or only_links_fail:
-        net = type(net)(net.num_nodes, net.edges, net.lengths, p)
+        net = replace(net, p=p, two_way=None, groups=())
     weights = [1, *(data.draw(WEIGHTS) for _ in range(1, net.num_nodes))]
     found = rj.outage_size(
         net.graph, sources=sources, demand=weights, thresholds=SHARES, method=method, atol=0
@@ -249,3 +250,10 @@ def test_a_rare_loss_of_load_among_many_unlike_units():
         graph, criterion=rj.Flow(), key=KEY, confidence=0.999, rtol=0.02
     ).unreliability_interval
     assert low <= truths[0] <= high
+
+
+def test_a_state_with_too_many_failures_for_the_labels_is_searched(monkeypatch):
+    monkeypatch.setattr("reljax._questions.outage_size.losses.MOST_FAILED", 0)
+    net = replace(TWO_WAYS, p=TWO_WAYS.p[:8] + (0.0,) * 5, groups=())
+    found = rj.outage_size(net.graph, sources=[0], thresholds=SHARES, method="enumeration", atol=0)
+    assert_sizes_hold(found, net, lost_share([net.paths([0], node) for node in range(5)], [1] * 5))

@@ -48,7 +48,7 @@ class Urn(NamedTuple):
         items = jnp.searchsorted(self.running, uniforms[:, 0] * self.running[-1])
         is_box, rows = jnp.divmod(items, len(states.flips))
         own = states.as_mask(gathered(states.flips, rows))
-        in_box = drawn_flips(own, gathered(states.first_open, rows), uniforms, self.flip, self.first, jnp)
+        in_box = drawn_flips(own, gathered(states.first_open, rows), uniforms, self.flip, self.first)
         return jnp.where(is_box[:, None] > 0, in_box, own)
 
 

@@ -5,10 +5,12 @@ get rarer. So the ranks are gone through in order, and until one has flipped, ea
 be the *first*: its own chance, over the chance that it or any later one flips. After that they are free.
 
 Arrays by rank have an entry for the rank 0 too. That is no part, and always flips. So the box that begins at
-0 holds every state, and to draw from it is plain simulation. `xp` is `numpy` or `jax.numpy`.
+0 holds every state, and to draw from it is plain simulation.
 """
 
-from reljax._types import AnyArray, Namespace
+import jax.numpy as jnp
+
+from reljax._types import AnyArray
 
 
 def drawn_flips(
@@ -17,7 +19,6 @@ def drawn_flips(
     uniforms: AnyArray,
     chances: AnyArray,
     chances_first: AnyArray,
-    xp: Namespace,
 ) -> AnyArray:
     """(samples, ranks): the mask of the parts that are flipped, in a state from each of some boxes.
 
@@ -25,8 +26,8 @@ def drawn_flips(
     are (samples, ranks). The two (ranks,) vectors are each part's chance to flip, and to be the first. That
     must be exactly 1 for the last that can flip.
     """
-    ranks = xp.arange(len(chances))
+    ranks = jnp.arange(len(chances))
     may_be_first = (uniforms <= chances_first) & (ranks >= first_open[:, None])
-    first = xp.argmax(may_be_first, axis=1)[:, None]
+    first = jnp.argmax(may_be_first, axis=1)[:, None]
     # Which is the first depends on no later uniform, so those can be used again.
     return own_flips | (ranks == first) | ((ranks > first) & (uniforms < chances))

@@ -14,8 +14,8 @@ from reljax._estimate.served import Risks, Served
 from reljax._methods.sampling.slopes import UNSEEN_EVENTS
 from reljax._methods.states.judging import Judging, StateSums
 from reljax._methods.states.task import RowsTask
+from reljax._types import AnyArray
 
-_ROUNDINGS_A_PART = 200  # of a log that is up to 100 in size; `Intervals.bracket` allows for larger ones
 _ROUNDINGS_OF_A_SUM = 20_000  # over the states of a batch, and then over the batches
 
 
@@ -59,7 +59,7 @@ def certified(
     is_certain = judging.is_certain
     agreeing = np.where(is_certain, 0, decided.log_agreeing)
     works, fails = _works_and_fails(judging, agreeing, decided.log_differing)
-    slack = (_ROUNDINGS_A_PART * np.count_nonzero(task.varies) + _ROUNDINGS_OF_A_SUM) * 2.0**-52
+    slack = task.slack(_ROUNDINGS_OF_A_SUM)
     chances = Intervals.bracket(name, works, fails, np.where(is_certain, -np.inf, log_rest), slack)
     if task.weights is None or log_flipped is None:
         return task.unknown()._replace(chances=chances)
@@ -109,16 +109,20 @@ def sampled(
     if sums.risks is None or sums.per_year is None:
         return task.unknown()._replace(chances=chances)
 
-    def mean_and_error(sums: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The spread cannot show an event that never came up, so the error allows for a few."""
-        mean, square = sums / count
-        return mean, np.hypot(np.sqrt(np.maximum(square - mean**2, 0) / count), UNSEEN_EVENTS * event / count)
-
     largest_scores = np.where(task.varies, np.exp(np.maximum(task.log_odds, 0)), 0)
-    means, errors = mean_and_error(sums.risks, largest_scores * np.exp(_log_weight_at_stake(judging)))
+    means, errors = mean_and_error(sums.risks, count, largest_scores * np.exp(_log_weight_at_stake(judging)))
     risks = decided.risks.plus(Risks.of(log_rest, means, np.log(errors) + log_rest))
     per_year = math.exp(log_rest) * np.array(
-        mean_and_error(sums.per_year, (task.repair_rates * largest_scores).max())
+        mean_and_error(sums.per_year, count, (task.repair_rates * largest_scores).max())
     )
     per_year[0] += decided.per_year
     return Served(chances, per_year, task.with_sound_errors(risks))
+
+
+def mean_and_error(sums: AnyArray, count: int, event: AnyArray = 0) -> tuple[AnyArray, AnyArray]:
+    """From the sum of so many samples and that of their squares.
+
+    The spread cannot show an event that never came up, so the error allows for a few that each add `event`.
+    """
+    mean, square = np.divide(sums, count)
+    return mean, np.hypot(np.sqrt(np.maximum(square - mean**2, 0) / count), UNSEEN_EVENTS * event / count)

@@ -27,7 +27,6 @@ _GROWTH = 4
 _FEW_PARTS = 24
 _FREE_BRANCHES = 4000
 _FIRST_ROUND = 0.25  # seconds
-_ROUNDINGS_A_PART = 200  # of a log that is up to 100 in size; `Intervals.bracket` allows for larger ones
 _WORKS, _FAILS, _OPEN = range(3)
 
 
@@ -141,8 +140,7 @@ class PathFactoringRun(RowsRun):
 
     def _answer(self) -> Served:
         works, fails, undecided = self._masses
-        slack = _ROUNDINGS_A_PART * (np.count_nonzero(self.task.varies) + 1) * 2.0**-52
-        chances = Intervals.bracket(self.name, works, fails, undecided, slack)
+        chances = Intervals.bracket(self.name, works, fails, undecided, self.task.slack())
         if self.task.weights is None:
             return self.task.unknown()._replace(chances=chances)
         return Served(chances, *self._derivatives(self.task.weights))

@@ -15,6 +15,7 @@ from reljax._graph.parts import Parts
 from reljax._runs.run import SteppedRun
 from reljax._runs.settings import RunSettings
 
+_ROUNDINGS_A_PART = 200  # of a log that is up to 100 in size; `Intervals.bracket` allows for larger ones
 NO_PART = -1  # fills up a list of the parts that a state flips
 
 
@@ -53,6 +54,10 @@ class RowsTask:
         if self.rates is None:
             return np.zeros(len(self.parts.p))
         return self.rates / np.where(self.parts.p > 0, self.parts.p, 1)
+
+    def slack(self, more_roundings: int = 0) -> float:
+        """A bound on the relative error of a sum of chances, each a product over the parts."""
+        return (_ROUNDINGS_A_PART * (np.count_nonzero(self.varies) + 1) + more_roundings) * 2.0**-52
 
     def unknown(self) -> Served:
         count = self.num_rows

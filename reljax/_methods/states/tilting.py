@@ -21,9 +21,9 @@ from reljax._estimate.estimate import Summary
 from reljax._estimate.intervals import HIGH, LOW, VALUE, Intervals
 from reljax._estimate.logs import log_complement
 from reljax._estimate.served import Served
-from reljax._methods.sampling.slopes import UNSEEN_EVENTS
 from reljax._methods.scope import Refusal
 from reljax._methods.states.enumeration_run import SimulationRun
+from reljax._methods.states.findings import mean_and_error
 from reljax._methods.states.judging import StateSums
 from reljax._methods.states.ranking import later_flips
 from reljax._runs.rounds import LONGEST_ROUND
@@ -156,21 +156,15 @@ class TiltedRun(SimulationRun):
             if sums is None:
                 continue
             count = tilted.count
-            mean, error = _mean_and_error(sums.differing[row], sums.squares[row], count)
+            mean, error = mean_and_error([sums.differing[row], sums.squares[row]], count)
             reach = self.settings.quantile * error
             ends = [mean, max(mean - reach, 0), min(mean + reach + self._unseen * tilted.heaviest / count, 1)]
             fails[:, row] = np.minimum(np.log(ends) + tilted.log_bound, 0)
             log_errors[row] = np.log(math.hypot(error, tilted.heaviest / count)) + tilted.log_bound
             counts[row] = count
             if sums.per_year is not None:
-                mean, error = _mean_and_error(sums.per_year[0, row], sums.per_year[1, row], count)
-                error = math.hypot(error, UNSEEN_EVENTS * self.task.repair_rates.max() / count)
+                mean, error = mean_and_error(sums.per_year[:, row], count, self.task.repair_rates.max())
                 per_year[:, row] = math.exp(tilted.log_bound) * np.array([mean, error])
         summary = Summary(log_complement(fails, np)[[VALUE, HIGH, LOW]], fails, None, None)
         sampled = Intervals.sampled(self.name, summary, log_errors, counts)
         return unknown._replace(chances=unknown.chances.best_of(sampled), per_year=per_year)
-
-
-def _mean_and_error(total: float, squares: float, count: int) -> tuple[float, float]:
-    mean = total / count
-    return mean, math.sqrt(max(squares / count - mean**2, 0) / count)
