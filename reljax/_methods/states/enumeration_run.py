@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from functools import cached_property, reduce
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from reljax._estimate.intervals import Intervals
@@ -41,14 +42,14 @@ class _Stage(NamedTuple):
     boxes: Boxes
 
 
-class _Unjudged(NamedTuple):
-    """Listed states that have not been judged, the likeliest first."""
+class _Rest(NamedTuple):
+    """Some states that have not been judged."""
 
-    flips: np.ndarray
-    log_chances: np.ndarray
+    log_mass: float
+    log_flipped: np.ndarray | None  # (parts,): of those in which each is flipped. Only derivatives need it
 
-    def at(self, rows: slice) -> "_Unjudged":
-        return _Unjudged(self.flips[rows], self.log_chances[rows])
+    def plus(self, other: "_Rest") -> "_Rest":
+        return jax.tree.map(np.logaddexp, self, other)
 
 
 class SimulationRun(RowsRun):
@@ -93,21 +94,16 @@ class SimulationRun(RowsRun):
     def answers(self) -> Iterator[Served]:
         boxes = self.ranking.boxes(None)
         if self.judging.is_certain.any():
-            yield self._certified(boxes, None)
+            yield self._certified(self._rest_in(boxes))
         yield from self._sampled(boxes, None)
 
-    def _certified(self, boxes: Boxes, waiting: _Unjudged | None) -> Served:
-        """The rest is the boxes, and the listed states that are `waiting`."""
-        ranking = self.ranking
-        log_rest = boxes.log_mass
-        log_flipped = None if self.task.weights is None else ranking.log_flipped_in(boxes)
-        if waiting is not None and len(waiting.flips):
-            log_chances = waiting.log_chances
-            log_unit = log_chances.max()
-            log_rest = np.logaddexp(log_rest, np.log(np.exp(log_chances - log_unit).sum()) + log_unit)
-            if log_flipped is not None:
-                log_flipped = np.logaddexp(log_flipped, ranking.log_flipped(*waiting))
-        return certified(self.name, self.judging, self.decided, log_rest, log_flipped)
+    def _rest_in(self, boxes: Boxes) -> _Rest:
+        return _Rest(
+            boxes.log_mass, None if self.task.weights is None else self.ranking.log_flipped_in(boxes)
+        )
+
+    def _certified(self, rest: _Rest) -> Served:
+        return certified(self.name, self.judging, self.decided, *rest)
 
     def _sampled(self, boxes: Boxes, longer: _Stage | None) -> Iterator[Served]:
         """Draw from the boxes in growing rounds, until it would be quicker to go on to the `longer` list."""
@@ -220,12 +216,24 @@ class EnumerationRun(SimulationRun):
         """Judge the states that are heavier than `judged_up_to`, the likeliest first, a round at a time."""
         new = np.flatnonzero(listed.weights > judged_up_to)
         flips = listed.flips[new[np.argsort(listed.weights[new], kind="stable")]]
-        waiting = _Unjudged(flips, self.ranking.log_chances(flips))
-        a_round = math.ceil(LONGEST_ROUND / 2 / self.seconds_a_state / self.judging.size) * self.judging.size
-        while len(waiting.flips):
-            self._judge(*waiting.at(slice(a_round)))
-            waiting = waiting.at(slice(a_round, None))
-            yield self._certified(boxes, waiting)
+        log_chances = self.ranking.log_chances(flips)
+        size = self.judging.size
+        a_round = math.ceil(LONGEST_ROUND / 2 / self.seconds_a_state / size) * size
+        rounds = [slice(first, first + a_round) for first in range(0, len(flips), a_round)]
+        # What each round leaves is added up from the end, since to subtract would lose its digits.
+        left = [self._rest_in(boxes)]
+        for rows in rounds[:0:-1]:
+            left.append(left[-1].plus(self._rest_of(flips[rows], log_chances[rows])))
+        for rows, rest in zip(rounds, reversed(left), strict=False):
+            self._judge(flips[rows], log_chances[rows])
+            yield self._certified(rest)
+
+    def _rest_of(self, flips: np.ndarray, log_chances: np.ndarray) -> _Rest:
+        log_unit = log_chances.max()
+        log_mass = np.log(np.exp(log_chances - log_unit).sum()) + log_unit
+        return _Rest(
+            log_mass, None if self.task.weights is None else self.ranking.log_flipped(flips, log_chances)
+        )
 
     def _judge(self, flips: np.ndarray, log_chances: np.ndarray) -> None:
         judging = self.judging
