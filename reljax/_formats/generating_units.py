@@ -215,7 +215,7 @@ def _other_links_p_fail(parsed: Parsed, notes: list[str]) -> np.ndarray:
             "the units have outage rates, so the links need theirs from the file too, but their columns give "
             "none; mend those, or add one such as repair_hours or p_fail"
         )
-    notes.append("Only the units have probabilities, so the other links never fail.")
+    notes.append("Only the units have probabilities, so the other links never fail unless a flag says so.")
     return np.zeros(len(parsed.ends))
 
 

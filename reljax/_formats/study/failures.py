@@ -38,7 +38,9 @@ def with_link_failures(graph: Graph, failures: FailureInput) -> tuple[Graph, str
     if hours is not None and graph.repair_hours is not None:
         hours = np.where(is_unit & ~np.isnan(graph.repair_hours), graph.repair_hours, hours)
     p_fail = np.where(is_unit, model_of(graph)["p_fail"], model_of(stated)["p_fail"])
-    return stated.replace(p_fail=p_fail, repair_hours=hours), f"{origin}; the generating units keep their own"
+    return stated.replace(
+        p_fail=p_fail, repair_hours=hours
+    ), f"{origin}; the generating units keep their own probabilities"
 
 
 def _with_all_links_alike(graph: Graph, failures: FailureInput) -> tuple[Graph, str | None]:

@@ -237,7 +237,8 @@ def with_node_table(
         key = NodeKey(columns[0], [None] * len(table.cells[columns[0]]))
         is_strict = True
 
-    if is_stated_as_units(table) or (could_be_units(table) and _cannot_be_of_nodes(table, key)):
+    is_plainly_of_units = is_unit_header(list(table.cells)) or _cannot_be_of_nodes(table, key)
+    if is_stated_as_units(table) or (could_be_units(table) and is_plainly_of_units):
         if is_strict or is_stated_as_units(table):
             return _with_unit_table(parsed, table, key, description)
         source.faults["supply"] = (
