@@ -34,7 +34,7 @@ from reljax._graph.labels import node_indices, shortened
 from reljax._questions.outages.service import fed_network
 from reljax._runs.problem import PERFECT_NODES
 from reljax._structure.deadline import cut_off_after
-from reljax._structure.derived import largest_component, with_sources
+from reljax._structure.derived import fed_by, largest_component
 from reljax._structure.heartbeat import now_doing
 from reljax._types import Value
 
@@ -87,7 +87,7 @@ class LoadedStudy:
         """The graph in the form `TERMINALS`, from either form that has terminals."""
         if self.form is GraphForm.TERMINALS or self.sources is None:
             return self.graph
-        return with_sources(self.graph)
+        return fed_by(self.graph, None, None, may_merge=not self.is_about_flow)
 
     @property
     def num_parts(self) -> int:
@@ -142,7 +142,10 @@ class LoadedStudy:
         return [(label, text) for label, text in facts if text]
 
     def criterion_in_words(self) -> str:
-        return criterion_in_words(self.criterion, self.study.criterion)
+        words = criterion_in_words(self.criterion, self.study.criterion)
+        # That also names the unit, which every amount is in.
+        capacities = labels_of(self.graph).origins.get("capacity")
+        return f"{words}, from {capacities}" if self.is_about_flow and capacities else words
 
     @property
     def fed(self) -> str:
@@ -294,7 +297,10 @@ def _applied(
         graph = graph.replace(sources=sources, terminals=None)
         terminal_names = None
     elif asks_about_sources:
-        graph = _fed_by(graph, sources, terminals, form)
+        # Under a flow a source may be short itself, so each must keep its name.
+        graph = _fed_by(
+            graph, sources, terminals, form, may_merge=not isinstance(criterion_of(study.criterion), Flow)
+        )
     elif terminals is not None:
         graph = graph.replace(terminals=terminals)
     elif graph.sources and terminal_names is None:
@@ -388,11 +394,15 @@ def _terminal_names(graph: Graph, terminals: list[str] | None) -> list[str] | No
 
 
 def _fed_by(
-    graph: Graph, sources: Sequence[Hashable] | None, terminals: list[str] | None, form: GraphForm
+    graph: Graph,
+    sources: Sequence[Hashable] | None,
+    terminals: list[str] | None,
+    form: GraphForm,
+    may_merge: bool,
 ) -> Graph:
     """The graph for the question whether the sources feed the terminals. It refuses if there is no source."""
     if form is GraphForm.TERMINALS:
-        return with_sources(graph, sources, terminals=terminals)
+        return fed_by(graph, sources, terminals, may_merge)
     fed_network(graph, sources)  # only for its check
     return graph.replace(sources=sources, terminals=terminals or graph.terminals)
 

@@ -84,11 +84,19 @@ class Flow(Criterion):
         uses_supply = any(node in sources for origin in connections.origins for node in origin)
         links, supplies, demands = _transport_network(graph, network, uses_supply)
         givers = np.flatnonzero(np.isin(links.node_of, sources))
+        if uses_supply:
+            _require_no_bus_of_units(graph, links, givers[np.isinf(supplies[givers])])
 
         # Every node's demand counts, unless terminals say whose does.
         is_whole = is_fed and (names_none or (labels_of(graph).feeds_all and not connections.is_named))
+        targets = connections.targets
+        if is_fed and not is_whole and not connections.is_named:
+            targets = _with_merged_terminals(graph, links, targets)
+            connections = Connections.of_fed(connections.origins[0], links.node_of[targets])
         if not is_whole:
-            demands = np.where(np.isin(links.node_of, connections.targets), demands, 0)
+            demands = np.where(np.isin(np.arange(len(demands)), targets), demands, 0)
+        if self.amount is None and names_none and not sources:
+            _require_traffic_of_one_node(graph, connections)
         amounts = self._amounts(graph, connections)
         if is_fed and demands.any() and (is_whole or np.isnan(amounts).any()):
             takers = np.flatnonzero(demands)
@@ -102,10 +110,10 @@ class Flow(Criterion):
             raise ValueError(
                 f"Flow does not know how much must flow from {connections.describe(connection, network)}; "
                 "give an amount, as in Flow(10) or --flow 10, or else traffic; to meet the demand of "
-                "some nodes from the sources, use with_sources(graph, terminals=...)"
+                "some nodes from the sources, use with_sources(graph, terminals=...) or --sources"
             )
         shipments = []
-        for (origin, target), amount in zip(connections.ends, amounts.tolist(), strict=True):
+        for (origin, _), target, amount in zip(connections.ends, targets, amounts.tolist(), strict=True):
             own = np.flatnonzero(np.isin(links.node_of, origin))
             shipments.append(Shipment(own, supplies[own], np.array([target]), np.array([amount])))
         return Transport(network, connections, links, shipments)
@@ -134,6 +142,38 @@ class Flow(Criterion):
                 f"Flow asks for {needed:g}, but the whole demand is {total:g}; ask for no more than that"
             )
         return total - needed if needed < total * (1 - _ROUNDING) else 0.0
+
+
+def _with_merged_terminals(graph: Graph, links: TransportNetwork, targets: np.ndarray) -> np.ndarray:
+    """The targets among the nodes of the flow. A terminal that was merged with other sources is one again."""
+    labels = labels_of(graph)
+    merged = labels.merged_sources
+    if merged is None or not merged.terminals or len(links.node_of) == len(labels.ids):
+        return targets
+    node = labels.index(merged.node)
+    apart = np.flatnonzero(links.node_of == node)
+    return np.append(targets[targets != node], apart[list(merged.terminals)])
+
+
+def _require_traffic_of_one_node(graph: Graph, connections: Connections) -> None:
+    """One answer is for the first node and each of the others, which would leave out all other traffic."""
+    traffic = labels_of(graph).traffic
+    if traffic is not None and not np.isin(traffic.ends, connections.origins[0]).any(axis=1).all():
+        raise ValueError(
+            "one answer under Flow would judge only the first node's traffic; for all of it use outage_size "
+            "(reljax size) or pairwise (reljax pairs), or else name the terminals"
+        )
+
+
+def _require_no_bus_of_units(graph: Graph, links: TransportNetwork, unlimited: np.ndarray) -> None:
+    """As a source with no limit, a bus would bypass the generating units that stand at it."""
+    labels = labels_of(graph)
+    buses = links.network.ends[np.flatnonzero(np.array(labels.is_unit or (), bool)), 1]
+    for bus in np.intersect1d(buses, unlimited)[:1].tolist():
+        raise ValueError(
+            f"{labels.describe(int(links.node_of[bus]))} supplies through its generating units, which are "
+            "the sources; name none, or name the units"
+        )
 
 
 def _transport_network(

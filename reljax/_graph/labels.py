@@ -41,6 +41,7 @@ class MergedSources(NamedTuple):
     node: Hashable  # its id
     supplies: tuple[float, ...]
     demand_shares: tuple[float, ...]  # of the node's own demand
+    terminals: tuple[int, ...]  # which of them were named as terminals too
 
 
 class Column(NamedTuple):

@@ -160,6 +160,11 @@ def with_sources(graph: Graph, sources: NodeLabels = None, *, terminals: NodeLab
     >>> round(float(rj.solve(fed, 0.1).unreliability), 6)
     0.01
     """
+    return fed_by(graph, sources, terminals, may_merge=True)
+
+
+def fed_by(graph: Graph, sources: NodeLabels, terminals: NodeLabels, may_merge: bool) -> Graph:
+    """`with_sources`. Without `may_merge` the sources stay apart, so that an answer can name each."""
     labels = labels_of(graph)
     named = terminals_of(graph, terminals)
     if sources is not None:
@@ -187,14 +192,14 @@ def with_sources(graph: Graph, sources: NodeLabels = None, *, terminals: NodeLab
     feeds_all = named is None or (terminals is None and labels.feeds_all)
     labels = replace(labels, sources=tuple(roots.tolist()), root_only_feeds=only_feed, feeds_all=feeds_all)
 
-    if len(roots) > 1 and _any_can_fail(graph, roots):
-        note = f"Any of the {len(roots)} sources will do, and each can fail."
+    if len(roots) > 1 and (_any_can_fail(graph, roots) or not may_merge):
+        note = f"Any of the {len(roots)} sources will do{', and each can fail' if may_merge else ''}."
         return _derived(graph, labels, all_nodes, all_nodes, Terminals(roots_and_rest, len(roots)), note)
 
     merged_into = np.where(np.isin(all_nodes, roots), roots[0], all_nodes)
     nodes, target = np.unique(merged_into, return_inverse=True)
     labels = _with_ends_recorded(labels, ends_of(graph), merged=roots[1:])
-    labels = _with_supplies_recorded(labels, graph, roots)
+    labels = _with_supplies_recorded(labels, graph, roots, to_serve)
     note = f"The {len(roots)} source(s) act as one node, {labels.describe(int(roots[0]))}."
     return _derived(graph, labels, target, nodes, Terminals(roots_and_rest), note)
 
@@ -219,7 +224,7 @@ def _any_can_fail(graph: Graph, nodes: np.ndarray) -> bool:
     return bool(np.isin(nodes, grouped).any())
 
 
-def _with_supplies_recorded(labels: Labels, graph: Graph, roots: np.ndarray) -> Labels:
+def _with_supplies_recorded(labels: Labels, graph: Graph, roots: np.ndarray, to_serve: list[int]) -> Labels:
     """The labels, which remember what each of the sources that are merged can give, and by which edges."""
     model = model_of(graph)
     supplies = model.get("supply", np.full(len(labels.ids), np.inf))[roots]
@@ -237,7 +242,12 @@ def _with_supplies_recorded(labels: Labels, graph: Graph, roots: np.ndarray) -> 
         (place.get(u, 0), place.get(v, 0)) if u in place or v in place else None
         for u, v in ends_of(graph).tolist()
     )
-    merged = MergedSources(labels.ids[roots[0]], tuple(supplies.tolist()), tuple(shares.tolist()))
+    merged = MergedSources(
+        labels.ids[roots[0]],
+        tuple(supplies.tolist()),
+        tuple(shares.tolist()),
+        tuple(np.flatnonzero(np.isin(roots, to_serve)).tolist()),
+    )
     return replace(labels, merged_sources=merged, source_at=source_at)
 
 

@@ -136,3 +136,9 @@ def test_what_is_refused(cli, words, message):
     status, _, error = cli(*words)
     assert status == 2
     assert message in error
+
+
+def test_an_answer_names_the_unit_of_its_amount(tmp_path, cli):
+    (tmp_path / "links.csv").write_text("from,to,capacity,p_fail\nA,B,400 Mbit/s,0.1\nA,B,10 Gbit/s,0.1\n")
+    _, printed, _ = cli("solve", tmp_path / "links.csv", "--flow", 1, "--terminals", "A", "B")
+    assert "from the column 'capacity', in Mbit per s" in printed

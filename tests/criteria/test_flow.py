@@ -189,3 +189,20 @@ def test_named_terminals_each_get_the_amount(spurs):
 def test_a_source_never_sends_more_than_its_supply():
     found = rj.pairwise(UNLIKE, pairs=[("small", "town", 2), ("town", "small", 2)], criterion=rj.Flow())
     assert found.estimate.unreliability == approx([1, 0.01])
+
+
+@pytest.mark.parametrize("amount", [None, 25])
+@pytest.mark.parametrize(("terminals", "unreliability"), [(["a", "b"], 0.109), (["b"], 0.1), (["a"], 0.01)])
+def test_a_terminal_may_be_a_source_with_too_little(amount, terminals, unreliability):
+    graph = rj.from_edges([("P", "a"), ("P", "b")], p_fail=[0.01, 0.1]).replace(
+        capacity=100, sources=["P", "b"]
+    )
+    graph = graph.replace(supply={"P": 100, "b": 5}, demand={"a": 50, "b": 30})
+    found = rj.solve(rj.with_sources(graph, terminals=terminals), criterion=rj.Flow(amount))
+    assert found.unreliability == approx(unreliability)
+
+
+def test_one_answer_does_not_pass_for_all_the_traffic():
+    graph = rj.from_edges([(0, 1), (1, 2)]).replace(capacity=5, traffic=[(0, 1, 1), (0, 2, 1), (1, 2, 9)])
+    with pytest.raises(ValueError, match="only the first node's traffic"):
+        rj.solve(graph, 0.1, criterion=rj.Flow())

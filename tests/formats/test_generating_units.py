@@ -114,3 +114,19 @@ def test_a_flag_for_every_link_leaves_the_units_their_own_rates(read, tmp_path, 
     tables = ["--nodes", tmp_path / "table0.csv", "--nodes", tmp_path / "table1.csv"]
     _, printed, _ = cli("solve", tmp_path / "links.csv", *tables, "--flow", "--json", *flags)
     assert json.loads(printed)["unreliability"] == approx(1 - 0.5 * 0.99)
+
+
+def test_a_count_makes_one_row_a_bus_a_table_of_units(read):
+    graph = read(BUSES, "bus,unit,size,count,FOR,mttr\na,gas,30,2,0.1,50\n")
+    assert rj.solve(graph, criterion=rj.Flow()).unreliability == approx(1 - 0.99 * 0.81)
+    with pytest.raises(ValueError, match="a supplies through its generating units"):
+        rj.solve(rj.with_sources(graph, ["a"]), criterion=rj.Flow())
+
+
+def test_the_command_line_names_a_source_that_is_short(tmp_path, cli):
+    (tmp_path / "links.csv").write_text("from,to,capacity,p_fail\nP,a,100,0.01\nP,b,100,0.1\n")
+    (tmp_path / "nodes.csv").write_text("node,demand,supply\nP,,100\na,50,\nb,30,5\n")
+    asked = [tmp_path / "links.csv", "--nodes", tmp_path / "nodes.csv", "--flow", "--json"]
+    found = json.loads(cli("solve", *asked, "--sources", "--terminals", "a", "b")[1])
+    assert found["unreliability"] == approx(0.109)
+    assert json.loads(cli("cuts", *asked)[1])["cut_off"] == [["b"], ["a"]]
