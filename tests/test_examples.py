@@ -9,8 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from tests.marks import thorough
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SLOW_PAGES = ("jax", "researcher")  # their blocks compile many plans
 
 
 @pytest.mark.thorough
@@ -20,7 +23,11 @@ def test_example(path, capsys):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "page",
+    [thorough(page) if page.stem in SLOW_PAGES else page for page in PAGES],
+    ids=lambda path: path.stem,
+)
 def test_page(page, cli, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text()

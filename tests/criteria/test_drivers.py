@@ -69,7 +69,7 @@ def test_outages_within_limits(method, net, limits, sources):
     assert_rows_hold(found, [truth_of(net, limits, [node], sources) for node in range(net.num_nodes)])
 
 
-@pytest.mark.parametrize("method", ["auto", "enumeration"])
+@pytest.mark.parametrize("method", ["auto", thorough("enumeration")])
 @settings(max_examples=20)
 @given(nets(p=ANY_RARITY, edges=6), st.data())
 def test_protected_paths_may_share_links_nodes_and_groups(method, net, data):

@@ -28,7 +28,7 @@ def carrying(net, capacities, sources, demands, spare=0):
     return Truth(net, lambda *up: unmet(net, capacities, sources, demands, *up) <= spare)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["factoring", thorough("enumeration")])
 @settings(max_examples=12)
 @given(nets(p=ANY_RARITY, nodes=4, edges=6), st.data())
 def test_each_pair_carries_its_own_traffic(method, net, data):

@@ -26,6 +26,7 @@ assert np.array_equal(alone.link_share, shared.link_share)
 """
 
 
+@pytest.mark.thorough
 def test_a_mesh_does_not_change_the_answer():
     subprocess.run([sys.executable, "-c", ON_A_MESH], check=True, cwd=Path(__file__).parents[2])
 

@@ -115,7 +115,12 @@ def test_logs_and_slopes_do_not_underflow_in_float32():
 
 @pytest.mark.parametrize(
     ("method", "truth"),
-    [(FEW, PARITY), thorough(FEW, WITHIN), thorough("monte_carlo", PARITY), thorough("monte_carlo", WITHIN)],
+    [
+        thorough(FEW, PARITY),
+        thorough(FEW, WITHIN),
+        thorough("monte_carlo", PARITY),
+        thorough("monte_carlo", WITHIN),
+    ],
 )
 def test_samples_of_what_is_left_are_unbiased_and_so_is_their_gradient(method, truth):
     """Some parts are sure to be up, and some hardly ever fail, so those are forced."""

@@ -152,6 +152,7 @@ def test_a_weighted_sum_and_its_gradient_are_those_of_the_mean(method, outcome):
     assert (abs(found.mean(axis=0) - expected) < 4.5 * error).all() and error.max() < 0.02
 
 
+@pytest.mark.thorough
 def test_a_list_that_fits_is_exact_and_a_sure_part_spoils_only_its_own_derivative():
     plan = rj.prepare(TRIANGLE, "enumeration")
 

@@ -27,6 +27,7 @@ def assert_brackets(estimate, u):
         assert low - 1e-300 <= log_of(truth) * (1 - 1e-13) and log_of(truth) * (1 + 1e-13) <= high + 1e-300
 
 
+@pytest.mark.thorough
 @settings(max_examples=300)
 @given(SEARCHABLE, st.integers(1, 4))
 def test_a_narrow_beam_holds_the_truth_in_exact_arithmetic(x64, case, size):

@@ -99,7 +99,7 @@ def test_so_is_that_of_jax_grad(method, name):
 
 @pytest.mark.parametrize(
     ("method", "name"),
-    [("splitting", "only way in"), *(thorough(*getattr(pair, "values", pair)) for pair in PAIRS[1:])],
+    [thorough("splitting", "only way in"), *(thorough(*getattr(pair, "values", pair)) for pair in PAIRS[1:])],
 )
 def test_every_measure_of_importance_is_in_range_and_within_its_error(method, name):
     case = CASES[name]

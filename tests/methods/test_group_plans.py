@@ -6,7 +6,7 @@ import pytest
 
 import reljax as rj
 from tests.groups import Shared, mesh_with_groups
-from tests.marks import thorough
+from tests.marks import thorough, thorough_in_both_forms
 from tests.tolerance import approx
 
 KEY = jax.random.key(0)
@@ -15,7 +15,12 @@ CASE = mesh_with_groups(1, "mixed", True)
 
 @pytest.mark.parametrize(
     ("method", "rel"),
-    [("exact", 1e-12), thorough("frontier", 1e-9), ("monte_carlo", 0.03), thorough("splitting", 0.1)],
+    [
+        ("exact", 1e-12),
+        thorough("frontier", 1e-9),
+        thorough_in_both_forms("monte_carlo", 0.03),
+        thorough("splitting", 0.1),
+    ],
 )
 def test_values_and_slopes(method, rel, x64):
     plan = rj.prepare(CASE.asked, method)

@@ -33,8 +33,8 @@ def runs_of(method, name, samples):
         *((PAPER, name, 128) for name in RARE),
         (KARGER, "spread", 128),
         thorough(KARGER, "cycle", 128),
-        *(("tree_packing", name, 1024) for name in ("rare", "hidden")),
-        *(thorough("tree_packing", name, 1024) for name in ("common", "cycle", "spread")),
+        ("tree_packing", "rare", 1024),
+        *(thorough("tree_packing", name, 1024) for name in ("hidden", "common", "cycle", "spread")),
         thorough(UNIFORM, "rare", 1024),
         thorough(UNIFORM, "hidden", 1024),
         *(("permutation", name, 1024) for name in ("rare", "spread", "tiny")),
@@ -56,6 +56,8 @@ def test_recursion_lowers_the_variance_of_contraction(method, name):
     assert runs_of(method, name, 128).variance < runs_of("contraction", name, 1024).variance / 2
 
 
+@pytest.mark.thorough
+@pytest.mark.both_forms
 def test_listing_the_light_cuts_leaves_almost_no_variance():
     assert runs_of("tree_packing", "rare", 1024).variance < 1e-3 < 1 < runs_of(UNIFORM, "rare", 1024).variance
 
@@ -73,7 +75,7 @@ def test_sparsification_keeps_the_mean():
     assert abs(runs.bias) < 4 * runs.bias_error < 0.1
 
 
-@pytest.mark.parametrize("method", ["contraction", "tree_packing", "permutation", "two_step"])
+@pytest.mark.parametrize("method", ["contraction", thorough("tree_packing"), "permutation", "two_step"])
 @settings(max_examples=60)
 @given(case=cases(directed=False, all_terminal=True, p=ANY_RARITY, nodes=9, edges=11, nodes_fail=False))
 def test_never_sure_and_wrong_on_small_multigraphs(x64, method, case):

@@ -14,7 +14,8 @@ KEY = jax.random.key(0)
 
 
 @pytest.mark.parametrize(
-    ("p_fail", "terminals"), [thorough_in_both_forms(1e-3, [0, 10]), thorough(1e-3, None), (0.97, [0, 15])]
+    ("p_fail", "terminals"),
+    [thorough_in_both_forms(1e-3, [0, 10]), thorough(1e-3, None), thorough_in_both_forms(0.97, [0, 15])],
 )
 def test_unbiased_and_covered(p_fail, terminals):
     runs = many_runs(by_exact(DODECAHEDRON, p_fail, terminals), "splitting", 100, 16)
